@@ -1,0 +1,6 @@
+"""Showing results: terminal, plots, HTML and tables. Nothing else prints.
+
+The supported names are those the `dctwin` package exports.
+"""
+
+__all__: list[str] = []

@@ -1,0 +1,31 @@
+"""The one error for bad input, and helpers that word it."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used: where it is, what is wrong, and how to put it right."""
+
+    def __init__(self, where: object, cause: str, fix: str = "") -> None:
+        super().__init__(str(where), cause, fix)
+        self.where, self.cause, self.fix = str(where), cause, fix
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.cause}. {self.fix}".strip()
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the valid value closest to `word`."""
+    valid = list(choices)
+    if not valid:
+        return "There is nothing to choose from."
+    folded = {choice.casefold(): choice for choice in valid}
+    closest = folded[get_close_matches(word.casefold(), folded, n=1, cutoff=0)[0]]
+    return f"Did you mean '{closest}'? Valid: {some(valid, 12)}."
+
+
+def some(items: Sequence[str], limit: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more
