@@ -1,0 +1,6 @@
+"""What a layout costs: recourse evaluators, the SimPy model, dispatch and statistics.
+
+The supported names are those the `dctwin` package exports.
+"""
+
+__all__: list[str] = []
