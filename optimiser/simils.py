@@ -1,0 +1,207 @@
+"""SimILS: iterated local search over open sets, with simulation spent where it can change the answer.
+
+An open set climbs a ladder, and each rung costs more than the last:
+
+1. its cost at mean demand with every lane regular, a lower bound;
+2. a short simulation with every lane regular, a tighter lower bound;
+3. regular sets, searched on the short sample;
+4. regular sets refined on a long sample, and the evaluator's verdict.
+
+A set is dropped only when a bound loses to the best design; otherwise it waits its turn.
+"""
+
+import heapq
+from dataclasses import dataclass
+from itertools import count, islice
+
+import numpy as np
+
+from optimiser.params import Goal
+from optimiser.regular import RegularSearch, State
+from optimiser.sites import OpenSet, SiteSearch
+from optimiser.stopping import Monitor
+from scenarios.arrays import Ints
+from scenarios.layout import Plan
+from scenarios.problem import Problem
+from scenarios.sampling import Sample, draw, stream
+from twin.evaluator import Evaluator, Outcomes
+from twin.flow import FlowEvaluator
+
+ELITE = 8
+SIMULATED = 12  # open sets that reach the second rung in an iteration
+TEMPERATURE = 1e-3  # share of cost by which the base typically may worsen
+
+
+@dataclass(eq=False)
+class Design:
+    """An open set with regular sets. `verdict` is the evaluator's score, once it has been asked."""
+
+    open_set: OpenSet
+    plan: Plan
+    short_score: float
+    verdict: float = np.inf
+    refined: tuple[RegularSearch, State] | None = None
+    kicks: int = 0
+
+
+class Ladder:
+    """Open sets waiting for a rung, least key first."""
+
+    def __init__(self) -> None:
+        self.heap: list[tuple[float, int, OpenSet]] = []
+        self.taken: set[OpenSet] = set()
+        self.tickets = count()
+
+    def add(self, key: float, open_set: OpenSet) -> None:
+        heapq.heappush(self.heap, (key, next(self.tickets), open_set))
+
+    def take(self, below: float) -> OpenSet | None:
+        while self.heap and self.heap[0][0] < below:
+            if (open_set := heapq.heappop(self.heap)[2]) not in self.taken:
+                self.taken.add(open_set)
+                return open_set
+        return None
+
+
+class SimILS:
+    def __init__(self, problem: Problem, goal: Goal, evaluator: Evaluator, monitor: Monitor) -> None:
+        self.problem, self.goal, self.evaluator, self.monitor = problem, goal, evaluator, monitor
+        self.clock, self.customers = monitor.clock, len(problem.network.customers)
+        self.rng = stream(monitor.search.seed, monitor.stage, "moves")
+        self.flow = FlowEvaluator(problem)
+        self.short = evaluator.outlook(self._sample("short", 40_000, 16, 256))
+        self.long = evaluator.outlook(self._sample("long", 300_000, 32, 2048))
+        self.judged = self._sample("verdict", 300_000 // evaluator.slowdown, 32, 2048)
+        self.sites = SiteSearch(problem, self.short.demand.mean(axis=0), self.rng, self.clock)
+        self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
+        self.queued = 0
+        self.relaxed: dict[OpenSet, float] = {}
+        self.designs: dict[OpenSet, Design] = {}
+        self.elite: list[Design] = []
+
+    def _sample(self, label: str, values: int, least: int, most: int) -> Sample:
+        horizon = self.evaluator.horizon
+        size = int(np.clip(values // self.customers, least, most))
+        size = 1 if self.problem.certain and horizon == 1 else -(-size // horizon) * horizon
+        return draw(self.problem.demand, size, self.monitor.search.seed, "search", label)
+
+    def run(self, start: Ints | None = None) -> list[Plan]:
+        """Search until the monitor stops it. Returns the elite plans, best first."""
+        base = self.sites.descend(self.sites.construct() if start is None else self.sites.solve(start))
+        self._design(base)
+        self._report()
+        for _ in self.monitor:
+            found = self.sites.descend(self.sites.perturb(base))
+            if found.bound < base.bound * (1 + TEMPERATURE * self.rng.exponential()):
+                base = found
+            best = self.elite[0]
+            self._climb()
+            self._kick()
+            if self.elite[0] is not best or self.rng.random() < 0.1:
+                base = self.elite[0].open_set
+            self._report()
+        return [design.plan for design in self.elite]
+
+    def _report(self) -> None:
+        self.monitor.record(self.elite[0].verdict, len(self.elite[0].plan.sites))
+
+    @property
+    def _cutoff(self) -> float:
+        """The bound at which an open set has lost: the best design, plus what the evaluator adds to it."""
+        best = self.elite[0]
+        return best.short_score * (1 - 1e-9) if self._trusts_recourse else max(best.short_score, best.verdict)
+
+    @property
+    def _trusts_recourse(self) -> bool:
+        return self.evaluator.horizon == 1
+
+    def _climb(self) -> None:
+        for open_set in islice(self.sites.known.values(), self.queued, None):
+            if open_set.bound < self._cutoff:
+                self.to_simulate.add(open_set.bound, open_set)
+        self.queued = len(self.sites.known)
+        for ladder in (self.beside_best, self.to_simulate) * (SIMULATED // 2):
+            if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
+                self._simulate(waiting)
+        for ladder in (self.to_design, self.to_challenge):
+            if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
+                self._design(waiting)
+
+    def _simulate(self, open_set: OpenSet) -> float:
+        if open_set not in self.relaxed:
+            plan = self.sites.relaxed(open_set)
+            score = self._score(plan, self.flow.evaluate(plan, self.short, open_set.price))
+            if score < min(self.relaxed.values(), default=np.inf):
+                self._queue_neighbours(open_set)
+            self.relaxed[open_set] = score
+            self.to_design.add(score, open_set)
+        return self.relaxed[open_set]
+
+    def _queue_neighbours(self, open_set: OpenSet) -> list[OpenSet]:
+        """Spare capacity looks dear at mean demand, so the best sets' neighbours get a queue of their own."""
+        neighbours = self.sites.neighbours(open_set, 3)
+        for neighbour in neighbours:
+            self.beside_best.add(neighbour.bound, neighbour)
+        return neighbours
+
+    def _score(self, plan: Plan, outcomes: Outcomes) -> float:
+        return self.goal.score(plan.fixed_cost(self.problem.network), outcomes, self.customers)
+
+    def _design(self, open_set: OpenSet) -> None:
+        if open_set in self.designs:
+            return
+        search = RegularSearch(self.problem, self.goal, open_set.sites, self.short, self.clock)
+        state = search.choose()
+        if self.elite:
+            state = min(state, search.choose(self.elite[0].plan), key=lambda s: s.score)
+        state = search.descend(state, 10)
+        rivals = sorted(design.short_score for design in self.designs.values())
+        rival = rivals[min(2, len(rivals) - 1)] if rivals else np.inf
+        if state.score - 0.3 * (state.score - self._simulate(open_set)) < rival:
+            state = search.descend(state, 50)
+        design = self.designs[open_set] = Design(open_set, Plan(open_set.sites, state.regular), state.score)
+        if state.score < rival or len(rivals) < 3 or not (self._trusts_recourse and self.goal.plain):
+            search = RegularSearch(self.problem, self.goal, open_set.sites, self.long, self.clock)
+            self._judge(
+                design, search, search.descend(search.state(state.regular), 60 if state.score < rival else 5)
+            )
+
+    def _kick(self) -> None:
+        """Perturb the regular sets of a leading design, unless its bound shows they cannot get better."""
+        best = self.elite[0]
+        hopeful = [
+            design
+            for design in self.elite
+            if design.verdict - 0.15 * (design.short_score - self.relaxed[design.open_set])
+            < best.verdict * (1 - 1e-5)
+        ]
+        if hopeful and not self.clock.expired:
+            design = (
+                best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
+            )
+            assert design.refined is not None
+            search, state = design.refined
+            design.kicks += 1
+            better = search.descend(state, 30)
+            if better is state:
+                better = search.kick(state, self.rng, 20)
+            if better is not state:
+                self._judge(design, search, better)
+
+    def _judge(self, design: Design, search: RegularSearch, state: State) -> None:
+        """Ask the evaluator, and keep the elite pool in the order of its verdicts."""
+        plan, leader = Plan(design.plan.sites, state.regular), self.elite[:1]
+        verdict = self._score(plan, self.evaluator.evaluate(plan, self.judged))
+        design.refined = search, state
+        if verdict < design.verdict:
+            design.plan, design.verdict = plan, verdict
+            design.short_score = self._score(plan, self.flow.evaluate(plan, self.short))
+        self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda d: d.verdict)
+        for dropped in self.elite[ELITE:]:
+            dropped.refined = None
+        del self.elite[ELITE:]
+        if self.elite[:1] != leader:
+            self.to_challenge.heap.clear()
+            for neighbour in self._queue_neighbours(design.open_set):
+                if neighbour.bound < self._cutoff and not self.clock.expired:
+                    self.to_challenge.add(self._simulate(neighbour), neighbour)
