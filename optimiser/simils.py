@@ -82,7 +82,7 @@ class SimILS:
     def _sample(self, label: str, values: int, least: int, most: int) -> Sample:
         horizon = self.evaluator.horizon
         size = int(np.clip(values // self.customers, least, most))
-        size = 1 if self.problem.certain and horizon == 1 else -(-size // horizon) * horizon
+        size = 1 if self.problem.certain and self.evaluator.exact_recourse else -(-size // horizon) * horizon
         return draw(self.problem.demand, size, self.monitor.search.seed, "search", label)
 
     def run(self, start: Ints | None = None) -> list[Plan]:
@@ -109,11 +109,11 @@ class SimILS:
     def _cutoff(self) -> float:
         """The bound at which an open set has lost: the best design, plus what the evaluator adds to it."""
         best = self.elite[0]
-        return best.short_score * (1 - 1e-9) if self._trusts_recourse else max(best.short_score, best.verdict)
-
-    @property
-    def _trusts_recourse(self) -> bool:
-        return self.evaluator.horizon == 1
+        return (
+            best.short_score * (1 - 1e-9)
+            if self.evaluator.exact_recourse
+            else max(best.short_score, best.verdict)
+        )
 
     def _climb(self) -> None:
         for open_set in islice(self.sites.known.values(), self.queued, None):
@@ -160,7 +160,7 @@ class SimILS:
         if state.score - 0.3 * (state.score - self._simulate(open_set)) < rival:
             state = search.descend(state, 50)
         design = self.designs[open_set] = Design(open_set, Plan(open_set.sites, state.regular), state.score)
-        if state.score < rival or len(rivals) < 3 or not (self._trusts_recourse and self.goal.plain):
+        if state.score < rival or len(rivals) < 3 or not (self.evaluator.exact_recourse and self.goal.plain):
             search = RegularSearch(self.problem, self.goal, open_set.sites, self.long, self.clock)
             self._judge(
                 design, search, search.descend(search.state(state.regular), 60 if state.score < rival else 5)

@@ -66,7 +66,7 @@ def solve(
     clock, sites = Clock(search.time_limit or np.inf), len(problem.network.sites)
     with clock.catching_interrupt():
         monitor = Monitor("search", search, sites, clock.until(SEARCH_SHARE), observer)
-        if search.variant == "dctwin" and problem.certain and evaluator.horizon == 1:
+        if search.variant == "dctwin" and problem.certain and evaluator.exact_recourse:
             plans = SimILS(problem, goal, evaluator, monitor).run()
             baseline = plans[0]
         else:

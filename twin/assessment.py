@@ -127,6 +127,6 @@ def assess(
 
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:
-    if problem.certain and evaluator.horizon == 1:
+    if problem.certain and evaluator.exact_recourse:
         return 2
     return int(np.clip(10_000_000 // (len(problem.network.customers) * evaluator.slowdown), 100, 10_000))

@@ -80,10 +80,12 @@ class Evaluator(Protocol):
     Attributes:
         slowdown: roughly how many times slower than the flow kernel; sample sizes shrink with it.
         horizon: periods that belong together; sample sizes are multiples of it.
+        exact_recourse: whether it solves the recourse model, whose bounds then hold for it.
     """
 
     slowdown: int
-    horizon: int
+    horizon: int = 1
+    exact_recourse: bool = True
 
     def evaluate(self, plan: Plan, sample: Sample) -> Outcomes: ...
 

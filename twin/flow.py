@@ -93,7 +93,7 @@ def clearing_prices(table: Floats, demand: Floats, capacity: Floats) -> Floats:
 class FlowEvaluator(Evaluator):
     """Exact recourse by the compiled kernel, started from mean-demand duals."""
 
-    slowdown = horizon = 1
+    slowdown = 1
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         self.problem = problem

@@ -65,7 +65,7 @@ class RecourseLP:
 class HighsEvaluator(Evaluator):
     """Exact recourse by a general solver: an independent check on the flow kernel."""
 
-    slowdown, horizon = 16, 1
+    slowdown = 16
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

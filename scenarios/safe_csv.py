@@ -1,0 +1,27 @@
+"""CSV in which users' text stays text when a spreadsheet opens it."""
+
+import csv
+import math
+from collections.abc import Iterable
+from typing import IO
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def guard(text: str) -> str:
+    """An apostrophe before anything a spreadsheet would run as a formula."""
+    return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text
+
+
+class SafeWriter:
+    def __init__(self, file: IO[str]) -> None:
+        self.writer = csv.writer(file, lineterminator="\n")
+
+    def writerow(self, row: Iterable[object]) -> None:
+        self.writer.writerow([_cell(value) for value in row])
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return guard(value)
+    return "" if isinstance(value, float) and math.isnan(value) else value

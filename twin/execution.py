@@ -1,0 +1,105 @@
+"""The one seam through which independent tasks run: here, in local processes, or on a Dask cluster.
+
+Tasks are pure functions of their arguments and results come back in order, so where they ran cannot matter.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, TypeVar
+
+from scenarios.errors import InputError
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Out = TypeVar("Out")
+
+
+class Executor(Protocol):
+    def map(
+        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Out]:
+        """`task(shared, item)` for each item, in order."""
+
+
+class Serial:
+    def map(
+        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Out]:
+        return (task(shared, item) for item in items)
+
+
+@dataclass(frozen=True)
+class Processes:
+    """Local worker processes, kept alive between calls. Each uses one core."""
+
+    workers: int
+
+    def map(
+        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Out]:
+        from loky import get_reusable_executor
+
+        single = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        pool = get_reusable_executor(
+            self.workers, timeout=60, env=single, initializer=_leave_ctrl_c_to_the_parent
+        )
+        try:
+            yield from pool.map(partial(task, shared), items, chunksize=1 + len(items) // (32 * self.workers))
+        except KeyboardInterrupt:
+            pool.shutdown(kill_workers=True)
+            raise
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A Dask distributed scheduler. It runs a lost worker's tasks again elsewhere."""
+
+    address: str
+    timeout: float = 10.0
+
+    def map(
+        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Out]:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler", "Dask is not installed", "Install the extra: dctwin[dask]."
+            ) from None
+        try:
+            client = Client(self.address, timeout=self.timeout, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                self.address, f"no scheduler answers ({error})", "Start one: dask scheduler."
+            ) from None
+        with client:
+            # A task, unlike scattered data, can be recomputed when the worker that held it dies.
+            held = client.submit(partial(_identity, shared), pure=False)
+            for future in [client.submit(partial(_call, task, item), held, pure=False) for item in items]:
+                yield future.result()
+
+
+def _identity(value: Shared) -> Shared:
+    return value
+
+
+def _call(task: Callable[[Shared, Item], Out], item: Item, shared: Shared) -> Out:
+    return task(shared, item)
+
+
+def choose_executor(workers: int | None, scheduler: str | None) -> Executor | None:
+    """The executor that the flags ask for; None leaves the choice to the job."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("options", "--workers and --scheduler exclude each other", "Give one.")
+        return Cluster(scheduler)
+    if workers is None:
+        return None
+    return Processes(workers) if workers > 1 else Serial()
