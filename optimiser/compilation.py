@@ -9,6 +9,7 @@ from numba.core import event
 
 from optimiser.params import Goal
 from optimiser.regular import RegularSearch
+from optimiser.scout import Scout
 from optimiser.sites import SiteSearch
 from optimiser.stopping import Clock
 from scenarios.network import Network
@@ -27,6 +28,8 @@ def compile_kernels() -> None:
     sites = SiteSearch(problem, one, stream(0), Clock())
     both = sites.construct()
     sites.moves(both)
+    tree = Scout(sites, both).tree
+    tree.tighten(tree.heap[0], 1)
     regular = RegularSearch(problem, Goal(), both.sites, Sample(one[None]), Clock())
     regular.swaps(regular.choose(), 1)
 

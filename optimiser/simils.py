@@ -18,6 +18,7 @@ import numpy as np
 
 from optimiser.params import Goal
 from optimiser.regular import RegularSearch, State
+from optimiser.scout import Scout
 from optimiser.sites import OpenSet, SiteSearch
 from optimiser.stopping import Monitor
 from scenarios.arrays import Ints
@@ -90,8 +91,11 @@ class SimILS:
         base = self.sites.descend(self.sites.construct() if start is None else self.sites.solve(start))
         self._design(base)
         self._report()
+        scout = Scout(self.sites, base) if len(self.short) == 1 else None
         for _ in self.monitor:
             found = self.sites.descend(self.sites.perturb(base))
+            if scout:
+                found = min([found, *scout.propose(found.bound)], key=lambda open_set: open_set.bound)
             if found.bound < base.bound * (1 + TEMPERATURE * self.rng.exponential()):
                 base = found
             best = self.elite[0]
@@ -100,6 +104,7 @@ class SimILS:
             if self.elite[0] is not best or self.rng.random() < 0.1:
                 base = self.elite[0].open_set
             self._report()
+            self.monitor.proven = scout is not None and scout.proves(self.elite[0].verdict)
         return [design.plan for design in self.elite]
 
     def _report(self) -> None:

@@ -77,6 +77,7 @@ class Monitor:
         self.stage, self.search, self.clock, self.observer = stage, search, clock, observer
         self.patience = search.stall or 10 + sites
         self.iteration = self.last_gain = 0
+        self.proven = False
         self.history: list[Progress] = []
 
     def record(self, score: float, open_sites: int) -> None:
@@ -92,6 +93,8 @@ class Monitor:
     def stop_reason(self) -> str | None:
         if self.clock.interrupt.is_set():
             return "interrupted"
+        if self.proven:
+            return "proven optimal"
         if self.search.iterations is not None and self.iteration >= self.search.iterations:
             return "iteration limit"
         if self.iteration - self.last_gain >= self.patience:
