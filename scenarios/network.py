@@ -30,6 +30,7 @@ class Network:
         distance: length of each lane, shaped like `unit_cost`.
         site_points, customer_points: (latitude, longitude) rows.
         history: observed periods or scenarios, one row each, one column per customer.
+        period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
         notes: what was assumed while reading, for the user to see.
@@ -47,6 +48,7 @@ class Network:
     site_points: Floats | None = None
     customer_points: Floats | None = None
     history: Floats | None = None
+    period: str | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     source: str | None = None
     read_options: Mapping[str, Any] = field(default_factory=dict)

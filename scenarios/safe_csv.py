@@ -25,3 +25,7 @@ def _cell(value: object) -> object:
     if isinstance(value, str):
         return guard(value)
     return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and guard(text) != text else text

@@ -48,6 +48,7 @@ class Floor:
         routes: unit costs in force, and each customer's sites in order of cost.
         available: units each site can ship now, safety stock included; zero while it is down.
         announced_demand: the factor on each customer's demand that has been announced.
+        orders_are_real: whether they come from a log, so that `operations` does not describe them.
         rng: a random stream for the dispatcher alone.
     """
 
@@ -71,6 +72,7 @@ class Floor:
         )
         self.available = depots.available
         self.announced_demand: Floats = np.ones(len(plan.regular))
+        self.orders_are_real = False
         self.period = 0
         self.figures = [0.0] * len(Figure)
         self.diverted: set[int] = set()

@@ -45,6 +45,17 @@ class Forecast:
         floor = self.floor
         if self.period != floor.period:
             self._reset()
+        if floor.orders_are_real:
+            demand = (floor.problem.demand.mean + self.deviations).clip(min=0) * max(floor.time_left, 0)
+        else:
+            demand = self._from_orders_seen()
+        demand *= floor.announced_demand
+        for order in floor.backlog:
+            demand[:, order.customer] += order.remaining
+        return demand
+
+    def _from_orders_seen(self) -> Floats:
+        floor = self.floor
         orders, mean, seen = floor.operations.orders, floor.problem.demand.mean, np.array(self.seen)
         evidence = seen * (self.prior_variance + (1e-3 * mean) ** 2)
         trust = evidence / np.maximum(evidence + self.noise_variance, 1e-300)
@@ -55,7 +66,4 @@ class Forecast:
         else:
             expected = orders * max(floor.time_left, 0)
             to_come = np.maximum(expected + np.sqrt(expected) * self.count_noise, 0)
-        demand = np.maximum(level, 0) * to_come / orders * floor.announced_demand
-        for order in floor.backlog:
-            demand[:, order.customer] += order.remaining
-        return demand
+        return np.maximum(level, 0) * to_come / orders

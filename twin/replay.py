@@ -3,7 +3,7 @@
 import gzip
 import io
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +14,7 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.files import replacing
 from scenarios.layout import Layout, Plan
+from scenarios.orders import Arrivals
 from scenarios.params import Params
 from scenarios.problem import Problem
 from scenarios.safe_csv import SafeWriter
@@ -143,13 +144,22 @@ def replay(
     run: Run | None = None,
     world: World | None = None,
     *,
+    orders: Sequence[Arrivals] | None = None,
     order_log: Path | None = None,
     executor: Executor | None = None,
     tick: Tick | None = None,
 ) -> Replay:
-    """Replay a layout order by order, streaming each shipment to the CSV file `order_log` if it is given."""
+    """Replay a layout order by order, streaming each shipment to the CSV file `order_log` if it is given.
+
+    `orders`, one entry a period, replace sampled demand.
+    """
     run = run or Run()
-    setups = [run.setup(problem, Plan.of(problem, layout), world or World())]
+    if orders is not None:
+        if (run.periods or 0) > len(orders):
+            raise InputError("options", f"the orders cover only {len(orders)} periods", "Lower --periods.")
+        run = run.changed(periods=run.periods or len(orders))
+    setup = run.setup(problem, Plan.of(problem, layout), world or World())
+    setups = [setup if orders is None else replace(setup, recorded=tuple(orders))]
     if order_log is None:
         return replay_all(setups, run, executor, tick)[0]
     with replacing(order_log) as scratch, scratch.open("w", encoding="utf-8", newline="") as log:

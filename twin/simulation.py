@@ -36,6 +36,7 @@ class Setup:
     waves: int | None
     periods: int
     seed: int
+    recorded: tuple[Arrivals, ...] | None = None  # real orders, in place of sampled ones
 
     @property
     def buffers(self) -> Floats:
@@ -50,6 +51,8 @@ class Setup:
             yield draw(self.problem.demand, 1, self.seed, "replay demand", replication, period).demand[0]
 
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
+        if self.recorded is not None:
+            return iter(self.recorded[: self.periods])
         rng = stream(self.seed, "orders", replication)
         return (split_demand(row, self.world.operations, rng) for row in demand)
 
@@ -73,6 +76,7 @@ class Simulation:
         rng = stream(setup.seed, "dispatcher", replication)
         recorder = self._record if log else None
         self.floor = Floor(self.env, problem, plan, world.operations, self.routes, self.depots, rng, recorder)
+        self.floor.orders_are_real = setup.recorded is not None
         self.dispatcher = setup.dispatcher(self.floor, setup.waves)
         self.handling_rng = stream(setup.seed, "handling", replication)
         self.orders = 0

@@ -1,0 +1,1 @@
+"""Networks and order logs as people keep them: workbooks and CSV files."""
