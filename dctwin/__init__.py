@@ -1,0 +1,74 @@
+"""Design distribution networks under uncertain demand, and stress-test them in a digital twin.
+
+The names in `__all__` are the supported interface. Each is imported on first use.
+"""
+# ruff: noqa: F405
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dctwin._api import *  # noqa: F403
+
+__all__ = [
+    "Assessment",
+    "Blueprint",
+    "Certificate",
+    "Cluster",
+    "DemandModel",
+    "Dispatcher",
+    "Effect",
+    "Estimate",
+    "Evaluator",
+    "Event",
+    "Exact",
+    "ExactResult",
+    "Floor",
+    "FlowEvaluator",
+    "Goal",
+    "HighsEvaluator",
+    "InputError",
+    "Layout",
+    "Network",
+    "Operations",
+    "Order",
+    "Problem",
+    "Processes",
+    "Progress",
+    "ReadOptions",
+    "Replay",
+    "Result",
+    "Run",
+    "Search",
+    "Serial",
+    "Settings",
+    "TwinEvaluator",
+    "World",
+    "certify",
+    "compare",
+    "demand_models",
+    "dispatchers",
+    "evaluate",
+    "event_types",
+    "generate",
+    "layout_graph",
+    "load_layout",
+    "load_network",
+    "load_world",
+    "replay",
+    "save_layout",
+    "solve",
+    "solve_exact",
+    "stress",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'dctwin' has no attribute '{name}'")
+    return getattr(import_module("dctwin._api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -68,9 +68,7 @@ class Tree:
             1 + problem.settings.rho if problem.reassigns else np.inf,
         )
         open_lanes = self.lanes[:, plan.sites]
-        paid = np.array(
-            [(open_lanes + price).min(axis=1).clip(max=problem.gamma) for price in outcomes.price]
-        )
+        paid = np.array([(open_lanes + price).min(axis=1).clip(max=problem.gamma) for price in outcomes.price])
         status = np.where(problem.must_open, OPEN, np.where(problem.may_open, FREE, CLOSED)).astype(np.int8)
         self.heap = [Node(0.0, status, problem.min_open, problem.max_open, paid)]
         self.settled = self.incumbent  # least bound among the parts that are finished
@@ -178,9 +176,7 @@ def _possible(node: Node) -> bool:
 
 def grow(trees: list[Tree], clock: Clock) -> None:
     """Visit the weakest nodes of all the trees, on all cores, until they are finished or time is up."""
-    while not clock.expired and (
-        live := [tree for tree in trees if tree.heap and tree.heap[0].bound < tree.settled]
-    ):
+    while not clock.expired and (live := [tree for tree in trees if tree.heap and tree.heap[0].bound < tree.settled]):
         each = -(-3 * cores() // len(live))
         work = [(tree, heapq.heappop(tree.heap)) for tree in live for _ in range(min(each, len(tree.heap)))]
         visits = in_threads(lambda job: job[0].visit(job[1]), work)

@@ -50,9 +50,7 @@ class ExactResult:
         return 100 * max(0.0, self.objective - self.bound) / self.objective if self.objective else 0.0
 
 
-def solve_exact(
-    problem: Problem, exact: Exact | None = None, *, observer: Observer | None = None
-) -> ExactResult:
+def solve_exact(problem: Problem, exact: Exact | None = None, *, observer: Observer | None = None) -> ExactResult:
     """Solve to optimality or to the time limit, starting from the SimILS layout."""
     exact = exact or Exact()
     scenarios = 1 if problem.certain else exact.scenarios
@@ -76,9 +74,7 @@ def solve_exact(
             model.start_from(plan)
         plans = [*filter(None, [model.run(clock)]), *plans]
     status = model.solver.getModelStatus()
-    pricing = FlowEvaluator(
-        problem.changed(gamma=1e4 * derived_gamma(problem.network)) if strict else problem
-    )
+    pricing = FlowEvaluator(problem.changed(gamma=1e4 * derived_gamma(problem.network)) if strict else problem)
     priced = [(plan, pricing.evaluate(plan, Sample(demand))) for plan in plans]
     costs = {
         plan: plan.fixed_cost(problem.network) + float(outcomes.cost.mean())
@@ -107,9 +103,7 @@ def _check_size(problem: Problem, scenarios: int) -> None:
         raise InputError(
             problem.network.name,
             f"the model with {scenarios} scenarios needs about {needed / 2**30:.0f} GiB; the limit is 8",
-            f"Use --scenarios {fitting} or fewer, or `optimise --certify`."
-            if fitting
-            else "Use `optimise --certify`.",
+            f"Use --scenarios {fitting} or fewer, or `optimise --certify`." if fitting else "Use `optimise --certify`.",
         )
 
 
@@ -123,12 +117,8 @@ def _check_strict(problem: Problem, demand: Floats) -> None:
     reach, most = capacities[:, ::-1][:, :limit].sum(axis=1), demand.max(axis=0)
     if (most > reach).any():
         i = int((most - reach).argmax())
-        cause = (
-            f"customer '{network.customers[i]}' needs up to {most[i]:,.6g} but its {limit} largest sites hold"
-        )
-        raise InputError(
-            network.name, f"strict is infeasible: {cause} {reach[i]:,.6g}", f"Raise --max-regular. {fix}"
-        )
+        cause = f"customer '{network.customers[i]}' needs up to {most[i]:,.6g} but its {limit} largest sites hold"
+        raise InputError(network.name, f"strict is infeasible: {cause} {reach[i]:,.6g}", f"Raise --max-regular. {fix}")
 
 
 def _no_solution(problem: Problem, proven: bool) -> InputError:

@@ -66,9 +66,7 @@ class _Builder:
         cost, (lower, upper) = np.concatenate(self.cost), np.concatenate(self.rows).T
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries, strict=True))
         matrix = sparse.coo_array((values, (rows, columns)), shape=(len(lower), len(cost)))
-        return load_model(
-            cost, matrix, (lower.copy(), upper.copy()), (np.zeros(len(cost)), np.ones(len(cost)))
-        )
+        return load_model(cost, matrix, (lower.copy(), upper.copy()), (np.zeros(len(cost)), np.ones(len(cost))))
 
 
 class ExtensiveForm:
@@ -107,9 +105,7 @@ class ExtensiveForm:
         model.add(model.constraints((1,), problem.min_open, problem.max_open), self.y, 1.0)
         self.solver = model.load()
         self.decisions = np.concatenate((self.y, self.r)).astype(np.int32)
-        self.solver.changeColsIntegrality(
-            len(self.decisions), self.decisions, np.ones(len(self.decisions), np.uint8)
-        )
+        self.solver.changeColsIntegrality(len(self.decisions), self.decisions, np.ones(len(self.decisions), np.uint8))
         self.restrict(problem.must_open, problem.may_open)
 
     def restrict(self, must_open: Bools, may_open: Bools) -> None:

@@ -49,7 +49,7 @@ class Dual(NamedTuple):
 class Work(NamedTuple):
     profit: Floats  # sites x customers: each site's candidates
     units: Floats
-    count: Ints
+    size: Ints
     threshold: Floats  # periods x sites: the least profit that gets capacity ...
     portion: Floats  # ... and the share of such demand that does
     value: Floats
@@ -58,9 +58,7 @@ class Work(NamedTuple):
 
 
 @kernel
-def ascend(
-    data: Relaxation, node: Restriction, dual: Dual, target: float, cutoff: float, iterations: int
-) -> float:
+def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutoff: float, iterations: int) -> float:
     """Improve `dual.multiplier` towards a bound of `target`, stopping early at `cutoff`. Returns the bound."""
     (periods, n), m = data.demand.shape, len(data.capacity)
     work = Work(
@@ -77,9 +75,7 @@ def ascend(
     best_value, best = np.empty(m), -np.inf
     stride, failures = 0.2, 0
     for iteration in range(iterations):
-        length = (
-            stride * max(target - best, 1e-3 * abs(target)) / max(_dot(data, direction, direction), 1e-300)
-        )
+        length = stride * max(target - best, 1e-3 * abs(target)) / max(_dot(data, direction, direction), 1e-300)
         _move(data, dual.multiplier, direction, length if iteration else 0.0, trial)
         bound = _price_sites(data, node, trial, work) + _choose_sites(node, work, -1)
         _find_unmet(data, node, trial, work, unmet)
@@ -133,7 +129,7 @@ def _price_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: 
     payments = 0.0
     for s in range(periods):
         for j in range(m):
-            work.count[j] = 0
+            work.size[j] = 0
         for i in range(n):
             paid = multiplier[s, i]
             payments += paid * data.demand[s, i]
@@ -142,8 +138,8 @@ def _price_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: 
                     break
                 j, profit = data.lane_site[i, rank], _profit(data, node, paid, i, rank)
                 if profit > 0 and node.status[j] != CLOSED:
-                    work.profit[j, work.count[j]], work.units[j, work.count[j]] = profit, data.demand[s, i]
-                    work.count[j] += 1
+                    work.profit[j, work.size[j]], work.units[j, work.size[j]] = profit, data.demand[s, i]
+                    work.size[j] += 1
         for j in range(m):
             work.value[j] -= _fill_site(work, s, j, data.capacity[j]) / periods
     return payments / periods
@@ -153,7 +149,7 @@ def _price_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: 
 def _fill_site(work: Work, s: int, j: int, capacity: float) -> float:
     """A continuous knapsack by weighted quickselect. Returns its earnings."""
     profit, units = work.profit[j], work.units[j]
-    count, pivot, earned = work.count[j], 0.0, 0.0
+    count, pivot, earned = work.size[j], 0.0, 0.0
     work.threshold[s, j], work.portion[s, j] = 0.0, 0.0
     while count:
         above = equal = above_earns = 0.0
@@ -194,11 +190,7 @@ def _choose_sites(node: Restriction, work: Work, flip: int) -> float:
             work.chosen[j] = node.status[j] == OPEN
         total, opened = total + work.chosen[j] * value[j], opened + work.chosen[j]
     for j in ranking:
-        if (
-            node.status[j] == FREE
-            and j != flip
-            and (opened < node.least or (opened < node.most and value[j] < 0))
-        ):
+        if node.status[j] == FREE and j != flip and (opened < node.least or (opened < node.most and value[j] < 0)):
             work.chosen[j], total, opened = 1, total + value[j], opened + 1
     return total if node.least <= opened <= node.most else np.inf
 
@@ -230,9 +222,7 @@ def _find_unmet(data: Relaxation, node: Restriction, multiplier: Floats, work: W
 def _mixing_weight(data: Relaxation, unmet: Floats, direction: Floats, agreement: float) -> float:
     """The weight on the newest subgradient that shortens the direction most, within limits."""
     old = _dot(data, direction, direction)
-    return min(
-        max((old - agreement) / max(old + _dot(data, unmet, unmet) - 2 * agreement, 1e-300), 0.02), 0.2
-    )
+    return min(max((old - agreement) / max(old + _dot(data, unmet, unmet) - 2 * agreement, 1e-300), 0.02), 0.2)
 
 
 @step

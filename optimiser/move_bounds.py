@@ -15,13 +15,7 @@ BINS = 48
 
 @kernel
 def bound_moves(
-    by_site: Floats,
-    demand: Floats,
-    capacity: Floats,
-    sites: Ints,
-    price: Floats,
-    gamma: float,
-    change: Floats,
+    by_site: Floats, demand: Floats, capacity: Floats, sites: Ints, price: Floats, gamma: float, change: Floats
 ) -> float:
     """Fill change[a, l], a lower bound on the change in variable cost if sites[a] closes and l opens.
 

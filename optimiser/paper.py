@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from optimiser.judge import search_sample
 from optimiser.params import Goal
 from optimiser.sites import SiteSearch
 from optimiser.stopping import Monitor
 from scenarios.arrays import Ints
 from scenarios.layout import Plan
 from scenarios.problem import Problem
-from scenarios.sampling import Sample, draw, stream
+from scenarios.sampling import Sample, stream
 from twin.evaluator import Evaluator
 from twin.flow import FlowEvaluator
 
@@ -24,27 +25,25 @@ class PaperSimILS:
         self.flow = FlowEvaluator(problem)
         self.mean = Sample(problem.demand.mean[None])
         self.sites = SiteSearch(problem, problem.demand.mean, self.rng, monitor.clock)
-        runs = -(-SHORT_RUNS // evaluator.horizon) * evaluator.horizon
-        self.short = draw(problem.demand, runs, monitor.search.seed, "search", "paper")
+        self.short = search_sample(problem, evaluator, SHORT_RUNS, monitor.search.seed, "paper")
 
     def run(self) -> list[Plan]:
         """Returns each plan that was once the best, latest first, for the long simulation."""
         base, base_cost = self._local_search(self.sites.construct().sites)
         elite, best_score = [base], self._simulate(base)
-        self.monitor.record(best_score, len(base.sites))
+        self.monitor.record(best_score, base)
         for _ in self.monitor:
             plan, cost = self._local_search(self._perturb(base.sites))
             if cost < base_cost and (score := self._simulate(plan)) < best_score:
                 base, base_cost, best_score = plan, cost, score
                 elite.insert(0, plan)
-            self.monitor.record(best_score, len(base.sites))
+            self.monitor.record(best_score, base)
         return elite
 
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly; a customer's regular sites are those it uses most, then the cheapest."""
         relaxed = Plan.all_regular(self.problem, np.sort(sites))
-        flows = np.zeros((len(relaxed.regular), len(sites) + 1))
-        self.flow.evaluate(relaxed, self.mean, flows=flows)
+        flows = self.flow.mean_flows(relaxed, self.mean)
         order = np.lexsort((self.problem.lane_cost[:, relaxed.sites], -flows[:, :-1]))
         plan = Plan(relaxed.sites, np.ascontiguousarray(order.argsort() < self.problem.settings.max_regular))
         return plan, plan.fixed_cost(self.problem.network) + self.flow.evaluate(plan, self.mean).cost[0]
@@ -57,9 +56,7 @@ class PaperSimILS:
                 break
             closes, opens = ((0, 1), (1, 0), (1, 1))[self.rng.integers(3)]
             leaving = self.rng.permutation(plan.sites[~problem.must_open[plan.sites]])[:closes]
-            entering = self.rng.permutation(np.setdiff1d(np.flatnonzero(problem.may_open), plan.sites))[
-                :opens
-            ]
+            entering = self.rng.permutation(np.setdiff1d(np.flatnonzero(problem.may_open), plan.sites))[:opens]
             trial = np.union1d(np.setdiff1d(plan.sites, leaving), entering)
             if problem.min_open <= len(trial) <= problem.max_open and self.sites.solve(trial).bound < cost:
                 plan, cost = min((plan, cost), self._assign(trial), key=lambda pair: pair[1])

@@ -18,6 +18,8 @@ class Search(Params):
 
     Attributes:
         stall: iterations without a gain of 0.001% after which it stops; by default 10 plus the number of sites.
+        starts: independent searches, each with the whole time limit, whose elite pools are merged.
+        tune_safety_stock: size each site's buffer afterwards, for up to the time limit again. Needs the twin.
         samples: periods for the final estimate.
     """
 
@@ -26,6 +28,8 @@ class Search(Params):
     time_limit: float | None = Field(default=None, gt=0)
     iterations: int | None = Field(default=None, ge=0)
     stall: int | None = Field(default=None, ge=1)
+    starts: int = Field(default=1, ge=1, le=10_000)
+    tune_safety_stock: bool = False
     samples: int | None = Field(default=None, ge=2, le=10_000_000)
 
 

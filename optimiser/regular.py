@@ -12,7 +12,7 @@ from scenarios.layout import Plan
 from scenarios.problem import Problem
 from scenarios.sampling import Sample
 from twin.evaluator import Outcomes
-from twin.flow import FlowEvaluator, allocate, clearing_prices
+from twin.flow import FlowEvaluator, allocate, clearing_prices, cores
 
 SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
 SCREEN = 48  # periods on which a swap must look hopeful before the rest are solved
@@ -60,7 +60,7 @@ class RegularSearch:
     def state(self, regular: Bools) -> State:
         table = Plan(self.sites, regular).cost_table(self.problem)
         start = clearing_prices(table, self.problem.demand.mean, self.capacity)
-        outcomes = allocate(table, self.sample.demand, self.supply, start, regular, threads=self.flow.threads)
+        outcomes = allocate(table, self.sample.demand, self.supply, start, regular, threads=cores())
         return State(regular, table, start, outcomes, self._score(outcomes))
 
     def _score(self, outcomes: Outcomes) -> float:
@@ -69,14 +69,10 @@ class RegularSearch:
     def swaps(self, state: State, count: int) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
         priced = np.where(state.regular, -np.inf, self.lanes + state.outcomes.price.mean(axis=0))
-        shortlist = np.ascontiguousarray(
-            np.argsort(priced, axis=1, kind="stable")[:, : self.size + SHORTLIST]
-        )
+        shortlist = np.ascontiguousarray(np.argsort(priced, axis=1, kind="stable")[:, : self.size + SHORTLIST])
         gain = np.zeros((len(shortlist), self.size, shortlist.shape[1]))
         demand, price = self.sample.demand, state.outcomes.price
-        bound_swaps(
-            self.lanes, self.overflow, self.problem.gamma, shortlist, demand, self.capacity, price, gain
-        )
+        bound_swaps(self.lanes, self.overflow, self.problem.gamma, shortlist, demand, self.capacity, price, gain)
         gain /= len(demand)
         hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / 50))
         found = []
@@ -104,9 +100,7 @@ class RegularSearch:
             if not len(part):
                 break
             supply = self.supply[part] if len(self.supply) > 1 else self.supply
-            solved = allocate(
-                table, self.sample.demand[part], supply, state.start_price, regular, threads=self.flow.threads
-            )
+            solved = allocate(table, self.sample.demand[part], supply, state.start_price, regular, threads=cores())
             change = solved.cost - state.outcomes.cost[part]
             if not force and self.goal.plain and change.mean() > 1.2 * change.std() / np.sqrt(len(part)):
                 return None
@@ -114,9 +108,7 @@ class RegularSearch:
         score = self._score(outcomes)
         if not force and score >= state.score * (1 - 1e-12):
             return None
-        return State(
-            regular, table, clearing_prices(table, self.problem.demand.mean, self.capacity), outcomes, score
-        )
+        return State(regular, table, clearing_prices(table, self.problem.demand.mean, self.capacity), outcomes, score)
 
     def descend(self, state: State, trials: int) -> State:
         """Try swaps, many customers at once while that works, until none is left or `trials` are spent."""
@@ -140,9 +132,7 @@ class RegularSearch:
 
     def kick(self, state: State, rng: np.random.Generator, trials: int) -> State:
         """Force a swap that promised much but failed alone, and let the other customers adapt to it."""
-        options = [
-            swap for swap in self.failed if state.regular[swap[:2]] and not state.regular[swap[0], swap[2]]
-        ]
+        options = [swap for swap in self.failed if state.regular[swap[:2]] and not state.regular[swap[0], swap[2]]]
         if not options:
             return state
         weights = np.sqrt([self.failed[swap] for swap in options])

@@ -45,9 +45,7 @@ class Scout:
             sure = order[visit.opening[order] > 0.5][: sites.problem.max_open - (node.status == OPEN).sum()]
             opened = node.status == OPEN
             opened[sure] = True
-            rounded = sites.solve(
-                sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")])
-            )
+            rounded = sites.solve(sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")]))
             if rounded.bound < tree.incumbent * (1 + CLOSE_ENOUGH) or node.status.max() < CLOSED:
                 rounded = sites.descend(rounded)
             tree.improve(rounded.bound)

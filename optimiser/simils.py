@@ -11,20 +11,22 @@ A set is dropped only when a bound loses to the best design; otherwise it waits 
 """
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, islice
 
 import numpy as np
 
+from optimiser.core import solve_core
+from optimiser.judge import Judge, search_sample
 from optimiser.params import Goal
 from optimiser.regular import RegularSearch, State
 from optimiser.scout import Scout
 from optimiser.sites import OpenSet, SiteSearch
 from optimiser.stopping import Monitor
-from scenarios.arrays import Ints
 from scenarios.layout import Plan
 from scenarios.problem import Problem
-from scenarios.sampling import Sample, draw, stream
+from scenarios.sampling import stream
 from twin.evaluator import Evaluator, Outcomes
 from twin.flow import FlowEvaluator
 
@@ -70,9 +72,14 @@ class SimILS:
         self.clock, self.customers = monitor.clock, len(problem.network.customers)
         self.rng = stream(monitor.search.seed, monitor.stage, "moves")
         self.flow = FlowEvaluator(problem)
-        self.short = evaluator.outlook(self._sample("short", 40_000, 16, 256))
-        self.long = evaluator.outlook(self._sample("long", 300_000, 32, 2048))
-        self.judged = self._sample("verdict", 300_000 // evaluator.slowdown, 32, 2048)
+        seed = monitor.search.seed
+        long = int(np.clip(300_000 // self.customers, 32, 2048))
+        short = (
+            int(np.clip(40_000 // self.customers, 16, 256)) if goal.plain and evaluator.exact_recourse else long // 2
+        )
+        self.short = evaluator.outlook(search_sample(problem, evaluator, short, seed, "short"))
+        self.long = evaluator.outlook(search_sample(problem, evaluator, long, seed, "long"))
+        self.judge = Judge(problem, goal, evaluator, long, seed, "verdict")
         self.sites = SiteSearch(problem, self.short.demand.mean(axis=0), self.rng, self.clock)
         self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
         self.queued = 0
@@ -80,15 +87,12 @@ class SimILS:
         self.designs: dict[OpenSet, Design] = {}
         self.elite: list[Design] = []
 
-    def _sample(self, label: str, values: int, least: int, most: int) -> Sample:
-        horizon = self.evaluator.horizon
-        size = int(np.clip(values // self.customers, least, most))
-        size = 1 if self.problem.certain and self.evaluator.exact_recourse else -(-size // horizon) * horizon
-        return draw(self.problem.demand, size, self.monitor.search.seed, "search", label)
+    def run(self, known: Sequence[Plan] = (), polish: bool = False) -> list[Plan]:
+        """Search from the first `known` plan, if any, until the monitor stops it.
 
-    def run(self, start: Ints | None = None) -> list[Plan]:
-        """Search until the monitor stops it. Returns the elite plans, best first."""
-        base = self.sites.descend(self.sites.construct() if start is None else self.sites.solve(start))
+        Returns the elite plans, best first, then the known ones. `polish` allows a closing HiGHS solve.
+        """
+        base = self.sites.solve(known[0].sites) if known else self.sites.descend(self.sites.construct())
         self._design(base)
         self._report()
         scout = Scout(self.sites, base) if len(self.short) == 1 else None
@@ -105,20 +109,33 @@ class SimILS:
                 base = self.elite[0].open_set
             self._report()
             self.monitor.proven = scout is not None and scout.proves(self.elite[0].verdict)
-        return [design.plan for design in self.elite]
+        plans = [design.plan for design in self.elite]
+        if polish and (polished := self._polish()):
+            plans.insert(0, polished)
+        return [*plans, *known]
+
+    def _polish(self) -> Plan | None:
+        """Where the limit on regular sites costs something, HiGHS packs customers better than swaps do."""
+        best = self.elite[0]
+        leading = heapq.nsmallest(20, self.sites.known.values(), key=lambda open_set: open_set.bound)
+        if self.clock.expired or best.verdict < leading[0].bound * (1 + 1e-4):
+            return None
+        plan = solve_core(self.problem, best.plan, [open_set.sites for open_set in leading], self.clock)
+        if plan is None or (score := self.judge.score(plan)) >= best.verdict:
+            return None
+        self.monitor.record(score, plan)
+        return plan
 
     def _report(self) -> None:
-        self.monitor.record(self.elite[0].verdict, len(self.elite[0].plan.sites))
+        self.monitor.record(self.elite[0].verdict, self.elite[0].plan)
 
     @property
     def _cutoff(self) -> float:
         """The bound at which an open set has lost: the best design, plus what the evaluator adds to it."""
         best = self.elite[0]
-        return (
-            best.short_score * (1 - 1e-9)
-            if self.evaluator.exact_recourse
-            else max(best.short_score, best.verdict)
-        )
+        if self.evaluator.exact_recourse and self.goal.plain:
+            return best.short_score * (1 - 1e-9)
+        return max(best.short_score, best.verdict)
 
     def _climb(self) -> None:
         for open_set in islice(self.sites.known.values(), self.queued, None):
@@ -161,15 +178,13 @@ class SimILS:
             state = min(state, search.choose(self.elite[0].plan), key=lambda s: s.score)
         state = search.descend(state, 10)
         rivals = sorted(design.short_score for design in self.designs.values())
-        rival = rivals[min(2, len(rivals) - 1)] if rivals else np.inf
+        rival = rivals[2] if len(rivals) > 2 else np.inf
         if state.score - 0.3 * (state.score - self._simulate(open_set)) < rival:
             state = search.descend(state, 50)
         design = self.designs[open_set] = Design(open_set, Plan(open_set.sites, state.regular), state.score)
-        if state.score < rival or len(rivals) < 3 or not (self.evaluator.exact_recourse and self.goal.plain):
+        if state.score < rival or (not self.goal.plain and state.score < self._cutoff):
             search = RegularSearch(self.problem, self.goal, open_set.sites, self.long, self.clock)
-            self._judge(
-                design, search, search.descend(search.state(state.regular), 60 if state.score < rival else 5)
-            )
+            self._judge(design, search, search.descend(search.state(state.regular), 60))
 
     def _kick(self) -> None:
         """Perturb the regular sets of a leading design, unless its bound shows they cannot get better."""
@@ -177,13 +192,10 @@ class SimILS:
         hopeful = [
             design
             for design in self.elite
-            if design.verdict - 0.15 * (design.short_score - self.relaxed[design.open_set])
-            < best.verdict * (1 - 1e-5)
+            if design.verdict - 0.15 * (design.short_score - self.relaxed[design.open_set]) < best.verdict * (1 - 1e-5)
         ]
         if hopeful and not self.clock.expired:
-            design = (
-                best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
-            )
+            design = best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
             assert design.refined is not None
             search, state = design.refined
             design.kicks += 1
@@ -196,7 +208,7 @@ class SimILS:
     def _judge(self, design: Design, search: RegularSearch, state: State) -> None:
         """Ask the evaluator, and keep the elite pool in the order of its verdicts."""
         plan, leader = Plan(design.plan.sites, state.regular), self.elite[:1]
-        verdict = self._score(plan, self.evaluator.evaluate(plan, self.judged))
+        verdict = self.judge.score(plan)
         design.refined = search, state
         if verdict < design.verdict:
             design.plan, design.verdict = plan, verdict

@@ -74,9 +74,7 @@ class SiteSearch:
         """Estimated least change in cost, laid out as in `bound_moves`; infinite for illegal moves."""
         problem, sites, m = self.problem, current.sites, len(self.capacity)
         change = np.empty((len(sites) + 1, m + 1))
-        dearest = bound_moves(
-            self.by_site, self.demand, self.capacity, sites, current.price, problem.gamma, change
-        )
+        dearest = bound_moves(self.by_site, self.demand, self.capacity, sites, current.price, problem.gamma, change)
         fixed, capacity = np.append(problem.network.fixed_cost, 0), np.append(self.capacity, 0)
         closed = np.append(sites, m)
         change += fixed - fixed[closed, None]
@@ -106,9 +104,7 @@ class SiteSearch:
             if self.clock.expired:
                 return
             neighbour = self.apply(current, int(rows[at]), int(columns[at]))
-            self.shortfall[closed[at], columns[at]] = (
-                min(neighbour.bound - current.bound, current.bound) - promise[at]
-            )
+            self.shortfall[closed[at], columns[at]] = min(neighbour.bound - current.bound, current.bound) - promise[at]
             yield neighbour
 
     def descend(self, current: OpenSet) -> OpenSet:

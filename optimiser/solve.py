@@ -1,23 +1,24 @@
 """The one entry point of the search, and its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimiser.compilation import compile_kernels
-from optimiser.paper import PaperSimILS
+from optimiser.judge import Judge
 from optimiser.params import Goal, Search
-from optimiser.simils import SimILS
-from optimiser.stopping import Clock, Monitor, Observer, Progress
+from optimiser.starts import Found, Task, run_numbered, run_start
+from optimiser.stock import stock_evaluator, tune_stock
+from optimiser.stopping import Clock, Observer, Progress
 from scenarios.errors import InputError
 from scenarios.layout import Layout, Plan
 from scenarios.problem import Problem
-from twin.assessment import Assessment, assess, default_samples
+from twin.assessment import Assessment, assess
+from twin.checkpoint import Checkpoint
 from twin.evaluator import Evaluator
+from twin.execution import Executor, Serial
 from twin.flow import FlowEvaluator
 from twin.statistics import Estimate
-
-BASELINE_SHARE, SEARCH_SHARE = 0.3, 0.88  # of the time limit; the rest is for the long simulations
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,14 @@ class Result:
 
     Attributes:
         baseline: the best layout for mean demand, priced on the same samples.
-        elite: the elite pool on the re-ranking sample, best first.
-        history: each improvement of the search.
+        elite: the elite pool after re-ranking, best first.
+        history: each improvement of the start that won.
     """
 
     layout: Layout
     assessment: Assessment
     baseline: Assessment
-    elite: tuple[Assessment, ...]
+    elite: tuple[Plan, ...]
     goal: Goal
     history: tuple[Progress, ...]
     iterations: int
@@ -57,48 +58,59 @@ def solve(
     goal: Goal | None = None,
     evaluator: Evaluator | None = None,
     observer: Observer | None = None,
+    executor: Executor | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
-    """Design a layout with SimILS. Ctrl-C ends the search and returns the best so far."""
+    """Design a layout with SimILS. Ctrl-C ends the search and returns the best so far.
+
+    Several `search.starts` run through `executor`; Ctrl-C then keeps those that have finished.
+    """
     search, goal, evaluator = search or Search(), goal or Goal(), evaluator or FlowEvaluator(problem)
     if problem.settings.policy == "strict":
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
+    twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
     compile_kernels()
-    clock, sites = Clock(search.time_limit or np.inf), len(problem.network.sites)
+    task, clock = Task(problem, search, goal, evaluator), Clock(search.time_limit or np.inf)
+    found = []
+    if search.starts > 1:
+        found = _run_starts(task, checkpoint.around(executor or Serial()) if checkpoint else executor or Serial())
     with clock.catching_interrupt():
-        monitor = Monitor("search", search, sites, clock.until(SEARCH_SHARE), observer)
-        if search.variant == "dctwin" and problem.certain and evaluator.exact_recourse:
-            plans = SimILS(problem, goal, evaluator, monitor).run()
-            baseline = plans[0]
-        else:
-            opening = Monitor("mean demand", search, sites, clock.until(BASELINE_SHARE), observer)
-            at_mean = problem.at_mean_demand()
-            baseline = SimILS(at_mean, Goal(), FlowEvaluator(at_mean), opening).run()[0]
-            if search.variant == "paper":
-                plans = PaperSimILS(problem, goal, evaluator, monitor).run()
-            else:
-                plans = [*SimILS(problem, goal, evaluator, monitor).run(baseline.sites), baseline]
-        reason = monitor.stop_reason or "stalled"
-        elite = _rerank(problem, plans, goal, evaluator, search.seed)
-        best, reference = assess(problem, [elite[0].plan, baseline], evaluator, search.samples, search.seed)
+        found = found or [run_start(task, clock, observer, checkpoint)]
+        periods = int(np.clip(1_000_000 // len(problem.network.customers), 32, 10_000))
+        judge = Judge(problem, goal, evaluator, periods, search.seed, "re-ranking")
+        pool = [(Plan(*packed), start) for start in found for packed in start.elite]
+        pool.sort(key=lambda entry: judge.score(entry[0]))
+        (plan, winner), baselines = pool[0], [Plan(*start.baseline) for start in found]
+        if twin:
+            plan = tune_stock(twin, plan, search.seed, replace(clock, limit=clock.seconds + clock.limit))
+        baseline = _cheapest_at_mean(problem, baselines)
+        best, reference = assess(problem, [plan, baseline], evaluator, search.samples, search.seed)
     return Result(
-        layout=best.plan.layout(problem),
+        layout=plan.layout(problem),
         assessment=best,
         baseline=reference,
-        elite=tuple(elite),
+        elite=tuple(plan for plan, _ in pool),
         goal=goal,
-        history=tuple(monitor.history),
-        iterations=monitor.iteration,
+        history=tuple(Progress(*fields) for fields in winner.history),
+        iterations=sum(start.iterations for start in found),
         seconds=clock.seconds,
-        stop_reason=reason,
+        stop_reason="interrupted" if len(found) < search.starts else winner.stop_reason,
     )
 
 
-def _rerank(
-    problem: Problem, plans: list[Plan], goal: Goal, evaluator: Evaluator, seed: int
-) -> list[Assessment]:
-    customers = len(problem.network.customers)
-    samples = min(default_samples(problem, evaluator), max(60, 1_000_000 // (customers * evaluator.slowdown)))
-    pool = assess(problem, plans, evaluator, samples, seed, "re-ranking")
-    return sorted(
-        pool, key=lambda one: goal.score(one.plan.fixed_cost(problem.network), one.outcomes, customers)
-    )
+def _run_starts(task: Task, executor: Executor) -> list[Found]:
+    found: list[Found] = []
+    try:
+        for start in executor.map(run_numbered, task, range(task.search.starts)):
+            found.append(Found(*start))
+    except KeyboardInterrupt:
+        if not found:
+            raise
+    return found
+
+
+def _cheapest_at_mean(problem: Problem, plans: list[Plan]) -> Plan:
+    if len(plans) == 1:
+        return plans[0]
+    at_mean = problem.at_mean_demand()
+    return min(plans, key=Judge(at_mean, Goal(), FlowEvaluator(at_mean), 1, 0, "mean").score)

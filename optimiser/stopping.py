@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from optimiser.params import Search
+from scenarios.layout import Plan
 
 REAL_GAIN = 1e-5
 
@@ -72,36 +73,46 @@ class Monitor:
     """Counts the iterations of one search, records its improvements and says when it should stop."""
 
     def __init__(
-        self, stage: str, search: Search, sites: int, clock: Clock, observer: Observer | None
+        self,
+        stage: str,
+        search: Search,
+        patience: int,
+        clock: Clock,
+        observer: Observer | None,
+        keep: Callable[[Plan], None] | None,
     ) -> None:
-        self.stage, self.search, self.clock, self.observer = stage, search, clock, observer
-        self.patience = search.stall or 10 + sites
+        self.stage, self.search, self.patience, self.clock = stage, search, patience, clock
+        self.observer, self.keep = observer, keep
         self.iteration = self.last_gain = 0
         self.proven = False
+        self.ended = ""
         self.history: list[Progress] = []
 
-    def record(self, score: float, open_sites: int) -> None:
+    def record(self, score: float, plan: Plan) -> None:
         """Report the best so far at the end of an iteration."""
-        now = Progress(self.stage, self.iteration, self.clock.seconds, score, open_sites)
+        now = Progress(self.stage, self.iteration, self.clock.seconds, score, len(plan.sites))
         if not self.history or score < self.history[-1].score * (1 - REAL_GAIN):
             self.history.append(now)
             self.last_gain = self.iteration
+            if self.keep:
+                self.keep(plan)
         if self.observer:
             self.observer(now)
 
-    @property
-    def stop_reason(self) -> str | None:
+    def _reason_to_stop(self) -> str:
         if self.clock.interrupt.is_set():
             return "interrupted"
         if self.proven:
             return "proven optimal"
+        if self.clock.expired:
+            return "time limit"
         if self.search.iterations is not None and self.iteration >= self.search.iterations:
             return "iteration limit"
-        if self.iteration - self.last_gain >= self.patience:
-            return "stalled"
-        return "time limit" if self.clock.expired else None
+        return "stalled" if self.iteration - self.last_gain >= self.patience else ""
 
     def __iter__(self) -> Iterator[int]:
-        while self.stop_reason is None:
+        """Iteration numbers; afterwards `ended` says why they stopped."""
+        while not (reason := self._reason_to_stop()):
             self.iteration += 1
             yield self.iteration
+        self.ended = reason

@@ -46,9 +46,7 @@ def bound_swaps(
                 skimmed = units * max(best - paid, 0.0)
                 opening[b] += skimmed
                 if used >= 0:
-                    gain[i, used, b] += (
-                        units * max(second - paid, 0.0) - skimmed - demand[s, i] * (second - best)
-                    )
+                    gain[i, used, b] += units * max(second - paid, 0.0) - skimmed - demand[s, i] * (second - best)
         for a in range(regulars):
             for b in range(regulars, width):
                 gain[i, a, b] += opening[b]

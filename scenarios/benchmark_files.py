@@ -26,9 +26,7 @@ def read_numbers(path: Path, text: str, first_line: int = 1) -> Floats:
         for word in content.split()
         if not _is_amount(word)
     )
-    raise InputError(
-        f"{path}, line {line}", f"'{word[:40]}' is not a finite number of at least 0", "Correct it."
-    )
+    raise InputError(f"{path}, line {line}", f"'{word[:40]}' is not a finite number of at least 0", "Correct it.")
 
 
 def _is_amount(word: str) -> bool:
@@ -40,9 +38,7 @@ def _is_amount(word: str) -> bool:
 
 def _sizes(path: Path, numbers: Floats) -> tuple[int, int]:
     if len(numbers) < 2 or np.any(numbers[:2] % 1):
-        raise InputError(
-            f"{path}, line 1", "the file does not start with two whole numbers", "Give its sizes."
-        )
+        raise InputError(f"{path}, line 1", "the file does not start with two whole numbers", "Give its sizes.")
     return int(numbers[0]), int(numbers[1])
 
 

@@ -112,9 +112,7 @@ class Surge(Event):
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
         for start, end in self.windows(periods, rng):
-            yield Effect(
-                "demand", start, end, self.factor, customers=self.customers, announced=self.announced
-            )
+            yield Effect("demand", start, end, self.factor, customers=self.customers, announced=self.announced)
 
 
 class DemandCurve(Event):

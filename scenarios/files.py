@@ -24,9 +24,7 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
-            raise InputError(
-                path, f"the file has {size / 2**30:.1f} GiB; the limit is 1 GiB", "Aggregate it."
-            )
+            raise InputError(path, f"the file has {size / 2**30:.1f} GiB; the limit is 1 GiB", "Aggregate it.")
         return path.read_bytes()
     except OSError as error:
         raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from None

@@ -49,29 +49,19 @@ def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
     history, names = history[:, used], [log.places[at] for at in used]
     mean = history.mean(axis=0)
     columns = {"Customer": names, "Demand": mean.tolist(), "SD": history.std(axis=0).tolist()}
-    settings: list[tuple[str, object]] = [
-        ("Setting", "Value"),
-        ("period", window.period),
-        ("demand", "bootstrap"),
-    ]
+    settings: list[tuple[str, object]] = [("Setting", "Value"), ("period", window.period), ("demand", "bootstrap")]
     tables: dict[str, Rows] = {}
     if log.points is not None:
         points = log.points[used]
         columns |= {"Latitude": points[:, 0].tolist(), "Longitude": points[:, 1].tolist()}
         rate = 0.01 if proposal.rate is None else proposal.rate
         settings += [("rate", rate), ("road_factor", proposal.road_factor)]
-        notes += [f"The rate of {rate} per unit and km is a placeholder: set --rate."] * (
-            proposal.rate is None
-        )
+        notes += [f"The rate of {rate} per unit and km is a placeholder: set --rate."] * (proposal.rate is None)
         if proposal.sites:
             tables["sites"] = _sites(names, points, mean, proposal, rate, notes)
     elif proposal.sites:
-        raise InputError(
-            log.source, "sites cannot be proposed without coordinates", "Add latitude and longitude."
-        )
-    notes += ["There is no sites table yet: add one, or have some proposed with --sites N."] * (
-        not proposal.sites
-    )
+        raise InputError(log.source, "sites cannot be proposed without coordinates", "Add latitude and longitude.")
+    notes += ["There is no sites table yet: add one, or have some proposed with --sites N."] * (not proposal.sites)
     tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
     listed = history > 0
     listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
@@ -82,9 +72,7 @@ def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
     return Fit(tables | {"settings": settings}, len(names), len(history), float(mean.sum()), tuple(notes))
 
 
-def _sites(
-    names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]
-) -> Rows:
+def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:
     chosen, haul = _medians(points, mean, proposal.sites)
     capacity = proposal.capacity or float(np.ceil(mean.sum() * min(2.0, 4 / len(chosen))))
     fixed_cost = proposal.fixed_cost
@@ -101,9 +89,7 @@ def _sites(
 
 def _medians(points: Floats, weight: Floats, count: int) -> tuple[Ints, float]:
     """Greedy p-median among the busiest places. Also returns the unit-km when each uses its nearest."""
-    options = np.argsort(-weight, kind="stable")[
-        : max(count, min(MAX_PROPOSAL_POINTS, 20_000_000 // len(points)))
-    ]
+    options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, 20_000_000 // len(points)))]
     distance = great_circle_km(points, points[options])
     nearest = np.full(len(points), np.inf)
     chosen: list[int] = []

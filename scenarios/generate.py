@@ -30,9 +30,7 @@ def generate(blueprint: Blueprint) -> Network:
     weights = rng.lognormal(0, 0.7, len(towns))
 
     def scatter(count: int) -> Floats:
-        near = towns[rng.choice(len(towns), count, p=weights / weights.sum())] + rng.normal(
-            0, 0.8, (count, 2)
-        )
+        near = towns[rng.choice(len(towns), count, p=weights / weights.sum())] + rng.normal(0, 0.8, (count, 2))
         anywhere = rng.uniform(SOUTH_WEST, NORTH_EAST, (count, 2))
         return np.where(rng.random((count, 1)) < 0.7, near, anywhere).round(4)
 

@@ -39,9 +39,7 @@ class Layout:
             raise InputError(where, f"{len(self.open)} sites are open", fix)
         for site in self.safety_stock:
             if not opened[network.find_site(site, where)]:
-                raise InputError(
-                    where, f"closed site '{site}' has safety stock", "Open it or remove the stock."
-                )
+                raise InputError(where, f"closed site '{site}' has safety stock", "Open it or remove the stock.")
         for customer, sites in self.regular.items():
             i = network.find_customer(customer, where)
             if len(set(sites)) > limit:
@@ -54,9 +52,7 @@ class Layout:
                     raise InputError(where, cause, "Add the site to 'open' or choose another.")
                 if problem.lane_cost[i, j] == np.inf:
                     cause = f"customer '{customer}' has no usable lane from its regular site '{site}'"
-                    raise InputError(
-                        where, cause, "Choose another site, add the lane or raise --max-distance."
-                    )
+                    raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
 
 
 def layout_graph(problem: Problem, layout: Layout, overflow: bool = False) -> nx.DiGraph:

@@ -51,28 +51,20 @@ class StoredLayout:
     read_options: Mapping[str, Any]
     settings: Mapping[str, Any]
 
-    def network(
-        self, source: str | None = None, data_dir: Path | None = None, **read_options: Any
-    ) -> Network:
+    def network(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Network:
         """Load the network the file names, or else `source`."""
         options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
         if source is not None:
             return load_network(source, data_dir, options)
         if self.source is None:
-            raise InputError(
-                self.path, "the file does not say which network it is for", "Name it with --network."
-            )
+            raise InputError(self.path, "the file does not say which network it is for", "Name it with --network.")
         if is_built_in(self.source):
             return load_network(self.source, data_dir, options)
         if not (path := self.path.parent / self.source).exists():
-            raise InputError(
-                self.path, f"its network is no longer at {path}", "Say where it is with --network."
-            )
+            raise InputError(self.path, f"its network is no longer at {path}", "Say where it is with --network.")
         return load_network(path, data_dir, options)
 
-    def problem(
-        self, network: Network | None = None, *, allow_changed: bool = False, **options: Any
-    ) -> Problem:
+    def problem(self, network: Network | None = None, *, allow_changed: bool = False, **options: Any) -> Problem:
         """The problem with the stored settings, overridden by `options`. The layout is checked against it."""
         network = network or self.network()
         if self.fingerprint not in (None, network.fingerprint) and not allow_changed:
@@ -98,15 +90,10 @@ def load_layout(path: Path | str) -> StoredLayout:
     try:
         raw = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}", f"not valid JSON ({error.msg})", "Correct it."
-        ) from None
+        raise InputError(f"{path}, line {error.lineno}", f"not valid JSON ({error.msg})", "Correct it.") from None
     if not isinstance(raw, dict):
         raise InputError(path, "this is not a layout", "It needs the keys format_version, open and regular.")
-    if str(version := raw.get("format_version", FORMAT_VERSION)) not in (
-        f"{FORMAT_VERSION}",
-        f"{FORMAT_VERSION}.0",
-    ):
+    if str(version := raw.get("format_version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
     content = _Content.parse(raw, path)
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)

@@ -92,9 +92,7 @@ class Network:
 
     def find_customer(self, customer: str, where: object) -> int:
         if customer not in self.customer_index:
-            raise InputError(
-                where, f"{self.name} has no customer '{customer}'", nearest(customer, self.customers)
-            )
+            raise InputError(where, f"{self.name} has no customer '{customer}'", nearest(customer, self.customers))
         return self.customer_index[customer]
 
     @cached_property
@@ -109,9 +107,7 @@ class Network:
 def check_size(where: object, sites: int, customers: int) -> None:
     """Refuse a network that is empty or too large, before its tables are built."""
     if sites < 1 or customers < 1:
-        raise InputError(
-            where, f"there are {sites} sites and {customers} customers", "Give at least one of each."
-        )
+        raise InputError(where, f"there are {sites} sites and {customers} customers", "Give at least one of each.")
     if sites > MAX_SITES or customers > MAX_CUSTOMERS or sites * customers > MAX_LANES:
         raise InputError(
             where,

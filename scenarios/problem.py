@@ -68,9 +68,7 @@ class Problem:
     def changed(self, **options: Any) -> "Problem":
         """The same network under partly different settings."""
         keeps_demand = not options.keys() & {"kappa", "demand", "correlation"}
-        return Problem.of(
-            self.network, self.demand if keeps_demand else None, **dict(self.settings) | options
-        )
+        return Problem.of(self.network, self.demand if keeps_demand else None, **dict(self.settings) | options)
 
     def at_mean_demand(self) -> "Problem":
         return replace(self, demand=Fixed(self.demand.mean))
@@ -129,8 +127,6 @@ def _usable_lanes(network: Network, max_distance: float | None) -> Floats:
         return network.unit_cost
     if network.distance is None:
         raise InputError(
-            network.name,
-            "a greatest distance needs distances",
-            "Give coordinates or a distance for each lane.",
+            network.name, "a greatest distance needs distances", "Give coordinates or a distance for each lane."
         )
     return np.where(network.distance <= max_distance, network.unit_cost, np.inf)

@@ -41,9 +41,7 @@ def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions)
     path = DATA / DEMO if built_in else Path(source)
     if not path.exists():
         fix = nearest(str(source), [DEMO, *orlib.instances()]) + " `dctwin instances` lists the names."
-        raise InputError(
-            source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix
-        )
+        raise InputError(source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix)
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
         reading = read_tables(path, options)

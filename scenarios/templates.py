@@ -49,9 +49,7 @@ def generated_tables(network: Network) -> dict[str, Rows]:
         *network.site_points.T.tolist(),
         strict=True,
     )
-    customers = zip(
-        network.customers, network.demand.tolist(), *network.customer_points.T.tolist(), strict=True
-    )
+    customers = zip(network.customers, network.demand.tolist(), *network.customer_points.T.tolist(), strict=True)
     return {
         "sites": [("Site", "Capacity", "Fixed cost", "Latitude", "Longitude"), *sites],
         "customers": [("Customer", "Demand", "Latitude", "Longitude"), *customers],

@@ -31,7 +31,7 @@ class Operations(Params):
         promise: longest time from order to delivery that is on time.
         backorder_cost: per unit per period of waiting. None means no backorders.
         max_wait: period ends that an order may wait through before it is outsourced.
-        safety_stock: buffer of each site that has none in the layout, as a share of its capacity.
+        safety_stock: each site's buffer as a share of its capacity, unless the layout sets the buffers.
         refill_time: whole periods between setting spare capacity aside and its reaching the buffer.
         holding_cost: per unit of stock at the end of a period.
     """
@@ -75,9 +75,7 @@ class World:
     def check(self, network: Network, periods: int) -> None:
         """Refuse events that name what the network lacks, or start after the run has ended."""
         if self.operations.speed is not None and network.distance is None:
-            raise InputError(
-                self.source, f"speed needs distances, which {network.name} lacks", "Use transit_time."
-            )
+            raise InputError(self.source, f"speed needs distances, which {network.name} lacks", "Use transit_time.")
         for number, event in enumerate(self.events):
             where = self.describe(number)
             if event.start >= periods + 1:
@@ -113,9 +111,7 @@ def _check_effect(effect: Effect, network: Network, where: str) -> None:
         raise InputError(where, f"unknown target '{effect.target}'", nearest(effect.target, get_args(Target)))
     for value in (effect.factor, effect.extra):
         if not 0 <= value < math.inf:
-            raise InputError(
-                where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0."
-            )
+            raise InputError(where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0.")
     _check_ids(effect, network, where)
 
 

@@ -73,7 +73,7 @@ class Assessment:
 
     @property
     def periods_outsourcing(self) -> Estimate:
-        return self.estimate(1.0 * (self.outcomes.outsourced_units > 0))
+        return self.estimate((self.outcomes.outsourced_units > 0).astype(float))
 
     @property
     def customers_diverted(self) -> Estimate:
@@ -96,37 +96,25 @@ class Assessment:
 
 
 def evaluate(
-    problem: Problem,
-    layout: Layout,
-    *,
-    samples: int | None = None,
-    seed: int = 0,
-    evaluator: Evaluator | None = None,
+    problem: Problem, layout: Layout, *, samples: int | None = None, seed: int = 0, evaluator: Evaluator | None = None
 ) -> Assessment:
     """Price a layout on samples that no search uses: 10,000 unless the network or evaluator is slow."""
     return assess(problem, [Plan.of(problem, layout)], evaluator or FlowEvaluator(problem), samples, seed)[0]
 
 
 def assess(
-    problem: Problem,
-    plans: Sequence[Plan],
-    evaluator: Evaluator,
-    samples: int | None,
-    seed: int,
-    label: str = "assessment",
+    problem: Problem, plans: Sequence[Plan], evaluator: Evaluator, samples: int | None, seed: int
 ) -> list[Assessment]:
     """Price several plans on the same streamed batches."""
     parts: list[list[Outcomes]] = [[] for _ in plans]
     count = samples or default_samples(problem, evaluator)
-    for batch in batches(problem.demand, count, seed, label, evaluator.horizon):
+    for batch in batches(problem.demand, count, seed, "assessment", evaluator.horizon):
         for plan, done in zip(plans, parts, strict=True):
             done.append(evaluator.evaluate(plan, batch))
-    return [
-        Assessment(problem, p, Outcomes.joined(done), len(done)) for p, done in zip(plans, parts, strict=True)
-    ]
+    return [Assessment(problem, p, Outcomes.joined(done), len(done)) for p, done in zip(plans, parts, strict=True)]
 
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:
     if problem.certain and evaluator.exact_recourse:
         return 2
-    return int(np.clip(10_000_000 // (len(problem.network.customers) * evaluator.slowdown), 100, 10_000))
+    return int(np.clip(10_000_000 // (len(problem.network.customers) * evaluator.slowdown), 200, 10_000))

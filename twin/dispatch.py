@@ -64,10 +64,7 @@ class Batch:
                         before = order.remaining
                         floor.ship(order, site, quota[site])
                         quota[site] -= before - order.remaining
-        for (
-            customer,
-            orders,
-        ) in held.items():  # what the allocation outsourced, and whole orders that straddled it
+        for customer, orders in held.items():  # what the allocation outsourced, and whole orders that straddled it
             for order in orders:
                 if order.remaining:
                     floor.fill(order, floor.routes.by_cost[customer])
@@ -97,7 +94,5 @@ class Priced:
     def receive(self, order: Order) -> None:
         self.forecast.observe(order)
         cost, price = self.floor.routes.cost[order.customer], self.price
-        priced = sorted(
-            [(cost[site] + price[site], site) for site in self.floor.routes.by_cost[order.customer]]
-        )
+        priced = sorted([(cost[site] + price[site], site) for site in self.floor.routes.by_cost[order.customer]])
         self.floor.fill(order, [site for paid, site in priced if paid <= cost[-1]])

@@ -33,9 +33,7 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(
-            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price"))
-        )
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price")))
 
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
         """A copy in which `rows` are replaced by `part`."""

@@ -1,6 +1,7 @@
 """The one seam through which independent tasks run: here, in local processes, or on a Dask cluster.
 
-Tasks are pure functions of their arguments and results come back in order, so where they ran cannot matter.
+Tasks are pure functions of their arguments, so where they ran cannot matter. Results are plain data
+(numbers, text, arrays and containers of them), so that they can be checkpointed.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,16 +17,12 @@ Out = TypeVar("Out")
 
 
 class Executor(Protocol):
-    def map(
-        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Out]:
+    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         """`task(shared, item)` for each item, in order."""
 
 
 class Serial:
-    def map(
-        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Out]:
+    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         return (task(shared, item) for item in items)
 
 
@@ -35,15 +32,11 @@ class Processes:
 
     workers: int
 
-    def map(
-        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Out]:
+    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         from loky import get_reusable_executor
 
         single = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        pool = get_reusable_executor(
-            self.workers, timeout=60, env=single, initializer=_leave_ctrl_c_to_the_parent
-        )
+        pool = get_reusable_executor(self.workers, timeout=60, env=single, initializer=_leave_ctrl_c_to_the_parent)
         try:
             yield from pool.map(partial(task, shared), items, chunksize=1 + len(items) // (32 * self.workers))
         except KeyboardInterrupt:
@@ -64,21 +57,15 @@ class Cluster:
     address: str
     timeout: float = 10.0
 
-    def map(
-        self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Out]:
+    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                "--scheduler", "Dask is not installed", "Install the extra: dctwin[dask]."
-            ) from None
+            raise InputError("--scheduler", "Dask is not installed", "Install the extra: dctwin[dask].") from None
         try:
             client = Client(self.address, timeout=self.timeout, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                self.address, f"no scheduler answers ({error})", "Start one: dask scheduler."
-            ) from None
+            raise InputError(self.address, f"no scheduler answers ({error})", "Start one: dask scheduler.") from None
         with client:
             # A task, unlike scattered data, can be recomputed when the worker that held it dies.
             held = client.submit(partial(_identity, shared), pure=False)
@@ -92,14 +79,3 @@ def _identity(value: Shared) -> Shared:
 
 def _call(task: Callable[[Shared, Item], Out], item: Item, shared: Shared) -> Out:
     return task(shared, item)
-
-
-def choose_executor(workers: int | None, scheduler: str | None) -> Executor | None:
-    """The executor that the flags ask for; None leaves the choice to the job."""
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("options", "--workers and --scheduler exclude each other", "Give one.")
-        return Cluster(scheduler)
-    if workers is None:
-        return None
-    return Processes(workers) if workers > 1 else Serial()

@@ -63,13 +63,7 @@ class Floor:
         rng: np.random.Generator,
         recorder: Recorder | None,
     ) -> None:
-        self.problem, self.plan, self.operations, self.routes, self.rng = (
-            problem,
-            plan,
-            operations,
-            routes,
-            rng,
-        )
+        self.problem, self.plan, self.operations, self.routes, self.rng = (problem, plan, operations, routes, rng)
         self.available = depots.available
         self.announced_demand: Floats = np.ones(len(plan.regular))
         self.orders_are_real = False
@@ -164,9 +158,7 @@ class Floor:
             quantity * (self.now - order.waiting_since) * (self.operations.backorder_cost or 0)
         )
 
-    def _book(
-        self, order: Order, site: int | None, channel: int, quantity: float, cost: float, takes: float
-    ) -> None:
+    def _book(self, order: Order, site: int | None, channel: int, quantity: float, cost: float, takes: float) -> None:
         figures, delivered = self.figures, self._env.now + takes
         figures[channel] += quantity
         figures[channel + _TO_COST] += quantity * cost

@@ -97,7 +97,7 @@ class FlowEvaluator(Evaluator):
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         self.problem = problem
-        self.threads = threads or cores()
+        self.threads = threads
 
     def evaluate(
         self, plan: Plan, sample: Sample, start_price: Floats | None = None, flows: Floats | None = None
@@ -107,4 +107,10 @@ class FlowEvaluator(Evaluator):
         if start_price is None:
             start_price = clearing_prices(table, self.problem.demand.mean, capacity)
         rows = capacity[None] if sample.capacity is None else sample.capacity.take(plan.sites, axis=1)
-        return allocate(table, sample.demand, rows, start_price, plan.regular, flows, self.threads)
+        return allocate(table, sample.demand, rows, start_price, plan.regular, flows, self.threads or cores())
+
+    def mean_flows(self, plan: Plan, sample: Sample) -> Floats:
+        """Mean units on each lane, shaped like the plan's cost table."""
+        flows = np.zeros((len(plan.regular), len(plan.sites) + 1))
+        self.evaluate(plan, sample, flows=flows)
+        return flows / len(sample)

@@ -20,9 +20,7 @@ class Forecast:
         self.floor, operations, model = floor, floor.operations, floor.problem.demand
         count = int(np.clip(20_000 // len(model.mean), 4, FUTURES))
         self.deviations = draw(model, count, int(floor.rng.integers(2**62))).demand - model.mean
-        count_variance = (
-            (operations.orders - 1) / operations.orders**2 * (operations.order_count == "poisson")
-        )
+        count_variance = (operations.orders - 1) / operations.orders**2 * (operations.order_count == "poisson")
         self.prior_variance = model.sd**2 + count_variance * model.mean**2
         self.noise_variance = (operations.order_size_cv * model.mean) ** 2
         self.count_noise = floor.rng.standard_normal(self.deviations.shape)
@@ -36,9 +34,7 @@ class Forecast:
     def observe(self, order: Order) -> None:
         if not order.waits:
             self.seen[order.customer] += 1
-            self.units[order.customer] += order.quantity / (
-                self.floor.announced_demand[order.customer] or 1.0
-            )
+            self.units[order.customer] += order.quantity / (self.floor.announced_demand[order.customer] or 1.0)
 
     def futures(self) -> Floats:
         """Sampled demand for the rest of the period, backorders included."""

@@ -14,9 +14,7 @@ from twin import transport
 from twin.evaluator import Evaluator, Outcomes
 
 
-def load_model(
-    cost: Floats, matrix: Any, rows: tuple[Floats, Floats], columns: tuple[Floats, Floats]
-) -> highspy.Highs:
+def load_model(cost: Floats, matrix: Any, rows: tuple[Floats, Floats], columns: tuple[Floats, Floats]) -> highspy.Highs:
     """A silent, single-threaded HiGHS holding: minimise `cost` with `matrix` rows and columns in bounds."""
     matrix = sparse.csc_array(matrix)
     lp = highspy.HighsLp()

@@ -1,6 +1,5 @@
 """What a replication records: a row of figures for each period, and on request a flat log of shipments."""
 
-from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -56,8 +55,7 @@ class Shipment(NamedTuple):
     delivered: float | None
 
 
-@dataclass(frozen=True)
-class Ledger:
+class Ledger(NamedTuple):
     """`figures` is periods by `Figure`, and `sites` periods by `SiteFigure` by open sites.
 
     Ledgers of several replications are stacked along a new first axis.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from scenarios.arrays import Floats
@@ -49,13 +50,8 @@ class Run(Params):
         if (orders := len(problem.network.customers) * world.operations.orders) > MAX_ORDERS_A_PERIOD:
             cause = f"{orders:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
             raise InputError(world.source, cause, "Lower `orders` under [operations].")
-        if (
-            periods * self.replications * (len(Figure) + len(SiteFigure) * len(plan.sites))
-            > MAX_RECORDED_VALUES
-        ):
-            raise InputError(
-                "options", "the results would not fit in memory", "Lower --periods or --replications."
-            )
+        if periods * self.replications * (len(Figure) + len(SiteFigure) * len(plan.sites)) > MAX_RECORDED_VALUES:
+            raise InputError("options", "the results would not fit in memory", "Lower --periods or --replications.")
         return Setup(problem, plan, world, dispatchers.find(self.dispatch), self.waves, periods, self.seed)
 
 
@@ -105,9 +101,7 @@ class Replay:
 
     def difference_from(self, other: "Replay") -> dict[str, Estimate]:
         """Each measure less that of `other`, paired by replication."""
-        mine, theirs = (
-            _measures(r.ledger.figures.mean(axis=1), r.ledger.sites.mean(axis=1)) for r in (self, other)
-        )
+        mine, theirs = (_measures(r.ledger.figures.mean(axis=1), r.ledger.sites.mean(axis=1)) for r in (self, other))
         return {name: Estimate.of(mine[name] - theirs[name]) for name in mine}
 
 
@@ -168,22 +162,14 @@ def replay(
 
 
 def replay_all(
-    setups: Sequence[Setup],
-    run: Run,
-    executor: Executor | None,
-    tick: Tick | None,
-    log: IO[str] | None = None,
+    setups: Sequence[Setup], run: Run, executor: Executor | None, tick: Tick | None, log: IO[str] | None = None
 ) -> list[Replay]:
     """Run every setup's replications as one job. Replication r has the same random numbers in each."""
-    tasks = [
-        (number, replication) for number in range(len(setups)) for replication in range(run.replications)
-    ]
+    tasks = [(number, replication) for number in range(len(setups)) for replication in range(run.replications)]
     first = setups[0]
     orders = len(tasks) * first.periods * len(first.problem.network.customers) * first.world.operations.orders
     if executor is None:
-        executor = (
-            Processes(cores()) if orders > WORTH_PROCESSES and min(cores(), len(tasks)) > 1 else Serial()
-        )
+        executor = Processes(cores()) if orders > WORTH_PROCESSES and min(cores(), len(tasks)) > 1 else Serial()
     ledgers: Iterator[Ledger]
     if log is None or isinstance(executor, Serial):
         ledgers = executor.map(_replicate, (setups, log), tasks)
@@ -191,16 +177,12 @@ def replay_all(
         ledgers = _unpack(executor.map(_replicate_with_log, setups, tasks), log)
     done = []
     for ledger in ledgers:
-        done.append(ledger)
+        done.append(Ledger(*ledger))
         if tick:
             tick(len(done), len(tasks))
     groups = (done[start : start + run.replications] for start in range(0, len(done), run.replications))
     return [
-        Replay(
-            setup,
-            run,
-            Ledger(np.stack([one.figures for one in group]), np.stack([one.sites for one in group])),
-        )
+        Replay(setup, run, Ledger(np.stack([one.figures for one in group]), np.stack([one.sites for one in group])))
         for setup, group in zip(setups, groups, strict=True)
     ]
 
@@ -212,16 +194,16 @@ def _replicate(shared: tuple[Sequence[Setup], IO[str] | None], task: tuple[int, 
     return simulation.run(setup.arrivals(replication, setup.demand(replication)))
 
 
-def _replicate_with_log(setups: Sequence[Setup], task: tuple[int, int]) -> tuple[Ledger, bytes]:
+def _replicate_with_log(setups: Sequence[Setup], task: tuple[int, int]) -> tuple[Ledger, NDArray[np.uint8]]:
     """A worker may not share our disk, so its log travels back compressed."""
     packed = io.BytesIO()
     with gzip.open(packed, "wt", compresslevel=1, encoding="utf-8", newline="") as log:
         ledger = _replicate((setups, log), task)
-    return ledger, packed.getvalue()
+    return ledger, np.frombuffer(packed.getvalue(), np.uint8)
 
 
-def _unpack(results: Iterator[tuple[Ledger, bytes]], log: IO[str]) -> Iterator[Ledger]:
+def _unpack(results: Iterator[tuple[Ledger, NDArray[np.uint8]]], log: IO[str]) -> Iterator[Ledger]:
     for ledger, packed in results:
-        with gzip.open(io.BytesIO(packed), "rt", encoding="utf-8", newline="") as part:
+        with gzip.open(io.BytesIO(packed.tobytes()), "rt", encoding="utf-8", newline="") as part:
             log.writelines(part)
         yield ledger

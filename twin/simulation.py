@@ -40,10 +40,10 @@ class Setup:
 
     @property
     def buffers(self) -> Floats:
-        """The layout's safety stock, and elsewhere the operations' share of capacity."""
+        """The layout's safety stock if it has any, and otherwise the operations' share of capacity."""
         capacity = self.problem.network.capacity[self.plan.sites]
         default = self.world.operations.safety_stock * np.where(np.isfinite(capacity), capacity, 0.0)
-        return default if self.plan.stock is None else np.where(self.plan.stock > 0, self.plan.stock, default)
+        return default if self.plan.stock is None else self.plan.stock
 
     def demand(self, replication: int) -> Iterator[Floats]:
         """Independent periods: each is the first row of a sample of its own, so none is stratified."""
@@ -60,9 +60,7 @@ class Setup:
 class Simulation:
     """One replication. Orders reach the dispatcher as they are placed, and conditions change as they happen."""
 
-    def __init__(
-        self, setup: Setup, replication: int, log: Callable[[Shipment], object] | None = None
-    ) -> None:
+    def __init__(self, setup: Setup, replication: int, log: Callable[[Shipment], object] | None = None) -> None:
         problem, plan, world = setup.problem, setup.plan, setup.world
         self.setup, self.replication, self.log = setup, replication, log
         self.env = simpy.Environment()
@@ -81,8 +79,7 @@ class Simulation:
         self.handling_rng = stream(setup.seed, "handling", replication)
         self.orders = 0
         self.ledger = Ledger(
-            np.zeros((setup.periods, len(Figure))),
-            np.zeros((setup.periods, len(SiteFigure), len(plan.sites))),
+            np.zeros((setup.periods, len(Figure))), np.zeros((setup.periods, len(SiteFigure), len(plan.sites)))
         )
 
     def run(self, arrivals: Iterable[Arrivals]) -> Ledger:
@@ -100,11 +97,11 @@ class Simulation:
             by_span: list[tuple[Floats, Floats]] = []
             for start, end, conditions in self.timeline.spans(period):
                 self._enter(conditions, opening=start == period)
-                part = slice(
-                    np.searchsorted(times, start), np.searchsorted(times, end) if end < period + 1 else None
-                )
+                part = slice(np.searchsorted(times, start), np.searchsorted(times, end) if end < period + 1 else None)
                 quantity = orders.quantity[part] * conditions.demand[orders.customer[part]]
-                by_span.append((np.bincount(orders.customer[part], quantity, customers), floor.routes.table))
+                by_span.append(
+                    (np.bincount(orders.customer[part], quantity, customers).astype(float), floor.routes.table)
+                )
                 yield from self._arrive(Arrivals(times[part], orders.customer[part], quantity))
                 yield self.env.timeout(max(0.0, end - self.env.now))
             self._close(by_span)
@@ -128,15 +125,9 @@ class Simulation:
 
     def _arrive(self, orders: Arrivals) -> Process:
         operations, env, receive = self.setup.world.operations, self.env, self.dispatcher.receive
-        handling = operations.handling_time * unit_gamma(
-            operations.handling_cv, len(orders.time), self.handling_rng
-        )
+        handling = operations.handling_time * unit_gamma(operations.handling_cv, len(orders.time), self.handling_rng)
         rows = zip(
-            orders.time.tolist(),
-            orders.customer.tolist(),
-            orders.quantity.tolist(),
-            handling.tolist(),
-            strict=True,
+            orders.time.tolist(), orders.customer.tolist(), orders.quantity.tolist(), handling.tolist(), strict=True
         )
         for number, (time, customer, quantity, takes) in enumerate(rows, self.orders + 1):
             if quantity:
@@ -160,9 +151,7 @@ class Simulation:
         figures[Figure.BACKLOG] = sum(order.remaining for order in floor.backlog)
         figures[Figure.DIVERTED] = len(floor.diverted)
         figures[Figure.FIXED_COST] = self.setup.plan.fixed_cost(self.setup.problem.network)
-        figures[Figure.HOLDING_COST] = (
-            sites[SiteFigure.STOCK].sum() * self.setup.world.operations.holding_cost
-        )
+        figures[Figure.HOLDING_COST] = sites[SiteFigure.STOCK].sum() * self.setup.world.operations.holding_cost
         table = _demand_weighted(by_span, demand)
         hindsight = allocate(table, demand[None], sites[SiteFigure.CAPACITY][None], self.mean_prices)
         figures[Figure.HINDSIGHT_COST] = figures[Figure.FIXED_COST] + hindsight.cost[0]
@@ -181,13 +170,7 @@ class Simulation:
             )
 
     def _record(
-        self,
-        order: Order,
-        site: int | None,
-        channel: Figure,
-        quantity: float,
-        cost: float,
-        delivered: float | None,
+        self, order: Order, site: int | None, channel: Figure, quantity: float, cost: float, delivered: float | None
     ) -> None:
         assert self.log is not None
         network = self.setup.problem.network

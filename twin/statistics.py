@@ -33,11 +33,7 @@ def margin(independent: Floats, level: float) -> Floats:
     count = len(independent)
     if count < 2:
         return np.full(independent.shape[1:], np.nan)
-    return (
-        special.stdtrit(count - 1, level)
-        * (independent - independent[0]).std(axis=0, ddof=1)
-        / np.sqrt(count)
-    )
+    return special.stdtrit(count - 1, level) * (independent - independent[0]).std(axis=0, ddof=1) / np.sqrt(count)
 
 
 def cvar(costs: Floats, level: float) -> float:

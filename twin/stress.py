@@ -1,6 +1,7 @@
 """What breaks a design: damage and recovery under events, the standard battery, and paired comparison."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -17,6 +18,7 @@ from twin.statistics import Estimate
 from twin.timeline import Timeline
 
 STRESS_PERIODS, SHOCK_START, SHOCK_PERIODS = 6, 2, 2
+STRESS_REPLICATIONS = 10
 RECOVERED = 0.01  # share of calm cost, mean demand and buffer within which a period counts as normal
 
 
@@ -46,11 +48,7 @@ class Impact:
 def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     setup, (mine, theirs) = shocked.setup, (shocked.ledger, calm.ledger)
     backlog = mine.figures[..., Figure.BACKLOG] - theirs.figures[..., Figure.BACKLOG]
-    drained = (
-        (theirs.sites - mine.sites)[..., SiteFigure.STOCK, :].sum(axis=-1)
-        if setup.buffers.any()
-        else 0 * backlog
-    )
+    drained = (theirs.sites - mine.sites)[..., SiteFigure.STOCK, :].sum(axis=-1) if setup.buffers.any() else 0 * backlog
     abnormal = (
         (mine.cost > theirs.cost * (1 + RECOVERED))
         | (backlog > RECOVERED * setup.problem.demand.mean.sum())
@@ -99,9 +97,7 @@ def weak_points(problem: Problem, layout: Layout) -> list[WeakPoint]:
     found = []
     for site in layout.open:
         node = ("site", site)
-        sole, cut_off = (
-            tuple(c[1] for c in g.successors(node) if g.in_degree(c) == 1) for g in (regular, lanes)
-        )
+        sole, cut_off = (tuple(c[1] for c in g.successors(node) if g.in_degree(c) == 1) for g in (regular, lanes))
         lost = carried - nx.maximum_flow_value(nx.restricted_view(pooled, [node], []), "supply", "demand")
         lost = lost if lost > 1e-9 * carried else 0.0
         if sole or cut_off or lost:
@@ -136,7 +132,7 @@ class StressTest:
 
 def battery(layout: Layout) -> list[Event]:
     when = {"start": SHOCK_START, "duration": SHOCK_PERIODS}
-    shocks: list[tuple[type[Event], dict[str, object]]] = [
+    shocks: list[tuple[type[Event], dict[str, Any]]] = [
         *((Outage, {"name": f"{site} down", "sites": (site,)}) for site in layout.open),
         *((Surge, {"name": f"demand +{rise}%", "factor": 1 + rise / 100}) for rise in (20, 50)),
         (CostShock, {"name": "lanes +25%", "factor": 1.25}),
@@ -155,7 +151,7 @@ def stress(
     tick: Tick | None = None,
 ) -> StressTest:
     """Add each shock of the battery, for periods 2 and 3, to `world`. All runs share their random numbers."""
-    world, run = world or World(), run or Run(replications=10)
+    world, run = world or World(), run or Run(replications=STRESS_REPLICATIONS)
     run = run.changed(periods=run.periods or world.periods or STRESS_PERIODS)
     if (run.periods or 0) < SHOCK_START + SHOCK_PERIODS:
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")

@@ -57,10 +57,7 @@ class Timeline:
 
     def spans(self, period: int) -> Iterator[tuple[float, float, Conditions]]:
         """The stretches of a period over which conditions are constant."""
-        first, last = (
-            np.searchsorted(self.changes, period, "right"),
-            np.searchsorted(self.changes, period + 1),
-        )
+        first, last = (np.searchsorted(self.changes, period, "right"), np.searchsorted(self.changes, period + 1))
         edges = [float(period), *self.changes[first:last].tolist(), period + 1.0]
         for start, end in pairwise(edges):
             yield start, end, self.at(start)

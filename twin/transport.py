@@ -98,11 +98,7 @@ def solve_periods(
         np.empty(2, np.int32),
     )
     paths = Paths(
-        np.empty(nodes),
-        np.empty(nodes),
-        np.empty(nodes),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
+        np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     )
     counted = np.empty(n, np.int64)
     irregular = np.empty(n, np.int32)
@@ -404,9 +400,7 @@ def _sift(homes: Homes, heap: Ints, other: int, at: int, size: int) -> None:
     key = _move_cost(homes, i, other)
     while 2 * at + 1 < size:
         child = 2 * at + 1
-        if child + 1 < size and _move_cost(homes, heap[child + 1], other) < _move_cost(
-            homes, heap[child], other
-        ):
+        if child + 1 < size and _move_cost(homes, heap[child + 1], other) < _move_cost(homes, heap[child], other):
             child += 1
         if _move_cost(homes, heap[child], other) >= key:
             break

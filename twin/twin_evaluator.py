@@ -30,16 +30,12 @@ _COLUMNS = {
 class TwinEvaluator(Evaluator):
     """Replays each `horizon` rows of a sample as one replication of a world."""
 
-    slowdown, exact_recourse = 48, False
+    slowdown, exact_recourse = 128, False
 
     def __init__(
-        self,
-        problem: Problem,
-        world: World | None = None,
-        run: Run | None = None,
-        executor: Executor | None = None,
+        self, problem: Problem, world: World | None = None, run: Run | None = None, executor: Executor | None = None
     ) -> None:
-        self.problem, self.executor = problem, executor or Serial()
+        self.problem, self.executor = problem, executor
         self.world, self.run = world or World(), run or Run()
         no_plan = Plan(np.arange(0), np.zeros((0, 0), dtype=bool))
         self.template = self.run.setup(problem, no_plan, self.world)
@@ -51,15 +47,13 @@ class TwinEvaluator(Evaluator):
     def evaluate(self, plan: Plan, sample: Sample) -> Outcomes:
         setup = replace(self.template, plan=plan, seed=sample.seed)
         tasks = [(replication, sample.take(rows)) for replication, rows in self._replications(sample)]
-        ledgers = list(self.executor.map(_replicate, setup, tasks))
+        ledgers = [Ledger(*done) for done in (self.executor or Serial()).map(_replicate, setup, tasks)]
         outcomes = Outcomes.blank(len(sample), len(plan.sites))
         figures = np.concatenate([ledger.figures for ledger in ledgers])[: len(sample)]
         cost = np.concatenate([ledger.cost for ledger in ledgers])[: len(sample)]
         outcomes.totals[:, transport.COST] = cost - figures[:, Figure.FIXED_COST]
         outcomes.totals[:, list(_COLUMNS)] = figures[:, list(_COLUMNS.values())]
-        outcomes.load[:] = np.concatenate([ledger.sites[:, SiteFigure.SHIPPED] for ledger in ledgers])[
-            : len(sample)
-        ]
+        outcomes.load[:] = np.concatenate([ledger.sites[:, SiteFigure.SHIPPED] for ledger in ledgers])[: len(sample)]
         return outcomes
 
     def outlook(self, sample: Sample) -> Sample:

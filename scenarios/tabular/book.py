@@ -35,11 +35,7 @@ class Book:
         names = [
             name
             for name in self.unread
-            if (
-                self._is(name, [chosen])
-                if chosen
-                else self._is(name, SHEETS[kind]) and not self._is(name, taken)
-            )
+            if (self._is(name, [chosen]) if chosen else self._is(name, SHEETS[kind]) and not self._is(name, taken))
         ]
         if chosen and not names:
             raise InputError(self.path, f"there is no table '{chosen}'", nearest(chosen, self.sheets))
@@ -51,12 +47,7 @@ class Book:
         self.unread.remove(names[0])
         sheet = self.sheets[names[0]]
         self.tables.append(
-            Table(
-                read_csv(sheet, self.options.encoding) if isinstance(sheet, Path) else sheet,
-                kind,
-                self.options,
-                ids,
-            )
+            Table(read_csv(sheet, self.options.encoding) if isinstance(sheet, Path) else sheet, kind, self.options, ids)
         )
         return self.tables[-1]
 
@@ -66,7 +57,5 @@ class Book:
     def require(self, kind: str) -> Table:
         if (table := self.table(kind)) is None:
             cause = f"no table of {kind} among: {some(list(self.sheets)) or 'nothing'}"
-            raise InputError(
-                self.path, cause, f"Name a sheet or CSV file '{kind}', or use --map \"{kind}=NAME\"."
-            )
+            raise InputError(self.path, cause, f"Name a sheet or CSV file '{kind}', or use --map \"{kind}=NAME\".")
         return table

@@ -20,9 +20,7 @@ def read_points(table: Table, blank: float | None = None) -> Floats | None:
     for axis, limit in enumerate((90, 180)):
         if len(outside := np.flatnonzero(np.abs(points[:, axis]) > limit)):
             cause = f"{points[outside[0], axis]:g} is outside ±{limit} degrees"
-            raise InputError(
-                table.at(outside[0], columns[axis]), cause, "Are latitude and longitude swapped?"
-            )
+            raise InputError(table.at(outside[0], columns[axis]), cause, "Are latitude and longitude swapped?")
     return points
 
 

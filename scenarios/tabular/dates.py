@@ -22,9 +22,7 @@ def read_dates(table: Table, column: int) -> list[datetime]:
         try:
             dates.append(_parse(cell, day_first).replace(tzinfo=None))
         except (ValueError, OverflowError):
-            raise InputError(
-                table.at(row, column), f"'{cell}' is not a date", "Write it as 2024-01-31."
-            ) from None
+            raise InputError(table.at(row, column), f"'{cell}' is not a date", "Write it as 2024-01-31.") from None
     return dates
 
 
@@ -56,9 +54,7 @@ def _parse(cell: Cell, day_first: bool) -> datetime:
     except ValueError:
         pass
     match = _DAY_AND_MONTH.match(text)
-    one, other = (
-        parser.parse(text, filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS
-    )
+    one, other = (parser.parse(text, filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS)
     if one != other or (match and one.day != int(match[1 if day_first else 3])):
         raise ValueError("part of the date is missing, or it is in another order than the rest")
     return one

@@ -42,9 +42,7 @@ def _first_repeat(keys: Ints) -> int | None:
     return int(repeats[0]) if len(repeats) else None
 
 
-def _long(
-    table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: int, missing: float
-) -> Floats:
+def _long(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: int, missing: float) -> Floats:
     matrix = np.full((len(rows[0].ids), len(columns[0].ids)), missing)
     i, j = rows[0].in_column(table, rows[1]), columns[0].in_column(table, columns[1])
     if (row := _first_repeat(i * matrix.shape[1] + j)) is not None:
@@ -93,9 +91,7 @@ def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floa
     matrix = _wide(table, sites, customers, np.inf).T if lead > 0 else _wide(table, customers, sites, np.inf)
     role = "distance" if table.kind == "distances" or table.roles.get("distance") == label else "cost"
     table.roles = {}
-    return {
-        role: matrix
-    }, f"wide, a {role} for each {'site' if lead > 0 else 'customer'} (row) and id (column)"
+    return {role: matrix}, f"wide, a {role} for each {'site' if lead > 0 else 'customer'} (row) and id (column)"
 
 
 def read_history(table: Table, customers: Ids) -> tuple[Floats, str]:
@@ -109,8 +105,6 @@ def read_history(table: Table, customers: Ids) -> tuple[Floats, str]:
             table, (periods, label), (customers, table.roles["customer"]), table.require("demand"), 0.0
         ), "long"
     if customers.get(table.header[label]) is not None:
-        raise InputError(
-            table.where, "the first column is a customer's", "Put a Period or Scenario column first."
-        )
+        raise InputError(table.where, "the first column is a customer's", "Put a Period or Scenario column first.")
     table.roles = {}
     return _wide(table, periods, customers, 0.0), "wide, a row for each period"

@@ -20,12 +20,7 @@ from scenarios.tabular.options import ReadOptions
 from scenarios.tabular.table import Table
 from scenarios.tabular.vocabulary import STATUSES, UNLIMITED, plain
 
-_PERIOD_WORDS = {
-    "day": "day|daily",
-    "week": "wk|week|weekly",
-    "month": "mo|month|monthly",
-    "year": "yr|year|annual",
-}
+_PERIOD_WORDS = {"day": "day|daily", "week": "wk|week|weekly", "month": "mo|month|monthly", "year": "yr|year|annual"}
 _TEXT_SETTINGS = ("policy", "demand", "period")
 
 
@@ -65,34 +60,22 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         if found := book.table(kind, [*site_ids.ids, *customer_ids.ids]):
             matrices, forms[kind] = read_lanes(found, site_ids, customer_ids)
             if twice := matrices.keys() & lanes.keys():
-                raise InputError(
-                    found.where, f"the lanes' {twice.pop()} is given twice", "Keep one table of it."
-                )
+                raise InputError(found.where, f"the lanes' {twice.pop()} is given twice", "Keep one table of it.")
             lanes |= matrices
     if "distance" not in lanes and site_points is not None and customer_points is not None:
-        lanes["distance"] = great_circle_km(customer_points, site_points) * (
-            options.road_factor or road_factor or 1
-        )
+        lanes["distance"] = great_circle_km(customer_points, site_points) * (options.road_factor or road_factor or 1)
     unit_cost = _unit_cost(path, lanes, rate if options.rate is None else options.rate, options)
     if "handling_cost" in sites.roles:
         unit_cost = unit_cost + sites.numbers(sites.roles["handling_cost"], blank=0.0)
-    if (
-        "cost" in lanes
-        and "distance" in lanes
-        and np.any(np.isinf(lanes["distance"]) & np.isfinite(unit_cost))
-    ):
-        raise InputError(
-            path, "some lanes have a cost but no distance", "Give a distance for every lane or for none."
-        )
+    if "cost" in lanes and "distance" in lanes and np.any(np.isinf(lanes["distance"]) & np.isfinite(unit_cost)):
+        raise InputError(path, "some lanes have a cost but no distance", "Give a distance for every lane or for none.")
 
     history = None
     if found := book.table("history", customer_ids.ids):
         history, forms["history"] = read_history(found, customer_ids)
         values.setdefault("demand", "bootstrap")
     if "capacity" not in sites.roles:
-        notes.append(
-            'No capacity column was found, so every site is uncapacitated (see --map "sites.capacity=...").'
-        )
+        notes.append('No capacity column was found, so every site is uncapacitated (see --map "sites.capacity=...").')
     notes += [f"{t.where}: ignored columns: {some(t.ignored)}." for t in book.tables if t.roles and t.ignored]
     notes += [f"{path}: ignored tables: {some(book.unread)}."] * bool(book.unread)
     network = Network(
@@ -126,9 +109,7 @@ def _capacity(sites: Table) -> Floats:
 def _unit_cost(path: Path, lanes: dict[str, Floats], rate: float | None, options: ReadOptions) -> Floats:
     if "cost" in lanes:
         if options.rate is not None:
-            raise InputError(
-                path, "it has lane costs, so --rate would have no effect", "Drop one of the two."
-            )
+            raise InputError(path, "it has lane costs, so --rate would have no effect", "Drop one of the two.")
         return lanes["cost"]
     if "distance" not in lanes:
         fix = "Add a lanes table, or latitude and longitude for both sites and customers."
@@ -180,9 +161,7 @@ def _check_units(sites: Table, customers: Table) -> None:
     for table, role in ((sites, "capacity"), (sites, "fixed_cost"), (customers, "demand")):
         header = table.header[table.roles[role]] if role in table.roles else ""
         if re.search(r"[(\[].*(000|thousand|million|\bk\b|[$€£]m\b)", header, re.IGNORECASE):
-            raise InputError(
-                table.where, f"column '{header}' is scaled", "Give plain amounts under a plain header."
-            )
+            raise InputError(table.where, f"column '{header}' is scaled", "Give plain amounts under a plain header.")
         for period, words in _PERIOD_WORDS.items():
             if re.search(rf"\b({words})\b", header.replace("_", " "), re.IGNORECASE):
                 periods[period] = header

@@ -3,14 +3,10 @@
 import re
 from collections.abc import Iterable
 
-_DECORATION = re.compile(
-    r"^(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|BRL|CHF)\s*|\s*(?:[$€£¥₹]|USD|EUR|GBP|BRL|CHF|°)$"
-)
+_DECORATION = re.compile(r"^(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|BRL|CHF)\s*|\s*(?:[$€£¥₹]|USD|EUR|GBP|BRL|CHF|°)$")
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0} '’]\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"
 _FORMS = {
-    mark: re.compile(
-        rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(group)})(?:{point}\d*)?(?:[eE][-+]?\d+)?", re.ASCII
-    )
+    mark: re.compile(rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(group)})(?:{point}\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
     for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 

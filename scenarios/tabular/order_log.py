@@ -62,9 +62,7 @@ class OrderLog:
             from scipy.spatial import KDTree
 
             new = np.flatnonzero((customer < 0) & ~np.isnan(self.points[:, 0]))
-            customer[new] = KDTree(unit_vectors(network.customer_points)).query(
-                unit_vectors(self.points[new])
-            )[1]
+            customer[new] = KDTree(unit_vectors(network.customer_points)).query(unit_vectors(self.points[new]))[1]
             if moved := int(np.isin(self.place, new).sum()):
                 notes.append(f"{moved:,} orders from places the network lacks went to its nearest customer.")
         kept = customer[self.place] >= 0
@@ -72,9 +70,7 @@ class OrderLog:
             Ids("customer", network.customers).find([self.places[self.place[0]]], lambda _: self.source)
         if not kept.all():
             lost = some([self.places[at] for at in np.unique(self.place[~kept])])
-            notes.append(
-                f"Left out {(~kept).sum():,} orders from unknown places without coordinates: {lost}."
-            )
+            notes.append(f"Left out {(~kept).sum():,} orders from unknown places without coordinates: {lost}.")
         period = self.time.astype(int)
         periods = tuple(
             Arrivals(self.time[rows] - p, customer[self.place[rows]], self.quantity[rows])
@@ -104,9 +100,7 @@ def read_order_log(path: Path, window: Window, options: ReadOptions) -> OrderLog
     edges = _period_edges(path, moments, window)
     inside = np.flatnonzero((moments >= edges[0]) & (moments < edges[-1]))
     if not len(inside):
-        raise InputError(
-            path, f"no order falls between {edges[0]} and {edges[-1]}", "Change --from and --to."
-        )
+        raise InputError(path, f"no order falls between {edges[0]} and {edges[-1]}", "Change --from and --to.")
     if len(inside) < len(moments):
         span = f"{len(edges) - 1} whole {window.period}s from {edges[0]} to {edges[-1] - 1}"
         notes.append(f"{len(moments) - len(inside):,} rows fall outside the {span}.")
@@ -142,11 +136,7 @@ def _fold(place: str) -> str:
 def _places(table: Table, points: Floats | None) -> tuple[tuple[str, ...], Ints]:
     """A place is a city within its region and country; failing that a customer id; failing that a point."""
     if "city" in table.roles and "customer" not in table.mapped:
-        parts = [
-            table.texts(table.roles[r], r == "city")
-            for r in ("city", "region", "country")
-            if r in table.roles
-        ]
+        parts = [table.texts(table.roles[r], r == "city") for r in ("city", "region", "country") if r in table.roles]
         names = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)]
     elif "customer" in table.roles or points is None:
         names = table.texts(table.require("customer"))
@@ -178,9 +168,7 @@ def _period_edges(path: Path, moments: np.ndarray, window: Window) -> np.ndarray
     elif window.period == "month":
         edges = edges[edges.astype("datetime64[M]") == edges]
     if not 2 <= len(edges) <= MAX_PERIODS:
-        cause = (
-            f"its orders run from {days.min()} to {days.max()}, which gives {max(0, len(edges) - 1):,} whole"
-        )
+        cause = f"its orders run from {days.min()} to {days.max()}, which gives {max(0, len(edges) - 1):,} whole"
         fix = f"Between 1 and {MAX_PERIODS:,} are needed: change --period, --from or --to."
         raise InputError(path, f"{cause} {window.period}s to use", fix)
     return edges

@@ -37,9 +37,7 @@ class Sheet:
 def read_csv(path: Path, encoding: str | None) -> Sheet:
     text = read_text(path, encoding)
     if text.count("\n") > MAX_ROWS:
-        raise InputError(
-            path, f"the file has more than {MAX_ROWS:,} rows, the limit", "Aggregate or split it."
-        )
+        raise InputError(path, f"the file has more than {MAX_ROWS:,} rows, the limit", "Aggregate or split it.")
     if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -55,9 +53,7 @@ def read_csv(path: Path, encoding: str | None) -> Sheet:
                 rows.append((line, list(tidied)))
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{path}, row {line}", f"not valid CSV ({error})", "Check its quotation marks."
-        ) from None
+        raise InputError(f"{path}, row {line}", f"not valid CSV ({error})", "Check its quotation marks.") from None
     return Sheet(str(path), rows, delimiter)
 
 
@@ -88,13 +84,10 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
                 raise InputError(path, "the workbook unpacks to more than 1 GiB, the limit", "Use CSV files.")
         with warnings.catch_warnings(action="ignore"):  # about features that hold no data
             values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached)
-                for cached in (True, False)
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached) for cached in (True, False)
             )
             return {
-                sheet.title: Sheet(
-                    f"{path}, sheet '{sheet.title}'", list(_rows(sheet, formulas[sheet.title]))
-                )
+                sheet.title: Sheet(f"{path}, sheet '{sheet.title}'", list(_rows(sheet, formulas[sheet.title])))
                 for sheet in values.worksheets
             }
     except InputError:

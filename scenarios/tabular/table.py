@@ -35,9 +35,7 @@ class Table:
     def __init__(self, sheet: Sheet, kind: str, options: ReadOptions, ids: Collection[str] = ()) -> None:
         """`ids` are further names that may stand in the header, as they do in a wide table."""
         self.where, self.kind, self.options, self.delimiter = sheet.where, kind, options, sheet.delimiter
-        self.mapped = {
-            key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")
-        }
+        self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
         known = {plain(name) for name in (*ids, *self.mapped.values())}.union(*COLUMNS[kind].values()) - {""}
         scores = [
             (sum(plain(as_text(cell)) in known for cell in cells), sum(cell != "" for cell in cells) > 1)
@@ -62,23 +60,17 @@ class Table:
                 raise InputError(self.where, f"there is no column '{wanted}'", nearest(wanted, self.header))
             return self.header.index(wanted) if wanted in self.header else names.index(plain(wanted))
         usual = COLUMNS[self.kind][role]
-        free = (
-            c for c, name in enumerate(names) if name in usual and self.header[c] not in self.mapped.values()
-        )
+        free = (c for c, name in enumerate(names) if name in usual and self.header[c] not in self.mapped.values())
         found = sorted(free, key=lambda column: usual.index(names[column]))
         if len(found) > 1 and (role not in _MAY_REPEAT or names[found[0]] == names[found[1]]):
             cause = f"several columns could be the {role}: {some([self.header[c] for c in found])}"
-            raise InputError(
-                self.where, cause, f'Remove one, or choose with --map "{self.kind}.{role}=HEADER".'
-            )
+            raise InputError(self.where, cause, f'Remove one, or choose with --map "{self.kind}.{role}=HEADER".')
         return found[0] if found else None
 
     def require(self, role: str) -> int:
         if role not in self.roles:
             cause = f"no column for the {role.replace('_', ' ')} among: {some(self.header, 12)}"
-            raise InputError(
-                self.where, cause, f'Add one, or name it with --map "{self.kind}.{role}=HEADER".'
-            )
+            raise InputError(self.where, cause, f'Add one, or name it with --map "{self.kind}.{role}=HEADER".')
         return self.roles[role]
 
     @property
@@ -94,9 +86,7 @@ class Table:
     def texts(self, column: int, required: bool = True) -> list[str]:
         texts = [as_text(cell) for cell in self.cells(column)]
         if required and "" in texts:
-            raise InputError(
-                self.at(texts.index(""), column), "the cell is empty", "Fill it, or delete the row."
-            )
+            raise InputError(self.at(texts.index(""), column), "the cell is empty", "Fill it, or delete the row.")
         return texts
 
     def ids(self, column: int) -> tuple[str, ...]:
@@ -113,11 +103,7 @@ class Table:
         return tuple(first)
 
     def numbers(
-        self,
-        column: int,
-        blank: float | None = None,
-        signed: bool = False,
-        words: Mapping[str, float] | None = None,
+        self, column: int, blank: float | None = None, signed: bool = False, words: Mapping[str, float] | None = None
     ) -> Floats:
         """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one."""
         cells = self.cells(column)
@@ -145,9 +131,7 @@ class Table:
         doubtful = "," in cell or ("." in cell and self.delimiter != ",")
         if mark is None and doubtful and value != (other := parse_number(cell, "comma")):
             cause = f"'{cell}' is ambiguous: it could be {value:g} or {other:g}"
-            raise InputError(
-                self.at(row, column), cause, "Say which with --decimal point or --decimal comma."
-            )
+            raise InputError(self.at(row, column), cause, "Say which with --decimal point or --decimal comma.")
         return value
 
     @cached_property

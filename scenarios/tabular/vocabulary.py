@@ -23,9 +23,7 @@ _SITE = "site, facility, warehouse, dc, depot, plant, distribution centre, distr
 _CUSTOMER = "customer, client, store, market, zone"
 _GENERIC = "id, code, name, location, city"
 _POINT = {"latitude": _names("latitude, lat"), "longitude": _names("longitude, lon, lng, long")}
-_DEMAND = _names(
-    "demand, mean demand, average demand, avg demand, annual demand, volume, quantity, qty, units, mean"
-)
+_DEMAND = _names("demand, mean demand, average demand, avg demand, annual demand, volume, quantity, qty, units, mean")
 _LANES = {
     "site": _ids(_SITE, "from, origin, source"),
     "customer": _ids(_CUSTOMER, "to, destination"),
@@ -36,12 +34,8 @@ _LANES = {
 COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
     "sites": {
         "id": _ids(_SITE, _GENERIC),
-        "capacity": _names(
-            "capacity, cap, max capacity, annual capacity, throughput, max throughput, supply"
-        ),
-        "fixed_cost": _names(
-            "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"
-        ),
+        "capacity": _names("capacity, cap, max capacity, annual capacity, throughput, max throughput, supply"),
+        "fixed_cost": _names("fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"),
         "handling_cost": _names("handling cost, handling, variable cost, handling cost per unit, unit cost"),
         "status": _names("status"),
         **_POINT,

@@ -21,9 +21,7 @@ def check_destination(path: Path, overwrite: bool = True) -> None:
     if not overwrite and path.exists() and (path.is_file() or any(path.iterdir())):
         raise InputError(path, "already exists", "Choose another name, or pass --overwrite.")
     if path.suffix and not is_workbook(path) and not path.is_dir():
-        raise InputError(
-            path, "tables are written as .xlsx or as a folder of CSV files", "Give one of those."
-        )
+        raise InputError(path, "tables are written as .xlsx or as a folder of CSV files", "Give one of those.")
     check_writable(path / "table.csv" if path.is_dir() and not is_workbook(path) else path)
 
 

@@ -1,0 +1,86 @@
+"""One start of the search: first for mean demand, then under uncertainty."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optimiser.compilation import compile_kernels
+from optimiser.paper import PaperSimILS
+from optimiser.params import Goal, Search
+from optimiser.simils import SimILS
+from optimiser.stopping import Clock, Monitor, Observer
+from scenarios.arrays import Bools, Ints
+from scenarios.layout import Plan
+from scenarios.problem import Problem
+from scenarios.sampling import stream
+from twin.checkpoint import Checkpoint
+from twin.evaluator import Evaluator
+from twin.flow import FlowEvaluator
+
+BASELINE_SHARE, SEARCH_SHARE = 0.35, 0.88  # of the time limit; the rest is for the long simulations
+
+Packed = tuple[Ints, Bools]
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    search: Search
+    goal: Goal
+    evaluator: Evaluator
+
+
+class Found(NamedTuple):
+    """What a start returns, as plain data that can be checkpointed. `history` holds `Progress` fields."""
+
+    baseline: Packed
+    elite: list[Packed]
+    history: list[tuple[Any, ...]]
+    iterations: int
+    stop_reason: str
+
+
+def run_numbered(task: Task, number: int) -> Found:
+    """Start `number` of several, with a seed and a time limit of its own."""
+    seed = int(stream(task.search.seed, "start", number).integers(2**31)) if number else task.search.seed
+    compile_kernels()
+    seeded = Task(task.problem, task.search.changed(seed=seed), task.goal, task.evaluator)
+    return run_start(seeded, Clock(task.search.time_limit or np.inf))
+
+
+def run_start(
+    task: Task, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
+) -> Found:
+    """With a checkpoint, each stage saves its best layout as it improves, and resumes from it."""
+    problem, search, goal, evaluator = task.problem, task.search, task.goal, task.evaluator
+
+    def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
+        saved = checkpoint.load(name) if checkpoint else None
+        keep: Callable[[Plan], None] | None = (lambda plan: checkpoint.save(name, _pack(plan))) if checkpoint else None
+        monitor = Monitor(name, search, search.stall or patience, clock.until(share), observer, keep)
+        return monitor, [Plan(*saved)] if saved else []
+
+    patience = 10 + len(problem.network.sites)
+    monitor, resumed = stage("search", SEARCH_SHARE, patience if evaluator.exact_recourse else 12)
+    if search.variant == "dctwin" and problem.certain and evaluator.exact_recourse:
+        plans = SimILS(problem, goal, evaluator, monitor).run(resumed, polish=True)
+        baseline = plans[0]
+    else:
+        opening, earlier = stage("mean demand", BASELINE_SHARE, patience)
+        at_mean, single = problem.at_mean_demand(), problem.settings.max_regular == 1
+        if earlier and resumed:
+            baseline = earlier[0]
+        else:
+            baseline = SimILS(at_mean, Goal(), FlowEvaluator(at_mean), opening).run(earlier, polish=single)[0]
+        if search.variant == "paper":
+            plans = [*PaperSimILS(problem, goal, evaluator, monitor).run(), *resumed]
+        else:
+            plans = SimILS(problem, goal, evaluator, monitor).run([*resumed, baseline])
+    history = [astuple(progress) for progress in monitor.history]
+    return Found(_pack(baseline), [_pack(plan) for plan in plans], history, monitor.iteration, monitor.ended)
+
+
+def _pack(plan: Plan) -> Packed:
+    return plan.sites, plan.regular

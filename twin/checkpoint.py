@@ -1,0 +1,82 @@
+"""Saving finished tasks, so that a long run can resume."""
+
+import base64
+import hashlib
+import io
+import json
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.files import make_folder, read_text, write_text
+from twin.execution import Executor, Item, Out, Shared
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """A folder of results for one run. They are JSON with embedded arrays, so loading them runs no code.
+
+    `identity` is whatever decides the results; a folder is resumed only under the same one.
+    """
+
+    def __init__(self, folder: Path, identity: object, resume: bool) -> None:
+        self.folder, self.jobs = folder, count()
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
+        manifest = {"format_version": FORMAT_VERSION, "run": digest}
+        make_folder(folder)
+        if (found := self.load("checkpoint")) is None:
+            self.save("checkpoint", manifest)
+        elif found != manifest:
+            raise InputError(
+                folder, "it is the checkpoint of a different run", "Repeat that run, or use another folder."
+            )
+        elif not resume:
+            raise InputError(folder, "it already holds a checkpoint", "Add --resume, or use another folder.")
+
+    def save(self, name: str, value: object) -> None:
+        write_text(self.folder / f"{name}.json", json.dumps(value, default=_encode))
+
+    def load(self, name: str) -> Any:
+        """The saved value, with tuples as lists; None if there is none."""
+        if not (path := self.folder / f"{name}.json").exists():
+            return None
+        try:
+            return json.loads(read_text(path), object_hook=_decode)
+        except (ValueError, EOFError):
+            raise InputError(path, "the checkpoint file is damaged", "Delete it; its work will be redone.") from None
+
+    def around(self, executor: Executor) -> Executor:
+        return _Checkpointed(self, executor)
+
+
+class _Checkpointed:
+    def __init__(self, checkpoint: Checkpoint, executor: Executor) -> None:
+        self.checkpoint, self.executor = checkpoint, executor
+
+    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
+        job = next(self.checkpoint.jobs)
+        saved = [self.checkpoint.load(f"job{job}-task{at}") for at in range(len(items))]
+        fresh = self.executor.map(task, shared, [item for item, had in zip(items, saved, strict=True) if had is None])
+        for at, result in enumerate(saved):
+            if result is None:
+                result = next(fresh)
+                self.checkpoint.save(f"job{job}-task{at}", result)
+            yield result
+
+
+def _encode(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"a task returned a {type(value).__name__}, which is not plain data")
+    np.save(buffer := io.BytesIO(), value, allow_pickle=False)
+    return {"npy": base64.b64encode(buffer.getvalue()).decode()}
+
+
+def _decode(value: dict[str, Any]) -> object:
+    return np.load(io.BytesIO(base64.b64decode(value["npy"]))) if value.keys() == {"npy"} else value
