@@ -46,6 +46,8 @@ class RegularSearch:
 
     def choose(self, like: Plan | None = None) -> State:
         """Regular sets by the flows when every lane is regular, keeping those of `like` that are still open."""
+        if self.size == len(self.sites):
+            return self.state(np.ones(self.lanes.shape, dtype=bool))
         flows = np.zeros_like(self.overflow)
         relaxed = self.flow.evaluate(Plan.all_regular(self.problem, self.sites), self.sample, flows=flows)
         used = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
@@ -68,6 +70,8 @@ class RegularSearch:
 
     def swaps(self, state: State, count: int) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
+        if self.size == len(self.sites):
+            return []
         priced = np.where(state.regular, -np.inf, self.lanes + state.outcomes.price.mean(axis=0))
         shortlist = np.ascontiguousarray(np.argsort(priced, axis=1, kind="stable")[:, : self.size + SHORTLIST])
         gain = np.zeros((len(shortlist), self.size, shortlist.shape[1]))

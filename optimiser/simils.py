@@ -161,7 +161,7 @@ class SimILS:
 
     def _queue_neighbours(self, open_set: OpenSet) -> list[OpenSet]:
         """Spare capacity looks dear at mean demand, so the best sets' neighbours get a queue of their own."""
-        neighbours = self.sites.neighbours(open_set, 3)
+        neighbours = self.sites.neighbours(open_set, 6)
         for neighbour in neighbours:
             self.beside_best.add(neighbour.bound, neighbour)
         return neighbours

@@ -10,9 +10,10 @@ from optimiser.stopping import Clock
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.layout import Plan
 from scenarios.problem import Problem
-from twin.flow import allocate, clearing_prices
+from twin.flow import allocate, clearing_prices, in_threads
 
 TRIALS = 60  # neighbours solved before a set counts as a local optimum
+LARGE, GROUP = 30_000, 4  # lanes of an open set above which neighbours are solved in groups, and how many
 TOLERANCE = 1e-9
 
 
@@ -39,21 +40,42 @@ class SiteSearch:
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
         """The record of an open set, warm-started from a neighbour's prices."""
-        sites = np.sort(sites).astype(np.int64)
-        if (key := sites.tobytes()) not in self.known:
-            table = np.empty((len(self.demand), len(sites) + 1))
-            table[:, :-1], table[:, -1] = self.by_site[sites].T, self.problem.gamma
-            capacity = self.capacity[sites]
-            if near is None:
-                start = clearing_prices(table, self.demand, capacity)
-            else:
-                price = np.full(len(self.capacity), near.price.mean())
-                price[near.sites] = near.price
-                start = price[sites]
-            outcome = allocate(table, self.demand[None], capacity[None], start)
-            cost = self.problem.network.fixed_cost[sites].sum() + outcome.cost[0]
-            self.known[key] = OpenSet(sites, float(cost), outcome.price[0])
-        return self.known[key]
+        return self._solve_all([sites], near)[0]
+
+    def _solve_all(self, sets: list[Ints], near: OpenSet | None) -> list[OpenSet]:
+        ordered = [np.sort(sites).astype(np.int64) for sites in sets]
+        new = {sites.tobytes(): sites for sites in ordered if sites.tobytes() not in self.known}
+        run = in_threads if len(new) > 1 else map
+        self.known.update(zip(new, run(lambda sites: self._price(sites, near), new.values()), strict=True))
+        return [self.known[sites.tobytes()] for sites in ordered]
+
+    def _price(self, sites: Ints, near: OpenSet | None) -> OpenSet:
+        table = np.empty((len(self.demand), len(sites) + 1))
+        table[:, :-1], table[:, -1] = self.by_site[sites].T, self.problem.gamma
+        capacity = self.capacity[sites]
+        start = clearing_prices(table, self.demand, capacity) if near is None else self._warm_prices(sites, near)
+        outcome = allocate(table, self.demand[None], capacity[None], start)
+        cost = self.problem.network.fixed_cost[sites].sum() + outcome.cost[0]
+        return OpenSet(sites, float(cost), outcome.price[0])
+
+    def _warm_prices(self, sites: Ints, near: OpenSet) -> Floats:
+        """The neighbour's prices. On a large network, a new site gets the price at which it would just fill."""
+        price = np.full(len(self.capacity), np.nan)
+        price[near.sites] = near.price
+        price = price[sites]
+        new = np.isnan(price)
+        if not self._is_large(sites) or new.all():
+            return np.where(new, near.price.mean(), price)
+        paid = (self.by_site[sites[~new]] + price[~new, None]).min(axis=0).clip(max=self.problem.gamma)
+        for column in np.flatnonzero(new):
+            profit = paid - self.by_site[sites[column]]
+            order = np.argsort(-profit, kind="stable")
+            last = np.searchsorted(self.demand[order].cumsum(), self.capacity[sites[column]])
+            price[column] = max(profit[order[last]], 0.0) if last < len(order) else 0.0
+        return price
+
+    def _is_large(self, sites: Ints) -> bool:
+        return len(sites) * len(self.demand) > LARGE
 
     def construct(self) -> OpenSet:
         """Open random sites until capacity covers mean demand."""
@@ -88,30 +110,33 @@ class SiteSearch:
             change[:, -1] = np.inf
         return change
 
-    def apply(self, current: OpenSet, close: int, opened: int) -> OpenSet:
-        """The neighbour at row `close` and column `opened` of `moves`."""
-        sites = current.sites.tolist()
-        del sites[close : close + 1]
-        return self.solve(np.array(sites + [opened] * (opened < len(self.capacity))), current)
-
-    def _hopeful(self, current: OpenSet) -> Iterator[OpenSet]:
-        """Neighbours whose bound promises a gain, discounted by how far that promise fell short before."""
-        change = self.moves(current)
-        rows, columns = np.nonzero(change < -TOLERANCE * current.bound)
-        closed = np.append(current.sites, len(self.capacity))[rows]
-        promise = change[rows, columns]
-        for at in np.argsort(promise + self.shortfall[closed, columns], kind="stable")[:TRIALS]:
+    def _apply(self, current: OpenSet, moves: list[tuple[int, int]]) -> Iterator[OpenSet]:
+        """The neighbours at (row, column) pairs of `moves`, solved a few at a time where threads pay."""
+        group, m = GROUP if self._is_large(current.sites) else 1, len(self.capacity)
+        for first in range(0, len(moves), group):
             if self.clock.expired:
                 return
-            neighbour = self.apply(current, int(rows[at]), int(columns[at]))
+            kept = current.sites.tolist()
+            sets = [kept[:row] + kept[row + 1 :] + [site] * (site < m) for row, site in moves[first : first + group]]
+            yield from self._solve_all(list(map(np.array, sets)), current)
+
+    def _step(self, current: OpenSet) -> OpenSet:
+        """The first better neighbour, or `current`. A move's promise is discounted by its last shortfall."""
+        change = self.moves(current)
+        rows, columns = np.nonzero(change < -TOLERANCE * current.bound)
+        closed, promise = np.append(current.sites, len(self.capacity))[rows], change[rows, columns]
+        order = np.argsort(promise + self.shortfall[closed, columns], kind="stable")[:TRIALS]
+        moves = list(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
+        for at, neighbour in zip(order, self._apply(current, moves), strict=False):
             self.shortfall[closed[at], columns[at]] = min(neighbour.bound - current.bound, current.bound) - promise[at]
-            yield neighbour
+            if neighbour.bound < current.bound * (1 - TOLERANCE):
+                return neighbour
+        return current
 
     def descend(self, current: OpenSet) -> OpenSet:
         while current.improved is not current:
             if current.improved is None:
-                target = current.bound * (1 - TOLERANCE)
-                current.improved = next((n for n in self._hopeful(current) if n.bound < target), current)
+                current.improved = self._step(current)
             current = current.improved
         return current
 
@@ -125,11 +150,11 @@ class SiteSearch:
             (0, m, change[:, m:], each),
             (0, 0, change[:k, :m], 3 * each),
         ):
-            for at in np.argsort(part, axis=None, kind="stable")[: 2 * count]:
+            for at in np.argsort(part, axis=None, kind="stable")[:count]:
                 row, column = divmod(int(at), part.shape[1])
-                if part[row, column] < np.inf and not self.clock.expired:
-                    found.append(self.apply(current, top + row, left + column))
-        return found
+                if part[row, column] < np.inf:
+                    found.append((top + row, left + column))
+        return list(self._apply(current, found))
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Close a few sites around a random customer and open others, favouring those nearby."""

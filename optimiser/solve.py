@@ -79,7 +79,8 @@ def solve(
         periods = int(np.clip(1_000_000 // len(problem.network.customers), 32, 10_000))
         judge = Judge(problem, goal, evaluator, periods, search.seed, "re-ranking")
         pool = [(Plan(*packed), start) for start in found for packed in start.elite]
-        pool.sort(key=lambda entry: judge.score(entry[0]))
+        if len(pool) > 1:
+            pool.sort(key=lambda entry: judge.score(entry[0]))
         (plan, winner), baselines = pool[0], [Plan(*start.baseline) for start in found]
         if twin:
             plan = tune_stock(twin, plan, search.seed, replace(clock, limit=clock.seconds + clock.limit))

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optimiser.coarsening import coarsen
 from optimiser.compilation import compile_kernels
+from optimiser.judge import search_sample
 from optimiser.paper import PaperSimILS
 from optimiser.params import Goal, Search
+from optimiser.regular import RegularSearch
 from optimiser.simils import SimILS
 from optimiser.stopping import Clock, Monitor, Observer
 from scenarios.arrays import Bools, Ints
@@ -20,6 +23,7 @@ from twin.evaluator import Evaluator
 from twin.flow import FlowEvaluator
 
 BASELINE_SHARE, SEARCH_SHARE = 0.35, 0.88  # of the time limit; the rest is for the long simulations
+GROUPED_SHARE, ASSIGNMENT_PERIODS = 0.9, 48
 
 Packed = tuple[Ints, Bools]
 
@@ -53,6 +57,25 @@ def run_numbered(task: Task, number: int) -> Found:
 def run_start(
     task: Task, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
 ) -> Found:
+    """A large network's open sets are searched with its customers grouped; regular sets follow."""
+    problem, search = task.problem, task.search
+    on_groups = search.variant == "dctwin" and task.goal.plain and task.evaluator.exact_recourse
+    if not on_groups or (coarse := coarsen(problem)) is None:
+        return _search(task, clock, observer, checkpoint)
+    grouped = Task(coarse, search, task.goal, FlowEvaluator(coarse))
+    found = _search(grouped, clock.until(GROUPED_SHARE), observer, checkpoint)
+
+    def assign(rules: Problem, sites: Ints, trials: int) -> Packed:
+        sample = search_sample(rules, FlowEvaluator(rules), ASSIGNMENT_PERIODS, search.seed, "assignment")
+        regular = RegularSearch(rules, task.goal, sites, sample, clock.until(SEARCH_SHARE))
+        return sites, regular.descend(regular.choose(), trials).regular
+
+    baseline = assign(problem.at_mean_demand(), found.baseline[0], 10)
+    reason = found.stop_reason.replace("proven optimal", "stalled")  # a proof for the groups is none for the network
+    return found._replace(baseline=baseline, elite=[assign(problem, found.elite[0][0], 20)], stop_reason=reason)
+
+
+def _search(task: Task, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> Found:
     """With a checkpoint, each stage saves its best layout as it improves, and resumes from it."""
     problem, search, goal, evaluator = task.problem, task.search, task.goal, task.evaluator
 

@@ -51,7 +51,7 @@ def locate(instance: Instance, data_dir: Path | None = None) -> Path | None:
     if data_dir is not None and not data_dir.is_dir():
         raise InputError(data_dir, "is not a folder", "Give --data-dir the folder of the OR-Library files.")
     folders: list[Path | str | None] = [data_dir, os.environ.get("DCTWIN_DATA"), cache_folder()]
-    for folder in filter(None, folders):
+    for folder in (one for one in folders if one):
         for path in (Path(folder, instance.file), Path(folder, "orlib", instance.file)):
             if path.is_file():
                 return path

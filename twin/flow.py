@@ -98,6 +98,7 @@ class FlowEvaluator(Evaluator):
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         self.problem = problem
         self.threads = threads
+        self._prices: dict[Plan, Floats] = {}  # of the latest plans, which are often priced batch after batch
 
     def evaluate(
         self, plan: Plan, sample: Sample, start_price: Floats | None = None, flows: Floats | None = None
@@ -105,7 +106,10 @@ class FlowEvaluator(Evaluator):
         table = plan.cost_table(self.problem)
         capacity = self.problem.network.capacity[plan.sites]
         if start_price is None:
-            start_price = clearing_prices(table, self.problem.demand.mean, capacity)
+            if plan not in self._prices:
+                latest = list(self._prices.items())[-1:]
+                self._prices = dict([*latest, (plan, clearing_prices(table, self.problem.demand.mean, capacity))])
+            start_price = self._prices[plan]
         rows = capacity[None] if sample.capacity is None else sample.capacity.take(plan.sites, axis=1)
         return allocate(table, sample.demand, rows, start_price, plan.regular, flows, self.threads or cores())
 
