@@ -12,10 +12,10 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.layout import Plan
 from scenarios.problem import Problem
 from scenarios.sampling import Sample
-from twin.flow import FlowEvaluator, cores, in_threads
+from twin.flow import FlowEvaluator, allocate, clearing_prices, cores, in_threads
 
 ITERATIONS = 80  # of the volume algorithm, each time a node is visited
-PROGRESS = 0.05  # a node is visited again, not split, while a visit closes this share of its gap
+PROGRESS = 0.2  # a node is visited again, not split, while a visit closes this share of its gap
 WATCHED = 12  # largest customers, whose limit of R regular sites is enforced by branching
 WHOLE = 0.02  # distance from 0 or 1 within which an averaged y_j counts as decided
 
@@ -89,12 +89,27 @@ class Tree:
         """Run the volume algorithm from the node's multipliers."""
         m = len(node.status)
         watched = min(WATCHED, len(self.lanes)) if self.problem.settings.max_regular < node.most else 0
-        dual = Dual(node.multiplier.copy(), np.empty(m), np.zeros(m), np.zeros((watched, m)))
+        dual = Dual(node.multiplier.copy(), np.zeros(m), np.zeros(m), np.zeros((watched, m)))
+        if FREE not in node.status:
+            return self._solve_leaf(node, dual), dual
         restriction = Restriction(node.status, node.least, node.most, self._irregular(node))
         target, cutoff = self.incumbent * 1.001 - self.constant, self.cutoff - self.constant
         bound = ascend(self.data, restriction, dual, target, cutoff, iterations) + self.constant
         dual.flipped[:] += np.sign(dual.flipped) * self.constant
         return bound, dual
+
+    def _solve_leaf(self, node: Node, dual: Dual) -> float:
+        """With every site decided, the flow kernel gives the dual's optimum outright."""
+        sites, demand = np.flatnonzero(node.status == OPEN), self.data.demand
+        if not node.least <= len(sites) <= node.most:
+            return np.inf
+        regular = ~self._irregular(node)[:, sites] if node.lanes else np.ones((len(self.lanes), len(sites)), dtype=bool)
+        table = Plan(sites, regular).cost_table(replace(self.problem, lane_cost=self.lanes))
+        capacity, flows = self.data.capacity[sites], np.zeros_like(table)
+        start = clearing_prices(table, demand.mean(axis=0), capacity)
+        cost = allocate(table, demand, capacity[None], start, flows=flows).cost.mean()
+        dual.opening[sites], dual.flow[:, sites] = 1, flows[: len(dual.flow), :-1] / len(demand)
+        return float(self.constant + self.data.fixed_cost[sites].sum() + cost)
 
     def _irregular(self, node: Node) -> Bools:
         irregular = np.zeros(self.lanes.shape if node.lanes else (0, 0), dtype=bool)
@@ -115,12 +130,10 @@ class Tree:
         status = np.where(decided, np.where(dual.flipped < 0, OPEN, CLOSED), node.status).astype(np.int8)
         gain = bound - node.bound
         node = replace(node, bound=max(bound, node.bound), status=status, multiplier=dual.multiplier)
-        if gain > 4 * PROGRESS * (self.cutoff - bound):
+        if (decided.any() and FREE not in status) or gain > PROGRESS * (self.cutoff - bound):
             return Visit([node], finished, dual.opening)
         if children := self._split(node, dual):
             return Visit(list(filter(_possible, children)), finished, dual.opening)
-        if gain > 1e-3 * PROGRESS * (self.cutoff - bound):
-            return Visit([node], finished, dual.opening)
         return Visit([], min(finished, node.bound), dual.opening)
 
     def _split(self, node: Node, dual: Dual) -> list[Node]:

@@ -16,11 +16,11 @@ BINS = 48
 @kernel
 def bound_moves(
     by_site: Floats, demand: Floats, capacity: Floats, sites: Ints, price: Floats, gamma: float, change: Floats
-) -> float:
+) -> Floats:
     """Fill change[a, l], a lower bound on the change in variable cost if sites[a] closes and l opens.
 
     The last row closes nothing and the last column opens nothing. `by_site` is c, sites by customers.
-    Returns the largest u_i.
+    Returns, for each row, the most that any customer would pay.
     """
     (m, n), k = by_site.shape, len(sites)
     best, second, home = np.empty(n), np.empty(n), np.empty(n, np.int64)
@@ -33,12 +33,14 @@ def bound_moves(
                 best[i], second[i], home[i] = paid, best[i], a
             elif paid < second[i]:
                 second[i] = paid
-    closing, dearest = np.zeros(k + 1), 0.0
+    closing, dearest = np.zeros(k + 1), np.zeros(k + 1)
     for i in range(n):
         closing[home[i]] += demand[i] * (second[i] - best[i])
-        dearest = max(dearest, best[i])
+        dearest[home[i]] = max(dearest[home[i]], second[i])
+        dearest[k] = max(dearest[k], best[i])
     for a in range(k):
         closing[a] += price[a] * capacity[sites[a]]
+        dearest[a] = max(dearest[a], dearest[k])
     histogram, affected = np.empty((k + 1, BINS, 2)), np.empty(k + 1, np.int64)
     for site in range(m):
         width = _tally(by_site[site], demand, best, second, home, histogram, affected)

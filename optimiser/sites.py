@@ -93,7 +93,7 @@ class SiteSearch:
         return np.flatnonzero(opened)
 
     def moves(self, current: OpenSet) -> Floats:
-        """Estimated least change in cost, laid out as in `bound_moves`; infinite for illegal moves."""
+        """A lower bound on the change in cost, laid out as in `bound_moves`; infinite for illegal moves."""
         problem, sites, m = self.problem, current.sites, len(self.capacity)
         change = np.empty((len(sites) + 1, m + 1))
         dearest = bound_moves(self.by_site, self.demand, self.capacity, sites, current.price, problem.gamma, change)
@@ -101,7 +101,7 @@ class SiteSearch:
         closed = np.append(sites, m)
         change += fixed - fixed[closed, None]
         uncovered = self.demand.sum() - capacity[sites].sum() + capacity[closed, None] - capacity
-        change += np.maximum(uncovered, 0) * (problem.gamma - dearest)
+        change += np.maximum(uncovered, 0) * (problem.gamma - dearest[:, None])  # all prices can rise this far
         change[:, sites] = change[:, np.flatnonzero(~problem.may_open)] = change[-1, -1] = np.inf
         change[np.flatnonzero(problem.must_open[sites])] = np.inf
         if len(sites) >= problem.max_open:

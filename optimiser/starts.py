@@ -82,16 +82,16 @@ def _search(task: Task, clock: Clock, observer: Observer | None, checkpoint: Che
     def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
         saved = checkpoint.load(name) if checkpoint else None
         keep: Callable[[Plan], None] | None = (lambda plan: checkpoint.save(name, _pack(plan))) if checkpoint else None
-        monitor = Monitor(name, search, search.stall or patience, clock.until(share), observer, keep)
+        monitor = Monitor(name, search, patience, clock.until(share), observer, keep)
         return monitor, [Plan(*saved)] if saved else []
 
     patience = 10 + len(problem.network.sites)
-    monitor, resumed = stage("search", SEARCH_SHARE, patience if evaluator.exact_recourse else 12)
+    monitor, resumed = stage("search", SEARCH_SHARE, search.stall or (patience if evaluator.exact_recourse else 12))
     if search.variant == "dctwin" and problem.certain and evaluator.exact_recourse:
         plans = SimILS(problem, goal, evaluator, monitor).run(resumed, polish=True)
         baseline = plans[0]
     else:
-        opening, earlier = stage("mean demand", BASELINE_SHARE, patience)
+        opening, earlier = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
         at_mean, single = problem.at_mean_demand(), problem.settings.max_regular == 1
         if earlier and resumed:
             baseline = earlier[0]

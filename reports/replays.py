@@ -44,12 +44,21 @@ def _data(replay: Replay) -> dict[str, object]:
     }
 
 
+def _caveats(replay: Replay) -> list[str]:
+    notes, left = [], float(replay.by_period()["backlog"][0][-1])
+    if replay.totals()["backlog"].mean or replay.totals()["stock"].mean:
+        notes.append("Hindsight has no safety stock or backorders, so the twin can beat it.")
+    if left:
+        notes.append(f"On average {show(left)} units still wait at the end; shipping them is not in the cost.")
+    return notes
+
+
 def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
     gap = replay.gap_percent
     facts = [("Above hindsight", show(Estimate(gap.mean / 100, gap.half_width / 100), "share")), *_facts(replay)]
     if impact:
-        facts += [("Cost of the events", f"{show(impact.damage)} over the run"), ("Time to recover", _recovery(impact))]
+        facts += [("Cost of the shocks", f"{show(impact.damage)} over the run"), ("Time to recover", _recovery(impact))]
     per_period = [
         [period + 1, *(Estimate(float(mean[period]), float(width[period])) for mean, width in periods.values())]
         for period in range(replay.setup.periods)
@@ -60,6 +69,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period. "
         f"With hindsight of the same demand it would cost {show(replay.hindsight_cost.mean)}.",
         facts=facts,
+        notes=_caveats(replay),
         tables=[
             Table(
                 "totals",
@@ -82,7 +92,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         | {
             "sites": sites,
             "periods": [dict(zip(("period", *periods), row, strict=True)) for row in per_period],
-            "events": asdict(impact) if impact else None,
+            "shocks": asdict(impact) if impact else None,
         },
     )
 

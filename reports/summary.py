@@ -13,7 +13,8 @@ Kind = Literal["text", "amount", "share", "number"]
 def show(value: object, kind: Kind = "amount") -> str:
     """A value as a reader wants it. An estimate comes with the half-width of its 95% interval."""
     if isinstance(value, Estimate):
-        spread = show(value.half_width, kind)
+        whole = kind == "amount" and abs(value.mean) >= 1000 and value.half_width >= 10
+        spread = f"{value.half_width:,.0f}" if whole else show(value.half_width, kind)
         hidden = math.isnan(value.half_width) or value.half_width <= 1e-12 * max(1.0, abs(value.mean))
         return show(value.mean, kind) + ("" if hidden else f" ± {spread}")
     if not isinstance(value, int | float) or kind == "text":

@@ -35,6 +35,11 @@ class Effect:
     extra: float = 0.0
     announced: bool = False
 
+    def __post_init__(self) -> None:
+        for name in ("sites", "customers"):
+            if (ids := getattr(self, name)) is not None:
+                object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
+
 
 class Event(Params):
     """Base of all event types. Subclasses add fields and yield effects.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from scenarios.errors import InputError, nearest
 
@@ -12,6 +12,13 @@ class Params(BaseModel):
     """Base of every parameter set: unknown keys and non-finite numbers are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError("It is not a yes-or-no setting")
+        return value
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: object) -> Self:

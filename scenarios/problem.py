@@ -53,11 +53,14 @@ class Problem:
                 f"at least {least} sites must be open but at most {most} can be",
                 "Relax --min-open, --max-open or the forced sites.",
             )
+        gamma = derived_gamma(network) if settings.gamma is None else settings.gamma
+        if settings.policy == "strict":  # only demand that cannot be served at all may be priced as outsourced
+            gamma = max(gamma, derived_gamma(network))
         return cls(
             network=network,
             settings=settings,
             demand=demand_model or demand_models.find(settings.demand)(network, settings),
-            gamma=derived_gamma(network) if settings.gamma is None else settings.gamma,
+            gamma=gamma,
             lane_cost=_usable_lanes(network, settings.max_distance),
             must_open=must_open,
             may_open=may_open,

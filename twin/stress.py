@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.events import CostShock, Event, Outage, Surge
+from scenarios.events import CostShock, DemandCurve, Event, Outage, Surge
 from scenarios.layout import Layout, Plan, layout_graph
 from scenarios.problem import Problem
 from scenarios.world import World
@@ -57,7 +57,8 @@ def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     times = []
     for replication, periods in enumerate(abnormal):
         network = setup.problem.network
-        effects = setup.world.effects(network, setup.periods, setup.seed, replication)
+        every, usual = (r.setup.world.effects(network, setup.periods, setup.seed, replication) for r in (shocked, calm))
+        effects = list(set(every) - set(usual))
         felt = Timeline(effects, network, setup.plan.sites, setup.periods).effects
         if ends := [effect.end for effect in felt if effect.end < setup.periods]:
             after = int(np.ceil(max(ends)))
@@ -67,10 +68,14 @@ def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     return Estimate.of(times) if times else None
 
 
-def impact(shocked: Replay, executor: Executor | None = None, tick: Tick | None = None) -> Impact:
-    """Run a replay again without its events, and measure what they did."""
-    calm = replace(shocked.setup, world=replace(shocked.setup.world, events=()))
-    return Impact.of("events", shocked, replay_all([calm], shocked.run, executor, tick)[0])
+def impact(shocked: Replay, executor: Executor | None = None, tick: Tick | None = None) -> Impact | None:
+    """Run a replay again without its shocks, and measure what they did. Trend and seasonality are not shocks."""
+    world = shocked.setup.world
+    usual = tuple(event for event in world.events if isinstance(event, DemandCurve))
+    if usual == world.events:
+        return None
+    calm = replace(shocked.setup, world=replace(world, events=usual))
+    return Impact.of("shocks", shocked, replay_all([calm], shocked.run, executor, tick)[0])
 
 
 @dataclass(frozen=True)

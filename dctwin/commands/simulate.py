@@ -47,7 +47,7 @@ def replay(
         result = replaying.replay(
             problem, chosen, run, world, orders=recorded, order_log=order_log, executor=executor, tick=live.counting
         )
-        damage = impact(result, executor, live.counting) if world.events else None
+        damage = impact(result, executor, live.counting)
     summary = summarise_replay(result, damage)
     if output.report:
         from reports.pages import replay_page

@@ -54,7 +54,9 @@ def _parse(cell: Cell, day_first: bool) -> datetime:
     except ValueError:
         pass
     match = _DAY_AND_MONTH.match(text)
-    one, other = (parser.parse(text, filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS)
+    one, other = (
+        parser.parse(text, default=filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS
+    )
     if one != other or (match and one.day != int(match[1 if day_first else 3])):
         raise ValueError("part of the date is missing, or it is in another order than the rest")
     return one

@@ -13,7 +13,7 @@ class ReadOptions(Params):
     Attributes:
         mapping: `"sites.capacity": "Max units"` names a column, and `"lanes": "Freight"` a sheet or file.
         encoding: the code page of CSV files that are not Unicode.
-        decimal: the decimal mark of numbers written as text.
+        decimal: the decimal mark of numbers written as text, in columns that do not give it away.
         date_order: whether 01/02/2024 has the day or the month first.
         rate: cost per unit and unit of distance (km, for coordinates).
         road_factor: road distance over great-circle distance.

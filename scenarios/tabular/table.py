@@ -107,7 +107,7 @@ class Table:
     ) -> Floats:
         """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one."""
         cells = self.cells(column)
-        mark = self.options.decimal or evident_mark(c for c in cells if isinstance(c, str)) or self._mark
+        mark = evident_mark(c for c in cells if isinstance(c, str)) or self.options.decimal or self._mark
         special = {**({} if blank is None else dict.fromkeys(NO_VALUE, blank)), **(words or {})}
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):

@@ -1,0 +1,89 @@
+"""The twin: dispatch against hindsight, throughput, memory, and designing for outages."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import simpy
+from common import ROOT, SHARED, cli, instance, publish, reference_layout, table
+from speed import best_of
+
+import dctwin
+from reports.summary import show
+
+
+def dispatch_row(name: str, policy: str, target: str) -> list[str]:
+    problem, layout = instance(name, policy=policy), reference_layout(name, policy)
+    runs = [
+        dctwin.Run(dispatch=d, waves=w, periods=50, replications=40)
+        for d, w in (("greedy", None), ("batch", 4), ("priced", None))
+    ]
+    return [f"{name} {policy}", *(show(dctwin.replay(problem, layout, run).gap_percent) for run in runs), target]
+
+
+def bare_timeouts(count: int) -> None:
+    def ticker(env: simpy.Environment) -> Iterator[simpy.Event]:
+        for _ in range(count):
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    env.run(env.process(ticker(env)))
+
+
+def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
+    problem, layout = instance("cap114"), reference_layout("cap114", "reassign")
+
+    def seconds(run: dctwin.Run, executor: dctwin.Serial | dctwin.Processes, repeats: int) -> float:
+        return best_of(repeats, lambda: dctwin.replay(problem, layout, run, executor=executor))
+
+    greedy = seconds(dctwin.Run(dispatch="greedy", periods=400, replications=1), dctwin.Serial(), 3)
+    bare = best_of(3, lambda: bare_timeouts(200_000))
+    many = dctwin.Run(periods=50, replications=40)
+    speed_up = seconds(many, dctwin.Serial(), 1) / seconds(many, dctwin.Processes(2), 2)
+    memory = []
+    for periods in (10, 100):
+        (folder / "busy.toml").write_text("[operations]\norders = 400")
+        stored = ("--layout", SHARED / "reference" / "cap114-reassign.json", "--network", "cap114")
+        flags = ("--events", folder / "busy.toml", "--dispatch", "greedy", "--order-log", "log.csv")
+        memory.append(cli("replay", *stored, *flags, "--periods", periods, "--replications", 1)[2])
+    return [
+        ("Greedy, orders a second on one core", f"{200_000 / greedy:,.0f}", ""),
+        ("Bare SimPy timeouts in the time of one order", f"{greedy / bare:.1f}", "≤ 8"),
+        ("Two running workers against one, 40 × 50 periods", f"{speed_up:.2f}×", "≥ 1.7×"),
+        ("Peak MB with an order log: 200,000 and 2,000,000 orders", f"{memory[0]:.0f} and {memory[1]:.0f}", "flat"),
+    ]
+
+
+def outage_rows(folder: Path) -> list[tuple[object, ...]]:
+    outages = ("--events", ROOT / "examples" / "dc-outage.toml", "--holding-cost", 2)
+    twin = ("--evaluator", "twin", *outages)
+    rows = []
+    for name, flags in (("Nominal", ()), ("For outages", twin), ("With tuned stock", (*twin, "--tune-safety-stock"))):
+        design, seconds, _ = cli("optimise", "cap124", *flags, "--out", folder / f"{name}.json")
+        compared = cli(
+            "compare", folder / "Nominal.json", folder / f"{name}.json", *outages, "--seed", 1, "--replications", 40
+        )[0]
+        figures = compared["second"]["totals"]["cost"], compared["differences"]["cost"]
+        stock = f"{sum(design['safety_stock'].values()):,.0f}"
+        rows.append(
+            (name, f"{seconds:.0f}", len(design["open"]), stock, *(show(dctwin.Estimate(**one)) for one in figures))
+        )
+    return rows
+
+
+def main(folder: Path) -> None:
+    cases = (("cap114", "outsource", "≤ 3.5"), ("cap44", "reassign", "≤ 2.4"), ("cap124", "reassign", ""))
+    publish(
+        "The twin",
+        "Per cent above hindsight on the reference layouts: 10 orders per customer per period, 40 × 50 periods.",
+        table(("Layout", "Greedy", "Batch, 4 waves", "Priced", "Target"), [dispatch_row(*case) for case in cases]),
+        "Throughput on cap114 reassign.",
+        table(("Measure", "Result", "Target"), throughput_rows(folder)),
+        "cap124 under `examples/dc-outage.toml` with a holding cost of 2, on 40 replications that no design saw.",
+        table(("Design", "Seconds", "Sites", "Stock", "Cost a period", "Less the nominal"), outage_rows(folder)),
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,54 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import cli
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+SHARED = Path(os.environ.get("DCTWIN_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+@pytest.fixture
+def shared():
+    if not (SHARED / "orlib").is_dir():
+        reason = "needs the benchmark data: put it in ../shared or name it with DCTWIN_SHARED"
+        (pytest.fail if os.environ.get("DCTWIN_REQUIRE_ALL") else pytest.skip)(reason)
+    return SHARED
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test runs in a folder of its own, with an empty cache, and cannot download."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DCTWIN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("DCTWIN_ORLIB_URL", (tmp_path / "offline").as_uri())
+    monkeypatch.delenv("DCTWIN_DATA", raising=False)
+
+
+class Shell:
+    def __call__(self, *args):
+        result = CliRunner().invoke(cli.app, [str(arg) for arg in args], catch_exceptions=False)
+        assert result.exit_code == 0, result.stderr
+        return result
+
+    def json(self, *args):
+        return json.loads(self(*args, "--json").stdout)
+
+    def error(self, *args):
+        result = CliRunner().invoke(cli.app, [str(arg) for arg in args], catch_exceptions=False)
+        assert result.exit_code == 2, result.output
+        assert result.stdout == ""
+        return result.stderr
+
+
+@pytest.fixture
+def run():
+    return Shell()
