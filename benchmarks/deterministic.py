@@ -48,7 +48,7 @@ def main() -> None:
     ]
     publish(
         "Certain demand",
-        "κ = 0. The three exact models are `outsource`, `reassign`, and `strict` with no limit on R (the classic problem).",
+        "κ = 0. The exact models are `outsource`, `reassign`, and `strict` with no limit on R (the classic one).",
         table(("Measure", "Result", "Target"), summary),
         "On capa/b/c, the dearer of the two policies. The classic optimum is a lower bound, so a published figure "
         "below it cannot be matched.",

@@ -55,7 +55,7 @@ def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
 
 
 def outage_rows(folder: Path) -> list[tuple[object, ...]]:
-    outages = ("--events", ROOT / "examples" / "dc-outage.toml", "--holding-cost", 2)
+    outages = ("--events", ROOT / "examples" / "dc-outage.toml", "--holding-cost", 0.25)
     twin = ("--evaluator", "twin", *outages)
     rows = []
     for name, flags in (("Nominal", ()), ("For outages", twin), ("With tuned stock", (*twin, "--tune-safety-stock"))):
@@ -79,7 +79,7 @@ def main(folder: Path) -> None:
         table(("Layout", "Greedy", "Batch, 4 waves", "Priced", "Target"), [dispatch_row(*case) for case in cases]),
         "Throughput on cap114 reassign.",
         table(("Measure", "Result", "Target"), throughput_rows(folder)),
-        "cap124 under `examples/dc-outage.toml` with a holding cost of 2, on 40 replications that no design saw.",
+        "cap124 under `examples/dc-outage.toml` with a holding cost of 0.25, on 40 replications that no design saw.",
         table(("Design", "Seconds", "Sites", "Stock", "Cost a period", "Less the nominal"), outage_rows(folder)),
     )
 

@@ -48,6 +48,10 @@ def _caveats(replay: Replay) -> list[str]:
     notes, left = [], float(replay.by_period()["backlog"][0][-1])
     if replay.totals()["backlog"].mean or replay.totals()["stock"].mean:
         notes.append("Hindsight has no safety stock or backorders, so the twin can beat it.")
+    opened = {replay.setup.problem.network.sites[j] for j in replay.setup.plan.sites}
+    for number, event in enumerate(replay.setup.world.events):
+        if (sites := getattr(event, "sites", None)) and opened.isdisjoint(sites):
+            notes.append(f"{replay.setup.world.describe(number)} names only closed sites, so it has no effect.")
     if left:
         notes.append(f"On average {show(left)} units still wait at the end; shipping them is not in the cost.")
     return notes

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.layout import Layout, Plan
 from scenarios.problem import Problem
-from scenarios.sampling import batches
+from scenarios.sampling import MIN_BATCHES, batches
 from twin.evaluator import Evaluator, Outcomes
 from twin.flow import FlowEvaluator
 from twin.statistics import Estimate, cvar, share
@@ -117,4 +117,5 @@ def assess(
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:
     if problem.certain and evaluator.exact_recourse:
         return 2
-    return int(np.clip(10_000_000 // (len(problem.network.customers) * evaluator.slowdown), 200, 10_000))
+    most = 10_000 if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
+    return min(most, max(200, 10_000_000 // (len(problem.network.customers) * evaluator.slowdown)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError, some
-from scenarios.geography import unit_vectors
+from scenarios.geography import EARTH_RADIUS_KM, unit_vectors
 from scenarios.network import Network
 from scenarios.orders import Arrivals
 from scenarios.params import Params
@@ -24,6 +24,7 @@ from scenarios.tabular.table import Table
 from scenarios.tabular.vocabulary import plain
 
 MAX_PERIODS = 20_000
+SCATTERED_KM = 150
 
 
 class Window(Params):
@@ -97,6 +98,14 @@ def read_order_log(path: Path, window: Window, options: ReadOptions) -> OrderLog
         if missing := int(np.isnan(points[:, 0]).sum()):
             notes.append(f"{missing:,} of the file's {len(points):,} rows have no coordinates.")
     places, place = _places(table, points)
+    centres = None if points is None else _centres(place, points, len(places))
+    if points is not None and centres is not None:
+        off_centre = np.linalg.norm(unit_vectors(points) - unit_vectors(centres[place]), axis=1) * EARTH_RADIUS_KM
+        if len(scattered := np.unique(place[off_centre > SCATTERED_KM])):
+            notes.append(
+                f"These places have orders over {SCATTERED_KM} km from their centre; if namesakes were merged, "
+                f"add a state column: {some([places[at] for at in scattered])}."
+            )
     edges = _period_edges(path, moments, window)
     inside = np.flatnonzero((moments >= edges[0]) & (moments < edges[-1]))
     if not len(inside):
@@ -113,7 +122,7 @@ def read_order_log(path: Path, window: Window, options: ReadOptions) -> OrderLog
         place=place[inside],
         quantity=quantity[inside],
         places=places,
-        points=None if points is None else _centres(place, points, len(places)),
+        points=centres,
         notes=tuple(notes),
     )
 

@@ -24,6 +24,21 @@ def as_text(cell: Cell) -> str:
     return cell.isoformat(" ").removesuffix(" 00:00:00") if isinstance(cell, datetime) else cell
 
 
+def _header_row(sheet: Sheet, known: set[str], ids: set[str]) -> int:
+    """The first row that is mostly known names, and failing that the one with most of them.
+
+    A later row must not outbid it: where ids are numbers, a row of costs can look like more ids.
+    """
+    scores = []
+    for at, (_, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
+        texts = [as_text(cell) for cell in cells if cell != ""]
+        recognised = sum(plain(text) in known or text.casefold() in ids for text in texts)
+        if recognised >= max(2, len(texts) / 2):
+            return at
+        scores.append((recognised, len(texts) > 1))
+    return scores.index(max(scores)) if scores else 0
+
+
 class Table:
     """Typed access to a sheet's columns; every failure names the file, row and column.
 
@@ -36,12 +51,9 @@ class Table:
         """`ids` are further names that may stand in the header, as they do in a wide table."""
         self.where, self.kind, self.options, self.delimiter = sheet.where, kind, options, sheet.delimiter
         self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
-        known = {plain(name) for name in (*ids, *self.mapped.values())}.union(*COLUMNS[kind].values()) - {""}
-        scores = [
-            (sum(plain(as_text(cell)) in known for cell in cells), sum(cell != "" for cell in cells) > 1)
-            for _, cells in sheet.rows[:HEADER_WITHIN]
-        ]
-        if len(scores) < 2 or (top := scores.index(max(scores))) == len(sheet.rows) - 1:
+        known = {plain(name) for name in self.mapped.values()}.union(*COLUMNS[kind].values())
+        top = _header_row(sheet, known, {key.casefold() for key in ids})
+        if top >= len(sheet.rows) - 1:
             raise InputError(self.where, "there is no data under a header row", f"List the {kind}.")
         self.header = [as_text(cell) for cell in sheet.rows[top][1]]
         self.rows = sheet.rows[top + 1 :]

@@ -149,3 +149,22 @@ def test_the_public_names_are_those_that_exist():
     from dctwin import _api
 
     assert sorted(dctwin.__all__) == sorted(name for name in vars(_api) if not name.startswith("_"))
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "cost"),
+    [
+        ("1 1\n5 3\n2\n4\n", [], 7),
+        ("2 2\n5 3\n5 4\n0\n1 1\n0\n1 1\n", [], 3),
+        ("2 1\n0 3\n0 4\n2\n1 1\n", ["--gamma", 10], 23),
+        ("2 2\n9 0\n9 0\n1\n0 0\n1\n0 0\n", [], 0),
+        ("2 1\n9 3\n9 4\n2\n1 1\n", ["--gamma", 0], 3),
+    ],
+    ids=["one site", "no demand", "no capacity", "no costs", "free outsourcing"],
+)
+def test_degenerate_networks_go_through_every_command(run, text, flags, cost):
+    Path("net.txt").write_text(text)
+    for command, *more in (("exact", "--scenarios", 3), ("optimise", "--certify", "--frontier", "--report", "a.html")):
+        assert run.json(command, "net.txt", *flags, *more)["expected_cost"] == pytest.approx(cost, rel=1e-3)
+    for command in (["replay"], ["stress"], ["compare", "best.json", "best.json"]):
+        assert run.json(*command, *QUICK, "--report", "a.html")["expected_cost"] == pytest.approx(cost, rel=0.2)

@@ -74,3 +74,8 @@ def test_olist_orders(run, shared):
     rows = [line for line in orders.read_text().splitlines() if "2018-01-01" <= line[:10] <= "2018-03-25"]
     placed = sum(not line.endswith(",,") for line in rows)
     assert placed <= round(12 * replayed["totals"]["orders"]["mean"]) <= len(rows)
+
+
+def test_namesakes_without_a_state_column_are_pointed_out(run):
+    Path("log.csv").write_text(LOG.replace("State", "Remark"))
+    assert "add a state column: Portland." in " ".join(run.json("fit", "log.csv")["notes"])

@@ -154,3 +154,12 @@ def test_any_grouping_reads_back(cents, group):
     assert (
         parse_number(text, "point") == parse_number(text.translate(str.maketrans(".,", ",.")), "comma") == cents / 100
     )
+
+
+def test_costs_that_look_like_ids_are_not_taken_for_the_header():
+    made = load(
+        sites="Site,Fixed cost\n1,5\n2,5\n",
+        customers="Customer,Demand\n1,1\n2,1\n3,1\n",
+        lanes=",1,2,3\n1,3,1,2\n2,2,3,3\n",
+    )
+    assert made.unit_cost.tolist() == [[3, 2], [1, 3], [2, 3]]
