@@ -3,6 +3,7 @@
 import codecs
 import os
 import shutil
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,7 +52,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             "Save the file as UTF-8, or for a table name its code page (Western Windows: --encoding cp1252).",
         ) from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a\0")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
 def _unicode_codec(data: bytes) -> str:

@@ -1,6 +1,7 @@
 """Candidate sites, customers and the lanes between them."""
 
 import hashlib
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -56,7 +57,7 @@ class Network:
 
     def __post_init__(self) -> None:
         for kind in ("sites", "customers"):
-            ids = tuple(map(str, getattr(self, kind)))
+            ids = tuple(unicodedata.normalize("NFC", str(key)) for key in getattr(self, kind))  # as files are read
             object.__setattr__(self, kind, ids)
             if repeated := [key for key, count in Counter(ids).items() if count > 1]:
                 raise InputError(self.name, f"repeated {kind}: {some(repeated)}", "Give each its own id.")

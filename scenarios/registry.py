@@ -30,6 +30,7 @@ class Registry(Generic[T]):
         return add
 
     def find(self, name: str, where: object = "options") -> T:
+        name = name if name in self.entries else name.casefold()
         if name not in self.entries:
             fix = f"{nearest(name, self.entries)} Load one of your own with --plugin."
             raise InputError(where, f"unknown {self.kind} '{name}'", fix)

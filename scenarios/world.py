@@ -124,9 +124,11 @@ class _WorldFile(Params):
 def load_world(path: Path | str) -> World:
     """Read an events file: an optional `periods`, an `[operations]` table and `[[event]]` tables."""
     try:
-        content = _WorldFile.parse(tomllib.loads(read_text(Path(path))), path)
+        content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None
+    if not content.model_fields_set:
+        raise InputError(path, "the file holds no events or operations", "Add an [[event]] table.")
     events = []
     for number, table in enumerate(content.event, 1):
         where = f"{path}, event {number} ({table.get('name') or table.get('type', 'unnamed')})"

@@ -1,5 +1,6 @@
 """Tables of one value for each pair of ids, in long or wide form."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -52,13 +53,20 @@ def _long(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: 
     return matrix
 
 
-def _wide_columns(table: Table) -> list[int]:
-    """The label column, then those of the values."""
-    return [c for c, name in enumerate(table.header) if name or any(cell != "" for cell in table.cells(c))]
+def _wide_columns(table: Table, *known: Ids) -> list[int]:
+    """The label column, which is the first not headed by an id, then the values. Remarks are left out."""
+    filled = [c for c, name in enumerate(table.header) if name or any(cell != "" for cell in table.cells(c))]
+    others = [c for c in filled if all(ids.get(table.header[c]) is None for ids in known)]
+    if not others:
+        raise InputError(table.where, "every column is headed by an id", "Put a column that names the rows first.")
+    label = next((c for c in others if c in table.roles.values()), others[0])
+    remarks = [c for c in others if not any(re.fullmatch(r"[\d\W]*\d\W*", text) for text in table.texts(c, False))]
+    return [label, *(c for c in filled if c != label and c not in remarks)]
 
 
-def _wide(table: Table, rows: Ids, columns: Ids, missing: float) -> Floats:
-    label, *values = _wide_columns(table)
+def _wide(table: Table, layout: list[int], rows: Ids, columns: Ids, missing: float) -> Floats:
+    table.roles, table.matrix = {}, layout
+    label, *values = layout
     i = rows.in_column(table, label)
     j = columns.find([table.header[column] for column in values], lambda _: f"{table.where}, header")
     for ids, found in ((rows, i), (columns, j)):
@@ -77,7 +85,7 @@ def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floa
         roles = [role for role in ("cost", "distance") if role in table.roles]
         pair = (customers, table.roles["customer"]), (sites, table.roles["site"])
         return {role: _long(table, *pair, table.require(role), np.inf) for role in roles or ["cost"]}, "long"
-    label, *values = _wide_columns(table)
+    label, *values = layout = _wide_columns(table, sites, customers)
     down, across = table.texts(label), [table.header[column] for column in values]
     lead = sites.count(down) + customers.count(across) - customers.count(down) - sites.count(across)
     if not lead:
@@ -88,23 +96,21 @@ def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floa
             "it is not clear which are the sites and which the customers",
             "Use columns Site, Customer and Cost; or a matrix of ids whose corner cell says Site or Customer.",
         )
-    matrix = _wide(table, sites, customers, np.inf).T if lead > 0 else _wide(table, customers, sites, np.inf)
     role = "distance" if table.kind == "distances" or table.roles.get("distance") == label else "cost"
-    table.roles = {}
-    return {role: matrix}, f"wide, a {role} for each {'site' if lead > 0 else 'customer'} (row) and id (column)"
+    if lead > 0:
+        return {role: _wide(table, layout, sites, customers, np.inf).T}, f"wide, a row of {role}s for each site"
+    return {role: _wide(table, layout, customers, sites, np.inf)}, f"wide, a row of {role}s for each customer"
 
 
 def read_history(table: Table, customers: Ids) -> tuple[Floats, str]:
     """Demand, periods by customers and zero where none is listed; and the form found."""
     long = "customer" in table.roles and "period" in table.roles
-    label = table.roles["period"] if long else _wide_columns(table)[0]
+    layout = [table.roles["period"]] if long else _wide_columns(table, customers)
+    label = layout[0]
     periods = Ids("period", list(dict.fromkeys(table.texts(label))))
     check_size(table.where, 1, -(-len(periods.ids) * len(customers.ids) // 100))
     if long:
         return _long(
             table, (periods, label), (customers, table.roles["customer"]), table.require("demand"), 0.0
         ), "long"
-    if customers.get(table.header[label]) is not None:
-        raise InputError(table.where, "the first column is a customer's", "Put a Period or Scenario column first.")
-    table.roles = {}
-    return _wide(table, periods, customers, 0.0), "wide, a row for each period"
+    return _wide(table, layout, periods, customers, 0.0), "wide, a row for each period"

@@ -1,7 +1,7 @@
 """A network from its tables."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,9 +18,17 @@ from scenarios.tabular.coordinates import check_not_swapped, read_points
 from scenarios.tabular.matrices import Ids, read_history, read_lanes
 from scenarios.tabular.options import ReadOptions
 from scenarios.tabular.table import Table
-from scenarios.tabular.vocabulary import STATUSES, UNLIMITED, plain
+from scenarios.tabular.vocabulary import NO_VALUE, STATUSES, UNLIMITED, plain
 
 _PERIOD_WORDS = {"day": "day|daily", "week": "wk|week|weekly", "month": "mo|month|monthly", "year": "yr|year|annual"}
+_GAPS = {
+    "sites": "no handling cost",
+    "customers": "no SD of their own",
+    "lanes": "no lane",
+    "distances": "no lane",
+    "history": "no demand",
+    "settings": "the default",
+}
 _TEXT_SETTINGS = ("policy", "demand", "period")
 
 
@@ -76,7 +84,7 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         values.setdefault("demand", "bootstrap")
     if "capacity" not in sites.roles:
         notes.append('No capacity column was found, so every site is uncapacitated (see --map "sites.capacity=...").')
-    notes += [f"{t.where}: ignored columns: {some(t.ignored)}." for t in book.tables if t.roles and t.ignored]
+    notes += [f"{t.where}: ignored columns: {some(t.ignored)}." for t in book.tables if t.ignored]
     notes += [f"{path}: ignored tables: {some(book.unread)}."] * bool(book.unread)
     network = Network(
         name=path.resolve().stem,
@@ -95,9 +103,9 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         history=history,
         period=period,
         defaults=values | _statuses(sites, site_ids),
-        notes=tuple(notes),
     )
-    return Reading(network, book.tables, forms)
+    notes += [f"{t.where}: {t.gaps:,} empty or n/a cells were read as {_GAPS[t.kind]}." for t in book.tables if t.gaps]
+    return Reading(replace(network, notes=tuple(notes)), book.tables, forms)
 
 
 def _capacity(sites: Table) -> Floats:
@@ -149,7 +157,7 @@ def _read_settings(table: Table | None) -> dict[str, Any]:
         if plain(key) not in fields:
             raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, fields.values()))
     for row, (key, number) in enumerate(zip(keys, table.numbers(column, np.nan, words=words), strict=True)):
-        if texts[row]:
+        if texts[row].casefold() not in NO_VALUE:
             entry = {fields[plain(key)]: texts[row].casefold() if np.isnan(number) else float(number)}
             values |= SheetSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
     return values

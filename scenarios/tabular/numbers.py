@@ -1,9 +1,11 @@
 """Numbers written as text, with either decimal mark."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _DECORATION = re.compile(r"^(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|BRL|CHF)\s*|\s*(?:[$€£¥₹]|USD|EUR|GBP|BRL|CHF|°)$")
+_ACCOUNTING = re.compile(r"^\((.+)\)$|^(.+)-$")
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0} '’]\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"
 _FORMS = {
     mark: re.compile(rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(group)})(?:{point}\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
@@ -15,7 +17,8 @@ def parse_number(text: str, mark: str) -> float | None:
     """The value with `mark` ("point" or "comma") as decimal mark, or None if it cannot be read so."""
     if text.isascii() and text.isdigit():
         return float(text)
-    text = _DECORATION.sub("", text.replace("−", "-"))
+    text = unicodedata.normalize("NFKC", text) if re.search("[０-９]", text) else text
+    text = _DECORATION.sub("", _ACCOUNTING.sub(r"-\1\2", text.replace("−", "-")))
     if not _FORMS[mark].fullmatch(text):
         return None
     text = re.sub("[ '’]", "", text)

@@ -45,6 +45,8 @@ class Table:
     Attributes:
         kind: which of the `COLUMNS` tables this is.
         roles: the column found for each role.
+        matrix: the columns read as a wide table instead.
+        gaps: how many numbers read so far were missing.
     """
 
     def __init__(self, sheet: Sheet, kind: str, options: ReadOptions, ids: Collection[str] = ()) -> None:
@@ -57,6 +59,8 @@ class Table:
             raise InputError(self.where, "there is no data under a header row", f"List the {kind}.")
         self.header = [as_text(cell) for cell in sheet.rows[top][1]]
         self.rows = sheet.rows[top + 1 :]
+        self.gaps = 0
+        self.matrix: list[int] = []
         for number, cells in self.rows:
             if len(cells) > len(self.header) and any(cell != "" for cell in cells[len(self.header) :]):
                 fix = "Give each column a header, and put quotes round values that contain the separator."
@@ -87,7 +91,8 @@ class Table:
 
     @property
     def ignored(self) -> list[str]:
-        return [name for column, name in enumerate(self.header) if name and column not in self.roles.values()]
+        used = {*self.roles.values(), *self.matrix}
+        return [name for column, name in enumerate(self.header) if name and column not in used]
 
     def at(self, row: int, column: int) -> str:
         return f"{self.where}, row {self.rows[row][0]}, column '{self.header[column]}'"
@@ -125,6 +130,7 @@ class Table:
         for row, cell in enumerate(cells):
             if isinstance(cell, str) and cell.casefold() in special:
                 values[row] = special[cell.casefold()]
+                self.gaps += cell.casefold() in NO_VALUE
                 continue
             value = self._number(cell, mark, row, column)
             if value is None or not math.isfinite(value) or (value < 0 and not signed):

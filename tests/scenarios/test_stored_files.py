@@ -78,6 +78,7 @@ def test_a_failed_write_leaves_the_old_file():
         ('[[event]]\ntype="seasonality"\nfactors=[1, -1]', "scales demand by -1"),
         ('[[events]]\ntype="outage"', "Did you mean 'event'"),
         ('[operations]\norder_count="poison"', "Did you mean 'poisson'"),
+        ("", "no events"),
         ("periods = ", "not valid TOML"),
     ],
 )
@@ -85,3 +86,8 @@ def test_bad_events_name_the_event_and_the_nearest_valid_value(text, message):
     Path("e.toml").write_text(text)
     with pytest.raises(dctwin.InputError, match=f"e.toml.*{message}"):
         dctwin.replay(PROBLEM, nearest_layout(PROBLEM), world=dctwin.load_world("e.toml"))
+
+
+def test_accents_match_however_they_are_composed():
+    Path("a.json").write_text('{"format_version": 1, "open": ["Ko\u0308ln"], "regular": {}}', encoding="utf-16")
+    assert dctwin.load_layout("a.json").layout.open == ("K\u00f6ln",)

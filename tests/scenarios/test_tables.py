@@ -42,6 +42,7 @@ def assert_clean(made):
         SITES.encode("utf-16"),
         SITES.encode("utf-16-le"),
         SITES.replace("\n", "\r"),
+        SITES.replace("800", "８００"),
         SITES.replace(",", "\t"),
         SITES.replace(",", ";").replace(".", ","),
         "sep=;\n" + SITES.replace(",", ";"),
@@ -60,6 +61,7 @@ def test_files_as_people_save_them(sites):
     "lanes",
     [
         ",01,1,Zoë\n007,1.5,2,3\nSão Paulo,4,,6\n",
+        "Zoë,1,01,Site,Remarks\n3,2,1.5,007,new in 2026\n6,,4,São Paulo,\n",
         "Cost,SÃO PAULO,007\nZoë,6,3\n01,4,1.5\n1,-,2\n",
         "Freight 2026\nSite,01,1,Zoë,\n007,1.5,2,3,\nSão Paulo,4,n/a,6,\n",
     ],
@@ -92,6 +94,8 @@ def test_options_settle_what_is_ambiguous():
         ({"sites": SITES.replace("800", "")}, "row 3.*empty"),
         ({"lanes": LANES + "Sao Paolo,1,2\n"}, "row 7.*no site 'Sao Paolo'. Did you mean 'São Paulo'"),
         ({"lanes": LANES + "007,01,2\n"}, "row 7.*already paired"),
+        ({"lanes": "Site,01,Zoey\n007,1,2\n"}, "no customer 'Zoey'"),
+        ({"customers": CUSTOMERS.replace("20", "(20)")}, "row 3.*not a number of at least 0"),
         ({"lanes": None}, "nothing says what shipping costs"),
         ({"settings": "Setting,Value\ngama,3\n"}, "row 2.*Did you mean 'gamma'"),
         (PLACED, "--rate"),
@@ -163,3 +167,7 @@ def test_costs_that_look_like_ids_are_not_taken_for_the_header():
         lanes=",1,2,3\n1,3,1,2\n2,2,3,3\n",
     )
     assert made.unit_cost.tolist() == [[3, 2], [1, 3], [2, 3]]
+
+
+def test_missing_values_are_counted():
+    assert "1 empty or n/a cells were read as no lane" in load(lanes=LANES + "São Paulo,1,#N/A\n").notes[0]
