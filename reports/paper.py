@@ -103,8 +103,8 @@ def _group_table(done: Reproduction, groups: dict[str, list[float]]) -> Table:
             kinds = ("amount", "amount", "share", "share")
             both = zip(np.mean(figures, axis=0).tolist(), paper, kinds, strict=True)
             rows.append((size, *((float(v), kind) for ours, theirs, kind in both for v in (ours, theirs))))
-    titles = ("Cost gap %", "Assignments", "Outsourcing A", "Outsourcing B")
-    columns = _columns("Sites", *(name for title in titles for name in (title, f"Paper's {title.lower()}")))
+    titles = ("Cost gap %", "Assignments A − B", "Outsourcing A", "Outsourcing B")
+    columns = _columns("Sites", *(name for title in titles for name in (title, f"{title} (paper)")))
     return Table("table6", "Table 6: outsource (A) against reassign (B), by size", columns, rows)
 
 
