@@ -144,7 +144,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     if certificate:
         _add_certificate(summary, certificate)
     if frontier:
-        rows = [(one.cost, one.cvar(goal.cvar_level), ", ".join(open_sites(one))) for one in frontier]
+        rows = [(one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites))) for one in frontier]
         columns: list[tuple[str, Kind]] = [("Expected cost", "amount"), ("CVaR", "amount"), ("Open", "text")]
         summary.tables.append(Table("frontier", "Cost against risk", columns, rows))
         summary.data["frontier"] = [

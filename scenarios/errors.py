@@ -28,4 +28,4 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 def some(items: Sequence[str], limit: int = 8) -> str:
     """The first few items, and how many more there are."""
     more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + more
+    return ("; " if any("," in item for item in items[:limit]) else ", ").join(items[:limit]) + more

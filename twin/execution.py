@@ -4,6 +4,7 @@ Tasks are pure functions of their arguments, so where they ran cannot matter. Re
 (numbers, text, arrays and containers of them), so that they can be checkpointed.
 """
 
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -37,16 +38,21 @@ class Processes:
 
         single = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         pool = get_reusable_executor(self.workers, timeout=60, env=single, initializer=_leave_ctrl_c_to_the_parent)
+        size = 1 + len(items) // (32 * self.workers)
+        futures = [pool.submit(_run_all, task, shared, items[at : at + size]) for at in range(0, len(items), size)]
         try:
-            yield from pool.map(partial(task, shared), items, chunksize=1 + len(items) // (32 * self.workers))
-        except KeyboardInterrupt:
-            pool.shutdown(kill_workers=True)
-            raise
+            for future in futures:
+                yield from future.result()
+        finally:
+            if not all(future.done() for future in futures):  # Ctrl-C or an error: do not wait for the rest
+                pool.shutdown(kill_workers=True)
+
+
+def _run_all(task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> list[Out]:
+    return [task(shared, item) for item in items]
 
 
 def _leave_ctrl_c_to_the_parent() -> None:
-    import signal
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -1,5 +1,8 @@
 import os
 import signal
+import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -86,3 +89,21 @@ def test_a_resumed_search_keeps_what_it_had_found(tmp_path, starts):
     again = dctwin.solve(PROBLEM, search.changed(iterations=0), checkpoint=Checkpoint(tmp_path / "saved", "run", True))
     assert again.assessment.cost.mean == pytest.approx(first.assessment.cost.mean, rel=1e-3)
     assert again.layout.open == first.layout.open
+
+
+def test_abandoning_local_workers_is_quiet_and_they_can_be_used_again():
+    code = (
+        "import dctwin, operator, time; pool = dctwin.Processes(2)\n"
+        "results = pool.map(lambda _, seconds: time.sleep(seconds), None, [0] + [600] * 9)\n"
+        "next(results); results.close(); print(list(pool.map(operator.add, 1, [1, 2])))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("[2, 3]\n", "")
+
+
+def test_a_missing_scheduler_is_a_clear_error():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        nowhere = dctwin.Cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}", timeout=0.5)
+        with pytest.raises(dctwin.InputError, match="no scheduler answers"):
+            dctwin.replay(PROBLEM, LAYOUT, RUN, executor=nowhere)
