@@ -99,7 +99,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
     figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
     cost.set_ylabel("Cost")
     cost.yaxis.set_major_formatter(AMOUNTS)
-    fill.set(xlabel="Period", ylabel="Fill rate")
+    fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
     fill.xaxis.set_major_locator(MaxNLocator(integer=True))
     fill.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

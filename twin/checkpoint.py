@@ -1,6 +1,7 @@
 """Saving finished tasks, so that a long run can resume."""
 
 import base64
+import dataclasses
 import hashlib
 import io
 import json
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.files import make_folder, read_text, write_text
+from scenarios.files import make_folder, read_bytes, read_text, write_text
+from scenarios.params import Params
 from twin.execution import Executor, Item, Out, Shared
 
 FORMAT_VERSION = 1
@@ -21,12 +23,13 @@ FORMAT_VERSION = 1
 class Checkpoint:
     """A folder of results for one run. They are JSON with embedded arrays, so loading them runs no code.
 
-    `identity` is whatever decides the results; a folder is resumed only under the same one.
+    `identity` is whatever decides the results; a folder is resumed only under the same one. It may
+    hold parameter sets, dataclasses, arrays, and paths, which stand for their files' content.
     """
 
     def __init__(self, folder: Path, identity: object, resume: bool) -> None:
         self.folder, self.jobs = folder, count()
-        digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=_essence).encode()).hexdigest()
         manifest = {"format_version": FORMAT_VERSION, "run": digest}
         make_folder(folder)
         if (found := self.load("checkpoint")) is None:
@@ -67,6 +70,18 @@ class _Checkpointed:
                 result = next(fresh)
                 self.checkpoint.save(f"job{job}-task{at}", result)
             yield result
+
+
+def _essence(value: Any) -> object:
+    """What identifies an input. Defaults are left out, so that a setting added later changes no identity."""
+    if isinstance(value, Path):
+        return hashlib.sha256(read_bytes(value)).hexdigest()
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.astype("<f4").tobytes()).hexdigest()
+    if isinstance(value, Params):
+        return [type(value).__name__, value.model_dump(mode="json", exclude_defaults=True)]
+    named = ((field.name, getattr(value, field.name), field.default) for field in dataclasses.fields(value))
+    return {name: item for name, item, default in named if item != default}
 
 
 def _encode(value: object) -> object:

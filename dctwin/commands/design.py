@@ -70,7 +70,7 @@ def optimise(
         wiring.warn(["Workers run search starts, and there is one. Raise --starts to use them."])
     wiring.check_outputs(output, problem, out, inputs=[twin.events])
     executor = wiring.executor(work.workers, work.scheduler) or wiring.all_cores()
-    checkpoint = wiring.checkpoint(work, problem, model, "optimise", search, goal, evaluator, twin, twin.events)
+    checkpoint = wiring.checkpoint(work, problem, model, "optimise", search, goal, evaluator, twin)
     with wiring.working("Searching") as live:
         result = solve(
             problem,

@@ -90,7 +90,7 @@ def reproduce(
         if name not in orlib.instances():
             raise InputError("--only", f"unknown instance '{name}'", nearest(name, orlib.instances()))
     networks = {name: orlib.load_instance(name, data_dir) for name in only or orlib.instances()}
-    checkpoint = Checkpoint(out / "checkpoint", [list(networks), repr(budget)], resume=True)
+    checkpoint = Checkpoint(out / "checkpoint", [list(networks), budget], resume=True)
     executor = checkpoint.around(wiring.executor(workers, scheduler) or wiring.all_cores())
     with wiring.working("Reproducing") as live:
         done = reproduction.reproduce(networks, paper.studied_under_uncertainty(), budget, executor, live.counting)

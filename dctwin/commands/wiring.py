@@ -1,6 +1,5 @@
 """From flags to the objects they stand for, and from results to their outputs."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -12,7 +11,7 @@ from optimiser.compilation import on_first_compilation
 from reports import exports, terminal
 from reports.summary import Summary
 from scenarios.errors import InputError, nearest
-from scenarios.files import check_writable, read_bytes
+from scenarios.files import check_writable
 from scenarios.layout import Layout, Plan
 from scenarios.layout_file import load_layout, save_layout
 from scenarios.network import Network
@@ -142,19 +141,14 @@ def executor(workers: int | None, scheduler: str | None) -> Executor | None:
 
 
 def checkpoint(work: WorkFlags, problem: Problem, model: ModelFlags, *identity: object) -> Checkpoint | None:
-    """`identity` is everything else that decides the results; paths in it stand for their content."""
+    """`identity` is everything else that decides the results."""
     if work.checkpoint is None:
         if work.resume:
             raise InputError("--resume", "there is nothing to resume from", "Name the folder with --checkpoint.")
         return None
     network = problem.network
-    arrays = (problem.demand.mean, problem.demand.sd, network.history, network.distance)
-    parts = [
-        hashlib.sha256(read_bytes(part)).hexdigest() if isinstance(part, Path) else repr(part)
-        for part in (network.fingerprint, problem.settings, *identity, *(model.plugin or ()))
-    ]
-    parts += [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays if array is not None]
-    return Checkpoint(work.checkpoint, parts, work.resume)
+    data = (network.fingerprint, network.demand_sd, network.history, network.distance)
+    return Checkpoint(work.checkpoint, [*data, problem.settings, *identity, *(model.plugin or ())], work.resume)
 
 
 def task_runner(work: WorkFlags, problem: Problem, model: ModelFlags, *identity: object) -> Executor | None:

@@ -91,3 +91,11 @@ def test_bad_events_name_the_event_and_the_nearest_valid_value(text, message):
 def test_accents_match_however_they_are_composed():
     Path("a.json").write_text('{"format_version": 1, "open": ["Ko\u0308ln"], "regular": {}}', encoding="utf-16")
     assert dctwin.load_layout("a.json").layout.open == ("K\u00f6ln",)
+
+
+def test_a_version_1_checkpoint_resumes_without_running_anything(run, monkeypatch):
+    shutil.copytree(Path(__file__).parent / "version1", "stored")
+    monkeypatch.setattr("twin.replay._replicate", None)
+    flags = ("--periods", 2, "--replications", 2, "--dispatch", "batch", "--workers", 1, "--resume")
+    result = run.json("replay", "--layout", "stored/layout.json", "--checkpoint", "stored/checkpoint", *flags)
+    assert result["expected_cost"] == pytest.approx(30 + 5 * 1.5 + 8 * 2 + 1 * 40)
