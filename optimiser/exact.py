@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from pydantic import Field
 
-from optimiser.formulation import ExtensiveForm, count_nonzeros, useful_lanes
+from optimiser.formulation import ExtensiveForm, count_nonzeros, useful_lanes, without_choice_to_outsource
 from optimiser.params import Search
 from optimiser.solve import solve
 from optimiser.stopping import Clock, Observer
@@ -14,7 +14,7 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.layout import Layout
 from scenarios.params import Params
-from scenarios.problem import Problem, derived_gamma
+from scenarios.problem import Problem
 from scenarios.sampling import Sample, draw
 from twin.assessment import Assessment, assess
 from twin.flow import FlowEvaluator
@@ -59,10 +59,8 @@ def solve_exact(problem: Problem, exact: Exact | None = None, *, observer: Obser
     strict = problem.settings.policy == "strict"
     if strict:
         _check_strict(problem, demand)
-    clock, plans = Clock(exact.time_limit), []
+    clock, plans, relaxed = Clock(exact.time_limit), [], without_choice_to_outsource(problem)
     if exact.warm_start:
-        gamma = 100 * derived_gamma(problem.network)
-        relaxed = problem.changed(policy="outsource", gamma=gamma) if strict else problem
         search = Search(seed=exact.seed, time_limit=min(exact.time_limit / 5, 10), samples=2)
         start = solve(relaxed, search, observer=observer)
         plans.append(start.assessment.plan)
@@ -74,7 +72,7 @@ def solve_exact(problem: Problem, exact: Exact | None = None, *, observer: Obser
             model.start_from(plan)
         plans = [*filter(None, [model.run(clock)]), *plans]
     status = model.solver.getModelStatus()
-    pricing = FlowEvaluator(problem.changed(gamma=1e4 * derived_gamma(problem.network)) if strict else problem)
+    pricing = FlowEvaluator(relaxed)
     priced = [(plan, pricing.evaluate(plan, Sample(demand))) for plan in plans]
     costs = {
         plan: plan.fixed_cost(problem.network) + float(outcomes.cost.mean())

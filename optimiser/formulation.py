@@ -17,13 +17,21 @@ from scipy import sparse
 from optimiser.stopping import Clock
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.layout import Plan
-from scenarios.problem import Problem
+from scenarios.problem import Problem, derived_gamma
+from scenarios.sampling import Sample
+from twin.flow import FlowEvaluator
 from twin.highs import load_model
 
 
 def useful_lanes(problem: Problem) -> Bools:
     limit = np.inf if problem.settings.policy == "strict" else problem.gamma
     return (problem.lane_cost < limit) & problem.may_open
+
+
+def without_choice_to_outsource(problem: Problem) -> Problem:
+    """Under `strict`, the problem whose recourse outsources only what cannot be shipped at all."""
+    strict = problem.settings.policy == "strict"
+    return problem.changed(policy="outsource", gamma=100 * derived_gamma(problem.network)) if strict else problem
 
 
 def limits_regular(problem: Problem) -> bool:
@@ -80,7 +88,8 @@ class ExtensiveForm:
         lane_cost = units * problem.lane_cost[i, j] / len(demand)
         self.y = model.columns(network.fixed_cost)
         self.r = model.columns(np.zeros(len(i) if limited else 0))
-        flows = [model.columns(lane_cost)]
+        self.demand, self.outsourced = demand, None
+        self.flows = flows = [model.columns(lane_cost)]
         if limited and problem.reassigns:
             flows.append(model.columns(lane_cost * (1 + problem.settings.rho)))
             model.at_most(flows, self.y[j])
@@ -94,7 +103,7 @@ class ExtensiveForm:
         cover = model.constraints((1,), demand[peak].sum(), np.inf)  # implied, but a source of strong cuts
         model.add(cover, self.y, capacity)
         if problem.settings.policy != "strict":
-            outsourced = model.columns(demand * problem.gamma / len(demand))
+            self.outsourced = outsourced = model.columns(demand * problem.gamma / len(demand))
             model.add(served, outsourced, 1.0)
             model.add(cover, outsourced[peak], demand[peak])
         fits = np.divide(capacity[j], units, out=np.ones_like(units), where=units > capacity[j])
@@ -104,19 +113,35 @@ class ExtensiveForm:
             model.add(model.constraints(demand.shape[1:], 0.0, problem.settings.max_regular)[i], self.r, 1.0)
         model.add(model.constraints((1,), problem.min_open, problem.max_open), self.y, 1.0)
         self.solver = model.load()
-        self.decisions = np.concatenate((self.y, self.r)).astype(np.int32)
-        self.solver.changeColsIntegrality(len(self.decisions), self.decisions, np.ones(len(self.decisions), np.uint8))
+        decisions = np.concatenate((self.y, self.r)).astype(np.int32)
+        self.solver.changeColsIntegrality(len(decisions), decisions, np.ones(len(decisions), np.uint8))
         self.restrict(problem.must_open, problem.may_open)
 
     def restrict(self, must_open: Bools, may_open: Bools) -> None:
         self.solver.changeColsBounds(len(self.y), self.y.astype(np.int32), 1.0 * must_open, 1.0 * may_open)
 
     def start_from(self, plan: Plan) -> None:
-        """Give HiGHS the plan's y and r; it works out the flows."""
-        opened, regular = np.zeros(len(self.y)), np.zeros(self.problem.lane_cost.shape, dtype=bool)
-        opened[plan.sites], regular[:, plan.sites] = 1, plan.regular
-        values = np.concatenate((opened, regular[self.customer, self.site][: len(self.r)]))
-        self.solver.setSolution(len(values), self.decisions, values)
+        """Give HiGHS the plan with its flows, which spares it an LP."""
+        i, j = self.customer, self.site
+        values, regular = np.zeros(self.solver.getNumCol()), np.zeros(self.problem.lane_cost.shape, dtype=bool)
+        values[self.y[plan.sites]], regular[:, plan.sites] = 1, plan.regular
+        values[self.r] = regular[i, j][: len(self.r)]
+        evaluator, shipped = FlowEvaluator(without_choice_to_outsource(self.problem)), np.zeros(regular.shape)
+        for s, demand in enumerate(self.demand):
+            shipped[:, plan.sites] = evaluator.mean_flows(plan, Sample(demand[None]))[:, :-1]
+            shares = shipped[i, j] / np.where(demand > 0, demand, 1.0)[i]
+            for columns, on_regular in zip(self.flows, (True, False), strict=False):
+                values[columns[s]] = shares * (regular[i, j] == on_regular)
+            unserved = np.maximum((demand > 0) - np.bincount(i, shares, len(demand)), 0)
+            if self.outsourced is not None:
+                values[self.outsourced[s]] = unserved
+            elif unserved.max() > 1e-7:
+                return
+        solution = highspy.HighsSolution()
+        solution.col_value = values
+        self.solver.setSolution(solution)
+        # This heuristic only looks for a first solution, and does not watch the clock.
+        self.solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
 
     def run(self, clock: Clock, **options: float) -> Plan | None:
         """Solve until the clock expires, and return the best plan if there is one."""

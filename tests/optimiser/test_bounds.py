@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from truth import brute_force, layout_cost, nearest_layout, network, published, random_problem
 
 import dctwin
@@ -86,3 +87,15 @@ def test_a_model_that_will_not_fit_is_refused():
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=100, customers=1000)))
     with pytest.raises(dctwin.InputError, match=r"GiB.*--scenarios"):
         dctwin.solve_exact(problem)
+
+
+@pytest.mark.parametrize("settings", [{}, {"policy": "outsource"}, {"max_regular": 4}, {"max_regular": 1, "gamma": 7}])
+def test_the_start_given_to_highs_is_complete_and_costs_what_the_layout_does(settings):
+    problem = random_problem(2, 4, 6, history=5, **settings)
+    layout, rows = nearest_layout(problem, [0, 1, 3]), problem.network.history
+    model = ExtensiveForm(problem, rows)
+    model.start_from(Plan.of(problem, layout))
+    values, lp = np.array(model.solver.getSolution().col_value), model.solver.getLp()
+    assert values @ lp.col_cost_ == pytest.approx(layout_cost(problem, layout, rows))
+    activity = sparse.csc_array((lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)) @ values
+    np.testing.assert_allclose(activity, np.clip(activity, lp.row_lower_, lp.row_upper_), atol=1e-9)
