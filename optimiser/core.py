@@ -4,7 +4,7 @@ import numpy as np
 
 from optimiser.formulation import ExtensiveForm, useful_lanes
 from optimiser.stopping import Clock
-from scenarios.arrays import Ints
+from scenarios.arrays import Ints, ranks
 from scenarios.layout import Plan
 from scenarios.problem import Problem
 
@@ -19,7 +19,7 @@ def solve_core(problem: Problem, start: Plan, open_sets: list[Ints], clock: Cloc
         core = np.isin(np.arange(len(core)), np.concatenate([start.sites, *open_sets]))
         if len(lanes) * min(LANES_EACH, core.sum()) > MAX_LANES:
             return None
-        wanted = np.where(core, problem.lane_cost, np.inf).argsort(axis=1, kind="stable").argsort(axis=1) < LANES_EACH
+        wanted = ranks(np.where(core, problem.lane_cost, np.inf)) < LANES_EACH
         wanted[:, start.sites] |= start.regular
         lanes &= wanted & core
     model = ExtensiveForm(problem, problem.demand.mean[None], lanes)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from optimiser.stopping import Clock
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints, ranks
 from scenarios.layout import Plan
 from scenarios.problem import Problem, derived_gamma
 from scenarios.sampling import Sample
@@ -164,5 +164,4 @@ class ExtensiveForm:
         preference = self.problem.lane_cost.copy()
         chosen = np.flatnonzero(values[self.r] > 0.5)
         preference[self.customer[chosen], self.site[chosen]] = -1
-        rank = preference[:, sites].argsort(axis=1, kind="stable").argsort(axis=1)
-        return Plan(sites, np.ascontiguousarray(rank < self.problem.settings.max_regular))
+        return Plan(sites, np.ascontiguousarray(ranks(preference[:, sites]) < self.problem.settings.max_regular))

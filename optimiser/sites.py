@@ -7,7 +7,7 @@ import numpy as np
 
 from optimiser.move_bounds import bound_moves
 from optimiser.stopping import Clock
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints, ranks
 from scenarios.layout import Plan
 from scenarios.problem import Problem
 from twin.flow import allocate, clearing_prices, in_threads
@@ -160,7 +160,7 @@ class SiteSearch:
         """Close a few sites around a random customer and open others, favouring those nearby."""
         problem, rng = self.problem, self.rng
         cost = self.by_site[:, rng.integers(len(self.demand))]
-        closeness = np.argsort(np.argsort(cost, kind="stable")) + 3.0
+        closeness = ranks(cost) + 3.0
         order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice((0.5, 2.0)))
         opened = np.zeros(len(cost), dtype=bool)
         opened[base.sites] = True

@@ -76,10 +76,10 @@ def solve(
         found = _run_starts(task, checkpoint.around(executor or Serial()) if checkpoint else executor or Serial())
     with clock.catching_interrupt():
         found = found or [run_start(task, clock, observer, checkpoint)]
-        periods = int(np.clip(1_000_000 // len(problem.network.customers), 32, 10_000))
-        judge = Judge(problem, goal, evaluator, periods, search.seed, "re-ranking")
         pool = [(Plan(*packed), start) for start in found for packed in start.elite]
         if len(pool) > 1:
+            periods = int(np.clip(1_000_000 // len(problem.network.customers), 32, 10_000))
+            judge = Judge(problem, goal, evaluator, periods, search.seed, "re-ranking")
             pool.sort(key=lambda entry: judge.score(entry[0]))
         (plan, winner), baselines = pool[0], [Plan(*start.baseline) for start in found]
         if twin:

@@ -26,7 +26,7 @@ def describe_rules(problem: Problem) -> str:
 
 
 def open_sites(assessment: Assessment) -> list[str]:
-    return [assessment.problem.network.sites[j] for j in assessment.plan.sites]
+    return assessment.plan.site_ids(assessment.problem.network)
 
 
 def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Summary:

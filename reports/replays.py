@@ -44,11 +44,12 @@ def _data(replay: Replay) -> dict[str, object]:
     }
 
 
-def _caveats(replay: Replay) -> list[str]:
-    notes, left = [], float(replay.by_period()["backlog"][0][-1])
-    if replay.totals()["backlog"].mean or replay.totals()["stock"].mean:
+def _caveats(replay: Replay, totals: dict[str, Estimate], left: float) -> list[str]:
+    """`left` is the mean backlog at the end of the run."""
+    notes = []
+    if totals["backlog"].mean or totals["stock"].mean:
         notes.append("Hindsight has no safety stock or backorders, so the twin can beat it.")
-    opened = {replay.setup.problem.network.sites[j] for j in replay.setup.plan.sites}
+    opened = set(replay.setup.plan.site_ids(replay.setup.problem.network))
     for number, event in enumerate(replay.setup.world.events):
         if (sites := getattr(event, "sites", None)) and opened.isdisjoint(sites):
             notes.append(f"{replay.setup.world.describe(number)} names only closed sites, so it has no effect.")
@@ -73,7 +74,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period. "
         f"With hindsight of the same demand it would cost {show(replay.hindsight_cost.mean)}.",
         facts=facts,
-        notes=_caveats(replay),
+        notes=_caveats(replay, totals, float(periods["backlog"][0][-1])),
         tables=[
             Table(
                 "totals",

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and ranking within an array."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+
+def ranks(values: Floats) -> Ints:
+    """Each value's position, from 0, when its row is sorted. Ties keep their order."""
+    return values.argsort(axis=-1, kind="stable").argsort(axis=-1)

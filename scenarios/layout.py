@@ -118,7 +118,7 @@ class Plan:
     def layout(self, problem: Problem) -> Layout:
         """The layout by ids, each customer's cheapest site first."""
         network = problem.network
-        names = [network.sites[j] for j in self.sites]
+        names = self.site_ids(network)
         regular = {}
         for i, customer in enumerate(network.customers):
             costs = problem.lane_cost[i, self.sites]
@@ -126,6 +126,9 @@ class Plan:
             regular[customer] = tuple(names[k] for k in columns[np.argsort(costs[columns], kind="stable")])
         stock = {} if self.stock is None else dict(zip(names, self.stock.tolist(), strict=True))
         return Layout(tuple(names), regular, {site: units for site, units in stock.items() if units})
+
+    def site_ids(self, network: Network) -> list[str]:
+        return [network.sites[j] for j in self.sites]
 
     def fixed_cost(self, network: Network) -> float:
         return float(network.fixed_cost[self.sites].sum())

@@ -86,8 +86,10 @@ class Assessment:
 
     @property
     def utilisation(self) -> dict[str, float]:
-        rows = zip(self.plan.sites, self.outcomes.load.mean(axis=0), self.capacity, strict=True)
-        return {self.problem.network.sites[j]: share(load, capacity) for j, load, capacity in rows}
+        rows = zip(
+            self.plan.site_ids(self.problem.network), self.outcomes.load.mean(axis=0), self.capacity, strict=True
+        )
+        return {site: share(load, capacity) for site, load, capacity in rows}
 
     @property
     def tightness(self) -> float:

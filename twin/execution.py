@@ -11,6 +11,7 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 from scenarios.errors import InputError
+from twin.flow import cores
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -46,6 +47,10 @@ class Processes:
         finally:
             if not all(future.done() for future in futures):  # Ctrl-C or an error: do not wait for the rest
                 pool.shutdown(kill_workers=True)
+
+
+def all_cores() -> Executor:
+    return Processes(cores()) if cores() > 1 else Serial()
 
 
 def _run_all(task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> list[Out]:

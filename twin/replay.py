@@ -21,8 +21,7 @@ from scenarios.problem import Problem
 from scenarios.safe_csv import SafeWriter
 from scenarios.world import World
 from twin.dispatch import dispatchers
-from twin.execution import Executor, Processes, Serial
-from twin.flow import cores
+from twin.execution import Executor, Serial, all_cores
 from twin.ledger import Figure, Ledger, Shipment, SiteFigure
 from twin.simulation import Setup, Simulation
 from twin.statistics import Estimate, margin
@@ -90,13 +89,13 @@ class Replay:
     def by_site(self) -> dict[str, dict[str, Estimate]]:
         sites = self.ledger.sites.mean(axis=1)
         return {
-            self.setup.problem.network.sites[j]: {
+            site: {
                 "shipped": Estimate.of(sites[:, SiteFigure.SHIPPED, column]),
                 "utilisation": Estimate.of(_utilisation(sites[..., column : column + 1])),
                 "from_stock": Estimate.of(sites[:, SiteFigure.FROM_STOCK, column]),
                 "stock": Estimate.of(sites[:, SiteFigure.STOCK, column]),
             }
-            for column, j in enumerate(self.setup.plan.sites)
+            for column, site in enumerate(self.setup.plan.site_ids(self.setup.problem.network))
         }
 
     def difference_from(self, other: "Replay") -> dict[str, Estimate]:
@@ -169,7 +168,7 @@ def replay_all(
     first = setups[0]
     orders = len(tasks) * first.periods * len(first.problem.network.customers) * first.world.operations.orders
     if executor is None:
-        executor = Processes(cores()) if orders > WORTH_PROCESSES and min(cores(), len(tasks)) > 1 else Serial()
+        executor = all_cores() if orders > WORTH_PROCESSES and len(tasks) > 1 else Serial()
     ledgers: Iterator[Ledger]
     if log is None or isinstance(executor, Serial):
         ledgers = executor.map(_replicate, (setups, log), tasks)

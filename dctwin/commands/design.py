@@ -44,6 +44,7 @@ def optimise(
     from optimiser.solve import solve
     from reports.design import summarise_result
     from scenarios.errors import InputError
+    from twin.execution import all_cores
 
     search = Search().changed(
         variant=variant,
@@ -69,7 +70,7 @@ def optimise(
     if starts == 1 and (work.scheduler or (work.workers or 1) > 1):
         wiring.warn(["Workers run search starts, and there is one. Raise --starts to use them."])
     wiring.check_outputs(output, problem, out, inputs=[twin.events])
-    executor = wiring.executor(work.workers, work.scheduler) or wiring.all_cores()
+    executor = wiring.executor(work.workers, work.scheduler) or all_cores()
     checkpoint = wiring.checkpoint(work, problem, model, "optimise", search, goal, evaluator, twin)
     with wiring.working("Searching") as live:
         result = solve(

@@ -35,6 +35,7 @@ def sweep(
     from reports import charts, drawing, exports, terminal
     from reports.design import summarise_sweep
     from scenarios.errors import InputError
+    from twin.execution import all_cores
 
     grid = {
         "max_regular" if name == "R" else name.replace("-", "_"): [value.strip() for value in values.split(",")]
@@ -48,7 +49,7 @@ def sweep(
     wiring.check_outputs(o.OutputFlags(), problem, out, plot, inputs=[twin.events])
     if plot:
         drawing.check_image_path(plot)
-    executor = wiring.task_runner(work, problem, model, "sweep", grid, search, world, run) or wiring.all_cores()
+    executor = wiring.task_runner(work, problem, model, "sweep", grid, search, world, run) or all_cores()
     replayed = None if twin == o.TwinFlags() and replications is None else world
     with wiring.working("Sweeping") as live:
         points = sweeping.sweep(problem, grid, search, world=replayed, run=run, executor=executor, tick=live.counting)
@@ -82,6 +83,7 @@ def reproduce(
     from scenarios import orlib
     from scenarios.errors import InputError, nearest
     from twin.checkpoint import Checkpoint
+    from twin.execution import all_cores
 
     budget = reproduction.Budget().changed(
         time_limit=time_limit, exact_time_limit=exact_time_limit, scenarios=scenarios, seed=seed
@@ -91,7 +93,7 @@ def reproduce(
             raise InputError("--only", f"unknown instance '{name}'", nearest(name, orlib.instances()))
     networks = {name: orlib.load_instance(name, data_dir) for name in only or orlib.instances()}
     checkpoint = Checkpoint(out / "checkpoint", [list(networks), budget], resume=True)
-    executor = checkpoint.around(wiring.executor(workers, scheduler) or wiring.all_cores())
+    executor = checkpoint.around(wiring.executor(workers, scheduler) or all_cores())
     with wiring.working("Reproducing") as live:
         done = reproduction.reproduce(networks, paper.studied_under_uncertainty(), budget, executor, live.counting)
     summary = paper.summarise_reproduction(done, out)

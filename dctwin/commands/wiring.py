@@ -25,8 +25,8 @@ from scenarios.world import World, load_world
 from twin.assessment import Assessment
 from twin.checkpoint import Checkpoint
 from twin.evaluator import Evaluator
-from twin.execution import Cluster, Executor, Processes, Serial
-from twin.flow import FlowEvaluator, cores
+from twin.execution import Cluster, Executor, Processes, Serial, all_cores
+from twin.flow import FlowEvaluator
 from twin.highs import HighsEvaluator
 from twin.replay import Run
 from twin.twin_evaluator import TwinEvaluator
@@ -64,11 +64,10 @@ def window(flags: WindowFlags, period: str | None = None) -> Window:
 
 
 def model_values(model: ModelFlags, base: dict[str, Any]) -> dict[str, Any]:
-    """The `Settings` that the flags change in `base`, after loading any plugins."""
+    """The `Settings` that the flags change in `base`."""
     values = given(**asdict(model))
     values.pop("data_dir", None)
-    for plugin in values.pop("plugin", ()):
-        load_plugin(plugin)
+    values.pop("plugin", None)
     if values.pop("single_source"):
         if model.max_regular not in (None, 1) or model.policy == "reassign":
             raise InputError("--single-source", "it means R = 1 and no reassigning", "Drop --max-regular and --policy.")
@@ -79,7 +78,13 @@ def model_values(model: ModelFlags, base: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
+def _load_plugins(model: ModelFlags) -> None:
+    for plugin in model.plugin or ():
+        load_plugin(plugin)
+
+
 def problem_of(network: Network, model: ModelFlags) -> Problem:
+    _load_plugins(model)
     return Problem.of(network, **model_values(model, dict(network.defaults)))
 
 
@@ -90,6 +95,7 @@ def load_problem(source: str, model: ModelFlags, tables: TableFlags) -> Problem:
 def load_stored(path: Path, stored: StoredFlags, model: ModelFlags, tables: TableFlags) -> tuple[Problem, Layout]:
     file = load_layout(path)
     network = file.network(stored.network, model.data_dir, **table_values(tables))
+    _load_plugins(model)
     values = model_values(model, {**network.defaults, **file.settings})
     return _warned(file.problem(network, allow_changed=stored.allow_changed_network, **values)), file.layout
 
@@ -154,10 +160,6 @@ def checkpoint(work: WorkFlags, problem: Problem, model: ModelFlags, *identity: 
 def task_runner(work: WorkFlags, problem: Problem, model: ModelFlags, *identity: object) -> Executor | None:
     chosen, saved = executor(work.workers, work.scheduler), checkpoint(work, problem, model, *identity)
     return saved.around(chosen or all_cores()) if saved else chosen
-
-
-def all_cores() -> Executor:
-    return Processes(cores()) if cores() > 1 else Serial()
 
 
 def check_outputs(
