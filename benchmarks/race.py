@@ -6,10 +6,10 @@ import numpy as np
 from common import instance, publish, table
 
 import dctwin
-from optimiser.formulation import ExtensiveForm
-from optimiser.stopping import Clock
-from scenarios.sampling import draw
-from twin.assessment import assess
+from optimiser.mip.formulation import ExtensiveForm
+from optimiser.search.stopping import Clock
+from scenarios.uncertainty.sampling import draw
+from twin.recourse.assessment import assess
 
 SECONDS, CLOSE = 150, 1e-3
 CASES = (("cap41", 200), ("cap124", 200), ("capb1", 1))

@@ -9,7 +9,7 @@ from common import ROOT, SHARED, cli, instance, publish, reference_layout, table
 from speed import best_of
 
 import dctwin
-from reports.summary import show
+from dctwin.reports.summary import show
 
 
 def dispatch_row(name: str, policy: str, target: str) -> list[str]:

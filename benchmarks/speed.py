@@ -11,9 +11,9 @@ import numpy as np
 from common import ROOT, cli, instance, measure, publish, reference_layout, table
 
 import dctwin
-from scenarios.layout import Plan
-from scenarios.sampling import batches, draw
-from twin.highs import RecourseLP
+from scenarios.design.layout import Plan
+from scenarios.uncertainty.sampling import batches, draw
+from twin.recourse.highs import RecourseLP
 
 
 def best_of(repeats: int, work: Callable[[], object]) -> float:

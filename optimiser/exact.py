@@ -6,18 +6,18 @@ import highspy
 import numpy as np
 from pydantic import Field
 
-from optimiser.formulation import ExtensiveForm, count_nonzeros, useful_lanes, without_choice_to_outsource
-from optimiser.params import Search
+from optimiser.mip.formulation import ExtensiveForm, count_nonzeros, useful_lanes, without_choice_to_outsource
+from optimiser.search.params import Search
+from optimiser.search.stopping import Clock, Observer
 from optimiser.solve import solve
-from optimiser.stopping import Clock, Observer
-from scenarios.arrays import Floats
-from scenarios.errors import InputError
-from scenarios.layout import Layout
-from scenarios.params import Params
-from scenarios.problem import Problem
-from scenarios.sampling import Sample, draw
-from twin.assessment import Assessment, assess
-from twin.flow import FlowEvaluator
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError
+from scenarios.base.params import Params
+from scenarios.design.layout import Layout
+from scenarios.design.problem import Problem
+from scenarios.uncertainty.sampling import Sample, draw
+from twin.recourse.assessment import Assessment, assess
+from twin.recourse.flow import FlowEvaluator
 
 BYTES_PER_NONZERO = 800  # HiGHS keeps several copies of the matrix
 MAX_BYTES = 8 << 30

@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimiser.compilation import compile_kernels
-from optimiser.judge import Judge
-from optimiser.params import Goal, Search
-from optimiser.starts import Found, Task, run_numbered, run_start
-from optimiser.stock import stock_evaluator, tune_stock
-from optimiser.stopping import Clock, Observer, Progress
-from scenarios.errors import InputError
-from scenarios.layout import Layout, Plan
-from scenarios.problem import Problem
-from twin.assessment import Assessment, assess
-from twin.checkpoint import Checkpoint
-from twin.evaluator import Evaluator
-from twin.execution import Executor, Serial
-from twin.flow import FlowEvaluator
-from twin.statistics import Estimate
+from optimiser.search.compilation import compile_kernels
+from optimiser.search.judge import Judge
+from optimiser.search.params import Goal, Search
+from optimiser.search.starts import Found, Task, run_numbered, run_start
+from optimiser.search.stock import stock_evaluator, tune_stock
+from optimiser.search.stopping import Clock, Observer, Progress
+from scenarios.base.errors import InputError
+from scenarios.design.layout import Layout, Plan
+from scenarios.design.problem import Problem
+from twin.recourse.assessment import Assessment, assess
+from twin.recourse.evaluator import Evaluator
+from twin.recourse.flow import FlowEvaluator
+from twin.recourse.statistics import Estimate
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Executor, Serial
 
 
 @dataclass(frozen=True)

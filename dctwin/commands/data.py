@@ -14,9 +14,9 @@ def init(
     *, path: Annotated[Path, Argument(help=_DESTINATION)] = Path("network.xlsx"), overwrite: o.Overwrite = False
 ) -> None:
     """Write a filled template of a network."""
-    from reports.terminal import say
-    from scenarios.tabular.writer import check_destination, write_tables
-    from scenarios.templates import starter_tables
+    from dctwin.reports.terminal import say
+    from scenarios.io.tables.writer import check_destination, write_tables
+    from scenarios.io.templates import starter_tables
 
     check_destination(path, overwrite)
     write_tables(path, starter_tables())
@@ -28,9 +28,9 @@ def check(
 ) -> None:
     """Say how a network's columns were understood and what is wrong."""
     from dctwin.commands import wiring
-    from reports.inputs import summarise_check
-    from reports.terminal import print_summary
-    from scenarios.sources import read_source
+    from dctwin.reports.inputs import summarise_check
+    from dctwin.reports.terminal import print_summary
+    from scenarios.io.sources import read_source
 
     reading = read_source(network, model.data_dir, wiring.read_options(tables))
     print_summary(summarise_check(reading, wiring.problem_of(reading.network, model)), json)
@@ -50,13 +50,13 @@ def fit(
 ) -> None:
     """Build customers and their demand from an order log."""
     from dctwin.commands import wiring
-    from reports.inputs import summarise_fit
-    from reports.terminal import print_summary
-    from scenarios import fitting
-    from scenarios.errors import InputError
-    from scenarios.params import given
-    from scenarios.tabular.order_log import read_order_log
-    from scenarios.tabular.writer import check_destination, write_tables
+    from dctwin.reports.inputs import summarise_fit
+    from dctwin.reports.terminal import print_summary
+    from scenarios.base.errors import InputError
+    from scenarios.base.params import given
+    from scenarios.io.orders import fitting
+    from scenarios.io.orders.order_log import read_order_log
+    from scenarios.io.tables.writer import check_destination, write_tables
 
     figures = given(capacity=capacity, fixed_cost=fixed_cost, rate=tables.rate, road_factor=tables.road_factor)
     proposal, span = fitting.Proposal().changed(sites=sites, **figures), wiring.window(window)
@@ -78,10 +78,10 @@ def generate(
     seed: o.Seed = 0,
 ) -> None:
     """Write a random geographic network of any size."""
-    from reports.terminal import say
-    from scenarios import generate as generating
-    from scenarios.tabular.writer import check_destination, write_tables
-    from scenarios.templates import generated_tables
+    from dctwin.reports.terminal import say
+    from scenarios.io.benchmarks import generate as generating
+    from scenarios.io.tables.writer import check_destination, write_tables
+    from scenarios.io.templates import generated_tables
 
     blueprint = generating.Blueprint().changed(sites=sites, customers=customers, open_share=open_share, seed=seed)
     check_destination(out, overwrite)
@@ -91,7 +91,7 @@ def generate(
 
 def instances(*, data_dir: o.DataDir = None, json: o.AsJson = False) -> None:
     """List the OR-Library instances."""
-    from reports.inputs import summarise_instances
-    from reports.terminal import print_summary
+    from dctwin.reports.inputs import summarise_instances
+    from dctwin.reports.terminal import print_summary
 
     print_summary(summarise_instances(data_dir), json)

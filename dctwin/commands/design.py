@@ -39,12 +39,13 @@ def optimise(
 ) -> None:
     """Design a layout with SimILS and write it to best.json."""
     from dctwin.commands import wiring
-    from optimiser import certificate, risk
-    from optimiser.params import Goal, Search
+    from dctwin.reports.design import summarise_result
+    from optimiser.bounds import certificate
+    from optimiser.search.params import Goal, Search
     from optimiser.solve import solve
-    from reports.design import summarise_result
-    from scenarios.errors import InputError
-    from twin.execution import all_cores
+    from optimiser.studies import risk
+    from scenarios.base.errors import InputError
+    from twin.runtime.executors import all_cores
 
     search = Search().changed(
         variant=variant,
@@ -89,7 +90,7 @@ def optimise(
         trade_off = risk.frontier(result, search, pricing) if frontier and proceed else []
     summary = summarise_result(result, proof, trade_off)
     if output.report:
-        from reports.pages import result_page
+        from dctwin.reports.pages import result_page
 
         result_page(output.report, summary, result, trade_off)
     wiring.finish(summary, output, problem, result.assessment.plan, out)
@@ -110,9 +111,9 @@ def evaluate(
 ) -> None:
     """Price a layout on fresh samples."""
     from dctwin.commands import wiring
-    from optimiser.params import Goal, Search
-    from reports.design import summarise_assessment
-    from twin import assessment
+    from dctwin.reports.design import summarise_assessment
+    from optimiser.search.params import Goal, Search
+    from twin.recourse import assessment
 
     Search().changed(seed=seed, samples=samples)  # these two only validate
     Goal().changed(cvar_level=cvar_level)
@@ -139,8 +140,8 @@ def exact(
 ) -> None:
     """Solve the deterministic model or the extensive form with HiGHS."""
     from dctwin.commands import wiring
+    from dctwin.reports.design import summarise_exact
     from optimiser.exact import Exact, solve_exact
-    from reports.design import summarise_exact
 
     settings = Exact().changed(scenarios=scenarios, time_limit=time_limit, seed=seed, samples=samples)
     problem = wiring.load_problem(network, model, tables)

@@ -22,8 +22,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def run(**values: Any) -> None:
-        from reports.terminal import say
-        from scenarios.errors import InputError
+        from dctwin.reports.terminal import say
+        from scenarios.base.errors import InputError
 
         try:
             for name, group in groups.items():

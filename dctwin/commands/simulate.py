@@ -25,11 +25,11 @@ def replay(
 ) -> None:
     """Replay a layout order by order in the digital twin."""
     from dctwin.commands import wiring
-    from reports.replays import summarise_replay
-    from scenarios.errors import InputError
-    from scenarios.tabular.order_log import read_order_log
-    from twin import replay as replaying
-    from twin.stress import impact
+    from dctwin.reports.replays import summarise_replay
+    from scenarios.base.errors import InputError
+    from scenarios.io.orders.order_log import read_order_log
+    from twin.studies import replay as replaying
+    from twin.studies.stress import impact
 
     if orders is None and window != o.WindowFlags():
         raise InputError("options", "--period, --from, --to and --date-order describe an order log", "Add --orders.")
@@ -50,7 +50,7 @@ def replay(
         damage = impact(result, executor, live.counting)
     summary = summarise_replay(result, damage)
     if output.report:
-        from reports.pages import replay_page
+        from dctwin.reports.pages import replay_page
 
         replay_page(output.report, summary, result)
     wiring.finish(summary, output, problem, result.setup.plan, order_log)
@@ -70,8 +70,8 @@ def stress(
 ) -> None:
     """Rank outages, surges and cost shocks by the damage they do."""
     from dctwin.commands import wiring
-    from reports.replays import summarise_stress
-    from twin import stress as stressing
+    from dctwin.reports.replays import summarise_stress
+    from twin.studies import stress as stressing
 
     problem, chosen = wiring.load_stored(layout, stored, model, tables)
     world, run = wiring.world_and_run(
@@ -83,7 +83,7 @@ def stress(
         test = stressing.stress(problem, chosen, run, world, executor=executor, tick=live.counting)
     summary = summarise_stress(test)
     if output.report:
-        from reports.pages import stress_page
+        from dctwin.reports.pages import stress_page
 
         stress_page(output.report, summary, test)
     wiring.finish(summary, output, problem, test.calm.setup.plan)
@@ -104,8 +104,8 @@ def compare(
 ) -> None:
     """Replay two layouts on common random numbers."""
     from dctwin.commands import wiring
-    from reports.replays import summarise_comparison
-    from twin import stress as stressing
+    from dctwin.reports.replays import summarise_comparison
+    from twin.studies import stress as stressing
 
     problem, one = wiring.load_stored(first, stored, model, tables)
     rules, other = wiring.load_rival(second, problem, stored, model)
@@ -119,7 +119,7 @@ def compare(
     names = (str(first), str(second) + " (again)" * (first == second))
     summary = summarise_comparison(result, names)
     if output.report:
-        from reports.pages import comparison_page
+        from dctwin.reports.pages import comparison_page
 
         comparison_page(output.report, summary, result, names)
     wiring.finish(summary, output, problem, result.first.setup.plan)

@@ -30,12 +30,12 @@ def sweep(
 ) -> None:
     """Design again for each value of some settings."""
     from dctwin.commands import wiring
-    from optimiser import sweep as sweeping
-    from optimiser.params import Search
-    from reports import charts, drawing, exports, terminal
-    from reports.design import summarise_sweep
-    from scenarios.errors import InputError
-    from twin.execution import all_cores
+    from dctwin.reports import charts, drawing, exports, terminal
+    from dctwin.reports.design import summarise_sweep
+    from optimiser.search.params import Search
+    from optimiser.studies import sweep as sweeping
+    from scenarios.base.errors import InputError
+    from twin.runtime.executors import all_cores
 
     grid = {
         "max_regular" if name == "R" else name.replace("-", "_"): [value.strip() for value in values.split(",")]
@@ -78,12 +78,12 @@ def reproduce(
 ) -> None:
     """Regenerate the paper's Tables 2-6 and Figures 2-4."""
     from dctwin.commands import wiring
-    from optimiser import reproduction
-    from reports import paper, terminal
-    from scenarios import orlib
-    from scenarios.errors import InputError, nearest
-    from twin.checkpoint import Checkpoint
-    from twin.execution import all_cores
+    from dctwin.reports import paper, terminal
+    from optimiser.studies import reproduction
+    from scenarios.base.errors import InputError, nearest
+    from scenarios.io.benchmarks import orlib
+    from twin.runtime.checkpoint import Checkpoint
+    from twin.runtime.executors import all_cores
 
     budget = reproduction.Budget().changed(
         time_limit=time_limit, exact_time_limit=exact_time_limit, scenarios=scenarios, seed=seed

@@ -7,29 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from dctwin.commands.options import ModelFlags, OutputFlags, StoredFlags, TableFlags, TwinFlags, WindowFlags, WorkFlags
-from optimiser.compilation import on_first_compilation
-from reports import exports, terminal
-from reports.summary import Summary
-from scenarios.errors import InputError, nearest
-from scenarios.files import check_writable
-from scenarios.layout import Layout, Plan
-from scenarios.layout_file import load_layout, save_layout
-from scenarios.network import Network
-from scenarios.params import given
-from scenarios.problem import Problem
-from scenarios.registry import load_plugin
-from scenarios.sources import load_network
-from scenarios.tabular.options import ReadOptions
-from scenarios.tabular.order_log import Window
-from scenarios.world import World, load_world
-from twin.assessment import Assessment
-from twin.checkpoint import Checkpoint
-from twin.evaluator import Evaluator
-from twin.execution import Cluster, Executor, Processes, Serial, all_cores
-from twin.flow import FlowEvaluator
-from twin.highs import HighsEvaluator
-from twin.replay import Run
-from twin.twin_evaluator import TwinEvaluator
+from dctwin.reports import exports, terminal
+from dctwin.reports.summary import Summary
+from optimiser.search.compilation import on_first_compilation
+from scenarios.base.errors import InputError, nearest
+from scenarios.base.params import given
+from scenarios.base.registry import load_plugin
+from scenarios.design.layout import Layout, Plan
+from scenarios.design.problem import Problem
+from scenarios.io.files import check_writable
+from scenarios.io.layout_file import load_layout, save_layout
+from scenarios.io.orders.order_log import Window
+from scenarios.io.sources import load_network
+from scenarios.io.tables.options import ReadOptions
+from scenarios.model.network import Network
+from scenarios.uncertainty.world import World, load_world
+from twin.recourse.assessment import Assessment
+from twin.recourse.evaluator import Evaluator
+from twin.recourse.flow import FlowEvaluator
+from twin.recourse.highs import HighsEvaluator
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Cluster, Executor, Processes, Serial, all_cores
+from twin.studies.replay import Run
+from twin.studies.twin_evaluator import TwinEvaluator
 
 EVALUATORS = ("flow", "highs", "twin")
 _WORLD = {"demand", "kappa", "correlation", "rho", "gamma"}
@@ -198,7 +198,7 @@ def announce(*written: Path | None) -> None:
 
 def finish_assessment(summary: Summary, output: OutputFlags, priced: Assessment, *written: Path) -> None:
     if output.report:
-        from reports.pages import assessment_page
+        from dctwin.reports.pages import assessment_page
 
         assessment_page(output.report, summary, priced)
     finish(summary, output, priced.problem, priced.plan, *written)

@@ -1,0 +1,1 @@
+"""Showing results: terminal, plots, HTML and tables. Nothing else prints."""

@@ -1,0 +1,124 @@
+"""Charts of costs, sites, searches and replays. Call them inside `drawing.style()`."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from dctwin.reports.drawing import AMOUNTS, BLUE, GREY, ORANGE, SERIES, canvas
+from dctwin.reports.summary import show
+from optimiser.search.stopping import Progress
+from optimiser.studies.sweep import Point
+from scenarios.base.arrays import Floats
+from twin.recourse.assessment import Assessment
+from twin.studies.replay import Replay
+
+MAX_BARS = 25
+
+
+def bars(values: Mapping[str, float], shares: bool = False) -> Figure:
+    """Horizontal bars; of many, only the largest."""
+    kept = sorted(values, key=lambda name: -values[name])[:MAX_BARS] if len(values) > MAX_BARS else list(values)
+    figure, axes = canvas(height=max(3.2, 0.24 * len(kept) + 0.6))
+    drawn = axes.barh(range(len(kept)), [values[name] for name in kept], color=BLUE, height=0.65)
+    axes.bar_label(drawn, [show(values[name], "share" if shares else "amount") for name in kept], padding=3)
+    axes.set_yticks(range(len(kept)), kept)
+    axes.invert_yaxis()
+    axes.margins(x=0.18)
+    axes.xaxis.set(major_formatter=PercentFormatter(1) if shares else AMOUNTS, major_locator=MaxNLocator(4))
+    if len(kept) < len(values):
+        axes.set_xlabel(f"The largest {len(kept)} of {len(values)}")
+    return figure
+
+
+def distribution(samples: Mapping[str, Floats], title: str = "Cost of a period") -> Figure:
+    """Histograms with their means. The last bin collects the dearest 0.5%."""
+    figure, axes = canvas()
+    low, high = min(map(np.min, samples.values())), max(np.quantile(one, 0.995) for one in samples.values())
+    edges = np.linspace(low, max(high, low * 1.001, low + 1e-9), 50).tolist()
+    for (name, values), colour in zip(samples.items(), SERIES, strict=False):
+        weights = np.full(len(values), 1 / len(values))
+        axes.hist(np.minimum(values, edges[-1]), edges, weights=weights, color=colour, alpha=0.5, label=name)
+        axes.axvline(float(values.mean()), color=colour, linestyle="--", linewidth=1.2)
+    axes.set(xlabel=f"{title} (dashed: mean; the last bar holds the tail)", ylabel="Periods")
+    axes.xaxis.set(major_formatter=AMOUNTS, major_locator=MaxNLocator(4))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    if len(samples) > 1:
+        axes.legend([group[0] for group in axes.containers], list(samples))
+    return figure
+
+
+def convergence(history: Sequence[Progress], seconds: float) -> Figure:
+    figure, axes = canvas()
+    times, scores = [one.seconds for one in history], [one.score for one in history]
+    axes.step([*times, max(seconds, times[-1])], [*scores, scores[-1]], where="post", color=BLUE)
+    axes.plot(times, scores, "o", color=BLUE, markersize=4)
+    axes.set(xlabel="Seconds", ylabel="Best score on the search's sample")
+    axes.yaxis.set_major_formatter(AMOUNTS)
+    return figure
+
+
+def frontier(designs: Sequence[Assessment], level: float) -> Figure:
+    figure, axes = canvas()
+    points = [(one.cost.mean, one.cvar(level)) for one in designs]
+    axes.plot(*zip(*points, strict=True), "o-", color=BLUE)
+    for one, point in zip(designs, points, strict=True):
+        axes.annotate(f"{len(one.plan.sites)} sites", point, xytext=(5, 5), textcoords="offset points")
+    axes.set(xlabel="Expected cost", ylabel=f"CVaR at {level * 100:g}%")
+    axes.margins(0.12)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_formatter=AMOUNTS, major_locator=MaxNLocator(4))
+    return figure
+
+
+def timeline(replays: Mapping[str, Replay]) -> Figure:
+    """Cost and fill rate by period with 95% bands, and the first replay's events."""
+    figure = Figure(figsize=(11.4, 4.4), layout="constrained")
+    cost, fill = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    setup = next(iter(replays.values())).setup
+    periods = np.arange(1, setup.periods + 1)
+    lines = {}
+    for (name, replay), colour in zip(replays.items(), SERIES, strict=False):
+        series = replay.by_period()
+        for axes, (mean, width) in ((fill, series["fill_rate"]), (cost, series["cost"])):
+            [lines[name]] = axes.plot(periods, mean, color=colour, marker="." if len(periods) < 40 else None)
+            axes.fill_between(periods, mean - width, mean + width, color=colour, alpha=0.15, linewidth=0)
+        if len(replays) == 1:
+            [lines["Hindsight"]] = cost.plot(periods, series["hindsight_cost"][0], color=GREY, linestyle="--")
+    for row, event in enumerate(setup.world.events):
+        start, name = event.start - 0.5, event.name or type(event).__name__
+        if event.duration is not None:
+            for axes in (cost, fill):
+                axes.axvspan(
+                    start, min(start + event.duration, setup.periods + 0.5), color=ORANGE, alpha=0.1, linewidth=0
+                )
+        kind = " (at random)" if event.mean_uptime else " (from here on)" * (event.duration is None)
+        cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
+    figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
+    cost.set_ylabel("Cost")
+    cost.yaxis.set_major_formatter(AMOUNTS)
+    fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
+    fill.xaxis.set_major_locator(MaxNLocator(integer=True))
+    fill.yaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def sweep(points: Sequence[Point]) -> Figure:
+    """Cost and the value of the stochastic solution against the first parameter, a line for each of the rest."""
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    across, *others = points[0].values
+    lines = defaultdict(list)
+    for point in points:
+        lines[", ".join(f"{name} = {point.values[name]}" for name in others)].append(point)
+    for axes, field, title in zip(figure.subplots(1, 2), ("cost", "saving"), ("Expected cost", "VSS"), strict=True):
+        for name, line in lines.items():
+            line.sort(key=lambda point: point.values[across])
+            means, widths = zip(*((getattr(p, field).mean, getattr(p, field).half_width) for p in line), strict=True)
+            axes.errorbar([point.values[across] for point in line], means, widths, marker="o", capsize=3, label=name)
+        axes.set(xlabel=across, ylabel=title)
+        axes.yaxis.set_major_formatter(AMOUNTS)
+    if others:
+        axes.legend()
+    return figure

@@ -1,0 +1,205 @@
+"""Summaries of designs: evaluate, optimise, exact and sweep."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from dctwin.reports.summary import Kind, Summary, Table, label, show
+from optimiser.bounds.certificate import Certificate
+from optimiser.exact import ExactResult
+from optimiser.solve import Result
+from optimiser.studies.risk import check_limits
+from optimiser.studies.sweep import Point
+from scenarios.base.errors import some
+from scenarios.design.problem import Problem
+from twin.recourse.assessment import Assessment
+from twin.recourse.statistics import share
+
+QUANTILES = (0.05, 0.5, 0.95, 0.99)
+
+
+def describe_rules(problem: Problem) -> str:
+    settings = problem.settings
+    spread = "" if settings.kappa is None else f" (κ = {settings.kappa:g})"
+    demand = "certain" if problem.certain else settings.demand + spread
+    surcharge = f", ρ = {settings.rho:g}" if problem.reassigns else ""
+    return f"{settings.policy}, R = {settings.max_regular}{surcharge}, γ = {problem.gamma:g}, {demand} demand"
+
+
+def open_sites(assessment: Assessment) -> list[str]:
+    return assessment.plan.site_ids(assessment.problem.network)
+
+
+def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Summary:
+    problem, cost, opened = assessment.problem, assessment.cost, open_sites(assessment)
+    network, shares, components = problem.network, assessment.shares, assessment.components
+    quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
+    price = f"{cost.mean:,.2f}" if problem.certain and not cost.half_width else show(cost)
+    facts = [("Open", some(opened, 30)), ("Rules", describe_rules(problem))]
+    if assessment.sd:
+        facts += [
+            ("Estimate", f"95% interval from {len(assessment.costs):,} fresh periods in {assessment.batches} batches"),
+            ("Spread", f"SD {show(assessment.sd)}; CVaR at {cvar_level * 100:g}% {show(assessment.cvar(cvar_level))}"),
+            ("Quantiles", "; ".join(f"{level} {show(value)}" for level, value in quantiles.items())),
+        ]
+    outsourcing = "Periods infeasible" if problem.settings.policy == "strict" else "Periods that outsource"
+    facts += [
+        (outsourcing, show(assessment.periods_outsourcing, "share")),
+        ("Tightness", show(assessment.tightness, "share")),
+    ]
+    return Summary(
+        title=network.name,
+        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {price} a period.",
+        facts=facts,
+        tables=[
+            Table(
+                "costs",
+                "Cost by component",
+                (("Component", "text"), ("Cost", "amount"), ("Of cost", "share"), ("Of units", "share")),
+                [(label(name), value, share(value, cost.mean), shares.get(name)) for name, value in components.items()],
+            ),
+            _site_table(assessment),
+            _assignment_table(assessment),
+        ],
+        data={
+            "network": network.name,
+            "expected_cost": cost.mean,
+            "interval": cost.interval,
+            "samples": len(assessment.costs),
+            "sd": assessment.sd,
+            "quantiles": quantiles,
+            "cvar": assessment.cvar(cvar_level),
+            "cvar_level": cvar_level,
+            "components": components,
+            "shares": shares,
+            "periods_outsourcing": assessment.periods_outsourcing.mean,
+            "customers_diverted": assessment.customers_diverted.mean,
+            "tightness": assessment.tightness,
+            "open": opened,
+            "utilisation": assessment.utilisation,
+            "settings": problem.settings.model_dump() | {"gamma": problem.gamma},
+        },
+    )
+
+
+def _site_table(assessment: Assessment) -> Table:
+    plan = assessment.plan
+    columns: dict[tuple[str, Kind], Sequence[object]] = {
+        ("Site", "text"): open_sites(assessment),
+        ("Capacity", "amount"): assessment.capacity.tolist(),
+        ("Shipped", "amount"): assessment.outcomes.load.mean(axis=0).tolist(),
+        ("Use", "share"): list(assessment.utilisation.values()),
+        ("Regular for", "number"): (plan.regular & (assessment.problem.lane_cost[:, plan.sites] < float("inf")))
+        .sum(axis=0)
+        .tolist(),
+    }
+    if plan.stock is not None:
+        columns["Safety stock", "amount"] = plan.stock.tolist()
+    return Table("sites", "Open sites", list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _assignment_table(assessment: Assessment) -> Table:
+    problem, network = assessment.problem, assessment.problem.network
+    rows = [
+        (customer, rank, site, float(problem.lane_cost[network.customer_index[customer], network.site_index[site]]))
+        for customer, sites in assessment.plan.layout(problem).regular.items()
+        for rank, site in enumerate(sites, 1)
+    ]
+    columns: list[tuple[str, Kind]] = [
+        ("Customer", "text"),
+        ("Choice", "number"),
+        ("Site", "text"),
+        ("Unit cost", "amount"),
+    ]
+    return Table("assignments", "Regular sites", columns, rows, detail=True)
+
+
+def summarise_result(result: Result, certificate: Certificate | None, frontier: Sequence[Assessment]) -> Summary:
+    goal, baseline, saving = result.goal, result.baseline, result.saving
+    summary = summarise_assessment(result.assessment, goal.cvar_level)
+    saved = share(saving.mean, baseline.cost.mean)
+    if result.assessment.sd:
+        over = f"the best layout for mean demand ({len(baseline.plan.sites)} sites, {show(baseline.cost.mean)})"
+        summary.facts.insert(1, ("Saving", f"{show(saving)} ({show(saved, 'share')}) over {over}"))
+    if goal.objective == "cvar":
+        summary.facts.append(("Objective", f"{1 - goal.cvar_weight:g} × mean + {goal.cvar_weight:g} × CVaR"))
+    timing = f"{result.iterations} iterations in {result.seconds:.1f} s, best at {result.seconds_to_best:.1f} s"
+    summary.facts.append(("Search", f"{timing}; {result.stop_reason}"))
+    limits = check_limits(goal, result.assessment)
+    for limit in limits:
+        verdict = f"{show(limit.observed, 'share')} of {limit.name}, against at most {show(limit.limit, 'share')}"
+        summary.facts.append(("Limit met" if limit.met else "LIMIT NOT MET", verdict))
+        if not limit.met:
+            summary.headline += f" It does not meet the limit on {limit.name}."
+    summary.data |= {
+        "saving": saving,
+        "saving_percent": 100 * saved,
+        "mean_demand_layout": {"open": open_sites(baseline), "expected_cost": baseline.cost.mean},
+        "safety_stock": dict(result.layout.safety_stock),
+        "limits": [{"name": one.name, "limit": one.limit, "observed": one.observed, "met": one.met} for one in limits],
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "seconds_to_best": result.seconds_to_best,
+        "stop_reason": result.stop_reason,
+    }
+    if certificate:
+        _add_certificate(summary, certificate)
+    if frontier:
+        rows = [(one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites))) for one in frontier]
+        columns: list[tuple[str, Kind]] = [("Expected cost", "amount"), ("CVaR", "amount"), ("Open", "text")]
+        summary.tables.append(Table("frontier", "Cost against risk", columns, rows))
+        summary.data["frontier"] = [
+            {"expected_cost": one.cost.mean, "cvar": one.cvar(goal.cvar_level), "open": open_sites(one)}
+            for one in frontier
+        ]
+    return summary
+
+
+def _add_certificate(summary: Summary, certificate: Certificate) -> None:
+    summary.headline += f" That is within {certificate.gap_percent + 0.0005:.3f}% of optimal."
+    certainty = "for certain" if certificate.confidence == 1 else f"with {certificate.confidence:.0%} confidence"
+    bound = f"{show(certificate.lower_bound)}, {certificate.kind}; the gap holds {certainty}"
+    summary.facts.append(("Lower bound", bound))
+    summary.data |= {
+        "lower_bound": certificate.lower_bound,
+        "gap_percent": certificate.gap_percent,
+        "bound_kind": certificate.kind,
+        "confidence": certificate.confidence,
+        "certificate_seconds": certificate.seconds,
+    }
+
+
+def summarise_exact(result: ExactResult) -> Summary:
+    summary = summarise_assessment(result.assessment)
+    model = f"{result.scenarios} scenarios" if result.scenarios > 1 else "deterministic"
+    figures = f"objective {result.objective:,.2f}, bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%"
+    summary.facts[:0] = [("Status", f"{result.status} after {result.seconds:.1f} s"), ("Model", f"{model}: {figures}")]
+    summary.data |= {
+        "status": result.status,
+        "objective": result.objective,
+        "lower_bound": result.bound,
+        "gap_percent": result.gap_percent,
+        "scenarios": result.scenarios,
+        "seconds": result.seconds,
+    }
+    return summary
+
+
+def summarise_sweep(problem: Problem, points: Sequence[Point]) -> Summary:
+    best = min(points, key=lambda point: point.cost.mean)
+    columns: list[tuple[str, Kind]] = [(name, "text" if name == "policy" else "number") for name in best.values]
+    columns += [
+        ("Expected cost", "amount"),
+        ("VSS", "amount"),
+        ("Sites", "number"),
+        ("Tightness", "share"),
+        ("Outsourced", "share"),
+    ]
+    rows = [(*p.values.values(), p.cost, p.saving, len(p.open), p.tightness, p.outsourced_share) for p in points]
+    where = ", ".join(f"{name} = {value}" for name, value in best.values.items())
+    return Summary(
+        title=problem.network.name,
+        headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where}.",
+        tables=[Table("sweep", "Designs", columns, rows)],
+        notes=["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
+        data={"network": problem.network.name, "expected_cost": best.cost.mean, "points": [asdict(p) for p in points]},
+    )

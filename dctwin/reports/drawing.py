@@ -1,0 +1,62 @@
+"""The look that all figures share, and turning them into files or inline SVG."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from scenarios.base.errors import InputError
+from scenarios.io.files import check_writable, replacing
+
+BLUE, ORANGE, GREEN, GREY, INK = "#2563a8", "#d9722b", "#2e8b6a", "#8a94a0", "#1d2733"
+SERIES = (BLUE, ORANGE, GREEN, GREY)
+AMOUNTS = FuncFormatter(lambda value, _: f"{value:,.10g}")
+FORMATS = (".png", ".svg", ".pdf")
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw and save inside this. Text stays text: `$` starts no formula."""
+    settings: dict[Any, Any] = {
+        "text.parse_math": False,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "dctwin",
+        "font.size": 9.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.edgecolor": GREY,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+    }
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the viewer's fonts draw SVG text
+        yield
+
+
+def canvas(width: float = 5.6, height: float = 3.2) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def to_svg(figure: Figure) -> str:
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return buffer.getvalue()[buffer.getvalue().index("<svg") :]
+
+
+def check_image_path(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(path, "this is not a known image format", f"End the name in {', '.join(FORMATS)}.")
+    check_writable(path)
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)

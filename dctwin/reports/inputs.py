@@ -1,0 +1,92 @@
+"""Summaries of input: check, fit and instances."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dctwin.reports.design import describe_rules
+from dctwin.reports.summary import Summary, Table, show
+from scenarios.design.problem import Problem
+from scenarios.io.benchmarks import orlib
+from scenarios.io.orders.fitting import Fit
+from scenarios.io.tables.network_reader import Reading
+
+
+def summarise_check(reading: Reading, problem: Problem) -> Summary:
+    network = reading.network
+    rows = []
+    for table in reading.tables:
+        roles = {column: role.replace("_", " ") for role, column in table.roles.items()}
+        form = reading.forms.get(table.kind)
+        rows.append((table.kind, table.where, f"{len(table.rows):,} rows" + (f", {form}" if form else "")))
+        rows += [("", name, roles.get(column, "ignored")) for column, name in enumerate(table.header) if roles and name]
+    usable = np.isfinite(problem.lane_cost)
+    totals = {
+        "mean_demand": float(problem.demand.mean.sum()),
+        "capacity": float(network.capacity.sum()),
+        "fixed_cost": float(network.fixed_cost.sum()),
+        "mean_lane_cost": float(problem.lane_cost[usable].mean()) if usable.any() else 0.0,
+    }
+    sizes = {"sites": len(network.sites), "customers": len(network.customers), "lanes": int(usable.sum())}
+    columns = Table("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
+    return Summary(
+        title=network.name,
+        headline="The network is usable: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items()) + ".",
+        facts=[(name.replace("_", " ").capitalize(), show(value)) for name, value in totals.items()]
+        + [("Rules", describe_rules(problem))],
+        tables=[columns] if rows else [],
+        notes=problem.warnings(),
+        data={
+            **sizes,
+            **totals,
+            "fingerprint": network.fingerprint,
+            "columns": {t.kind: {role: t.header[c] for role, c in t.roles.items()} for t in reading.tables},
+            "warnings": problem.warnings(),
+        },
+    )
+
+
+def summarise_fit(fitted: Fit, period: str, out: Path) -> Summary:
+    return Summary(
+        title="fit",
+        headline=f"Wrote {out}: {fitted.customers:,} customers and {fitted.periods:,} {period}s of history, "
+        f"with a mean demand of {show(fitted.mean_demand)} a {period}.",
+        notes=list(fitted.notes),
+        data={
+            "customers": fitted.customers,
+            "periods": fitted.periods,
+            "mean_demand": fitted.mean_demand,
+            "notes": fitted.notes,
+        },
+    )
+
+
+def summarise_instances(data_dir: Path | None) -> Summary:
+    rows = [
+        (
+            one.name,
+            one.sites,
+            one.customers,
+            one.capacity,
+            one.max_regular,
+            one.gamma,
+            orlib.locate(one, data_dir) is not None,
+        )
+        for one in orlib.instances().values()
+    ]
+    keys = ("name", "sites", "customers", "capacity", "max_regular", "gamma", "available")
+    titles = ("Sites", "Customers", "Capacity", "R", "γ")
+    return Summary(
+        title="OR-Library",
+        headline=f"{sum(row[-1] for row in rows)} of the {len(rows)} instances are on this machine; "
+        "the others are downloaded on first use.",
+        tables=[
+            Table(
+                "instances",
+                "Capacitated warehouse location (Beasley)",
+                [("Name", "text"), *((title, "number") for title in titles), ("Here", "text")],
+                [(*row[:-1], "yes" if row[-1] else "no") for row in rows],
+            )
+        ],
+        data={"instances": [dict(zip(keys, row, strict=True)) for row in rows]},
+    )

@@ -1,0 +1,84 @@
+"""A result as words, tables and data, ready for the terminal, a page, a spreadsheet or JSON."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from twin.recourse.statistics import Estimate
+
+Kind = Literal["text", "amount", "share", "number"]
+
+
+def show(value: object, kind: Kind = "amount") -> str:
+    """A value as a reader wants it. An estimate comes with the half-width of its 95% interval."""
+    if isinstance(value, Estimate):
+        whole = kind == "amount" and abs(value.mean) >= 1000 and value.half_width >= 10
+        spread = f"{value.half_width:,.0f}" if whole else show(value.half_width, kind)
+        hidden = math.isnan(value.half_width) or value.half_width <= 1e-12 * max(1.0, abs(value.mean))
+        return show(value.mean, kind) + ("" if hidden else f" ± {spread}")
+    if not isinstance(value, int | float) or kind == "text":
+        return "–" if value is None else str(value)
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "unlimited"
+    if kind == "share":
+        return f"{value:z.1%}" if abs(value) >= 0.01 or abs(value) < 5e-5 else f"{value:z.2%}"
+    if kind == "number" or isinstance(value, int):
+        return f"{round(value, 4) + 0:,.10g}"
+    return f"{value:z,.0f}" if abs(value) >= 1000 or abs(value) < 1e-9 else f"{value:z,.2f}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under (title, kind) columns. A cell given as (value, kind) overrides its column's kind.
+
+    A `detail` table is exported but not shown.
+    """
+
+    name: str
+    title: str
+    columns: Sequence[tuple[str, Kind]]
+    rows: Sequence[Sequence[Any]]
+    detail: bool = False
+
+    def shown(self) -> Iterator[list[str]]:
+        for row in self.rows:
+            cells = zip(row, self.columns, strict=True)
+            yield [show(*cell) if isinstance(cell, tuple) else show(cell, kind) for cell, (_, kind) in cells]
+
+    def exported(self) -> Iterator[list[object]]:
+        """The header and raw values; a column of estimates becomes two."""
+        rows = [[cell[0] if isinstance(cell, tuple) else cell for cell in row] for row in self.rows]
+        doubled = [any(isinstance(row[at], Estimate) for row in rows) for at in range(len(self.columns))]
+        titles = zip(self.columns, doubled, strict=True)
+        yield [name for (title, _), two in titles for name in (title, f"{title} ±95%")[: 1 + two]]
+        for row in rows:
+            pairs = [(cell.mean, cell.half_width) if isinstance(cell, Estimate) else (cell, None) for cell in row]
+            yield [part for pair, two in zip(pairs, doubled, strict=True) for part in pair[: 1 + two]]
+
+
+@dataclass
+class Summary:
+    """`headline` is the answer in a sentence, and `data` the object that --json prints."""
+
+    title: str
+    headline: str
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    data: dict[str, Any] = field(default_factory=dict)
+
+
+def label(name: str) -> str:
+    return name.replace("non_", "non-").replace("on_time", "on-time").replace("_", " ").capitalize()
+
+
+def plain_data(value: Any) -> Any:
+    """Data as strict JSON holds it: estimates as objects, and null for what is not finite."""
+    if isinstance(value, Estimate):
+        value = {"mean": value.mean, "half_width": value.half_width}
+    if isinstance(value, Mapping):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

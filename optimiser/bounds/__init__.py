@@ -1,0 +1,1 @@
+"""Lower bounds, and the certificates made of them."""

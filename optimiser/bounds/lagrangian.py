@@ -1,0 +1,268 @@
+"""The Lagrangian dual of the design problem, with each period's demand constraints relaxed.
+
+At multipliers u_si, the price paid for a unit of customer i in period s, every site fills its capacity
+with the customers it earns most on, and the sites worth their fixed cost open. Any u ≤ γ gives a valid
+lower bound. The volume algorithm raises it, and averages the subproblems' answers into a near-optimal
+fractional design.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.base.arrays import Bools, Floats, Ints
+from twin.runtime.jit import kernel, step
+
+FREE, CLOSED, OPEN = -1, 0, 1
+
+
+class Relaxation(NamedTuple):
+    """The data of a sampled problem. Each customer's lanes are sorted by cost."""
+
+    demand: Floats  # periods x customers
+    lane_site: Ints
+    lane_cost: Floats
+    capacity: Floats
+    fixed_cost: Floats
+    gamma: float
+    surcharge: float  # factor on a non-regular lane; infinite if it is not allowed
+
+
+class Restriction(NamedTuple):
+    """The part of the design space that is being bounded."""
+
+    status: Ints  # FREE, CLOSED or OPEN for each site
+    least: int
+    most: int
+    irregular: Bools  # lanes that are not regular; empty if there are none
+
+
+class Dual(NamedTuple):
+    """Filled by `ascend`."""
+
+    multiplier: Floats
+    flipped: Floats  # the bound if site j took the other decision
+    opening: Floats  # averaged y_j
+    flow: Floats  # averaged mean flow on each lane; empty if it is not wanted
+
+
+class Work(NamedTuple):
+    profit: Floats  # sites x customers: each site's candidates
+    units: Floats
+    size: Ints
+    threshold: Floats  # periods x sites: the least profit that gets capacity ...
+    portion: Floats  # ... and the share of such demand that does
+    value: Floats
+    chosen: Ints
+    ranking: Ints
+
+
+@kernel
+def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutoff: float, iterations: int) -> float:
+    """Improve `dual.multiplier` towards a bound of `target`, stopping early at `cutoff`. Returns the bound."""
+    (periods, n), m = data.demand.shape, len(data.capacity)
+    work = Work(
+        np.empty((m, n)),
+        np.empty((m, n)),
+        np.empty(m, np.int64),
+        np.empty((periods, m)),
+        np.empty((periods, m)),
+        np.empty(m),
+        np.empty(m, np.int64),
+        np.arange(m),
+    )
+    trial, unmet, direction = np.empty((periods, n)), np.empty((periods, n)), np.zeros((periods, n))
+    best_value, best = np.empty(m), -np.inf
+    stride, failures = 0.2, 0
+    for iteration in range(iterations):
+        length = stride * max(target - best, 1e-3 * abs(target)) / max(_dot(data, direction, direction), 1e-300)
+        _move(data, dual.multiplier, direction, length if iteration else 0.0, trial)
+        bound = _price_sites(data, node, trial, work) + _choose_sites(node, work, -1)
+        _find_unmet(data, node, trial, work, unmet)
+        agreement = _dot(data, unmet, direction)
+        weight = _mixing_weight(data, unmet, direction, agreement) if iteration else 1.0
+        _average(data, node, trial, work, dual, unmet, direction, weight)
+        if bound > best:
+            best, failures = bound, 0
+            stride = min(stride * (1.25 if agreement >= 0 else 1.0), 2.0)
+            _move(data, trial, direction, 0.0, dual.multiplier)
+            for j in range(m):
+                best_value[j] = work.value[j]
+        else:
+            failures += 1
+            stride *= 0.66 if failures % 6 == 0 else 1.0
+        if best >= cutoff or stride < 1e-4:
+            break
+    _bound_flips(node, work, best_value, best, dual.flipped)
+    return best
+
+
+@step
+def _dot(data: Relaxation, a: Floats, b: Floats) -> float:
+    total = 0.0
+    for s in range(len(a)):
+        for i in range(a.shape[1]):
+            total += data.demand[s, i] * a[s, i] * b[s, i]
+    return total / len(a)
+
+
+@step
+def _move(data: Relaxation, origin: Floats, direction: Floats, length: float, result: Floats) -> None:
+    for s in range(len(origin)):
+        for i in range(origin.shape[1]):
+            result[s, i] = min(max(origin[s, i] + length * direction[s, i], data.lane_cost[i, 0]), data.gamma)
+
+
+@step
+def _profit(data: Relaxation, node: Restriction, paid: float, i: int, rank: int) -> float:
+    if len(node.irregular) and node.irregular[i, data.lane_site[i, rank]]:
+        return -1.0 if data.surcharge == np.inf else paid - data.lane_cost[i, rank] * data.surcharge
+    return paid - data.lane_cost[i, rank]
+
+
+@step
+def _price_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: Work) -> float:
+    """Set each site's fixed cost less its earnings, and return what the customers pay."""
+    (periods, n), m = data.demand.shape, len(data.capacity)
+    for j in range(m):
+        work.value[j] = data.fixed_cost[j]
+    payments = 0.0
+    for s in range(periods):
+        for j in range(m):
+            work.size[j] = 0
+        for i in range(n):
+            paid = multiplier[s, i]
+            payments += paid * data.demand[s, i]
+            for rank in range(m):
+                if data.lane_cost[i, rank] >= paid:
+                    break
+                j, profit = data.lane_site[i, rank], _profit(data, node, paid, i, rank)
+                if profit > 0 and node.status[j] != CLOSED:
+                    work.profit[j, work.size[j]], work.units[j, work.size[j]] = profit, data.demand[s, i]
+                    work.size[j] += 1
+        for j in range(m):
+            work.value[j] -= _fill_site(work, s, j, data.capacity[j]) / periods
+    return payments / periods
+
+
+@step
+def _fill_site(work: Work, s: int, j: int, capacity: float) -> float:
+    """A continuous knapsack by weighted quickselect. Returns its earnings."""
+    profit, units = work.profit[j], work.units[j]
+    count, pivot, earned = work.size[j], 0.0, 0.0
+    work.threshold[s, j], work.portion[s, j] = 0.0, 0.0
+    while count:
+        above = equal = above_earns = 0.0
+        for at in range(count):
+            taken = units[at] if profit[at] > pivot else 0.0
+            above, above_earns = above + taken, above_earns + taken * profit[at]
+            equal += units[at] if profit[at] == pivot else 0.0
+        too_low = above > capacity
+        if not too_low:
+            work.threshold[s, j] = pivot
+            work.portion[s, j] = min(1.0, (capacity - above) / equal) if equal > 0 else 0.0
+            earned += above_earns + pivot * min(equal, capacity - above)
+            capacity -= above + equal
+            if pivot == 0 or capacity <= 0:
+                break
+        kept = 0
+        for at in range(count):
+            keep = profit[at] > pivot if too_low else profit[at] < pivot
+            profit[kept], units[kept] = profit[at], units[at]
+            kept += keep
+        count, pivot = kept, profit[kept // 2]
+    return earned
+
+
+@step
+def _choose_sites(node: Restriction, work: Work, flip: int) -> float:
+    """Open the sites of least value within the limits on their number, with site `flip` left out."""
+    ranking, value = work.ranking, work.value
+    for at in range(1, len(ranking)):  # insertion sort: the order barely changes between calls
+        j = ranking[at]
+        while at and value[ranking[at - 1]] > value[j]:
+            ranking[at] = ranking[at - 1]
+            at -= 1
+        ranking[at] = j
+    total, opened = 0.0, 0
+    for j in range(len(value)):
+        if j != flip:
+            work.chosen[j] = node.status[j] == OPEN
+        total, opened = total + work.chosen[j] * value[j], opened + work.chosen[j]
+    for j in ranking:
+        if node.status[j] == FREE and j != flip and (opened < node.least or (opened < node.most and value[j] < 0)):
+            work.chosen[j], total, opened = 1, total + value[j], opened + 1
+    return total if node.least <= opened <= node.most else np.inf
+
+
+@step
+def _served(data: Relaxation, node: Restriction, work: Work, paid: float, s: int, i: int, rank: int) -> float:
+    """The share of customer i that the site at `rank` takes."""
+    j = data.lane_site[i, rank]
+    if not work.chosen[j]:
+        return 0.0
+    profit = _profit(data, node, paid, i, rank)
+    return 1.0 if profit > work.threshold[s, j] else work.portion[s, j] * (profit == work.threshold[s, j])
+
+
+@step
+def _find_unmet(data: Relaxation, node: Restriction, multiplier: Floats, work: Work, unmet: Floats) -> None:
+    """The subgradient: each customer's unserved share."""
+    for s in range(len(unmet)):
+        for i in range(unmet.shape[1]):
+            paid, left = multiplier[s, i], 1.0
+            for rank in range(len(data.capacity)):
+                if data.lane_cost[i, rank] >= paid:
+                    break
+                left -= _served(data, node, work, paid, s, i, rank)
+            unmet[s, i] = left
+
+
+@step
+def _mixing_weight(data: Relaxation, unmet: Floats, direction: Floats, agreement: float) -> float:
+    """The weight on the newest subgradient that shortens the direction most, within limits."""
+    old = _dot(data, direction, direction)
+    return min(max((old - agreement) / max(old + _dot(data, unmet, unmet) - 2 * agreement, 1e-300), 0.02), 0.2)
+
+
+@step
+def _average(
+    data: Relaxation,
+    node: Restriction,
+    multiplier: Floats,
+    work: Work,
+    dual: Dual,
+    unmet: Floats,
+    direction: Floats,
+    weight: float,
+) -> None:
+    (periods, n), m = data.demand.shape, len(data.capacity)
+    for s in range(periods):
+        for i in range(n):
+            mixed = direction[s, i] + weight * (unmet[s, i] - direction[s, i])
+            direction[s, i] = min(mixed, 0.0) if dual.multiplier[s, i] >= data.gamma else mixed
+    for j in range(m):
+        dual.opening[j] += weight * (work.chosen[j] - dual.opening[j])
+    for i in range(len(dual.flow)):
+        for j in range(m):
+            dual.flow[i, j] *= 1 - weight
+        for s in range(periods):
+            for rank in range(m):
+                if data.lane_cost[i, rank] >= multiplier[s, i]:
+                    break
+                served = _served(data, node, work, multiplier[s, i], s, i, rank)
+                dual.flow[i, data.lane_site[i, rank]] += weight * served * data.demand[s, i] / periods
+
+
+@step
+def _bound_flips(node: Restriction, work: Work, value: Floats, bound: float, flipped: Floats) -> None:
+    """flipped[j] is the bound with free site j forced the other way; negative if that means closing it."""
+    for j in range(len(value)):
+        work.value[j] = value[j]
+    for j in range(len(value)):
+        flipped[j] = 0.0
+        if node.status[j] == FREE:
+            payments = bound - _choose_sites(node, work, -1)
+            sign = 1 - 2 * work.chosen[j]
+            work.chosen[j] = 1 - work.chosen[j]
+            flipped[j] = sign * max(payments + _choose_sites(node, work, j), 0.0)

@@ -1,0 +1,1 @@
+"""The design problem as a mixed-integer programme."""

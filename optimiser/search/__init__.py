@@ -1,0 +1,1 @@
+"""SimILS and its parts."""

@@ -1,0 +1,60 @@
+"""Open sets proposed by diving through the Lagrangian tree.
+
+Where capacity is tight, good sets differ by several sites at once and local moves cannot get from one to
+the next. Rounding the dual's averaged openings can.
+"""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optimiser.bounds.branching import Node, Tree
+from optimiser.bounds.lagrangian import CLOSED, OPEN
+from optimiser.search.sites import OpenSet, SiteSearch
+from scenarios.uncertainty.sampling import Sample
+
+VISITS = 6  # nodes in each round
+CLOSE_ENOUGH = 3e-3  # a rounded set within this share of the best is worth a descent
+
+
+class Scout:
+    def __init__(self, sites: SiteSearch, start: OpenSet) -> None:
+        self.sites = sites
+        every_lane = sites.problem.settings.changed(max_regular=len(sites.capacity))
+        relaxed = replace(sites.problem, settings=every_lane)
+        self.tree = Tree(relaxed, Sample(sites.demand[None]), sites.relaxed(start), 1e-7)
+        self.diving: Node | None = None
+
+    def propose(self, best_bound: float) -> Iterator[OpenSet]:
+        tree, sites = self.tree, self.sites
+        tree.improve(best_bound)
+        for _ in range(VISITS):
+            if sites.clock.expired or self.finished:
+                return
+            node, self.diving = self.diving or heapq.heappop(tree.heap), None
+            visit = tree.visit(node)
+            tree.settled = min(tree.settled, visit.finished)
+            if not visit.nodes:
+                continue
+            self.diving, *others = visit.nodes
+            for other in others:
+                heapq.heappush(tree.heap, other)
+            order = np.argsort(-visit.opening, kind="stable")
+            sure = order[visit.opening[order] > 0.5][: sites.problem.max_open - (node.status == OPEN).sum()]
+            opened = node.status == OPEN
+            opened[sure] = True
+            rounded = sites.solve(sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")]))
+            if rounded.bound < tree.incumbent * (1 + CLOSE_ENOUGH) or node.status.max() < CLOSED:
+                rounded = sites.descend(rounded)
+            tree.improve(rounded.bound)
+            yield rounded
+
+    @property
+    def finished(self) -> bool:
+        return self.diving is None and not (self.tree.heap and self.tree.heap[0].bound < self.tree.cutoff)
+
+    def proves(self, cost: float) -> bool:
+        """Whether no layout can cost less at mean demand."""
+        return self.finished and cost <= self.tree.bound * (1 + 1e-6)

@@ -1,0 +1,1 @@
+"""Many designs: sweeps, the risk frontier and the paper's studies."""

@@ -1,0 +1,127 @@
+"""The experiments behind the paper's Tables 2-6 and Figures 2-4."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from optimiser.exact import Exact, solve_exact
+from optimiser.search.params import Search
+from optimiser.solve import Result, solve
+from scenarios.base.arrays import Floats
+from scenarios.base.params import Params
+from scenarios.design.layout import Plan
+from scenarios.design.problem import Problem
+from scenarios.model.network import Network
+from scenarios.uncertainty.sampling import draw
+from twin.recourse.assessment import assess
+from twin.recourse.flow import FlowEvaluator
+from twin.runtime.executors import Executor
+from twin.studies.replay import Tick
+
+POLICIES = ("outsource", "reassign")
+KAPPAS = (0.1, 0.2, 0.3, 0.4)
+EXACT_UP_TO = 50  # customers; the paper, too, solves only the small instances exactly
+
+
+class Budget(Params):
+    """Seconds for each search and each exact solve, and the scenarios of the extensive form."""
+
+    time_limit: float = Field(default=10.0, gt=0)
+    exact_time_limit: float = Field(default=10.0, gt=0)
+    scenarios: int = Field(default=200, ge=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class Deterministic(NamedTuple):
+    cost: float
+    tightness: float
+    open_sites: int
+    non_regular_share: float
+
+
+class Stochastic(NamedTuple):
+    """`costs` holds sampled period costs and `growth` the % change from κ = 0 at each of KAPPAS, by layout."""
+
+    cost: float
+    half_width: float
+    seconds_to_best: float
+    lanes_used: int
+    periods_outsourcing: float
+    exact_cost: float
+    exact_gap_percent: float
+    costs: dict[str, Floats]
+    growth: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """Results by (instance, policy)."""
+
+    budget: Budget
+    networks: dict[str, Network]
+    deterministic: dict[tuple[str, str], Deterministic]
+    stochastic: dict[tuple[str, str], Stochastic]
+
+
+def reproduce(
+    networks: dict[str, Network], uncertain: Sequence[str], budget: Budget, executor: Executor, tick: Tick | None
+) -> Reproduction:
+    """Solve every network at κ = 0, and those named in `uncertain` at κ = 0.2, under both policies."""
+    cases = [(name, policy, 0.0) for name in networks for policy in POLICIES]
+    cases += [(name, policy, 0.2) for name in networks if name in uncertain for policy in POLICIES]
+    items = [(networks[name], policy, kappa) for name, policy, kappa in cases]
+    done = Reproduction(budget, networks, {}, {})
+    for at, ((name, policy, kappa), row) in enumerate(zip(cases, executor.map(_run_case, budget, items), strict=True)):
+        if kappa:
+            done.stochastic[name, policy] = Stochastic(*row)
+        else:
+            done.deterministic[name, policy] = Deterministic(*row)
+        if tick:
+            tick(at + 1, len(cases))
+    return done
+
+
+def _run_case(budget: Budget, case: tuple[Network, str, float]) -> tuple[Any, ...]:
+    network, policy, kappa = case
+    problem = Problem.of(network, policy=policy, kappa=kappa)
+    result = solve(problem, Search(seed=budget.seed, time_limit=budget.time_limit))
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    best = result.assessment
+    if kappa:
+        return _stochastic(problem, result, budget)
+    return Deterministic(best.cost.mean, best.tightness, len(best.plan.sites), best.shares["non_regular"])
+
+
+def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
+    best, layouts = result.assessment, {"deterministic": result.baseline, "SimILS": result.assessment}
+    growth = {name: _growth(problem, one.plan, budget.seed) for name, one in layouts.items()}
+    exact_cost = exact_gap = np.nan
+    if len(problem.network.customers) <= EXACT_UP_TO:
+        exact = solve_exact(
+            problem, Exact(scenarios=budget.scenarios, time_limit=budget.exact_time_limit, seed=budget.seed)
+        )
+        if exact.status == "interrupted":
+            raise KeyboardInterrupt
+        layouts["exact"], exact_cost, exact_gap = (exact.assessment, exact.assessment.cost.mean, exact.gap_percent)
+    flows = FlowEvaluator(problem).mean_flows(best.plan, draw(problem.demand, 1000, budget.seed, "flows"))
+    return Stochastic(
+        best.cost.mean,
+        best.cost.half_width,
+        result.seconds_to_best,
+        int((best.plan.regular & (flows[:, :-1] > 0)).sum()),
+        best.periods_outsourcing.mean,
+        exact_cost,
+        exact_gap,
+        {name: one.costs.astype(np.float32) for name, one in layouts.items()},
+        growth,
+    )
+
+
+def _growth(problem: Problem, plan: Plan, seed: int) -> list[float]:
+    varied = [problem.changed(kappa=kappa) for kappa in (0, *KAPPAS)]
+    certain, *costs = (assess(one, [plan], FlowEvaluator(one), 2000, seed)[0].cost.mean for one in varied)
+    return [100 * (cost / certain - 1) for cost in costs]

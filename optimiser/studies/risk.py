@@ -1,0 +1,50 @@
+"""Checking probabilistic constraints, and the trade between cost and risk."""
+
+from dataclasses import dataclass
+
+from optimiser.search.params import Goal, Search
+from optimiser.solve import Result, solve
+from twin.recourse.assessment import Assessment, assess
+from twin.recourse.evaluator import Evaluator
+from twin.recourse.statistics import Estimate
+
+FRONTIER_ITERATIONS = 10
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A probabilistic constraint and what fresh samples say of it."""
+
+    name: str
+    limit: float
+    observed: Estimate
+
+    @property
+    def met(self) -> bool:
+        return self.observed.mean <= self.limit
+
+
+def check_limits(goal: Goal, assessment: Assessment) -> list[Limit]:
+    limits = (
+        ("periods that outsource", goal.max_outsourcing, assessment.periods_outsourcing),
+        ("customers served outside their regular sites", goal.max_diverted, assessment.customers_diverted),
+    )
+    return [Limit(name, limit, observed) for name, limit, observed in limits if limit is not None]
+
+
+def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Assessment]:
+    """The elite layouts that no other beats on both mean and CVaR, cheapest first, on fresh samples.
+
+    A pool bred for one objective huddles round it, so short searches for the two extremes add theirs.
+    """
+    problem, level = result.assessment.problem, result.goal.cvar_level
+    brief = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
+    plans = [result.assessment.plan, *result.elite]
+    for weight in {0.0, 1.0} - {result.goal.cvar_weight if result.goal.objective == "cvar" else 0.0}:
+        goal = result.goal.changed(objective="cvar", cvar_weight=weight)
+        plans += solve(problem, brief, goal=goal, evaluator=evaluator).elite
+    kept: list[Assessment] = []
+    for one in sorted(assess(problem, plans, evaluator, search.samples, search.seed), key=lambda a: a.cost.mean):
+        if not kept or one.cvar(level) < kept[-1].cvar(level) * (1 - 1e-4):
+            kept.append(one)
+    return kept

@@ -1,0 +1,1 @@
+"""A design problem, its compiled arrays, and the layouts that answer it."""

@@ -1,0 +1,135 @@
+"""A network together with the rules it is designed under."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Bools, Floats
+from scenarios.base.errors import InputError, some
+from scenarios.base.params import given
+from scenarios.model.network import Network
+from scenarios.model.settings import Settings
+from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
+
+GAMMA_MARKUP = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that search, exact models and twin must agree on. Build one with `Problem.of`.
+
+    Attributes:
+        gamma: γ, given or derived.
+        lane_cost: c_ij, infinite where a lane is missing or longer than the greatest distance.
+        must_open, may_open: sites forced open, and sites not forced closed.
+        min_open, max_open: limits on the number of open sites.
+    """
+
+    network: Network
+    settings: Settings
+    demand: DemandModel
+    gamma: float
+    lane_cost: Floats
+    must_open: Bools
+    may_open: Bools
+    min_open: int
+    max_open: int
+
+    @classmethod
+    def of(cls, network: Network, demand_model: DemandModel | None = None, **options: Any) -> "Problem":
+        """Combine a network with `Settings` fields; those not given come from the network's defaults."""
+        settings = Settings.parse({**network.defaults, **given(**options)}, "options")
+        must_open = _site_mask(network, settings.force_open, "force_open")
+        may_open = ~_site_mask(network, settings.force_closed, "force_closed")
+        if clash := [site for site in settings.force_open if site in settings.force_closed]:
+            raise InputError("options", f"forced both open and closed: {some(clash)}", "Choose one.")
+        least = max(settings.min_open, int(must_open.sum()), 1)
+        most = min(settings.max_open or len(may_open), int(may_open.sum()))
+        if least > most:
+            raise InputError(
+                "options",
+                f"at least {least} sites must be open but at most {most} can be",
+                "Relax --min-open, --max-open or the forced sites.",
+            )
+        gamma = derived_gamma(network) if settings.gamma is None else settings.gamma
+        if settings.policy == "strict":  # only demand that cannot be served at all may be priced as outsourced
+            gamma = max(gamma, derived_gamma(network))
+        return cls(
+            network=network,
+            settings=settings,
+            demand=demand_model or demand_models.find(settings.demand)(network, settings),
+            gamma=gamma,
+            lane_cost=_usable_lanes(network, settings.max_distance),
+            must_open=must_open,
+            may_open=may_open,
+            min_open=least,
+            max_open=most,
+        )
+
+    def changed(self, **options: Any) -> "Problem":
+        """The same network under partly different settings."""
+        keeps_demand = not options.keys() & {"kappa", "demand", "correlation"}
+        return Problem.of(self.network, self.demand if keeps_demand else None, **dict(self.settings) | options)
+
+    def at_mean_demand(self) -> "Problem":
+        return replace(self, demand=Fixed(self.demand.mean))
+
+    @property
+    def certain(self) -> bool:
+        return not np.any(self.demand.sd)
+
+    @property
+    def reassigns(self) -> bool:
+        return self.settings.policy == "reassign"
+
+    def warnings(self) -> list[str]:
+        """What the user should know before trusting a result."""
+        found = list(self.network.notes)
+        if self.settings.gamma is None:
+            found.append(
+                f"No outsourcing cost was given, so γ = {self.gamma:,g} per unit: {GAMMA_MARKUP} times the "
+                "dearest lane plus the dearest fixed cost per unit of capacity. Set it with --gamma."
+            )
+        if len(stranded := np.flatnonzero(~(np.isfinite(self.lane_cost) & self.may_open).any(axis=1))):
+            names = some([self.network.customers[i] for i in stranded])
+            found.append(f"No site can reach these customers, so all their demand is outsourced: {names}.")
+        if (capacity := self.greatest_capacity) < (demand := self.demand.mean.sum()):
+            found.append(
+                f"The sites that may open have capacity {capacity:,.6g}, which cannot cover mean demand "
+                f"{demand:,.6g}; the rest is outsourced."
+            )
+        return found
+
+    @property
+    def greatest_capacity(self) -> float:
+        capacity = self.network.capacity
+        optional = np.sort(capacity[self.may_open & ~self.must_open])[::-1]
+        return float(capacity[self.must_open].sum() + optional[: self.max_open - self.must_open.sum()].sum())
+
+
+def derived_gamma(network: Network) -> float:
+    """An outsourcing cost high enough to be the last resort, rounded up to two digits."""
+    usable = np.minimum(network.capacity, network.demand.sum())
+    fixed_per_unit = (network.fixed_cost[usable > 0] / usable[usable > 0]).max(initial=0)
+    dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost))
+    gamma = GAMMA_MARKUP * float(dearest_lane + fixed_per_unit) or 1.0
+    step = 10.0 ** (math.floor(math.log10(gamma)) - 1)
+    return float(f"{math.ceil(gamma / step) * step:.2g}")
+
+
+def _site_mask(network: Network, sites: tuple[str, ...], where: str) -> Bools:
+    mask = np.zeros(len(network.sites), dtype=bool)
+    mask[[network.find_site(site, where) for site in sites]] = True
+    return mask
+
+
+def _usable_lanes(network: Network, max_distance: float | None) -> Floats:
+    if max_distance is None:
+        return network.unit_cost
+    if network.distance is None:
+        raise InputError(
+            network.name, "a greatest distance needs distances", "Give coordinates or a distance for each lane."
+        )
+    return np.where(network.distance <= max_distance, network.unit_cost, np.inf)

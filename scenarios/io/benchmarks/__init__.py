@@ -1,0 +1,1 @@
+"""The benchmark instances of the facility-location literature."""

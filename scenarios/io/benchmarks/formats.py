@@ -1,0 +1,139 @@
+"""Readers for the text formats of the facility-location literature."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError
+from scenarios.io.files import read_text
+from scenarios.model.network import Network, check_size
+
+
+def read_numbers(path: Path, text: str, first_line: int = 1) -> Floats:
+    """Whitespace-separated numbers, each finite and at least 0."""
+    try:
+        numbers = np.array(text.split(), dtype=float)
+        if np.all(np.isfinite(numbers) & (numbers >= 0)):
+            return numbers
+    except ValueError:
+        pass
+    line, word = next(
+        (line, word)
+        for line, content in enumerate(text.split("\n"), first_line)
+        for word in content.split()
+        if not _is_amount(word)
+    )
+    raise InputError(f"{path}, line {line}", f"'{word[:40]}' is not a finite number of at least 0", "Correct it.")
+
+
+def _is_amount(word: str) -> bool:
+    try:
+        return 0 <= float(word) < np.inf
+    except ValueError:
+        return False
+
+
+def _sizes(path: Path, numbers: Floats) -> tuple[int, int]:
+    if len(numbers) < 2 or np.any(numbers[:2] % 1):
+        raise InputError(f"{path}, line 1", "the file does not start with two whole numbers", "Give its sizes.")
+    return int(numbers[0]), int(numbers[1])
+
+
+def _expect(path: Path, text: str, found: int, needed: int) -> None:
+    if found != needed:
+        last_line = text.rstrip().count("\n") + 1
+        cause = "the file is truncated" if found < needed else "the file is too long"
+        raise InputError(
+            f"{path}, line {last_line}",
+            f"{cause}: its sizes call for {needed:,} numbers and it has {found:,}",
+            "Fetch or export it again.",
+        )
+
+
+def _numbered(path: Path, capacity: Floats, demand: Floats, **fields: Any) -> Network:
+    return Network(
+        name=path.stem,
+        sites=tuple(str(j + 1) for j in range(len(capacity))),
+        customers=tuple(str(i + 1) for i in range(len(demand))),
+        capacity=capacity,
+        demand=demand,
+        **fields,
+    )
+
+
+def _per_unit(whole_cost: Floats, demand: Floats) -> Floats:
+    return whole_cost / np.where(demand > 0, demand, 1.0)[:, None]
+
+
+def orlib_numbers(path: Path, capacity: float | None) -> Floats:
+    """The numbers of an OR-Library file, with `capacity` in place of the word that stands for it."""
+    text = read_text(path)
+    if "capacity" in text:
+        if capacity is None:
+            raise InputError(
+                path,
+                "the word 'capacity' stands for one of four numbers",
+                f"Name the instance instead, as in: {path.stem}1 --data-dir {path.parent}",
+            )
+        text = text.replace("capacity", repr(capacity))
+    numbers = read_numbers(path, text)
+    m, n = _sizes(path, numbers)
+    check_size(path, m, n)
+    _expect(path, text, len(numbers), 2 + 2 * m + n * (m + 1))
+    return numbers
+
+
+def orlib_network(path: Path, numbers: Floats) -> Network:
+    """`m n`; m pairs of capacity and fixed cost; per customer its demand and m whole-demand costs."""
+    m, n = _sizes(path, numbers)
+    sites = numbers[2 : 2 + 2 * m].reshape(m, 2)
+    rows = numbers[2 + 2 * m :].reshape(n, m + 1)
+    unit_cost = _per_unit(rows[:, 1:], rows[:, 0])
+    return _numbered(path, sites[:, 0], rows[:, 0], fixed_cost=sites[:, 1], unit_cost=unit_cost)
+
+
+def read_plc(path: Path) -> Network:
+    """Avella and Boccia: customers and sites; demands; capacities; fixed costs; unit costs by site."""
+    text = read_text(path)
+    numbers = read_numbers(path, text)
+    n, m = _sizes(path, numbers)
+    check_size(path, m, n)
+    if len(numbers) == 2 + m + 2 * n + m * n:  # the sizes are the other way round
+        n, m = m, n
+    _expect(path, text, len(numbers), 2 + n + 2 * m + m * n)
+    demand, capacity, fixed_cost, costs = np.split(numbers[2:], np.cumsum((n, m, m)))
+    return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=costs.reshape(m, n).T)
+
+
+def read_cfl(path: Path) -> Network:
+    """Klose and Görtz: [DEPOTS], [CUSTOMERS] and a [MATRIX] of whole-demand costs by site."""
+    text = read_text(path)
+    depots = _cfl_rows(path, text, "DEPOTS", 3)
+    demand = _cfl_rows(path, text, "CUSTOMERS", 1)[:, 0]
+    check_size(path, len(depots), len(demand))
+    costs = read_numbers(path, *_cfl_section(path, text, "MATRIX"))
+    _expect(path, text, len(costs), len(depots) * len(demand))
+    unit_cost = _per_unit(costs.reshape(len(depots), -1).T, demand) + depots[:, 2]
+    return _numbered(path, depots[:, 0], demand, fixed_cost=depots[:, 1], unit_cost=unit_cost)
+
+
+def _cfl_section(path: Path, text: str, name: str) -> tuple[str, int]:
+    """A section's text below its header line, and the line on which that starts."""
+    match = re.search(rf"^\[{name}\]\s*\n.*\n([^\[]*)", text, re.MULTILINE)
+    if match is None:
+        raise InputError(path, f"the [{name}] section is missing", "Fetch or export the file again.")
+    return match[1], text.count("\n", 0, match.start(1)) + 1
+
+
+def _cfl_rows(path: Path, text: str, name: str, width: int) -> Floats:
+    section, first_line = _cfl_section(path, text, name)
+    rows = []
+    for line, content in enumerate(section.split("\n"), first_line):
+        if words := content.split():
+            if len(words) < width:
+                raise InputError(f"{path}, line {line}", "the row is incomplete", f"Give {width} numbers.")
+            rows.append(read_numbers(path, " ".join(words[:width]), line))
+    return np.array(rows).reshape(-1, width)

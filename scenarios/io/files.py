@@ -1,0 +1,122 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import os
+import shutil
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from scenarios.base.errors import InputError
+
+MAX_FILE_BYTES = 1 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(path, f"the file has {size / 2**30:.1f} GiB; the limit is 1 GiB", "Aggregate it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32. A legacy code page does not mark itself, so it must be named."""
+    data = read_bytes(path)
+    codec = _unicode_codec(data)
+    try:
+        try:
+            text = data.decode(codec)
+        except UnicodeDecodeError:
+            if encoding is None:
+                raise
+            text = data.decode(encoding)
+    except LookupError:
+        raise InputError(path, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}",
+            f"byte 0x{data[error.start]:02x} is not valid {error.encoding}, so the encoding is ambiguous",
+            "Save the file as UTF-8, or for a table name its code page (Western Windows: --encoding cp1252).",
+        ) from None
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def _unicode_codec(data: bytes) -> str:
+    for mark, codec in _MARKS:
+        if data.startswith(mark):
+            return codec
+    head = data[:400]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path now rather than after the work is done."""
+    if path.is_dir():
+        raise InputError(path, "is a folder", "Give the name of a file.")
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise InputError(path, "cannot be replaced", "Choose another file.")
+    probe = _beside(path)
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+@contextmanager
+def replacing(path: Path, backup: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` if the block succeeds."""
+    scratch = _beside(path)
+    try:
+        yield scratch
+        if backup and path.exists():
+            with replacing(backup_path(path)) as copy:
+                shutil.copyfile(path, copy)
+        scratch.replace(path)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str, backup: bool = False) -> None:
+    with replacing(path, backup) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def backup_path(path: Path) -> Path:
+    return path.with_name(path.name + ".bak")
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        path, f"cannot be written ({error.strerror})", "Choose a folder that exists and can be written to."
+    )

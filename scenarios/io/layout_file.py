@@ -1,0 +1,135 @@
+"""The layout.json format."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field
+
+from scenarios.base.errors import InputError
+from scenarios.base.params import Params, given
+from scenarios.design.layout import Layout
+from scenarios.design.problem import Problem
+from scenarios.io.files import read_text, write_text
+from scenarios.io.sources import is_built_in, load_network
+from scenarios.io.tables.options import ReadOptions
+from scenarios.model.network import Network
+from scenarios.model.settings import Settings
+
+FORMAT_VERSION = 1
+
+
+class _Origin(Params):
+    source: str | None = None
+    fingerprint: str | None = None
+    read_options: dict[str, Any] = Field(default_factory=dict)
+
+
+class _Content(Params):
+    model_config = ConfigDict(extra="ignore")
+
+    format_version: int
+    open: tuple[str, ...]
+    regular: dict[str, tuple[str, ...]]
+    safety_stock: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    network: _Origin = _Origin()
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class StoredLayout:
+    """A layout with what its file says of the network and settings it was made for."""
+
+    path: Path
+    layout: Layout
+    source: str | None
+    fingerprint: str | None
+    read_options: Mapping[str, Any]
+    settings: Mapping[str, Any]
+
+    def network(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Network:
+        """Load the network the file names, or else `source`."""
+        options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
+        if source is not None:
+            return load_network(source, data_dir, options)
+        if self.source is None:
+            raise InputError(self.path, "the file does not say which network it is for", "Name it with --network.")
+        if is_built_in(self.source):
+            return load_network(self.source, data_dir, options)
+        if not (path := self.path.parent / self.source).exists():
+            raise InputError(self.path, f"its network is no longer at {path}", "Say where it is with --network.")
+        return load_network(path, data_dir, options)
+
+    def problem(self, network: Network | None = None, *, allow_changed: bool = False, **options: Any) -> Problem:
+        """The problem with the stored settings, overridden by `options`. The layout is checked against it."""
+        network = network or self.network()
+        if self.fingerprint not in (None, network.fingerprint) and not allow_changed:
+            raise InputError(
+                self.path,
+                f"the layout is for another network: {network.name} differs from {self.source or 'the original'} "
+                "as it was when the layout was made",
+                "Use that network, or pass --allow-changed-network if the difference is intended.",
+            )
+        problem = Problem.of(network, **{**self.settings, **given(**options)})
+        self.layout.check(problem, self.path)
+        return problem
+
+
+def load_layout(path: Path | str) -> StoredLayout:
+    path = Path(path)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+            raise InputError(path, f"the key '{repeated[0]}' stands twice", "Keep one.")
+        return dict(pairs)
+
+    try:
+        raw = json.loads(read_text(path), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}", f"not valid JSON ({error.msg})", "Correct it.") from None
+    if not isinstance(raw, dict):
+        raise InputError(path, "this is not a layout", "It needs the keys format_version, open and regular.")
+    if str(version := raw.get("format_version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
+    content = _Content.parse(raw, path)
+    settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
+    origin, layout = content.network, Layout(content.open, content.regular, content.safety_stock)
+    return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options, settings)
+
+
+def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: Any) -> None:
+    """Write a layout, keeping any previous file as NAME.bak. `records`, such as the seed, are stored beside it."""
+    path, network = Path(path), problem.network
+    content = {
+        "format_version": FORMAT_VERSION,
+        "open": layout.open,
+        "network": {
+            "source": _portable(network.source, path),
+            "fingerprint": network.fingerprint,
+            "read_options": dict(network.read_options),
+        },
+        "settings": problem.settings.model_dump(),
+        **records,
+        **({"safety_stock": dict(layout.safety_stock)} if layout.safety_stock else {}),
+    }
+    lines = [f" {_json(key)}: {_json(value)}" for key, value in content.items()]
+    regular = ",\n".join(f"  {_json(customer)}: {_json(sites)}" for customer, sites in layout.regular.items())
+    write_text(path, "{\n" + ",\n".join([*lines, f' "regular": {{\n{regular}\n }}']) + "\n}\n", backup=True)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def _portable(source: str | None, layout_path: Path) -> str | None:
+    """A path relative to the layout, so that the two can move together."""
+    if source is None or is_built_in(source):
+        return source
+    try:
+        return "./" + Path(os.path.relpath(source, layout_path.resolve().parent)).as_posix()
+    except ValueError:  # another drive
+        return source

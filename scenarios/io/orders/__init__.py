@@ -1,0 +1,1 @@
+"""Order logs, and networks fitted to them."""

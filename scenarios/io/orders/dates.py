@@ -1,0 +1,62 @@
+"""Dates in the spellings that exports use."""
+
+import re
+from datetime import datetime, timedelta
+
+from dateutil import parser
+
+from scenarios.base.errors import InputError
+from scenarios.io.tables.sheets import Cell
+from scenarios.io.tables.table import Table
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?!\d)")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_FILLERS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
+
+
+def read_dates(table: Table, column: int) -> list[datetime]:
+    """Clock times as written: a time zone is dropped, so that an order stays on its local day."""
+    day_first = _day_comes_first(table, column)
+    dates = []
+    for row, cell in enumerate(table.cells(column)):
+        try:
+            dates.append(_parse(cell, day_first).replace(tzinfo=None))
+        except (ValueError, OverflowError):
+            raise InputError(table.at(row, column), f"'{cell}' is not a date", "Write it as 2024-01-31.") from None
+    return dates
+
+
+def _day_comes_first(table: Table, column: int) -> bool:
+    if table.options.date_order:
+        return table.options.date_order == "dmy"
+    doubtful = None
+    for row, cell in enumerate(table.cells(column)):
+        if isinstance(cell, str) and (match := _DAY_AND_MONTH.match(cell)):
+            first, second = int(match[1]), int(match[3])
+            if max(first, second) > 12:
+                return first > 12
+            if doubtful is None and first != second:
+                doubtful = row, cell
+    if doubtful:
+        cause = f"'{doubtful[1]}' could have the day or the month first"
+        raise InputError(table.at(doubtful[0], column), cause, "Say which with --date-order dmy or mdy.")
+    return False
+
+
+def _parse(cell: Cell, day_first: bool) -> datetime:
+    if isinstance(cell, datetime):
+        return cell
+    text = f"{cell:.15g}" if isinstance(cell, float) else cell
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    match = _DAY_AND_MONTH.match(text)
+    one, other = (
+        parser.parse(text, default=filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS
+    )
+    if one != other or (match and one.day != int(match[1 if day_first else 3])):
+        raise ValueError("part of the date is missing, or it is in another order than the rest")
+    return one

@@ -1,0 +1,101 @@
+"""Customers, demand and candidate sites from an order log."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from scenarios.base.arrays import Floats, Ints
+from scenarios.base.errors import InputError, some
+from scenarios.base.params import Params
+from scenarios.io.orders.order_log import OrderLog, Window
+from scenarios.io.tables.writer import Rows
+from scenarios.model.geography import great_circle_km
+from scenarios.model.network import check_size
+
+MAX_PROPOSAL_POINTS = 2_000
+
+
+class Proposal(Params):
+    """Candidate sites to propose. Capacity and fixed cost default to placeholders scaled to the demand."""
+
+    sites: int = Field(default=0, ge=0, le=MAX_PROPOSAL_POINTS)
+    capacity: float | None = Field(default=None, gt=0)
+    fixed_cost: float | None = Field(default=None, ge=0)
+    rate: float | None = Field(default=None, ge=0)
+    road_factor: float = Field(default=1.3, ge=1)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Tables that `load_network` reads, and what the user should know about them."""
+
+    tables: dict[str, Rows]
+    customers: int
+    periods: int
+    mean_demand: float
+    notes: tuple[str, ...]
+
+
+def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
+    notes, used = list(log.notes), np.unique(log.place)
+    if log.points is not None and (unplaced := np.isnan(log.points[used, 0])).any():
+        orders, names = np.isin(log.place, used[unplaced]).sum(), [log.places[at] for at in used[unplaced]]
+        notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
+        used = used[~unplaced]
+    check_size(log.source, max(1, len(log.starts) // 100), len(used))
+    history = np.zeros((len(log.starts), len(log.places)))
+    np.add.at(history, (log.time.astype(int), log.place), log.quantity)
+    history, names = history[:, used], [log.places[at] for at in used]
+    mean = history.mean(axis=0)
+    columns = {"Customer": names, "Demand": mean.tolist(), "SD": history.std(axis=0).tolist()}
+    settings: list[tuple[str, object]] = [("Setting", "Value"), ("period", window.period), ("demand", "bootstrap")]
+    tables: dict[str, Rows] = {}
+    if log.points is not None:
+        points = log.points[used]
+        columns |= {"Latitude": points[:, 0].tolist(), "Longitude": points[:, 1].tolist()}
+        rate = 0.01 if proposal.rate is None else proposal.rate
+        settings += [("rate", rate), ("road_factor", proposal.road_factor)]
+        notes += [f"The rate of {rate} per unit and km is a placeholder: set --rate."] * (proposal.rate is None)
+        if proposal.sites:
+            tables["sites"] = _sites(names, points, mean, proposal, rate, notes)
+    elif proposal.sites:
+        raise InputError(log.source, "sites cannot be proposed without coordinates", "Add latitude and longitude.")
+    notes += ["There is no sites table yet: add one, or have some proposed with --sites N."] * (not proposal.sites)
+    tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
+    listed = history > 0
+    listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
+    tables["history"] = [
+        ("Period", "Customer", "Demand"),
+        *((log.starts[p], names[i], float(history[p, i])) for p, i in np.argwhere(listed)),
+    ]
+    return Fit(tables | {"settings": settings}, len(names), len(history), float(mean.sum()), tuple(notes))
+
+
+def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:
+    chosen, haul = _medians(points, mean, proposal.sites)
+    capacity = proposal.capacity or float(np.ceil(mean.sum() * min(2.0, 4 / len(chosen))))
+    fixed_cost = proposal.fixed_cost
+    if fixed_cost is None:
+        fixed_cost = float(f"{rate * proposal.road_factor * haul / len(chosen) * 2:.2g}")
+    if proposal.capacity is None or proposal.fixed_cost is None:
+        notes.append(
+            f"Each site has capacity {capacity:g} and fixed cost {fixed_cost:g}. What you did not give with "
+            "--capacity and --fixed-cost is a placeholder: replace it with real figures."
+        )
+    header = ("Site", "Capacity", "Fixed cost", "Latitude", "Longitude")
+    return [header, *((names[i], capacity, fixed_cost, *points[i].tolist()) for i in chosen)]
+
+
+def _medians(points: Floats, weight: Floats, count: int) -> tuple[Ints, float]:
+    """Greedy p-median among the busiest places. Also returns the unit-km when each uses its nearest."""
+    options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, 20_000_000 // len(points)))]
+    distance = great_circle_km(points, points[options])
+    nearest = np.full(len(points), np.inf)
+    chosen: list[int] = []
+    for _ in range(min(count, len(options))):
+        haul = weight @ np.minimum(distance, nearest[:, None])
+        haul[chosen] = np.inf
+        chosen.append(int(haul.argmin()))
+        nearest = np.minimum(nearest, distance[:, chosen[-1]])
+    return options[chosen], float(weight @ nearest)

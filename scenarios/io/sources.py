@@ -1,0 +1,57 @@
+"""From what a user typed to a network."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from scenarios.base.errors import InputError, nearest
+from scenarios.io.benchmarks import orlib
+from scenarios.io.benchmarks.formats import read_cfl, read_plc
+from scenarios.io.tables.network_reader import Reading, read_tables
+from scenarios.io.tables.options import ReadOptions
+from scenarios.io.tables.sheets import WORKBOOK_SUFFIXES
+from scenarios.model.network import Network
+
+DEMO = "demo"
+DATA = Path(__file__).parent / "data"
+_UNSUPPORTED = {
+    ".csv": "Give the folder that holds sites.csv and customers.csv; for an order log use `dctwin fit`.",
+    ".json": "A layout goes with --layout.",
+    **dict.fromkeys((".xls", ".ods", ".xlsb", ".numbers"), "Save it as .xlsx."),
+}
+
+
+def is_built_in(source: str) -> bool:
+    return source == DEMO or source.lower() in orlib.instances()
+
+
+def load_network(
+    source: str | Path = DEMO, data_dir: Path | None = None, options: ReadOptions | None = None
+) -> Network:
+    """Load "demo", an OR-Library name, a workbook, a folder of CSV files, or a .txt, .plc or .cfl file.
+
+    A name wins over a file or folder that is called the same; write ./demo for those.
+    """
+    return read_source(source, data_dir, options or ReadOptions()).network
+
+
+def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
+    built_in = isinstance(source, str) and is_built_in(source)
+    if built_in and source != DEMO:
+        return Reading(orlib.load_instance(str(source).lower(), data_dir), [], {})
+    path = DATA / DEMO if built_in else Path(source)
+    if not path.exists():
+        fix = nearest(str(source), [DEMO, *orlib.instances()]) + " `dctwin instances` lists the names."
+        raise InputError(source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix)
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
+        reading = read_tables(path, options)
+    elif suffix in _UNSUPPORTED:
+        raise InputError(path, "this is not a network", _UNSUPPORTED[suffix])
+    else:
+        reading = Reading({".plc": read_plc, ".cfl": read_cfl}.get(suffix, orlib.read_orlib)(path), [], {})
+    network = replace(
+        reading.network,
+        source=DEMO if built_in else str(path.resolve()),
+        read_options=options.model_dump(exclude_defaults=True),
+    )
+    return replace(reading, network=network)

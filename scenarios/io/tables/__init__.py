@@ -1,0 +1,1 @@
+"""Networks as people keep them: workbooks and CSV files."""

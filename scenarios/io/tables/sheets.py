@@ -1,0 +1,121 @@
+"""CSV files and workbooks as grids of cells."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from scenarios.base.errors import InputError
+from scenarios.io.files import MAX_FILE_BYTES, read_bytes, read_text
+from scenarios.io.safe_csv import unguard
+
+MAX_ROWS = 12_000_000
+CSV_SUFFIXES, WORKBOOK_SUFFIXES = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
+
+Cell = str | float | datetime  # the empty string is an empty cell
+Row = tuple[int, list[Cell]]  # with the number a user sees beside it
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. `delimiter` is None for a worksheet."""
+
+    where: str
+    rows: list[Row]
+    delimiter: str | None = None
+
+
+def read_csv(path: Path, encoding: str | None) -> Sheet:
+    text = read_text(path, encoding)
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(path, f"the file has more than {MAX_ROWS:,} rows, the limit", "Aggregate or split it.")
+    if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = max("\t;,|", key=lambda mark: _regularity(text[:200_000], mark))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(cell.count("\n") > 1 and delimiter in cell for cell in cells):
+                raise csv.Error("a quotation mark opens a cell that swallows the next rows")
+            if any(tidied := [_tidy(unguard(cell)) for cell in cells]):
+                rows.append((line, list(tidied)))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line}", f"not valid CSV ({error})", "Check its quotation marks.") from None
+    return Sheet(str(path), rows, delimiter)
+
+
+def _regularity(text: str, delimiter: str) -> int:
+    """How many of the first rows share the commonest number of cells, if that is more than one."""
+    try:
+        rows = islice(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 60)
+        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+    except csv.Error:
+        return 0
+
+
+def _tidy(text: str) -> str:
+    if text.isascii() and text.isprintable() and "  " not in text and not text.startswith('="'):
+        return text.strip()
+    text = re.sub(r'^="(.*)"$', r"\1", text.strip())  # the spreadsheet idiom that keeps leading zeros
+    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    import openpyxl
+
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(path, "the workbook unpacks to more than 1 GiB, the limit", "Use CSV files.")
+        with warnings.catch_warnings(action="ignore"):  # about features that hold no data
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached) for cached in (True, False)
+            )
+            return {
+                sheet.title: Sheet(f"{path}, sheet '{sheet.title}'", list(_rows(sheet, formulas[sheet.title])))
+                for sheet in values.worksheets
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl reports damage in many ways
+        raise InputError(
+            path, f"not a readable workbook ({error})", "Save it again as .xlsx, with no password."
+        ) from None
+
+
+def _rows(values: Any, formulas: Any) -> Iterator[Row]:
+    values.reset_dimensions()  # some programs record the wrong size
+    formulas.reset_dimensions()
+    pairs: Iterable[tuple[Sequence[Any], Sequence[Any]]] = zip(values.rows, formulas.rows, strict=True)
+    for number, (row, sources) in enumerate(pairs, 1):
+        cells = [_cell(cell, source) for cell, source in zip(row, sources, strict=True)]
+        if any(cell != "" for cell in cells):
+            yield number, cells
+
+
+def _cell(cell: Any, source: Any) -> Cell:
+    value = cell.value
+    if value is None:  # a formula that was never calculated must not pass for an empty cell
+        return str(source.value) if source.data_type == "f" and cell.data_type not in ("s", "str") else ""
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return _tidy(str(value))
+    if value % 1 == 0 and (re.fullmatch("00+", cell.number_format or "") or abs(value) > 2**53):
+        return str(int(value)).zfill(len(cell.number_format))
+    return float(value)

@@ -1,0 +1,68 @@
+"""Writing tables as a workbook or a folder of CSV files."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from scenarios.base.errors import InputError
+from scenarios.io.files import check_writable, make_folder, replacing
+from scenarios.io.safe_csv import SafeWriter
+
+Rows = Iterable[Sequence[object]]  # the first is the header
+MAX_SHEET_ROWS = 1_048_576
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def check_destination(path: Path, overwrite: bool = True) -> None:
+    """Refuse now a workbook or folder that could not be written, or should not be."""
+    if not overwrite and path.exists() and (path.is_file() or any(path.iterdir())):
+        raise InputError(path, "already exists", "Choose another name, or pass --overwrite.")
+    if path.suffix and not is_workbook(path) and not path.is_dir():
+        raise InputError(path, "tables are written as .xlsx or as a folder of CSV files", "Give one of those.")
+    check_writable(path / "table.csv" if path.is_dir() and not is_workbook(path) else path)
+
+
+def write_csv(path: Path, rows: Rows) -> None:
+    """UTF-8 with a byte-order mark, without which Excel garbles accents."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = SafeWriter(file)
+        for row in rows:
+            writer.writerow(row)
+
+
+def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
+    if not is_workbook(path):
+        make_folder(path)
+        for name, rows in tables.items():
+            write_csv(path / f"{name}.csv", rows)
+        return
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    listed = {name: list(rows) for name, rows in tables.items()}
+    if any(len(rows) > MAX_SHEET_ROWS for rows in listed.values()):
+        raise InputError(path, "a table has more rows than a worksheet holds", "Write a folder of CSV files.")
+    book = Workbook(write_only=True)
+    for name, rows in listed.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for column, title in enumerate(rows[0], 1):
+            sheet.column_dimensions[get_column_letter(column)].width = max(16, len(str(title)) + 2)
+        for row in rows:
+            cells = [WriteOnlyCell(sheet, _storable(value)) for value in row]
+            for cell in cells:
+                if isinstance(cell.value, str):
+                    cell.data_type, cell.number_format = "s", "@"  # never a formula
+            sheet.append(cells)
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _storable(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "unlimited"
+    return value

@@ -1,0 +1,118 @@
+"""Candidate sites, customers and the lanes between them."""
+
+import hashlib
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError, nearest, some
+
+MAX_SITES = 5_000
+MAX_CUSTOMERS = 1_000_000
+MAX_LANES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """The data of a design problem. Sites are indexed by j and customers by i.
+
+    Attributes:
+        capacity: q_j per period; infinite for an uncapacitated site.
+        fixed_cost: f_j per period.
+        demand: d_i, the mean per period.
+        unit_cost: c_ij, customers by sites, handling included; infinite where there is no lane.
+        demand_sd: each customer's own standard deviation; NaN where it has none.
+        distance: length of each lane, shaped like `unit_cost`.
+        site_points, customer_points: (latitude, longitude) rows.
+        history: observed periods or scenarios, one row each, one column per customer.
+        period: "day", "week" or "month", if known.
+        defaults: values for `Settings` that come with the data.
+        source, read_options: what `load_network` needs to read this network again.
+        notes: what was assumed while reading, for the user to see.
+    """
+
+    name: str = "network"
+    sites: tuple[str, ...]
+    customers: tuple[str, ...]
+    capacity: Floats
+    fixed_cost: Floats
+    demand: Floats
+    unit_cost: Floats
+    demand_sd: Floats | None = None
+    distance: Floats | None = None
+    site_points: Floats | None = None
+    customer_points: Floats | None = None
+    history: Floats | None = None
+    period: str | None = None
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    read_options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for kind in ("sites", "customers"):
+            ids = tuple(unicodedata.normalize("NFC", str(key)) for key in getattr(self, kind))  # as files are read
+            object.__setattr__(self, kind, ids)
+            if repeated := [key for key, count in Counter(ids).items() if count > 1]:
+                raise InputError(self.name, f"repeated {kind}: {some(repeated)}", "Give each its own id.")
+        m, n = len(self.sites), len(self.customers)
+        check_size(self.name, m, n)
+        self._adopt("capacity", (m,), infinite=True)
+        self._adopt("fixed_cost", (m,))
+        self._adopt("demand", (n,))
+        self._adopt("unit_cost", (n, m), infinite=True)
+
+    def _adopt(self, name: str, shape: tuple[int, ...], infinite: bool = False) -> None:
+        values = np.ascontiguousarray(getattr(self, name), dtype=float)
+        if values.shape != shape:
+            raise InputError(self.name, f"{name} has shape {values.shape}", f"It should be {shape}.")
+        valid = values >= 0 if infinite else (values >= 0) & np.isfinite(values)
+        if not valid.all():
+            at = tuple(int(index) for index in np.argwhere(~valid)[0])
+            raise InputError(self.name, f"{name}{list(at)} is {values[at]}", "Use a number of at least 0.")
+        object.__setattr__(self, name, values)
+
+    @cached_property
+    def site_index(self) -> dict[str, int]:
+        return {site: j for j, site in enumerate(self.sites)}
+
+    @cached_property
+    def customer_index(self) -> dict[str, int]:
+        return {customer: i for i, customer in enumerate(self.customers)}
+
+    def find_site(self, site: str, where: object) -> int:
+        if site not in self.site_index:
+            raise InputError(where, f"{self.name} has no site '{site}'", nearest(site, self.sites))
+        return self.site_index[site]
+
+    def find_customer(self, customer: str, where: object) -> int:
+        if customer not in self.customer_index:
+            raise InputError(where, f"{self.name} has no customer '{customer}'", nearest(customer, self.customers))
+        return self.customer_index[customer]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the ids and numbers. Single precision hides last-digit differences between machines."""
+        digest = hashlib.sha256("\0".join((*self.sites, "", *self.customers)).encode())
+        for values in (self.capacity, self.fixed_cost, self.demand, self.unit_cost):
+            digest.update(values.astype("<f4").tobytes())
+        return digest.hexdigest()[:16]
+
+
+def check_size(where: object, sites: int, customers: int) -> None:
+    """Refuse a network that is empty or too large, before its tables are built."""
+    if sites < 1 or customers < 1:
+        raise InputError(where, f"there are {sites} sites and {customers} customers", "Give at least one of each.")
+    if sites > MAX_SITES or customers > MAX_CUSTOMERS or sites * customers > MAX_LANES:
+        raise InputError(
+            where,
+            f"{sites:,} sites by {customers:,} customers is past the limit of {MAX_SITES:,} sites, "
+            f"{MAX_CUSTOMERS:,} customers and {MAX_LANES:,} pairs",
+            "Group nearby customers or drop candidate sites.",
+        )

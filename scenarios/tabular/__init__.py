@@ -1,1 +1,0 @@
-"""Networks and order logs as people keep them: workbooks and CSV files."""

@@ -1,0 +1,1 @@
+"""What is random: demand, events, orders, and the samples drawn from them."""

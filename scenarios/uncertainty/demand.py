@@ -1,0 +1,177 @@
+"""Demand models: the distribution of D_i in one period."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError, some
+from scenarios.base.registry import Registry
+from scenarios.model.network import Network
+from scenarios.model.settings import DEFAULT_KAPPA, Settings
+
+
+class DemandModel(Protocol):
+    """A distribution of one period's demand that knows its moments."""
+
+    @property
+    def mean(self) -> Floats:
+        """d_i for each customer."""
+
+    @property
+    def sd(self) -> Floats:
+        """Standard deviation for each customer."""
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """`count` periods by customers. Each row has the model's distribution; rows may be stratified."""
+
+
+demand_models: Registry[Callable[[Network, Settings], DemandModel]] = Registry("demand model")
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, width: int) -> Floats:
+    """Uniform numbers of which each column has exactly one in each of `count` equal strata."""
+    points = rng.random((width, count))
+    points += np.arange(count)
+    points /= count
+    return np.clip(rng.permuted(points, axis=1, out=points).T, 1e-15, 1 - 1e-15, order="C")
+
+
+class Marginals:
+    """Customers' own distributions, sampled by inversion and joined by a one-factor Gaussian copula."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.mean = network.demand
+        self.sd = (DEFAULT_KAPPA if settings.kappa is None else settings.kappa) * self.mean
+        if settings.kappa is None and network.demand_sd is not None:
+            self.sd = np.where(np.isnan(network.demand_sd) | (self.mean == 0), self.sd, network.demand_sd)
+        self.correlation = settings.correlation
+
+    @property
+    def squared_cv(self) -> Floats:
+        return (self.sd / np.where(self.mean > 0, self.mean, 1.0)) ** 2
+
+    def quantile(self, levels: Floats) -> Floats:
+        raise NotImplementedError
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        levels = latin_hypercube(rng, count, len(self.mean))
+        if self.correlation:
+            shared = np.sqrt(self.correlation) * special.ndtri(latin_hypercube(rng, count, 1))
+            levels = special.ndtr(shared + np.sqrt(1 - self.correlation) * special.ndtri(levels))
+        return self.quantile(levels)
+
+
+@demand_models.register("lognormal")
+class LogNormal(Marginals):
+    """The paper's model: σ² = ln(1 + κ²) and μ = ln d_i − σ²/2."""
+
+    def quantile(self, levels: Floats) -> Floats:
+        variance = np.log1p(self.squared_cv)
+        return self.mean * np.exp(np.sqrt(variance) * special.ndtri(levels) - variance / 2)
+
+
+@demand_models.register("gamma")
+class Gamma(Marginals):
+    def quantile(self, levels: Floats) -> Floats:
+        shape = 1 / np.where(self.sd > 0, self.squared_cv, 1.0)
+        return self.mean * np.where(self.sd > 0, special.gammaincinv(shape, levels) / shape, 1.0)
+
+
+@demand_models.register("poisson")
+class Poisson(Marginals):
+    """Whole units with variance equal to the mean, whatever κ is."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        super().__init__(network, settings)
+        self.sd = np.sqrt(self.mean)
+
+    def quantile(self, levels: Floats) -> Floats:
+        return _count_quantile(levels, self.mean, self.sd, lambda k, i: special.pdtr(k, self.mean[i]))
+
+
+@demand_models.register("negative-binomial")
+class NegativeBinomial(Marginals):
+    """Whole units with variance above the mean."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        super().__init__(network, settings)
+        if len(calm := np.flatnonzero((self.sd**2 <= self.mean) & (self.mean > 0))):
+            raise InputError(
+                network.name,
+                "negative-binomial demand needs a variance above the mean, which these customers lack: "
+                + some([network.customers[i] for i in calm]),
+                "Raise --kappa or their SD, or use --demand poisson.",
+            )
+
+    def quantile(self, levels: Floats) -> Floats:
+        def cdf(k: Floats, i: int) -> Floats:
+            p = self.mean[i] / self.sd[i] ** 2
+            return special.betainc(self.mean[i] * p / (1 - p), k + 1, p)
+
+        return _count_quantile(levels, self.mean, self.sd, cdf)
+
+
+def _count_quantile(levels: Floats, mean: Floats, sd: Floats, cdf: Callable[[Floats, int], Floats]) -> Floats:
+    """Invert each customer's distribution over whole numbers by a table that spans its levels."""
+    counts = np.zeros_like(levels)
+    for i in np.flatnonzero(mean > 0).tolist():
+        low, high = max(0.0, np.floor(mean[i] - 9 * sd[i])), np.ceil(mean[i] + 6 * sd[i] + 6)
+        while cdf(high, i) < levels[:, i].max():
+            high += high - low
+        values = np.arange(low, high + 1, max(1.0, (high - low) // 50_000))
+        counts[:, i] = values[np.searchsorted(cdf(values, i), levels[:, i]).clip(max=len(values) - 1)]
+    return counts
+
+
+@demand_models.register("bernoulli")
+class Bernoulli(Marginals):
+    """A customer orders d_i / p with probability p = 1 / (1 + κ²), and otherwise nothing."""
+
+    def quantile(self, levels: Floats) -> Floats:
+        probability = 1 / (1 + self.squared_cv)
+        return np.where(levels > 1 - probability, self.mean / probability, 0.0)
+
+
+@demand_models.register("scenarios")
+@demand_models.register("bootstrap")
+class Resampled:
+    """Whole rows of the network's history or scenario table, so that peaks and correlation survive."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        if network.history is None:
+            raise InputError(
+                network.name,
+                f"{settings.demand} demand needs a history or scenarios table",
+                "Add one (`dctwin fit` writes it), or choose another --demand.",
+            )
+        if settings.kappa is not None or settings.correlation:
+            raise InputError(
+                network.name,
+                f"{settings.demand} demand takes its spread and correlation from its table",
+                "Drop --kappa and --correlation, or add --demand lognormal.",
+            )
+        self.rows = network.history
+        self.mean = self.rows.mean(axis=0)
+        self.sd = self.rows.std(axis=0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        by_total = np.argsort(self.rows.sum(axis=1), kind="stable")
+        return self.rows[by_total[(latin_hypercube(rng, count, 1)[:, 0] * len(self.rows)).astype(int)]]
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Demand without uncertainty."""
+
+    mean: Floats
+
+    @property
+    def sd(self) -> Floats:
+        return np.zeros_like(self.mean)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.tile(self.mean, (count, 1))

@@ -1,0 +1,196 @@
+"""Events: things that happen to a network, each described as the effects it has over time.
+
+Time is counted in periods. Files number periods from 1, so `start = 3` is time 2 and `start = 3.5` is
+halfway through the third period.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from scenarios.base.params import Params
+from scenarios.base.registry import Registry
+
+Target = Literal["capacity", "demand", "lane_cost", "outsourcing_cost", "safety_stock"]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """From time `start` until `end`, `target` is multiplied by `factor` and then raised by `extra`.
+
+    `sites` and `customers` narrow it; None means all. Only safety stock takes `extra`. A dispatcher's
+    forecast includes a demand effect only if it is `announced`.
+    """
+
+    target: Target
+    start: float
+    end: float
+    factor: float = 1.0
+    sites: tuple[str, ...] | None = None
+    customers: tuple[str, ...] | None = None
+    extra: float = 0.0
+    announced: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("sites", "customers"):
+            if (ids := getattr(self, name)) is not None:
+                object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
+
+
+class Event(Params):
+    """Base of all event types. Subclasses add fields and yield effects.
+
+    An event is scheduled by `start` and `duration` (default: to the end). With `mean_uptime` and
+    `mean_downtime` it instead strikes at random within that span, both times being exponential.
+    """
+
+    name: str = ""
+    start: float = Field(default=1, ge=1)
+    duration: float | None = Field(default=None, gt=0)
+    mean_uptime: float | None = Field(default=None, ge=0.001)
+    mean_downtime: float | None = Field(default=None, ge=0.001)
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.mean_uptime is None) != (self.mean_downtime is None):
+            raise ValueError("a random event needs both mean_uptime and mean_downtime")
+        return self
+
+    @field_validator("sites", "customers", mode="before", check_fields=False)
+    @classmethod
+    def _one_or_many(cls, ids: Any) -> Any:
+        return (ids,) if isinstance(ids, str | int) else ids
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterable[Effect]:
+        """What the event does in one replication. `sites` are all the network's site ids."""
+        raise NotImplementedError
+
+    def windows(self, periods: int, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
+        """The spans of time in which the event is on. A random one starts in its steady state."""
+        now = self.start - 1
+        end = periods if self.duration is None else min(periods, now + self.duration)
+        if self.mean_uptime is None or self.mean_downtime is None:
+            yield now, end
+            return
+        if rng.random() >= self.mean_downtime / (self.mean_uptime + self.mean_downtime):
+            now += rng.exponential(self.mean_uptime)
+        while now < end:
+            repaired = now + rng.exponential(self.mean_downtime)
+            yield now, min(repaired, end)
+            now = repaired + rng.exponential(self.mean_uptime)
+
+
+event_types: Registry[type[Event]] = Registry("event type")
+
+
+@event_types.register("capacity_cut")
+class CapacityCut(Event):
+    """Sites keep `factor` of their capacity. At random, each site fails and is repaired on its own."""
+
+    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    factor: float = Field(ge=0, le=1)
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for site in dict.fromkeys(self.sites or sites):
+            for start, end in self.windows(periods, rng):
+                yield Effect("capacity", start, end, self.factor, sites=(site,))
+
+
+@event_types.register("outage")
+class Outage(CapacityCut):
+    """Sites ship nothing, not even their safety stock."""
+
+    factor: float = Field(default=0, ge=0, le=0)
+
+
+@event_types.register("surge")
+class Surge(Event):
+    """Orders are `factor` times as large."""
+
+    customers: tuple[str, ...] | None = Field(default=None, min_length=1)
+    factor: float = Field(ge=0)
+    announced: bool = False
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for start, end in self.windows(periods, rng):
+            yield Effect("demand", start, end, self.factor, customers=self.customers, announced=self.announced)
+
+
+class DemandCurve(Event):
+    """Demand follows a known curve, in steps of one period."""
+
+    customers: tuple[str, ...] | None = Field(default=None, min_length=1)
+
+    def level(self, elapsed: int) -> float:
+        raise NotImplementedError
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for start, end in self.windows(periods, rng):
+            for period in range(math.floor(start), math.ceil(end)):
+                level = self.level(period - math.floor(self.start - 1))
+                span = max(period, start), min(period + 1, end)
+                yield Effect("demand", *span, level, customers=self.customers, announced=True)
+
+
+@event_types.register("seasonality")
+class Seasonality(DemandCurve):
+    """Demand is multiplied by `factors`, one a period, over and over."""
+
+    factors: tuple[float, ...] = Field(min_length=1)
+
+    def level(self, elapsed: int) -> float:
+        return self.factors[elapsed % len(self.factors)]
+
+
+@event_types.register("trend")
+class Trend(DemandCurve):
+    """Demand compounds by `growth` a period."""
+
+    growth: float = Field(gt=-1, le=1)
+
+    def level(self, elapsed: int) -> float:
+        return math.exp(min(elapsed * math.log1p(self.growth), 100))
+
+
+@event_types.register("cost_shock")
+class CostShock(Event):
+    """Lanes (all, a site's, or some customers') or outsourcing cost `factor` times as much.
+
+    With `factor_sd`, each occurrence draws its factor from a log-normal distribution.
+    """
+
+    on: Literal["lanes", "outsourcing"] = "lanes"
+    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    customers: tuple[str, ...] | None = Field(default=None, min_length=1)
+    factor: float = Field(gt=0)
+    factor_sd: float = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _outsourcing_has_one_price(self) -> Self:
+        if self.on == "outsourcing" and (self.sites or self.customers):
+            raise ValueError("outsourcing has one price, so it takes no sites or customers")
+        return self
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        target: Target = "lane_cost" if self.on == "lanes" else "outsourcing_cost"
+        variance = math.log1p((self.factor_sd / self.factor) ** 2)
+        for start, end in self.windows(periods, rng):
+            factor = self.factor * rng.lognormal(-variance / 2, math.sqrt(variance))
+            yield Effect(target, start, end, factor, self.sites, self.customers)
+
+
+@event_types.register("safety_stock")
+class SafetyStockChange(Event):
+    """The sites' buffers become `factor` times their size, plus `units`."""
+
+    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    factor: float = Field(default=1, ge=0)
+    units: float = Field(default=0, ge=0)
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for start, end in self.windows(periods, rng):
+            yield Effect("safety_stock", start, end, self.factor, self.sites, extra=self.units)

@@ -1,0 +1,140 @@
+"""The world a layout is replayed in: how it operates and what happens to it, and their TOML file."""
+
+import math
+import tomllib
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from scenarios.base.errors import InputError, nearest
+from scenarios.base.params import Params
+from scenarios.io.files import read_text
+from scenarios.model.network import Network
+from scenarios.uncertainty.events import Effect, Event, Target, event_types
+from scenarios.uncertainty.sampling import stream
+
+
+class Operations(Params):
+    """How orders arrive and are handled. The defaults are the paper's model. Times are in periods.
+
+    Attributes:
+        orders: orders per customer per period, among which its demand is shared.
+        order_count: `fixed`, or `poisson` for one order plus a Poisson number with mean `orders` − 1.
+        order_size_cv: spread of the gamma weights that share the demand; 0 makes a period's orders equal.
+        splittable: whether an order may be filled from several sources.
+        handling_time, handling_cv: mean and relative spread of the gamma time to leave the site.
+        transit_time, speed: a lane takes `transit_time`, plus its distance over `speed` if that is given.
+        outsourced_time: from outsourcing to delivery.
+        promise: longest time from order to delivery that is on time.
+        backorder_cost: per unit per period of waiting. None means no backorders.
+        max_wait: period ends that an order may wait through before it is outsourced.
+        safety_stock: each site's buffer as a share of its capacity, unless the layout sets the buffers.
+        refill_time: whole periods between setting spare capacity aside and its reaching the buffer.
+        holding_cost: per unit of stock at the end of a period.
+    """
+
+    orders: int = Field(default=10, ge=1, le=100_000)
+    order_count: Literal["fixed", "poisson"] = "fixed"
+    order_size_cv: float = Field(default=0, ge=0, le=5)
+    splittable: bool = True
+    handling_time: float = Field(default=0, ge=0)
+    handling_cv: float = Field(default=0, ge=0, le=5)
+    transit_time: float = Field(default=0, ge=0)
+    speed: float | None = Field(default=None, gt=0)
+    outsourced_time: float = Field(default=0, ge=0)
+    promise: float | None = Field(default=None, ge=0)
+    backorder_cost: float | None = Field(default=None, ge=0)
+    max_wait: int = Field(default=1, ge=1)
+    safety_stock: float = Field(default=0, ge=0)
+    refill_time: int = Field(default=0, ge=0)
+    holding_cost: float = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _waiting_needs_backorders(self) -> Self:
+        if self.backorder_cost is None and self.max_wait != 1:
+            raise ValueError("max_wait has no effect without backorder_cost")
+        return self
+
+
+@dataclass(frozen=True)
+class World:
+    """Operations and events. `periods` is the horizon the events were written for, if they say."""
+
+    events: tuple[Event, ...] = ()
+    operations: Operations = field(default_factory=Operations)
+    periods: int | None = None
+    source: str = "events"
+
+    def describe(self, number: int) -> str:
+        event = self.events[number]
+        return f"{self.source}, event {number + 1} ({event.name or type(event).__name__})"
+
+    def check(self, network: Network, periods: int) -> None:
+        """Refuse events that name what the network lacks, or start after the run has ended."""
+        if self.operations.speed is not None and network.distance is None:
+            raise InputError(self.source, f"speed needs distances, which {network.name} lacks", "Use transit_time.")
+        for number, event in enumerate(self.events):
+            where = self.describe(number)
+            if event.start >= periods + 1:
+                cause = f"it starts in period {event.start:g} but the run has {periods}"
+                raise InputError(where, cause, f"The last valid start is {periods}; or raise --periods.")
+            _check_ids(event, network, where)
+
+    def effects(self, network: Network, periods: int, seed: int, replication: int) -> list[Effect]:
+        """Each event draws from a stream named after its content, so adding one leaves the rest alone."""
+        found = []
+        copies: Counter[str] = Counter()
+        for number, event in enumerate(self.events):
+            identity = type(event).__name__ + event.model_dump_json(exclude={"name"}, exclude_defaults=True)
+            copies[identity] += 1
+            rng = stream(seed, "event", identity, copies[identity], replication)
+            where = self.describe(number)
+            for effect in event.effects(network.sites, periods, rng):
+                _check_effect(effect, network, where)
+                if max(effect.start, 0) < min(effect.end, periods):
+                    found.append(effect)
+        return found
+
+
+def _check_ids(subject: Event | Effect, network: Network, where: str) -> None:
+    for site in getattr(subject, "sites", None) or ():
+        network.find_site(site, where)
+    for customer in getattr(subject, "customers", None) or ():
+        network.find_customer(customer, where)
+
+
+def _check_effect(effect: Effect, network: Network, where: str) -> None:
+    if effect.target not in get_args(Target):
+        raise InputError(where, f"unknown target '{effect.target}'", nearest(effect.target, get_args(Target)))
+    for value in (effect.factor, effect.extra):
+        if not 0 <= value < math.inf:
+            raise InputError(where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0.")
+    _check_ids(effect, network, where)
+
+
+class _WorldFile(Params):
+    periods: int | None = Field(default=None, ge=1)
+    operations: dict[str, Any] = Field(default_factory=dict)
+    event: list[dict[str, Any]] = Field(default_factory=list)
+
+
+def load_world(path: Path | str) -> World:
+    """Read an events file: an optional `periods`, an `[operations]` table and `[[event]]` tables."""
+    try:
+        content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None
+    if not content.model_fields_set:
+        raise InputError(path, "the file holds no events or operations", "Add an [[event]] table.")
+    events = []
+    for number, table in enumerate(content.event, 1):
+        where = f"{path}, event {number} ({table.get('name') or table.get('type', 'unnamed')})"
+        if "type" not in table:
+            raise InputError(where, "'type' is missing", f"Add one of: {', '.join(event_types.entries)}.")
+        fields = {key: value for key, value in table.items() if key != "type"}
+        events.append(event_types.find(str(table["type"]), where).parse(fields, where))
+    operations = Operations.parse(content.operations, f"{path}, [operations]")
+    return World(tuple(events), operations, content.periods, str(path))

@@ -1,0 +1,87 @@
+import csv
+import json
+import os
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import openpyxl
+import pytest
+from playwright.sync_api import sync_playwright
+
+import dctwin
+from scenarios.io.tables.writer import write_tables
+
+NAMES = ["<script>alert(1)</script>", "=1+1", "[red]", "$a_b$ & :smile:"]
+QUICK = ("--periods", 4, "--replications", 2)
+
+
+@pytest.fixture
+def designed(run):
+    sites = [(name, 50, 10, "open", 48 + at, 2 + 2 * at) for at, name in enumerate(NAMES)]
+    customers = [(f"@{at}", 40, 49 + at, 2 * at) for at in range(4)]
+    tables = {
+        "sites": [("Site", "Capacity", "Fixed cost", "Status", "Lat", "Lon"), *sites],
+        "customers": [("Customer", "Demand", "Lat", "Lon"), *customers],
+        "settings": [("Setting", "Value"), ("rate", 0.01), ("gamma", 50)],
+    }
+    write_tables(Path("net"), tables)
+    assert dctwin.load_network("net").sites == tuple(NAMES)
+    exports = [part for name in ("a.xlsx", "tables", "a.geojson", "a.graphml") for part in ("--export", name)]
+    return run("optimise", "net", "--report", "optimise.html", "--frontier", *exports)
+
+
+def column(path, name):
+    with open(path, encoding="utf-8-sig") as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
+def test_names_stay_text_in_the_terminal_and_exports(run, designed):
+    for output in (
+        designed.stdout,
+        run("stress", *QUICK).stdout,
+        run("replay", *QUICK, "--order-log", "log.csv").stdout,
+    ):
+        assert all(name in output for name in NAMES)
+    guarded = [NAMES[0], "'=1+1", *NAMES[2:]]
+    assert column("tables/sites.csv", "Site") == guarded
+    assert set(column("log.csv", "site")) - {""} == set(guarded)
+    cells = [row[0] for row in openpyxl.load_workbook("a.xlsx")["sites"].iter_rows(min_row=2)]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NAMES]
+    graph = nx.read_graphml("a.graphml")
+    assert [data["name"] for _, data in graph.nodes(data=True) if data["kind"] == "site"] == NAMES
+    assert graph.size(weight="flow") == pytest.approx(160, rel=0.01)
+    first = json.loads(Path("a.geojson").read_text())["features"][0]
+    assert (first["properties"]["name"], first["geometry"]["coordinates"]) == (NAMES[0], [2, 48])
+
+
+def test_reports_render_offline_in_a_browser(run, designed):
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if browser_path is None:
+        (pytest.fail if os.environ.get("DCTWIN_REQUIRE_ALL") else pytest.skip)("needs Chromium on the PATH")
+    Path("e.toml").write_text('[[event]]\nname="<b>Peak</b>"\ntype="surge"\nfactor=2\nstart=2\nduration=1')
+    run("replay", *QUICK, "--events", "e.toml", "--report", "replay.html")
+    run("stress", *QUICK, "--report", "stress.html")
+    run("compare", "best.json", "best.json", *QUICK, "--report", "compare.html")
+    Path("plain.txt").write_text("2 3\n10 5\n20 7\n2\n4 6\n4\n4 20\n15\n15 10\n")
+    run("optimise", "plain.txt", "--out", "plain.json", "--report", "plain.html")
+    expected = {
+        "optimise": [*NAMES, "Cost distribution", "Convergence", "Utilisation"],
+        "replay": [*NAMES, "Timeline", "<b>Peak</b>"],
+        "stress": [f"{name} down" for name in NAMES],
+        "compare": [*NAMES, "no clear difference"],
+        "plain": ["Sites and planned flows"],
+    }
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path, args=["--disable-quic"])
+        page, requests = browser.new_page(offline=True), []
+        page.on("request", lambda request: requests.append(request.url))
+        for name, words in expected.items():
+            page.goto(Path(f"{name}.html").resolve().as_uri())
+            text = page.text_content("body")
+            assert [word for word in words if word not in text] == []
+            assert page.locator("script, b").count() == 0
+            assert page.locator("svg").count() >= 4
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        browser.close()
+    assert len(requests) == len(expected)

@@ -1,0 +1,1 @@
+"""What a layout costs with hindsight: recourse solvers, evaluators and assessment."""

@@ -1,0 +1,1 @@
+"""How work runs: compilation, threads, executors, checkpoints, clocks and cancellation."""

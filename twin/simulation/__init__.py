@@ -1,0 +1,1 @@
+"""The SimPy model: orders, dispatch, stock and the ledger of one replication."""

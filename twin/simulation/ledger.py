@@ -1,0 +1,69 @@
+"""What a replication records: a row of figures for each period, and on request a flat log of shipments."""
+
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from scenarios.base.arrays import Floats
+
+
+class Figure(IntEnum):
+    """Columns of a period's record. Units are booked in the period in which they are ordered or shipped."""
+
+    ORDERS = 0
+    ORDERED = auto()
+    REGULAR = auto()
+    NON_REGULAR = auto()
+    OUTSOURCED = auto()
+    FILLED = auto()  # shipped from a site without a backorder
+    ON_TIME = auto()
+    BACKLOG = auto()
+    DIVERTED = auto()  # customers served outside their regular sites
+    FIXED_COST = auto()
+    REGULAR_COST = auto()
+    NON_REGULAR_COST = auto()
+    OUTSOURCED_COST = auto()
+    HOLDING_COST = auto()
+    BACKORDER_COST = auto()
+    HINDSIGHT_COST = auto()
+
+
+COMPONENTS = slice(Figure.FIXED_COST, Figure.HINDSIGHT_COST)
+
+
+class SiteFigure(IntEnum):
+    """Layers of a period's record for each site."""
+
+    CAPACITY = 0
+    SHIPPED = auto()
+    FROM_STOCK = auto()
+    STOCK = auto()  # at the end of the period, before any refill
+
+
+class Shipment(NamedTuple):
+    """One row of the order log. An order that is split has several; `site` is empty unless a site shipped."""
+
+    replication: int
+    period: int
+    order: int
+    customer: str
+    site: str
+    channel: str
+    quantity: float
+    cost: float
+    placed: float
+    dispatched: float | None
+    delivered: float | None
+
+
+class Ledger(NamedTuple):
+    """`figures` is periods by `Figure`, and `sites` periods by `SiteFigure` by open sites.
+
+    Ledgers of several replications are stacked along a new first axis.
+    """
+
+    figures: Floats
+    sites: Floats
+
+    @property
+    def cost(self) -> Floats:
+        return self.figures[..., COMPONENTS].sum(axis=-1)

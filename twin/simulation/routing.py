@@ -1,0 +1,47 @@
+"""The twin's routing tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.design.layout import Plan
+from scenarios.design.problem import Problem
+from scenarios.uncertainty.world import Operations
+from twin.simulation.timeline import Conditions
+
+
+@dataclass(frozen=True)
+class Routes:
+    """Unit costs under given conditions. Lists mirror the arrays, since single lookups in them are faster.
+
+    Attributes:
+        table: customers by open sites, then a column for outsourcing; infinite where shipping is not allowed.
+        by_cost: each customer's sites that cost no more than outsourcing, cheapest first.
+    """
+
+    table: Floats
+    cost: list[list[float]]
+    by_cost: list[list[int]]
+
+    @classmethod
+    def of(cls, table: Floats) -> "Routes":
+        order = np.argsort(table[:, :-1], axis=1, kind="stable").tolist()
+        counts = (table[:, :-1] <= table[:, -1:]).sum(axis=1).tolist()
+        return cls(table, table.tolist(), [sites[:count] for sites, count in zip(order, counts, strict=True)])
+
+    def under(self, conditions: Conditions) -> "Routes":
+        if not conditions.lane_shocks and conditions.outsourcing_cost == 1:
+            return self
+        table = self.table.copy()
+        table[:, -1] *= conditions.outsourcing_cost
+        for customers, sites, factor in conditions.lane_shocks:
+            table[np.ix_(customers, sites)] *= max(factor, 1e-300)  # a missing lane stays missing
+        return Routes.of(table)
+
+
+def transit_times(problem: Problem, plan: Plan, operations: Operations) -> Floats:
+    times = np.full(plan.regular.shape, operations.transit_time, dtype=float)
+    if operations.speed is not None and problem.network.distance is not None:
+        times += problem.network.distance[:, plan.sites] / operations.speed
+    return times

@@ -1,0 +1,97 @@
+"""The conditions that a replication's effects add up to at any time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from scenarios.base.arrays import Floats, Ints
+from scenarios.model.network import Network
+from scenarios.uncertainty.events import Effect
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Factors in force. Site arrays follow the sites the timeline was made for."""
+
+    capacity: Floats
+    demand: Floats
+    announced_demand: Floats
+    outsourcing_cost: float
+    stock_factor: Floats
+    stock_extra: Floats
+    lane_shocks: tuple[tuple[Ints, Ints, float], ...]  # customers, sites, factor
+
+    def looks_like(self, other: "Conditions") -> bool:
+        """Whether the two differ at most in unannounced demand."""
+
+        def visible(one: Conditions) -> list[object]:
+            arrays = (one.capacity, one.announced_demand, one.stock_factor, one.stock_extra)
+            shocks = [(i.tobytes(), j.tobytes(), factor) for i, j, factor in one.lane_shocks]
+            return [one.outsourcing_cost, shocks, *(array.tobytes() for array in arrays)]
+
+        return visible(self) == visible(other)
+
+
+class Timeline:
+    """Conditions are rebuilt from the effects in force, so overlapping effects compose and undo exactly."""
+
+    def __init__(self, effects: Sequence[Effect], network: Network, sites: Ints, periods: int) -> None:
+        self.network, self.periods = network, periods
+        self.column = {network.sites[j]: column for column, j in enumerate(sites)}
+        self.effects = [e for e in effects if e.sites is None or not self.column.keys().isdisjoint(e.sites)]
+        self.by_period: dict[int, list[Effect]] = defaultdict(list)
+        for effect in self.effects:
+            for period in range(max(0, math.floor(effect.start)), math.ceil(min(effect.end, periods))):
+                self.by_period[period].append(effect)
+        moments = {time for effect in self.effects for time in (effect.start, effect.end)}
+        self.changes = np.array(sorted(time for time in moments if 0 < time < periods))
+        self.calm = self._combine([])
+
+    def at(self, time: float) -> Conditions:
+        active = [e for e in self.by_period.get(math.floor(time), ()) if e.start <= time < e.end]
+        return self._combine(active) if active else self.calm
+
+    def spans(self, period: int) -> Iterator[tuple[float, float, Conditions]]:
+        """The stretches of a period over which conditions are constant."""
+        first, last = (np.searchsorted(self.changes, period, "right"), np.searchsorted(self.changes, period + 1))
+        edges = [float(period), *self.changes[first:last].tolist(), period + 1.0]
+        for start, end in pairwise(edges):
+            yield start, end, self.at(start)
+
+    def _combine(self, effects: list[Effect]) -> Conditions:
+        k, n = len(self.column), len(self.network.customers)
+        capacity, stock_factor, stock_extra = np.ones(k), np.ones(k), np.zeros(k)
+        demand, announced, outsourcing, shocks = np.ones(n), np.ones(n), 1.0, []
+        for effect in effects:
+            sites, customers = (
+                self._indices(effect.sites, self.column),
+                self._indices(effect.customers, self.network.customer_index),
+            )
+            if effect.target == "capacity":
+                capacity[sites] *= effect.factor
+            elif effect.target == "demand":
+                demand[customers] *= effect.factor
+                announced[customers] *= effect.factor if effect.announced else 1
+            elif effect.target == "lane_cost":
+                shocks.append((customers, sites, effect.factor))
+            elif effect.target == "outsourcing_cost":
+                outsourcing *= effect.factor
+            else:
+                stock_factor[sites] *= effect.factor
+                stock_extra[sites] += effect.extra
+        return Conditions(capacity, demand, announced, outsourcing, stock_factor, stock_extra, tuple(shocks))
+
+    @staticmethod
+    def _indices(ids: tuple[str, ...] | None, index: dict[str, int]) -> Ints:
+        if ids is None:
+            return np.arange(len(index))
+        return np.array([index[key] for key in ids if key in index], dtype=int)
+
+
+def scaled(amount: Floats, factor: Floats) -> Floats:
+    """A product in which a factor of zero beats an infinite capacity."""
+    return np.where(factor > 0, amount, 0.0) * factor

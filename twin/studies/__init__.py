@@ -1,0 +1,1 @@
+"""Many replications: replay, stress, compare, and the twin as an evaluator."""
