@@ -2,31 +2,40 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from dctwin.commands import data, design, simulate, study
-from dctwin.commands.groups import command
+try:
+    from dctwin.commands.catalogue import COMMANDS
+except ImportError as error:  # a file of the user's hides one of our packages
+    raise SystemExit(f"Error: {error}") from None
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+HELP_WIDTH = 110
 
-for function in (
-    design.optimise,
-    design.evaluate,
-    simulate.replay,
-    simulate.stress,
-    simulate.compare,
-    design.exact,
-    study.sweep,
-    study.reproduce,
-    data.init,
-    data.check,
-    data.fit,
-    data.generate,
-    data.instances,
-):
-    app.command()(command(function))
+
+class _Commands(TyperGroup):
+    """Lists every command, but derives the flags of only the one that is run."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, _, rest = super().resolve_command(ctx, args)
+        from dctwin.commands.adapter import build
+
+        return name, build(next(command for command in COMMANDS if command.name == name)), rest
+
+
+app = typer.Typer(
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": HELP_WIDTH},
+)
+
+for _command in COMMANDS:
+    app.command(_command.name, help=_command.summary)(lambda: None)
 
 
 def _print_version(asked: bool) -> None:

@@ -13,7 +13,7 @@ from common import ROOT, cli, instance, measure, publish, reference_layout, tabl
 import dctwin
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import batches, draw
-from twin.recourse.highs import RecourseLP
+from twin.recourse.lp import RecourseLP
 
 
 def best_of(repeats: int, work: Callable[[], object]) -> float:

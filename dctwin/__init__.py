@@ -7,6 +7,8 @@ The names in `__all__` are the supported interface. Each is imported on first us
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dctwin._packages import check_not_hidden
+
 if TYPE_CHECKING:
     from dctwin._api import *  # noqa: F403
 
@@ -14,6 +16,7 @@ __all__ = [
     "Assessment",
     "Blueprint",
     "Certificate",
+    "Checkpoint",
     "Cluster",
     "DemandModel",
     "Dispatcher",
@@ -30,15 +33,21 @@ __all__ = [
     "InputError",
     "Layout",
     "Network",
+    "OpenNetwork",
     "Operations",
     "Order",
+    "Outcomes",
+    "Plan",
     "Problem",
     "Processes",
     "Progress",
     "ReadOptions",
+    "Recourse",
     "Replay",
     "Result",
     "Run",
+    "RunError",
+    "Sample",
     "Search",
     "Serial",
     "Settings",
@@ -55,6 +64,7 @@ __all__ = [
     "load_layout",
     "load_network",
     "load_world",
+    "recourse_solvers",
     "replay",
     "save_layout",
     "solve",
@@ -62,6 +72,8 @@ __all__ = [
     "stress",
     "sweep",
 ]
+
+check_not_hidden()
 
 
 def __getattr__(name: str) -> Any:

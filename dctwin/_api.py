@@ -1,32 +1,39 @@
 """Where the public names live."""
 # ruff: noqa: F401
 
-from optimiser.bounds.certificate import Certificate, certify
-from optimiser.exact import Exact, ExactResult, solve_exact
-from optimiser.search.params import Goal, Search
-from optimiser.search.stopping import Progress
+from optimiser.certificate import Certificate, certify
+from optimiser.exact import ExactResult, solve_exact
+from optimiser.params import Exact, Goal, Search
+from optimiser.search.monitor import Progress
 from optimiser.solve import Result, solve
 from optimiser.studies.sweep import sweep
-from scenarios.base.errors import InputError
-from scenarios.design.layout import Layout, layout_graph
+from scenarios.base.errors import InputError, RunError
+from scenarios.design.compiled import OpenNetwork
+from scenarios.design.layout import Layout, Plan, layout_graph
 from scenarios.design.problem import Problem
-from scenarios.io.benchmarks.generate import Blueprint, generate
+from scenarios.io.benchmarks.generate import generate
 from scenarios.io.layout_file import load_layout, save_layout
+from scenarios.io.options import Blueprint, ReadOptions
 from scenarios.io.sources import load_network
-from scenarios.io.tables.options import ReadOptions
+from scenarios.io.world_file import load_world
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, demand_models
 from scenarios.uncertainty.events import Effect, Event, event_types
-from scenarios.uncertainty.world import Operations, World, load_world
+from scenarios.uncertainty.sampling import Sample
+from scenarios.uncertainty.world import Operations, World
 from twin.recourse.assessment import Assessment, evaluate
-from twin.recourse.evaluator import Evaluator
-from twin.recourse.flow import FlowEvaluator
-from twin.recourse.highs import HighsEvaluator
+from twin.recourse.evaluator import Evaluator, FlowEvaluator, HighsEvaluator
+from twin.recourse.outcomes import Outcomes
+from twin.recourse.solver import Recourse, recourse_solvers
 from twin.recourse.statistics import Estimate
-from twin.runtime.executors import Cluster, Processes, Serial
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.cluster import Cluster
+from twin.runtime.executors import Serial
+from twin.runtime.processes import Processes
 from twin.simulation.dispatch import Dispatcher, dispatchers
 from twin.simulation.floor import Floor, Order
-from twin.studies.replay import Replay, Run, replay
+from twin.studies.replay import Replay, replay
+from twin.studies.run import Run
 from twin.studies.stress import compare, stress
 from twin.studies.twin_evaluator import TwinEvaluator

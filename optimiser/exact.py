@@ -1,41 +1,39 @@
 """Solving the deterministic model or the extensive form with HiGHS."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
-from pydantic import Field
 
-from optimiser.mip.formulation import ExtensiveForm, count_nonzeros, useful_lanes, without_choice_to_outsource
-from optimiser.search.params import Search
-from optimiser.search.stopping import Clock, Observer
-from optimiser.solve import solve
+from optimiser.mip.formulation import UNSERVED, ExtensiveForm, Solved, count_nonzeros, useful_lanes
+from optimiser.params import Exact, Search
+from optimiser.search.compilation import compile_kernels
+from optimiser.search.monitor import Observer
+from optimiser.solve import GRACE, solve
 from scenarios.base.arrays import Floats
-from scenarios.base.errors import InputError
-from scenarios.base.params import Params
-from scenarios.design.layout import Layout
-from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import Sample, draw
+from scenarios.base.errors import Cancelled, InputError, RunError
+from scenarios.base.progress import phase
+from scenarios.design.compiled import first_supporting
+from scenarios.design.layout import Layout, Plan
+from scenarios.design.problem import Problem, derived_gamma
+from scenarios.uncertainty.sampling import draw
 from twin.recourse.assessment import Assessment, assess
-from twin.recourse.flow import FlowEvaluator
+from twin.recourse.evaluator import RecourseEvaluator
+from twin.runtime.stopping import Clock, keeping_best
 
 BYTES_PER_NONZERO = 800  # HiGHS keeps several copies of the matrix
 MAX_BYTES = 8 << 30
-
-
-class Exact(Params):
-    """How the exact model is solved. With certain demand there is one scenario, whatever `scenarios` says."""
-
-    scenarios: int = Field(default=200, ge=1)
-    time_limit: float = Field(default=300.0, gt=0)
-    seed: int = Field(default=0, ge=0)
-    samples: int | None = Field(default=None, ge=2, le=10_000_000)
-    warm_start: bool = True
+START_SHARE, START_SECONDS = 0.2, 10.0  # the most of the time limit that the starting search gets
+SHORTFALL_MARKUP = 100  # on the derived γ, at which nothing that can be shipped is outsourced
+AGREEMENT = 1e-5  # share of cost by which HiGHS's figures may differ from the recourse solver's
 
 
 @dataclass(frozen=True)
 class ExactResult:
-    """`objective` and `bound` are of the sampled model; `assessment` prices the layout on fresh samples."""
+    """`objective` and `bound` are of the sampled model, and `assessment` is on fresh samples.
+
+    `bound` is 0 where HiGHS gave none that can be trusted.
+    """
 
     layout: Layout
     assessment: Assessment
@@ -50,52 +48,74 @@ class ExactResult:
         return 100 * max(0.0, self.objective - self.bound) / self.objective if self.objective else 0.0
 
 
-def solve_exact(problem: Problem, exact: Exact | None = None, *, observer: Observer | None = None) -> ExactResult:
-    """Solve to optimality or to the time limit, starting from the SimILS layout."""
-    exact = exact or Exact()
-    scenarios = 1 if problem.certain else exact.scenarios
+def solve_exact(
+    problem: Problem,
+    exact: Exact | None = None,
+    *,
+    observer: Observer | None = None,
+    keep: Callable[[Layout], object] | None = None,
+) -> ExactResult:
+    """Solve to optimality or to the time limit, starting from the SimILS layout, which is also given to `keep`."""
+    exact, data = exact or Exact(), problem.compiled
+    form = first_supporting("the exact model", [ExtensiveForm], data)
+    scenarios = 1 if data.certain else exact.scenarios
     _check_size(problem, scenarios)
-    demand = draw(problem.demand, scenarios, exact.seed, "extensive form").demand
-    strict = problem.settings.policy == "strict"
-    if strict:
-        _check_strict(problem, demand)
-    clock, plans, relaxed = Clock(exact.time_limit), [], without_choice_to_outsource(problem)
-    if exact.warm_start:
-        search = Search(seed=exact.seed, time_limit=min(exact.time_limit / 5, 10), samples=2)
-        start = solve(relaxed, search, observer=observer)
-        plans.append(start.assessment.plan)
-        if start.stop_reason == "interrupted":
-            clock.interrupt.set()
-    with clock.catching_interrupt():
-        model = ExtensiveForm(problem, demand)
-        for plan in plans:
-            model.start_from(plan)
-        plans = [*filter(None, [model.run(clock)]), *plans]
-    status = model.solver.getModelStatus()
-    pricing = FlowEvaluator(relaxed)
-    priced = [(plan, pricing.evaluate(plan, Sample(demand))) for plan in plans]
-    costs = {
-        plan: plan.fixed_cost(problem.network) + float(outcomes.cost.mean())
-        for plan, outcomes in priced
-        if not (strict and np.any(outcomes.outsourced_units > 1e-7 * outcomes.demand))
-    }
-    if not costs:
-        raise _no_solution(problem, status == highspy.HighsModelStatus.kInfeasible)
-    best = min(costs, key=costs.__getitem__)
-    optimal = status == highspy.HighsModelStatus.kOptimal
-    return ExactResult(
-        layout=best.layout(problem),
-        seconds=clock.seconds,
-        assessment=assess(problem, [best], FlowEvaluator(problem), exact.samples, exact.seed)[0],
-        status="optimal" if optimal else "interrupted" if clock.interrupt.is_set() else "time limit",
-        objective=costs[best],
-        bound=float(np.clip(model.solver.getInfo().mip_dual_bound, 0, costs[best])),
-        scenarios=scenarios,
-    )
+    sample = draw(data.demand, scenarios, exact.seed, "extensive form")
+    if data.strict:
+        _check_strict(problem, sample.demand)
+    relaxed = _without_choice_to_outsource(problem)
+    hindsight = RecourseEvaluator(relaxed.compiled)
+    compile_kernels(hindsight.recourse)
+    costs: dict[Plan, float] = {}
+
+    def consider(plan: Plan) -> None:
+        outcomes = hindsight.evaluate(plan, sample)
+        if not (data.strict and np.any(outcomes.outsourced_units > UNSERVED * outcomes.demand)):
+            costs[plan] = plan.fixed_cost(problem.network) + float(outcomes.cost.mean())
+
+    with keeping_best():
+        clock, start = Clock(exact.time_limit), None
+        if exact.warm_start:
+            search = Search(seed=exact.seed, time_limit=min(START_SHARE * exact.time_limit, START_SECONDS), samples=2)
+            start = solve(relaxed, search, observer=observer).assessment.plan
+            consider(start)
+            if keep and costs:
+                keep(start.layout(problem))
+        solved = Solved("interrupted", None, None)
+        if not clock.stop.is_set():
+            with phase("Building the model"):
+                model = form(data, sample.demand)
+                if start:
+                    model.start_from(start, hindsight)
+            solved = model.run(clock)
+        if solved.plan:
+            consider(solved.plan)
+        if not costs:
+            raise _no_solution(problem, solved.status)
+        best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds
+        [assessment] = assess(problem, [best], RecourseEvaluator(data), exact.samples, exact.seed, Clock(grace=GRACE))
+    status, bound = _verified(solved, costs[best])
+    return ExactResult(best.layout(problem), assessment, status, costs[best], bound, scenarios, seconds)
+
+
+def _without_choice_to_outsource(problem: Problem) -> Problem:
+    """Under `strict`, the problem whose recourse outsources only what cannot be shipped at all."""
+    if not problem.compiled.strict:
+        return problem
+    return problem.changed(policy="outsource", gamma=SHORTFALL_MARKUP * derived_gamma(problem.network))
+
+
+def _verified(solved: Solved, cost: float) -> tuple[str, float]:
+    """HiGHS's status and bound, as far as they agree with a layout known to cost `cost`. With no bound, 0 is one."""
+    if solved.status == "infeasible" or (solved.bound or 0) > cost * (1 + AGREEMENT):
+        return "numerical trouble", 0.0
+    bound = float(np.clip(solved.bound or 0, 0, cost))
+    proven = bound >= cost * (1 - AGREEMENT)
+    return "numerical trouble" if solved.status == "optimal" and not proven else solved.status, bound
 
 
 def _check_size(problem: Problem, scenarios: int) -> None:
-    needed = count_nonzeros(problem, scenarios) * BYTES_PER_NONZERO
+    needed = count_nonzeros(problem.compiled, scenarios) * BYTES_PER_NONZERO
     if needed > MAX_BYTES:
         fitting = scenarios * MAX_BYTES // needed
         raise InputError(
@@ -111,7 +131,7 @@ def _check_strict(problem: Problem, demand: Floats) -> None:
     if (peak := demand.sum(axis=1).max()) > problem.greatest_capacity:
         cause = f"total demand reaches {peak:,.6g} but total capacity is {problem.greatest_capacity:,.6g}"
         raise InputError(network.name, f"strict is infeasible: {cause}", fix)
-    capacities = np.sort(np.where(useful_lanes(problem), network.capacity, 0.0), axis=1)
+    capacities = np.sort(np.where(useful_lanes(problem.compiled), network.capacity, 0.0), axis=1)
     reach, most = capacities[:, ::-1][:, :limit].sum(axis=1), demand.max(axis=0)
     if (most > reach).any():
         i = int((most - reach).argmax())
@@ -119,8 +139,13 @@ def _check_strict(problem: Problem, demand: Floats) -> None:
         raise InputError(network.name, f"strict is infeasible: {cause} {reach[i]:,.6g}", f"Raise --max-regular. {fix}")
 
 
-def _no_solution(problem: Problem, proven: bool) -> InputError:
-    if proven:
+def _no_solution(problem: Problem, status: str) -> BaseException:
+    name = problem.network.name
+    if status == "interrupted":
+        return Cancelled()
+    if status == "infeasible" and problem.compiled.strict:
         cause = "strict is infeasible: each customer fits on its own, but no choice of regular sites fits them all"
-        return InputError(problem.network.name, cause, "Raise --max-regular, or choose another --policy.")
-    return InputError(problem.network.name, "no feasible layout was found in time", "Raise --time-limit.")
+        return InputError(name, cause, "Raise --max-regular, or choose another --policy.")
+    if status == "time limit":
+        return InputError(name, "no feasible layout was found in time", "Raise --time-limit.")
+    return RunError(f"HiGHS ended without a usable layout for {name} ({status}). Try fewer --scenarios, or `optimise`.")

@@ -1,32 +1,41 @@
 """The one entry point of the search, and its result."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from optimiser.params import Goal, Search
 from optimiser.search.compilation import compile_kernels
-from optimiser.search.judge import Judge
-from optimiser.search.params import Goal, Search
-from optimiser.search.starts import Found, Task, run_numbered, run_start
+from optimiser.search.judge import Brief, Judge
+from optimiser.search.monitor import Observer, Progress
+from optimiser.search.pacing import Pace, Schedule
+from optimiser.search.parts import Parts
+from optimiser.search.starts import Found, run_start, run_starts
 from optimiser.search.stock import stock_evaluator, tune_stock
-from optimiser.search.stopping import Clock, Observer, Progress
 from scenarios.base.errors import InputError
+from scenarios.base.progress import note, phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from twin.recourse.assessment import Assessment, assess
+from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.assessment import Assessment, assess, default_samples
 from twin.recourse.evaluator import Evaluator
-from twin.recourse.flow import FlowEvaluator
+from twin.recourse.solver import Recourse
 from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Serial
+from twin.runtime.stopping import Clock, keeping_best
+
+RANKING = SampleSize(1_000_000, 32, 10_000)
+RANKING_SHARE = 0.35  # of the time left after the search
+GRACE = 1.5  # seconds for re-ranking, and again for the final estimate, after a request to stop
 
 
 @dataclass(frozen=True)
 class Result:
-    """A design, priced on samples that neither the search nor the re-ranking saw.
+    """A design, assessed on samples that neither the search nor the re-ranking saw.
 
     Attributes:
-        baseline: the best layout for mean demand, priced on the same samples.
+        baseline: the best layout for mean demand, assessed on the same samples.
         elite: the elite pool after re-ranking, best first.
         history: each improvement of the start that won.
     """
@@ -60,58 +69,88 @@ def solve(
     observer: Observer | None = None,
     executor: Executor | None = None,
     checkpoint: Checkpoint | None = None,
+    recourse: Recourse | None = None,
+    keep: Callable[[Layout], object] | None = None,
 ) -> Result:
-    """Design a layout with SimILS. Ctrl-C ends the search and returns the best so far.
+    """Design a layout with SimILS. Ctrl-C, SIGTERM and SIGHUP end the search and return the best so far.
 
-    Several `search.starts` run through `executor`; Ctrl-C then keeps those that have finished.
+    `recourse` drives the inner loops, and is by default the fastest solver that supports the problem. `evaluator`
+    judges the designs, by default with that solver. Several `search.starts` run through `executor`. `keep` is
+    given the layout as soon as it is chosen, before its cost is estimated.
     """
-    search, goal, evaluator = search or Search(), goal or Goal(), evaluator or FlowEvaluator(problem)
+    search, goal = search or Search(), goal or Goal()
     if problem.settings.policy == "strict":
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
+    parts = Parts.choose(problem.compiled, recourse)
+    evaluator = evaluator or parts.hindsight
     twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
-    compile_kernels()
-    task, clock = Task(problem, search, goal, evaluator), Clock(search.time_limit or np.inf)
-    found = []
-    if search.starts > 1:
-        found = _run_starts(task, checkpoint.around(executor or Serial()) if checkpoint else executor or Serial())
-    with clock.catching_interrupt():
-        found = found or [run_start(task, clock, observer, checkpoint)]
-        pool = [(Plan(*packed), start) for start in found for packed in start.elite]
-        if len(pool) > 1:
-            periods = int(np.clip(1_000_000 // len(problem.network.customers), 32, 10_000))
-            judge = Judge(problem, goal, evaluator, periods, search.seed, "re-ranking")
-            pool.sort(key=lambda entry: judge.score(entry[0]))
-        (plan, winner), baselines = pool[0], [Plan(*start.baseline) for start in found]
+    compile_kernels(parts.recourse)
+    with keeping_best():
+        clock = Clock(search.time_limit or math.inf)
+        schedule = Schedule.of(evaluator, parts.data, search)
+        brief = Brief(parts, search, goal, schedule.evaluator, schedule.verdict_periods)
+        found = []
+        if search.starts > 1:
+            executor = executor or Serial()
+            found = run_starts(brief, schedule.search, checkpoint.around(executor) if checkpoint else executor)
+        if not found:  # there is one start, or several were stopped before any had begun
+            saving = checkpoint if search.starts == 1 else None
+            found = [run_start(brief, replace(clock, limit=schedule.search), observer, saving)]
+        closing = max(clock.remaining, schedule.closing)
+        ranking = Clock(RANKING_SHARE * closing, GRACE)
+        pool = _rank(brief, found, schedule.pace, ranking)
+        (plan, winner), closing = pool[0], closing - ranking.seconds
         if twin:
-            plan = tune_stock(twin, plan, search.seed, replace(clock, limit=clock.seconds + clock.limit))
-        baseline = _cheapest_at_mean(problem, baselines)
-        best, reference = assess(problem, [plan, baseline], evaluator, search.samples, search.seed)
+            with phase("Sizing safety stock"):
+                plan = tune_stock(twin, plan, search.seed, Clock(clock.limit))
+        layout = plan.layout(problem)
+        if keep:
+            keep(layout)
+        best, baseline = _estimate(problem, [plan, _baseline(brief, found)], search, schedule, Clock(closing, GRACE))
     return Result(
-        layout=plan.layout(problem),
+        layout=layout,
         assessment=best,
-        baseline=reference,
+        baseline=baseline,
         elite=tuple(plan for plan, _ in pool),
         goal=goal,
-        history=tuple(Progress(*fields) for fields in winner.history),
+        history=tuple(winner.history),
         iterations=sum(start.iterations for start in found),
         seconds=clock.seconds,
-        stop_reason="interrupted" if len(found) < search.starts else winner.stop_reason,
+        stop_reason="interrupted" if clock.stop.is_set() else winner.stop_reason,
     )
 
 
-def _run_starts(task: Task, executor: Executor) -> list[Found]:
-    found: list[Found] = []
-    try:
-        for start in executor.map(run_numbered, task, range(task.search.starts)):
-            found.append(Found(*start))
-    except KeyboardInterrupt:
-        if not found:
-            raise
-    return found
+def _rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tuple[Plan, Found]]:
+    """The starts' elite plans, best first on a fresh sample. Each start's leaders are judged first, as time allows."""
+    pool = [(rank, plan, start) for start in found for rank, plan in enumerate(start.elite)]
+    scores: dict[Plan, float] = {}
+    if len(pool) > 1:
+        judge = Judge(brief, RANKING.periods(brief.parts.data.customer_count), "re-ranking")
+        needed = pace.seconds(len(judge.sample))
+        with phase("Re-ranking the best designs", len(pool)) as ranking:
+            for rank, plan, _ in sorted(pool, key=lambda entry: entry[0]):
+                if clock.remaining <= needed and (rank or len(found) == 1):
+                    break
+                if plan not in scores:
+                    scores[plan] = judge.score(plan)
+                ranking.advance()
+    return [(plan, start) for _, plan, start in sorted(pool, key=lambda entry: scores.get(entry[1], math.inf))]
 
 
-def _cheapest_at_mean(problem: Problem, plans: list[Plan]) -> Plan:
-    if len(plans) == 1:
-        return plans[0]
-    at_mean = problem.at_mean_demand()
-    return min(plans, key=Judge(at_mean, Goal(), FlowEvaluator(at_mean), 1, 0, "mean").score)
+def _baseline(brief: Brief, found: list[Found]) -> Plan:
+    """The cheapest at mean demand of the starts' layouts for it."""
+    if len(found) == 1:
+        return found[0].baseline
+    judge = Judge(brief.relaxed_to(brief.parts.data.at_mean_demand()), 1, "mean")
+    return min((start.baseline for start in found), key=judge.score)
+
+
+def _estimate(
+    problem: Problem, plans: list[Plan], search: Search, schedule: Schedule, clock: Clock
+) -> list[Assessment]:
+    evaluator = schedule.evaluator
+    wanted = search.samples or default_samples(problem, evaluator)
+    assessed = assess(problem, plans, evaluator, schedule.final_periods(wanted, clock.limit), search.seed, clock)
+    if (used := len(assessed[0].costs)) < wanted:
+        note(f"There was time for {used:,} of the {wanted:,} periods of the final estimate, so its interval is wider.")
+    return assessed

@@ -85,3 +85,8 @@ def brute_force(problem, rows):
 def published(shared, name):
     with (shared / "reference" / name).open() as file:
         return list(csv.DictReader(file))
+
+
+def spare_site_problem(**settings):
+    """One site suffices on average; a second costs 60 and is used only in peaks."""
+    return Problem.of(network([110, 200], [100, 60], [100], [[1, 4]]), **{"gamma": 12, "kappa": 0.2, **settings})

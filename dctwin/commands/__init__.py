@@ -1,6 +1,1 @@
-"""The Typer commands. Each imports its machinery on use, so that --help stays quick.
-
-The supported names are those the `dctwin` package exports.
-"""
-
-__all__: list[str] = []
+"""The command line: a thin adapter that derives its flags from the jobs' requests."""

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dctwin.reports.drawing import AMOUNTS, BLUE, GREY, ORANGE, SERIES, canvas
 from dctwin.reports.summary import show
-from optimiser.search.stopping import Progress
+from optimiser.search.monitor import Progress
 from optimiser.studies.sweep import Point
 from scenarios.base.arrays import Floats
 from twin.recourse.assessment import Assessment
@@ -94,7 +94,8 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
                 axes.axvspan(
                     start, min(start + event.duration, setup.periods + 0.5), color=ORANGE, alpha=0.1, linewidth=0
                 )
-        kind = " (at random)" if event.mean_uptime else " (from here on)" * (event.duration is None)
+        kind = " (from here on)" if event.duration is None else ""
+        kind = " (at random)" if event.mean_uptime else kind
         cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
     figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
     cost.set_ylabel("Cost")

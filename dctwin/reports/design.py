@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from dctwin.reports.summary import Kind, Summary, Table, label, show
-from optimiser.bounds.certificate import Certificate
+from dctwin.reports.summary import Kind, Listing, Summary, label, show
+from optimiser.certificate import Certificate
 from optimiser.exact import ExactResult
 from optimiser.solve import Result
 from optimiser.studies.risk import check_limits
@@ -33,7 +33,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     problem, cost, opened = assessment.problem, assessment.cost, open_sites(assessment)
     network, shares, components = problem.network, assessment.shares, assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
-    price = f"{cost.mean:,.2f}" if problem.certain and not cost.half_width else show(cost)
+    figure = f"{cost.mean:,.2f}" if problem.certain and not cost.half_width else show(cost)
     facts = [("Open", some(opened, 30)), ("Rules", describe_rules(problem))]
     if assessment.sd:
         facts += [
@@ -48,17 +48,17 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     ]
     return Summary(
         title=network.name,
-        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {price} a period.",
+        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {figure} a period.",
         facts=facts,
-        tables=[
-            Table(
+        listings=[
+            Listing(
                 "costs",
                 "Cost by component",
                 (("Component", "text"), ("Cost", "amount"), ("Of cost", "share"), ("Of units", "share")),
                 [(label(name), value, share(value, cost.mean), shares.get(name)) for name, value in components.items()],
             ),
-            _site_table(assessment),
-            _assignment_table(assessment),
+            _site_listing(assessment),
+            _assignment_listing(assessment),
         ],
         data={
             "network": network.name,
@@ -81,7 +81,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     )
 
 
-def _site_table(assessment: Assessment) -> Table:
+def _site_listing(assessment: Assessment) -> Listing:
     plan = assessment.plan
     columns: dict[tuple[str, Kind], Sequence[object]] = {
         ("Site", "text"): open_sites(assessment),
@@ -94,10 +94,10 @@ def _site_table(assessment: Assessment) -> Table:
     }
     if plan.stock is not None:
         columns["Safety stock", "amount"] = plan.stock.tolist()
-    return Table("sites", "Open sites", list(columns), list(zip(*columns.values(), strict=True)))
+    return Listing("sites", "Open sites", list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _assignment_table(assessment: Assessment) -> Table:
+def _assignment_listing(assessment: Assessment) -> Listing:
     problem, network = assessment.problem, assessment.problem.network
     rows = [
         (customer, rank, site, float(problem.lane_cost[network.customer_index[customer], network.site_index[site]]))
@@ -110,7 +110,7 @@ def _assignment_table(assessment: Assessment) -> Table:
         ("Site", "text"),
         ("Unit cost", "amount"),
     ]
-    return Table("assignments", "Regular sites", columns, rows, detail=True)
+    return Listing("assignments", "Regular sites", columns, rows, detail=True)
 
 
 def summarise_result(result: Result, certificate: Certificate | None, frontier: Sequence[Assessment]) -> Summary:
@@ -146,7 +146,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     if frontier:
         rows = [(one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites))) for one in frontier]
         columns: list[tuple[str, Kind]] = [("Expected cost", "amount"), ("CVaR", "amount"), ("Open", "text")]
-        summary.tables.append(Table("frontier", "Cost against risk", columns, rows))
+        summary.listings.append(Listing("frontier", "Cost against risk", columns, rows))
         summary.data["frontier"] = [
             {"expected_cost": one.cost.mean, "cvar": one.cvar(goal.cvar_level), "open": open_sites(one)}
             for one in frontier
@@ -171,7 +171,9 @@ def _add_certificate(summary: Summary, certificate: Certificate) -> None:
 def summarise_exact(result: ExactResult) -> Summary:
     summary = summarise_assessment(result.assessment)
     model = f"{result.scenarios} scenarios" if result.scenarios > 1 else "deterministic"
-    figures = f"objective {result.objective:,.2f}, bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%"
+    bounded = result.bound or not result.objective
+    bound = f"bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%" if bounded else "no bound from HiGHS"
+    figures = f"objective {result.objective:,.2f}, {bound}"
     summary.facts[:0] = [("Status", f"{result.status} after {result.seconds:.1f} s"), ("Model", f"{model}: {figures}")]
     summary.data |= {
         "status": result.status,
@@ -199,7 +201,7 @@ def summarise_sweep(problem: Problem, points: Sequence[Point]) -> Summary:
     return Summary(
         title=problem.network.name,
         headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where}.",
-        tables=[Table("sweep", "Designs", columns, rows)],
+        listings=[Listing("sweep", "Designs", columns, rows)],
         notes=["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
         data={"network": problem.network.name, "expected_cost": best.cost.mean, "points": [asdict(p) for p in points]},
     )

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.style import context
 from matplotlib.ticker import FuncFormatter
 
 from scenarios.base.errors import InputError
@@ -23,7 +23,7 @@ FORMATS = (".png", ".svg", ".pdf")
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw and save inside this. Text stays text: `$` starts no formula."""
+    """Draw and save inside this. The user's own Matplotlib settings do not apply, and `$` starts no formula."""
     settings: dict[Any, Any] = {
         "text.parse_math": False,
         "svg.fonttype": "none",
@@ -35,7 +35,7 @@ def style() -> Iterator[None]:
         "axes.formatter.useoffset": False,
         "legend.frameon": False,
     }
-    with rc_context(settings), warnings.catch_warnings():
+    with context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the viewer's fonts draw SVG text
         yield
 

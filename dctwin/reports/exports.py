@@ -12,17 +12,19 @@ from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.design.layout import Plan, layout_graph
 from scenarios.design.problem import Problem
-from scenarios.io.files import check_writable, replacing, write_text
+from scenarios.io.files import check_writable, replacing, write_text, xml_safe
 from scenarios.io.tables.writer import check_destination, write_csv, write_tables
 from scenarios.model.network import Network
-from scenarios.uncertainty.sampling import draw
-from twin.recourse.flow import FlowEvaluator
+from scenarios.uncertainty.sampling import SampleSize, draw
+from twin.recourse.evaluator import RecourseEvaluator
+
+FLOW_SAMPLE = SampleSize(500_000, 8, 500)
 
 
 def planned_flows(problem: Problem, plan: Plan) -> Floats:
     """Mean units of the recourse, customers by open sites."""
-    sample = draw(problem.demand, int(np.clip(500_000 // len(plan.regular), 8, 500)), 0, "flows")
-    return FlowEvaluator(problem).mean_flows(plan, sample)[:, :-1]
+    sample = draw(problem.demand, FLOW_SAMPLE.periods(len(plan.regular)), 0, "flows")
+    return RecourseEvaluator(problem.compiled).mean_flows(plan, sample)[:, :-1]
 
 
 def check_export(path: Path, network: Network) -> None:
@@ -42,18 +44,18 @@ def export(path: Path, summary: Summary, problem: Problem, plan: Plan | None) ->
         write_text(path, json.dumps(plain_data(_geojson(problem, plan)), ensure_ascii=False))
     elif plan is not None and suffix == ".graphml":
         with replacing(path) as scratch:
-            nx.write_graphml(_graph(problem, plan), scratch)
+            nx.write_graphml(_as_xml_allows(_graph(problem, plan)), scratch)
     elif suffix == ".csv":
-        write_csv(path, summary.tables[0].exported())
+        write_csv(path, summary.listings[0].exported())
     else:
         facts = [("Item", "Value"), ("Network", summary.title), ("Answer", summary.headline), *summary.facts]
-        write_tables(path, {"summary": facts, **{table.name: table.exported() for table in summary.tables}})
+        write_tables(path, {"summary": facts, **{table.name: table.exported() for table in summary.listings}})
 
 
 def _graph(problem: Problem, plan: Plan) -> nx.DiGraph:
     """The layout's graph with mean flows, the non-regular lanes that carry any, and ids that are text."""
     network, graph = problem.network, layout_graph(problem, plan.layout(problem))
-    flows, cost = planned_flows(problem, plan), plan.cost_table(problem)
+    flows, cost = planned_flows(problem, plan), problem.compiled.open(plan.sites, plan.regular).unit_cost
     nx.set_edge_attributes(graph, 0.0, "flow")
     for i, k in np.argwhere(flows > 0):
         ends = ("site", network.sites[plan.sites[k]]), ("customer", network.customers[i])
@@ -64,6 +66,15 @@ def _graph(problem: Problem, plan: Plan) -> nx.DiGraph:
         if points is not None:
             data.update(latitude=float(points[index, 0]), longitude=float(points[index, 1]))
     return nx.relabel_nodes(graph, ":".join)
+
+
+def _as_xml_allows(graph: nx.DiGraph) -> nx.DiGraph:
+    """NetworkX writes values as Python spells them, so an unlimited capacity is left out."""
+    for data in (graph.graph, *(data for _, data in graph.nodes(data=True))):
+        data["name"] = xml_safe(data["name"])
+        if data.get("capacity") == np.inf:
+            del data["capacity"]
+    return nx.relabel_nodes(graph, xml_safe)
 
 
 def _geojson(problem: Problem, plan: Plan) -> dict[str, Any]:

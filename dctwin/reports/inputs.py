@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dctwin.reports.design import describe_rules
-from dctwin.reports.summary import Summary, Table, show
+from dctwin.reports.summary import Listing, Summary, show
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import orlib
 from scenarios.io.orders.fitting import Fit
@@ -28,13 +28,13 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
         "mean_lane_cost": float(problem.lane_cost[usable].mean()) if usable.any() else 0.0,
     }
     sizes = {"sites": len(network.sites), "customers": len(network.customers), "lanes": int(usable.sum())}
-    columns = Table("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
+    columns = Listing("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
     return Summary(
         title=network.name,
         headline="The network is usable: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items()) + ".",
         facts=[(name.replace("_", " ").capitalize(), show(value)) for name, value in totals.items()]
         + [("Rules", describe_rules(problem))],
-        tables=[columns] if rows else [],
+        listings=[columns] if rows else [],
         notes=problem.warnings(),
         data={
             **sizes,
@@ -80,8 +80,8 @@ def summarise_instances(data_dir: Path | None) -> Summary:
         title="OR-Library",
         headline=f"{sum(row[-1] for row in rows)} of the {len(rows)} instances are on this machine; "
         "the others are downloaded on first use.",
-        tables=[
-            Table(
+        listings=[
+            Listing(
                 "instances",
                 "Capacitated warehouse location (Beasley)",
                 [("Name", "text"), *((title, "number") for title in titles), ("Here", "text")],

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dctwin.reports import charts, drawing
-from dctwin.reports.summary import Kind, Summary, Table
+from dctwin.reports.summary import Kind, Listing, Summary
 from optimiser.studies.reproduction import KAPPAS, POLICIES, Reproduction
 from scenarios.design.problem import Problem
 from scenarios.io.files import write_text
@@ -33,10 +33,10 @@ def _change(ours: float, theirs: float) -> tuple[float, Kind]:
     return round(100 * (ours / theirs - 1), 3), "number"
 
 
-def _deterministic_tables(done: Reproduction, paper: dict[str, Any]) -> list[Table]:
+def _deterministic_listings(done: Reproduction, paper: dict[str, Any]) -> list[Listing]:
     pairs = {name: [done.deterministic[name, policy] for policy in POLICIES] for name in done.networks}
     return [
-        Table(
+        Listing(
             "table2",
             "Table 2: deterministic cost and tightness, outsource",
             _columns("Instance", "Cost", "Paper", "Change %", "Tightness", "Paper's"),
@@ -52,7 +52,7 @@ def _deterministic_tables(done: Reproduction, paper: dict[str, Any]) -> list[Tab
                 for n, (a, _) in pairs.items()
             ],
         ),
-        Table(
+        Listing(
             "table3",
             "Table 3: where reassign differs at mean demand",
             _columns("Instance", "Outsource", "Reassign", "Change %", "Non-regular units"),
@@ -65,7 +65,7 @@ def _deterministic_tables(done: Reproduction, paper: dict[str, Any]) -> list[Tab
     ]
 
 
-def _policy_table(done: Reproduction, paper: dict[str, Any], number: int, policy: str) -> Table:
+def _policy_listing(done: Reproduction, paper: dict[str, Any], number: int, policy: str) -> Listing:
     rows = [
         (
             name,
@@ -85,10 +85,10 @@ def _policy_table(done: Reproduction, paper: dict[str, Any], number: int, policy
     columns = _columns(
         "Instance", "Exact", "Its gap %", "Paper exact", "SimILS", "Paper SimILS", "Change %", "Seconds", "Paper's"
     )
-    return Table(f"table{number}", f"Table {number}: exact against SimILS, {policy}", columns, rows)
+    return Listing(f"table{number}", f"Table {number}: exact against SimILS, {policy}", columns, rows)
 
 
-def _group_table(done: Reproduction, groups: dict[str, list[float]]) -> Table:
+def _group_listing(done: Reproduction, groups: dict[str, list[float]]) -> Listing:
     rows = []
     for size, paper in groups.items():
         names = [
@@ -105,15 +105,15 @@ def _group_table(done: Reproduction, groups: dict[str, list[float]]) -> Table:
             rows.append((size, *((float(v), kind) for ours, theirs, kind in both for v in (ours, theirs))))
     titles = ("Cost gap %", "Assignments A − B", "Outsourcing A", "Outsourcing B")
     columns = _columns("Sites", *(name for title in titles for name in (title, f"{title} (paper)")))
-    return Table("table6", "Table 6: outsource (A) against reassign (B), by size", columns, rows)
+    return Listing("table6", "Table 6: outsource (A) against reassign (B), by size", columns, rows)
 
 
 def summarise_reproduction(done: Reproduction, folder: Path) -> Summary:
     published, budget = _published(), done.budget
     paper = published["instances"]
-    tables = _deterministic_tables(done, paper)
-    tables += [_policy_table(done, paper, number, policy) for number, policy in enumerate(POLICIES, 4)]
-    tables.append(_group_table(done, published["groups"]))
+    tables = _deterministic_listings(done, paper)
+    tables += [_policy_listing(done, paper, number, policy) for number, policy in enumerate(POLICIES, 4)]
+    tables.append(_group_listing(done, published["groups"]))
     limits = (
         f"{budget.time_limit:g} s a search; {budget.exact_time_limit:g} s and {budget.scenarios} scenarios an exact "
         f"solve, which starts from a SimILS layout; seed {budget.seed}"
@@ -122,7 +122,7 @@ def summarise_reproduction(done: Reproduction, folder: Path) -> Summary:
         title="reproduce",
         headline=f"Wrote the paper's tables and figures for {len(done.networks)} instances to {folder}.",
         facts=[("Limits", limits), ("Published", published["source"])],
-        tables=tables,
+        listings=tables,
         data={table.name: list(table.exported()) for table in tables},
     )
 
@@ -149,9 +149,9 @@ def _growth_figure(done: Reproduction) -> Figure:
 
 def write_reproduction(done: Reproduction, summary: Summary, folder: Path) -> None:
     """CSV tables, PNG figures, and results.md with them all."""
-    write_tables(folder, {table.name: table.exported() for table in summary.tables})
+    write_tables(folder, {table.name: table.exported() for table in summary.listings})
     lines = ["# The paper's results, regenerated", "", *(f"{name}: {value}.\n" for name, value in summary.facts)]
-    for table in summary.tables:
+    for table in summary.listings:
         rows = [[title for title, _ in table.columns], ["---:"] * len(table.columns), *table.shown()]
         lines += [f"## {table.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
     with drawing.style():

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from dctwin.reports.design import describe_rules
-from dctwin.reports.summary import Kind, Summary, Table, label, show
+from dctwin.reports.summary import Kind, Listing, Summary, label, show
 from scenarios.base.errors import some
 from twin.recourse.statistics import Estimate, share
 from twin.studies.replay import Replay
@@ -25,7 +25,7 @@ def _facts(replay: Replay) -> list[tuple[str, str]]:
         ("Rules", describe_rules(setup.problem)),
     ]
     events = [event.name or type(event).__name__ for event in setup.world.events]
-    return facts + [("Events", some(events))] * bool(events)
+    return [*facts, ("Events", some(events))] if events else facts
 
 
 def _recovery(impact: Impact) -> str:
@@ -75,8 +75,8 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         f"With hindsight of the same demand it would cost {show(replay.hindsight_cost.mean)}.",
         facts=facts,
         notes=_caveats(replay, totals, float(periods["backlog"][0][-1])),
-        tables=[
-            Table(
+        listings=[
+            Listing(
                 "totals",
                 "Per period",
                 (("Measure", "text"), ("Mean", "amount")),
@@ -86,10 +86,10 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
                     if value.mean or "share" in name
                 ],
             ),
-            Table(
+            Listing(
                 "sites", "Open sites", [("Site", "text"), *site_columns], [(s, *v.values()) for s, v in sites.items()]
             ),
-            Table(
+            Listing(
                 "periods", "Periods", [("Period", "number"), *((label(n), _kind(n)) for n in periods)], per_period, True
             ),
         ],
@@ -105,7 +105,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
 def summarise_stress(test: StressTest) -> Summary:
     calm, worst = test.calm, test.impacts[0]
     normal = SHOCK_PERIODS * calm.cost.mean
-    ranking = Table(
+    ranking = Listing(
         "stress",
         "Shocks, most damaging first",
         (
@@ -117,7 +117,7 @@ def summarise_stress(test: StressTest) -> Summary:
         ),
         [(i.name, i.damage, share(i.damage.mean, normal), i.lowest_fill_rate, _recovery(i)) for i in test.impacts],
     )
-    weak = Table(
+    weak = Listing(
         "weak_points",
         "Single points of failure",
         (("Site", "text"), ("Units left unserved", "amount"), ("Only regular site of", "text"), ("Cuts off", "text")),
@@ -128,7 +128,7 @@ def summarise_stress(test: StressTest) -> Summary:
         headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} periods of it add {show(worst.damage)} "
         f"to a normal cost of {show(calm.cost.mean)} a period.",
         facts=_facts(calm),
-        tables=[ranking, weak] if test.weak_points else [ranking],
+        listings=[ranking, weak] if test.weak_points else [ranking],
         notes=[] if test.weak_points else ["No site is a single point of failure at mean demand."],
         data=_data(calm) | {"shocks": [*map(asdict, test.impacts)], "weak_points": [*map(asdict, test.weak_points)]},
     )
@@ -149,12 +149,14 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
         if a[name].mean or b[name].mean
     ]
     columns: list[tuple[str, Kind]] = [("Measure", "text"), (names[0], "amount"), (names[1], "amount")]
-    rules = describe_rules(second.setup.problem)
+    facts = _facts(first)
+    if (rules := describe_rules(second.setup.problem)) != describe_rules(first.setup.problem):
+        facts.append(("Rules of the second", rules))
     return Summary(
         title=first.setup.problem.network.name,
         headline=headline,
-        facts=_facts(first) + [("Rules of the second", rules)] * (rules != describe_rules(first.setup.problem)),
-        tables=[Table("comparison", "On common random numbers", [*columns, ("Second − first", "amount")], rows)],
+        facts=facts,
+        listings=[Listing("comparison", "On common random numbers", [*columns, ("Second − first", "amount")], rows)],
         data={
             "expected_cost": min(first.cost.mean, second.cost.mean),
             "first": _data(first),

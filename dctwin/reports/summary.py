@@ -1,7 +1,7 @@
 """A result as words, tables and data, ready for the terminal, a page, a spreadsheet or JSON."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -29,10 +29,10 @@ def show(value: object, kind: Kind = "amount") -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class Listing:
     """Rows under (title, kind) columns. A cell given as (value, kind) overrides its column's kind.
 
-    A `detail` table is exported but not shown.
+    A `detail` listing is exported but not shown.
     """
 
     name: str
@@ -50,11 +50,13 @@ class Table:
         """The header and raw values; a column of estimates becomes two."""
         rows = [[cell[0] if isinstance(cell, tuple) else cell for cell in row] for row in self.rows]
         doubled = [any(isinstance(row[at], Estimate) for row in rows) for at in range(len(self.columns))]
-        titles = zip(self.columns, doubled, strict=True)
-        yield [name for (title, _), two in titles for name in (title, f"{title} ±95%")[: 1 + two]]
+
+        def spread(pairs: Iterable[tuple[object, object]]) -> list[object]:
+            return [part for pair, two in zip(pairs, doubled, strict=True) for part in (pair if two else pair[:1])]
+
+        yield spread((title, f"{title} ±95%") for title, _ in self.columns)
         for row in rows:
-            pairs = [(cell.mean, cell.half_width) if isinstance(cell, Estimate) else (cell, None) for cell in row]
-            yield [part for pair, two in zip(pairs, doubled, strict=True) for part in pair[: 1 + two]]
+            yield spread((cell.mean, cell.half_width) if isinstance(cell, Estimate) else (cell, None) for cell in row)
 
 
 @dataclass
@@ -64,7 +66,7 @@ class Summary:
     title: str
     headline: str
     facts: list[tuple[str, str]] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
 

@@ -3,29 +3,39 @@
 import json
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.status import Status
+from rich.live import Live
+from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from scenarios.base.progress import Watch
+
 if TYPE_CHECKING:
     from dctwin.reports.summary import Summary
-    from optimiser.search.stopping import Progress
 
 MAX_ROWS = 60
-LOG_EVERY = 5.0  # seconds between progress lines when stderr is not a terminal
+PIPE_WIDTH = 120
+REFRESH = 0.2  # seconds between looks at a job's progress
+LOG_AFTER, LOG_EVERY = 1.5, 5.0  # seconds into a phase, and between its lines, when stderr is not a terminal
+
+
+class _Errors(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit. A job must outlive the reader of its progress, or its results would be lost."""
 
 
 def _console(stderr: bool) -> Console:
-    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    console = (_Errors if stderr else Console)(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
-        console.width = max(console.width, 120)
+        console.width = max(console.width, PIPE_WIDTH)
     return console
 
 
@@ -34,7 +44,8 @@ def _text(content: str, style: str = "") -> Text:
 
 
 def say(message: str, style: str = "") -> None:
-    _console(stderr=True).print(_text(message, style), soft_wrap=True)
+    with suppress(OSError):  # the terminal has hung up
+        _console(stderr=True).print(_text(message, style), soft_wrap=True)
 
 
 def print_summary(summary: "Summary", as_json: bool) -> None:
@@ -50,47 +61,72 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
         facts.add_row(_text(name, "cyan"), _text(value))
     if summary.facts:
         console.print("", facts)
-    for table in summary.tables:
-        if table.detail:
+    for listing in summary.listings:
+        if listing.detail:
             continue
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for title, kind in table.columns:
+        for title, kind in listing.columns:
             grid.add_column(_text(title), justify="left" if kind == "text" else "right", overflow="fold")
-        for _, row in zip(range(MAX_ROWS), table.shown(), strict=False):
+        for _, row in zip(range(MAX_ROWS), listing.shown(), strict=False):
             grid.add_row(*map(_text, row))
-        console.print(_text(""), _text(table.title, "bold"), grid, sep="\n")
-        if len(table.rows) > MAX_ROWS:
-            console.print(f"and {len(table.rows) - MAX_ROWS:,} more rows, which --json and the exports hold")
-    for note in summary.notes:
-        console.print(_text(note, "yellow"), soft_wrap=True)
+        console.print(_text(""), _text(listing.title, "bold"), grid, sep="\n")
+        if len(listing.rows) > MAX_ROWS:
+            console.print(f"and {len(listing.rows) - MAX_ROWS:,} more rows, which --json and the exports hold")
+    for remark in summary.notes:
+        console.print(_text(remark, "yellow"), soft_wrap=True)
 
 
-class Live:
-    """A status line on a terminal, and an occasional plain line elsewhere."""
+class Display:
+    """Shows a job's notes and progress: a status line on a terminal, and an occasional plain line elsewhere."""
 
-    def __init__(self, status: Status | None) -> None:
-        self.status, self.logged = status, time.monotonic()
+    def __init__(self) -> None:
+        self.console, self.started = _console(stderr=True), time.monotonic()
+        self.watch = Watch(self._note)
 
-    def show(self, message: str) -> None:
-        if self.status is not None:
-            self.status.update(_text(message))
-        elif time.monotonic() - self.logged > LOG_EVERY:
-            self.logged = time.monotonic()
-            say(message)
+    def _note(self, text: str) -> None:
+        with suppress(OSError):
+            self.console.print(_text(f"Note: {text}", "yellow"), soft_wrap=True)
 
-    def searching(self, now: "Progress") -> None:
-        best = f"{now.open_sites} sites, score {now.score:,.0f}"
-        self.show(f"{now.stage}: iteration {now.iteration}, {now.seconds:.0f} s, best {best} (Ctrl-C keeps it)")
+    def _line(self) -> Text:
+        hint = "stopping" if self.watch.stop.is_set() else "Ctrl-C keeps the best" if self.watch.keeping_best else ""
+        timing = "; ".join(filter(None, (f"{time.monotonic() - self.started:.0f} s", hint)))
+        return _text(f"{self.watch.status or 'Working'} ({timing})")
 
-    def counting(self, done: int, total: int) -> None:
-        self.show(f"{done:,} of {total:,} done")
+    def _animate(self, done: threading.Event) -> None:
+        spinner = Spinner("dots")
+        live = Live(
+            spinner,
+            console=self.console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        with suppress(OSError), live:
+            while not done.wait(REFRESH):
+                spinner.update(text=self._line())
+                live.refresh()
 
+    def _log(self, done: threading.Event) -> None:
+        shown, due = None, self.started + LOG_EVERY
+        while not done.wait(REFRESH):
+            if (outermost := next(iter(self.watch.phases), None)) is not shown:
+                shown, due = outermost, time.monotonic() + LOG_AFTER
+            if time.monotonic() >= due:
+                due = time.monotonic() + LOG_EVERY
+                with suppress(OSError):
+                    self.console.print(self._line(), soft_wrap=True)
 
-@contextmanager
-def live(message: str) -> Iterator[Live]:
-    console = _console(stderr=True)
-    if not console.is_terminal:
-        yield Live(None)
-        return
-    with console.status(_text(message)) as status:
-        yield Live(status)
+    @contextmanager
+    def running(self) -> Iterator[Watch]:
+        done = threading.Event()
+        thread = threading.Thread(
+            target=self._animate if self.console.is_terminal else self._log, args=(done,), daemon=True
+        )
+        thread.start()
+        try:
+            with self.watch.active():
+                yield self.watch
+        finally:
+            done.set()
+            thread.join()

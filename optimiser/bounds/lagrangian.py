@@ -1,6 +1,6 @@
 """The Lagrangian dual of the design problem, with each period's demand constraints relaxed.
 
-At multipliers u_si, the price paid for a unit of customer i in period s, every site fills its capacity
+At multipliers u_si, what is paid for a unit of customer i in period s, every site fills its capacity
 with the customers it earns most on, and the sites worth their fixed cost open. Any u ≤ γ gives a valid
 lower bound. The volume algorithm raises it, and averages the subproblems' answers into a near-optimal
 fractional design.
@@ -14,6 +14,13 @@ from scenarios.base.arrays import Bools, Floats, Ints
 from twin.runtime.jit import kernel, step
 
 FREE, CLOSED, OPEN = -1, 0, 1
+NO_SITE = -1
+
+# The volume algorithm's step, as a share of the way to the target; it grows on success and shrinks on failure.
+FIRST_STRIDE, LEAST_STRIDE, MOST_STRIDE = 0.2, 1e-4, 2.0
+GROWTH, SHRINKAGE, FAILURES_EACH = 1.25, 0.66, 6
+LEAST_WAY = 1e-3  # share of the target that the way to it is taken to be, at least
+LEAST_WEIGHT, MOST_WEIGHT = 0.02, 0.2  # on the newest subgradient
 
 
 class Relaxation(NamedTuple):
@@ -41,7 +48,8 @@ class Dual(NamedTuple):
     """Filled by `ascend`."""
 
     multiplier: Floats
-    flipped: Floats  # the bound if site j took the other decision
+    if_open: Floats  # a bound on the designs in which free site j is open ...
+    if_closed: Floats  # ... and closed; only the decision that the dual did not take gets one above 0
     opening: Floats  # averaged y_j
     flow: Floats  # averaged mean flow on each lane; empty if it is not wanted
 
@@ -73,27 +81,27 @@ def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutof
     )
     trial, unmet, direction = np.empty((periods, n)), np.empty((periods, n)), np.zeros((periods, n))
     best_value, best = np.empty(m), -np.inf
-    stride, failures = 0.2, 0
+    stride, failures = FIRST_STRIDE, 0
     for iteration in range(iterations):
-        length = stride * max(target - best, 1e-3 * abs(target)) / max(_dot(data, direction, direction), 1e-300)
+        length = stride * max(target - best, LEAST_WAY * abs(target)) / max(_dot(data, direction, direction), 1e-300)
         _move(data, dual.multiplier, direction, length if iteration else 0.0, trial)
-        bound = _price_sites(data, node, trial, work) + _choose_sites(node, work, -1)
+        bound = _value_sites(data, node, trial, work) + _choose_sites(node, work, NO_SITE)
         _find_unmet(data, node, trial, work, unmet)
         agreement = _dot(data, unmet, direction)
         weight = _mixing_weight(data, unmet, direction, agreement) if iteration else 1.0
         _average(data, node, trial, work, dual, unmet, direction, weight)
         if bound > best:
             best, failures = bound, 0
-            stride = min(stride * (1.25 if agreement >= 0 else 1.0), 2.0)
+            stride = min(stride * (GROWTH if agreement >= 0 else 1.0), MOST_STRIDE)
             _move(data, trial, direction, 0.0, dual.multiplier)
             for j in range(m):
                 best_value[j] = work.value[j]
         else:
             failures += 1
-            stride *= 0.66 if failures % 6 == 0 else 1.0
-        if best >= cutoff or stride < 1e-4:
+            stride *= SHRINKAGE if failures % FAILURES_EACH == 0 else 1.0
+        if best >= cutoff or stride < LEAST_STRIDE:
             break
-    _bound_flips(node, work, best_value, best, dual.flipped)
+    _bound_flips(node, work, best_value, best, dual)
     return best
 
 
@@ -121,7 +129,7 @@ def _profit(data: Relaxation, node: Restriction, paid: float, i: int, rank: int)
 
 
 @step
-def _price_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: Work) -> float:
+def _value_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: Work) -> float:
     """Set each site's fixed cost less its earnings, and return what the customers pay."""
     (periods, n), m = data.demand.shape, len(data.capacity)
     for j in range(m):
@@ -202,7 +210,9 @@ def _served(data: Relaxation, node: Restriction, work: Work, paid: float, s: int
     if not work.chosen[j]:
         return 0.0
     profit = _profit(data, node, paid, i, rank)
-    return 1.0 if profit > work.threshold[s, j] else work.portion[s, j] * (profit == work.threshold[s, j])
+    if profit == work.threshold[s, j]:
+        return work.portion[s, j]
+    return 1.0 if profit > work.threshold[s, j] else 0.0
 
 
 @step
@@ -222,7 +232,8 @@ def _find_unmet(data: Relaxation, node: Restriction, multiplier: Floats, work: W
 def _mixing_weight(data: Relaxation, unmet: Floats, direction: Floats, agreement: float) -> float:
     """The weight on the newest subgradient that shortens the direction most, within limits."""
     old = _dot(data, direction, direction)
-    return min(max((old - agreement) / max(old + _dot(data, unmet, unmet) - 2 * agreement, 1e-300), 0.02), 0.2)
+    best = (old - agreement) / max(old + _dot(data, unmet, unmet) - 2 * agreement, 1e-300)
+    return min(max(best, LEAST_WEIGHT), MOST_WEIGHT)
 
 
 @step
@@ -255,14 +266,18 @@ def _average(
 
 
 @step
-def _bound_flips(node: Restriction, work: Work, value: Floats, bound: float, flipped: Floats) -> None:
-    """flipped[j] is the bound with free site j forced the other way; negative if that means closing it."""
+def _bound_flips(node: Restriction, work: Work, value: Floats, bound: float, dual: Dual) -> None:
+    """The bound with each free site in turn forced the other way."""
     for j in range(len(value)):
         work.value[j] = value[j]
     for j in range(len(value)):
-        flipped[j] = 0.0
+        dual.if_open[j] = dual.if_closed[j] = 0.0
         if node.status[j] == FREE:
-            payments = bound - _choose_sites(node, work, -1)
-            sign = 1 - 2 * work.chosen[j]
-            work.chosen[j] = 1 - work.chosen[j]
-            flipped[j] = sign * max(payments + _choose_sites(node, work, j), 0.0)
+            payments = bound - _choose_sites(node, work, NO_SITE)
+            was_open = work.chosen[j] == 1
+            work.chosen[j] = 0 if was_open else 1
+            flipped = max(payments + _choose_sites(node, work, j), 0.0)
+            if was_open:
+                dual.if_closed[j] = flipped
+            else:
+                dual.if_open[j] = flipped

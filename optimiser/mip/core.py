@@ -3,26 +3,28 @@
 import numpy as np
 
 from optimiser.mip.formulation import ExtensiveForm, useful_lanes
-from optimiser.search.stopping import Clock
 from scenarios.base.arrays import Ints, ranks
+from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
+from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.solver import Recourse
+from twin.runtime.stopping import Clock
 
 SMALL = 1_000  # lanes of a network that is its own core
 LANES_EACH, MAX_LANES, MAX_NODES = 8, 4_000, 300
 
 
-def solve_core(problem: Problem, start: Plan, open_sets: list[Ints], clock: Clock) -> Plan | None:
+def solve_core(data: Compiled, recourse: Recourse, start: Plan, open_sets: list[Ints], clock: Clock) -> Plan | None:
     """Optimise over the sites of `open_sets`, each customer's cheapest lanes and those of `start`."""
-    lanes, core = useful_lanes(problem), problem.may_open
+    lanes, core = useful_lanes(data), data.may_open
     if lanes.sum() > SMALL:
         core = np.isin(np.arange(len(core)), np.concatenate([start.sites, *open_sets]))
         if len(lanes) * min(LANES_EACH, core.sum()) > MAX_LANES:
             return None
-        wanted = ranks(np.where(core, problem.lane_cost, np.inf)) < LANES_EACH
+        wanted = ranks(np.where(core, data.lane_cost, np.inf)) < LANES_EACH
         wanted[:, start.sites] |= start.regular
         lanes &= wanted & core
-    model = ExtensiveForm(problem, problem.demand.mean[None], lanes)
-    model.restrict(problem.must_open, core)
-    model.start_from(start)
-    return model.run(clock, mip_max_nodes=MAX_NODES)
+    model = ExtensiveForm(data, data.demand.mean[None], lanes)
+    model.restrict(data.must_open, core)
+    model.start_from(start, RecourseEvaluator(data, recourse))
+    return model.run(clock, mip_max_nodes=MAX_NODES).plan

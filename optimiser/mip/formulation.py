@@ -9,38 +9,42 @@ lane, by a non-regular lane and to outsourcing:
 When R cannot bind there are no r or n, and x ≤ y.
 """
 
+import math
+from dataclasses import dataclass
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from optimiser.search.stopping import Clock
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
+from scenarios.base.progress import phase
+from scenarios.design.compiled import Compiled, Feature, Part
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem, derived_gamma
 from scenarios.uncertainty.sampling import Sample
-from twin.recourse.flow import FlowEvaluator
-from twin.recourse.highs import load_model
+from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.highs import Programme, checked
+from twin.runtime.stopping import Clock
+
+PLAIN_UNITS, PLAIN_MONEY = (1e-3, 1e6), (1e-4, 1e9)  # typical magnitudes that HiGHS's tolerances suit as they are
+UNSERVED = 1e-7  # share of demand that is rounding error
+MIP_GAP = 1e-8
 
 
-def useful_lanes(problem: Problem) -> Bools:
-    limit = np.inf if problem.settings.policy == "strict" else problem.gamma
-    return (problem.lane_cost < limit) & problem.may_open
+def useful_lanes(data: Compiled) -> Bools:
+    return (data.lane_cost < (np.inf if data.strict else data.gamma)) & data.may_open
 
 
-def without_choice_to_outsource(problem: Problem) -> Problem:
-    """Under `strict`, the problem whose recourse outsources only what cannot be shipped at all."""
-    strict = problem.settings.policy == "strict"
-    return problem.changed(policy="outsource", gamma=100 * derived_gamma(problem.network)) if strict else problem
+def _scale(values: Floats, plain: tuple[float, float]) -> float:
+    """1, unless the values are typically outside `plain`: then the power of two that brings them near 1."""
+    positive = values[values > 0]
+    typical = float(np.median(positive)) if len(positive) else 1.0
+    return 1.0 if plain[0] <= typical <= plain[1] else 2.0 ** round(math.log2(typical))
 
 
-def limits_regular(problem: Problem) -> bool:
-    return problem.settings.max_regular < problem.max_open
-
-
-def count_nonzeros(problem: Problem, scenarios: int) -> int:
-    per_lane = 9 if problem.reassigns and limits_regular(problem) else 4
-    return scenarios * per_lane * int(useful_lanes(problem).sum())
+def count_nonzeros(data: Compiled, scenarios: int) -> int:
+    per_lane = 9 if data.reassigns and Feature.REGULAR_LIMIT in data.features else 4
+    return scenarios * per_lane * int(useful_lanes(data).sum())
 
 
 class _Builder:
@@ -70,98 +74,136 @@ class _Builder:
             self.add(rows, part, 1.0)
         self.add(rows, limit, -np.asarray(factor))
 
-    def load(self) -> highspy.Highs:
+    def load(self) -> tuple[Programme, float]:
+        """The programme, and the money that one unit of its objective stands for."""
         cost, (lower, upper) = np.concatenate(self.cost), np.concatenate(self.rows).T
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries, strict=True))
-        matrix = sparse.coo_array((values, (rows, columns)), shape=(len(lower), len(cost)))
-        return load_model(cost, matrix, (lower.copy(), upper.copy()), (np.zeros(len(cost)), np.ones(len(cost))))
+        matrix, money = (
+            sparse.coo_array((values, (rows, columns)), shape=(len(lower), len(cost))),
+            _scale(cost, PLAIN_MONEY),
+        )
+        shares = np.zeros(len(cost)), np.ones(len(cost))
+        return Programme(cost / money, matrix, (lower.copy(), upper.copy()), shares), money
 
 
-class ExtensiveForm:
+@dataclass(frozen=True)
+class Solved:
+    """How a solve ended, with the best plan and the bound if HiGHS has them."""
+
+    status: str
+    plan: Plan | None
+    bound: float | None
+
+
+class ExtensiveForm(Part):
     """The model in HiGHS. `lanes` can narrow it to a core of the network."""
 
-    def __init__(self, problem: Problem, demand: Floats, lanes: Bools | None = None) -> None:
-        self.problem, network, model = problem, problem.network, _Builder()
-        self.customer, self.site = i, j = np.nonzero(useful_lanes(problem) if lanes is None else lanes)
-        capacity = np.minimum(network.capacity, demand.sum(axis=1).max())
-        units, limited = demand[:, i], limits_regular(problem)
-        lane_cost = units * problem.lane_cost[i, j] / len(demand)
-        self.y = model.columns(network.fixed_cost)
-        self.r = model.columns(np.zeros(len(i) if limited else 0))
-        self.demand, self.outsourced = demand, None
-        self.flows = flows = [model.columns(lane_cost)]
-        if limited and problem.reassigns:
-            flows.append(model.columns(lane_cost * (1 + problem.settings.rho)))
-            model.at_most(flows, self.y[j])
-        served = model.constraints(demand.shape, 1.0 * (demand > 0), 1.0)
-        within = model.constraints((len(demand), len(capacity)), -np.inf, 0.0)
-        model.add(within, self.y, -capacity)
-        for flow in flows:
-            model.add(served[:, i], flow, 1.0)
-            model.add(within[:, j], flow, units)
-        peak = int(demand.sum(axis=1).argmax())
-        cover = model.constraints((1,), demand[peak].sum(), np.inf)  # implied, but a source of strong cuts
-        model.add(cover, self.y, capacity)
-        if problem.settings.policy != "strict":
-            self.outsourced = outsourced = model.columns(demand * problem.gamma / len(demand))
-            model.add(served, outsourced, 1.0)
-            model.add(cover, outsourced[peak], demand[peak])
-        fits = np.divide(capacity[j], units, out=np.ones_like(units), where=units > capacity[j])
-        model.at_most(flows[:1], self.r if limited else self.y[j], fits)
-        if limited:
-            model.at_most([self.r], self.y[j])
-            model.add(model.constraints(demand.shape[1:], 0.0, problem.settings.max_regular)[i], self.r, 1.0)
-        model.add(model.constraints((1,), problem.min_open, problem.max_open), self.y, 1.0)
-        self.solver = model.load()
+    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT})
+
+    def __init__(self, data: Compiled, demand: Floats, lanes: Bools | None = None) -> None:
+        self.data, self.demand, model = data, demand, _Builder()
+        self.customer, self.site = np.nonzero(useful_lanes(data) if lanes is None else lanes)
+        self.limited = Feature.REGULAR_LIMIT in data.features
+        unit = _scale(demand, PLAIN_UNITS)
+        self._capacity, self._units = np.minimum(data.capacity, demand.sum(axis=1).max()) / unit, demand / unit
+        self._add_columns(model)
+        for family in (self._open_lanes, self._demand_and_capacity, self._regular_lanes, self._number_open):
+            family(model)
+        self.programme, self.money = model.load()
+        self.solver = self.programme.solver
         decisions = np.concatenate((self.y, self.r)).astype(np.int32)
-        self.solver.changeColsIntegrality(len(decisions), decisions, np.ones(len(decisions), np.uint8))
-        self.restrict(problem.must_open, problem.may_open)
+        whole = np.ones(len(decisions), np.uint8)
+        checked(self.solver.changeColsIntegrality(len(decisions), decisions, whole), "mark the decisions")
+        self.restrict(data.must_open, data.may_open)
+
+    def _add_columns(self, model: _Builder) -> None:
+        data, demand = self.data, self.demand
+        lane_cost = demand[:, self.customer] * data.lane_cost[self.customer, self.site] / len(demand)
+        self.y = model.columns(data.fixed_cost)
+        self.r = model.columns(np.zeros(len(self.site) if self.limited else 0))
+        self.flows = [model.columns(lane_cost)]
+        if self.limited and data.reassigns:
+            self.flows.append(model.columns(lane_cost * (1 + data.rho)))
+        self.outsourced = None if data.strict else model.columns(demand * data.gamma / len(demand))
+
+    def _open_lanes(self, model: _Builder) -> None:
+        if len(self.flows) > 1:
+            model.at_most(self.flows, self.y[self.site])
+
+    def _demand_and_capacity(self, model: _Builder) -> None:
+        units, capacity = self._units, self._capacity
+        served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
+        within = model.constraints((len(units), len(capacity)), -np.inf, 0.0)
+        model.add(within, self.y, -capacity)
+        for flow in self.flows:
+            model.add(served[:, self.customer], flow, 1.0)
+            model.add(within[:, self.site], flow, units[:, self.customer])
+        peak = int(units.sum(axis=1).argmax())
+        cover = model.constraints((1,), units[peak].sum(), np.inf)  # implied, but a source of strong cuts
+        model.add(cover, self.y, capacity)
+        if self.outsourced is not None:
+            model.add(served, self.outsourced, 1.0)
+            model.add(cover, self.outsourced[peak], units[peak])
+
+    def _regular_lanes(self, model: _Builder) -> None:
+        units, capacity = self._units[:, self.customer], self._capacity[self.site]
+        fits = np.divide(capacity, units, out=np.ones_like(units), where=units > capacity)
+        model.at_most(self.flows[:1], self.r if self.limited else self.y[self.site], fits)
+        if self.limited:
+            model.at_most([self.r], self.y[self.site])
+            slots = model.constraints((self.data.customer_count,), 0.0, self.data.max_regular)
+            model.add(slots[self.customer], self.r, 1.0)
+
+    def _number_open(self, model: _Builder) -> None:
+        model.add(model.constraints((1,), self.data.min_open, self.data.max_open), self.y, 1.0)
 
     def restrict(self, must_open: Bools, may_open: Bools) -> None:
-        self.solver.changeColsBounds(len(self.y), self.y.astype(np.int32), 1.0 * must_open, 1.0 * may_open)
+        bounds = must_open.astype(float), may_open.astype(float)
+        checked(self.solver.changeColsBounds(len(self.y), self.y.astype(np.int32), *bounds), "fix the forced sites")
 
-    def start_from(self, plan: Plan) -> None:
+    def start_from(self, plan: Plan, hindsight: RecourseEvaluator) -> None:
         """Give HiGHS the plan with its flows, which spares it an LP."""
         i, j = self.customer, self.site
-        values, regular = np.zeros(self.solver.getNumCol()), np.zeros(self.problem.lane_cost.shape, dtype=bool)
+        values, regular = np.zeros(self.solver.getNumCol()), np.zeros(self.data.lane_cost.shape, dtype=bool)
         values[self.y[plan.sites]], regular[:, plan.sites] = 1, plan.regular
         values[self.r] = regular[i, j][: len(self.r)]
-        evaluator, shipped = FlowEvaluator(without_choice_to_outsource(self.problem)), np.zeros(regular.shape)
+        shipped = np.zeros(regular.shape)
         for s, demand in enumerate(self.demand):
-            shipped[:, plan.sites] = evaluator.mean_flows(plan, Sample(demand[None]))[:, :-1]
+            shipped[:, plan.sites] = hindsight.mean_flows(plan, Sample(demand[None]))[:, :-1]
             shares = shipped[i, j] / np.where(demand > 0, demand, 1.0)[i]
             for columns, on_regular in zip(self.flows, (True, False), strict=False):
-                values[columns[s]] = shares * (regular[i, j] == on_regular)
+                values[columns[s]] = np.where(regular[i, j] == on_regular, shares, 0.0)
             unserved = np.maximum((demand > 0) - np.bincount(i, shares, len(demand)), 0)
             if self.outsourced is not None:
                 values[self.outsourced[s]] = unserved
-            elif unserved.max() > 1e-7:
+            elif unserved.max() > UNSERVED:
                 return
         solution = highspy.HighsSolution()
         solution.col_value = values
-        self.solver.setSolution(solution)
+        checked(self.solver.setSolution(solution), "take the starting layout")
         # This heuristic only looks for a first solution, and does not watch the clock.
-        self.solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        self.programme.set(mip_heuristic_run_feasibility_jump=False)
 
-    def run(self, clock: Clock, **options: float) -> Plan | None:
-        """Solve until the clock expires, and return the best plan if there is one."""
+    def run(self, clock: Clock, **options: float) -> Solved:
+        """Solve until the clock expires."""
+        with phase("HiGHS") as shown:
 
-        def stop_on_ctrl_c(event: highspy.HighsCallbackEvent) -> None:
-            if clock.interrupt.is_set():
-                event.interrupt()
+            def attend(event: highspy.HighsCallbackEvent) -> None:
+                if math.isfinite(gap := event.data_out.mip_gap):
+                    shown.detail = f"{event.data_out.mip_node_count:,} nodes, gap {gap:.2%}"
+                if clock.stop.is_set():
+                    event.interrupt()
 
-        self.solver.cbMipInterrupt.subscribe(stop_on_ctrl_c)
-        for name, value in {"time_limit": max(clock.remaining, 1e-3), "mip_rel_gap": 1e-8, **options}.items():
-            self.solver.setOptionValue(name, value)
-        self.solver.run()
-        if self.solver.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return None
-        return self.plan(np.array(self.solver.getSolution().col_value))
+            self.solver.cbMipInterrupt.subscribe(attend)
+            self.programme.set(time_limit=max(clock.remaining, 1e-3), mip_rel_gap=MIP_GAP, **options)
+            status = self.programme.run()
+        values, bound = self.programme.solution, self.programme.mip_bound
+        return Solved(status, None if values is None else self.plan(values), bound and bound * self.money)
 
     def plan(self, values: Floats) -> Plan:
         """The plan in a solution. Spare regular slots go to the cheapest sites, which can only help."""
         sites = np.flatnonzero(values[self.y] > 0.5)
-        preference = self.problem.lane_cost.copy()
+        preference = self.data.lane_cost.copy()
         chosen = np.flatnonzero(values[self.r] > 0.5)
-        preference[self.customer[chosen], self.site[chosen]] = -1
-        return Plan(sites, np.ascontiguousarray(ranks(preference[:, sites]) < self.problem.settings.max_regular))
+        preference[self.customer[chosen], self.site[chosen]] = -np.inf
+        return Plan(sites, np.ascontiguousarray(ranks(preference[:, sites]) < self.data.max_regular))

@@ -1,19 +1,44 @@
-"""The evaluator's score of a plan, on a sample that stays the same."""
+"""What a search is asked to do, and the evaluator's score of a plan on a sample that stays the same."""
+
+import sys
+from dataclasses import dataclass
 
 import numpy as np
 
-from optimiser.search.params import Goal
+from optimiser.params import Goal, Search
+from optimiser.search.parts import Parts
+from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample, draw
 from twin.recourse.evaluator import Evaluator
-from twin.recourse.flow import FlowEvaluator
+from twin.recourse.outcomes import Outcomes
+
+LEAST_VERDICT_PERIODS = 32
 
 
-def search_sample(problem: Problem, evaluator: Evaluator, periods: int, seed: int, label: str) -> Sample:
-    """About `periods` periods from a stream that no reported figure uses."""
-    size = 1 if problem.certain and evaluator.exact_recourse else -(-periods // evaluator.horizon) * evaluator.horizon
-    return draw(problem.demand, size, seed, "search", label)
+@dataclass(frozen=True)
+class Brief:
+    """What one start works from. `most_periods` is what the time limit allows in one call of the evaluator."""
+
+    parts: Parts
+    search: Search
+    goal: Goal
+    evaluator: Evaluator
+    most_periods: int = sys.maxsize
+
+    def relaxed_to(self, data: Compiled) -> "Brief":
+        """Least mean recourse cost on a simpler problem."""
+        parts = self.parts.on(data)
+        return Brief(parts, self.search, Goal(), parts.hindsight)
+
+    def sample(self, periods: int, label: str) -> Sample:
+        """About `periods` periods from a stream that no reported figure uses."""
+        data, horizon = self.parts.data, self.evaluator.horizon
+        size = 1 if data.certain and self.evaluator.exact_recourse else -(-periods // horizon) * horizon
+        return draw(data.demand, size, self.search.seed, "search", label)
+
+    def score(self, plan: Plan, outcomes: Outcomes) -> float:
+        return self.goal.score(float(self.parts.data.fixed_cost[plan.sites].sum()), outcomes, len(plan.regular))
 
 
 class Judge:
@@ -22,17 +47,17 @@ class Judge:
     Its score is the recourse score of a large sample, plus what the twin costs above the recourse on a small one.
     """
 
-    def __init__(self, problem: Problem, goal: Goal, evaluator: Evaluator, periods: int, seed: int, label: str) -> None:
-        self.problem, self.goal, self.evaluator = problem, goal, evaluator
-        self.sample = search_sample(problem, evaluator, max(32, periods // evaluator.slowdown), seed, label)
+    def __init__(self, brief: Brief, periods: int, label: str) -> None:
+        self.brief, evaluator, goal = brief, brief.evaluator, brief.goal
+        affordable = min(max(LEAST_VERDICT_PERIODS, periods // evaluator.slowdown), brief.most_periods)
+        self.sample = brief.sample(affordable, label)
         self.control: tuple[Sample, Sample] | None = None
         if not evaluator.exact_recourse and goal.max_outsourcing is None and goal.max_diverted is None:
-            large = search_sample(problem, evaluator, periods, seed, label + " control")
-            self.control = evaluator.outlook(large), evaluator.outlook(self.sample)
+            self.control = evaluator.outlook(brief.sample(periods, label + " control")), evaluator.outlook(self.sample)
 
     def score(self, plan: Plan) -> float:
-        fixed, outcomes = plan.fixed_cost(self.problem.network), self.evaluator.evaluate(plan, self.sample)
+        outcomes = self.brief.evaluator.evaluate(plan, self.sample)
         if self.control is None:
-            return self.goal.score(fixed, outcomes, len(plan.regular))
-        large, small = (FlowEvaluator(self.problem).evaluate(plan, sample) for sample in self.control)
-        return self.goal.score(fixed, large, len(plan.regular)) + float(np.mean(outcomes.cost - small.cost))
+            return self.brief.score(plan, outcomes)
+        large, small = (self.brief.parts.hindsight.evaluate(plan, sample) for sample in self.control)
+        return self.brief.score(plan, large) + float(np.mean(outcomes.cost - small.cost))

@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from optimiser.search.judge import search_sample
-from optimiser.search.params import Goal
+from optimiser.search.judge import Brief
+from optimiser.search.monitor import Monitor
 from optimiser.search.sites import SiteSearch
-from optimiser.search.stopping import Monitor
 from scenarios.base.arrays import Ints
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import Sample, stream
-from twin.recourse.evaluator import Evaluator
-from twin.recourse.flow import FlowEvaluator
+from scenarios.uncertainty.sampling import stream
 
 TRIALS = 100
 SHORT_RUNS = 100
@@ -19,13 +15,11 @@ CLOSED_SHARE = 0.3
 
 
 class PaperSimILS:
-    def __init__(self, problem: Problem, goal: Goal, evaluator: Evaluator, monitor: Monitor) -> None:
-        self.problem, self.goal, self.evaluator, self.monitor = problem, goal, evaluator, monitor
-        self.rng = stream(monitor.search.seed, "paper")
-        self.flow = FlowEvaluator(problem)
-        self.mean = Sample(problem.demand.mean[None])
-        self.sites = SiteSearch(problem, problem.demand.mean, self.rng, monitor.clock)
-        self.short = search_sample(problem, evaluator, SHORT_RUNS, monitor.search.seed, "paper")
+    def __init__(self, brief: Brief, monitor: Monitor) -> None:
+        self.brief, self.data, self.hindsight, self.monitor = brief, brief.parts.data, brief.parts.hindsight, monitor
+        self.rng = stream(brief.search.seed, "paper")
+        self.sites = SiteSearch(brief.parts, self.data.demand.mean, self.rng, monitor.clock)
+        self.short = brief.sample(min(SHORT_RUNS, brief.most_periods), "paper")
 
     def run(self) -> list[Plan]:
         """Returns each plan that was once the best, latest first, for the long simulation."""
@@ -42,32 +36,31 @@ class PaperSimILS:
 
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly; a customer's regular sites are those it uses most, then the cheapest."""
-        relaxed = Plan.all_regular(self.problem, np.sort(sites))
-        flows = self.flow.mean_flows(relaxed, self.mean)
-        order = np.lexsort((self.problem.lane_cost[:, relaxed.sites], -flows[:, :-1]))
-        plan = Plan(relaxed.sites, np.ascontiguousarray(order.argsort() < self.problem.settings.max_regular))
-        return plan, plan.fixed_cost(self.problem.network) + self.flow.evaluate(plan, self.mean).cost[0]
+        data, sites, mean = self.data, np.sort(sites), self.sites.mean
+        flows = self.hindsight.mean_flows(Plan(sites, np.ones((data.customer_count, len(sites)), dtype=bool)), mean)
+        order = np.lexsort((data.lane_cost[:, sites], -flows[:, :-1]))
+        plan = Plan(sites, np.ascontiguousarray(order.argsort() < data.max_regular))
+        return plan, data.fixed_cost[sites].sum() + self.hindsight.evaluate(plan, mean).cost[0]
 
     def _local_search(self, sites: Ints) -> tuple[Plan, float]:
-        problem = self.problem
+        data = self.data
         plan, cost = self._assign(sites)
         for _ in range(TRIALS):
             if self.monitor.clock.expired:
                 break
             closes, opens = ((0, 1), (1, 0), (1, 1))[self.rng.integers(3)]
-            leaving = self.rng.permutation(plan.sites[~problem.must_open[plan.sites]])[:closes]
-            entering = self.rng.permutation(np.setdiff1d(np.flatnonzero(problem.may_open), plan.sites))[:opens]
+            leaving = self.rng.permutation(plan.sites[~data.must_open[plan.sites]])[:closes]
+            entering = self.rng.permutation(np.setdiff1d(np.flatnonzero(data.may_open), plan.sites))[:opens]
             trial = np.union1d(np.setdiff1d(plan.sites, leaving), entering)
-            if problem.min_open <= len(trial) <= problem.max_open and self.sites.solve(trial).bound < cost:
+            if data.min_open <= len(trial) <= data.max_open and self.sites.solve(trial).bound < cost:
                 plan, cost = min((plan, cost), self._assign(trial), key=lambda pair: pair[1])
         return plan, cost
 
     def _perturb(self, sites: Ints) -> Ints:
-        optional = self.rng.permutation(sites[~self.problem.must_open[sites]])
-        opened = self.problem.must_open.copy()
+        optional = self.rng.permutation(sites[~self.data.must_open[sites]])
+        opened = self.data.must_open.copy()
         opened[optional[max(1, round(CLOSED_SHARE * len(sites))) :]] = True
         return self.sites.cover(opened, self.rng.permutation(len(opened)))
 
     def _simulate(self, plan: Plan) -> float:
-        outcomes = self.evaluator.evaluate(plan, self.short)
-        return self.goal.score(plan.fixed_cost(self.problem.network), outcomes, len(plan.regular))
+        return self.brief.score(plan, self.brief.evaluator.evaluate(plan, self.short))

@@ -1,88 +1,97 @@
-"""Search over regular sets for one open set: choice by sampled flows, then dual-priced swaps."""
+"""Search over regular sets for one open set: choice by sampled flows, then swaps ranked by the duals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from optimiser.search.params import Goal
-from optimiser.search.stopping import Clock
-from optimiser.search.swap_bounds import bound_swaps
+from optimiser.params import Goal
+from optimiser.search.parts import Parts
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.compiled import OpenNetwork
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
-from twin.recourse.evaluator import Outcomes
-from twin.recourse.flow import FlowEvaluator, allocate, clearing_prices, cores
+from twin.recourse.outcomes import Outcomes
+from twin.runtime.stopping import Clock
 
-SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
-SCREEN = 48  # periods on which a swap must look hopeful before the rest are solved
-NEGLIGIBLE = 2e-7  # share of total cost that is not worth a trial
+SCREENS = (48, 288)  # periods after which a swap must look hopeful for the rest to be solved
+HOPELESS = 1.2  # standard errors by which it must have raised the cost to be dropped there
+NEGLIGIBLE, NEGLIGIBLE_CUSTOMERS = 2e-7, 50  # share of total cost not worth a trial, and less with more customers
+RETRY = 1.5  # a swap that failed is tried again when it promises this many times as much
+KINSHIP = 0.25  # share of a customer's flow that a lane counts for by being regular in a similar plan
+GROUP_SHARE = 100  # one customer in this many swaps at once, while that works
+RANKED, MOVED = 16, 4  # groups of swaps in one ranking, and how many may be made before ranking again
 
 Swap = tuple[int, int, int]  # customer, column that leaves, column that enters
 
 
 @dataclass(frozen=True)
 class State:
-    regular: Bools
-    table: Floats
-    start_price: Floats
+    network: OpenNetwork
+    start: Floats  # duals at mean demand
     outcomes: Outcomes
     score: float
+
+    @property
+    def regular(self) -> Bools:
+        return self.network.regular
 
 
 class RegularSearch:
     """Improves r_ij on one sample. Every customer keeps R regular sites, since more never cost more."""
 
-    def __init__(self, problem: Problem, goal: Goal, sites: Ints, sample: Sample, clock: Clock) -> None:
-        self.problem, self.goal, self.sites, self.sample, self.clock = problem, goal, sites, sample, clock
-        self.flow = FlowEvaluator(problem)
-        self.size = min(problem.settings.max_regular, len(sites))
-        self.lanes = problem.lane_cost.take(sites, axis=1)
-        self.overflow = Plan(sites, np.zeros(self.lanes.shape, dtype=bool)).cost_table(problem)
-        self.capacity = problem.network.capacity[sites]
-        self.supply = self.capacity[None] if sample.capacity is None else sample.capacity.take(sites, axis=1)
-        self.fixed_cost = float(problem.network.fixed_cost[sites].sum())
+    def __init__(self, parts: Parts, goal: Goal, sites: Ints, sample: Sample, clock: Clock) -> None:
+        self.data, self.recourse = parts.data, parts.recourse
+        self.goal, self.sites, self.sample, self.clock = goal, sites, sample, clock
+        self.mover = parts.regular_moves(parts.data, sites, sample)
+        self.size, self.lanes = self.mover.size, self.mover.lanes
         self.failed: dict[Swap, float] = {}  # the gain each rejected swap had promised
+
+    @cached_property
+    def _relaxation(self) -> tuple[Floats, Floats]:
+        """With every lane regular: each lane's share of its customer's flow, and its cost with the mean dual."""
+        network = self.data.open(self.sites)
+        flows = np.zeros_like(network.unit_cost)
+        outcomes = self.recourse.solve(network, self.sample, self._start(network), flows)
+        shares = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
+        return shares, self.lanes + outcomes.dual.mean(axis=0)
 
     def choose(self, like: Plan | None = None) -> State:
         """Regular sets by the flows when every lane is regular, keeping those of `like` that are still open."""
         if self.size == len(self.sites):
             return self.state(np.ones(self.lanes.shape, dtype=bool))
-        flows = np.zeros_like(self.overflow)
-        relaxed = self.flow.evaluate(Plan.all_regular(self.problem, self.sites), self.sample, flows=flows)
-        used = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
+        used, charged = self._relaxation
         if like is not None:
             _, here, there = np.intersect1d(self.sites, like.sites, return_indices=True)
-            used[:, here] += 0.25 * like.regular[:, there]
-        order = np.lexsort((self.lanes + relaxed.price.mean(axis=0), -used.round(9)))
+            used = used.copy()
+            used[:, here] += KINSHIP * like.regular[:, there]
+        order = np.lexsort((charged, -used.round(9)))
         regular = np.zeros(self.lanes.shape, dtype=bool)
         np.put_along_axis(regular, order[:, : self.size], True, axis=1)
         return self.state(regular)
 
     def state(self, regular: Bools) -> State:
-        table = Plan(self.sites, regular).cost_table(self.problem)
-        start = clearing_prices(table, self.problem.demand.mean, self.capacity)
-        outcomes = allocate(table, self.sample.demand, self.supply, start, regular, threads=cores())
-        return State(regular, table, start, outcomes, self._score(outcomes))
+        network = self.data.open(self.sites, regular)
+        start = self._start(network)
+        outcomes = self.recourse.solve(network, self.sample, start)
+        return State(network, start, outcomes, self._score(network, outcomes))
 
-    def _score(self, outcomes: Outcomes) -> float:
-        return self.goal.score(self.fixed_cost, outcomes, len(self.lanes))
+    def _start(self, network: OpenNetwork) -> Floats:
+        return self.recourse.starting_duals(network, self.data.demand.mean)
+
+    def _score(self, network: OpenNetwork, outcomes: Outcomes) -> float:
+        return self.goal.score(network.fixed_cost, outcomes, len(self.lanes))
 
     def swaps(self, state: State, count: int) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
         if self.size == len(self.sites):
             return []
-        priced = np.where(state.regular, -np.inf, self.lanes + state.outcomes.price.mean(axis=0))
-        shortlist = np.ascontiguousarray(np.argsort(priced, axis=1, kind="stable")[:, : self.size + SHORTLIST])
-        gain = np.zeros((len(shortlist), self.size, shortlist.shape[1]))
-        demand, price = self.sample.demand, state.outcomes.price
-        bound_swaps(self.lanes, self.overflow, self.problem.gamma, shortlist, demand, self.capacity, price, gain)
-        gain /= len(demand)
-        hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / 50))
+        shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual)
+        hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / NEGLIGIBLE_CUSTOMERS))
         found = []
         for i, a, b in hopeful[np.argsort(-gain[tuple(hopeful.T)], kind="stable")].tolist():
             swap = (i, int(shortlist[i, a]), int(shortlist[i, b]))
-            if gain[i, a, b] > 1.5 * self.failed.get(swap, 0.0):
+            if gain[i, a, b] > RETRY * self.failed.get(swap, 0.0):
                 found.append((float(gain[i, a, b]), swap))
                 if len(found) == count:
                     break
@@ -90,36 +99,33 @@ class RegularSearch:
 
     def attempt(self, state: State, swaps: list[Swap], force: bool = False) -> State | None:
         """The state after the swaps, if it is better. Periods whose duals show no effect are not solved again."""
-        regular, table, price = state.regular.copy(), state.table.copy(), state.outcomes.price
-        affected = np.zeros(len(price), dtype=bool)
+        regular, cost, dual = state.regular.copy(), state.network.unit_cost.copy(), state.outcomes.dual
+        affected = np.zeros(len(dual), dtype=bool)
         for i, leaves, enters in swaps:
-            paid = np.minimum((table[i, :-1] + price).min(axis=1), self.problem.gamma) * (1 + 1e-9)
-            affected |= (table[i, leaves] + price[:, leaves] <= paid) | (
-                self.lanes[i, enters] + price[:, enters] <= paid
-            )
+            paid = np.minimum((cost[i, :-1] + dual).min(axis=1), self.data.gamma) * (1 + 1e-9)
+            affected |= (cost[i, leaves] + dual[:, leaves] <= paid) | (self.lanes[i, enters] + dual[:, enters] <= paid)
             regular[i, leaves], regular[i, enters] = False, True
-            table[i, leaves], table[i, enters] = self.overflow[i, leaves], self.lanes[i, enters]
-        rows, outcomes = np.flatnonzero(affected), state.outcomes
-        for part in np.split(rows, (SCREEN, 6 * SCREEN)):
+            cost[i, leaves], cost[i, enters] = self.mover.overflow[i, leaves], self.lanes[i, enters]
+        network, outcomes = replace(state.network, regular=regular, unit_cost=cost), state.outcomes
+        for part in np.split(np.flatnonzero(affected), SCREENS):
             if not len(part):
                 break
-            supply = self.supply[part] if len(self.supply) > 1 else self.supply
-            solved = allocate(table, self.sample.demand[part], supply, state.start_price, regular, threads=cores())
+            solved = self.recourse.solve(network, self.sample.take(part), state.start)
             change = solved.cost - state.outcomes.cost[part]
-            if not force and self.goal.plain and change.mean() > 1.2 * change.std() / np.sqrt(len(part)):
+            if not force and self.goal.plain and change.mean() > HOPELESS * change.std() / np.sqrt(len(part)):
                 return None
             outcomes = outcomes.patched(part, solved)
-        score = self._score(outcomes)
+        score = self._score(network, outcomes)
         if not force and score >= state.score * (1 - 1e-12):
             return None
-        return State(regular, table, clearing_prices(table, self.problem.demand.mean, self.capacity), outcomes, score)
+        return State(network, self._start(network), outcomes, score)
 
     def descend(self, state: State, trials: int) -> State:
         """Try swaps, many customers at once while that works, until none is left or `trials` are spent."""
-        group = max(1, len(self.lanes) // 100)
-        while trials > 0 and not self.clock.expired and (ranked := self.swaps(state, 16 * group)):
+        group = max(1, len(self.lanes) // GROUP_SHARE)
+        while trials > 0 and not self.clock.expired and (ranked := self.swaps(state, RANKED * group)):
             moved: set[int] = set()
-            while ranked and trials > 0 and len(moved) < 4 * group and not self.clock.expired:
+            while ranked and trials > 0 and len(moved) < MOVED * group and not self.clock.expired:
                 batch = list({swap[0]: (gain, swap) for gain, swap in reversed(ranked[:group])}.values())
                 better = self.attempt(state, [swap for _, swap in batch])
                 trials -= 1

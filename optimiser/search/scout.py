@@ -11,20 +11,22 @@ from dataclasses import replace
 import numpy as np
 
 from optimiser.bounds.branching import Node, Tree
-from optimiser.bounds.lagrangian import CLOSED, OPEN
+from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN
 from optimiser.search.sites import OpenSet, SiteSearch
-from scenarios.uncertainty.sampling import Sample
+from scenarios.design.compiled import Feature, Part
 
+TOLERANCE, PROOF_TOLERANCE = 1e-7, 1e-6  # shares of cost that the tree, and a proof, may leave open
 VISITS = 6  # nodes in each round
 CLOSE_ENOUGH = 3e-3  # a rounded set within this share of the best is worth a descent
 
 
-class Scout:
+class Scout(Part):
+    handles = frozenset({Feature.REGULAR_LIMIT})
+
     def __init__(self, sites: SiteSearch, start: OpenSet) -> None:
         self.sites = sites
-        every_lane = sites.problem.settings.changed(max_regular=len(sites.capacity))
-        relaxed = replace(sites.problem, settings=every_lane)
-        self.tree = Tree(relaxed, Sample(sites.demand[None]), sites.relaxed(start), 1e-7)
+        relaxed = replace(sites.data, max_regular=sites.data.site_count)
+        self.tree = Tree(relaxed, sites.parts.recourse, sites.mean, start.relaxed(relaxed), TOLERANCE)
         self.diving: Node | None = None
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:
@@ -35,18 +37,16 @@ class Scout:
                 return
             node, self.diving = self.diving or heapq.heappop(tree.heap), None
             visit = tree.visit(node)
-            tree.settled = min(tree.settled, visit.finished)
+            tree.take(visit._replace(nodes=visit.nodes[1:]))
             if not visit.nodes:
                 continue
-            self.diving, *others = visit.nodes
-            for other in others:
-                heapq.heappush(tree.heap, other)
+            self.diving = visit.nodes[0]
             order = np.argsort(-visit.opening, kind="stable")
-            sure = order[visit.opening[order] > 0.5][: sites.problem.max_open - (node.status == OPEN).sum()]
+            sure = order[visit.opening[order] > 0.5][: sites.data.max_open - (node.status == OPEN).sum()]
             opened = node.status == OPEN
             opened[sure] = True
             rounded = sites.solve(sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")]))
-            if rounded.bound < tree.incumbent * (1 + CLOSE_ENOUGH) or node.status.max() < CLOSED:
+            if rounded.bound < tree.incumbent * (1 + CLOSE_ENOUGH) or np.all(node.status == FREE):
                 rounded = sites.descend(rounded)
             tree.improve(rounded.bound)
             yield rounded
@@ -57,4 +57,4 @@ class Scout:
 
     def proves(self, cost: float) -> bool:
         """Whether no layout can cost less at mean demand."""
-        return self.finished and cost <= self.tree.bound * (1 + 1e-6)
+        return self.finished and cost <= self.tree.bound * (1 + PROOF_TOLERANCE)

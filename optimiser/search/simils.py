@@ -18,19 +18,25 @@ from itertools import count, islice
 import numpy as np
 
 from optimiser.mip.core import solve_core
-from optimiser.search.judge import Judge, search_sample
-from optimiser.search.params import Goal
+from optimiser.mip.formulation import ExtensiveForm
+from optimiser.search.judge import Brief, Judge
+from optimiser.search.monitor import REAL_GAIN, Monitor
 from optimiser.search.regular import RegularSearch, State
 from optimiser.search.scout import Scout
 from optimiser.search.sites import OpenSet, SiteSearch
-from optimiser.search.stopping import Monitor
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import stream
-from twin.recourse.evaluator import Evaluator, Outcomes
-from twin.recourse.flow import FlowEvaluator
+from scenarios.uncertainty.sampling import SampleSize, stream
 
+SHORT, LONG = SampleSize(40_000, 16, 256), SampleSize(300_000, 32, 2048)
 ELITE = 8
+RIVALS = 3  # a design must be among this many best on the short sample to reach the long one
+NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued
+RETURN_TO_BEST = 0.1  # chance in an iteration that the base becomes the best design
+FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 60  # swaps tried on the way up the ladder ...
+RESUMED_TRIALS, KICKED_TRIALS = 30, 20  # ... and on a leading design afterwards
+FIRST_HOPE, KICKED_HOPE = 0.3, 0.15  # share of the distance to its bound that further swaps may gain
+CORE_SETS = 20  # leading open sets whose sites go to the closing HiGHS solve
+WORTH_POLISH = 1e-4  # share of cost by which the best design must exceed the best bound for that solve
 SIMULATED = 12  # open sets that reach the second rung in an iteration
 TEMPERATURE = 1e-3  # share of cost by which the base typically may worsen
 
@@ -67,20 +73,17 @@ class Ladder:
 
 
 class SimILS:
-    def __init__(self, problem: Problem, goal: Goal, evaluator: Evaluator, monitor: Monitor) -> None:
-        self.problem, self.goal, self.evaluator, self.monitor = problem, goal, evaluator, monitor
-        self.clock, self.customers = monitor.clock, len(problem.network.customers)
-        self.rng = stream(monitor.search.seed, monitor.stage, "moves")
-        self.flow = FlowEvaluator(problem)
-        seed = monitor.search.seed
-        long = int(np.clip(300_000 // self.customers, 32, 2048))
-        short = (
-            int(np.clip(40_000 // self.customers, 16, 256)) if goal.plain and evaluator.exact_recourse else long // 2
-        )
-        self.short = evaluator.outlook(search_sample(problem, evaluator, short, seed, "short"))
-        self.long = evaluator.outlook(search_sample(problem, evaluator, long, seed, "long"))
-        self.judge = Judge(problem, goal, evaluator, long, seed, "verdict")
-        self.sites = SiteSearch(problem, self.short.demand.mean(axis=0), self.rng, self.clock)
+    def __init__(self, brief: Brief, monitor: Monitor) -> None:
+        self.brief, self.monitor, self.clock = brief, monitor, monitor.clock
+        self.parts, self.data, self.goal = brief.parts, brief.parts.data, brief.goal
+        self.rng = stream(brief.search.seed, monitor.stage, "moves")
+        self.bounds_are_tight = brief.goal.plain and brief.evaluator.exact_recourse
+        long = LONG.periods(self.data.customer_count)
+        short = SHORT.periods(self.data.customer_count) if self.bounds_are_tight else long // 2
+        self.short = brief.evaluator.outlook(brief.sample(short, "short"))
+        self.long = brief.evaluator.outlook(brief.sample(long, "long"))
+        self.judge = Judge(brief, long, "verdict")
+        self.sites = SiteSearch(self.parts, self.short.demand.mean(axis=0), self.rng, self.clock)
         self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
         self.queued = 0
         self.relaxed: dict[OpenSet, float] = {}
@@ -95,7 +98,7 @@ class SimILS:
         base = self.sites.solve(known[0].sites) if known else self.sites.descend(self.sites.construct())
         self._design(base)
         self._report()
-        scout = Scout(self.sites, base) if len(self.short) == 1 else None
+        scout = Scout(self.sites, base) if len(self.short) == 1 and Scout.supports(self.data) else None
         for _ in self.monitor:
             found = self.sites.descend(self.sites.perturb(base))
             if scout:
@@ -105,22 +108,22 @@ class SimILS:
             best = self.elite[0]
             self._climb()
             self._kick()
-            if self.elite[0] is not best or self.rng.random() < 0.1:
+            if self.elite[0] is not best or self.rng.random() < RETURN_TO_BEST:
                 base = self.elite[0].open_set
             self._report()
             self.monitor.proven = scout is not None and scout.proves(self.elite[0].verdict)
         plans = [design.plan for design in self.elite]
-        if polish and (polished := self._polish()):
+        if polish and ExtensiveForm.supports(self.data) and (polished := self._polish()):
             plans.insert(0, polished)
         return [*plans, *known]
 
     def _polish(self) -> Plan | None:
         """Where the limit on regular sites costs something, HiGHS packs customers better than swaps do."""
         best = self.elite[0]
-        leading = heapq.nsmallest(20, self.sites.known.values(), key=lambda open_set: open_set.bound)
-        if self.clock.expired or best.verdict < leading[0].bound * (1 + 1e-4):
+        leading = heapq.nsmallest(CORE_SETS, self.sites.known.values(), key=lambda open_set: open_set.bound)
+        if self.clock.expired or best.verdict < leading[0].bound * (1 + WORTH_POLISH):
             return None
-        plan = solve_core(self.problem, best.plan, [open_set.sites for open_set in leading], self.clock)
+        plan = solve_core(self.data, self.parts.recourse, best.plan, [one.sites for one in leading], self.clock)
         if plan is None or (score := self.judge.score(plan)) >= best.verdict:
             return None
         self.monitor.record(score, plan)
@@ -133,7 +136,7 @@ class SimILS:
     def _cutoff(self) -> float:
         """The bound at which an open set has lost: the best design, plus what the evaluator adds to it."""
         best = self.elite[0]
-        if self.evaluator.exact_recourse and self.goal.plain:
+        if self.bounds_are_tight:
             return best.short_score * (1 - 1e-9)
         return max(best.short_score, best.verdict)
 
@@ -151,8 +154,8 @@ class SimILS:
 
     def _simulate(self, open_set: OpenSet) -> float:
         if open_set not in self.relaxed:
-            plan = self.sites.relaxed(open_set)
-            score = self._score(plan, self.flow.evaluate(plan, self.short, open_set.price))
+            plan = open_set.relaxed(self.data)
+            score = self.brief.score(plan, self.parts.hindsight.evaluate(plan, self.short, open_set.dual))
             if score < min(self.relaxed.values(), default=np.inf):
                 self._queue_neighbours(open_set)
             self.relaxed[open_set] = score
@@ -161,30 +164,27 @@ class SimILS:
 
     def _queue_neighbours(self, open_set: OpenSet) -> list[OpenSet]:
         """Spare capacity looks dear at mean demand, so the best sets' neighbours get a queue of their own."""
-        neighbours = self.sites.neighbours(open_set, 6)
+        neighbours = self.sites.neighbours(open_set, NEIGHBOURS)
         for neighbour in neighbours:
             self.beside_best.add(neighbour.bound, neighbour)
         return neighbours
 
-    def _score(self, plan: Plan, outcomes: Outcomes) -> float:
-        return self.goal.score(plan.fixed_cost(self.problem.network), outcomes, self.customers)
-
     def _design(self, open_set: OpenSet) -> None:
         if open_set in self.designs:
             return
-        search = RegularSearch(self.problem, self.goal, open_set.sites, self.short, self.clock)
+        search = RegularSearch(self.parts, self.goal, open_set.sites, self.short, self.clock)
         state = search.choose()
         if self.elite:
             state = min(state, search.choose(self.elite[0].plan), key=lambda s: s.score)
-        state = search.descend(state, 10)
+        state = search.descend(state, FIRST_TRIALS)
         rivals = sorted(design.short_score for design in self.designs.values())
-        rival = rivals[2] if len(rivals) > 2 else np.inf
-        if state.score - 0.3 * (state.score - self._simulate(open_set)) < rival:
-            state = search.descend(state, 50)
+        rival = rivals[RIVALS - 1] if len(rivals) >= RIVALS else np.inf
+        if state.score - FIRST_HOPE * (state.score - self._simulate(open_set)) < rival:
+            state = search.descend(state, SHORT_TRIALS)
         design = self.designs[open_set] = Design(open_set, Plan(open_set.sites, state.regular), state.score)
         if state.score < rival or (not self.goal.plain and state.score < self._cutoff):
-            search = RegularSearch(self.problem, self.goal, open_set.sites, self.long, self.clock)
-            self._judge(design, search, search.descend(search.state(state.regular), 60))
+            search = RegularSearch(self.parts, self.goal, open_set.sites, self.long, self.clock)
+            self._judge(design, search, search.descend(search.state(state.regular), LONG_TRIALS))
 
     def _kick(self) -> None:
         """Perturb the regular sets of a leading design, unless its bound shows they cannot get better."""
@@ -192,16 +192,17 @@ class SimILS:
         hopeful = [
             design
             for design in self.elite
-            if design.verdict - 0.15 * (design.short_score - self.relaxed[design.open_set]) < best.verdict * (1 - 1e-5)
+            if design.verdict - KICKED_HOPE * (design.short_score - self.relaxed[design.open_set])
+            < best.verdict * (1 - REAL_GAIN)
         ]
         if hopeful and not self.clock.expired:
             design = best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
             assert design.refined is not None
             search, state = design.refined
             design.kicks += 1
-            better = search.descend(state, 30)
+            better = search.descend(state, RESUMED_TRIALS)
             if better is state:
-                better = search.kick(state, self.rng, 20)
+                better = search.kick(state, self.rng, KICKED_TRIALS)
             if better is not state:
                 self._judge(design, search, better)
 
@@ -212,7 +213,7 @@ class SimILS:
         design.refined = search, state
         if verdict < design.verdict:
             design.plan, design.verdict = plan, verdict
-            design.short_score = self._score(plan, self.flow.evaluate(plan, self.short))
+            design.short_score = self.brief.score(plan, self.parts.hindsight.evaluate(plan, self.short))
         self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda d: d.verdict)
         for dropped in self.elite[ELITE:]:
             dropped.refined = None

@@ -5,74 +5,81 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimiser.search.move_bounds import bound_moves
-from optimiser.search.stopping import Clock
+from optimiser.search.parts import Parts
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
+from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
-from twin.recourse.flow import allocate, clearing_prices, in_threads
+from scenarios.uncertainty.sampling import Sample
+from twin.runtime.stopping import Clock
+from twin.runtime.threads import in_threads
 
 TRIALS = 60  # neighbours solved before a set counts as a local optimum
 LARGE, GROUP = 30_000, 4  # lanes of an open set above which neighbours are solved in groups, and how many
 TOLERANCE = 1e-9
+SWAPS_EACH = 3  # among the neighbours of a set, for each opening and closing
+MOST_CLOSED = 4  # by one perturbation
+NEARNESS = 3.0  # added to a site's rank by cost, so that the nearest few are about equally likely to be perturbed
+SPREADS = (0.5, 2.0)  # powers of the noise on that rank: a local perturbation, and a scattered one
 
 
 @dataclass(eq=False)
 class OpenSet:
-    """Open sites with their deterministic cost and capacity prices."""
+    """Open sites with their deterministic cost and capacity duals."""
 
     sites: Ints
     bound: float
-    price: Floats
+    dual: Floats
     improved: "OpenSet | None" = None  # the next step downhill; itself at a local optimum
+
+    def relaxed(self, data: Compiled) -> Plan:
+        """The plan in which every lane is regular."""
+        return Plan(self.sites, np.ones((data.customer_count, len(self.sites)), dtype=bool))
 
 
 class SiteSearch:
     """Construction, open/close/swap descent and perturbation, with every open set solved only once."""
 
-    def __init__(self, problem: Problem, demand: Floats, rng: np.random.Generator, clock: Clock) -> None:
-        self.problem, self.demand, self.rng, self.clock = problem, demand, rng, clock
-        self.capacity = np.minimum(problem.network.capacity, 2 * demand.sum())
-        self.by_site = np.ascontiguousarray(problem.lane_cost.T)
+    def __init__(self, parts: Parts, demand: Floats, rng: np.random.Generator, clock: Clock) -> None:
+        self.parts, self.data, self.demand, self.rng, self.clock = parts, parts.data, demand, rng, clock
+        self.mean = Sample(demand[None])
+        self.mover = parts.site_moves(parts.data, demand)
+        self.capacity, self.by_site = self.mover.capacity, self.mover.by_site
         self.known: dict[bytes, OpenSet] = {}
         m = len(self.capacity)
         self.shortfall = np.zeros((m + 1, m + 1))  # by how much each move last missed its bound
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
-        """The record of an open set, warm-started from a neighbour's prices."""
+        """The record of an open set, warm-started from a neighbour's duals."""
         return self._solve_all([sites], near)[0]
 
     def _solve_all(self, sets: list[Ints], near: OpenSet | None) -> list[OpenSet]:
         ordered = [np.sort(sites).astype(np.int64) for sites in sets]
         new = {sites.tobytes(): sites for sites in ordered if sites.tobytes() not in self.known}
         run = in_threads if len(new) > 1 else map
-        self.known.update(zip(new, run(lambda sites: self._price(sites, near), new.values()), strict=True))
+        self.known.update(zip(new, run(lambda sites: self._solve_new(sites, near), new.values()), strict=True))
         return [self.known[sites.tobytes()] for sites in ordered]
 
-    def _price(self, sites: Ints, near: OpenSet | None) -> OpenSet:
-        table = np.empty((len(self.demand), len(sites) + 1))
-        table[:, :-1], table[:, -1] = self.by_site[sites].T, self.problem.gamma
-        capacity = self.capacity[sites]
-        start = clearing_prices(table, self.demand, capacity) if near is None else self._warm_prices(sites, near)
-        outcome = allocate(table, self.demand[None], capacity[None], start)
-        cost = self.problem.network.fixed_cost[sites].sum() + outcome.cost[0]
-        return OpenSet(sites, float(cost), outcome.price[0])
+    def _solve_new(self, sites: Ints, near: OpenSet | None) -> OpenSet:
+        network, recourse = self.data.open(sites), self.parts.recourse
+        start = recourse.starting_duals(network, self.demand) if near is None else self._warm_duals(sites, near)
+        outcome = recourse.solve(network, self.mean, start)
+        return OpenSet(sites, network.fixed_cost + float(outcome.cost[0]), outcome.dual[0])
 
-    def _warm_prices(self, sites: Ints, near: OpenSet) -> Floats:
-        """The neighbour's prices. On a large network, a new site gets the price at which it would just fill."""
-        price = np.full(len(self.capacity), np.nan)
-        price[near.sites] = near.price
-        price = price[sites]
-        new = np.isnan(price)
+    def _warm_duals(self, sites: Ints, near: OpenSet) -> Floats:
+        """The neighbour's duals. On a large network, a new site gets the dual at which it would just fill."""
+        dual = np.full(len(self.capacity), np.nan)
+        dual[near.sites] = near.dual
+        dual = dual[sites]
+        new = np.isnan(dual)
         if not self._is_large(sites) or new.all():
-            return np.where(new, near.price.mean(), price)
-        paid = (self.by_site[sites[~new]] + price[~new, None]).min(axis=0).clip(max=self.problem.gamma)
+            return np.where(new, near.dual.mean(), dual)
+        paid = (self.by_site[sites[~new]] + dual[~new, None]).min(axis=0).clip(max=self.data.gamma)
         for column in np.flatnonzero(new):
             profit = paid - self.by_site[sites[column]]
             order = np.argsort(-profit, kind="stable")
             last = np.searchsorted(self.demand[order].cumsum(), self.capacity[sites[column]])
-            price[column] = max(profit[order[last]], 0.0) if last < len(order) else 0.0
-        return price
+            dual[column] = max(profit[order[last]], 0.0) if last < len(order) else 0.0
+        return dual
 
     def _is_large(self, sites: Ints) -> bool:
         return len(sites) * len(self.demand) > LARGE
@@ -80,35 +87,20 @@ class SiteSearch:
     def construct(self) -> OpenSet:
         """Open random sites until capacity covers mean demand."""
         order = self.rng.permutation(len(self.capacity))
-        return self.solve(self.cover(self.problem.must_open.copy(), order))
+        return self.solve(self.cover(self.data.must_open.copy(), order))
 
-    def cover(self, opened: Bools, order: Ints, slack: float = 1.0) -> Ints:
-        """Open sites in `order` until there are enough and they hold `slack` times mean demand."""
-        needed = slack * self.demand.sum() - self.capacity[opened].sum()
+    def cover(self, opened: Bools, order: Ints) -> Ints:
+        """Open sites in `order` until there are enough and they hold mean demand."""
+        needed = self.demand.sum() - self.capacity[opened].sum()
         count = int(opened.sum())
-        for j in order[~opened[order] & self.problem.may_open[order]]:
-            if count >= self.problem.max_open or (needed <= 0 and count >= self.problem.min_open):
+        for j in order[~opened[order] & self.data.may_open[order]]:
+            if count >= self.data.max_open or (needed <= 0 and count >= self.data.min_open):
                 break
             opened[j], needed, count = True, needed - self.capacity[j], count + 1
         return np.flatnonzero(opened)
 
     def moves(self, current: OpenSet) -> Floats:
-        """A lower bound on the change in cost, laid out as in `bound_moves`; infinite for illegal moves."""
-        problem, sites, m = self.problem, current.sites, len(self.capacity)
-        change = np.empty((len(sites) + 1, m + 1))
-        dearest = bound_moves(self.by_site, self.demand, self.capacity, sites, current.price, problem.gamma, change)
-        fixed, capacity = np.append(problem.network.fixed_cost, 0), np.append(self.capacity, 0)
-        closed = np.append(sites, m)
-        change += fixed - fixed[closed, None]
-        uncovered = self.demand.sum() - capacity[sites].sum() + capacity[closed, None] - capacity
-        change += np.maximum(uncovered, 0) * (problem.gamma - dearest[:, None])  # all prices can rise this far
-        change[:, sites] = change[:, np.flatnonzero(~problem.may_open)] = change[-1, -1] = np.inf
-        change[np.flatnonzero(problem.must_open[sites])] = np.inf
-        if len(sites) >= problem.max_open:
-            change[-1] = np.inf
-        if len(sites) <= problem.min_open:
-            change[:, -1] = np.inf
-        return change
+        return self.mover.changes(current.sites, current.dual)
 
     def _apply(self, current: OpenSet, moves: list[tuple[int, int]]) -> Iterator[OpenSet]:
         """The neighbours at (row, column) pairs of `moves`, solved a few at a time where threads pay."""
@@ -116,9 +108,11 @@ class SiteSearch:
         for first in range(0, len(moves), group):
             if self.clock.expired:
                 return
-            kept = current.sites.tolist()
-            sets = [kept[:row] + kept[row + 1 :] + [site] * (site < m) for row, site in moves[first : first + group]]
-            yield from self._solve_all(list(map(np.array, sets)), current)
+            sets = []
+            for row, site in moves[first : first + group]:
+                kept = [j for at, j in enumerate(current.sites.tolist()) if at != row]
+                sets.append(np.array([*kept, site] if site < m else kept))
+            yield from self._solve_all(sets, current)
 
     def _step(self, current: OpenSet) -> OpenSet:
         """The first better neighbour, or `current`. A move's promise is discounted by its last shortfall."""
@@ -141,14 +135,14 @@ class SiteSearch:
         return current
 
     def neighbours(self, current: OpenSet, each: int) -> list[OpenSet]:
-        """The most promising openings and closings, `each` of them, and three times as many swaps."""
+        """The most promising openings and closings, `each` of them, and `SWAPS_EACH` times as many swaps."""
         change = self.moves(current)
         k, m = len(current.sites), len(self.capacity)
         found = []
         for top, left, part, count in (
             (k, 0, change[k:], each),
             (0, m, change[:, m:], each),
-            (0, 0, change[:k, :m], 3 * each),
+            (0, 0, change[:k, :m], SWAPS_EACH * each),
         ):
             for at in np.argsort(part, axis=None, kind="stable")[:count]:
                 row, column = divmod(int(at), part.shape[1])
@@ -158,18 +152,15 @@ class SiteSearch:
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Close a few sites around a random customer and open others, favouring those nearby."""
-        problem, rng = self.problem, self.rng
+        data, rng = self.data, self.rng
         cost = self.by_site[:, rng.integers(len(self.demand))]
-        closeness = ranks(cost) + 3.0
-        order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice((0.5, 2.0)))
+        closeness = ranks(cost) + NEARNESS
+        order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice(SPREADS))
         opened = np.zeros(len(cost), dtype=bool)
         opened[base.sites] = True
-        closing = order[opened[order] & ~problem.must_open[order]][: rng.integers(1, 5)]
-        others = order[~opened[order] & problem.may_open[order]]
+        closing = order[opened[order] & ~data.must_open[order]][: rng.integers(1, MOST_CLOSED + 1)]
+        others = order[~opened[order] & data.may_open[order]]
         opened[closing] = False
-        count = min(max(1, len(closing) + rng.integers(-1, 2)), problem.max_open - opened.sum())
+        count = min(max(1, len(closing) + rng.integers(-1, 2)), data.max_open - opened.sum())
         opened[others[:count]] = True
         return self.solve(self.cover(opened, np.concatenate((others, closing))), base)
-
-    def relaxed(self, open_set: OpenSet) -> Plan:
-        return Plan.all_regular(self.problem, open_set.sites)

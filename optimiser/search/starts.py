@@ -1,109 +1,114 @@
-"""One start of the search: first for mean demand, then under uncertainty."""
+"""The starts of the search. Each designs first for mean demand, then under uncertainty."""
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
 
-import numpy as np
-
-from optimiser.search.coarsening import coarsen
 from optimiser.search.compilation import compile_kernels
-from optimiser.search.judge import search_sample
+from optimiser.search.grouping import Grouping
+from optimiser.search.judge import Brief
+from optimiser.search.monitor import Monitor, Observer, Progress
 from optimiser.search.paper import PaperSimILS
-from optimiser.search.params import Goal, Search
 from optimiser.search.regular import RegularSearch
 from optimiser.search.simils import SimILS
-from optimiser.search.stopping import Clock, Monitor, Observer
-from scenarios.base.arrays import Bools, Ints
+from scenarios.base.arrays import Ints
+from scenarios.base.errors import RunError
+from scenarios.base.progress import current_watch, note, phase
 from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import stream
-from twin.recourse.evaluator import Evaluator
-from twin.recourse.flow import FlowEvaluator
 from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Executor, completed
+from twin.runtime.stopping import Clock, keeping_best
 
-BASELINE_SHARE, SEARCH_SHARE = 0.35, 0.88  # of the time limit; the rest is for the long simulations
-GROUPED_SHARE, ASSIGNMENT_PERIODS = 0.9, 48
-
-Packed = tuple[Ints, Bools]
+BASELINE_SHARE = 0.4  # of a start's time, for mean demand
+GROUPED_SHARE = 0.9  # of it, for the open sets of a large network
+ASSIGNMENT_PERIODS = 48  # on which its real customers then get their regular sites ...
+BASELINE_TRIALS, ASSIGNMENT_TRIALS = 10, 20  # ... by this many swaps
+PATIENCE = 10  # iterations without a gain, beyond one for each site
+TWIN_PATIENCE = 12
 
 
 @dataclass(frozen=True)
-class Task:
-    problem: Problem
-    search: Search
-    goal: Goal
-    evaluator: Evaluator
+class Found:
+    """What a start returns. Checkpoints store these fields, in this order."""
 
-
-class Found(NamedTuple):
-    """What a start returns, as plain data that can be checkpointed. `history` holds `Progress` fields."""
-
-    baseline: Packed
-    elite: list[Packed]
-    history: list[tuple[Any, ...]]
+    baseline: Plan
+    elite: list[Plan]
+    history: list[Progress]
     iterations: int
     stop_reason: str
 
 
-def run_numbered(task: Task, number: int) -> Found:
-    """Start `number` of several, with a seed and a time limit of its own."""
-    seed = int(stream(task.search.seed, "start", number).integers(2**31)) if number else task.search.seed
-    compile_kernels()
-    seeded = Task(task.problem, task.search.changed(seed=seed), task.goal, task.evaluator)
-    return run_start(seeded, Clock(task.search.time_limit or np.inf))
+def run_starts(brief: Brief, seconds: float, executor: Executor) -> list[Found]:
+    """Several starts, in order. A stop keeps the best of those under way, and a lost one does not lose the others."""
+    found: dict[int, Found] = {}
+    count = brief.search.starts
+    with phase("Starts", count) as running:
+        try:
+            for number, start in completed(executor, _numbered, (brief, seconds), range(count), current_watch().stop):
+                found[number] = start
+                running.advance()
+        except RunError as error:
+            if not found:
+                raise
+            note(f"{error} The design is the best of the {len(found)} of {count} starts that finished.")
+    return [found[number] for number in sorted(found)]
+
+
+def _numbered(shared: tuple[Brief, float], number: int) -> Found:
+    """Start `number` of several, with a seed and a clock of its own."""
+    brief, seconds = shared
+    seed = int(stream(brief.search.seed, "start", number).integers(2**31)) if number else brief.search.seed
+    compile_kernels(brief.parts.recourse)
+    with keeping_best():
+        return run_start(replace(brief, search=brief.search.changed(seed=seed)), Clock(seconds))
 
 
 def run_start(
-    task: Task, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
+    brief: Brief, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
 ) -> Found:
     """A large network's open sets are searched with its customers grouped; regular sets follow."""
-    problem, search = task.problem, task.search
-    on_groups = search.variant == "dctwin" and task.goal.plain and task.evaluator.exact_recourse
-    if not on_groups or (coarse := coarsen(problem)) is None:
-        return _search(task, clock, observer, checkpoint)
-    grouped = Task(coarse, search, task.goal, FlowEvaluator(coarse))
-    found = _search(grouped, clock.until(GROUPED_SHARE), observer, checkpoint)
+    data = brief.parts.data
+    on_groups = brief.search.variant == "dctwin" and brief.goal.plain and brief.evaluator.exact_recourse
+    if not on_groups or (grouped := Grouping.of(data)) is None:
+        return _search(brief, clock, observer, checkpoint)
+    found = _search(brief.relaxed_to(grouped), clock.until(GROUPED_SHARE), observer, checkpoint)
 
-    def assign(rules: Problem, sites: Ints, trials: int) -> Packed:
-        sample = search_sample(rules, FlowEvaluator(rules), ASSIGNMENT_PERIODS, search.seed, "assignment")
-        regular = RegularSearch(rules, task.goal, sites, sample, clock.until(SEARCH_SHARE))
-        return sites, regular.descend(regular.choose(), trials).regular
+    def assign(real: Brief, sites: Ints, trials: int) -> Plan:
+        regular = RegularSearch(real.parts, real.goal, sites, real.sample(ASSIGNMENT_PERIODS, "assignment"), clock)
+        return Plan(sites, regular.descend(regular.choose(), trials).regular)
 
-    baseline = assign(problem.at_mean_demand(), found.baseline[0], 10)
+    with phase("Assigning customers"):
+        baseline = assign(brief.relaxed_to(data.at_mean_demand()), found.baseline.sites, BASELINE_TRIALS)
+        best = assign(brief, found.elite[0].sites, ASSIGNMENT_TRIALS)
     reason = found.stop_reason.replace("proven optimal", "stalled")  # a proof for the groups is none for the network
-    return found._replace(baseline=baseline, elite=[assign(problem, found.elite[0][0], 20)], stop_reason=reason)
+    return replace(found, baseline=baseline, elite=[best], stop_reason=reason)
 
 
-def _search(task: Task, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> Found:
+def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> Found:
     """With a checkpoint, each stage saves its best layout as it improves, and resumes from it."""
-    problem, search, goal, evaluator = task.problem, task.search, task.goal, task.evaluator
+    data, search, exact_recourse = brief.parts.data, brief.search, brief.evaluator.exact_recourse
 
     def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
-        saved = checkpoint.load(name) if checkpoint else None
-        keep: Callable[[Plan], None] | None = (lambda plan: checkpoint.save(name, _pack(plan))) if checkpoint else None
-        monitor = Monitor(name, search, patience, clock.until(share), observer, keep)
-        return monitor, [Plan(*saved)] if saved else []
+        saved = checkpoint.load(name, Plan) if checkpoint else None
+        keep = partial(checkpoint.save, name) if checkpoint else None
+        return Monitor(name, search, patience, clock.until(share), observer, keep), [saved] if saved else []
 
-    patience = 10 + len(problem.network.sites)
-    monitor, resumed = stage("search", SEARCH_SHARE, search.stall or (patience if evaluator.exact_recourse else 12))
-    if search.variant == "dctwin" and problem.certain and evaluator.exact_recourse:
-        plans = SimILS(problem, goal, evaluator, monitor).run(resumed, polish=True)
-        baseline = plans[0]
+    patience = PATIENCE + data.site_count
+    monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))
+    if search.variant == "dctwin" and data.certain and exact_recourse:
+        with monitor.showing():
+            plans = SimILS(brief, monitor).run(resumed, polish=True)
+        return Found(plans[0], plans, monitor.history, monitor.iteration, monitor.ended)
+    opening, earlier = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
+    if earlier and resumed:
+        baseline = earlier[0]
     else:
-        opening, earlier = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
-        at_mean, single = problem.at_mean_demand(), problem.settings.max_regular == 1
-        if earlier and resumed:
-            baseline = earlier[0]
-        else:
-            baseline = SimILS(at_mean, Goal(), FlowEvaluator(at_mean), opening).run(earlier, polish=single)[0]
+        at_mean = brief.relaxed_to(data.at_mean_demand())
+        with opening.showing():
+            baseline = SimILS(at_mean, opening).run(earlier, polish=data.max_regular == 1)[0]
+    with monitor.showing():
         if search.variant == "paper":
-            plans = [*PaperSimILS(problem, goal, evaluator, monitor).run(), *resumed]
+            plans = [*PaperSimILS(brief, monitor).run(), *resumed]
         else:
-            plans = SimILS(problem, goal, evaluator, monitor).run([*resumed, baseline])
-    history = [astuple(progress) for progress in monitor.history]
-    return Found(_pack(baseline), [_pack(plan) for plan in plans], history, monitor.iteration, monitor.ended)
-
-
-def _pack(plan: Plan) -> Packed:
-    return plan.sites, plan.regular
+            plans = SimILS(brief, monitor).run([*resumed, baseline])
+    return Found(baseline, plans, monitor.history, monitor.iteration, monitor.ended)

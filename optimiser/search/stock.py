@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimiser.search.stopping import Clock
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 from twin.recourse.evaluator import Evaluator
+from twin.runtime.stopping import Clock
 from twin.simulation.ledger import SiteFigure
 from twin.studies.replay import replay_all
 from twin.studies.twin_evaluator import TwinEvaluator
@@ -37,7 +37,7 @@ def tune_stock(twin: TwinEvaluator, plan: Plan, seed: int, clock: Clock) -> Plan
 
     def cost(stock: Floats) -> float:
         """Buffers start full for nothing, so what is missing at the end is charged as outsourced."""
-        [replay] = replay_all([run.setup(problem, replace(plan, stock=stock), world)], run, twin.executor, None)
+        [replay] = replay_all([run.setup(problem, replace(plan, stock=stock), world)], run, twin.executor)
         missing = np.maximum(stock - replay.ledger.sites[:, -1, SiteFigure.STOCK], 0).sum(axis=1).mean()
         return replay.cost.mean + problem.gamma * float(missing) / twin.horizon
 

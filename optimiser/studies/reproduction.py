@@ -2,37 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from optimiser.exact import Exact, solve_exact
-from optimiser.search.params import Search
+from optimiser.exact import solve_exact
+from optimiser.params import Budget, Exact, Search
 from optimiser.solve import Result, solve
 from scenarios.base.arrays import Floats
-from scenarios.base.params import Params
+from scenarios.base.errors import Cancelled
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
+from scenarios.model.settings import DEFAULT_KAPPA
 from scenarios.uncertainty.sampling import draw
 from twin.recourse.assessment import assess
-from twin.recourse.flow import FlowEvaluator
-from twin.runtime.executors import Executor
-from twin.studies.replay import Tick
+from twin.recourse.evaluator import RecourseEvaluator
+from twin.runtime.executors import Executor, run_tasks
 
 POLICIES = ("outsource", "reassign")
 KAPPAS = (0.1, 0.2, 0.3, 0.4)
+FLOW_PERIODS, GROWTH_PERIODS = 1_000, 2_000  # sampled to count the lanes in use, and for each κ
 EXACT_UP_TO = 50  # customers; the paper, too, solves only the small instances exactly
-
-
-class Budget(Params):
-    """Seconds for each search and each exact solve, and the scenarios of the extensive form."""
-
-    time_limit: float = Field(default=10.0, gt=0)
-    exact_time_limit: float = Field(default=10.0, gt=0)
-    scenarios: int = Field(default=200, ge=1)
-    seed: int = Field(default=0, ge=0)
 
 
 class Deterministic(NamedTuple):
@@ -67,29 +58,27 @@ class Reproduction:
 
 
 def reproduce(
-    networks: dict[str, Network], uncertain: Sequence[str], budget: Budget, executor: Executor, tick: Tick | None
+    networks: dict[str, Network], uncertain: Sequence[str], budget: Budget, executor: Executor
 ) -> Reproduction:
     """Solve every network at κ = 0, and those named in `uncertain` at κ = 0.2, under both policies."""
     cases = [(name, policy, 0.0) for name in networks for policy in POLICIES]
-    cases += [(name, policy, 0.2) for name in networks if name in uncertain for policy in POLICIES]
+    cases += [(name, policy, DEFAULT_KAPPA) for name in networks if name in uncertain for policy in POLICIES]
     items = [(networks[name], policy, kappa) for name, policy, kappa in cases]
     done = Reproduction(budget, networks, {}, {})
-    for at, ((name, policy, kappa), row) in enumerate(zip(cases, executor.map(_run_case, budget, items), strict=True)):
-        if kappa:
-            done.stochastic[name, policy] = Stochastic(*row)
+    for (name, policy, _), row in zip(cases, run_tasks("Cases", executor, _run_case, budget, items), strict=True):
+        if isinstance(row, Stochastic):
+            done.stochastic[name, policy] = row
         else:
-            done.deterministic[name, policy] = Deterministic(*row)
-        if tick:
-            tick(at + 1, len(cases))
+            done.deterministic[name, policy] = row
     return done
 
 
-def _run_case(budget: Budget, case: tuple[Network, str, float]) -> tuple[Any, ...]:
+def _run_case(budget: Budget, case: tuple[Network, str, float]) -> Deterministic | Stochastic:
     network, policy, kappa = case
     problem = Problem.of(network, policy=policy, kappa=kappa)
     result = solve(problem, Search(seed=budget.seed, time_limit=budget.time_limit))
     if result.stop_reason == "interrupted":
-        raise KeyboardInterrupt
+        raise Cancelled
     best = result.assessment
     if kappa:
         return _stochastic(problem, result, budget)
@@ -105,9 +94,11 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
             problem, Exact(scenarios=budget.scenarios, time_limit=budget.exact_time_limit, seed=budget.seed)
         )
         if exact.status == "interrupted":
-            raise KeyboardInterrupt
+            raise Cancelled
         layouts["exact"], exact_cost, exact_gap = (exact.assessment, exact.assessment.cost.mean, exact.gap_percent)
-    flows = FlowEvaluator(problem).mean_flows(best.plan, draw(problem.demand, 1000, budget.seed, "flows"))
+    flows = RecourseEvaluator(problem.compiled).mean_flows(
+        best.plan, draw(problem.demand, FLOW_PERIODS, budget.seed, "flows")
+    )
     return Stochastic(
         best.cost.mean,
         best.cost.half_width,
@@ -123,5 +114,7 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
 
 def _growth(problem: Problem, plan: Plan, seed: int) -> list[float]:
     varied = [problem.changed(kappa=kappa) for kappa in (0, *KAPPAS)]
-    certain, *costs = (assess(one, [plan], FlowEvaluator(one), 2000, seed)[0].cost.mean for one in varied)
+    certain, *costs = (
+        assess(one, [plan], RecourseEvaluator(one.compiled), GROWTH_PERIODS, seed)[0].cost.mean for one in varied
+    )
     return [100 * (cost / certain - 1) for cost in costs]

@@ -1,14 +1,18 @@
 """Checking probabilistic constraints, and the trade between cost and risk."""
 
+import math
 from dataclasses import dataclass
 
-from optimiser.search.params import Goal, Search
-from optimiser.solve import Result, solve
-from twin.recourse.assessment import Assessment, assess
+from optimiser.params import Goal, Search
+from optimiser.search.pacing import Schedule
+from optimiser.solve import GRACE, Result, solve
+from twin.recourse.assessment import Assessment, assess, default_samples
 from twin.recourse.evaluator import Evaluator
 from twin.recourse.statistics import Estimate
+from twin.runtime.stopping import Clock, keeping_best
 
 FRONTIER_ITERATIONS = 10
+DISTINCT = 1e-4  # share of CVaR that a dearer design must save to be on the frontier
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,14 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
         goal = result.goal.changed(objective="cvar", cvar_weight=weight)
         plans += solve(problem, brief, goal=goal, evaluator=evaluator).elite
     kept: list[Assessment] = []
-    for one in sorted(assess(problem, plans, evaluator, search.samples, search.seed), key=lambda a: a.cost.mean):
-        if not kept or one.cvar(level) < kept[-1].cvar(level) * (1 - 1e-4):
+    with keeping_best():
+        clock = Clock(search.time_limit or math.inf, GRACE)
+        schedule = Schedule.of(evaluator, problem.compiled, search)
+        periods = schedule.final_periods(
+            search.samples or default_samples(problem, evaluator), 2 * clock.limit / len(plans)
+        )
+        assessed = assess(problem, plans, schedule.evaluator, periods, search.seed, clock)
+    for one in sorted(assessed, key=lambda design: design.cost.mean):
+        if not kept or one.cvar(level) < kept[-1].cvar(level) * (1 - DISTINCT):
             kept.append(one)
     return kept

@@ -1,18 +1,25 @@
 """Designing again for each combination of some settings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from optimiser.search.params import Search
+from optimiser.params import Search
 from optimiser.solve import solve
-from scenarios.base.errors import InputError, nearest
+from scenarios.base.errors import Cancelled, InputError, nearest
 from scenarios.design.problem import Problem
+from scenarios.model.network import Network
+from scenarios.model.settings import Settings
+from scenarios.uncertainty.demand import DemandModel
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
-from twin.runtime.executors import Executor, Serial
-from twin.studies.replay import Run, Tick, replay_all
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Executor, Serial, Tick, run_tasks
+from twin.simulation.replication import Setup
+from twin.studies.replay import replay_all
+from twin.studies.run import Run
+from twin.studies.twin_evaluator import TwinEvaluator
 
 PARAMETERS = ("max_regular", "kappa", "rho", "gamma", "policy", "safety_stock")
 MAX_POINTS = 1_000
@@ -39,11 +46,12 @@ def sweep(
     run: Run | None = None,
     executor: Executor | None = None,
     tick: Tick | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> list[Point]:
     """Optimise at each combination of values.
 
     Safety stock, a share of capacity, exists only in the twin: when it is varied or a `world` is given,
-    every design is priced by replaying it there.
+    every design is assessed by replaying it there.
     """
     search = search or Search()
     for name in vary:
@@ -54,49 +62,66 @@ def sweep(
         raise InputError("--vary", f"give between 1 and {MAX_POINTS} combinations", "Try --vary kappa=0.1,0.2,0.3")
     if world is None and "safety_stock" in vary:
         world = World()
-    study = _Study(problem, search, world, run or Run(seed=search.seed))
-    grid = [study.validated(values) for values in grid]
-    points = []
-    for values, (cost, saving, opened, *rest) in zip(
-        grid, (executor or Serial()).map(_design, study, grid), strict=True
-    ):
-        points.append(Point(values, Estimate(*cost), Estimate(*saving), tuple(opened), *rest))
-        if tick:
-            tick(len(points), len(grid))
-    return points
+    run = run or Run(seed=search.seed)
+    cases = [_case(problem, values, world) for values in grid]
+    twin = None if world is None else TwinEvaluator(problem, world, run).template
+    executor = checkpoint.around(executor or Serial()) if checkpoint else executor or Serial()
+    designs = run_tasks("Designs", executor, _design, _Study(problem.network, search, twin, run), cases, tick)
+    return [Point(case.values, **vars(design)) for case, design in zip(cases, designs, strict=True)]
 
 
 @dataclass(frozen=True)
 class _Study:
-    problem: Problem
+    """What all cases share. Names are looked up here and not in the workers, whose registries lack the plugins."""
+
+    network: Network
     search: Search
-    world: World | None
+    twin: Setup | None
     run: Run
 
-    def at(self, values: dict[str, Any]) -> tuple[Problem, World | None]:
-        settings, world = dict(values), self.world
-        if world is not None and "safety_stock" in settings:
-            world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
-        return self.problem.changed(**settings), world
 
-    def validated(self, values: dict[str, Any]) -> dict[str, Any]:
-        problem, world = self.at(values)
-        if problem.settings.policy == "strict":
-            raise InputError("--vary", "the search does not take the strict policy", "Use outsource and reassign.")
-        parsed = dict(problem.settings) | ({"safety_stock": world.operations.safety_stock} if world else {})
-        return {name: parsed[name] for name in values}
+@dataclass(frozen=True)
+class _Case:
+    values: dict[str, Any]
+    settings: Settings
+    demand: DemandModel
+    world: World | None
 
 
-def _design(study: _Study, values: dict[str, Any]) -> tuple[Any, ...]:
-    problem, world = study.at(values)
+@dataclass(frozen=True)
+class _Design:
+    """Checkpoints store these fields, in this order."""
+
+    cost: Estimate
+    saving: Estimate
+    open: tuple[str, ...]
+    tightness: float
+    outsourced_share: float
+
+
+def _case(problem: Problem, values: dict[str, Any], world: World | None) -> _Case:
+    settings = dict(values)
+    if world is not None and "safety_stock" in settings:
+        world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
+    problem = problem.changed(**settings)
+    if problem.settings.policy == "strict":
+        raise InputError("--vary", "the search does not take the strict policy", "Use outsource and reassign.")
+    parsed = dict(problem.settings) | ({"safety_stock": world.operations.safety_stock} if world else {})
+    return _Case({name: parsed[name] for name in values}, problem.settings, problem.demand, world)
+
+
+def _design(study: _Study, case: _Case) -> _Design:
+    problem = Problem.of(study.network, case.demand, **dict(case.settings))
     result = solve(problem, study.search)
     if result.stop_reason == "interrupted":
-        raise KeyboardInterrupt
+        raise Cancelled
     best = result.assessment
     cost, saving, outsourced = best.cost, result.saving, best.shares["outsourced"]
-    if world is not None:
-        setups = [study.run.setup(problem, one.plan, world) for one in (best, result.baseline)]
-        ours, theirs = replay_all(setups, study.run, Serial(), None)
+    if study.twin and case.world:
+        setups = [
+            replace(study.twin, problem=problem, plan=one.plan, world=case.world) for one in (best, result.baseline)
+        ]
+        ours, theirs = replay_all(setups, study.run, Serial())
         cost, saving = ours.cost, theirs.difference_from(ours)["cost"]
         outsourced = ours.totals()["outsourced_share"].mean
-    return astuple(cost), astuple(saving), result.layout.open, best.tightness, outsourced
+    return _Design(cost, saving, result.layout.open, best.tightness, outsourced)

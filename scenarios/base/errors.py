@@ -1,4 +1,4 @@
-"""The one error for bad input, and helpers that word it."""
+"""The errors that users see, and helpers that word them."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -13,6 +13,14 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}. {self.fix}".strip()
+
+
+class RunError(RuntimeError):
+    """Work that failed although its input was sound, such as a task whose worker keeps dying."""
+
+
+class Cancelled(KeyboardInterrupt):
+    """A job was asked to stop and had nothing to return yet. It is handled wherever Ctrl-C is."""
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

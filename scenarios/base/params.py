@@ -1,22 +1,50 @@
 """Validated, immutable parameter sets whose failures read as input errors."""
 
+import inspect
 from collections.abc import Mapping
-from typing import Any, Self, get_args
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, TypeGuard, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from scenarios.base.errors import InputError, nearest
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How a setting is offered to users, where its name, type, default and description do not say.
+
+    Attributes:
+        names: its flags, if not just the field's name.
+        default: words for a default that is worked out later.
+        section: the heading it stands under in help and forms.
+        positional: whether it is an argument and not a flag.
+        without: of a parameter set, the fields that are not offered.
+    """
+
+    names: tuple[str, ...] = ()
+    default: str = ""
+    section: str = ""
+    positional: bool = False
+    without: tuple[str, ...] = ()
+
+
+def about(description: str, **limits: Any) -> Any:
+    """Declares a setting inside `Annotated`. Its flag, help, table entry and reference line derive from this."""
+    return Field(description=description, **limits)
 
 
 class Params(BaseModel):
     """Base of every parameter set: unknown keys and non-finite numbers are refused."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+        if _bool_for_number(value, cls.model_fields[info.field_name or ""].annotation):
             raise ValueError("It is not a yes-or-no setting")
         return value
 
@@ -33,9 +61,17 @@ class Params(BaseModel):
         """A validated copy with some values replaced."""
         return self.parse({**dict(self), **changes}, "options")
 
+    @property
+    def supplied(self) -> dict[str, Any]:
+        """The values that were given, as opposed to left at their defaults."""
+        return given(**{name: value for name, value in self if name in self.model_fields_set})
+
     @classmethod
     def _explain(cls, fault: Mapping[str, Any], where: object) -> InputError:
         key, given = str(fault["loc"][0]) if fault["loc"] else "", fault["input"]
+        inner = cls.model_fields[key].annotation if key in cls.model_fields else None
+        if len(fault["loc"]) > 1 and is_params(inner):
+            return inner._explain({**fault, "loc": fault["loc"][1:]}, where)
         message = fault["msg"].removeprefix("Value error, ")
         if not key:
             return InputError(where, message)
@@ -45,10 +81,33 @@ class Params(BaseModel):
             return InputError(where, f"'{key}' is missing", "Add it.")
         fix = message.replace("Input should", "It should", 1) + "."
         if fault["type"] == "literal_error":
-            fix = nearest(str(given), map(str, get_args(cls.model_fields[key].annotation)))
+            fix = nearest(str(given), choices(inner))
         return InputError(where, f"{key} cannot be {given!r}", fix)
 
 
 def given(**values: Any) -> dict[str, Any]:
     """The values that were actually supplied."""
     return {key: value for key, value in values.items() if value is not None}
+
+
+def is_params(kind: object) -> TypeGuard[type[Params]]:
+    return get_origin(kind) is None and inspect.isclass(kind) and issubclass(kind, Params)
+
+
+def choices(kind: object) -> list[str]:
+    """The words that a `Literal`, or an optional one, allows."""
+    if get_origin(kind) is Literal:
+        return list(map(str, get_args(kind)))
+    return [word for part in get_args(kind) for word in choices(part)]
+
+
+Seed = Annotated[int, about("Seed of all random numbers.", ge=0)]
+
+
+def _bool_for_number(value: Any, kind: Any) -> bool:
+    """Whether pydantic would take true or false in `value` for 1 or 0."""
+    if isinstance(value, bool):
+        return kind not in (bool, Any, bool | None)
+    parts = [part for part in get_args(kind) if part is not ...]
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return get_origin(kind) in (dict, list, tuple) and any(_bool_for_number(item, parts[-1]) for item in items if parts)

@@ -1,10 +1,6 @@
-"""Named extension points, and loading the Python files that add to them."""
+"""Named extension points."""
 
-import hashlib
-import importlib.util
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Generic, TypeVar
 
 from scenarios.base.errors import InputError, nearest
@@ -35,19 +31,3 @@ class Registry(Generic[T]):
             fix = f"{nearest(name, self.entries)} Load one of your own with --plugin."
             raise InputError(where, f"unknown {self.kind} '{name}'", fix)
         return self.entries[name]
-
-
-def load_plugin(path: Path) -> None:
-    """Run a Python file so that it can register its extensions. Only an explicit request leads here."""
-    import cloudpickle
-
-    name = "dctwin_plugin_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
-    spec = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise InputError(path, "is not a Python file", "Give --plugin the path of a .py file.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise InputError(path, f"the plugin failed ({type(error).__name__}: {error})", "Fix it.") from None
-    cloudpickle.register_pickle_by_value(module)  # workers receive the code, not the path

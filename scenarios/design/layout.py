@@ -135,11 +135,4 @@ class Plan:
 
     def cost_table(self, problem: Problem) -> Floats:
         """Unit cost under the policy: customers by open sites, then a last column for outsourcing."""
-        table = np.empty((len(self.regular), len(self.sites) + 1))
-        lanes = problem.lane_cost.take(self.sites, axis=1)
-        if not self.regular.all():
-            overflow = lanes * (1 + problem.settings.rho) if problem.reassigns else np.inf
-            lanes = np.where(self.regular, lanes, overflow)
-        table[:, :-1] = lanes
-        table[:, -1] = problem.gamma
-        return table
+        return problem.compiled.open(self.sites, self.regular).unit_cost

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import given
+from scenarios.design.compiled import Compiled
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
@@ -54,7 +56,7 @@ class Problem:
                 "Relax --min-open, --max-open or the forced sites.",
             )
         gamma = derived_gamma(network) if settings.gamma is None else settings.gamma
-        if settings.policy == "strict":  # only demand that cannot be served at all may be priced as outsourced
+        if settings.policy == "strict":  # only demand that cannot be served at all may count as outsourced
             gamma = max(gamma, derived_gamma(network))
         return cls(
             network=network,
@@ -73,12 +75,31 @@ class Problem:
         keeps_demand = not options.keys() & {"kappa", "demand", "correlation"}
         return Problem.of(self.network, self.demand if keeps_demand else None, **dict(self.settings) | options)
 
+    @cached_property
+    def compiled(self) -> Compiled:
+        """The one place where a problem becomes the arrays that solvers, moves and bounds work on."""
+        return Compiled(
+            lane_cost=self.lane_cost,
+            capacity=self.network.capacity,
+            fixed_cost=self.network.fixed_cost,
+            demand=self.demand,
+            gamma=float(self.gamma),
+            rho=self.settings.rho,
+            reassigns=self.reassigns,
+            strict=self.settings.policy == "strict",
+            max_regular=self.settings.max_regular,
+            must_open=self.must_open,
+            may_open=self.may_open,
+            min_open=self.min_open,
+            max_open=self.max_open,
+        )
+
     def at_mean_demand(self) -> "Problem":
         return replace(self, demand=Fixed(self.demand.mean))
 
     @property
     def certain(self) -> bool:
-        return not np.any(self.demand.sd)
+        return self.compiled.certain
 
     @property
     def reassigns(self) -> bool:

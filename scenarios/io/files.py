@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import shutil
 import unicodedata
 import uuid
@@ -42,8 +43,6 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             if encoding is None:
                 raise
             text = data.decode(encoding)
-    except LookupError:
-        raise InputError(path, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -51,6 +50,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             f"byte 0x{data[error.start]:02x} is not valid {error.encoding}, so the encoding is ambiguous",
             "Save the file as UTF-8, or for a table name its code page (Western Windows: --encoding cp1252).",
         ) from None
+    except (LookupError, UnicodeError):
+        raise InputError(path, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
@@ -105,7 +106,7 @@ def replacing(path: Path, backup: bool = False) -> Iterator[Path]:
 
 def write_text(path: Path, text: str, backup: bool = False) -> None:
     with replacing(path, backup) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")  # a path may not be Unicode
 
 
 def backup_path(path: Path) -> Path:
@@ -120,3 +121,8 @@ def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
         path, f"cannot be written ({error.strerror})", "Choose a folder that exists and can be written to."
     )
+
+
+def xml_safe(text: str) -> str:
+    """Text with a replacement character for each that XML cannot hold, not even escaped."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)

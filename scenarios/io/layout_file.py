@@ -15,8 +15,9 @@ from scenarios.base.params import Params, given
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.io.files import read_text, write_text
-from scenarios.io.sources import is_built_in, load_network
-from scenarios.io.tables.options import ReadOptions
+from scenarios.io.options import ReadOptions
+from scenarios.io.sources import is_built_in, read_source
+from scenarios.io.tables.network_reader import Reading
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 
@@ -53,16 +54,19 @@ class StoredLayout:
 
     def network(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Network:
         """Load the network the file names, or else `source`."""
+        return self.reading(source, data_dir, **read_options).network
+
+    def reading(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Reading:
         options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
         if source is not None:
-            return load_network(source, data_dir, options)
+            return read_source(source, data_dir, options)
         if self.source is None:
             raise InputError(self.path, "the file does not say which network it is for", "Name it with --network.")
         if is_built_in(self.source):
-            return load_network(self.source, data_dir, options)
+            return read_source(self.source, data_dir, options)
         if not (path := self.path.parent / self.source).exists():
             raise InputError(self.path, f"its network is no longer at {path}", "Say where it is with --network.")
-        return load_network(path, data_dir, options)
+        return read_source(path, data_dir, options)
 
     def problem(self, network: Network | None = None, *, allow_changed: bool = False, **options: Any) -> Problem:
         """The problem with the stored settings, overridden by `options`. The layout is checked against it."""
@@ -91,6 +95,10 @@ def load_layout(path: Path | str) -> StoredLayout:
         raw = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}", f"not valid JSON ({error.msg})", "Correct it.") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):  # nested too deeply, or a number with thousands of digits
+        raw = None
     if not isinstance(raw, dict):
         raise InputError(path, "this is not a layout", "It needs the keys format_version, open and regular.")
     if str(version := raw.get("format_version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
@@ -103,7 +111,11 @@ def load_layout(path: Path | str) -> StoredLayout:
 
 def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: Any) -> None:
     """Write a layout, keeping any previous file as NAME.bak. `records`, such as the seed, are stored beside it."""
-    path, network = Path(path), problem.network
+    write_text(Path(path), layout_text(Path(path), problem, layout, records), backup=True)
+
+
+def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
+    network = problem.network
     content = {
         "format_version": FORMAT_VERSION,
         "open": layout.open,
@@ -118,7 +130,7 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
     }
     lines = [f" {_json(key)}: {_json(value)}" for key, value in content.items()]
     regular = ",\n".join(f"  {_json(customer)}: {_json(sites)}" for customer, sites in layout.regular.items())
-    write_text(path, "{\n" + ",\n".join([*lines, f' "regular": {{\n{regular}\n }}']) + "\n}\n", backup=True)
+    return "{\n" + ",\n".join([*lines, f' "regular": {{\n{regular}\n }}']) + "\n}\n"
 
 
 def _json(value: object) -> str:

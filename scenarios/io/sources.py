@@ -4,10 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from scenarios.base.errors import InputError, nearest
+from scenarios.base.progress import phase
 from scenarios.io.benchmarks import orlib
 from scenarios.io.benchmarks.formats import read_cfl, read_plc
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.network_reader import Reading, read_tables
-from scenarios.io.tables.options import ReadOptions
 from scenarios.io.tables.sheets import WORKBOOK_SUFFIXES
 from scenarios.model.network import Network
 
@@ -35,9 +36,14 @@ def load_network(
 
 
 def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
+    with phase(f"Reading {source}"):
+        return _read(source, data_dir, options)
+
+
+def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
     built_in = isinstance(source, str) and is_built_in(source)
     if built_in and source != DEMO:
-        return Reading(orlib.load_instance(str(source).lower(), data_dir), [], {})
+        return Reading(orlib.load_instance(str(source).lower(), data_dir))
     path = DATA / DEMO if built_in else Path(source)
     if not path.exists():
         fix = nearest(str(source), [DEMO, *orlib.instances()]) + " `dctwin instances` lists the names."
@@ -48,7 +54,7 @@ def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions)
     elif suffix in _UNSUPPORTED:
         raise InputError(path, "this is not a network", _UNSUPPORTED[suffix])
     else:
-        reading = Reading({".plc": read_plc, ".cfl": read_cfl}.get(suffix, orlib.read_orlib)(path), [], {})
+        reading = Reading({".plc": read_plc, ".cfl": read_cfl}.get(suffix, orlib.read_orlib)(path))
     network = replace(
         reading.network,
         source=DEMO if built_in else str(path.resolve()),

@@ -17,6 +17,14 @@ MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
 MAX_LANES = 100_000_000
 
+_AXES = {
+    **dict.fromkeys(("capacity", "fixed_cost"), "one for each site"),
+    **dict.fromkeys(("demand", "demand_sd"), "one for each customer"),
+    **dict.fromkeys(("unit_cost", "distance"), "customers by sites"),
+    **dict.fromkeys(("site_points", "customer_points"), "rows of latitude and longitude"),
+    "history": "periods by customers",
+}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
@@ -67,16 +75,37 @@ class Network:
         self._adopt("fixed_cost", (m,))
         self._adopt("demand", (n,))
         self._adopt("unit_cost", (n, m), infinite=True)
+        if self.demand_sd is not None:
+            self._adopt("demand_sd", (n,), missing=True)
+        if self.distance is not None:
+            self._adopt("distance", (n, m), infinite=True, missing=True)
+        if self.history is not None:
+            self._adopt("history", (None, n))
+        for name, count in (("site_points", m), ("customer_points", n)):
+            if getattr(self, name) is not None:
+                self._shape(name, (count, 2))
 
-    def _adopt(self, name: str, shape: tuple[int, ...], infinite: bool = False) -> None:
-        values = np.ascontiguousarray(getattr(self, name), dtype=float)
-        if values.shape != shape:
-            raise InputError(self.name, f"{name} has shape {values.shape}", f"It should be {shape}.")
-        valid = values >= 0 if infinite else (values >= 0) & np.isfinite(values)
+    def _shape(self, name: str, shape: tuple[int | None, ...]) -> Floats:
+        """Store a field as an array of `shape`, in which None stands for any number of periods."""
+        fix = f"It should be {str(shape).replace('None', 'periods')}: {_AXES[name]}."
+        try:
+            values = np.ascontiguousarray(getattr(self, name), dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(self.name, f"{name} is not a regular array of numbers", fix) from None
+        if values.shape != tuple(size or max(len(values), 1) for size in shape):
+            raise InputError(self.name, f"{name} has shape {values.shape}", fix)
+        object.__setattr__(self, name, values)
+        return values
+
+    def _adopt(self, name: str, shape: tuple[int | None, ...], infinite: bool = False, missing: bool = False) -> None:
+        """Store a field of amounts. `infinite` and `missing` allow infinity and NaN."""
+        values = self._shape(name, shape)
+        valid = ~(values < 0) if missing else values >= 0
+        if not infinite:
+            valid &= ~np.isinf(values)
         if not valid.all():
             at = tuple(int(index) for index in np.argwhere(~valid)[0])
             raise InputError(self.name, f"{name}{list(at)} is {values[at]}", "Use a number of at least 0.")
-        object.__setattr__(self, name, values)
 
     @cached_property
     def site_index(self) -> dict[str, int]:

@@ -1,7 +1,9 @@
-"""The names people give to sheets and columns. Within a role, earlier names are preferred."""
+"""The tables and columns of the input, by the names people give them. Earlier names are preferred."""
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 
 def plain(text: str) -> str:
@@ -31,56 +33,90 @@ _LANES = {
     "distance": _names("distance, km, miles, distance km, distance miles, dist"),
 }
 
-COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
-    "sites": {
-        "id": _ids(_SITE, _GENERIC),
-        "capacity": _names("capacity, cap, max capacity, annual capacity, throughput, max throughput, supply"),
-        "fixed_cost": _names("fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"),
-        "handling_cost": _names("handling cost, handling, variable cost, handling cost per unit, unit cost"),
-        "status": _names("status"),
-        **_POINT,
-    },
-    "customers": {
-        "id": _ids(_CUSTOMER, _GENERIC),
-        "demand": _DEMAND,
-        "sd": _names("sd, demand sd, std, std dev, stdev, standard deviation, demand std, sigma"),
-        **_POINT,
-    },
-    "lanes": _LANES,
-    "distances": _LANES,
-    "history": {
-        "period": _names("period, scenario, date, day, week, month"),
-        "customer": _ids(_CUSTOMER),
-        "demand": _DEMAND,
-    },
-    "settings": {"setting": _names("setting, key, parameter, name"), "value": _names("value")},
-    "orders": {
-        "date": _names(
-            "date, order date, order purchase timestamp, timestamp, order timestamp, datetime, created at, "
-            "ordered at, purchase date, order time, invoice date, time"
-        ),
-        "city": _names("city, customer city, ship city, shipping city, ship to city, town"),
-        "region": _names("state, customer state, ship state, shipping state, region, province, county"),
-        "country": _names("country, customer country, ship country, shipping country"),
-        "customer": _ids(_CUSTOMER, "postcode, postal code, zip, zip code"),
-        "quantity": _names("quantity, qty, units, order quantity, items, demand"),
-        **_POINT,
-    },
-}
 
-SHEETS = {
-    "sites": _names(
-        "sites, site, facilities, facility, warehouses, warehouse, dcs, dc, depots, plants, candidates, "
-        "candidate sites, distribution centres, distribution centers"
+@dataclass(frozen=True)
+class TableKind:
+    """A kind of table.
+
+    Attributes:
+        names: what its sheet or file may be called.
+        columns: for each role, what its column may be called.
+        gap: what an empty cell means, in words.
+    """
+
+    names: tuple[str, ...]
+    columns: Mapping[str, tuple[str, ...]]
+    gap: str = ""
+
+
+TABLES = {
+    "sites": TableKind(
+        names=_names(
+            "sites, site, facilities, facility, warehouses, warehouse, dcs, dc, depots, plants, candidates, "
+            "candidate sites, distribution centres, distribution centers"
+        ),
+        columns={
+            "id": _ids(_SITE, _GENERIC),
+            "capacity": _names("capacity, cap, max capacity, annual capacity, throughput, max throughput, supply"),
+            "fixed_cost": _names("fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"),
+            "handling_cost": _names("handling cost, handling, variable cost, handling cost per unit, unit cost"),
+            "status": _names("status"),
+            **_POINT,
+        },
+        gap="no handling cost",
     ),
-    "customers": _names("customers, customer, demand, demands, clients, stores, markets, demand points"),
-    "lanes": _names(
-        "lanes, lane, costs, cost, transport costs, transport cost, transportation costs, shipping costs, "
-        "freight, cost matrix, lane costs, transport, arcs"
+    "customers": TableKind(
+        names=_names("customers, customer, demand, demands, clients, stores, markets, demand points"),
+        columns={
+            "id": _ids(_CUSTOMER, _GENERIC),
+            "demand": _DEMAND,
+            "sd": _names("sd, demand sd, std, std dev, stdev, standard deviation, demand std, sigma"),
+            **_POINT,
+        },
+        gap="no SD of their own",
     ),
-    "distances": _names("distances, distance, distance matrix"),
-    "history": _names("history, demand history, scenarios, demand scenarios"),
-    "settings": _names("settings, parameters, options"),
+    "lanes": TableKind(
+        names=_names(
+            "lanes, lane, costs, cost, transport costs, transport cost, transportation costs, shipping costs, "
+            "freight, cost matrix, lane costs, transport, arcs"
+        ),
+        columns=_LANES,
+        gap="no lane",
+    ),
+    "distances": TableKind(
+        names=_names("distances, distance, distance matrix"),
+        columns=_LANES,
+        gap="no lane",
+    ),
+    "history": TableKind(
+        names=_names("history, demand history, scenarios, demand scenarios"),
+        columns={
+            "period": _names("period, scenario, date, day, week, month"),
+            "customer": _ids(_CUSTOMER),
+            "demand": _DEMAND,
+        },
+        gap="no demand",
+    ),
+    "settings": TableKind(
+        names=_names("settings, parameters, options"),
+        columns={"setting": _names("setting, key, parameter, name"), "value": _names("value")},
+        gap="the default",
+    ),
+    "orders": TableKind(
+        names=_names("orders"),
+        columns={
+            "date": _names(
+                "date, order date, order purchase timestamp, timestamp, order timestamp, datetime, created at, "
+                "ordered at, purchase date, order time, invoice date, time"
+            ),
+            "city": _names("city, customer city, ship city, shipping city, ship to city, town"),
+            "region": _names("state, customer state, ship state, shipping state, region, province, county"),
+            "country": _names("country, customer country, ship country, shipping country"),
+            "customer": _ids(_CUSTOMER, "postcode, postal code, zip, zip code"),
+            "quantity": _names("quantity, qty, units, order quantity, items, demand"),
+            **_POINT,
+        },
+    ),
 }
 
 STATUSES = {

@@ -170,9 +170,9 @@ class CostShock(Event):
     factor_sd: float = Field(default=0, ge=0)
 
     @model_validator(mode="after")
-    def _outsourcing_has_one_price(self) -> Self:
+    def _outsourcing_has_one_cost(self) -> Self:
         if self.on == "outsourcing" and (self.sites or self.customers):
-            raise ValueError("outsourcing has one price, so it takes no sites or customers")
+            raise ValueError("outsourcing has one cost, so it takes no sites or customers")
         return self
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:

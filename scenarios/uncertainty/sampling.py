@@ -22,7 +22,7 @@ def stream(seed: int, *labels: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Sample:
-    """Periods to price a layout on.
+    """Periods to evaluate a layout on.
 
     Attributes:
         demand: periods by customers.
@@ -53,8 +53,33 @@ def draw(model: DemandModel, count: int, seed: int, *labels: object) -> Sample:
     return Sample(demand, seed=int(rng.integers(2**63)))
 
 
-def batches(model: DemandModel, count: int, seed: int, label: str, multiple: int = 1) -> Iterator[Sample]:
-    """At least `count` periods as independent, equal batches that are small enough to stream."""
+@dataclass(frozen=True)
+class Batches:
+    """Independent, equal samples that are small enough to stream."""
+
+    model: DemandModel
+    size: int
+    count: int
+    seed: int
+    label: str
+
+    def __iter__(self) -> Iterator[Sample]:
+        return (draw(self.model, self.size, self.seed, self.label, batch) for batch in range(self.count))
+
+
+def batches(model: DemandModel, count: int, seed: int, label: str, multiple: int = 1) -> Batches:
+    """At least `count` periods, in batches whose size is a multiple of `multiple`."""
     size = max(1, min(count // MIN_BATCHES, BLOCK_VALUES // len(model.mean)) // multiple) * multiple
-    for batch in range(max(2, -(-count // size))):
-        yield draw(model, size, seed, label, batch)
+    return Batches(model, size, max(2, -(-count // size)), seed, label)
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """A number of periods that shrinks as customers grow, so that a sample holds about `values` demands."""
+
+    values: int
+    least: int
+    most: int
+
+    def periods(self, customers: int) -> int:
+        return min(max(self.values // customers, self.least), self.most)

@@ -1,19 +1,16 @@
-"""The world a layout is replayed in: how it operates and what happens to it, and their TOML file."""
+"""The world a layout is replayed in: how it operates and what happens to it."""
 
 import math
-import tomllib
 from collections import Counter
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params
-from scenarios.io.files import read_text
 from scenarios.model.network import Network
-from scenarios.uncertainty.events import Effect, Event, Target, event_types
+from scenarios.uncertainty.events import Effect, Event, Target
 from scenarios.uncertainty.sampling import stream
 
 
@@ -113,28 +110,3 @@ def _check_effect(effect: Effect, network: Network, where: str) -> None:
         if not 0 <= value < math.inf:
             raise InputError(where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0.")
     _check_ids(effect, network, where)
-
-
-class _WorldFile(Params):
-    periods: int | None = Field(default=None, ge=1)
-    operations: dict[str, Any] = Field(default_factory=dict)
-    event: list[dict[str, Any]] = Field(default_factory=list)
-
-
-def load_world(path: Path | str) -> World:
-    """Read an events file: an optional `periods`, an `[operations]` table and `[[event]]` tables."""
-    try:
-        content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None
-    if not content.model_fields_set:
-        raise InputError(path, "the file holds no events or operations", "Add an [[event]] table.")
-    events = []
-    for number, table in enumerate(content.event, 1):
-        where = f"{path}, event {number} ({table.get('name') or table.get('type', 'unnamed')})"
-        if "type" not in table:
-            raise InputError(where, "'type' is missing", f"Add one of: {', '.join(event_types.entries)}.")
-        fields = {key: value for key, value in table.items() if key != "type"}
-        events.append(event_types.find(str(table["type"]), where).parse(fields, where))
-    operations = Operations.parse(content.operations, f"{path}, [operations]")
-    return World(tuple(events), operations, content.periods, str(path))

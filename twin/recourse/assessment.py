@@ -1,17 +1,23 @@
-"""Pricing a layout on fresh samples."""
+"""Assessing a layout on fresh samples."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.progress import phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import MIN_BATCHES, batches
-from twin.recourse.evaluator import Evaluator, Outcomes
-from twin.recourse.flow import FlowEvaluator
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator
+from twin.recourse.outcomes import Outcomes
 from twin.recourse.statistics import Estimate, cvar, share
+from twin.runtime.stopping import Clock
+
+MOST_PERIODS, LEAST_PERIODS = 10_000, 200  # by default
+DEFAULT_WORK = 10_000_000  # periods times customers on the flow kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +106,37 @@ class Assessment:
 def evaluate(
     problem: Problem, layout: Layout, *, samples: int | None = None, seed: int = 0, evaluator: Evaluator | None = None
 ) -> Assessment:
-    """Price a layout on samples that no search uses: 10,000 unless the network or evaluator is slow."""
-    return assess(problem, [Plan.of(problem, layout)], evaluator or FlowEvaluator(problem), samples, seed)[0]
+    """Assess a layout on samples that no search uses: 10,000 unless the network or evaluator is slow."""
+    evaluator = evaluator or RecourseEvaluator(problem.compiled)
+    return assess(problem, [Plan.of(problem, layout)], evaluator, samples, seed)[0]
 
 
 def assess(
-    problem: Problem, plans: Sequence[Plan], evaluator: Evaluator, samples: int | None, seed: int
+    problem: Problem,
+    plans: Sequence[Plan],
+    evaluator: Evaluator,
+    samples: int | None,
+    seed: int,
+    clock: Clock | None = None,
 ) -> list[Assessment]:
-    """Price several plans on the same streamed batches."""
-    parts: list[list[Outcomes]] = [[] for _ in plans]
-    count = samples or default_samples(problem, evaluator)
-    for batch in batches(problem.demand, count, seed, "assessment", evaluator.horizon):
-        for plan, done in zip(plans, parts, strict=True):
-            done.append(evaluator.evaluate(plan, batch))
-    return [Assessment(problem, p, Outcomes.joined(done), len(done)) for p, done in zip(plans, parts, strict=True)]
+    """Assess several plans on the same streamed batches. After two, one that `clock` has no time for ends them."""
+    parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
+    wanted = batches(
+        problem.demand, samples or default_samples(problem, evaluator), seed, "assessment", evaluator.horizon
+    )
+    began = time.perf_counter()
+    with phase("Estimating the cost, periods", wanted.count * wanted.size) as estimating:
+        for finished, batch in enumerate(wanted, 1):
+            for plan, done in parts.items():
+                done.append(evaluator.evaluate(plan, batch))
+            estimating.advance(len(batch))
+            if clock and finished >= 2 and clock.remaining < (time.perf_counter() - began) / finished:
+                break
+    return [Assessment(problem, plan, Outcomes.joined(parts[plan]), finished) for plan in plans]
 
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:
     if problem.certain and evaluator.exact_recourse:
         return 2
-    most = 10_000 if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
-    return min(most, max(200, 10_000_000 // (len(problem.network.customers) * evaluator.slowdown)))
+    most = MOST_PERIODS if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
+    return min(most, max(LEAST_PERIODS, DEFAULT_WORK // (len(problem.network.customers) * evaluator.slowdown)))

@@ -1,79 +1,22 @@
-"""What every way of pricing a layout has in common."""
+"""Evaluators: what says how much a plan costs in sampled periods."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Floats
+from scenarios.design.compiled import Compiled, first_supporting
 from scenarios.design.layout import Plan
+from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
-from twin.recourse import transport
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    """How each sampled period turned out. Fixed costs are not included.
-
-    Attributes:
-        totals: one row per period; read it through the properties.
-        load: units shipped, periods by open sites.
-        price: the value of one more unit of capacity, shaped like `load`; zero if the evaluator has no duals.
-    """
-
-    totals: Floats
-    load: Floats
-    price: Floats
-
-    @classmethod
-    def blank(cls, periods: int, sites: int) -> "Outcomes":
-        shape = (periods, sites)
-        return cls(np.zeros((periods, transport.TOTAL_DEMAND + 1)), np.zeros(shape), np.zeros(shape))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price")))
-
-    def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
-        """A copy in which `rows` are replaced by `part`."""
-        copy = Outcomes.joined([self])
-        copy.totals[rows], copy.load[rows], copy.price[rows] = part.totals, part.load, part.price
-        return copy
-
-    @property
-    def cost(self) -> Floats:
-        return self.totals[:, transport.COST]
-
-    @property
-    def overflow_units(self) -> Floats:
-        """Units shipped by non-regular sites."""
-        return self.totals[:, transport.OVERFLOW_UNITS]
-
-    @property
-    def overflow_cost(self) -> Floats:
-        return self.totals[:, transport.OVERFLOW_COST]
-
-    @property
-    def outsourced_units(self) -> Floats:
-        return self.totals[:, transport.OUTSOURCED_UNITS]
-
-    @property
-    def outsourced_cost(self) -> Floats:
-        return self.totals[:, transport.OUTSOURCED_COST]
-
-    @property
-    def diverted(self) -> Floats:
-        """Customers with any demand served outside their regular sites."""
-        return self.totals[:, transport.DIVERTED]
-
-    @property
-    def demand(self) -> Floats:
-        return self.totals[:, transport.TOTAL_DEMAND]
+from twin.recourse.flow import FlowRecourse
+from twin.recourse.lp import HighsRecourse
+from twin.recourse.outcomes import Outcomes
+from twin.recourse.solver import Recourse, recourse_solvers
 
 
 class Evaluator(Protocol):
-    """Prices a plan on sampled periods.
+    """Says what a plan costs in sampled periods.
 
     Attributes:
         slowdown: roughly how many times slower than the flow kernel; sample sizes shrink with it.
@@ -90,3 +33,56 @@ class Evaluator(Protocol):
     def outlook(self, sample: Sample) -> Sample:
         """The sample with the demand and capacity that this evaluator's world would give it."""
         return sample
+
+
+def fastest_recourse(data: Compiled) -> Recourse:
+    """The fastest registered solver that supports the problem; of equals, the one registered last."""
+    latest_first = list(reversed(recourse_solvers.entries.values()))
+    solvers = sorted(latest_first, key=lambda solver: solver.slowdown)
+    return first_supporting("the recourse solvers", solvers, data)()
+
+
+class RecourseEvaluator(Evaluator):
+    """Exact recourse by one solver, by default the fastest, started from the duals of mean demand."""
+
+    def __init__(self, data: Compiled, recourse: Recourse | None = None) -> None:
+        self.data, self.recourse = data, recourse or fastest_recourse(data)
+        first_supporting(type(self.recourse).__name__, [type(self.recourse)], data)
+        self.slowdown = self.recourse.slowdown
+        self._starts: dict[Plan, Floats] = {}  # of the latest plans, which are often evaluated batch after batch
+
+    def evaluate(
+        self, plan: Plan, sample: Sample, start_price: Floats | None = None, flows: Floats | None = None
+    ) -> Outcomes:
+        network = self.data.open(plan.sites, plan.regular)
+        start = self._starts.get(plan) if start_price is None else start_price
+        if start is None:
+            start = self.recourse.starting_duals(network, self.data.demand.mean)
+            self._starts = dict([*list(self._starts.items())[-1:], (plan, start)])
+        return self.recourse.solve(network, sample, start, flows)
+
+    def mean_flows(self, plan: Plan, sample: Sample) -> Floats:
+        """Mean units on each lane: customers by open sites, then a last column for outsourcing."""
+        flows = np.zeros((len(plan.regular), len(plan.sites) + 1))
+        self.evaluate(plan, sample, flows=flows)
+        return flows / len(sample)
+
+
+class FlowEvaluator(RecourseEvaluator):
+    """Exact recourse by the compiled kernel."""
+
+    slowdown = FlowRecourse.slowdown
+
+    def __init__(self, problem: Problem, threads: int | None = None) -> None:
+        super().__init__(problem.compiled, FlowRecourse(threads))
+        self.problem, self.threads = problem, threads
+
+
+class HighsEvaluator(RecourseEvaluator):
+    """Exact recourse by HiGHS."""
+
+    slowdown = HighsRecourse.slowdown
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.compiled, HighsRecourse())
+        self.problem = problem

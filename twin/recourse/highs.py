@@ -1,5 +1,6 @@
-"""The recourse as a linear programme, warm-started from period to period in HiGHS."""
+"""HiGHS, with every call checked and every status named."""
 
+import math
 from typing import Any
 
 import highspy
@@ -7,86 +8,74 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.base.arrays import Floats
-from scenarios.design.layout import Plan
-from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import Sample
-from twin.recourse import transport
-from twin.recourse.evaluator import Evaluator, Outcomes
+from scenarios.base.errors import RunError
+
+Status = highspy.HighsModelStatus
+
+_LIMITS = {
+    Status.kTimeLimit: "time limit",
+    Status.kIterationLimit: "iteration limit",
+    Status.kSolutionLimit: "node limit",
+    Status.kMemoryLimit: "memory limit",
+    Status.kObjectiveBound: "objective bound",
+    Status.kObjectiveTarget: "objective target",
+    # Later versions have a second status for an interruption.
+    **{status: "interrupted" for name, status in Status.__members__.items() if name.endswith("Interrupt")},
+}
+_ENDINGS = {
+    Status.kOptimal: "optimal",
+    Status.kInfeasible: "infeasible",
+    Status.kUnboundedOrInfeasible: "infeasible",  # no cost here is negative, so nothing is unbounded
+    **_LIMITS,
+}
+FAILED = "solver failure"  # any other status: an error in loading, presolve, solve or postsolve, or none at all
 
 
-def load_model(cost: Floats, matrix: Any, rows: tuple[Floats, Floats], columns: tuple[Floats, Floats]) -> highspy.Highs:
-    """A silent, single-threaded HiGHS holding: minimise `cost` with `matrix` rows and columns in bounds."""
-    matrix = sparse.csc_array(matrix)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_ = cost
-    lp.row_lower_, lp.row_upper_ = rows
-    lp.col_lower_, lp.col_upper_ = columns
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
-    solver.passModel(lp)
-    return solver
+def checked(status: highspy.HighsStatus, action: str) -> None:
+    """A warning passes: it stands for a limit that was reached, or negligible values that were dropped."""
+    if status == highspy.HighsStatus.kError:
+        raise RunError(f"HiGHS could not {action}. Figures of very different sizes, such as a vast γ, can cause this.")
 
 
-class RecourseLP:
-    """One plan's LP. Units and costs are scaled to about 1, since HiGHS has absolute tolerances."""
+class Programme:
+    """A silent HiGHS holding: minimise `cost` with the rows of `matrix`, and its columns, within bounds."""
 
-    def __init__(self, table: Floats, unit: float) -> None:
-        n, nodes = table.shape
-        self.customer, self.node = np.nonzero(np.isfinite(table))
-        self.cost = table[self.customer, self.node]
-        self.unit = unit or 1.0
-        self.money = float(np.median(self.cost[self.cost > 0])) if self.cost.any() else 1.0
-        lanes = np.arange(len(self.cost))
-        entries = (np.concatenate((self.customer, n + self.node)), np.tile(lanes, 2))
-        matrix = sparse.csr_array((np.ones(2 * len(lanes)), entries))[:-1]
-        self.rows = np.arange(n + nodes - 1, dtype=np.int32)
-        self.lower, self.upper = np.zeros(len(self.rows)), np.zeros(len(self.rows))
-        bounds = (np.zeros(len(lanes)), np.full(len(lanes), np.inf))
-        self.solver = load_model(self.cost / self.money, matrix, (self.lower, self.upper), bounds)
-        for tolerance in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-            self.solver.setOptionValue(tolerance, 1e-9)
+    def __init__(self, cost: Floats, matrix: Any, rows: tuple[Floats, Floats], columns: tuple[Floats, Floats]) -> None:
+        matrix = sparse.csc_array(matrix)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_ = cost
+        lp.row_lower_, lp.row_upper_ = rows
+        lp.col_lower_, lp.col_upper_ = columns
+        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+        self.solver = highspy.Highs()
+        self.set(output_flag=False, threads=1)
+        checked(self.solver.passModel(lp), "load the model")
 
-    def solve(self, demand: Floats, capacity: Floats) -> float:
-        n = len(demand)
-        self.lower[:n] = self.upper[:n] = demand / self.unit
-        self.upper[n:] = capacity / self.unit
-        self.solver.changeRowsBounds(len(self.rows), self.rows, self.lower, self.upper)
-        self.solver.run()
-        if (status := self.solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise RuntimeError(f"HiGHS did not solve a recourse LP: {status}")
-        return self.solver.getObjectiveValue() * self.unit * self.money
+    def set(self, **options: float) -> None:
+        for name, value in options.items():
+            checked(self.solver.setOptionValue(name, value), f"set {name} to {value}")
 
+    def run(self) -> str:
+        """Solve, and say how that ended."""
+        failed = self.solver.run() == highspy.HighsStatus.kError
+        if failed and self.solver.getModelStatus() == Status.kNotset:
+            self.set(threads=0)  # the program has used HiGHS before, which fixed its number of threads
+            failed = self.solver.run() == highspy.HighsStatus.kError
+        status = self.solver.getModelStatus()
+        return FAILED if failed and status not in _LIMITS else _ENDINGS.get(status, FAILED)
 
-class HighsEvaluator(Evaluator):
-    """Exact recourse by a general solver: an independent check on the flow kernel."""
+    @property
+    def solution(self) -> Floats | None:
+        """The best feasible point, if there is one."""
+        info = self.solver.getInfo()
+        if not info.valid or info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return None
+        return np.array(self.solver.getSolution().col_value)
 
-    slowdown = 16
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-
-    def evaluate(self, plan: Plan, sample: Sample) -> Outcomes:
-        n, sites = plan.regular.shape
-        lp = RecourseLP(plan.cost_table(self.problem), float(sample.demand.mean()))
-        outsourced = lp.node == sites
-        overflow = ~outsourced & ~plan.regular[lp.customer, np.minimum(lp.node, sites - 1)]
-        outcomes = Outcomes.blank(len(sample), sites)
-        for s, demand in enumerate(sample.demand):
-            capacity = self.problem.network.capacity if sample.capacity is None else sample.capacity[s]
-            totals = outcomes.totals[s]
-            totals[transport.COST] = lp.solve(demand, capacity[plan.sites])
-            solution = lp.solver.getSolution()
-            shipped = np.array(solution.col_value) * lp.unit
-            shipped[shipped <= transport.TRACE * demand[lp.customer]] = 0
-            totals[transport.OVERFLOW_UNITS] = shipped[overflow].sum()
-            totals[transport.OVERFLOW_COST] = (shipped * lp.cost)[overflow].sum()
-            totals[transport.OUTSOURCED_UNITS] = shipped[outsourced].sum()
-            totals[transport.OUTSOURCED_COST] = shipped[outsourced].sum() * self.problem.gamma
-            totals[transport.DIVERTED] = len(set(lp.customer[(overflow | outsourced) & (shipped > 0)]))
-            totals[transport.TOTAL_DEMAND] = demand.sum()
-            outcomes.load[s] = np.bincount(lp.node, shipped)[:sites]
-            outcomes.price[s] = np.maximum(-np.array(solution.row_dual[n:]), 0) * lp.money
-        return outcomes
+    @property
+    def mip_bound(self) -> float | None:
+        """HiGHS has a bound only if its search ran properly, and far enough to give one."""
+        info, status = self.solver.getInfo(), self.solver.getModelStatus()
+        sound = info.valid and info.mip_node_count >= 0 and (status == Status.kOptimal or status in _LIMITS)
+        return float(info.mip_dual_bound) if sound and math.isfinite(info.mip_dual_bound) else None

@@ -2,12 +2,12 @@
 
 Nodes are the open sites and, last, the *outside*, which takes outsourced demand and unused capacity.
 The edge j→l is the cheapest customer to move from j to l. Every period starts from the same capacity
-prices, with each customer at its *home*, the cheapest node at those prices. That is optimal but for
+duals, with each customer at its *home*, the cheapest node at those duals. That is optimal but for
 the imbalance at each node, which successive shortest paths then remove.
 
 Flow is held in *parcels*. Parcel i < n is what customer i still has at home; later parcels are
 *visitors*, chained per node. Lanes enter lazily: each edge ranks its home customers only as far as
-some period has needed, so a period's work does not depend on the size of the cost table.
+some period has needed, so a period's work does not depend on the size of the cost matrix.
 """
 
 from typing import NamedTuple
@@ -15,14 +15,21 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from twin.recourse.outcomes import (
+    COST,
+    DIVERTED,
+    OUTSOURCED_COST,
+    OUTSOURCED_UNITS,
+    OVERFLOW_COST,
+    OVERFLOW_UNITS,
+    TOTAL_DEMAND,
+    TRACE,
+)
 from twin.runtime.jit import kernel, step
 
 NONE = -1
 HOP = 1e-200  # makes the path with fewest edges win a tie, which rules out endless tiny augmentations
 BALANCED = 1e-14  # imbalance, as a share of total demand, that is rounding error
-TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
-
-COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = range(7)
 
 
 class Homes(NamedTuple):
@@ -43,7 +50,7 @@ class Flow(NamedTuple):
     """One period's state."""
 
     capacity: Floats
-    price: Floats
+    dual: Floats
     used: Floats  # capacity spoken for
     excess: Floats  # flow at a node beyond `used`
     edge_cost: Floats
@@ -60,8 +67,9 @@ class Paths(NamedTuple):
 
     tentative: Floats
     distance: Floats  # infinite until settled
-    open_price: Floats  # infinite once settled
-    parent: Ints  # negative (~node) when the edge is a change of used capacity, not a move
+    open_dual: Floats  # infinite once settled
+    by_capacity: Floats  # the distance by a change of used capacity; a node nearer than this is reached by a move
+    parent: Ints
     parcel: Ints
 
 
@@ -69,20 +77,20 @@ class Paths(NamedTuple):
 def solve_periods(
     cost: Floats,
     regular: Bools,
-    start_price: Floats,
+    start_dual: Floats,
     demand: Floats,
     capacity: Floats,
     totals: Floats,
     load: Floats,
-    price: Floats,
+    dual: Floats,
     flows: Floats,
 ) -> None:
-    """Solve each row of `demand`, filling its row of `totals`, `load` and `price`.
+    """Solve each row of `demand`, filling its row of `totals`, `load` and `dual`.
 
     `capacity` has one row, or one per period. Unless `flows` is empty, shipments are added to it.
     """
     n, nodes = cost.shape
-    homes = _find_homes(cost, start_price)
+    homes = _find_homes(cost, start_dual)
     most = n * (nodes + 1) + 1  # pages that are never touched cost no memory
     flow = Flow(
         np.empty(nodes),
@@ -98,7 +106,12 @@ def solve_periods(
         np.empty(2, np.int32),
     )
     paths = Paths(
-        np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+        np.empty(nodes),
+        np.empty(nodes),
+        np.empty(nodes),
+        np.empty(nodes),
+        np.empty(nodes, np.int64),
+        np.empty(nodes, np.int64),
     )
     counted = np.empty(n, np.int64)
     irregular = np.empty(n, np.int32)
@@ -110,11 +123,11 @@ def solve_periods(
             irregular[irregulars] = i
             irregulars += 1
     for s in range(len(demand)):
-        total = _start(homes, flow, start_price, demand[s], capacity[min(s, len(capacity) - 1)])
+        total = _start(homes, flow, start_dual, demand[s], capacity[min(s, len(capacity) - 1)])
         _balance(homes, flow, paths, BALANCED * total)
         for j in range(nodes - 1):
             load[s, j] = flow.used[j]
-            price[s, j] = max(flow.price[j] - flow.price[nodes - 1], 0.0)
+            dual[s, j] = max(flow.dual[j] - flow.dual[nodes - 1], 0.0)
         _account(homes, flow, regular, irregular[:irregulars], demand[s], counted, s, totals[s])
         totals[s, TOTAL_DEMAND] = total
         if len(flows):
@@ -122,7 +135,7 @@ def solve_periods(
 
 
 @kernel
-def _find_homes(cost: Floats, price: Floats) -> Homes:
+def _find_homes(cost: Floats, dual: Floats) -> Homes:
     n, nodes = cost.shape
     homes = Homes(
         cost,
@@ -135,12 +148,12 @@ def _find_homes(cost: Floats, price: Floats) -> Homes:
         np.empty((nodes, nodes)),
         np.empty((nodes, nodes), np.int32),
     )
-    _settle_customers(homes, price)
+    _settle_customers(homes, dual)
     return homes
 
 
 @step
-def _settle_customers(homes: Homes, price: Floats) -> None:
+def _settle_customers(homes: Homes, dual: Floats) -> None:
     n, nodes = homes.cost.shape
     for j in range(nodes):
         for other in range(nodes):
@@ -149,8 +162,8 @@ def _settle_customers(homes: Homes, price: Floats) -> None:
     for i in range(n):
         home, least = nodes - 1, homes.cost[i, nodes - 1]
         for j in range(nodes - 2, -1, -1):
-            if homes.cost[i, j] + price[j] <= least:
-                home, least = j, homes.cost[i, j] + price[j]
+            if homes.cost[i, j] + dual[j] <= least:
+                home, least = j, homes.cost[i, j] + dual[j]
         homes.node[i] = home
         homes.home_cost[i] = homes.cost[i, home]
         homes.first[home + 2] += 1
@@ -174,8 +187,8 @@ def _offer(cost: Floats, edge_cost: Floats, edge_parcel: Ints, i: int, node: int
 
 
 @step
-def _start(homes: Homes, flow: Flow, price: Floats, demand: Floats, capacity: Floats) -> float:
-    """Put all demand at home; a site with a price must be full. Returns total demand."""
+def _start(homes: Homes, flow: Flow, dual: Floats, demand: Floats, capacity: Floats) -> float:
+    """Put all demand at home; a site with a positive dual must be full. Returns total demand."""
     n, nodes = homes.cost.shape
     outside = nodes - 1
     for j in range(nodes):
@@ -190,11 +203,11 @@ def _start(homes: Homes, flow: Flow, price: Floats, demand: Floats, capacity: Fl
     total = 0.0
     for j in range(nodes):
         total += flow.excess[j]
-    flow.excess[outside] = flow.price[outside] = flow.used[outside] = flow.capacity[outside] = 0.0
+    flow.excess[outside] = flow.dual[outside] = flow.used[outside] = flow.capacity[outside] = 0.0
     for j in range(outside):
         flow.capacity[j] = min(capacity[j], 2 * total)  # keeps huge capacities out of the arithmetic
-        flow.price[j] = price[j]
-        flow.used[j] = flow.capacity[j] if price[j] > 0 else min(flow.excess[j], flow.capacity[j])
+        flow.dual[j] = dual[j]
+        flow.used[j] = flow.capacity[j] if dual[j] > 0 else min(flow.excess[j], flow.capacity[j])
         flow.excess[j] -= flow.used[j]
         flow.excess[outside] -= flow.excess[j]
     flow.pool[0], flow.pool[1] = NONE, n
@@ -213,51 +226,52 @@ def _balance(homes: Homes, flow: Flow, paths: Paths, tolerance: float) -> None:
 
 @step
 def _nearest_deficit(flow: Flow, paths: Paths, source: int) -> int:
-    """Dijkstra on reduced costs. Raises prices so that the path found costs nothing."""
-    nodes = len(flow.price)
+    """Dijkstra on reduced costs. Raises duals so that the path found costs nothing."""
+    nodes = len(flow.dual)
     for v in range(nodes):
-        paths.tentative[v] = paths.distance[v] = np.inf
-        paths.open_price[v] = flow.price[v]
+        paths.tentative[v] = paths.distance[v] = paths.by_capacity[v] = np.inf
+        paths.open_dual[v] = flow.dual[v]
     u, reach = source, 0.0
     while flow.excess[u] >= 0:
         paths.distance[u] = reach
-        paths.tentative[u] = paths.open_price[u] = np.inf
+        paths.tentative[u] = paths.open_dual[u] = np.inf
         _relax_capacity_edges(flow, paths, u, reach + HOP)
         u, reach = _relax_moves(flow, paths, u, reach + HOP)
         if u == NONE:
             return NONE
+    paths.distance[u] = reach
     for v in range(nodes):
-        flow.price[v] += max(reach - paths.distance[v], 0.0)
+        flow.dual[v] += max(reach - paths.distance[v], 0.0)
     return u
 
 
 @step
 def _relax_capacity_edges(flow: Flow, paths: Paths, u: int, reach: float) -> None:
     """A site may use more of its capacity (an edge to the outside) or less (an edge from it)."""
-    outside = len(flow.price) - 1
+    outside = len(flow.dual) - 1
     if u == outside:
         for v in range(outside):
-            length = reach + max(paths.open_price[v] - flow.price[u], 0.0)
+            length = reach + max(paths.open_dual[v] - flow.dual[u], 0.0)
             if (flow.used[v] > 0) & (length < paths.tentative[v]):
-                paths.tentative[v], paths.parent[v] = length, ~u
+                paths.tentative[v], paths.by_capacity[v], paths.parent[v] = length, length, u
     elif flow.used[u] < flow.capacity[u]:
-        length = reach + max(paths.open_price[outside] - flow.price[u], 0.0)
+        length = reach + max(paths.open_dual[outside] - flow.dual[u], 0.0)
         if length < paths.tentative[outside]:
-            paths.tentative[outside], paths.parent[outside] = length, ~u
+            paths.tentative[outside], paths.by_capacity[outside], paths.parent[outside] = length, length, u
 
 
 @step
 def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, float]:
     """Relax the edges out of u, and return the nearest unsettled node with its distance."""
-    price = flow.price[u]
-    for v in range(len(flow.price)):
-        reduced = flow.edge_cost[u, v] + paths.open_price[v] - price
+    dual = flow.dual[u]
+    for v in range(len(flow.dual)):
+        reduced = flow.edge_cost[u, v] + paths.open_dual[v] - dual
         length = reach + (reduced if reduced > 0.0 else 0.0)
         better = length < paths.tentative[v]
         paths.parent[v] = u if better else paths.parent[v]
         paths.tentative[v] = length if better else paths.tentative[v]
     nearest, least = NONE, np.inf
-    for v in range(len(flow.price)):
+    for v in range(len(flow.dual)):
         closer = paths.tentative[v] < least
         nearest = v if closer else nearest
         least = paths.tentative[v] if closer else least
@@ -265,19 +279,23 @@ def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, f
 
 
 @step
+def _by_move(paths: Paths, v: int) -> bool:
+    return paths.distance[v] < paths.by_capacity[v]
+
+
+@step
 def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
     """Fix the parcel on each edge of the path, and return how much the path can carry."""
-    outside = len(flow.price) - 1
+    outside = len(flow.dual) - 1
     amount = min(flow.excess[source], -flow.excess[sink])
     v = sink
     while v != source:
         u = paths.parent[v]
-        if u < 0:
-            u = ~u
+        if not _by_move(paths, v):
             amount = min(amount, flow.used[v] if u == outside else flow.capacity[u] - flow.used[u])
         else:
             parcel = flow.edge_parcel[u, v]
-            while u != source and paths.parent[u] >= 0:  # a customer that moves twice moves directly
+            while u != source and _by_move(paths, u):  # a customer that moves twice moves directly
                 earlier = flow.edge_parcel[paths.parent[u], u]
                 if flow.customer[earlier] != flow.customer[parcel]:
                     break
@@ -290,24 +308,22 @@ def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
 
 @step
 def _augment(homes: Homes, flow: Flow, paths: Paths, source: int, sink: int, amount: float) -> None:
-    outside = len(flow.price) - 1
+    outside = len(flow.dual) - 1
     flow.excess[source] -= amount
     flow.excess[sink] += amount
     v = sink
     while v != source:
         u = paths.parent[v]
-        if u >= 0:
+        if _by_move(paths, v):
             parcel = paths.parcel[v]
             if amount > 0:
                 _arrive(homes, flow, flow.customer[parcel], v, amount)
             flow.amount[parcel] -= amount
             if flow.amount[parcel] <= 0:
                 _depart(homes, flow, parcel, u)
-        elif ~u == outside:
-            u = outside
+        elif u == outside:
             flow.used[v] -= amount
         else:
-            u = ~u
             filled = amount >= flow.capacity[u] - flow.used[u]
             flow.used[u] = flow.capacity[u] if filled else flow.used[u] + amount
         v = u
@@ -346,7 +362,7 @@ def _depart(homes: Homes, flow: Flow, parcel: int, node: int) -> None:
                 before = flow.following[before]
             flow.following[before] = flow.following[parcel]
         flow.following[parcel], flow.pool[0] = flow.pool[0], parcel
-    for other in range(len(flow.price)):
+    for other in range(len(flow.dual)):
         if flow.edge_parcel[node, other] == parcel and other != node:
             best = _cheapest_at_home(homes, flow, node, other)
             least = np.inf if best == NONE else _move_cost(homes, best, other)
@@ -461,7 +477,7 @@ def _divert(
 def _add_flows(homes: Homes, flow: Flow, flows: Floats) -> None:
     for i in range(len(homes.node)):
         flows[i, homes.node[i]] += flow.amount[i]
-    for node in range(len(flow.price)):
+    for node in range(len(flow.dual)):
         parcel = flow.visitors[node]
         while parcel != NONE:
             flows[flow.customer[parcel], node] += flow.amount[parcel]

@@ -3,19 +3,23 @@
 import base64
 import dataclasses
 import hashlib
+import inspect
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from scenarios.base.errors import InputError
 from scenarios.base.params import Params
 from scenarios.io.files import make_folder, read_bytes, read_text, write_text
-from twin.runtime.executors import Executor, Item, Out, Shared
+from twin.runtime.executors import Concurrent, Executor, Item, Out, Shared, Task, completed
 
 FORMAT_VERSION = 1
 
@@ -28,10 +32,9 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, identity: object, resume: bool) -> None:
-        self.folder, self.jobs = folder, count()
-        digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=_essence).encode()).hexdigest()
-        manifest = {"format_version": FORMAT_VERSION, "run": digest}
-        make_folder(folder)
+        self.folder, self.jobs = Path(folder), count()
+        manifest = {"format_version": FORMAT_VERSION, "run": _digest(identity)}
+        make_folder(self.folder)
         if (found := self.load("checkpoint")) is None:
             self.save("checkpoint", manifest)
         elif found != manifest:
@@ -42,34 +45,69 @@ class Checkpoint:
             raise InputError(folder, "it already holds a checkpoint", "Add --resume, or use another folder.")
 
     def save(self, name: str, value: object) -> None:
+        """Store numbers, text, arrays, and containers or records of them. A record becomes the list of its fields."""
         write_text(self.folder / f"{name}.json", json.dumps(value, default=_encode))
 
-    def load(self, name: str) -> Any:
-        """The saved value, with tuples as lists; None if there is none."""
+    def load(self, name: str, kind: Any = None) -> Any:
+        """The saved value, rebuilt as the annotation `kind` says; None if there is none."""
         if not (path := self.folder / f"{name}.json").exists():
             return None
         try:
-            return json.loads(read_text(path), object_hook=_decode)
-        except (ValueError, EOFError):
+            return _rebuild(kind, json.loads(read_text(path), object_hook=_decode))
+        except (ValueError, EOFError, TypeError):
             raise InputError(path, "the checkpoint file is damaged", "Delete it; its work will be redone.") from None
 
     def around(self, executor: Executor) -> Executor:
+        """An executor that saves each finished task here, and does not repeat those it finds."""
         return _Checkpointed(self, executor)
 
 
-class _Checkpointed:
+class Reserve(Checkpoint):
+    """For a run that was given no checkpoint: holds finished tasks in memory, to be written if it ends early."""
+
+    def __init__(self, identity: object) -> None:
+        self.identity, self.jobs = identity, count()
+        self.finished: dict[str, object] = {}
+
+    def save(self, name: str, value: object) -> None:
+        self.finished[name] = value
+
+    def load(self, name: str, kind: Any = None) -> None:
+        return None
+
+    def write(self, parent: Path) -> Path:
+        """Make an ordinary checkpoint inside `parent`, and return its folder."""
+        checkpoint = Checkpoint(parent / _digest(self.identity)[:12], self.identity, resume=True)
+        for name, value in self.finished.items():
+            checkpoint.save(name, value)
+        return checkpoint.folder
+
+
+class _Checkpointed(Concurrent):
     def __init__(self, checkpoint: Checkpoint, executor: Executor) -> None:
         self.checkpoint, self.executor = checkpoint, executor
 
-    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
-        job = next(self.checkpoint.jobs)
-        saved = [self.checkpoint.load(f"job{job}-task{at}") for at in range(len(items))]
-        fresh = self.executor.map(task, shared, [item for item, had in zip(items, saved, strict=True) if had is None])
-        for at, result in enumerate(saved):
-            if result is None:
-                result = next(fresh)
-                self.checkpoint.save(f"job{job}-task{at}", result)
-            yield result
+    def completed(
+        self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
+    ) -> Generator[tuple[int, Out], None, None]:
+        job, missing = next(self.checkpoint.jobs), []
+        kind = get_type_hints(task).get("return") if inspect.isfunction(task) else None
+        for at in range(len(items)):
+            if (saved := self.checkpoint.load(f"job{job}-task{at}", kind)) is None:
+                missing.append(at)
+            else:
+                yield at, saved
+        if not missing:
+            return
+        with closing(completed(self.executor, task, shared, [items[at] for at in missing], stop)) as fresh:
+            for number, result in fresh:
+                if not stop.is_set():  # a task that was cut short is no finished task
+                    self.checkpoint.save(f"job{job}-task{missing[number]}", result)
+                yield missing[number], result
+
+
+def _digest(identity: object) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True, default=_essence).encode()).hexdigest()
 
 
 def _essence(value: Any) -> object:
@@ -87,6 +125,8 @@ def _essence(value: Any) -> object:
 def _encode(value: object) -> object:
     if isinstance(value, np.generic):
         return value.item()
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
     if not isinstance(value, np.ndarray):
         raise TypeError(f"a task returned a {type(value).__name__}, which is not plain data")
     np.save(buffer := io.BytesIO(), value, allow_pickle=False)
@@ -95,3 +135,20 @@ def _encode(value: object) -> object:
 
 def _decode(value: dict[str, Any]) -> object:
     return np.load(io.BytesIO(base64.b64decode(value["npy"]))) if value.keys() == {"npy"} else value
+
+
+def _rebuild(kind: Any, value: Any) -> Any:
+    """Turn JSON's lists back into the records and tuples that `kind` describes."""
+    if not isinstance(value, list):
+        return value
+    parts = get_args(kind)
+    if get_origin(kind) is UnionType:  # records are told apart by their number of fields
+        fitting = (part for part in parts if len(get_type_hints(part)) == len(value))
+        return _rebuild(next(fitting, None), value)
+    if dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"):
+        return cast(type, kind)(*map(_rebuild, get_type_hints(kind).values(), value))
+    if get_origin(kind) is tuple and ... not in parts:
+        return tuple(map(_rebuild, parts, value))
+    if get_origin(kind) in (list, tuple):
+        return get_origin(kind)(_rebuild(parts[0], item) for item in value)
+    return value

@@ -1,92 +1,104 @@
 """The one seam through which independent tasks run: here, in local processes, or on a Dask cluster.
 
-Tasks are pure functions of their arguments, so where they ran cannot matter. Results are plain data
-(numbers, text, arrays and containers of them), so that they can be checkpointed.
+Tasks are pure functions of their arguments, so where and how often they ran cannot matter.
 """
 
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from typing import Protocol, TypeVar
 
-from scenarios.base.errors import InputError
-from twin.recourse.flow import cores
+from scenarios.base.errors import Cancelled
+from scenarios.base.progress import Watch, check_cancelled, current_watch, phase
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
+Task = Callable[[Shared, Item], Out]
+Tick = Callable[[int, int], None]
+
+POLL = 0.1  # seconds between looks at a request to stop
+
 
 class Executor(Protocol):
-    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
+    def map(self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         """`task(shared, item)` for each item, in order."""
 
 
 class Serial:
-    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
+    def map(self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         return (task(shared, item) for item in items)
 
 
-@dataclass(frozen=True)
-class Processes:
-    """Local worker processes, kept alive between calls. Each uses one core."""
+class Concurrent:
+    """An executor whose tasks finish in any order, and can be told to stop."""
 
-    workers: int
+    def completed(
+        self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
+    ) -> Generator[tuple[int, Out], None, None]:
+        """Each item's position and result as it is finished.
 
-    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
-        from loky import get_reusable_executor
+        Once `stop` is set no task starts, and those under way are asked to return what they have. Tasks that could
+        not be run raise `RunError`, after the results of the others.
+        """
+        raise NotImplementedError
 
-        single = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        pool = get_reusable_executor(self.workers, timeout=60, env=single, initializer=_leave_ctrl_c_to_the_parent)
-        size = 1 + len(items) // (32 * self.workers)
-        futures = [pool.submit(_run_all, task, shared, items[at : at + size]) for at in range(0, len(items), size)]
-        try:
-            for future in futures:
-                yield from future.result()
-        finally:
-            if not all(future.done() for future in futures):  # Ctrl-C or an error: do not wait for the rest
-                pool.shutdown(kill_workers=True)
+    def map(self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
+        return _in_order(self.completed(task, shared, items, threading.Event()))
 
 
-def all_cores() -> Executor:
-    return Processes(cores()) if cores() > 1 else Serial()
+def completed(
+    executor: Executor, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
+) -> Generator[tuple[int, Out], None, None]:
+    """`Concurrent.completed` for any executor."""
+    if isinstance(executor, Concurrent):
+        yield from executor.completed(task, shared, items, stop)
+        return
+    for finished in enumerate(executor.map(task, shared, items)):
+        yield finished
+        if stop.is_set():
+            return
 
 
-def _run_all(task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> list[Out]:
-    return [task(shared, item) for item in items]
+def run_tasks(
+    title: str,
+    executor: Executor,
+    task: Task[Shared, Item, Out],
+    shared: Shared,
+    items: Sequence[Item],
+    tick: Tick | None = None,
+) -> Iterator[Out]:
+    """Every result in order, as a phase that shows its progress and can be cancelled."""
+    watch = current_watch()
+    stop = threading.Event() if watch.keeping_best else watch.stop
+    with phase(title, len(items)) as running, closing(completed(executor, task, shared, items, stop)) as finished:
+
+        def counting() -> Iterator[tuple[int, Out]]:
+            for result in finished:
+                running.advance()
+                if tick:
+                    tick(running.done, len(items))
+                yield result
+
+        yield from _in_order(counting())
+        check_cancelled()
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _in_order(finished: Iterator[tuple[int, Out]]) -> Iterator[Out]:
+    early, due = {}, 0
+    for at, result in finished:
+        early[at] = result
+        while due in early:
+            yield early.pop(due)
+            due += 1
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """A Dask distributed scheduler. It runs a lost worker's tasks again elsewhere."""
-
-    address: str
-    timeout: float = 10.0
-
-    def map(self, task: Callable[[Shared, Item], Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("--scheduler", "Dask is not installed", "Install the extra: dctwin[dask].") from None
-        try:
-            client = Client(self.address, timeout=self.timeout, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(self.address, f"no scheduler answers ({error})", "Start one: dask scheduler.") from None
-        with client:
-            # A task, unlike scattered data, can be recomputed when the worker that held it dies.
-            held = client.submit(partial(_identity, shared), pure=False)
-            for future in [client.submit(partial(_call, task, item), held, pure=False) for item in items]:
-                yield future.result()
-
-
-def _identity(value: Shared) -> Shared:
-    return value
-
-
-def _call(task: Callable[[Shared, Item], Out], item: Item, shared: Shared) -> Out:
-    return task(shared, item)
+def run_watched(watch: Watch, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> list[Out]:
+    """In a worker: the results of as many of `items` as come before a request to stop."""
+    results = []
+    with watch.active(), suppress(Cancelled):
+        for item in items:
+            check_cancelled()
+            results.append(task(shared, item))
+    return results

@@ -1,16 +1,39 @@
-"""How kernels are compiled."""
+"""How kernels are compiled and cached."""
 
-from collections.abc import Callable
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+from numba.extending import is_jitted
+
+from scenarios.base.progress import current_watch
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+uncached: list[str] = []  # kernels for which Numba found no folder to write to
+
 
 def kernel(function: F) -> F:
-    """An entry point from Python: cached on disk, and free of the GIL so that threads run in parallel."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    """An entry point from Python: cached on disk if possible, and free of the GIL so that threads run in parallel.
+
+    Numba notices only changes to the kernel's own file. It names cache files after `__qualname__`, so a digest of
+    whatever comes from other files goes there.
+    """
+    borrowed = [Path(__file__).read_bytes(), *_borrowed(function.__globals__, {function.__module__})]
+    function.__qualname__ += "_" + hashlib.sha256(b"\0".join(borrowed)).hexdigest()[:10]
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        uncached.append(function.__name__)
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 def step(function: F) -> F:
@@ -18,3 +41,46 @@ def step(function: F) -> F:
     return numba.njit(
         forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )(function)
+
+
+def _borrowed(names: Mapping[str, Any], seen: set[str]) -> Iterator[bytes]:
+    """What compilation would freeze of a module's names: constants, tuple layouts, and other files' steps."""
+    for name, value in sorted(names.items()):
+        if name.startswith("__"):
+            continue
+        if isinstance(value, int | float):
+            yield f"{name}={value!r}".encode()
+        elif isinstance(value, type) and issubclass(value, tuple | Enum):
+            yield f"{name}={getattr(value, '_fields', None) or getattr(value, '__members__', None)}".encode()
+        elif (source := _source_of_steps(value)) and source.__name__ not in seen:
+            seen.add(source.__name__)
+            yield Path(inspect.getfile(source)).read_bytes()
+            yield from _borrowed(vars(source), seen)
+
+
+def _source_of_steps(value: Any) -> ModuleType | None:
+    if is_jitted(value):
+        return sys.modules[value.py_func.__module__]
+    if isinstance(value, ModuleType) and vars(value).get("step") is step:
+        return value
+    return None
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Leave a note if a kernel has to be compiled rather than loaded."""
+    watch = current_watch()
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            watch.note(
+                "No folder can hold the compiled kernels, so every run compiles them. Name one with NUMBA_CACHE_DIR."
+                if uncached
+                else "Compiling the kernels. This happens once and takes about half a minute."
+            )
+
+        def on_end(self, _: object) -> None:
+            """Only the start matters."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -11,6 +11,8 @@ from twin.recourse.flow import allocate
 from twin.simulation.floor import DUST, Floor, Order
 from twin.simulation.forecast import Forecast
 
+REFRESHES = 20  # of the duals a period, unless --waves says otherwise
+
 
 class Dispatcher(Protocol):
     """Made for each replication from its `Floor` and the `--waves` asked for, if any."""
@@ -28,6 +30,8 @@ dispatchers: Registry[DispatcherFactory] = Registry("dispatcher")
 class Greedy:
     """The cheapest site that can still ship."""
 
+    uses_waves = uses_forecast = False
+
     def __init__(self, floor: Floor, waves: int | None) -> None:
         self.floor = floor
 
@@ -38,6 +42,8 @@ class Greedy:
 @dispatchers.register("batch")
 class Batch:
     """Holds orders to the end of each wave, then allocates them at least cost. One wave is the recourse."""
+
+    uses_forecast = False
 
     def __init__(self, floor: Floor, waves: int | None) -> None:
         self.floor = floor
@@ -53,10 +59,10 @@ class Batch:
         if not held:
             return
         self.held = defaultdict(list)
-        table = floor.routes.table[list(held)]
+        unit_cost = floor.routes.unit_cost[list(held)]
         demand = np.array([[sum(order.remaining for order in orders) for orders in held.values()]])
-        quotas = np.zeros_like(table)
-        allocate(table, demand, np.array([floor.available]), np.zeros(len(floor.available)), flows=quotas)
+        quotas = np.zeros_like(unit_cost)
+        allocate(unit_cost, demand, np.array([floor.available]), np.zeros(len(floor.available)), flows=quotas)
         for (customer, orders), quota in zip(held.items(), quotas.tolist(), strict=True):
             for site in floor.routes.by_cost[customer]:
                 for order in orders if quota[site] else ():
@@ -74,25 +80,25 @@ class Batch:
 class Priced:
     """The cheapest site once capacity is charged at what later orders would pay for it.
 
-    The price of a site is its dual, averaged over sampled futures of the period. It is refreshed each wave
-    (20 a period by default) and whenever conditions change.
+    The charge for a site is its dual, averaged over sampled futures of the period. It is refreshed each wave
+    and whenever conditions change.
     """
 
     def __init__(self, floor: Floor, waves: int | None) -> None:
         self.floor, self.forecast = floor, Forecast(floor)
-        self.price = [0.0] * len(floor.available)
-        floor.on_change(self.reprice)
-        floor.between_waves(waves or 20, self.reprice)
+        self.dual = [0.0] * len(floor.available)
+        floor.on_change(self.refresh)
+        floor.between_waves(waves or REFRESHES, self.refresh)
 
-    def reprice(self) -> None:
+    def refresh(self) -> None:
         floor = self.floor
         futures = allocate(
-            floor.routes.table, self.forecast.futures(), np.array([floor.available]), np.array(self.price)
+            floor.routes.unit_cost, self.forecast.futures(), np.array([floor.available]), np.array(self.dual)
         )
-        self.price = np.where(np.array(floor.available) > 0, futures.price.mean(axis=0), 0.0).tolist()
+        self.dual = np.where(np.array(floor.available) > 0, futures.dual.mean(axis=0), 0.0).tolist()
 
     def receive(self, order: Order) -> None:
         self.forecast.observe(order)
-        cost, price = self.floor.routes.cost[order.customer], self.price
-        priced = sorted([(cost[site] + price[site], site) for site in self.floor.routes.by_cost[order.customer]])
-        self.floor.fill(order, [site for paid, site in priced if paid <= cost[-1]])
+        cost, dual = self.floor.routes.cost[order.customer], self.dual
+        charged = sorted([(cost[site] + dual[site], site) for site in self.floor.routes.by_cost[order.customer]])
+        self.floor.fill(order, [site for paid, site in charged if paid <= cost[-1]])

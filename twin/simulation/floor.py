@@ -12,14 +12,14 @@ from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.world import Operations
 from twin.simulation.depots import Depots
-from twin.simulation.ledger import Figure
+from twin.simulation.ledger import CHANNEL_COSTS, Figure
 from twin.simulation.routing import Routes, transit_times
 
 DUST = 1e-9  # share of an order that is rounding error
 
 _REGULAR, _NON_REGULAR, _OUTSOURCED = int(Figure.REGULAR), int(Figure.NON_REGULAR), int(Figure.OUTSOURCED)
 _FILLED, _ON_TIME, _BACKORDER_COST = int(Figure.FILLED), int(Figure.ON_TIME), int(Figure.BACKORDER_COST)
-_TO_COST = Figure.REGULAR_COST - Figure.REGULAR
+_COST_OF = {int(channel): int(cost) for channel, cost in CHANNEL_COSTS.items()}
 
 
 @dataclass(slots=True)
@@ -161,7 +161,7 @@ class Floor:
     def _book(self, order: Order, site: int | None, channel: int, quantity: float, cost: float, takes: float) -> None:
         figures, delivered = self.figures, self._env.now + takes
         figures[channel] += quantity
-        figures[channel + _TO_COST] += quantity * cost
+        figures[_COST_OF[channel]] += quantity * cost
         if delivered - order.placed <= self._promise:
             figures[_ON_TIME] += quantity
         if channel != _REGULAR:

@@ -6,7 +6,9 @@ from scenarios.base.arrays import Floats
 from scenarios.uncertainty.sampling import draw
 from twin.simulation.floor import Floor, Order
 
-FUTURES = 16
+LEAST_FUTURES, MOST_FUTURES = 4, 16
+FUTURE_VALUES = 20_000  # futures times customers
+LEAST_DOUBT = 1e-3  # in a customer's mean, as a share of it, so that orders can correct even a certain model
 
 
 class Forecast:
@@ -18,9 +20,9 @@ class Forecast:
 
     def __init__(self, floor: Floor) -> None:
         self.floor, operations, model = floor, floor.operations, floor.problem.demand
-        count = int(np.clip(20_000 // len(model.mean), 4, FUTURES))
+        count = int(np.clip(FUTURE_VALUES // len(model.mean), LEAST_FUTURES, MOST_FUTURES))
         self.deviations = draw(model, count, int(floor.rng.integers(2**62))).demand - model.mean
-        count_variance = (operations.orders - 1) / operations.orders**2 * (operations.order_count == "poisson")
+        count_variance = (operations.orders - 1) / operations.orders**2 if operations.order_count == "poisson" else 0
         self.prior_variance = model.sd**2 + count_variance * model.mean**2
         self.noise_variance = (operations.order_size_cv * model.mean) ** 2
         self.count_noise = floor.rng.standard_normal(self.deviations.shape)
@@ -53,7 +55,7 @@ class Forecast:
     def _from_orders_seen(self) -> Floats:
         floor = self.floor
         orders, mean, seen = floor.operations.orders, floor.problem.demand.mean, np.array(self.seen)
-        evidence = seen * (self.prior_variance + (1e-3 * mean) ** 2)
+        evidence = seen * (self.prior_variance + (LEAST_DOUBT * mean) ** 2)
         trust = evidence / np.maximum(evidence + self.noise_variance, 1e-300)
         observed = np.array(self.units) * orders / np.maximum(seen, 1)
         level = mean + trust * (observed - mean) + np.sqrt(1 - trust) * self.deviations

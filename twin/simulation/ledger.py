@@ -27,7 +27,12 @@ class Figure(IntEnum):
     HINDSIGHT_COST = auto()
 
 
-COMPONENTS = slice(Figure.FIXED_COST, Figure.HINDSIGHT_COST)
+CHANNEL_COSTS = {
+    Figure.REGULAR: Figure.REGULAR_COST,
+    Figure.NON_REGULAR: Figure.NON_REGULAR_COST,
+    Figure.OUTSOURCED: Figure.OUTSOURCED_COST,
+}
+COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), Figure.HOLDING_COST, Figure.BACKORDER_COST]
 
 
 class SiteFigure(IntEnum):
@@ -40,7 +45,7 @@ class SiteFigure(IntEnum):
 
 
 class Shipment(NamedTuple):
-    """One row of the order log. An order that is split has several; `site` is empty unless a site shipped."""
+    """One row of the shipment log. An order that is split has several; `site` is empty unless a site shipped."""
 
     replication: int
     period: int

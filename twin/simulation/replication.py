@@ -9,18 +9,23 @@ import simpy
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
+from scenarios.base.progress import Phase, phase
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.orders import Arrivals, split_demand, unit_gamma
 from scenarios.uncertainty.sampling import draw, stream
 from scenarios.uncertainty.world import World
-from twin.recourse.flow import allocate, clearing_prices
+from twin.recourse.flow import allocate, clearing_duals
 from twin.simulation.depots import Depots
 from twin.simulation.dispatch import DispatcherFactory
 from twin.simulation.floor import Floor, Order
 from twin.simulation.ledger import Figure, Ledger, Shipment, SiteFigure
 from twin.simulation.routing import Routes
 from twin.simulation.timeline import Conditions, Timeline
+
+MAX_ORDERS_A_PERIOD = 20_000_000
+MAX_RECORDED_VALUES = 200_000_000
+LOST = 1e-6  # share of a period's units that may go unaccounted for through rounding
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -37,6 +42,19 @@ class Setup:
     periods: int
     seed: int
     recorded: tuple[Arrivals, ...] | None = None  # real orders, in place of sampled ones
+
+    def check(self, replications: int) -> None:
+        """Refuse events that do not fit the network or the run, and a run that would not fit in memory."""
+        self.world.check(self.problem.network, self.periods)
+        if self.orders_a_period > MAX_ORDERS_A_PERIOD:
+            cause = f"{self.orders_a_period:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
+            raise InputError(self.world.source, cause, "Lower `orders` under [operations].")
+        if self.periods * replications * (len(Figure) + len(SiteFigure) * len(self.plan.sites)) > MAX_RECORDED_VALUES:
+            raise InputError("options", "the results would not fit in memory", "Lower --periods or --replications.")
+
+    @property
+    def orders_a_period(self) -> int:
+        return len(self.problem.network.customers) * self.world.operations.orders
 
     @property
     def buffers(self) -> Floats:
@@ -66,11 +84,11 @@ class Simulation:
         self.env = simpy.Environment()
         effects = world.effects(problem.network, setup.periods, setup.seed, replication)
         self.timeline = Timeline(effects, problem.network, plan.sites, setup.periods)
-        self.routes = Routes.of(plan.cost_table(problem))
+        self.routes = Routes.of(problem.compiled.open(plan.sites, plan.regular).unit_cost)
         self.conditions = self.timeline.at(0)
         capacity = problem.network.capacity[plan.sites]
         self.depots = Depots(capacity, setup.buffers, world.operations.refill_time, self.conditions)
-        self.mean_prices = clearing_prices(self.routes.table, problem.demand.mean, capacity)
+        self.mean_duals = clearing_duals(self.routes.unit_cost, problem.demand.mean, capacity)
         rng = stream(setup.seed, "dispatcher", replication)
         recorder = self._record if log else None
         self.floor = Floor(self.env, problem, plan, world.operations, self.routes, self.depots, rng, recorder)
@@ -83,14 +101,15 @@ class Simulation:
         )
 
     def run(self, arrivals: Iterable[Arrivals]) -> Ledger:
-        self.env.run(self.env.process(self._periods(arrivals)))
+        with phase("Period", self.setup.periods) as passing:
+            self.env.run(self.env.process(self._periods(arrivals, passing)))
         if self.log:
             for order in self.floor.backlog:
                 self._record(order, None, Figure.BACKLOG, order.remaining, 0.0, None)
         return self.ledger
 
-    def _periods(self, arrivals: Iterable[Arrivals]) -> Process:
-        floor, customers = self.floor, len(self.routes.table)
+    def _periods(self, arrivals: Iterable[Arrivals], passing: Phase) -> Process:
+        floor, customers = self.floor, len(self.routes.unit_cost)
         for period, orders in enumerate(arrivals):
             floor.period = period
             times = period + orders.time
@@ -100,11 +119,12 @@ class Simulation:
                 part = slice(np.searchsorted(times, start), np.searchsorted(times, end) if end < period + 1 else None)
                 quantity = orders.quantity[part] * conditions.demand[orders.customer[part]]
                 by_span.append(
-                    (np.bincount(orders.customer[part], quantity, customers).astype(float), floor.routes.table)
+                    (np.bincount(orders.customer[part], quantity, customers).astype(float), floor.routes.unit_cost)
                 )
                 yield from self._arrive(Arrivals(times[part], orders.customer[part], quantity))
                 yield self.env.timeout(max(0.0, end - self.env.now))
             self._close(by_span)
+            passing.advance()
 
     def _enter(self, conditions: Conditions, opening: bool) -> None:
         floor, before = self.floor, self.conditions
@@ -152,8 +172,8 @@ class Simulation:
         figures[Figure.DIVERTED] = len(floor.diverted)
         figures[Figure.FIXED_COST] = self.setup.plan.fixed_cost(self.setup.problem.network)
         figures[Figure.HOLDING_COST] = sites[SiteFigure.STOCK].sum() * self.setup.world.operations.holding_cost
-        table = _demand_weighted(by_span, demand)
-        hindsight = allocate(table, demand[None], sites[SiteFigure.CAPACITY][None], self.mean_prices)
+        unit_cost = _demand_weighted(by_span, demand)
+        hindsight = allocate(unit_cost, demand[None], sites[SiteFigure.CAPACITY][None], self.mean_duals)
         figures[Figure.HINDSIGHT_COST] = figures[Figure.FIXED_COST] + hindsight.cost[0]
         floor.figures, floor.diverted = [0.0] * len(Figure), set()
         self._check_nothing_is_lost(period)
@@ -162,7 +182,7 @@ class Simulation:
         figures = self.ledger.figures[period]
         due = figures[Figure.ORDERED] + (self.ledger.figures[period - 1, Figure.BACKLOG] if period else 0)
         placed = figures[[Figure.REGULAR, Figure.NON_REGULAR, Figure.OUTSOURCED, Figure.BACKLOG]].sum()
-        if abs(due - placed) > 1e-6 * due:
+        if abs(due - placed) > LOST * due:
             raise InputError(
                 f"dispatcher {type(self.dispatcher).__name__}",
                 f"it placed {placed:g} of the {due:g} units due in period {period + 1}",
@@ -192,10 +212,10 @@ class Simulation:
 
 
 def _demand_weighted(by_span: list[tuple[Floats, Floats]], demand: Floats) -> Floats:
-    """One cost table for a period in which costs changed, weighted by when each customer ordered."""
+    """One cost matrix for a period in which costs changed, weighted by when each customer ordered."""
     first = by_span[0][1]
-    if all(table is first for _, table in by_span):
+    if all(unit_cost is first for _, unit_cost in by_span):
         return first
     allowed = np.isfinite(first)
-    total = sum(units[:, None] * np.where(allowed, table, 0.0) for units, table in by_span)
+    total = sum(units[:, None] * np.where(allowed, unit_cost, 0.0) for units, unit_cost in by_span)
     return np.where(allowed, total / np.where(demand > 0, demand, 1.0)[:, None], np.inf)

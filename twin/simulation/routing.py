@@ -1,4 +1,4 @@
-"""The twin's routing tables."""
+"""The twin's routes."""
 
 from dataclasses import dataclass
 
@@ -16,28 +16,33 @@ class Routes:
     """Unit costs under given conditions. Lists mirror the arrays, since single lookups in them are faster.
 
     Attributes:
-        table: customers by open sites, then a column for outsourcing; infinite where shipping is not allowed.
+        unit_cost: customers by open sites, then a column for outsourcing; infinite where shipping is not allowed.
         by_cost: each customer's sites that cost no more than outsourcing, cheapest first.
     """
 
-    table: Floats
+    unit_cost: Floats
     cost: list[list[float]]
     by_cost: list[list[int]]
 
     @classmethod
-    def of(cls, table: Floats) -> "Routes":
-        order = np.argsort(table[:, :-1], axis=1, kind="stable").tolist()
-        counts = (table[:, :-1] <= table[:, -1:]).sum(axis=1).tolist()
-        return cls(table, table.tolist(), [sites[:count] for sites, count in zip(order, counts, strict=True)])
+    def of(cls, unit_cost: Floats) -> "Routes":
+        order = np.argsort(unit_cost[:, :-1], axis=1, kind="stable").tolist()
+        counts = (unit_cost[:, :-1] <= unit_cost[:, -1:]).sum(axis=1).tolist()
+        return cls(unit_cost, unit_cost.tolist(), [sites[:count] for sites, count in zip(order, counts, strict=True)])
+
+    @property
+    def table(self) -> Floats:
+        """The released name of `unit_cost`."""
+        return self.unit_cost
 
     def under(self, conditions: Conditions) -> "Routes":
         if not conditions.lane_shocks and conditions.outsourcing_cost == 1:
             return self
-        table = self.table.copy()
-        table[:, -1] *= conditions.outsourcing_cost
+        unit_cost = self.unit_cost.copy()
+        unit_cost[:, -1] *= conditions.outsourcing_cost
         for customers, sites, factor in conditions.lane_shocks:
-            table[np.ix_(customers, sites)] *= max(factor, 1e-300)  # a missing lane stays missing
-        return Routes.of(table)
+            unit_cost[np.ix_(customers, sites)] *= max(factor, 1e-300)  # a missing lane stays missing
+        return Routes.of(unit_cost)
 
 
 def transit_times(problem: Problem, plan: Plan, operations: Operations) -> Floats:

@@ -2,18 +2,16 @@
 
 import gzip
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.base.params import Params
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.io.files import replacing
@@ -21,37 +19,14 @@ from scenarios.io.safe_csv import SafeWriter
 from scenarios.uncertainty.orders import Arrivals
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate, margin
-from twin.runtime.executors import Executor, Serial, all_cores
-from twin.simulation.dispatch import dispatchers
-from twin.simulation.ledger import Figure, Ledger, Shipment, SiteFigure
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Executor, Serial, Tick, run_tasks
+from twin.runtime.processes import all_cores
+from twin.simulation.ledger import CHANNEL_COSTS, Figure, Ledger, Shipment, SiteFigure
 from twin.simulation.replication import Setup, Simulation
+from twin.studies.run import Run
 
-DEFAULT_PERIODS = 26
-MAX_ORDERS_A_PERIOD = 20_000_000
-MAX_RECORDED_VALUES = 200_000_000
 WORTH_PROCESSES = 400_000  # orders
-
-Tick = Callable[[int, int], None]
-
-
-class Run(Params):
-    """How the twin is run. `periods` defaults to the world's horizon, or else 26."""
-
-    periods: int | None = Field(default=None, ge=1)
-    replications: int = Field(default=20, ge=1)
-    dispatch: str = "priced"
-    waves: int | None = Field(default=None, ge=1, le=10_000)
-    seed: int = Field(default=0, ge=0)
-
-    def setup(self, problem: Problem, plan: Plan, world: World) -> Setup:
-        periods = self.periods or world.periods or DEFAULT_PERIODS
-        world.check(problem.network, periods)
-        if (orders := len(problem.network.customers) * world.operations.orders) > MAX_ORDERS_A_PERIOD:
-            cause = f"{orders:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
-            raise InputError(world.source, cause, "Lower `orders` under [operations].")
-        if periods * self.replications * (len(Figure) + len(SiteFigure) * len(plan.sites)) > MAX_RECORDED_VALUES:
-            raise InputError("options", "the results would not fit in memory", "Lower --periods or --replications.")
-        return Setup(problem, plan, world, dispatchers.find(self.dispatch), self.waves, periods, self.seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +43,7 @@ class Replay:
 
     @property
     def hindsight_cost(self) -> Estimate:
-        """The recourse cost of the same demand, capacity and prices, without stock or backorders."""
+        """The recourse cost of the same demand, capacity and costs, without stock or backorders."""
         return self.totals()["hindsight_cost"]
 
     @property
@@ -116,7 +91,7 @@ def _utilisation(sites: Floats) -> Floats:
 def _measures(figures: Floats, sites: Floats) -> dict[str, Floats]:
     column = {figure.name.lower(): figures[..., figure] for figure in Figure}
     channels = ("regular", "non_regular", "outsourced")
-    sent = figures[..., Figure.REGULAR : Figure.FILLED].sum(axis=-1)
+    sent = figures[..., list(CHANNEL_COSTS)].sum(axis=-1)
     return {
         "cost": Ledger(figures, sites).cost,
         **{name: values for name, values in column.items() if name.endswith("_cost")},
@@ -141,10 +116,12 @@ def replay(
     order_log: Path | None = None,
     executor: Executor | None = None,
     tick: Tick | None = None,
+    shipment_log: Path | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Replay:
-    """Replay a layout order by order, streaming each shipment to the CSV file `order_log` if it is given.
+    """Replay a layout order by order, streaming each shipment to the CSV file `shipment_log` if it is given.
 
-    `orders`, one entry a period, replace sampled demand.
+    `orders`, one entry a period, replace sampled demand. `order_log` is the released name of `shipment_log`.
     """
     run = run or Run()
     if orders is not None:
@@ -153,32 +130,32 @@ def replay(
         run = run.changed(periods=run.periods or len(orders))
     setup = run.setup(problem, Plan.of(problem, layout), world or World())
     setups = [setup if orders is None else replace(setup, recorded=tuple(orders))]
-    if order_log is None:
-        return replay_all(setups, run, executor, tick)[0]
-    with replacing(order_log) as scratch, scratch.open("w", encoding="utf-8", newline="") as log:
+    if (path := shipment_log or order_log) is None:
+        return replay_all(setups, run, executor, tick, checkpoint)[0]
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as log:
         SafeWriter(log).writerow(Shipment._fields)
-        return replay_all(setups, run, executor, tick, log)[0]
+        return replay_all(setups, run, executor, tick, checkpoint, log)[0]
 
 
 def replay_all(
-    setups: Sequence[Setup], run: Run, executor: Executor | None, tick: Tick | None, log: IO[str] | None = None
+    setups: Sequence[Setup],
+    run: Run,
+    executor: Executor | None = None,
+    tick: Tick | None = None,
+    checkpoint: Checkpoint | None = None,
+    log: IO[str] | None = None,
 ) -> list[Replay]:
     """Run every setup's replications as one job. Replication r has the same random numbers in each."""
     tasks = [(number, replication) for number in range(len(setups)) for replication in range(run.replications)]
-    first = setups[0]
-    orders = len(tasks) * first.periods * len(first.problem.network.customers) * first.world.operations.orders
     if executor is None:
+        orders = len(tasks) * setups[0].periods * setups[0].orders_a_period
         executor = all_cores() if orders > WORTH_PROCESSES and len(tasks) > 1 else Serial()
-    ledgers: Iterator[Ledger]
+    if checkpoint:
+        executor = checkpoint.around(executor)
     if log is None or isinstance(executor, Serial):
-        ledgers = executor.map(_replicate, (setups, log), tasks)
+        done = list(run_tasks("Replications", executor, _replicate, (setups, log), tasks, tick))
     else:
-        ledgers = _unpack(executor.map(_replicate_with_log, setups, tasks), log)
-    done = []
-    for ledger in ledgers:
-        done.append(Ledger(*ledger))
-        if tick:
-            tick(len(done), len(tasks))
+        done = list(_unpack(run_tasks("Replications", executor, _replicate_with_log, setups, tasks, tick), log))
     groups = (done[start : start + run.replications] for start in range(0, len(done), run.replications))
     return [
         Replay(setup, run, Ledger(np.stack([one.figures for one in group]), np.stack([one.sites for one in group])))

@@ -12,10 +12,12 @@ from scenarios.design.problem import Problem
 from scenarios.uncertainty.events import CostShock, DemandCurve, Event, Outage, Surge
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
-from twin.runtime.executors import Executor
+from twin.runtime.checkpoint import Checkpoint
+from twin.runtime.executors import Executor, Tick
 from twin.simulation.ledger import Figure, SiteFigure
 from twin.simulation.timeline import Timeline
-from twin.studies.replay import Replay, Run, Tick, replay_all
+from twin.studies.replay import Replay, replay_all
+from twin.studies.run import Run
 
 STRESS_PERIODS, SHOCK_START, SHOCK_PERIODS = 6, 2, 2
 STRESS_REPLICATIONS = 10
@@ -68,14 +70,16 @@ def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     return Estimate.of(times) if times else None
 
 
-def impact(shocked: Replay, executor: Executor | None = None, tick: Tick | None = None) -> Impact | None:
+def impact(
+    shocked: Replay, executor: Executor | None = None, tick: Tick | None = None, checkpoint: Checkpoint | None = None
+) -> Impact | None:
     """Run a replay again without its shocks, and measure what they did. Trend and seasonality are not shocks."""
     world = shocked.setup.world
     usual = tuple(event for event in world.events if isinstance(event, DemandCurve))
     if usual == world.events:
         return None
     calm = replace(shocked.setup, world=replace(world, events=usual))
-    return Impact.of("shocks", shocked, replay_all([calm], shocked.run, executor, tick)[0])
+    return Impact.of("shocks", shocked, replay_all([calm], shocked.run, executor, tick, checkpoint)[0])
 
 
 @dataclass(frozen=True)
@@ -154,6 +158,7 @@ def stress(
     *,
     executor: Executor | None = None,
     tick: Tick | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> StressTest:
     """Add each shock of the battery, for periods 2 and 3, to `world`. All runs share their random numbers."""
     world, run = world or World(), run or Run(replications=STRESS_REPLICATIONS)
@@ -162,7 +167,7 @@ def stress(
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")
     plan, shocks = Plan.of(problem, layout), battery(layout)
     worlds = [world, *(replace(world, events=(*world.events, shock)) for shock in shocks)]
-    calm, *shocked = replay_all([run.setup(problem, plan, one) for one in worlds], run, executor, tick)
+    calm, *shocked = replay_all([run.setup(problem, plan, one) for one in worlds], run, executor, tick, checkpoint)
     impacts = [Impact.of(shock.name, one, calm) for shock, one in zip(shocks, shocked, strict=True)]
     impacts.sort(key=lambda one: -one.damage.mean)
     return StressTest(calm, tuple(impacts), tuple(weak_points(problem, layout)))
@@ -191,8 +196,10 @@ def compare(
     second_problem: Problem | None = None,
     executor: Executor | None = None,
     tick: Tick | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Comparison:
     """Replay two layouts of one network. `second_problem` holds the second's rules, if they differ."""
     run, pairs = run or Run(), ((problem, first), (second_problem or problem, second))
     setups = [run.setup(rules, Plan.of(rules, layout), world or World()) for rules, layout in pairs]
-    return Comparison(*replay_all(setups, run, executor, tick))
+    one, other = replay_all(setups, run, executor, tick, checkpoint)
+    return Comparison(one, other)

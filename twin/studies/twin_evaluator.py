@@ -9,21 +9,30 @@ from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
 from scenarios.uncertainty.world import World
-from twin.recourse import transport
-from twin.recourse.evaluator import Evaluator, Outcomes
+from twin.recourse.evaluator import Evaluator
+from twin.recourse.outcomes import (
+    COST,
+    DIVERTED,
+    OUTSOURCED_COST,
+    OUTSOURCED_UNITS,
+    OVERFLOW_COST,
+    OVERFLOW_UNITS,
+    TOTAL_DEMAND,
+    Outcomes,
+)
 from twin.runtime.executors import Executor, Serial
 from twin.simulation.ledger import Figure, Ledger, SiteFigure
 from twin.simulation.replication import Setup, Simulation
 from twin.simulation.timeline import Timeline, scaled
-from twin.studies.replay import Run
+from twin.studies.run import Run
 
 _COLUMNS = {
-    transport.OVERFLOW_UNITS: Figure.NON_REGULAR,
-    transport.OVERFLOW_COST: Figure.NON_REGULAR_COST,
-    transport.OUTSOURCED_UNITS: Figure.OUTSOURCED,
-    transport.OUTSOURCED_COST: Figure.OUTSOURCED_COST,
-    transport.DIVERTED: Figure.DIVERTED,
-    transport.TOTAL_DEMAND: Figure.ORDERED,
+    OVERFLOW_UNITS: Figure.NON_REGULAR,
+    OVERFLOW_COST: Figure.NON_REGULAR_COST,
+    OUTSOURCED_UNITS: Figure.OUTSOURCED,
+    OUTSOURCED_COST: Figure.OUTSOURCED_COST,
+    DIVERTED: Figure.DIVERTED,
+    TOTAL_DEMAND: Figure.ORDERED,
 }
 
 
@@ -41,17 +50,25 @@ class TwinEvaluator(Evaluator):
         self.template = self.run.setup(problem, no_plan, self.world)
         self.horizon = self.template.periods
 
+    def shortened(self, periods: int) -> "TwinEvaluator":
+        """The same evaluator with shorter replications, if nothing in its world links one period to the next."""
+        operations = self.world.operations
+        linked = self.world.events or operations.safety_stock or operations.backorder_cost is not None
+        if linked or periods >= self.horizon:
+            return self
+        return TwinEvaluator(self.problem, self.world, self.run.changed(periods=periods), self.executor)
+
     def _replications(self, sample: Sample) -> Iterator[tuple[int, slice]]:
         return enumerate(slice(start, start + self.horizon) for start in range(0, len(sample), self.horizon))
 
     def evaluate(self, plan: Plan, sample: Sample) -> Outcomes:
         setup = replace(self.template, plan=plan, seed=sample.seed)
         tasks = [(replication, sample.take(rows)) for replication, rows in self._replications(sample)]
-        ledgers = [Ledger(*done) for done in (self.executor or Serial()).map(_replicate, setup, tasks)]
+        ledgers = list((self.executor or Serial()).map(_replicate, setup, tasks))
         outcomes = Outcomes.blank(len(sample), len(plan.sites))
         figures = np.concatenate([ledger.figures for ledger in ledgers])[: len(sample)]
         cost = np.concatenate([ledger.cost for ledger in ledgers])[: len(sample)]
-        outcomes.totals[:, transport.COST] = cost - figures[:, Figure.FIXED_COST]
+        outcomes.totals[:, COST] = cost - figures[:, Figure.FIXED_COST]
         outcomes.totals[:, list(_COLUMNS)] = figures[:, list(_COLUMNS.values())]
         outcomes.load[:] = np.concatenate([ledger.sites[:, SiteFigure.SHIPPED] for ledger in ledgers])[: len(sample)]
         return outcomes

@@ -1,25 +1,15 @@
 """Seeded geographic networks of any size."""
 
 import numpy as np
-from pydantic import Field
 
 from scenarios.base.arrays import Floats
-from scenarios.base.params import Params
+from scenarios.io.options import Blueprint
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network, check_size
 from scenarios.uncertainty.sampling import stream
 
 SOUTH_WEST, NORTH_EAST = (32.0, -116.0), (47.0, -82.0)
 RATE = 0.01  # per unit and km
-
-
-class Blueprint(Params):
-    """A network of customers clustered around invented towns. About `open_share` of the sites are needed."""
-
-    sites: int = Field(default=50, ge=1)
-    customers: int = Field(default=1000, ge=1)
-    open_share: float = Field(default=0.2, gt=0, le=1)
-    seed: int = Field(default=0, ge=0)
 
 
 def generate(blueprint: Blueprint) -> Network:

@@ -6,32 +6,38 @@ from datetime import datetime, timedelta
 from dateutil import parser
 
 from scenarios.base.errors import InputError
+from scenarios.base.progress import counted
 from scenarios.io.tables.sheets import Cell
 from scenarios.io.tables.table import Table
 
-_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?!\d)")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?![\d:])")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_FILLERS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
+_FILLERS = (
+    datetime(2000, 1, 1),
+    datetime(2004, 3, 20),
+)  # over a week apart, so that a weekday cannot stand in for a day
 
 
 def read_dates(table: Table, column: int) -> list[datetime]:
     """Clock times as written: a time zone is dropped, so that an order stays on its local day."""
     day_first = _day_comes_first(table, column)
     dates = []
-    for row, cell in enumerate(table.cells(column)):
+    for row, cell in enumerate(counted("Dates", table.cells(column), len(table.rows))):
         try:
             dates.append(_parse(cell, day_first).replace(tzinfo=None))
-        except (ValueError, OverflowError):
+        except (ValueError, ArithmeticError):
             raise InputError(table.at(row, column), f"'{cell}' is not a date", "Write it as 2024-01-31.") from None
     return dates
 
 
 def _day_comes_first(table: Table, column: int) -> bool:
     if table.options.date_order:
+        if any(isinstance(cell, str) and _DAY_AND_MONTH.search(cell) for cell in table.cells(column)):
+            table.needed.add("date_order")
         return table.options.date_order == "dmy"
     doubtful = None
     for row, cell in enumerate(table.cells(column)):
-        if isinstance(cell, str) and (match := _DAY_AND_MONTH.match(cell)):
+        if isinstance(cell, str) and (match := _DAY_AND_MONTH.search(cell)):
             first, second = int(match[1]), int(match[3])
             if max(first, second) > 12:
                 return first > 12
@@ -53,7 +59,9 @@ def _parse(cell: Cell, day_first: bool) -> datetime:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
-    match = _DAY_AND_MONTH.match(text)
+    if re.fullmatch(r"\d{6}", text):
+        raise ValueError("year, month and day could stand in any order")
+    match = _DAY_AND_MONTH.search(text)
     one, other = (
         parser.parse(text, default=filler, dayfirst=bool(match) and day_first, ignoretz=True) for filler in _FILLERS
     )

@@ -3,27 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
-from scenarios.base.params import Params
-from scenarios.io.orders.order_log import OrderLog, Window
+from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal, ReadOptions, Window
+from scenarios.io.orders.order_log import OrderLog
 from scenarios.io.tables.writer import Rows
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import check_size
 
-MAX_PROPOSAL_POINTS = 2_000
-
-
-class Proposal(Params):
-    """Candidate sites to propose. Capacity and fixed cost default to placeholders scaled to the demand."""
-
-    sites: int = Field(default=0, ge=0, le=MAX_PROPOSAL_POINTS)
-    capacity: float | None = Field(default=None, gt=0)
-    fixed_cost: float | None = Field(default=None, ge=0)
-    rate: float | None = Field(default=None, ge=0)
-    road_factor: float = Field(default=1.3, ge=1)
+MAX_DISTANCES = 20_000_000  # between places and the options for proposed sites
+PLACEHOLDER_RATE = 0.01
+ROAD_FACTOR = 1.3
+SPARE_CAPACITY = 4  # all placeholder capacities together, as a multiple of mean demand
 
 
 @dataclass(frozen=True)
@@ -37,7 +29,7 @@ class Fit:
     notes: tuple[str, ...]
 
 
-def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
+def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions) -> Fit:
     notes, used = list(log.notes), np.unique(log.place)
     if log.points is not None and (unplaced := np.isnan(log.points[used, 0])).any():
         orders, names = np.isin(log.place, used[unplaced]).sum(), [log.places[at] for at in used[unplaced]]
@@ -54,14 +46,17 @@ def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
     if log.points is not None:
         points = log.points[used]
         columns |= {"Latitude": points[:, 0].tolist(), "Longitude": points[:, 1].tolist()}
-        rate = 0.01 if proposal.rate is None else proposal.rate
-        settings += [("rate", rate), ("road_factor", proposal.road_factor)]
-        notes += [f"The rate of {rate} per unit and km is a placeholder: set --rate."] * (proposal.rate is None)
+        rate = PLACEHOLDER_RATE if options.rate is None else options.rate
+        road_factor = options.road_factor or ROAD_FACTOR
+        settings += [("rate", rate), ("road_factor", road_factor)]
+        if options.rate is None:
+            notes.append(f"The rate of {rate} per unit and km is a placeholder: set --rate.")
         if proposal.sites:
-            tables["sites"] = _sites(names, points, mean, proposal, rate, notes)
+            tables["sites"] = _sites(names, points, mean, proposal, rate * road_factor, notes)
     elif proposal.sites:
         raise InputError(log.source, "sites cannot be proposed without coordinates", "Add latitude and longitude.")
-    notes += ["There is no sites table yet: add one, or have some proposed with --sites N."] * (not proposal.sites)
+    if not proposal.sites:
+        notes.append("There is no sites table yet: add one, or have some proposed with --sites N.")
     tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
     listed = history > 0
     listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
@@ -74,10 +69,10 @@ def fit(log: OrderLog, window: Window, proposal: Proposal) -> Fit:
 
 def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:
     chosen, haul = _medians(points, mean, proposal.sites)
-    capacity = proposal.capacity or float(np.ceil(mean.sum() * min(2.0, 4 / len(chosen))))
+    capacity = proposal.capacity or float(np.ceil(mean.sum() * min(2.0, SPARE_CAPACITY / len(chosen))))
     fixed_cost = proposal.fixed_cost
     if fixed_cost is None:
-        fixed_cost = float(f"{rate * proposal.road_factor * haul / len(chosen) * 2:.2g}")
+        fixed_cost = float(f"{rate * haul / len(chosen) * 2:.2g}")
     if proposal.capacity is None or proposal.fixed_cost is None:
         notes.append(
             f"Each site has capacity {capacity:g} and fixed cost {fixed_cost:g}. What you did not give with "
@@ -89,7 +84,7 @@ def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, r
 
 def _medians(points: Floats, weight: Floats, count: int) -> tuple[Ints, float]:
     """Greedy p-median among the busiest places. Also returns the unit-km when each uses its nearest."""
-    options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, 20_000_000 // len(points)))]
+    options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, MAX_DISTANCES // len(points)))]
     distance = great_circle_km(points, points[options])
     nearest = np.full(len(points), np.inf)
     chosen: list[int] = []

@@ -4,18 +4,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
-from scenarios.base.params import Params
+from scenarios.base.progress import phase
+from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders.dates import read_dates
 from scenarios.io.tables.book import check_mapping
 from scenarios.io.tables.coordinates import check_not_swapped, read_points
 from scenarios.io.tables.matrices import Ids
-from scenarios.io.tables.options import ReadOptions
 from scenarios.io.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_csv, read_workbook
 from scenarios.io.tables.table import Table
 from scenarios.model.geography import EARTH_RADIUS_KM, unit_vectors
@@ -27,14 +26,6 @@ MAX_PERIODS = 20_000
 SCATTERED_KM = 150
 
 
-class Window(Params):
-    """The part of a log to use, both days included. Weeks start on Monday; only whole periods are kept."""
-
-    period: Literal["day", "week", "month"] = "week"
-    first_day: date | None = None
-    last_day: date | None = None
-
-
 @dataclass(frozen=True)
 class OrderLog:
     """Orders in time order. `time` counts periods from the first of `starts`.
@@ -43,6 +34,7 @@ class OrderLog:
         place: each order's index into `places` and `points`.
         points: NaN for a place whose coordinates the log never gives; None if it has no such columns.
         notes: what was left out or assumed.
+        needed: the `ReadOptions` that settled something.
     """
 
     source: str
@@ -53,6 +45,7 @@ class OrderLog:
     places: tuple[str, ...]
     points: Floats | None
     notes: tuple[str, ...]
+    needed: frozenset[str]
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:
         """Each period's orders by the network's customers, and notes. A new place goes to the nearest one."""
@@ -82,10 +75,15 @@ class OrderLog:
 
 
 def read_order_log(path: Path, window: Window, options: ReadOptions) -> OrderLog:
+    with phase(f"Reading {path}"):
+        return _read(path, window, options)
+
+
+def _read(path: Path, window: Window, options: ReadOptions) -> OrderLog:
     check_mapping(options)
     table = Table(_sheet(path, options), "orders", options)
     moments = np.array(read_dates(table, table.require("date")), dtype="datetime64[s]")
-    notes = [f"{path}: ignored columns: {some(table.ignored)}."] * bool(table.ignored)
+    notes = [f"{path}: ignored columns: {some(table.ignored)}."] if table.ignored else []
     if "quantity" in table.roles:
         quantity = table.numbers(table.roles["quantity"])
     else:
@@ -124,6 +122,7 @@ def read_order_log(path: Path, window: Window, options: ReadOptions) -> OrderLog
         places=places,
         points=centres,
         notes=tuple(notes),
+        needed=frozenset(table.needed),
     )
 
 

@@ -4,14 +4,14 @@ from collections.abc import Collection
 from pathlib import Path
 
 from scenarios.base.errors import InputError, nearest, some
-from scenarios.io.tables.options import ReadOptions
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.sheets import CSV_SUFFIXES, Sheet, read_csv, read_workbook
 from scenarios.io.tables.table import Table
-from scenarios.model.schema import COLUMNS, SHEETS, plain
+from scenarios.model.schema import TABLES, plain
 
 
 def check_mapping(options: ReadOptions) -> None:
-    valid = [*COLUMNS, *(f"{kind}.{role}" for kind, roles in COLUMNS.items() for role in roles)]
+    valid = [*TABLES, *(f"{kind}.{role}" for kind, table in TABLES.items() for role in table.columns)]
     for key in options.mapping:
         if key not in valid:
             raise InputError("--map", f"unknown key '{key}'", nearest(key, valid))
@@ -35,7 +35,9 @@ class Book:
         names = [
             name
             for name in self.unread
-            if (self._is(name, [chosen]) if chosen else self._is(name, SHEETS[kind]) and not self._is(name, taken))
+            if (
+                self._is(name, [chosen]) if chosen else self._is(name, TABLES[kind].names) and not self._is(name, taken)
+            )
         ]
         if chosen and not names:
             raise InputError(self.path, f"there is no table '{chosen}'", nearest(chosen, self.sheets))

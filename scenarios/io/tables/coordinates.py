@@ -27,14 +27,17 @@ def read_points(table: Table, blank: float | None = None) -> Floats | None:
 def check_not_swapped(table: Table, points: Floats, others: Floats) -> None:
     """Refuse a point that is polar, or far from `others` but among them once it is swapped."""
     others = others[~np.isnan(others).any(axis=1)]
-    if table.options.trust_coordinates or not len(others):
+    if not len(others):
         return
     centre = np.median(others, axis=0)[None]
     radius = max(2 * float(np.quantile(great_circle_km(others, centre), 0.75, method="lower")), 500.0)
     as_given, swapped = (great_circle_km(np.nan_to_num(p), centre)[:, 0] for p in (points, points[:, ::-1]))
     stray = (as_given > max(FAR_KM, 2 * radius)) & (swapped < radius)
     polar = (np.abs(points[:, 0]) > POLAR) & (np.abs(points[:, 1]) < POLAR)
-    if len(rows := np.flatnonzero((stray | polar) & ~np.isnan(points).any(axis=1))):
+    rows = np.flatnonzero((stray | polar) & ~np.isnan(points).any(axis=1))
+    if len(rows) and table.options.trust_coordinates:
+        table.needed.add("trust_coordinates")
+    elif len(rows):
         raise InputError(
             table.at(rows[0], table.roles["latitude"]),
             f"latitude {points[rows[0], 0]:g} and longitude {points[rows[0], 1]:g} look swapped",

@@ -1,52 +1,41 @@
 """A network from its tables."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.coordinates import check_not_swapped, read_points
 from scenarios.io.tables.matrices import Ids, read_history, read_lanes
-from scenarios.io.tables.options import ReadOptions
 from scenarios.io.tables.table import Table
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network, check_size
-from scenarios.model.schema import NO_VALUE, STATUSES, UNLIMITED, plain
-from scenarios.model.settings import Settings
+from scenarios.model.schema import NO_VALUE, STATUSES, TABLES, UNLIMITED, plain
+from scenarios.model.settings import TableSettings
 
 _PERIOD_WORDS = {"day": "day|daily", "week": "wk|week|weekly", "month": "mo|month|monthly", "year": "yr|year|annual"}
-_GAPS = {
-    "sites": "no handling cost",
-    "customers": "no SD of their own",
-    "lanes": "no lane",
-    "distances": "no lane",
-    "history": "no demand",
-    "settings": "the default",
-}
-_TEXT_SETTINGS = ("policy", "demand", "period")
-
-
-class SheetSettings(Settings):
-    """What a settings table may hold: the model's settings, the tariff, and the length of a period."""
-
-    rate: float | None = Field(default=None, ge=0)
-    road_factor: float | None = Field(default=None, ge=1)
-    period: Literal["day", "week", "month"] | None = None
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A network, and how each of its tables was understood. `forms` says whether a table was long or wide."""
+    """A network, and how it was understood.
+
+    Attributes:
+        forms: whether each table was long or wide.
+        listed: what tables gave of the lanes' "cost" and "distance"; the rest was worked out.
+    """
 
     network: Network
-    tables: list[Table]
-    forms: dict[str, str]
+    tables: Sequence[Table] = ()
+    forms: Mapping[str, str] = field(default_factory=dict)
+    listed: Collection[str] = ()
 
 
 def read_tables(path: Path, options: ReadOptions) -> Reading:
@@ -70,9 +59,10 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
             if twice := matrices.keys() & lanes.keys():
                 raise InputError(found.where, f"the lanes' {twice.pop()} is given twice", "Keep one table of it.")
             lanes |= matrices
+    listed = tuple(lanes)
     if "distance" not in lanes and site_points is not None and customer_points is not None:
         lanes["distance"] = great_circle_km(customer_points, site_points) * (options.road_factor or road_factor or 1)
-    unit_cost = _unit_cost(path, lanes, rate if options.rate is None else options.rate, options)
+    unit_cost = _unit_cost(path, lanes, rate if options.rate is None else options.rate)
     if "handling_cost" in sites.roles:
         unit_cost = unit_cost + sites.numbers(sites.roles["handling_cost"], blank=0.0)
     if "cost" in lanes and "distance" in lanes and np.any(np.isinf(lanes["distance"]) & np.isfinite(unit_cost)):
@@ -85,7 +75,8 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
     if "capacity" not in sites.roles:
         notes.append('No capacity column was found, so every site is uncapacitated (see --map "sites.capacity=...").')
     notes += [f"{t.where}: ignored columns: {some(t.ignored)}." for t in book.tables if t.ignored]
-    notes += [f"{path}: ignored tables: {some(book.unread)}."] * bool(book.unread)
+    if book.unread:
+        notes.append(f"{path}: ignored tables: {some(book.unread)}.")
     network = Network(
         name=path.resolve().stem,
         sites=tuple(site_ids.ids),
@@ -104,8 +95,10 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         period=period,
         defaults=values | _statuses(sites, site_ids),
     )
-    notes += [f"{t.where}: {t.gaps:,} empty or n/a cells were read as {_GAPS[t.kind]}." for t in book.tables if t.gaps]
-    return Reading(replace(network, notes=tuple(notes)), book.tables, forms)
+    for table in book.tables:
+        if table.gaps:
+            notes.append(f"{table.where}: {table.gaps:,} empty or n/a cells were read as {TABLES[table.kind].gap}.")
+    return Reading(replace(network, notes=tuple(notes)), book.tables, forms, listed)
 
 
 def _capacity(sites: Table) -> Floats:
@@ -114,10 +107,8 @@ def _capacity(sites: Table) -> Floats:
     return sites.numbers(sites.roles["capacity"], words=dict.fromkeys(UNLIMITED, np.inf))
 
 
-def _unit_cost(path: Path, lanes: dict[str, Floats], rate: float | None, options: ReadOptions) -> Floats:
+def _unit_cost(path: Path, lanes: dict[str, Floats], rate: float | None) -> Floats:
     if "cost" in lanes:
-        if options.rate is not None:
-            raise InputError(path, "it has lane costs, so --rate would have no effect", "Drop one of the two.")
         return lanes["cost"]
     if "distance" not in lanes:
         fix = "Add a lanes table, or latitude and longitude for both sites and customers."
@@ -149,17 +140,18 @@ def _read_settings(table: Table | None) -> dict[str, Any]:
     if table is None:
         return {}
     keys, column = table.ids(table.require("setting")), table.require("value")
-    fields = {plain(name): name for name in SheetSettings.model_fields if not name.startswith("force_")}
+    fields = {plain(name): name for name in TableSettings.rows()}
     texts = table.texts(column, required=False)
-    words = {t.casefold(): np.nan for key, t in zip(keys, texts, strict=True) if plain(key) in _TEXT_SETTINGS}
     values: dict[str, Any] = {}
     for row, key in enumerate(keys):
         if plain(key) not in fields:
             raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, fields.values()))
+    textual = [TableSettings.is_text(fields[plain(key)]) for key in keys]
+    words = {text.casefold(): np.nan for text, is_text in zip(texts, textual, strict=True) if is_text}
     for row, (key, number) in enumerate(zip(keys, table.numbers(column, np.nan, words=words), strict=True)):
         if texts[row].casefold() not in NO_VALUE:
             entry = {fields[plain(key)]: texts[row].casefold() if np.isnan(number) else float(number)}
-            values |= SheetSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
+            values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
     return values
 
 

@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.base.errors import InputError
+from scenarios.base.progress import counted
 from scenarios.io.files import MAX_FILE_BYTES, read_bytes, read_text
 from scenarios.io.safe_csv import unguard
 
 MAX_ROWS = 12_000_000
 CSV_SUFFIXES, WORKBOOK_SUFFIXES = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
+_ESCAPED_CONTROL = re.compile("_x00[01][0-9A-F]_")  # how Excel stores a carriage return; openpyxl leaves it
 
 Cell = str | float | datetime  # the empty string is an empty cell
 Row = tuple[int, list[Cell]]  # with the number a user sees beside it
@@ -27,16 +29,22 @@ Row = tuple[int, list[Cell]]  # with the number a user sees beside it
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty. `delimiter` is None for a worksheet."""
+    """The rows that are not empty. `delimiter` is None for a worksheet; `legacy` says a code page was needed."""
 
     where: str
     rows: list[Row]
     delimiter: str | None = None
+    legacy: bool = False
 
 
 def read_csv(path: Path, encoding: str | None) -> Sheet:
-    text = read_text(path, encoding)
-    if text.count("\n") > MAX_ROWS:
+    try:
+        text, legacy = read_text(path), False
+    except InputError:
+        if encoding is None:
+            raise
+        text, legacy = read_text(path, encoding), True
+    if (lines := text.count("\n")) > MAX_ROWS:
         raise InputError(path, f"the file has more than {MAX_ROWS:,} rows, the limit", "Aggregate or split it.")
     if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() - 1 :]
@@ -46,7 +54,7 @@ def read_csv(path: Path, encoding: str | None) -> Sheet:
     rows: list[Row] = []
     line = 1
     try:
-        for cells in reader:
+        for cells in counted(f"Rows of {path.name}", reader, lines + 1):
             if reader.line_num > line and any(cell.count("\n") > 1 and delimiter in cell for cell in cells):
                 raise csv.Error("a quotation mark opens a cell that swallows the next rows")
             if any(tidied := [_tidy(unguard(cell)) for cell in cells]):
@@ -54,7 +62,7 @@ def read_csv(path: Path, encoding: str | None) -> Sheet:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}", f"not valid CSV ({error})", "Check its quotation marks.") from None
-    return Sheet(str(path), rows, delimiter)
+    return Sheet(str(path), rows, delimiter, legacy)
 
 
 def _regularity(text: str, delimiter: str) -> int:
@@ -102,7 +110,7 @@ def _rows(values: Any, formulas: Any) -> Iterator[Row]:
     values.reset_dimensions()  # some programs record the wrong size
     formulas.reset_dimensions()
     pairs: Iterable[tuple[Sequence[Any], Sequence[Any]]] = zip(values.rows, formulas.rows, strict=True)
-    for number, (row, sources) in enumerate(pairs, 1):
+    for number, (row, sources) in enumerate(counted(f"Rows of sheet '{values.title}'", pairs), 1):
         cells = [_cell(cell, source) for cell, source in zip(row, sources, strict=True)]
         if any(cell != "" for cell in cells):
             yield number, cells
@@ -115,7 +123,7 @@ def _cell(cell: Any, source: Any) -> Cell:
     if isinstance(value, datetime):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return _tidy(str(value))
+        return _tidy(_ESCAPED_CONTROL.sub(" ", str(value)))
     if value % 1 == 0 and (re.fullmatch("00+", cell.number_format or "") or abs(value) > 2**53):
         return str(int(value)).zfill(len(cell.number_format))
     return float(value)

@@ -9,10 +9,11 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.base.progress import counted
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.numbers import evident_mark, parse_number
-from scenarios.io.tables.options import ReadOptions
 from scenarios.io.tables.sheets import Cell, Sheet
-from scenarios.model.schema import COLUMNS, NO_VALUE, TOTALS, plain
+from scenarios.model.schema import NO_VALUE, TABLES, TOTALS, plain
 
 HEADER_WITHIN = 30  # rows
 _MAY_REPEAT = ("id", "site", "customer", "period", "date", "region")  # roles whose preferred name simply wins
@@ -43,30 +44,32 @@ class Table:
     """Typed access to a sheet's columns; every failure names the file, row and column.
 
     Attributes:
-        kind: which of the `COLUMNS` tables this is.
+        kind: which of the `TABLES` this is.
         roles: the column found for each role.
         matrix: the columns read as a wide table instead.
         gaps: how many numbers read so far were missing.
+        needed: the `ReadOptions` that have settled something in it.
     """
 
     def __init__(self, sheet: Sheet, kind: str, options: ReadOptions, ids: Collection[str] = ()) -> None:
         """`ids` are further names that may stand in the header, as they do in a wide table."""
         self.where, self.kind, self.options, self.delimiter = sheet.where, kind, options, sheet.delimiter
         self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
-        known = {plain(name) for name in self.mapped.values()}.union(*COLUMNS[kind].values())
+        known = {plain(name) for name in self.mapped.values()}.union(*TABLES[kind].columns.values())
         top = _header_row(sheet, known, {key.casefold() for key in ids})
         if top >= len(sheet.rows) - 1:
             raise InputError(self.where, "there is no data under a header row", f"List the {kind}.")
         self.header = [as_text(cell) for cell in sheet.rows[top][1]]
         self.rows = sheet.rows[top + 1 :]
         self.gaps = 0
+        self.needed = {"encoding"} if sheet.legacy else set()
         self.matrix: list[int] = []
         for number, cells in self.rows:
             if len(cells) > len(self.header) and any(cell != "" for cell in cells[len(self.header) :]):
                 fix = "Give each column a header, and put quotes round values that contain the separator."
                 raise InputError(f"{self.where}, row {number}", "there are more cells than headers", fix)
             cells.extend([""] * (len(self.header) - len(cells)))
-        self.roles = {role: column for role in COLUMNS[kind] if (column := self._locate(role)) is not None}
+        self.roles = {role: column for role in TABLES[kind].columns if (column := self._locate(role)) is not None}
 
     def _locate(self, role: str) -> int | None:
         names = [plain(name) for name in self.header]
@@ -75,7 +78,7 @@ class Table:
             if wanted not in self.header and names.count(plain(wanted)) != 1:
                 raise InputError(self.where, f"there is no column '{wanted}'", nearest(wanted, self.header))
             return self.header.index(wanted) if wanted in self.header else names.index(plain(wanted))
-        usual = COLUMNS[self.kind][role]
+        usual = TABLES[self.kind].columns[role]
         free = (c for c, name in enumerate(names) if name in usual and self.header[c] not in self.mapped.values())
         found = sorted(free, key=lambda column: usual.index(names[column]))
         if len(found) > 1 and (role not in _MAY_REPEAT or names[found[0]] == names[found[1]]):
@@ -124,10 +127,13 @@ class Table:
     ) -> Floats:
         """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one."""
         cells = self.cells(column)
-        mark = evident_mark(c for c in cells if isinstance(c, str)) or self.options.decimal or self._mark
+        mark = evident_mark(c for c in cells if isinstance(c, str))
+        if not mark and self.options.decimal and any(isinstance(c, str) and ("," in c or "." in c) for c in cells):
+            self.needed.add("decimal")
+        mark = mark or self.options.decimal or self._mark
         special = {**({} if blank is None else dict.fromkeys(NO_VALUE, blank)), **(words or {})}
         values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
+        for row, cell in enumerate(counted(f"Column '{self.header[column]}'", cells, len(cells))):
             if isinstance(cell, str) and cell.casefold() in special:
                 values[row] = special[cell.casefold()]
                 self.gaps += cell.casefold() in NO_VALUE

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from scenarios.base.errors import InputError
-from scenarios.io.files import check_writable, make_folder, replacing
+from scenarios.io.files import check_writable, make_folder, replacing, xml_safe
 from scenarios.io.safe_csv import SafeWriter
 
 Rows = Iterable[Sequence[object]]  # the first is the header
@@ -27,7 +27,7 @@ def check_destination(path: Path, overwrite: bool = True) -> None:
 
 def write_csv(path: Path, rows: Rows) -> None:
     """UTF-8 with a byte-order mark, without which Excel garbles accents."""
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = SafeWriter(file)
         for row in rows:
             writer.writerow(row)
@@ -65,4 +65,4 @@ def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
 def _storable(value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else "unlimited"
-    return value
+    return xml_safe(value) if isinstance(value, str) else value

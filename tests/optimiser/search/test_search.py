@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from truth import brute_force, layout_cost, network, published, random_problem, recourse
+from truth import brute_force, layout_cost, network, published, random_problem, recourse, spare_site_problem
 
 import dctwin
 from dctwin import Goal, Search
-from optimiser.search import coarsening
+from optimiser.search.grouping import Grouping
+from optimiser.search.parts import Parts
 from optimiser.search.regular import RegularSearch
 from optimiser.search.sites import SiteSearch
-from optimiser.search.stopping import Clock
-from optimiser.studies.risk import check_limits, frontier
+from optimiser.studies.risk import check_limits
 from scenarios.uncertainty.events import Outage, Surge
 from scenarios.uncertainty.sampling import draw, stream
+from twin.runtime.stopping import Clock
 
 POLICIES = ["outsource", "reassign"]
 CONSTRAINTS = [{}, {"force_open": ["s1"], "force_closed": ["s0"]}, {"max_open": 1}, {"min_open": 4}, {"max_regular": 1}]
@@ -45,7 +46,7 @@ def test_search_matches_brute_force_under_uncertainty(seed, policy):
 @given(st.integers(0, 999))
 def test_no_site_move_gains_more_than_its_bound(seed):
     problem = random_problem(seed, 5, 7)
-    search = SiteSearch(problem, problem.demand.mean, stream(seed), Clock())
+    search = SiteSearch(Parts.choose(problem.compiled), problem.demand.mean, stream(seed), Clock())
     current = search.solve(np.array([0, 2, 3]))
     change = search.moves(current)
     for row, site in np.argwhere(np.isfinite(change))[seed % 3 :: 3]:
@@ -58,17 +59,14 @@ def test_no_site_move_gains_more_than_its_bound(seed):
 @given(st.integers(0, 999), st.sampled_from(POLICIES))
 def test_a_swap_costs_what_a_full_solve_says_and_gains_no_more_than_promised(seed, policy):
     problem = random_problem(seed, 5, 7, policy=policy, kappa=0.5)
-    search = RegularSearch(problem, Goal(), np.arange(5), draw(problem.demand, 80, seed), Clock())
+    search = RegularSearch(
+        Parts.choose(problem.compiled), Goal(), np.arange(5), draw(problem.demand, 80, seed), Clock()
+    )
     state = search.state(stream(seed).random((7, 5)).argsort(axis=1) < 2)
     for promise, swap in search.swaps(state, 5):
         moved = search.attempt(state, [swap], force=True)
         np.testing.assert_allclose(moved.outcomes.cost, search.state(moved.regular).outcomes.cost, rtol=1e-9)
         assert state.score - moved.score <= promise + 1e-9
-
-
-def spare_site_problem(**settings):
-    """One site suffices on average; a second costs 60 and is used only in peaks."""
-    return dctwin.Problem.of(network([110, 200], [100, 60], [100], [[1, 4]]), **{"gamma": 12, "kappa": 0.2, **settings})
 
 
 @pytest.mark.parametrize("evaluator", ["flow", "highs", "twin"])
@@ -94,18 +92,6 @@ def test_caring_about_risk_opens_the_spare_site(goal):
     result = dctwin.solve(problem, goal=goal)
     assert result.layout.open == ("s0", "s1")
     assert all(limit.met for limit in check_limits(goal, result.assessment))
-
-
-def test_an_impossible_limit_is_reported_as_unmet():
-    goal = Goal(max_diverted=0.01)
-    result = dctwin.solve(spare_site_problem(force_closed=["s1"]), goal=goal)
-    assert [limit.met for limit in check_limits(goal, result.assessment)] == [False]
-
-
-def test_the_frontier_trades_cost_for_risk():
-    problem = spare_site_problem()
-    designs = frontier(dctwin.solve(problem), Search(), dctwin.FlowEvaluator(problem))
-    assert [one.plan.sites.tolist() for one in designs][:2] == [[0], [0, 1]]
 
 
 def test_a_design_for_outages_beats_the_nominal_one_on_held_out_replications():
@@ -159,19 +145,11 @@ def test_the_layout_does_not_depend_on_the_number_of_cores():
 
 def test_grouping_customers_stays_close_to_the_bound():
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=15, customers=3500, open_share=0.3)))
-    coarse = coarsening.coarsen(problem)
+    coarse = Grouping.of(problem.compiled)
     assert coarse.demand.mean.sum() == pytest.approx(problem.demand.mean.sum())
     result = dctwin.solve(problem, Search(iterations=10, samples=200))
     result.layout.check(problem)
     assert dctwin.certify(result.assessment, 20).gap_percent < 0.5
-
-
-def test_sweep_matches_closed_forms():
-    points = dctwin.sweep(spare_site_problem(kappa=0), {"gamma": ["0.5", "12"], "policy": ["outsource"]})
-    assert [(point.values["gamma"], point.cost.mean) for point in points] == [(0.5, 60 + 50), (12, 100 + 100)]
-    world = dctwin.World(operations=dctwin.Operations(holding_cost=2))
-    points = dctwin.sweep(spare_site_problem(kappa=0), {"safety_stock": [0, 0.1]}, world=world)
-    assert [point.cost.mean for point in points] == pytest.approx([200, 200 + 2 * 11])
 
 
 def test_published_deterministic_optima_are_found(shared):

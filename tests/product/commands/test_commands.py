@@ -1,11 +1,16 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Annotated
 
 import pytest
 
 import dctwin
+from dctwin.commands.options import options_of
+from scenarios.base.params import about
+from scenarios.model.settings import TableSettings
 
 ROOT = Path(__file__).resolve().parents[3]
 QUICK = ("--periods", 4, "--replications", 2)
@@ -168,3 +173,45 @@ def test_degenerate_networks_go_through_every_command(run, text, flags, cost):
         assert run.json(command, "net.txt", *flags, *more)["expected_cost"] == pytest.approx(cost, rel=1e-3)
     for command in (["replay"], ["stress"], ["compare", "best.json", "best.json"]):
         assert run.json(*command, *QUICK, "--report", "a.html")["expected_cost"] == pytest.approx(cost, rel=0.2)
+
+
+def test_help_has_examples_and_sections_with_the_everyday_flags_first(run):
+    text = run("optimise", "--help").stdout
+    places = [text.index(part) for part in ("Examples:", "Everyday:", "\n  --time-limit", "Model:", "\n  --scheduler")]
+    assert places == sorted(places)
+    code = (
+        "import sys, cli, dctwin.commands.adapter; print([name for name in ('numpy', 'numba') if name in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+
+
+def test_a_new_setting_gets_its_flag_and_table_row_from_one_declaration():
+    class Wider(TableSettings):
+        night_shift: Annotated[float, about("Share of capacity added at night.", le=1)] = 0.5
+
+    option = list(options_of(Wider))[-1]
+    assert (option.names, option.help, option.default) == (
+        ("--night-shift",),
+        "Share of capacity added at night.",
+        "0.5",
+    )
+    assert "night_shift" in Wider.rows()
+
+
+@pytest.mark.parametrize("hider", ["scenarios.py", "twin.py", "optimiser/__init__.py"])
+def test_a_users_module_that_hides_ours_is_named(hider):
+    Path(hider).parent.mkdir(exist_ok=True)
+    Path(hider).touch()
+    Path("study.py").write_text("import dctwin")
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    error = subprocess.run([sys.executable, "study.py"], env=env, capture_output=True, text=True).stderr.splitlines()[
+        -1
+    ]
+    assert f"{Path(hider.split('/')[0]).resolve()} hides" in error
+    assert "Rename it" in error
+
+
+def test_a_users_data_folder_hides_nothing():
+    Path("scenarios").mkdir()
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert subprocess.check_output([sys.executable, "-c", "import dctwin; print(dctwin.Run().seed)"], env=env) == b"0\n"

@@ -7,10 +7,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-import typer
 
-import cli
 import dctwin
+from dctwin.commands.catalogue import COMMANDS
+from dctwin.commands.options import command_options
+from dctwin.commands.reference import reference_page
 
 ROOT = Path(__file__).resolve().parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,13 +32,13 @@ def test_documented_commands_run(page, run, request, monkeypatch):
     lines = "".join(blocks(page, "sh")).splitlines()
     if "cap124" in "".join(lines):
         monkeypatch.setenv("DCTWIN_DATA", str(request.getfixturevalue("shared")))
-    commands = typer.main.get_command(cli.app).commands
+    commands = {command.name: command for command in COMMANDS}
     for line in lines:
         program, *args = shlex.split(re.sub(r".*python cli\.py", "dctwin", line), comments=True)
         if program == "python" and args[0].startswith("examples/"):
             runpy.run_path(args[0])
         elif program == "dctwin":
-            flags = {flag for parameter in commands[args[0]].params for flag in parameter.opts}
+            flags = {flag for option in command_options(commands[args[0]]) for flag in option.names}
             run(*args, *(part for flag, value in SMALL.items() if flag in flags for part in (flag, value)))
             written = [args[at + 1] for at, flag in enumerate(args) if flag in ("--out", "--report", "--plot")]
             assert all(Path(name).exists() for name in written)
@@ -68,3 +69,7 @@ def test_links_resolve_and_every_public_name_is_listed():
             assert (page.parent / target).exists(), (page.name, target)
     api = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in dctwin.__all__ if f"`{name}`" not in api] == []
+
+
+def test_the_reference_page_is_up_to_date():
+    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == reference_page()

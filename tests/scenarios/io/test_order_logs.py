@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import dctwin
-from scenarios.io.orders.order_log import Window, read_order_log
+from scenarios.io.options import Window
+from scenarios.io.orders.order_log import read_order_log
 
 MOMENTS = [datetime(2024, 1, 1, 6), datetime(2024, 1, 2, 18), datetime(2024, 1, 14, 12)]
 LOG = """Order date,City,State,Qty,Lat,Lon

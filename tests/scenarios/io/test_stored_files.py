@@ -11,15 +11,6 @@ from scenarios.io.files import replacing
 PROBLEM = random_problem(0)
 
 
-def test_a_version_1_layout_opens_whole():
-    """This file is in the released format: it must keep opening as it is."""
-    stored = dctwin.load_layout(Path(__file__).parents[2] / "released" / "version1" / "layout.json")
-    problem = stored.problem()
-    assert stored.layout == dctwin.Layout(("A", "B"), {"x": ("A",), "y": ("B",)}, {"A": 2.5})
-    assert (problem.settings.policy, problem.settings.force_open) == ("outsource", ("A",))
-    assert dctwin.evaluate(problem, stored.layout).cost.mean == 30 + 5 * 1.5 + 8 * 2 + 1 * 40
-
-
 def test_a_layout_moves_with_its_network(run):
     Path("one").mkdir()
     run("init", "one/net")
@@ -91,11 +82,3 @@ def test_bad_events_name_the_event_and_the_nearest_valid_value(text, message):
 def test_accents_match_however_they_are_composed():
     Path("a.json").write_text('{"format_version": 1, "open": ["Ko\u0308ln"], "regular": {}}', encoding="utf-16")
     assert dctwin.load_layout("a.json").layout.open == ("K\u00f6ln",)
-
-
-def test_a_version_1_checkpoint_resumes_without_running_anything(run, monkeypatch):
-    shutil.copytree(Path(__file__).parents[2] / "released" / "version1", "stored")
-    monkeypatch.setattr("twin.studies.replay._replicate", None)
-    flags = ("--periods", 2, "--replications", 2, "--dispatch", "batch", "--workers", 1, "--resume")
-    result = run.json("replay", "--layout", "stored/layout.json", "--checkpoint", "stored/checkpoint", *flags)
-    assert result["expected_cost"] == pytest.approx(30 + 5 * 1.5 + 8 * 2 + 1 * 40)

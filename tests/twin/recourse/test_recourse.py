@@ -42,12 +42,12 @@ def test_flow_equals_highs(case):
 
 @settings(max_examples=300)
 @given(awkward_cases())
-def test_prices_are_optimal_duals(case):
+def test_capacity_values_are_optimal_duals(case):
     problem, plan, sample, scale = case
     outcomes, table = dctwin.FlowEvaluator(problem).evaluate(plan, sample), plan.cost_table(problem)
-    for demand, price, cost in zip(sample.demand, outcomes.price, outcomes.cost, strict=True):
-        paid = (table + np.append(price, 0)).min(axis=1)
-        rent = price @ np.minimum(problem.network.capacity, 2 * demand.sum())
+    for demand, dual, cost in zip(sample.demand, outcomes.dual, outcomes.cost, strict=True):
+        paid = (table + np.append(dual, 0)).min(axis=1)
+        rent = dual @ np.minimum(problem.network.capacity, 2 * demand.sum())
         assert demand @ paid - rent == pytest.approx(cost, rel=1e-8, abs=1e-7 * scale)
 
 

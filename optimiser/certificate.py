@@ -7,13 +7,18 @@ import numpy as np
 
 from optimiser.bounds.branching import Tree, grow
 from optimiser.search.compilation import compile_kernels
-from optimiser.search.stopping import Clock
-from scenarios.uncertainty.sampling import Sample, draw
+from scenarios.base.progress import phase
+from scenarios.design.compiled import first_supporting
+from scenarios.uncertainty.sampling import Sample, SampleSize, draw
 from twin.recourse.assessment import Assessment
+from twin.recourse.evaluator import fastest_recourse
 from twin.recourse.statistics import CONFIDENCE, margin
+from twin.runtime.stopping import Clock, keeping_best
 
 REPLICATIONS = 6
-SAMPLE_VALUES = 6_400  # periods times customers in each replication
+SAMPLE = SampleSize(6_400, 16, 128)  # of each replication
+TOLERANCE, CERTAIN_TOLERANCE = 1e-4, 1e-6  # share of cost that a tree may leave open
+JENSEN_SHARE = 0.05  # of the time, when sampled problems follow
 JENSEN_SUFFICES = 8e-4  # share of cost due to uncertainty below which sampling cannot do better
 MAX_SAMPLED_CUSTOMERS = 2_000
 
@@ -40,18 +45,21 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     independent sampled problems, and compares each with the layout on the same sample (Mak, Morton and Wood).
     """
     problem, plan, cost = assessment.problem, assessment.plan, assessment.cost
-    customers = len(problem.network.customers)
-    tree = Tree(problem, Sample(problem.demand.mean[None]), plan, 1e-6 if problem.certain else 1e-4)
-    compile_kernels()
-    clock = Clock(time_limit)
+    data, customers = problem.compiled, len(problem.network.customers)
+    recourse, bounding = fastest_recourse(data), first_supporting("the certificate", [Tree], data)
+    compile_kernels(recourse)
+    tree = bounding(
+        data, recourse, Sample(data.demand.mean[None]), plan, CERTAIN_TOLERANCE if data.certain else TOLERANCE
+    )
     sampling = cost.mean - tree.incumbent > JENSEN_SUFFICES * cost.mean and customers <= MAX_SAMPLED_CUSTOMERS
-    with clock.catching_interrupt():
-        grow([tree], clock.until(0.05 if sampling else 1.0))
+    with keeping_best(), phase("Bounding the optimum"):
+        clock = Clock(time_limit)
+        grow([tree], clock.until(JENSEN_SHARE if sampling else 1.0))
         bound, gap, statistical = tree.bound, cost.interval[1] - tree.bound, False
         if sampling:
-            size = int(np.clip(SAMPLE_VALUES // customers, 16, 128))
+            size = SAMPLE.periods(customers)
             samples = [draw(problem.demand, size, seed, "certificate", k) for k in range(REPLICATIONS)]
-            trees = [Tree(problem, sample, plan, 1e-4) for sample in samples]
+            trees = [bounding(data, recourse, sample, plan, TOLERANCE) for sample in samples]
             grow(trees, clock)
             gaps = np.array([one.incumbent - one.bound for one in trees])
             sampled_gap = float(gaps.mean() + margin(gaps, (1 + CONFIDENCE) / 2))

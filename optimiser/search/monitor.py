@@ -1,16 +1,15 @@
-"""When to stop, and telling the user how it is going."""
+"""When a search stops, and how it is going."""
 
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
-from optimiser.search.params import Search
+from optimiser.params import Search
+from scenarios.base.progress import Phase, phase
 from scenarios.design.layout import Plan
+from twin.runtime.stopping import Clock
 
-REAL_GAIN = 1e-5
+REAL_GAIN = 1e-5  # share of the score by which it must fall to count as progress
 
 
 @dataclass(frozen=True)
@@ -25,48 +24,6 @@ class Progress:
 
 
 Observer = Callable[[Progress], None]
-
-
-@dataclass(frozen=True)
-class Clock:
-    """A deadline that Ctrl-C can bring forward."""
-
-    limit: float = float("inf")
-    started: float = field(default_factory=time.perf_counter)
-    interrupt: threading.Event = field(default_factory=threading.Event)
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if self.interrupt.is_set() else max(0.0, self.limit - self.seconds)
-
-    @property
-    def expired(self) -> bool:
-        return self.remaining == 0
-
-    def until(self, share: float) -> "Clock":
-        """The same clock, expiring at a share of the limit."""
-        return replace(self, limit=self.limit * share)
-
-    @contextmanager
-    def catching_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C expires the clock; a second one acts as usual."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def expire(*_: object) -> None:
-            self.interrupt.set()
-            signal.signal(signal.SIGINT, previous)
-
-        previous = signal.signal(signal.SIGINT, expire)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
 
 
 class Monitor:
@@ -87,6 +44,12 @@ class Monitor:
         self.proven = False
         self.ended = ""
         self.history: list[Progress] = []
+        self.shown = Phase(stage)
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        with phase(self.stage.capitalize()) as self.shown:
+            yield
 
     def record(self, score: float, plan: Plan) -> None:
         """Report the best so far at the end of an iteration."""
@@ -96,11 +59,12 @@ class Monitor:
             self.last_gain = self.iteration
             if self.keep:
                 self.keep(plan)
+        self.shown.detail = f"iteration {now.iteration}, best {now.open_sites} sites, score {score:,.0f}"
         if self.observer:
             self.observer(now)
 
     def _reason_to_stop(self) -> str:
-        if self.clock.interrupt.is_set():
+        if self.clock.stop.is_set():
             return "interrupted"
         if self.proven:
             return "proven optimal"

@@ -1,21 +1,51 @@
 """Lagrangian bounds on what opening, closing or swapping a site can save at mean demand.
 
-With the other sites' capacity prices held, customer i pays u_i at its best node and v_i at its second
+With the other sites' capacity duals held, customer i pays u_i at its best node and v_i at its second
 best. A new site skims the customers it undercuts, up to its capacity: a continuous knapsack, which a
-histogram of unit profits prices without sorting.
+histogram of unit profits solves without sorting.
 """
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
+from scenarios.design.compiled import Compiled, Feature, Part
 from twin.runtime.jit import kernel, step
 
 BINS = 48
 
 
+class DualSiteMoves(Part):
+    """Open, close and swap moves, each with a lower bound on what it changes when all lanes are regular."""
+
+    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT})
+
+    def __init__(self, data: Compiled, demand: Floats) -> None:
+        self.data, self.demand = data, demand
+        self.capacity = np.minimum(data.capacity, 2 * demand.sum())  # keeps infinities out of the arithmetic
+        self.by_site = np.ascontiguousarray(data.lane_cost.T)
+
+    def changes(self, sites: Ints, dual: Floats) -> Floats:
+        """The bounds, laid out as in `bound_moves`; infinite for illegal moves."""
+        data, m = self.data, len(self.capacity)
+        change = np.empty((len(sites) + 1, m + 1))
+        dearest = bound_moves(self.by_site, self.demand, self.capacity, sites, dual, data.gamma, change)
+        fixed, capacity = np.append(data.fixed_cost, 0), np.append(self.capacity, 0)
+        closed = np.append(sites, m)
+        change += fixed - fixed[closed, None]
+        uncovered = self.demand.sum() - capacity[sites].sum() + capacity[closed, None] - capacity
+        change += np.maximum(uncovered, 0) * (data.gamma - dearest[:, None])  # all duals can rise this far
+        change[:, sites] = change[:, np.flatnonzero(~data.may_open)] = change[-1, -1] = np.inf
+        change[np.flatnonzero(data.must_open[sites])] = np.inf
+        if len(sites) >= data.max_open:
+            change[-1] = np.inf
+        if len(sites) <= data.min_open:
+            change[:, -1] = np.inf
+        return change
+
+
 @kernel
 def bound_moves(
-    by_site: Floats, demand: Floats, capacity: Floats, sites: Ints, price: Floats, gamma: float, change: Floats
+    by_site: Floats, demand: Floats, capacity: Floats, sites: Ints, dual: Floats, gamma: float, change: Floats
 ) -> Floats:
     """Fill change[a, l], a lower bound on the change in variable cost if sites[a] closes and l opens.
 
@@ -28,7 +58,7 @@ def bound_moves(
         best[i], second[i], home[i] = gamma, gamma, k
     for a in range(k):
         for i in range(n):
-            paid = by_site[sites[a], i] + price[a]
+            paid = by_site[sites[a], i] + dual[a]
             if paid < best[i]:
                 best[i], second[i], home[i] = paid, best[i], a
             elif paid < second[i]:
@@ -39,7 +69,7 @@ def bound_moves(
         dearest[home[i]] = max(dearest[home[i]], second[i])
         dearest[k] = max(dearest[k], best[i])
     for a in range(k):
-        closing[a] += price[a] * capacity[sites[a]]
+        closing[a] += dual[a] * capacity[sites[a]]
         dearest[a] = max(dearest[a], dearest[k])
     histogram, affected = np.empty((k + 1, BINS, 2)), np.empty(k + 1, np.int64)
     for site in range(m):

@@ -1,0 +1,39 @@
+"""What every job shares: its signature, its answer, and the files it writes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Concatenate, Generic, TypeVar
+
+from dctwin.jobs.requests import Request
+from dctwin.reports.summary import Summary
+from scenarios.base.progress import Watch, current_watch
+
+R = TypeVar("R", bound=Request)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Answer(Generic[T]):
+    """A job's result, the same in words and tables, and the files that were written."""
+
+    result: T
+    summary: Summary | None
+    written: tuple[Path, ...] = ()
+    next_step: str = ""
+
+
+def job(function: Callable[[R], Answer[T]]) -> Callable[Concatenate[R, ...], Answer[T]]:
+    """Let `function` take a `Watch` too, through which its caller sees progress and notes, and can stop it."""
+
+    @wraps(function)
+    def run(request: R, watch: Watch | None = None) -> Answer[T]:
+        with (watch or current_watch()).active():
+            return function(request)
+
+    return run
+
+
+def paths(*optional: Path | None) -> tuple[Path, ...]:
+    return tuple(path for path in optional if path)

@@ -1,0 +1,60 @@
+"""Jobs that make, check and list input."""
+
+from dctwin.jobs import idle
+from dctwin.jobs.answers import Answer, job
+from dctwin.jobs.loading import read_problem
+from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
+from dctwin.reports import inputs
+from scenarios.base.errors import InputError
+from scenarios.base.progress import phase
+from scenarios.design.problem import Problem
+from scenarios.io.benchmarks import generate as generating
+from scenarios.io.orders import fitting
+from scenarios.io.orders.fitting import Fit
+from scenarios.io.orders.order_log import read_order_log
+from scenarios.io.tables.writer import check_destination, write_tables
+from scenarios.io.templates import generated_tables, starter_tables
+from scenarios.model.network import Network
+
+
+@job
+def init(request: InitRequest) -> Answer[None]:
+    check_destination(request.path, request.overwrite)
+    write_tables(request.path, starter_tables())
+    return Answer(None, None, (request.path,), f"Put in your own figures, then run: dctwin check {request.path}")
+
+
+@job
+def check(request: CheckRequest) -> Answer[Problem]:
+    reading, problem = read_problem(request)
+    return Answer(problem, inputs.summarise_check(reading, problem))
+
+
+@job
+def fit(request: FitRequest) -> Answer[Fit]:
+    if request.out.resolve() == request.orders.resolve():
+        raise InputError(request.out, "it is the order log", "Choose another name.")
+    check_destination(request.out, request.overwrite)
+    log = read_order_log(request.orders, request.window, request.reading)
+    idle.check_reading(request.reading, None, log)
+    if not request.proposal.sites:
+        idle.idle(request.proposal.supplied, "capacity fixed_cost", "no sites are proposed. Add --sites N")
+    with phase("Fitting"):
+        fitted = fitting.fit(log, request.window, request.proposal, request.reading)
+    with phase(f"Writing {request.out}"):
+        write_tables(request.out, fitted.tables)
+    return Answer(fitted, inputs.summarise_fit(fitted, request.window.period, request.out))
+
+
+@job
+def generate(request: GenerateRequest) -> Answer[Network]:
+    check_destination(request.out, request.overwrite)
+    with phase(f"Generating {request.out}"):
+        network = generating.generate(request.blueprint)
+        write_tables(request.out, generated_tables(network))
+    return Answer(network, None, (request.out,))
+
+
+@job
+def instances(request: InstancesRequest) -> Answer[None]:
+    return Answer(None, inputs.summarise_instances(request.data_dir))

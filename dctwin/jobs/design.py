@@ -1,0 +1,79 @@
+"""Jobs that design or assess a layout."""
+
+from dctwin.jobs import idle
+from dctwin.jobs.answers import Answer, job
+from dctwin.jobs.loading import evaluator_of, load_problem, load_stored, twin_options
+from dctwin.jobs.outputs import LayoutFile, check_outputs, write_outputs
+from dctwin.jobs.requests import EvaluateRequest, ExactRequest, OptimiseRequest
+from dctwin.jobs.work import checkpoint_of, executor_of, identity
+from dctwin.reports import design
+from optimiser.certificate import certify
+from optimiser.exact import ExactResult, solve_exact
+from optimiser.solve import Result, solve
+from optimiser.studies import risk
+from scenarios.base.errors import InputError
+from scenarios.base.progress import current_watch, phase
+from twin.recourse import assessment
+from twin.recourse.assessment import Assessment
+from twin.runtime.jit import announcing_compilation
+from twin.runtime.processes import all_cores
+from twin.runtime.stopping import keeping_best
+
+
+@job
+@announcing_compilation()
+def optimise(request: OptimiseRequest) -> Answer[Result]:
+    search, goal, problem = request.search, request.goal, load_problem(request)
+    evaluator = evaluator_of(request, problem, search.tune_safety_stock)
+    if request.certify and not evaluator.exact_recourse:
+        raise InputError("--certify", "the bound is on the recourse model, not the twin", "Use --evaluator flow.")
+    idle.check_optimise(request, problem, evaluator)
+    check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
+    name, executor = request.evaluator or "flow", executor_of(request.work) or all_cores()
+    run = identity(request, problem, "optimise", search, goal, name, twin_options(request.world, request.run))
+    file = LayoutFile(request.out, problem, seed=search.seed, goal=goal.model_dump(), evaluator=name)
+    checkpoint = checkpoint_of(request.work, run)
+    result = solve(
+        problem, search, goal=goal, evaluator=evaluator, executor=executor, checkpoint=checkpoint, keep=file.save
+    )
+    with keeping_best():
+        file.save(result.layout, result.assessment)
+        stop, certificate, frontier = current_watch().stop, None, []
+        if request.certify and not stop.is_set():
+            certificate = certify(result.assessment, request.certify_time, search.seed)
+        if request.frontier and not stop.is_set():
+            with phase("Frontier"):
+                frontier = risk.frontier(result, search, evaluator)
+        summary = design.summarise_result(result, certificate, frontier)
+        written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result, frontier)
+    return Answer(result, summary, (request.out, *written))
+
+
+@job
+@announcing_compilation()
+def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
+    problem, layout = load_stored(request.layout, request)
+    evaluator = evaluator_of(request, problem, bool(layout.safety_stock))
+    if problem.certain and evaluator.exact_recourse:
+        idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
+    check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
+    result = assessment.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
+    summary = design.summarise_assessment(result, request.cvar_level)
+    return Answer(result, summary, write_outputs(request.outputs, summary, problem, result.plan, result))
+
+
+@job
+@announcing_compilation()
+def exact(request: ExactRequest) -> Answer[ExactResult]:
+    problem = load_problem(request)
+    idle.check_designing(request, problem)
+    if problem.certain:
+        idle.idle(request.exact.supplied, "scenarios samples", "every period is the same")
+    check_outputs(request.outputs, problem, request.out)
+    file = LayoutFile(request.out, problem, seed=request.exact.seed)
+    result = solve_exact(problem, request.exact, keep=file.save)
+    with keeping_best():
+        file.save(result.layout, result.assessment)
+        summary = design.summarise_exact(result)
+        written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result.assessment)
+    return Answer(result, summary, (request.out, *written))

@@ -1,0 +1,143 @@
+"""Notes on flags that were given but can have no effect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dctwin.jobs.requests import (
+    CompareRequest,
+    OptimiseRequest,
+    ProblemRequest,
+    StoredRequest,
+    SweepRequest,
+    WorldOptions,
+)
+from scenarios.base.progress import note
+from scenarios.design.compiled import Feature
+from scenarios.design.problem import Problem
+from scenarios.io.benchmarks.orlib import instances
+from scenarios.io.layout_file import StoredLayout
+from scenarios.io.options import ReadOptions
+from scenarios.io.orders.order_log import OrderLog
+from scenarios.io.tables.network_reader import Reading
+from scenarios.uncertainty.events import Event, SafetyStockChange
+from scenarios.uncertainty.world import World
+from twin.recourse.evaluator import Evaluator
+from twin.simulation.dispatch import dispatchers
+from twin.studies.run import Run
+
+_UNNEEDED = {
+    "encoding": "no file is in a legacy code page",
+    "decimal": "no number leaves its decimal mark in doubt",
+    "date_order": "no date leaves its order in doubt",
+    "trust_coordinates": "no point looks swapped",
+}
+
+
+def idle(supplied: Mapping[str, Any], names: str, why: str) -> None:
+    """Note those of the space-separated `names` that were supplied."""
+    for name in names.split():
+        if supplied.get(name) not in (None, (), {}) and supplied[name] is not False:
+            note(f"--{name.replace('_', '-')} has no effect: {why}.")
+
+
+def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog | None) -> None:
+    """`reading` is that of the network, if there is one."""
+    supplied, tables = options.supplied, reading.tables if reading else ()
+    needed = set(log.needed if log else ()).union(*(table.needed for table in tables))
+    for name, why in _UNNEEDED.items():
+        if name not in needed:
+            idle(supplied, name, why)
+    kinds = [table.kind for table in tables] + (["orders"] if log else [])
+    for key in options.mapping:
+        if (kind := key.split(".")[0]) not in kinds:
+            note(f'--map "{key}=..." has no effect: no table of {kind} is read.')
+    if reading is None:
+        if log and log.points is None:
+            idle(supplied, "rate road_factor", "the orders have no coordinates")
+    elif not tables:
+        idle(supplied, "rate road_factor", "the network has its own lane costs")
+    else:
+        if "cost" in reading.listed:
+            idle(supplied, "rate", "the network has its own lane costs")
+        if "distance" in reading.listed or reading.network.distance is None:
+            idle(supplied, "road_factor", "the network's distances do not come from coordinates")
+        elif "cost" in reading.listed and "road_factor" in supplied:
+            note("--road-factor has no effect on costs, only on distances: the network has its own lane costs.")
+
+
+def check_problem(request: ProblemRequest, problem: Problem) -> None:
+    supplied, settings = request.settings.supplied, problem.settings
+    if (problem.network.source or "") not in instances():
+        idle(request.supplied, "data_dir", "the network is not an OR-Library name")
+    varied = request.vary if isinstance(request, SweepRequest) else {}
+    if not problem.reassigns and "policy" not in varied and not isinstance(request, CompareRequest):
+        idle(supplied, "rho", f"the {settings.policy} policy uses no non-regular lanes")
+    if settings.demand == "poisson":
+        idle(supplied, "kappa", "Poisson demand has a variance equal to its mean")
+    if problem.certain and "kappa" not in varied:
+        idle(supplied, "correlation", "demand is certain")
+        if settings.kappa == 0:
+            idle(supplied, "demand", "κ is 0")
+    elif len(problem.network.customers) == 1:
+        idle(supplied, "correlation", "there is one customer")
+    if settings.policy == "strict" and problem.gamma != settings.gamma:
+        idle(supplied, "gamma", "the strict policy never outsources")
+    if problem.lane_cost is not problem.network.unit_cost and np.array_equal(
+        problem.lane_cost, problem.network.unit_cost
+    ):
+        idle(supplied, "max_distance", "no lane is longer")
+
+
+def check_designing(request: ProblemRequest, problem: Problem) -> None:
+    if problem.reassigns and Feature.REGULAR_LIMIT not in problem.compiled.features:
+        idle(request.settings.supplied, "rho", "R lets every open site be regular")
+
+
+def check_stored(request: StoredRequest, file: StoredLayout, problem: Problem) -> None:
+    if file.fingerprint in (None, problem.network.fingerprint):
+        idle(request.supplied, "allow_changed_network", "the network has not changed")
+    if max(map(len, file.layout.regular.values()), default=0) <= file.settings.get("max_regular", 0):
+        idle(request.settings.supplied, "max_regular", "the layout's regular sites are already chosen")
+    limits = "min_open max_open force_open force_closed"
+    idle(request.settings.supplied, limits, "the layout's sites are already chosen, and it meets that")
+
+
+def check_run(options: WorldOptions, world: World, run: Run, stocked: bool) -> None:
+    """`stocked` says whether a layout has buffers of its own, or will be given some."""
+    if not getattr(dispatchers.find(run.dispatch), "uses_waves", True):
+        idle(run.supplied, "waves", f"{run.dispatch} dispatch has no waves")
+    built_in = all(type(event).__module__ == Event.__module__ for event in world.events)
+    changed = not built_in or any(isinstance(event, SafetyStockChange) for event in world.events)
+    if not (stocked or changed or world.operations.safety_stock):
+        idle(options.supplied, "holding_cost", "no site holds safety stock")
+
+
+def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evaluator) -> None:
+    check_designing(request, problem)
+    search, goal = request.search, request.goal
+    if goal.objective != "cvar":
+        idle(goal.supplied, "cvar_weight", "the objective is the mean. Add --objective cvar")
+    if not request.certify:
+        idle(request.supplied, "certify_time", "no bound was asked for. Add --certify")
+    if problem.certain and evaluator.exact_recourse:
+        why = "every period is the same"
+        idle(
+            search.supplied | goal.supplied | request.supplied, "samples objective cvar_level cvar_weight frontier", why
+        )
+    if search.iterations is not None and (search.stall or 0) > search.iterations:
+        idle(search.supplied, "stall", "--iterations ends the search first")
+    if search.starts == 1 and request.work.workers != 1:
+        idle(request.work.supplied, "workers scheduler", "workers run search starts, and there is one. Raise --starts")
+
+
+def check_sweep(request: SweepRequest, problem: Problem) -> None:
+    vary = request.vary
+    idle(request.settings.supplied, " ".join(vary), "--vary sets it")
+    if "rho" in vary and "reassign" not in vary.get("policy", [problem.settings.policy]):
+        note("--vary rho has no effect: the policy uses no non-regular lanes.")
+    if "kappa" in vary and problem.settings.demand == "poisson":
+        note("--vary kappa has no effect: Poisson demand has a variance equal to its mean.")
+    if "safety_stock" in vary or request.world.supplied or request.run.supplied.keys() - {"seed"}:
+        idle(request.search.supplied, "samples", "the costs come from the twin. Use --replications")

@@ -1,0 +1,119 @@
+"""From a request to the problem, layout, world and evaluator that it names."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dctwin.jobs import idle
+from dctwin.jobs.requests import (
+    CompareRequest,
+    EvaluateRequest,
+    NetworkRequest,
+    OptimiseRequest,
+    ProblemRequest,
+    StoredRequest,
+    WorldOptions,
+)
+from scenarios.base.errors import InputError, nearest
+from scenarios.base.params import given
+from scenarios.base.progress import note
+from scenarios.design.layout import Layout
+from scenarios.design.problem import Problem
+from scenarios.io.layout_file import load_layout
+from scenarios.io.plugins import load_plugin
+from scenarios.io.sources import read_source
+from scenarios.io.tables.network_reader import Reading
+from scenarios.io.world_file import load_world
+from scenarios.uncertainty.world import World
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator
+from twin.recourse.solver import recourse_solvers
+from twin.studies.run import Run
+from twin.studies.twin_evaluator import TwinEvaluator
+
+TWIN_EVALUATOR = "twin"
+_SHARED_BY_RIVALS = {"demand", "kappa", "correlation", "rho", "gamma"}
+
+
+def _overrides(request: ProblemRequest, base: Mapping[str, Any]) -> dict[str, Any]:
+    """The `Settings` that the request changes in `base`."""
+    values = request.settings.supplied
+    if request.single_source:
+        if values.get("max_regular", 1) != 1 or values.get("policy") == "reassign":
+            raise InputError("--single-source", "it means R = 1 and no reassigning", "Drop --max-regular and --policy.")
+        values = {"max_regular": 1, "policy": "outsource"} | values
+    opened, closed = request.settings.force_open, request.settings.force_closed
+    values["force_open"] = [*(site for site in base.get("force_open", ()) if site not in closed), *opened]
+    values["force_closed"] = [*(site for site in base.get("force_closed", ()) if site not in opened), *closed]
+    return values
+
+
+def _load_plugins(request: ProblemRequest) -> None:
+    for plugin in request.plugin:
+        load_plugin(plugin)
+
+
+def read_problem(request: NetworkRequest) -> tuple[Reading, Problem]:
+    reading = read_source(request.network, request.data_dir, request.reading)
+    _load_plugins(request)
+    problem = Problem.of(reading.network, **_overrides(request, reading.network.defaults))
+    idle.check_reading(request.reading, reading, None)
+    idle.check_problem(request, problem)
+    return reading, problem
+
+
+def load_problem(request: NetworkRequest) -> Problem:
+    _, problem = read_problem(request)
+    note(*problem.warnings())
+    return problem
+
+
+def read_stored(path: Path, request: StoredRequest) -> tuple[Reading, Problem, Layout]:
+    file = load_layout(path)
+    options = {name: value for name, value in request.reading.supplied.items() if name != "date_order"}
+    reading = file.reading(request.network, request.data_dir, **options)
+    _load_plugins(request)
+    values = _overrides(request, {**reading.network.defaults, **file.settings})
+    problem = file.problem(reading.network, allow_changed=request.allow_changed_network, **values)
+    note(*problem.warnings())
+    idle.check_problem(request, problem)
+    if not isinstance(request, CompareRequest):  # there a flag may be for the other layout
+        idle.check_stored(request, file, problem)
+    return reading, problem, file.layout
+
+
+def load_stored(path: Path, request: StoredRequest) -> tuple[Problem, Layout]:
+    reading, problem, layout = read_stored(path, request)
+    idle.check_reading(request.reading, reading, None)
+    return problem, layout
+
+
+def load_rival(path: Path, first: Problem, request: StoredRequest) -> tuple[Problem, Layout]:
+    """A second layout keeps its own policy and constraints, but meets the first one's demand and costs."""
+    file = load_layout(path)
+    settings = {**dict(first.settings), **file.settings} | first.settings.model_dump(include=_SHARED_BY_RIVALS)
+    file, values = replace(file, settings=settings), _overrides(request, settings)
+    return file.problem(first.network, allow_changed=request.allow_changed_network, **values), file.layout
+
+
+def world_of(options: WorldOptions, run: Run, stocked: bool) -> World:
+    world = World() if options.events is None else load_world(options.events)
+    world = replace(world, operations=world.operations.changed(**given(holding_cost=options.holding_cost)))
+    idle.check_run(options, world, run, stocked)
+    return world
+
+
+def twin_options(options: WorldOptions, run: Run) -> dict[str, Any]:
+    """What was supplied that only the twin uses."""
+    return options.supplied | {name: value for name, value in run.supplied.items() if name != "seed"}
+
+
+def evaluator_of(request: OptimiseRequest | EvaluateRequest, problem: Problem, stocked: bool) -> Evaluator:
+    name, names = request.evaluator, [*recourse_solvers.entries, TWIN_EVALUATOR]
+    if name == TWIN_EVALUATOR:
+        return TwinEvaluator(problem, world_of(request.world, request.run, stocked), request.run)
+    if name is not None and name not in names:
+        raise InputError("--evaluator", f"unknown evaluator '{name}'", nearest(name, names))
+    if used := list(twin_options(request.world, request.run)):
+        raise InputError(f"--{used[0].replace('_', '-')}", "only the twin uses it", "Add --evaluator twin.")
+    return RecourseEvaluator(problem.compiled, None if name is None else recourse_solvers.find(name)())

@@ -1,0 +1,224 @@
+"""What each job can be asked. Flags, help, forms and the reference page all derive from these classes.
+
+This module imports no solver, so that help is quick.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import field_validator
+
+from optimiser.params import Budget, CvarLevel, Exact, Goal, Samples, Search
+from scenarios.base.params import Flag, Params, Seed, about
+from scenarios.io.options import Blueprint, Proposal, ReadOptions, Window
+from scenarios.model.settings import Settings
+from twin.studies.run import Run
+
+MODEL, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
+    "Model",
+    "Search",
+    "Risk and certificates",
+    "The twin",
+    "Order log",
+    "Output",
+    "Reading input",
+    "Workers and checkpoints",
+)
+
+LayoutIn = Annotated[Path, about("A layout file.")]
+LayoutOut = Annotated[Path, about("Where the layout goes. A previous file is kept as NAME.bak.")]
+Destination = Annotated[Path, about("A .xlsx workbook, or a folder for CSV files.")]
+Overwrite = Annotated[bool, about("Replace what is already there.")]
+DataDir = Annotated[Path | None, about("Folder of the OR-Library files."), Flag(section=INPUT)]
+EvaluatorName = Annotated[
+    str | None,
+    about("What judges a layout: flow, highs or twin."),
+    Flag(default="the fastest exact one", section=SEARCH),
+]
+
+
+class Outputs(Params):
+    report: Annotated[Path | None, about("Write a self-contained HTML page.")] = None
+    export: Annotated[tuple[Path, ...], about("Write .xlsx, .csv, .geojson, .graphml or a folder of CSV files.")] = ()
+
+
+class Work(Params):
+    workers: Annotated[int | None, about("Local worker processes.", ge=1), Flag(default="all cores, if that pays")] = (
+        None
+    )
+    scheduler: Annotated[str | None, about("Address of a Dask scheduler to run on.")] = None
+    checkpoint: Annotated[Path | None, about("Folder in which finished work is saved.")] = None
+    resume: Annotated[bool, about("Continue from --checkpoint.")] = False
+
+
+class WorldOptions(Params):
+    events: Annotated[Path | None, about("TOML file of events and operations.")] = None
+    holding_cost: Annotated[float | None, about("Cost of a unit of safety stock a period.", ge=0)] = None
+
+
+OutputsSection = Annotated[Outputs, Flag(section=OUTPUT)]
+WorkSection = Annotated[Work, Flag(section=WORK)]
+WorldSection = Annotated[WorldOptions, Flag(section=TWIN)]
+RunSection = Annotated[Run, Flag(section=TWIN)]
+EvaluatorRunSection = Annotated[Run, Flag(section=TWIN, without=("replications", "seed"))]
+WindowSection = Annotated[Window, Flag(section=ORDERS)]
+
+
+class Request(Params):
+    """Base of all requests."""
+
+
+class ProblemRequest(Request):
+    """Only the `settings` that are given override those of the network or the layout file."""
+
+    settings: Annotated[Settings, Flag(section=MODEL)] = Settings()
+    single_source: Annotated[
+        bool, about("One site a customer: --max-regular 1 --policy outsource."), Flag(section=MODEL)
+    ] = False
+    reading: Annotated[ReadOptions, Flag(section=INPUT, without=("date_order",))] = ReadOptions()
+    data_dir: DataDir = None
+    plugin: Annotated[
+        tuple[Path, ...],
+        about("Python file that adds events, dispatchers, demand models or solvers."),
+        Flag(section=INPUT),
+    ] = ()
+
+
+class NetworkRequest(ProblemRequest):
+    network: Annotated[
+        str,
+        about("demo, an OR-Library name, a workbook, a folder of CSV files, or a .txt, .plc or .cfl file."),
+        Flag(positional=True),
+    ] = "demo"
+
+
+class StoredRequest(ProblemRequest):
+    network: Annotated[
+        str | None, about("The network, if the layout does not name it or it moved."), Flag(section=INPUT)
+    ] = None
+    allow_changed_network: Annotated[
+        bool, about("Accept a network whose numbers have changed."), Flag(section=INPUT)
+    ] = False
+    outputs: OutputsSection = Outputs()
+
+
+class OptimiseRequest(NetworkRequest):
+    out: LayoutOut = Path("best.json")
+    outputs: OutputsSection = Outputs()
+    search: Annotated[Search, Flag(section=SEARCH)] = Search()
+    evaluator: EvaluatorName = None
+    goal: Annotated[Goal, Flag(section=RISK)] = Goal()
+    frontier: Annotated[bool, about("Also list the cost-against-risk frontier."), Flag(section=RISK)] = False
+    certify: Annotated[bool, about("Also bound the distance from optimal."), Flag(section=RISK)] = False
+    certify_time: Annotated[float, about("Seconds for --certify.", ge=0.01), Flag(section=RISK)] = 30.0
+    world: WorldSection = WorldOptions()
+    run: EvaluatorRunSection = Run()
+    work: WorkSection = Work()
+
+
+class EvaluateRequest(StoredRequest):
+    layout: LayoutIn = Path("best.json")
+    samples: Samples = None
+    seed: Seed = 0
+    cvar_level: CvarLevel = 0.95
+    evaluator: Annotated[EvaluatorName, Flag(default="the fastest exact one")] = None
+    world: WorldSection = WorldOptions()
+    run: EvaluatorRunSection = Run()
+
+
+class ExactRequest(NetworkRequest):
+    out: LayoutOut = Path("best.json")
+    outputs: OutputsSection = Outputs()
+    exact: Annotated[Exact, Flag(without=("warm_start",))] = Exact()
+
+
+class TwinRequest(StoredRequest):
+    world: WorldSection = WorldOptions()
+    run: RunSection = Run()
+    work: WorkSection = Work()
+
+
+class ReplayRequest(TwinRequest):
+    layout: LayoutIn = Path("best.json")
+    shipment_log: Annotated[
+        Path | None,
+        about("Stream every shipment to this CSV file."),
+        Flag(names=("--shipment-log", "--order-log"), section=OUTPUT),
+    ] = None
+    orders: Annotated[
+        Path | None, about("Replay this log of real orders instead of sampling."), Flag(section=ORDERS)
+    ] = None
+    window: WindowSection = Window()
+    reading: Annotated[ReadOptions, Flag(section=INPUT)] = ReadOptions()
+
+
+class StressRequest(TwinRequest):
+    layout: LayoutIn = Path("best.json")
+
+
+class CompareRequest(TwinRequest):
+    first: Annotated[LayoutIn, Flag(positional=True)]
+    second: Annotated[Path, about("Another layout of the same network."), Flag(positional=True)]
+
+
+class SweepRequest(NetworkRequest):
+    vary: Annotated[
+        dict[str, tuple[str, ...]], about("NAME=V1,V2 for max-regular, kappa, rho, gamma, policy or safety-stock.")
+    ]
+    out: Annotated[Path | None, about("Write the table to this .csv or .xlsx file.")] = None
+    plot: Annotated[Path | None, about("Draw it in this .png, .svg or .pdf file.")] = None
+    search: Annotated[Search, Flag(section=SEARCH, without=("variant", "stall", "starts", "tune_safety_stock"))] = (
+        Search()
+    )
+    world: WorldSection = WorldOptions()
+    run: RunSection = Run()
+    work: WorkSection = Work()
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _split(cls, vary: Any) -> Any:
+        if not isinstance(vary, Mapping):
+            return vary
+        return {
+            "max_regular" if name == "R" else name.replace("-", "_"): (
+                [value.strip() for value in values.split(",")] if isinstance(values, str) else values
+            )
+            for name, values in vary.items()
+        }
+
+
+class ReproduceRequest(Request):
+    out: Annotated[Path, about("Folder for the results. Running again resumes.")] = Path("reproduction")
+    only: Annotated[tuple[str, ...], about("Limit the study to this instance.")] = ()
+    budget: Budget = Budget()
+    data_dir: DataDir = None
+    work: Annotated[Work, Flag(section=WORK, without=("checkpoint", "resume"))] = Work()
+
+
+class InitRequest(Request):
+    path: Annotated[Destination, Flag(positional=True)] = Path("network.xlsx")
+    overwrite: Overwrite = False
+
+
+class CheckRequest(NetworkRequest):
+    """Nothing beyond the network and its settings."""
+
+
+class FitRequest(Request):
+    orders: Annotated[Path, about("An order log: CSV or xlsx."), Flag(positional=True)]
+    out: Destination = Path("fitted")
+    overwrite: Overwrite = False
+    proposal: Proposal = Proposal()
+    window: WindowSection = Window()
+    reading: Annotated[ReadOptions, Flag(section=INPUT)] = ReadOptions()
+
+
+class GenerateRequest(Request):
+    out: Destination = Path("generated")
+    overwrite: Overwrite = False
+    blueprint: Blueprint = Blueprint()
+
+
+class InstancesRequest(Request):
+    data_dir: DataDir = None

@@ -1,0 +1,88 @@
+"""What to optimise, and how long to search."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from scenarios.base.params import Flag, Params, Seed, about
+
+if TYPE_CHECKING:
+    from twin.recourse.outcomes import Outcomes
+
+PENALTY = 100  # missing a limit by 1% of periods or customers doubles the score
+SAFETY = 2.5  # standard errors kept in hand, so that a limit met in the search holds on fresh samples
+
+
+Samples = Annotated[
+    int | None, about("Periods for the final estimate.", ge=2, le=10_000_000), Flag(default="up to 10,000")
+]
+Scenarios = Annotated[int, about("Sampled periods in the extensive form.", ge=1)]
+CvarLevel = Annotated[float, about("CVaR is the mean cost of the periods above this quantile.", gt=0, lt=1)]
+
+
+class Search(Params):
+    """How SimILS runs. It stops at whichever of `stall`, `iterations` and `time_limit` comes first."""
+
+    variant: Annotated[Literal["dctwin", "paper"], about("Our search, or the published algorithm.")] = "dctwin"
+    seed: Seed = 0
+    time_limit: Annotated[float | None, about("Seconds for the search and its final estimate.", gt=0)] = None
+    iterations: Annotated[int | None, about("Most iterations of the search.", ge=0)] = None
+    stall: Annotated[
+        int | None,
+        about("Stop after this many iterations without a gain of 0.001%.", ge=1),
+        Flag(default="10 plus the number of sites"),
+    ] = None
+    starts: Annotated[int, about("Independent searches, each with the whole time limit.", ge=1, le=10_000)] = 1
+    tune_safety_stock: Annotated[
+        bool, about("Then size each site's buffer in the twin, for up to the time limit again.")
+    ] = False
+    samples: Samples = None
+
+
+class Goal(Params):
+    """The objective, (1 − weight) · mean + weight · CVaR under `cvar`, and the probabilistic constraints."""
+
+    objective: Annotated[Literal["mean", "cvar"], about("Mean cost, or a blend of it and CVaR.")] = "mean"
+    cvar_level: CvarLevel = 0.95
+    cvar_weight: Annotated[float, about("Weight of CVaR against the mean.", ge=0, le=1)] = 0.5
+    max_outsourcing: Annotated[float | None, about("Most periods that may outsource, 0 to 1.", ge=0, le=1)] = None
+    max_diverted: Annotated[
+        float | None, about("Most customers served off their regular sites in the mean period, 0 to 1.", ge=0, le=1)
+    ] = None
+
+    @property
+    def plain(self) -> bool:
+        return self.objective == "mean" and self.max_outsourcing is None and self.max_diverted is None
+
+    def score(self, fixed_cost: float, outcomes: "Outcomes", customers: int) -> float:
+        """Lower is better, and never below the mean cost: bounds on the mean bound the score too."""
+        score = fixed_cost + float(outcomes.cost.mean())
+        if self.objective == "cvar":
+            score += self.cvar_weight * (fixed_cost + outcomes.cvar(self.cvar_level) - score)
+        violation = 0.0
+        for limit, observed in (
+            (self.max_outsourcing, outcomes.outsourced_units > 0),
+            (self.max_diverted, outcomes.diverted / customers),
+        ):
+            if limit is not None:
+                cautious = observed.mean() + SAFETY * observed.std() / math.sqrt(len(observed))
+                violation += max(0.0, float(cautious) - limit)
+        return score * (1 + PENALTY * violation)
+
+
+class Exact(Params):
+    """How the exact model is solved. With certain demand there is one scenario, whatever `scenarios` says."""
+
+    scenarios: Scenarios = 200
+    time_limit: Annotated[float, about("Seconds for the start and HiGHS together.", gt=0)] = 300.0
+    seed: Seed = 0
+    samples: Samples = None
+    warm_start: Annotated[bool, about("Start HiGHS from the layout of a short search.")] = True
+
+
+class Budget(Params):
+    """The effort spent on each case of the paper's studies."""
+
+    time_limit: Annotated[float, about("Seconds for each search.", gt=0)] = 10.0
+    exact_time_limit: Annotated[float, about("Seconds for each exact solve.", gt=0)] = 10.0
+    scenarios: Scenarios = 200
+    seed: Seed = 0

@@ -1,0 +1,42 @@
+"""The parts that a search is handed, each the first of its kind that supports the problem."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from optimiser.search.regular_moves import DualSwaps
+from optimiser.search.site_moves import DualSiteMoves
+from scenarios.design.compiled import Compiled, first_supporting
+from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse
+from twin.recourse.solver import Recourse
+
+SITE_MOVES = (DualSiteMoves,)
+REGULAR_MOVES = (DualSwaps,)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A compiled problem with its recourse solver and moves."""
+
+    data: Compiled
+    recourse: Recourse
+    site_moves: type[DualSiteMoves]
+    regular_moves: type[DualSwaps]
+
+    @classmethod
+    def choose(cls, data: Compiled, recourse: Recourse | None = None) -> "Parts":
+        if recourse is not None:
+            first_supporting(type(recourse).__name__, [type(recourse)], data)
+        return cls(
+            data,
+            recourse or fastest_recourse(data),
+            first_supporting("the search", SITE_MOVES, data),
+            first_supporting("the search", REGULAR_MOVES, data),
+        )
+
+    def on(self, simpler: Compiled) -> "Parts":
+        """The same parts for a relaxation of the problem."""
+        return replace(self, data=simpler)
+
+    @cached_property
+    def hindsight(self) -> RecourseEvaluator:
+        return RecourseEvaluator(self.data, self.recourse)

@@ -1,0 +1,113 @@
+"""What a long job is doing, what it has to say, and the request to stop it.
+
+Work reports to the `Watch` that is active in its thread, much as it would log, so that no layer has to pass one on.
+Whoever started the job reads the watch from another thread.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
+
+from scenarios.base.errors import Cancelled
+
+T = TypeVar("T")
+
+REPORT_EVERY = 2_000  # items that `counted` passes between reports
+
+
+@dataclass
+class Phase:
+    """One stretch of work. `total` is its number of steps, if that is known."""
+
+    title: str
+    total: int | None = None
+    done: int = 0
+    detail: str = ""
+
+    def advance(self, steps: int = 1) -> None:
+        self.done += steps
+        check_cancelled()
+
+    def __str__(self) -> str:
+        count = f"{self.done:,} of {self.total:,}" if self.total else ""
+        state = ", ".join(filter(None, (count, self.detail)))
+        return ": ".join(filter(None, (self.title, state)))
+
+
+class Watch:
+    """The view of one job from outside.
+
+    Attributes:
+        stop: set it to end the job. A search then returns its best so far; other work raises `Cancelled`.
+        phases: those under way, outermost first.
+        keeping_best: whether a stop would now end in a result.
+    """
+
+    def __init__(self, on_note: Callable[[str], object] | None = None) -> None:
+        self.stop = threading.Event()
+        self.phases: list[Phase] = []
+        self.notes: list[str] = []
+        self.keeping_best = False
+        self._on_note = on_note
+
+    @property
+    def status(self) -> str:
+        return " > ".join(filter(None, map(str, list(self.phases))))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            if self._on_note:
+                self._on_note(text)
+
+    @contextmanager
+    def active(self) -> Iterator["Watch"]:
+        token = _active.set(self)
+        try:
+            yield self
+        finally:
+            _active.reset(token)
+
+
+_active: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+def current_watch() -> Watch:
+    """The active watch, or else one that nobody reads."""
+    return _active.get() or Watch()
+
+
+def note(*texts: str) -> None:
+    """Tell the user something that does not stop the work."""
+    for text in texts:
+        current_watch().note(text)
+
+
+def check_cancelled() -> None:
+    watch = _active.get()
+    if watch is not None and watch.stop.is_set() and not watch.keeping_best:
+        raise Cancelled
+
+
+@contextmanager
+def phase(title: str = "", total: int | None = None) -> Iterator[Phase]:
+    check_cancelled()
+    phases, started = current_watch().phases, Phase(title, total)
+    phases.append(started)
+    try:
+        yield started
+    finally:
+        phases[:] = [other for other in phases if other is not started]
+
+
+def counted(title: str, items: Iterable[T], total: int | None = None) -> Iterator[T]:
+    """Pass on many small items as a phase."""
+    with phase(title, total) as counting:
+        for number, item in enumerate(items, 1):
+            yield item
+            if not number % REPORT_EVERY:
+                counting.detail = "" if total else f"{number:,} so far"
+                counting.advance(REPORT_EVERY)

@@ -1,0 +1,126 @@
+"""A problem as arrays, and the parts that declare which problems they can work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.base.errors import InputError
+from scenarios.uncertainty.demand import DemandModel, Fixed
+from scenarios.uncertainty.sampling import Sample
+
+
+class Feature(StrEnum):
+    """Something a problem has that a solver, move or bound must know about to be right."""
+
+    UNCERTAIN_DEMAND = "uncertain demand"
+    REGULAR_LIMIT = "a limit on regular sites"
+    STRICT = "the strict policy"
+
+
+@dataclass(frozen=True, eq=False)
+class OpenNetwork:
+    """What a layout leaves to the recourse. Columns are the open sites.
+
+    Attributes:
+        sites: their indices in the network, ascending.
+        regular: r_ij, customers by open sites.
+        unit_cost: under the policy, with a last column for outsourcing; infinite where shipping is not allowed.
+        fixed_cost: of all the open sites together.
+    """
+
+    sites: Ints
+    regular: Bools
+    unit_cost: Floats
+    capacity: Floats
+    fixed_cost: float
+
+    def capacity_in(self, sample: Sample) -> Floats:
+        """Each period's capacities, or a single row if they never change."""
+        return self.capacity[None] if sample.capacity is None else sample.capacity.take(self.sites, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """All that solvers, moves and bounds see of a problem: no ids, files or settings. `Problem.compiled` makes it.
+
+    Attributes:
+        lane_cost: c_ij, customers by sites; infinite where there is no usable lane.
+        reassigns: whether a non-regular lane may be used, at 1 + `rho` times its cost.
+        strict: whether outsourcing is forbidden, so that `gamma` only measures a shortfall.
+    """
+
+    lane_cost: Floats
+    capacity: Floats
+    fixed_cost: Floats
+    demand: DemandModel
+    gamma: float
+    rho: float
+    reassigns: bool
+    strict: bool
+    max_regular: int
+    must_open: Bools
+    may_open: Bools
+    min_open: int
+    max_open: int
+
+    @property
+    def customer_count(self) -> int:
+        return len(self.lane_cost)
+
+    @property
+    def site_count(self) -> int:
+        return len(self.capacity)
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        present = {
+            Feature.UNCERTAIN_DEMAND: np.any(self.demand.sd),
+            Feature.REGULAR_LIMIT: self.max_regular < self.max_open,
+            Feature.STRICT: self.strict,
+        }
+        return frozenset(feature for feature, has in present.items() if has)
+
+    @property
+    def certain(self) -> bool:
+        return Feature.UNCERTAIN_DEMAND not in self.features
+
+    def at_mean_demand(self) -> "Compiled":
+        return replace(self, demand=Fixed(self.demand.mean))
+
+    def open(self, sites: Ints, regular: Bools | None = None) -> OpenNetwork:
+        """The network with `sites` open. Without `regular`, the relaxation in which every lane is regular."""
+        lanes = self.lane_cost.take(sites, axis=1)
+        if regular is None:
+            regular = np.ones(lanes.shape, dtype=bool)
+        elif not regular.all():
+            lanes = np.where(regular, lanes, lanes * (1 + self.rho) if self.reassigns else np.inf)
+        unit_cost = np.empty((len(lanes), len(sites) + 1))
+        unit_cost[:, :-1], unit_cost[:, -1] = lanes, self.gamma
+        return OpenNetwork(sites, regular, unit_cost, self.capacity[sites], float(self.fixed_cost[sites].sum()))
+
+
+class Part:
+    """A solver, move or bound. It lists the features it `handles`, so that one added later is never ignored."""
+
+    handles: ClassVar[frozenset[Feature]] = frozenset()
+
+    @classmethod
+    def supports(cls, data: Compiled) -> bool:
+        return data.features <= cls.handles
+
+
+P = TypeVar("P", bound=Part)
+
+
+def first_supporting(job: str, candidates: Sequence[type[P]], data: Compiled) -> type[P]:
+    """The first of `candidates` that supports the problem. `job` names their role in a refusal."""
+    for candidate in candidates:
+        if candidate.supports(data):
+            return candidate
+    lacking = min((data.features - candidate.handles for candidate in candidates), key=len)
+    raise InputError("options", f"{job} cannot handle {' with '.join(sorted(lacking)) or 'this problem'}")

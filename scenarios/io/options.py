@@ -1,0 +1,64 @@
+"""What a user can tell the readers, the fit and the generator."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from scenarios.base.params import Flag, Params, Seed, about
+from scenarios.model.settings import Period, Rate, RoadFactor
+
+MAX_PROPOSAL_POINTS = 2_000
+
+
+class ReadOptions(Params):
+    """Answers for what a file leaves ambiguous, and the tariff when there are no lane costs."""
+
+    mapping: Annotated[
+        dict[str, str],
+        about('Name a column or sheet: "sites.capacity=Max units", "lanes=Freight".'),
+        Flag(names=("--map",)),
+    ] = Field(default_factory=dict)
+    encoding: Annotated[str | None, about("Code page of CSV files that are not Unicode, such as cp1252.")] = None
+    decimal: Annotated[Literal["point", "comma"] | None, about("The decimal mark, where it is ambiguous.")] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, about("The order of day and month, where it is ambiguous.")] = (
+        None
+    )
+    rate: Rate = None
+    road_factor: RoadFactor = None
+    trust_coordinates: Annotated[bool, about("Accept points that look swapped.")] = False
+
+
+class Window(Params):
+    """The part of an order log to use, both days included. Weeks start on Monday; only whole periods are kept."""
+
+    period: Annotated[Period, about("The period into which the log is cut.")] = "week"
+    first_day: Annotated[date | None, about("First day of the log to use, as 2024-01-31."), Flag(names=("--from",))] = (
+        None
+    )
+    last_day: Annotated[date | None, about("Last day of the log to use."), Flag(names=("--to",))] = None
+
+    @field_validator("first_day", "last_day", mode="before")
+    @classmethod
+    def _not_unix_time(cls, day: Any) -> Any:
+        try:
+            return datetime.fromisoformat(day).date() if isinstance(day, str) else day
+        except ValueError:
+            raise ValueError("Write it as 2024-01-31") from None
+
+
+class Proposal(Params):
+    """Candidate sites to propose. Capacity and fixed cost default to placeholders scaled to the demand."""
+
+    sites: Annotated[int, about("Propose this many candidate sites.", ge=0, le=MAX_PROPOSAL_POINTS)] = 0
+    capacity: Annotated[float | None, about("Capacity of each proposed site a period.", gt=0)] = None
+    fixed_cost: Annotated[float | None, about("Fixed cost of each proposed site a period.", ge=0)] = None
+
+
+class Blueprint(Params):
+    """A network of customers clustered around invented towns."""
+
+    sites: Annotated[int, about("Candidate sites.", ge=1)] = 50
+    customers: Annotated[int, about("Customers.", ge=1)] = 1000
+    open_share: Annotated[float, about("Roughly what share of the sites demand needs.", gt=0, le=1)] = 0.2
+    seed: Seed = 0

@@ -1,0 +1,40 @@
+"""The TOML file of events and operations."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from scenarios.base.errors import InputError
+from scenarios.base.params import Params
+from scenarios.io.files import read_text
+from scenarios.uncertainty.events import event_types
+from scenarios.uncertainty.world import Operations, World
+
+
+class _WorldFile(Params):
+    periods: int | None = Field(default=None, ge=1)
+    operations: dict[str, Any] = Field(default_factory=dict)
+    event: list[dict[str, Any]] = Field(default_factory=list)
+
+
+def load_world(path: Path | str) -> World:
+    """Read an events file: an optional `periods`, an `[operations]` table and `[[event]]` tables."""
+    try:
+        content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None
+    if not content.model_fields_set:
+        raise InputError(path, "the file holds no events or operations", "Add an [[event]] table.")
+    events = []
+    for number, table in enumerate(content.event, 1):
+        where = f"{path}, event {number} ({table.get('name') or table.get('type', 'unnamed')})"
+        if "type" not in table:
+            raise InputError(where, "'type' is missing", f"Add one of: {', '.join(event_types.entries)}.")
+        fields = {key: value for key, value in table.items() if key != "type"}
+        events.append(event_types.find(str(table["type"]), where).parse(fields, where))
+    operations = Operations.parse(content.operations, f"{path}, [operations]")
+    return World(tuple(events), operations, content.periods, str(path))

@@ -1,0 +1,93 @@
+"""How sampled periods turned out under a layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.base.arrays import Floats, Ints
+from scenarios.design.compiled import OpenNetwork
+from twin.recourse.statistics import cvar
+
+COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
+TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """How each sampled period turned out. Fixed costs are not included.
+
+    Attributes:
+        totals: one row per period; read it through the properties.
+        load: units shipped, periods by open sites.
+        price: the released name of `dual`.
+    """
+
+    totals: Floats
+    load: Floats
+    price: Floats
+
+    @classmethod
+    def blank(cls, periods: int, sites: int) -> "Outcomes":
+        shape = (periods, sites)
+        return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price")))
+
+    def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
+        """A copy in which `rows` are replaced by `part`."""
+        copy = Outcomes.joined([self])
+        copy.totals[rows], copy.load[rows], copy.dual[rows] = part.totals, part.load, part.dual
+        return copy
+
+    def record(self, period: int, network: OpenNetwork, demand: Floats, shipped: Floats, dual: Floats) -> None:
+        """Fill in a period from its allocation. `shipped` is units, shaped like the network's `unit_cost`."""
+        shipped = np.where(shipped > TRACE * demand[:, None], shipped, 0.0)
+        spent = shipped * np.where(shipped > 0, network.unit_cost, 0.0)
+        overflow, outsourced = np.where(network.regular, 0.0, shipped[:, :-1]), shipped[:, -1]
+        totals = self.totals[period]
+        totals[COST], totals[TOTAL_DEMAND] = spent.sum(), demand.sum()
+        totals[OVERFLOW_UNITS], totals[OVERFLOW_COST] = overflow.sum(), spent[:, :-1][~network.regular].sum()
+        totals[OUTSOURCED_UNITS], totals[OUTSOURCED_COST] = outsourced.sum(), spent[:, -1].sum()
+        totals[DIVERTED] = np.count_nonzero(overflow.sum(axis=1) + outsourced)
+        self.load[period], self.dual[period] = shipped[:, :-1].sum(axis=0), dual
+
+    def cvar(self, level: float) -> float:
+        return cvar(self.cost, level)
+
+    @property
+    def dual(self) -> Floats:
+        """The value of one more unit of capacity, shaped like `load`; zero under the twin."""
+        return self.price
+
+    @property
+    def cost(self) -> Floats:
+        return self.totals[:, COST]
+
+    @property
+    def overflow_units(self) -> Floats:
+        """Units shipped by non-regular sites."""
+        return self.totals[:, OVERFLOW_UNITS]
+
+    @property
+    def overflow_cost(self) -> Floats:
+        return self.totals[:, OVERFLOW_COST]
+
+    @property
+    def outsourced_units(self) -> Floats:
+        return self.totals[:, OUTSOURCED_UNITS]
+
+    @property
+    def outsourced_cost(self) -> Floats:
+        return self.totals[:, OUTSOURCED_COST]
+
+    @property
+    def diverted(self) -> Floats:
+        """Customers with any demand served outside their regular sites."""
+        return self.totals[:, DIVERTED]
+
+    @property
+    def demand(self) -> Floats:
+        return self.totals[:, TOTAL_DEMAND]

@@ -1,0 +1,41 @@
+"""The seam behind which a period's demand is split at least cost."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.base.registry import Registry
+from scenarios.design.compiled import Feature, OpenNetwork, Part
+from scenarios.uncertainty.sampling import Sample
+from twin.recourse.outcomes import Outcomes
+
+
+class Recourse(Part):
+    """A solver of the recourse. The search, its moves and its bounds reach the recourse through this alone.
+
+    One solver serves many networks, and from several threads at once, so it should keep no state.
+
+    Attributes:
+        slowdown: roughly how many times slower than the flow kernel. The fastest that supports a problem is used.
+    """
+
+    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT})
+    slowdown: ClassVar[int] = 1
+
+    def solve(
+        self, network: OpenNetwork, sample: Sample, start: Floats | None = None, flows: Floats | None = None
+    ) -> Outcomes:
+        """Each period's least-cost allocation, with optimal capacity duals.
+
+        `start` is a guess at those duals, which may be ignored. If `flows` is given, every period's shipments are
+        added to it; it is shaped like the network's `unit_cost`.
+        """
+        raise NotImplementedError
+
+    def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
+        """A good `start` for periods whose demand is near `demand`."""
+        return np.zeros(len(network.sites))
+
+
+recourse_solvers: Registry[type[Recourse]] = Registry("recourse solver")

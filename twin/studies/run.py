@@ -1,0 +1,40 @@
+"""How the twin is run."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from scenarios.base.params import Flag, Params, Seed, about
+
+if TYPE_CHECKING:
+    from scenarios.design.layout import Plan
+    from scenarios.design.problem import Problem
+    from scenarios.uncertainty.world import World
+    from twin.simulation.replication import Setup
+
+DEFAULT_PERIODS = 26
+
+
+class Run(Params):
+    """How long, how often and with which dispatcher."""
+
+    periods: Annotated[
+        int | None,
+        about("Periods in a replication.", ge=1),
+        Flag(default=f"the events file's, else {DEFAULT_PERIODS}; stress: 6"),
+    ] = None
+    replications: Annotated[int, about("Independent runs.", ge=1), Flag(default="20; stress: 10; --orders: 1")] = 20
+    dispatch: Annotated[str, about("Who ships each order: priced, greedy, batch or a plugin's dispatcher.")] = "priced"
+    waves: Annotated[
+        int | None,
+        about("Times a period that batch allocates or priced refreshes its duals.", ge=1, le=10_000),
+        Flag(default="batch: 1; priced: 20"),
+    ] = None
+    seed: Seed = 0
+
+    def setup(self, problem: "Problem", plan: "Plan", world: "World") -> "Setup":
+        from twin.simulation.dispatch import dispatchers  # the flags' help needs this class but not the machinery
+        from twin.simulation.replication import Setup
+
+        periods = self.periods or world.periods or DEFAULT_PERIODS
+        setup = Setup(problem, plan, world, dispatchers.find(self.dispatch), self.waves, periods, self.seed)
+        setup.check(self.replications)
+        return setup
