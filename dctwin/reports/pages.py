@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
 from dctwin.reports import charts, drawing
-from dctwin.reports.exports import planned_flows
+from dctwin.reports.graphs import planned_flows
 from dctwin.reports.maps import network_map
 from dctwin.reports.summary import Summary, label
 from optimiser.solve import Result

@@ -95,12 +95,16 @@ class Compiled:
     def open(self, sites: Ints, regular: Bools | None = None) -> OpenNetwork:
         """The network with `sites` open. Without `regular`, the relaxation in which every lane is regular."""
         lanes = self.lane_cost.take(sites, axis=1)
-        if regular is None:
-            regular = np.ones(lanes.shape, dtype=bool)
-        elif not regular.all():
-            lanes = np.where(regular, lanes, lanes * (1 + self.rho) if self.reassigns else np.inf)
         unit_cost = np.empty((len(lanes), len(sites) + 1))
-        unit_cost[:, :-1], unit_cost[:, -1] = lanes, self.gamma
+        unit_cost[:, -1] = self.gamma
+        if regular is None:
+            regular, unit_cost[:, :-1] = np.ones(lanes.shape, dtype=bool), lanes
+        else:
+            if self.reassigns:
+                np.multiply(lanes, 1 + self.rho, out=unit_cost[:, :-1])
+            else:
+                unit_cost[:, :-1] = np.inf
+            np.copyto(unit_cost[:, :-1], lanes, where=regular)
         return OpenNetwork(sites, regular, unit_cost, self.capacity[sites], float(self.fixed_cost[sites].sum()))
 
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,14 @@ class Layout:
                     raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
 
 
-def layout_graph(problem: Problem, layout: Layout, overflow: bool = False) -> nx.DiGraph:
+def layout_graph(problem: Problem, layout: Layout, overflow: bool = False) -> "nx.DiGraph":
     """Open sites and customers, as ("site", id) and ("customer", id), joined by lanes.
 
     Edges carry `cost` and `regular`. With `overflow`, the non-regular lanes that the policy allows are
     included at their surcharged cost.
     """
+    import networkx as nx  # slow to import, and a search does not need it
+
     network = problem.network
     graph = nx.DiGraph(name=network.name)
     for site in layout.open:

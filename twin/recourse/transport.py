@@ -28,6 +28,7 @@ from twin.recourse.outcomes import (
 from twin.runtime.jit import kernel, step
 
 NONE = -1
+BY_CAPACITY = -2  # in place of a parent: the edge is a change of used capacity, to or from the outside
 HOP = 1e-200  # makes the path with fewest edges win a tie, which rules out endless tiny augmentations
 BALANCED = 1e-14  # imbalance, as a share of total demand, that is rounding error
 
@@ -68,9 +69,9 @@ class Paths(NamedTuple):
     tentative: Floats
     distance: Floats  # infinite until settled
     open_dual: Floats  # infinite once settled
-    by_capacity: Floats  # the distance by a change of used capacity; a node nearer than this is reached by a move
-    parent: Ints
+    parent: Ints  # the node that a customer moves from, or BY_CAPACITY
     parcel: Ints
+    filling: Ints  # [the site whose spare capacity leads to the outside]
 
 
 @kernel
@@ -109,9 +110,9 @@ def solve_periods(
         np.empty(nodes),
         np.empty(nodes),
         np.empty(nodes),
-        np.empty(nodes),
         np.empty(nodes, np.int64),
         np.empty(nodes, np.int64),
+        np.empty(1, np.int64),
     )
     counted = np.empty(n, np.int64)
     irregular = np.empty(n, np.int32)
@@ -229,7 +230,7 @@ def _nearest_deficit(flow: Flow, paths: Paths, source: int) -> int:
     """Dijkstra on reduced costs. Raises duals so that the path found costs nothing."""
     nodes = len(flow.dual)
     for v in range(nodes):
-        paths.tentative[v] = paths.distance[v] = paths.by_capacity[v] = np.inf
+        paths.tentative[v] = paths.distance[v] = np.inf
         paths.open_dual[v] = flow.dual[v]
     u, reach = source, 0.0
     while flow.excess[u] >= 0:
@@ -239,7 +240,6 @@ def _nearest_deficit(flow: Flow, paths: Paths, source: int) -> int:
         u, reach = _relax_moves(flow, paths, u, reach + HOP)
         if u == NONE:
             return NONE
-    paths.distance[u] = reach
     for v in range(nodes):
         flow.dual[v] += max(reach - paths.distance[v], 0.0)
     return u
@@ -253,11 +253,11 @@ def _relax_capacity_edges(flow: Flow, paths: Paths, u: int, reach: float) -> Non
         for v in range(outside):
             length = reach + max(paths.open_dual[v] - flow.dual[u], 0.0)
             if (flow.used[v] > 0) & (length < paths.tentative[v]):
-                paths.tentative[v], paths.by_capacity[v], paths.parent[v] = length, length, u
+                paths.tentative[v], paths.parent[v] = length, BY_CAPACITY
     elif flow.used[u] < flow.capacity[u]:
         length = reach + max(paths.open_dual[outside] - flow.dual[u], 0.0)
         if length < paths.tentative[outside]:
-            paths.tentative[outside], paths.by_capacity[outside], paths.parent[outside] = length, length, u
+            paths.tentative[outside], paths.parent[outside], paths.filling[0] = length, BY_CAPACITY, u
 
 
 @step
@@ -279,11 +279,6 @@ def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, f
 
 
 @step
-def _by_move(paths: Paths, v: int) -> bool:
-    return paths.distance[v] < paths.by_capacity[v]
-
-
-@step
 def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
     """Fix the parcel on each edge of the path, and return how much the path can carry."""
     outside = len(flow.dual) - 1
@@ -291,11 +286,12 @@ def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
     v = sink
     while v != source:
         u = paths.parent[v]
-        if not _by_move(paths, v):
+        if u == BY_CAPACITY:
+            u = paths.filling[0] if v == outside else outside
             amount = min(amount, flow.used[v] if u == outside else flow.capacity[u] - flow.used[u])
         else:
             parcel = flow.edge_parcel[u, v]
-            while u != source and _by_move(paths, u):  # a customer that moves twice moves directly
+            while u != source and paths.parent[u] != BY_CAPACITY:  # a customer that moves twice moves directly
                 earlier = flow.edge_parcel[paths.parent[u], u]
                 if flow.customer[earlier] != flow.customer[parcel]:
                     break
@@ -314,16 +310,18 @@ def _augment(homes: Homes, flow: Flow, paths: Paths, source: int, sink: int, amo
     v = sink
     while v != source:
         u = paths.parent[v]
-        if _by_move(paths, v):
+        if u != BY_CAPACITY:
             parcel = paths.parcel[v]
             if amount > 0:
                 _arrive(homes, flow, flow.customer[parcel], v, amount)
             flow.amount[parcel] -= amount
             if flow.amount[parcel] <= 0:
                 _depart(homes, flow, parcel, u)
-        elif u == outside:
+        elif v != outside:
+            u = outside
             flow.used[v] -= amount
         else:
+            u = paths.filling[0]
             filled = amount >= flow.capacity[u] - flow.used[u]
             flow.used[u] = flow.capacity[u] if filled else flow.used[u] + amount
         v = u
