@@ -1,5 +1,6 @@
 """The dctwin command line. Run it as `python cli.py` or, once installed, as `dctwin`."""
 
+import gc
 import io
 import sys
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ except ImportError as error:  # a file of the user's hides one of our packages
     raise SystemExit(f"Error: {error}") from None
 
 HELP_WIDTH = 110
+YOUNG_OBJECTS = 50_000  # between garbage collections; at Python's 700 they are a tenth of start-up
 
 
 class _Commands(TyperGroup):
@@ -60,7 +62,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks γ and ±
-    app()
+    gc.set_threshold(YOUNG_OBJECTS)
+    try:
+        app()
+    finally:
+        gc.freeze()  # the last collection, on exit, would only take time
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ from common import instance, publish, table
 
 import dctwin
 from optimiser.mip.formulation import ExtensiveForm
-from scenarios.uncertainty.sampling import draw
-from twin.recourse.assessment import assess
+from scenarios.uncertainty.sampling import Sample, draw
+from twin.recourse.assessing import assess
 from twin.runtime.stopping import Clock
 
 SECONDS, CLOSE = 150, 1e-3
@@ -20,7 +20,7 @@ def race(_: None, case: tuple[str, int]) -> tuple[object, ...]:
     problem = instance(name)
     ours = dctwin.solve(problem)
     demand = draw(problem.demand, scenarios, 0, "race").demand if scenarios > 1 else problem.demand.mean[None]
-    clock, model, incumbents = Clock(SECONDS), ExtensiveForm(problem.compiled, demand), []
+    clock, model, incumbents = Clock(SECONDS), ExtensiveForm(problem.compiled, Sample(demand)), []
 
     def note(event: Any) -> None:
         incumbents.append((clock.seconds, model.plan(np.array(event.data_out.mip_solution))))

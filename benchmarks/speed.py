@@ -12,7 +12,7 @@ from common import ROOT, cli, instance, measure, publish, reference_layout, tabl
 
 import dctwin
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.sampling import batches, draw
+from scenarios.uncertainty.sampling import batch_plan, draw
 from twin.recourse.lp import RecourseLP
 
 
@@ -42,8 +42,9 @@ def evaluate_generated(customers: int) -> None:
 
     def work(count: int) -> None:
         plan, flow = Plan(np.arange(100), regular), dctwin.FlowEvaluator(problem)
-        for batch in batches(problem.demand, count, 0, "benchmark"):
-            flow.evaluate(plan, batch)
+        size, batches = batch_plan(count, customers)
+        for batch in range(batches):
+            flow.evaluate(plan, draw(problem.demand, size, 0, "benchmark", batch))
 
     dctwin.solve(dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=2, customers=2))))  # loads the kernel
     print(best_of(1, partial(work, 400)))

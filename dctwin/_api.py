@@ -8,7 +8,8 @@ from optimiser.search.monitor import Progress
 from optimiser.solve import Result, solve
 from optimiser.studies.sweep import sweep
 from scenarios.base.errors import InputError, RunError
-from scenarios.design.compiled import OpenNetwork
+from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.holdout import hold_out
 from scenarios.design.layout import Layout, Plan, layout_graph
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.generate import generate
@@ -22,7 +23,8 @@ from scenarios.uncertainty.demand import DemandModel, demand_models
 from scenarios.uncertainty.events import Effect, Event, event_types
 from scenarios.uncertainty.sampling import Sample
 from scenarios.uncertainty.world import Operations, World
-from twin.recourse.assessment import Assessment, evaluate
+from twin.recourse.assessing import evaluate
+from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, FlowEvaluator, HighsEvaluator
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers

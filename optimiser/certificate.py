@@ -6,21 +6,22 @@ from typing import Literal
 import numpy as np
 
 from optimiser.bounds.branching import Tree, grow
+from optimiser.bounds.leaves import Refinement
+from optimiser.bounds.samples import easier_sample, unbiased_sample
 from optimiser.search.compilation import compile_kernels
 from scenarios.base.progress import phase
 from scenarios.design.compiled import first_supporting
-from scenarios.uncertainty.sampling import Sample, SampleSize, draw
+from scenarios.uncertainty.sampling import stream
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import fastest_recourse
-from twin.recourse.statistics import CONFIDENCE, margin
+from twin.recourse.statistics import CONFIDENCE, Estimate, margin
 from twin.runtime.stopping import Clock, keeping_best
 
-REPLICATIONS = 6
-SAMPLE = SampleSize(6_400, 16, 128)  # of each replication
-TOLERANCE, CERTAIN_TOLERANCE = 1e-4, 1e-6  # share of cost that a tree may leave open
-JENSEN_SHARE = 0.05  # of the time, when sampled problems follow
-JENSEN_SUFFICES = 8e-4  # share of cost due to uncertainty below which sampling cannot do better
-MAX_SAMPLED_CUSTOMERS = 2_000
+TOLERANCE, EXACT_TOLERANCE = 1e-4, 1e-6  # share of cost that a tree may leave open, and with an exact cost
+FIRST_SHARE, TRIAL_SHARE = 0.25, 0.5  # of the time, after which sampled problems start, and are judged
+WORTH_SAMPLING = 2.5e-3  # share of cost that must be open by then
+REPLICATIONS, MAX_SAMPLED_CUSTOMERS = 6, 2_000
+PREFERENCE, LEAST_GAIN = 0.2, 5e-4  # shares of the gap, and of cost, that a statistical bound must gain to be used
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Certificate:
     """With probability `confidence`, no layout's expected cost is below `lower_bound`, and the certified
     layout's is within `gap_percent` of the least.
 
-    A deterministic bound holds for certain; only the layout's own cost is then an estimate.
+    A deterministic bound holds for certain; only the layout's own cost may then be an estimate.
     """
 
     lower_bound: float
@@ -41,34 +42,46 @@ class Certificate:
 def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> Certificate:
     """Bound the least expected recourse-model cost, and with it the gap of an assessed layout.
 
-    The deterministic bound is on the problem at mean demand (Jensen). The statistical one bounds several
-    independent sampled problems, and compares each with the layout on the same sample (Mak, Morton and Wood).
+    The deterministic bound is a branch and bound on the problem with demand averaged in bands (Jensen). Sampling its
+    leaves gives a statistical one. Where bands show little, whole sampled problems are bounded too.
     """
-    problem, plan, cost = assessment.problem, assessment.plan, assessment.cost
-    data, customers = problem.compiled, len(problem.network.customers)
+    data, plan, cost = assessment.problem.compiled, assessment.plan, assessment.cost
     recourse, bounding = fastest_recourse(data), first_supporting("the certificate", [Tree], data)
-    compile_kernels(recourse)
-    tree = bounding(
-        data, recourse, Sample(data.demand.mean[None]), plan, CERTAIN_TOLERANCE if data.certain else TOLERANCE
-    )
-    sampling = cost.mean - tree.incumbent > JENSEN_SUFFICES * cost.mean and customers <= MAX_SAMPLED_CUSTOMERS
+    compile_kernels(recourse, data)
     with keeping_best(), phase("Bounding the optimum"):
-        clock = Clock(time_limit)
-        grow([tree], clock.until(JENSEN_SHARE if sampling else 1.0))
-        bound, gap, statistical = tree.bound, cost.interval[1] - tree.bound, False
-        if sampling:
-            size = SAMPLE.periods(customers)
-            samples = [draw(problem.demand, size, seed, "certificate", k) for k in range(REPLICATIONS)]
-            trees = [bounding(data, recourse, sample, plan, TOLERANCE) for sample in samples]
-            grow(trees, clock)
-            gaps = np.array([one.incumbent - one.bound for one in trees])
-            sampled_gap = float(gaps.mean() + margin(gaps, (1 + CONFIDENCE) / 2))
-            if statistical := cost.interval[0] - sampled_gap > bound:
-                bound, gap = cost.interval[0] - sampled_gap, sampled_gap + cost.half_width
+        clock, sample = Clock(time_limit), easier_sample(data, recourse, plan, cost.mean)
+        tolerance = EXACT_TOLERANCE if assessment.exact else TOLERANCE
+        banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
+        sampled = -np.inf
+        if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
+            banded.run(clock.until(FIRST_SHARE))
+            if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
+                samples = (unbiased_sample(data, stream(seed, "certificate", k)) for k in range(REPLICATIONS))
+                trees = [bounding(data, recourse, one, plan, TOLERANCE) for one in samples]
+                grow(trees, clock.until(TRIAL_SHARE))
+                if _confidence_limit(trees, cost, hoped=0.5) > banded.likely_bound:
+                    grow(trees, clock)
+                sampled = _confidence_limit(trees, cost)
+        banded.run(clock)
+    certain, likely = banded.certain_bound, max(banded.likely_bound, sampled)
+    statistical = likely - certain > max(PREFERENCE * (cost.mean - certain), LEAST_GAIN * cost.mean)
+    bound = min(likely if statistical else certain, cost.mean)
+    gap = cost.interval[1] - bound
     return Certificate(
         lower_bound=float(bound),
-        gap_percent=100 * max(gap, 0.0) / bound if bound > 0 else (np.inf if gap > 0 else 0.0),
+        gap_percent=100 * gap / bound if bound > 0 else (np.inf if gap > 0 else 0.0),
         kind="statistical" if statistical else "deterministic",
-        confidence=1.0 if problem.certain else CONFIDENCE,
+        confidence=1.0 if assessment.exact and not statistical else CONFIDENCE,
         seconds=clock.seconds,
     )
+
+
+def _confidence_limit(trees: list[Tree], cost: Estimate, hoped: float = 0.0) -> float:
+    """Below the sampled problems' mean bound (Mak, Morton and Wood), if they closed `hoped` more of their gaps.
+
+    Pairing each with the layout's cost removes noise, but it may only lower the limit. Samples that miss a peak
+    make the layout look cheap, and correcting for that would claim a bound on costs that no sample has seen.
+    """
+    gaps = (1 - hoped) * np.array([tree.incumbent - tree.bound for tree in trees])
+    level = min(float(np.mean([tree.incumbent for tree in trees])), cost.interval[0])
+    return float(level - gaps.mean() - margin(gaps, (1 + CONFIDENCE) / 2))

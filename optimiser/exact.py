@@ -10,14 +10,14 @@ from optimiser.params import Exact, Search
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.monitor import Observer
 from optimiser.solve import GRACE, solve
-from scenarios.base.arrays import Floats
 from scenarios.base.errors import Cancelled, InputError, RunError
 from scenarios.base.progress import phase
-from scenarios.design.compiled import first_supporting
+from scenarios.design.compiled import Compiled, first_supporting
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem, derived_gamma
-from scenarios.uncertainty.sampling import draw
-from twin.recourse.assessment import Assessment, assess
+from scenarios.uncertainty.sampling import Sample, stream
+from twin.recourse.assessing import assess
+from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.runtime.stopping import Clock, keeping_best
 
@@ -32,7 +32,7 @@ AGREEMENT = 1e-5  # share of cost by which HiGHS's figures may differ from the r
 class ExactResult:
     """`objective` and `bound` are of the sampled model, and `assessment` is on fresh samples.
 
-    `bound` is 0 where HiGHS gave none that can be trusted.
+    `bound` is 0 where HiGHS gave none that can be trusted. With `every_case`, the model is the problem itself.
     """
 
     layout: Layout
@@ -42,6 +42,7 @@ class ExactResult:
     bound: float
     scenarios: int
     seconds: float
+    every_case: bool = False
 
     @property
     def gap_percent(self) -> float:
@@ -58,20 +59,20 @@ def solve_exact(
     """Solve to optimality or to the time limit, starting from the SimILS layout, which is also given to `keep`."""
     exact, data = exact or Exact(), problem.compiled
     form = first_supporting("the exact model", [ExtensiveForm], data)
-    scenarios = 1 if data.certain else exact.scenarios
-    _check_size(problem, scenarios)
-    sample = draw(data.demand, scenarios, exact.seed, "extensive form")
+    sample = data.sampler.every_case(np.flatnonzero(data.may_open), exact.scenarios)
+    _check_size(problem, len(sample) if sample else exact.scenarios)
+    sample = sample or _scenarios(data, exact)
     if data.strict:
-        _check_strict(problem, sample.demand)
+        _check_strict(problem, sample)
     relaxed = _without_choice_to_outsource(problem)
     hindsight = RecourseEvaluator(relaxed.compiled)
-    compile_kernels(hindsight.recourse)
+    compile_kernels(hindsight.recourse, data)
     costs: dict[Plan, float] = {}
 
     def consider(plan: Plan) -> None:
         outcomes = hindsight.evaluate(plan, sample)
         if not (data.strict and np.any(outcomes.outsourced_units > UNSERVED * outcomes.demand)):
-            costs[plan] = plan.fixed_cost(problem.network) + float(outcomes.cost.mean())
+            costs[plan] = plan.fixed_cost(problem.network) + float(sample.weights(plan.sites) @ outcomes.cost)
 
     with keeping_best():
         clock, start = Clock(exact.time_limit), None
@@ -84,7 +85,7 @@ def solve_exact(
         solved = Solved("interrupted", None, None)
         if not clock.stop.is_set():
             with phase("Building the model"):
-                model = form(data, sample.demand)
+                model = form(data, sample)
                 if start:
                     model.start_from(start, hindsight)
             solved = model.run(clock)
@@ -95,7 +96,18 @@ def solve_exact(
         best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds
         [assessment] = assess(problem, [best], RecourseEvaluator(data), exact.samples, exact.seed, Clock(grace=GRACE))
     status, bound = _verified(solved, costs[best])
-    return ExactResult(best.layout(problem), assessment, status, costs[best], bound, scenarios, seconds)
+    return ExactResult(
+        best.layout(problem), assessment, status, costs[best], bound, len(sample), seconds, sample.exhaustive
+    )
+
+
+def _scenarios(data: Compiled, exact: Exact) -> Sample:
+    """Weighted to see the tail, except under `strict`, which would then have to serve the rarest of periods."""
+    if data.strict:
+        return data.sampler.plain(exact.scenarios, exact.seed, "extensive form")
+    rng = stream(exact.seed, "extensive form")
+    periods = data.sampler.weighted_demand(exact.scenarios, rng)
+    return data.sampler.with_sites(periods, exact.scenarios, rng, tilted=False)
 
 
 def _without_choice_to_outsource(problem: Problem) -> Problem:
@@ -125,12 +137,16 @@ def _check_size(problem: Problem, scenarios: int) -> None:
         )
 
 
-def _check_strict(problem: Problem, demand: Floats) -> None:
-    network, limit = problem.network, problem.settings.max_regular
+def _check_strict(problem: Problem, sample: Sample) -> None:
+    network, limit, demand = problem.network, problem.settings.max_regular, sample.demand
     fix = "Add capacity, or choose --policy outsource or reassign."
     if (peak := demand.sum(axis=1).max()) > problem.greatest_capacity:
         cause = f"total demand reaches {peak:,.6g} but total capacity is {problem.greatest_capacity:,.6g}"
         raise InputError(network.name, f"strict is infeasible: {cause}", fix)
+    if sample.availability is not None:
+        left = sample.capacities(network.capacity, np.arange(len(network.sites)))[:, problem.may_open].sum(axis=1)
+        if np.any(left < demand.sum(axis=1)):
+            raise InputError(network.name, "strict is infeasible: failures can leave too little capacity", fix)
     capacities = np.sort(np.where(useful_lanes(problem.compiled), network.capacity, 0.0), axis=1)
     reach, most = capacities[:, ::-1][:, :limit].sum(axis=1), demand.max(axis=0)
     if (most > reach).any():

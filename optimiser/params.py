@@ -1,11 +1,11 @@
 """What to optimise, and how long to search."""
 
-import math
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from scenarios.base.params import Flag, Params, Seed, about
 
 if TYPE_CHECKING:
+    from scenarios.base.arrays import Floats
     from twin.recourse.outcomes import Outcomes
 
 PENALTY = 100  # missing a limit by 1% of periods or customers doubles the score
@@ -53,19 +53,36 @@ class Goal(Params):
     def plain(self) -> bool:
         return self.objective == "mean" and self.max_outsourcing is None and self.max_diverted is None
 
-    def score(self, fixed_cost: float, outcomes: "Outcomes", customers: int) -> float:
-        """Lower is better, and never below the mean cost: bounds on the mean bound the score too."""
-        score = fixed_cost + float(outcomes.cost.mean())
+    def score(
+        self,
+        fixed_cost: float,
+        outcomes: "Outcomes",
+        customers: int,
+        weight: "Floats | None" = None,
+        exact: bool = False,
+    ) -> float:
+        """Lower is better, and never below the mean cost: bounds on the mean bound the score too.
+
+        `weight` is each period's probability, and `exact` says that the periods are all there are.
+        """
+        import numpy as np  # the flags' help needs this class but not the machinery
+
+        from twin.recourse.statistics import cvar, standard_error
+
+        weight = np.full(len(outcomes.cost), 1 / len(outcomes.cost)) if weight is None else weight
+        score = fixed_cost + float(weight @ outcomes.cost)
+        if self.plain:
+            return score
         if self.objective == "cvar":
-            score += self.cvar_weight * (fixed_cost + outcomes.cvar(self.cvar_level) - score)
+            score += self.cvar_weight * (fixed_cost + cvar(outcomes.cost, self.cvar_level, weight) - score)
         violation = 0.0
         for limit, observed in (
-            (self.max_outsourcing, outcomes.outsourced_units > 0),
+            (self.max_outsourcing, (outcomes.outsourced_units > 0).astype(float)),
             (self.max_diverted, outcomes.diverted / customers),
         ):
             if limit is not None:
-                cautious = observed.mean() + SAFETY * observed.std() / math.sqrt(len(observed))
-                violation += max(0.0, float(cautious) - limit)
+                caution = 0.0 if exact else SAFETY * standard_error(observed, weight)
+                violation += max(0.0, float(weight @ observed) + caution - limit - 1e-12)
         return score * (1 + PENALTY * violation)
 
 

@@ -8,25 +8,25 @@ from optimiser.params import Goal, Search
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.monitor import Observer, Progress
-from optimiser.search.pacing import Pace, Schedule
+from optimiser.search.pacing import Schedule
 from optimiser.search.parts import Parts
+from optimiser.search.ranking import rank, settle
 from optimiser.search.starts import Found, run_start, run_starts
 from optimiser.search.stock import stock_evaluator, tune_stock
 from scenarios.base.errors import InputError
 from scenarios.base.progress import note, phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import SampleSize
-from twin.recourse.assessment import Assessment, assess, default_samples
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.assessing import assess, default_samples
+from twin.recourse.assessment import Assessment
+from twin.recourse.evaluator import Evaluator, check_evaluator
 from twin.recourse.solver import Recourse
 from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Serial
 from twin.runtime.stopping import Clock, keeping_best
 
-RANKING = SampleSize(1_000_000, 32, 10_000)
-RANKING_SHARE = 0.35  # of the time left after the search
+RANKING_SHARE = 0.5  # of the time left after the search
 GRACE = 1.5  # seconds for re-ranking, and again for the final estimate, after a request to stop
 
 
@@ -83,8 +83,9 @@ def solve(
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
     parts = Parts.choose(problem.compiled, recourse)
     evaluator = evaluator or parts.hindsight
+    check_evaluator(evaluator, parts.data)
     twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
-    compile_kernels(parts.recourse)
+    compile_kernels(parts.recourse, parts.data)
     with keeping_best():
         clock = Clock(search.time_limit or math.inf)
         schedule = Schedule.of(evaluator, parts.data, search)
@@ -98,8 +99,10 @@ def solve(
             found = [run_start(brief, replace(clock, limit=schedule.search), observer, saving)]
         closing = max(clock.remaining, schedule.closing)
         ranking = Clock(RANKING_SHARE * closing, GRACE)
-        pool = _rank(brief, found, schedule.pace, ranking)
-        (plan, winner), closing = pool[0], closing - ranking.seconds
+        pool = rank(brief, found, schedule.pace, ranking)
+        plan, winner = pool[0]
+        plan = settle(brief, plan, ranking)
+        closing -= ranking.seconds
         if twin:
             with phase("Sizing safety stock"):
                 plan = tune_stock(twin, plan, search.seed, Clock(clock.limit))
@@ -120,23 +123,6 @@ def solve(
     )
 
 
-def _rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tuple[Plan, Found]]:
-    """The starts' elite plans, best first on a fresh sample. Each start's leaders are judged first, as time allows."""
-    pool = [(rank, plan, start) for start in found for rank, plan in enumerate(start.elite)]
-    scores: dict[Plan, float] = {}
-    if len(pool) > 1:
-        judge = Judge(brief, RANKING.periods(brief.parts.data.customer_count), "re-ranking")
-        needed = pace.seconds(len(judge.sample))
-        with phase("Re-ranking the best designs", len(pool)) as ranking:
-            for rank, plan, _ in sorted(pool, key=lambda entry: entry[0]):
-                if clock.remaining <= needed and (rank or len(found) == 1):
-                    break
-                if plan not in scores:
-                    scores[plan] = judge.score(plan)
-                ranking.advance()
-    return [(plan, start) for _, plan, start in sorted(pool, key=lambda entry: scores.get(entry[1], math.inf))]
-
-
 def _baseline(brief: Brief, found: list[Found]) -> Plan:
     """The cheapest at mean demand of the starts' layouts for it."""
     if len(found) == 1:
@@ -150,7 +136,8 @@ def _estimate(
 ) -> list[Assessment]:
     evaluator = schedule.evaluator
     wanted = search.samples or default_samples(problem, evaluator)
-    assessed = assess(problem, plans, evaluator, schedule.final_periods(wanted, clock.limit), search.seed, clock)
-    if (used := len(assessed[0].costs)) < wanted:
+    cases = schedule.pace.periods_in(clock.limit / len(plans), 1)
+    assessed = assess(problem, plans, evaluator, schedule.final_periods(wanted, clock.limit), search.seed, clock, cases)
+    if not assessed[0].exact and (used := len(assessed[0].costs)) < wanted:
         note(f"There was time for {used:,} of the {wanted:,} periods of the final estimate, so its interval is wider.")
     return assessed

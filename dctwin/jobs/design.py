@@ -13,7 +13,7 @@ from optimiser.solve import Result, solve
 from optimiser.studies import risk
 from scenarios.base.errors import InputError
 from scenarios.base.progress import current_watch, phase
-from twin.recourse import assessment
+from twin.recourse import assessing
 from twin.recourse.assessment import Assessment
 from twin.runtime.jit import announcing_compilation
 from twin.runtime.processes import all_cores
@@ -57,7 +57,7 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     if problem.certain and evaluator.exact_recourse:
         idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
     check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
-    result = assessment.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
+    result = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
     summary = design.summarise_assessment(result, request.cvar_level)
     return Answer(result, summary, write_outputs(request.outputs, summary, problem, result.plan, result))
 

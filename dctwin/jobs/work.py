@@ -30,7 +30,8 @@ def identity(request: ProblemRequest, problem: Problem, *rest: object) -> list[o
     """All that decides a job's results. Stored checkpoints hold its hash, so its form must not change."""
     network = problem.network
     data = (network.fingerprint, network.demand_sd, network.history, network.distance)
-    return [*data, problem.settings, *rest, *request.plugin]
+    wider = [network.wider_model] if network.wider_model else []
+    return [*data, problem.settings, *rest, *request.plugin, *wider]
 
 
 def checkpoint_of(work: Work, run: list[object]) -> Checkpoint | None:

@@ -9,7 +9,7 @@ import numpy as np
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual, Relaxation, Restriction, ascend
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.progress import phase
-from scenarios.design.compiled import Compiled, Feature, Part
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, OpenNetwork, Part
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
@@ -21,11 +21,13 @@ from twin.runtime.threads import cores, in_threads
 ITERATIONS = 80  # of the volume algorithm, each time a node is visited
 PROGRESS = 0.2  # a node is visited again, not split, while a visit closes this share of its gap
 WATCHED = 12  # largest customers, whose limit of R regular sites is enforced by branching
+WATCHED_IF_SINGLE = 100
 FRACTIONAL = 0.1  # distance from a whole number at which the averaged number of open sites is branched on
 OVERSHOOT = 1.001  # the volume algorithm aims at this multiple of the incumbent
 SITE_STAKE = 0.2  # share of a node's gap that branching on a wholly doubtful site is expected to close
 OUTSOURCED_SHARE = 0.2  # of the flow that loses its lane; most finds another way
 LEAST_STAKE = 1e-6  # share of cost for which a lane is worth branching on
+MOST_WHOLE = 20_000_000  # periods times lanes up to which single sourcing is bounded by knapsacks
 NODES_EACH = 3  # visited on each core between looks at the clock
 
 
@@ -41,8 +43,9 @@ class Node:
 
 class Visit(NamedTuple):
     nodes: list[Node]  # those that replace the visited one, likeliest first
-    finished: float  # least bound of whatever the visit finished
+    finished: float  # least bound of whatever the visit cut off
     opening: Floats  # averaged y_j
+    leaf: Node | None = None  # the visited node, if nothing is left to branch on
 
 
 class Tree(Part):
@@ -51,39 +54,68 @@ class Tree(Part):
     It branches on the number of open sites, on single sites, and on the largest customers' regular sites.
 
     Attributes:
-        incumbent: the cost of the given plan on the sample.
+        incumbent: the cost of the given plan on the sample, or `ceiling` if that is more. A ceiling says that the
+            sample stands for a dearer problem. Lanes are then left to whoever takes the leaves.
+        leaves: the finished nodes in which every site is decided. They hold the bound back until they are taken away.
     """
 
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT})
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT, Feature.STRICT}
 
-    def __init__(self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float) -> None:
-        self.recourse = recourse
+    def __init__(
+        self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float, ceiling: float = 0.0
+    ) -> None:
+        self.recourse, self.tolerance = recourse, tolerance
+        self.splits_lanes = sample.exhaustive or not ceiling
+        self.weight = weight = sample.weights(plan.sites)
         outcomes = RecourseEvaluator(data, recourse).evaluate(plan, sample)
-        self.incumbent = float(data.fixed_cost[plan.sites].sum()) + float(outcomes.cost.mean())
-        self.tolerance = tolerance
-        order = np.argsort(-sample.demand.mean(axis=0), kind="stable")  # the watched customers lead
-        demand, self.lanes = sample.demand[:, order], data.lane_cost[order]
-        capacity = np.minimum(data.capacity, demand.sum(axis=1).max())
-        within_reach = demand
-        if not data.reassigns:  # what R sites cannot hold is outsourced under any layout
-            within_reach = np.minimum(demand, np.sort(capacity)[::-1][: data.max_regular].sum())
-        self.constant = data.gamma * float((demand - within_reach).sum(axis=1).mean())
+        self.incumbent = max(ceiling, float(data.fixed_cost[plan.sites].sum() + weight @ outcomes.cost))
+        ones = np.ones((len(sample), data.site_count))
+        availability, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
+        self.on_average = bool(np.any(availability % 1))
+        self.order = np.argsort(-(weight @ sample.demand), kind="stable")  # the watched customers lead
+        self.lanes = data.lane_cost[self.order]
+        self.data = replace(data, lane_cost=self.lanes)  # with its customers in that order
+        self.sample, beyond_reach = self.adapted(sample)
+        self.constant = float(weight @ beyond_reach)
+        capacity = np.minimum(data.capacity, sample.demand.sum(axis=1).max())
         lane_site = np.argsort(self.lanes, axis=1, kind="stable")
-        self.data = replace(data, lane_cost=self.lanes, capacity=capacity)  # with its customers in that order
         self.relaxation = Relaxation(
-            np.ascontiguousarray(within_reach),
+            self.sample.demand,
+            weight,
+            availability,
+            factor,
+            factor.min(axis=1),
             lane_site.astype(np.int32),
             np.take_along_axis(self.lanes, lane_site, axis=1),
             capacity,
             data.fixed_cost,
             data.gamma,
             1 + data.rho if data.reassigns else np.inf,
+            data.max_regular == 1 and not data.reassigns and sample.demand.size * data.site_count <= MOST_WHOLE,
         )
-        open_lanes = self.lanes[:, plan.sites]
-        paid = np.array([(open_lanes + dual).min(axis=1).clip(max=data.gamma) for dual in outcomes.dual])
+        charges = np.where(availability[:, plan.sites] > 0, outcomes.dual, np.inf)
+        open_lanes, factors = self.lanes[:, plan.sites], factor[:, plan.sites]
+        paid = np.array([(open_lanes * by + charge).min(axis=1) for by, charge in zip(factors, charges, strict=True)])
         status = np.where(data.must_open, OPEN, np.where(data.may_open, FREE, CLOSED)).astype(np.int8)
-        self.heap = [Node(0.0, status, data.min_open, data.max_open, paid)]
-        self.settled = self.incumbent  # least bound among the parts that are finished
+        self.heap = [Node(0.0, status, data.min_open, data.max_open, paid.clip(max=data.gamma))]
+        self.settled = self.incumbent  # least bound among the parts that were cut off
+        self.leaves: list[Node] = []
+
+    def adapted(self, sample: Sample) -> tuple[Sample, Floats]:
+        """A sample in the tree's order, less what R sites cannot hold; and each period's cost of outsourcing that."""
+        data, demand = self.data, sample.demand[:, self.order]
+        reach = np.inf if data.reassigns else np.sort(data.capacity)[::-1][: data.max_regular].sum()
+        within = np.ascontiguousarray(np.minimum(demand, reach))
+        return replace(sample, demand=within), data.gamma * (demand - within).sum(axis=1)
+
+    def network(self, node: Node) -> OpenNetwork:
+        """A leaf's open sites, with every lane regular that it has not ruled out."""
+        sites = np.flatnonzero(node.status == OPEN)
+        return self.data.open(sites, np.ascontiguousarray(~self._irregular(node)[:, sites]) if node.lanes else None)
+
+    def watched(self, node: Node) -> int:
+        most = WATCHED if self.data.max_regular > 1 else WATCHED_IF_SINGLE
+        return min(most, len(self.lanes)) if self.data.max_regular < node.most else 0
 
     def improve(self, cost: float) -> None:
         """Take note of a layout that costs this much."""
@@ -93,6 +125,8 @@ class Tree(Part):
         self.settled = min(self.settled, visit.finished)
         for node in visit.nodes:
             heapq.heappush(self.heap, node)
+        if visit.leaf:
+            heapq.heappush(self.leaves, visit.leaf)
 
     @property
     def cutoff(self) -> float:
@@ -100,30 +134,42 @@ class Tree(Part):
 
     @property
     def bound(self) -> float:
-        return min(self.settled, self.heap[0].bound) if self.heap else self.settled
+        return min([self.settled, *(nodes[0].bound for nodes in (self.heap, self.leaves) if nodes)])
+
+    @property
+    def growing(self) -> bool:
+        """Whether a node that can still be visited holds the bound back."""
+        return bool(self.heap) and self.heap[0].bound <= self.bound and self.heap[0].bound < self.settled
 
     def tighten(self, node: Node, iterations: int = ITERATIONS) -> tuple[float, Dual]:
         """Run the volume algorithm from the node's multipliers."""
         m = len(node.status)
-        watched = min(WATCHED, len(self.lanes)) if self.data.max_regular < node.most else 0
-        dual = Dual(node.multiplier.copy(), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros((watched, m)))
-        if FREE not in node.status:
+        dual = Dual(
+            node.multiplier.copy(),
+            np.zeros(m),
+            np.zeros(m),
+            np.zeros(m),
+            np.zeros((self.watched(node) if self.splits_lanes else 0, m)),
+        )
+        if FREE not in node.status and not (self.on_average or self.relaxation.whole):
             return self._solve_leaf(node, dual), dual
         restriction = Restriction(node.status, node.least, node.most, self._irregular(node))
         target, cutoff = self.incumbent * OVERSHOOT - self.constant, self.cutoff - self.constant
         bound = ascend(self.relaxation, restriction, dual, target, cutoff, iterations) + self.constant
         for flipped in (dual.if_open, dual.if_closed):
             flipped[flipped > 0] += self.constant
+        if FREE not in node.status:
+            bound = max(bound, self._solve_leaf(node, dual))
         return bound, dual
 
     def _solve_leaf(self, node: Node, dual: Dual) -> float:
-        """With every site decided, the recourse gives the dual's optimum outright."""
-        sites, demand = np.flatnonzero(node.status == OPEN), self.relaxation.demand
+        """With every site decided, the recourse gives the optimum of the dual without its refinements."""
+        network, demand = self.network(node), self.relaxation.demand
+        sites = network.sites
         if not node.least <= len(sites) <= node.most:
             return np.inf
-        network = self.data.open(sites, np.ascontiguousarray(~self._irregular(node)[:, sites]) if node.lanes else None)
         start, flows = self.recourse.starting_duals(network, demand.mean(axis=0)), np.zeros_like(network.unit_cost)
-        cost = self.recourse.solve(network, Sample(demand), start, flows).cost.mean()
+        cost = self.weight @ self.recourse.solve(network, self.sample, start, flows).cost
         dual.opening[sites], dual.flow[:, sites] = 1, flows[: len(dual.flow), :-1] / len(demand)
         return float(self.constant + network.fixed_cost + cost)
 
@@ -151,7 +197,7 @@ class Tree(Part):
             return Visit([node], finished, dual.opening)
         if children := self._split(node, dual):
             return Visit(list(filter(_possible, children)), finished, dual.opening)
-        return Visit([], min(finished, node.bound), dual.opening)
+        return Visit([], finished, dual.opening, node)
 
     def _split(self, node: Node, dual: Dual) -> list[Node]:
         count = float(dual.opening.sum())
@@ -161,12 +207,9 @@ class Tree(Part):
         free = node.status == FREE
         doubt = np.where(free, np.minimum(dual.opening, 1 - dual.opening), -1.0)
         j = int(doubt.argmax())
-        at_stake, lane = self._overspread_lane(node, dual)
+        at_stake, lane = self.overspread_lane(node, dual.flow)
         if lane is not None and (not free[j] or at_stake > doubt[j] * SITE_STAKE * (self.cutoff - node.bound)):
-            return [
-                replace(node, lanes=(*node.lanes, (*lane, True)), status=_with(node.status, lane[1], OPEN)),
-                replace(node, lanes=(*node.lanes, (*lane, False))),
-            ]
+            return split_on_lane(node, lane)
         if not free[j]:
             return []
         return [
@@ -174,11 +217,11 @@ class Tree(Part):
             for value, bound in ((OPEN, dual.if_open[j]), (CLOSED, dual.if_closed[j]))
         ]
 
-    def _overspread_lane(self, node: Node, dual: Dual) -> tuple[float, tuple[int, int] | None]:
+    def overspread_lane(self, node: Node, flow: Floats) -> tuple[float, tuple[int, int] | None]:
         """The busiest undecided lane of the customer that gains most from having over R regular sites."""
-        if not len(dual.flow):
+        if not len(flow):
             return 0.0, None
-        flow = np.where(node.status == CLOSED, 0.0, dual.flow)
+        flow = np.where(node.status == CLOSED, 0.0, flow)
         slots = np.full(len(flow), self.data.max_regular)
         for i, j, regular in node.lanes:
             flow[i, j], slots[i] = 0.0, slots[i] - regular
@@ -194,6 +237,13 @@ class Tree(Part):
         return float(at_stake[i]), (i, int(flow[i].argmax()))
 
 
+def split_on_lane(node: Node, lane: tuple[int, int]) -> list[Node]:
+    return [
+        replace(node, lanes=(*node.lanes, (*lane, True)), status=_with(node.status, lane[1], OPEN)),
+        replace(node, lanes=(*node.lanes, (*lane, False))),
+    ]
+
+
 def _with(status: Ints, site: int, value: int) -> Ints:
     changed = status.copy()
     changed[site] = value
@@ -204,13 +254,18 @@ def _possible(node: Node) -> bool:
     return bool((node.status == OPEN).sum() <= node.most and (node.status != CLOSED).sum() >= node.least)
 
 
+def visit_weakest(trees: list[Tree]) -> None:
+    """One round of visits, on all cores."""
+    each = -(-NODES_EACH * cores() // len(trees))
+    work = [(tree, heapq.heappop(tree.heap)) for tree in trees for _ in range(min(each, len(tree.heap)))]
+    for (tree, _), visit in zip(work, in_threads(lambda job: job[0].visit(job[1]), work), strict=True):
+        tree.take(visit)
+
+
 def grow(trees: list[Tree], clock: Clock) -> None:
-    """Visit the weakest nodes of all the trees, on all cores, until they are finished or time is up."""
+    """Visit the weakest nodes of all the trees until they are finished or time is up."""
     with phase() as shown:
-        while not clock.expired and (live := [one for one in trees if one.heap and one.heap[0].bound < one.settled]):
-            each = -(-NODES_EACH * cores() // len(live))
-            work = [(tree, heapq.heappop(tree.heap)) for tree in live for _ in range(min(each, len(tree.heap)))]
-            for (tree, _), visit in zip(work, in_threads(lambda job: job[0].visit(job[1]), work), strict=True):
-                tree.take(visit)
+        while not clock.expired and (live := [tree for tree in trees if tree.growing]):
+            visit_weakest(live)
             left = share(sum(tree.incumbent - tree.bound for tree in trees), sum(tree.incumbent for tree in trees))
             shown.detail = f"{left:.2%} still open"

@@ -1,7 +1,8 @@
 """The Lagrangian dual of the design problem, with each period's demand constraints relaxed.
 
 At multipliers u_si, what is paid for a unit of customer i in period s, every site fills its capacity
-with the customers it earns most on, and the sites worth their fixed cost open. Any u ≤ γ gives a valid
+with the customers it earns most on, and the sites worth their fixed cost open. Under single sourcing it
+takes whole customers. A site that may be down earns only as often as it is up. Any u ≤ γ gives a valid
 lower bound. The volume algorithm raises it, and averages the subproblems' answers into a near-optimal
 fractional design.
 """
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optimiser.bounds.knapsack import MOST_ITEMS, Knapsack, insert_item, solve_knapsack
 from scenarios.base.arrays import Bools, Floats, Ints
 from twin.runtime.jit import kernel, step
 
@@ -27,12 +29,17 @@ class Relaxation(NamedTuple):
     """The data of a sampled problem. Each customer's lanes are sorted by cost."""
 
     demand: Floats  # periods x customers
+    weight: Floats
+    availability: Floats  # periods x sites: the share of its earnings that a site gets
+    factor: Floats  # periods x sites, on lane costs ...
+    least_factor: Floats  # ... and the least of each period
     lane_site: Ints
     lane_cost: Floats
     capacity: Floats
     fixed_cost: Floats
     gamma: float
     surcharge: float  # factor on a non-regular lane; infinite if it is not allowed
+    whole: bool  # whether a site takes all of a customer or nothing: single sourcing
 
 
 class Restriction(NamedTuple):
@@ -58,6 +65,10 @@ class Work(NamedTuple):
     profit: Floats  # sites x customers: each site's candidates
     units: Floats
     size: Ints
+    customer: Ints
+    packed: Bools  # periods x sites: whether the site took whole customers ...
+    taken: Bools  # ... and, periods x sites x customers, which
+    knapsack: Knapsack
     threshold: Floats  # periods x sites: the least profit that gets capacity ...
     portion: Floats  # ... and the share of such demand that does
     value: Floats
@@ -73,6 +84,16 @@ def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutof
         np.empty((m, n)),
         np.empty((m, n)),
         np.empty(m, np.int64),
+        np.empty((m, n), np.int32),
+        np.zeros((periods, m), np.bool_),
+        np.empty((periods, m, n if data.whole else 0), np.bool_),
+        Knapsack(
+            np.empty(MOST_ITEMS),
+            np.empty(MOST_ITEMS),
+            np.empty(MOST_ITEMS, np.int64),
+            np.empty(MOST_ITEMS, np.bool_),
+            np.empty(MOST_ITEMS, np.bool_),
+        ),
         np.empty((periods, m)),
         np.empty((periods, m)),
         np.empty(m),
@@ -110,22 +131,25 @@ def _dot(data: Relaxation, a: Floats, b: Floats) -> float:
     total = 0.0
     for s in range(len(a)):
         for i in range(a.shape[1]):
-            total += data.demand[s, i] * a[s, i] * b[s, i]
-    return total / len(a)
+            total += data.weight[s] * data.demand[s, i] * a[s, i] * b[s, i]
+    return total
 
 
 @step
 def _move(data: Relaxation, origin: Floats, direction: Floats, length: float, result: Floats) -> None:
     for s in range(len(origin)):
         for i in range(origin.shape[1]):
-            result[s, i] = min(max(origin[s, i] + length * direction[s, i], data.lane_cost[i, 0]), data.gamma)
+            least = data.lane_cost[i, 0] * data.least_factor[s]
+            result[s, i] = min(max(origin[s, i] + length * direction[s, i], least), data.gamma)
 
 
 @step
-def _profit(data: Relaxation, node: Restriction, paid: float, i: int, rank: int) -> float:
-    if len(node.irregular) and node.irregular[i, data.lane_site[i, rank]]:
-        return -1.0 if data.surcharge == np.inf else paid - data.lane_cost[i, rank] * data.surcharge
-    return paid - data.lane_cost[i, rank]
+def _profit(data: Relaxation, node: Restriction, paid: float, s: int, i: int, rank: int) -> float:
+    j = data.lane_site[i, rank]
+    cost = data.lane_cost[i, rank] * data.factor[s, j]
+    if len(node.irregular) and node.irregular[i, j]:
+        return -np.inf if data.surcharge == np.inf else paid - cost * data.surcharge
+    return paid - cost
 
 
 @step
@@ -140,17 +164,44 @@ def _value_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: 
             work.size[j] = 0
         for i in range(n):
             paid = multiplier[s, i]
-            payments += paid * data.demand[s, i]
+            payments += data.weight[s] * paid * data.demand[s, i]
             for rank in range(m):
-                if data.lane_cost[i, rank] >= paid:
+                if data.lane_cost[i, rank] * data.least_factor[s] >= paid:
                     break
-                j, profit = data.lane_site[i, rank], _profit(data, node, paid, i, rank)
-                if profit > 0 and node.status[j] != CLOSED:
+                j, profit = data.lane_site[i, rank], _profit(data, node, paid, s, i, rank)
+                if profit > 0 and node.status[j] != CLOSED and data.availability[s, j] > 0:
                     work.profit[j, work.size[j]], work.units[j, work.size[j]] = profit, data.demand[s, i]
+                    work.customer[j, work.size[j]] = i
                     work.size[j] += 1
         for j in range(m):
-            work.value[j] -= _fill_site(work, s, j, data.capacity[j]) / periods
-    return payments / periods
+            whole = _pack_site(data, multiplier, work, s, j) if data.whole else np.inf
+            earned = _fill_site(work, s, j, data.capacity[j])
+            work.packed[s, j] = whole < earned
+            work.value[j] -= data.weight[s] * data.availability[s, j] * min(whole, earned)
+    return payments
+
+
+@step
+def _pack_site(data: Relaxation, multiplier: Floats, work: Work, s: int, j: int) -> float:
+    """The most that a site can earn on whole customers; infinite if that is not known.
+
+    One customer may still be outsourced in part, but only while that costs less than it earns. The site is given
+    room for the largest such part.
+    """
+    count, sack, room, total = work.size[j], work.knapsack, 0.0, 0.0
+    if count > MOST_ITEMS:
+        return np.inf
+    for at in range(count):
+        profit, units = work.profit[j, at], work.units[j, at]
+        premium = data.gamma - multiplier[s, work.customer[j, at]] + profit
+        room, total = max(room, units * profit / premium), total + units
+        insert_item(sack, at, profit, units, work.customer[j, at])
+    if total <= data.capacity[j] + room:
+        return np.inf
+    earned = solve_knapsack(sack, count, data.capacity[j] * (1 + 1e-12) + room)
+    for at in range(count):
+        work.taken[s, j, sack.item[at]] = sack.best[at]
+    return earned
 
 
 @step
@@ -209,10 +260,12 @@ def _served(data: Relaxation, node: Restriction, work: Work, paid: float, s: int
     j = data.lane_site[i, rank]
     if not work.chosen[j]:
         return 0.0
-    profit = _profit(data, node, paid, i, rank)
+    profit = _profit(data, node, paid, s, i, rank)
+    if work.packed[s, j]:
+        return data.availability[s, j] if profit > 0 and work.taken[s, j, i] else 0.0
     if profit == work.threshold[s, j]:
-        return work.portion[s, j]
-    return 1.0 if profit > work.threshold[s, j] else 0.0
+        return data.availability[s, j] * work.portion[s, j]
+    return data.availability[s, j] if profit > work.threshold[s, j] else 0.0
 
 
 @step
@@ -222,7 +275,7 @@ def _find_unmet(data: Relaxation, node: Restriction, multiplier: Floats, work: W
         for i in range(unmet.shape[1]):
             paid, left = multiplier[s, i], 1.0
             for rank in range(len(data.capacity)):
-                if data.lane_cost[i, rank] >= paid:
+                if data.lane_cost[i, rank] * data.least_factor[s] >= paid:
                     break
                 left -= _served(data, node, work, paid, s, i, rank)
             unmet[s, i] = left
@@ -259,10 +312,10 @@ def _average(
             dual.flow[i, j] *= 1 - weight
         for s in range(periods):
             for rank in range(m):
-                if data.lane_cost[i, rank] >= multiplier[s, i]:
+                if data.lane_cost[i, rank] * data.least_factor[s] >= multiplier[s, i]:
                     break
                 served = _served(data, node, work, multiplier[s, i], s, i, rank)
-                dual.flow[i, data.lane_site[i, rank]] += weight * served * data.demand[s, i] / periods
+                dual.flow[i, data.lane_site[i, rank]] += weight * served * data.demand[s, i] * data.weight[s]
 
 
 @step

@@ -6,6 +6,7 @@ from optimiser.mip.formulation import ExtensiveForm, useful_lanes
 from scenarios.base.arrays import Ints, ranks
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
+from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.solver import Recourse
 from twin.runtime.stopping import Clock
@@ -24,7 +25,7 @@ def solve_core(data: Compiled, recourse: Recourse, start: Plan, open_sets: list[
         wanted = ranks(np.where(core, data.lane_cost, np.inf)) < LANES_EACH
         wanted[:, start.sites] |= start.regular
         lanes &= wanted & core
-    model = ExtensiveForm(data, data.demand.mean[None], lanes)
+    model = ExtensiveForm(data, Sample(data.demand.mean[None]), lanes)
     model.restrict(data.must_open, core)
     model.start_from(start, RecourseEvaluator(data, recourse))
     return model.run(clock, mip_max_nodes=MAX_NODES).plan

@@ -6,6 +6,7 @@ lane, by a non-regular lane and to outsourcing:
     Σ_j (x + n) + z = 1             x ≤ min(1, q_j / D_si) r_ij       r_ij ≤ y_j
     Σ_i D_si (x + n) ≤ q_j y_j      x + n ≤ y_j                       Σ_j r_ij ≤ R
 
+A site that is down has q_j = 0 in that scenario. Each scenario's costs are weighted by its probability.
 When R cannot bind there are no r or n, and x ≤ y.
 """
 
@@ -19,7 +20,7 @@ from scipy import sparse
 
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
 from scenarios.base.progress import phase
-from scenarios.design.compiled import Compiled, Feature, Part
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
@@ -32,7 +33,9 @@ MIP_GAP = 1e-8
 
 
 def useful_lanes(data: Compiled) -> Bools:
-    return (data.lane_cost < (np.inf if data.strict else data.gamma)) & data.may_open
+    """Those cheaper than outsourcing, or that may be so in some period."""
+    limit = np.where(data.strict | (data.risks.cost_sd > 0), np.inf, data.gamma)
+    return (data.lane_cost < limit) & data.may_open
 
 
 def _scale(values: Floats, plain: tuple[float, float]) -> float:
@@ -98,14 +101,16 @@ class Solved:
 class ExtensiveForm(Part):
     """The model in HiGHS. `lanes` can narrow it to a core of the network."""
 
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT})
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT, Feature.STRICT}
 
-    def __init__(self, data: Compiled, demand: Floats, lanes: Bools | None = None) -> None:
-        self.data, self.demand, model = data, demand, _Builder()
+    def __init__(self, data: Compiled, sample: Sample, lanes: Bools | None = None) -> None:
+        self.data, self.sample, demand, model = data, sample, sample.demand, _Builder()
+        self.weight = sample.weights(np.arange(data.site_count))
         self.customer, self.site = np.nonzero(useful_lanes(data) if lanes is None else lanes)
         self.limited = Feature.REGULAR_LIMIT in data.features
         unit = _scale(demand, PLAIN_UNITS)
-        self._capacity, self._units = np.minimum(data.capacity, demand.sum(axis=1).max()) / unit, demand / unit
+        capacity = np.minimum(sample.capacities(data.capacity, np.arange(data.site_count)), demand.sum(axis=1).max())
+        self._capacity, self._units = np.broadcast_to(capacity / unit, (len(demand), data.site_count)), demand / unit
         self._add_columns(model)
         for family in (self._open_lanes, self._demand_and_capacity, self._regular_lanes, self._number_open):
             family(model)
@@ -117,14 +122,16 @@ class ExtensiveForm(Part):
         self.restrict(data.must_open, data.may_open)
 
     def _add_columns(self, model: _Builder) -> None:
-        data, demand = self.data, self.demand
-        lane_cost = demand[:, self.customer] * data.lane_cost[self.customer, self.site] / len(demand)
+        data, demand = self.data, self.weight[:, None] * self.sample.demand
+        lane_cost = demand[:, self.customer] * data.lane_cost[self.customer, self.site]
+        if self.sample.cost_factor is not None:
+            lane_cost *= self.sample.cost_factor[:, self.site]
         self.y = model.columns(data.fixed_cost)
         self.r = model.columns(np.zeros(len(self.site) if self.limited else 0))
         self.flows = [model.columns(lane_cost)]
         if self.limited and data.reassigns:
             self.flows.append(model.columns(lane_cost * (1 + data.rho)))
-        self.outsourced = None if data.strict else model.columns(demand * data.gamma / len(demand))
+        self.outsourced = None if data.strict else model.columns(demand * data.gamma)
 
     def _open_lanes(self, model: _Builder) -> None:
         if len(self.flows) > 1:
@@ -133,20 +140,20 @@ class ExtensiveForm(Part):
     def _demand_and_capacity(self, model: _Builder) -> None:
         units, capacity = self._units, self._capacity
         served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
-        within = model.constraints((len(units), len(capacity)), -np.inf, 0.0)
+        within = model.constraints(capacity.shape, -np.inf, 0.0)
         model.add(within, self.y, -capacity)
         for flow in self.flows:
             model.add(served[:, self.customer], flow, 1.0)
             model.add(within[:, self.site], flow, units[:, self.customer])
         peak = int(units.sum(axis=1).argmax())
         cover = model.constraints((1,), units[peak].sum(), np.inf)  # implied, but a source of strong cuts
-        model.add(cover, self.y, capacity)
+        model.add(cover, self.y, capacity[peak])
         if self.outsourced is not None:
             model.add(served, self.outsourced, 1.0)
             model.add(cover, self.outsourced[peak], units[peak])
 
     def _regular_lanes(self, model: _Builder) -> None:
-        units, capacity = self._units[:, self.customer], self._capacity[self.site]
+        units, capacity = self._units[:, self.customer], self._capacity[:, self.site]
         fits = np.divide(capacity, units, out=np.ones_like(units), where=units > capacity)
         model.at_most(self.flows[:1], self.r if self.limited else self.y[self.site], fits)
         if self.limited:
@@ -168,8 +175,8 @@ class ExtensiveForm(Part):
         values[self.y[plan.sites]], regular[:, plan.sites] = 1, plan.regular
         values[self.r] = regular[i, j][: len(self.r)]
         shipped = np.zeros(regular.shape)
-        for s, demand in enumerate(self.demand):
-            shipped[:, plan.sites] = hindsight.mean_flows(plan, Sample(demand[None]))[:, :-1]
+        for s, demand in enumerate(self.sample.demand):
+            shipped[:, plan.sites] = hindsight.mean_flows(plan, self.sample.take(slice(s, s + 1)))[:, :-1]
             shares = shipped[i, j] / np.where(demand > 0, demand, 1.0)[i]
             for columns, on_regular in zip(self.flows, (True, False), strict=False):
                 values[columns[s]] = np.where(regular[i, j] == on_regular, shares, 0.0)

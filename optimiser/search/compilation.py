@@ -4,35 +4,42 @@ from dataclasses import replace
 
 import numpy as np
 
+from optimiser.search.packing import Packer
 from optimiser.search.parts import Parts
 from optimiser.search.regular_moves import DualSwaps
 from optimiser.search.scout import Scout
 from optimiser.search.site_moves import DualSiteMoves
 from optimiser.search.sites import SiteSearch
 from scenarios.base.progress import phase
+from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
-from scenarios.uncertainty.sampling import stream
+from scenarios.uncertainty.sampling import Sample, stream
 from twin.recourse.solver import Recourse
 from twin.runtime.stopping import Clock
 
-_ready: set[type[Recourse]] = set()
+_ready: set[tuple[object, ...]] = set()
 
 
-def compile_kernels(recourse: Recourse) -> None:
-    """Run each kernel of the search on a trivial problem, which compiles it or loads it from the cache."""
-    if type(recourse) in _ready:
+def compile_kernels(recourse: Recourse, data: Compiled) -> None:
+    """Run each kernel that the problem needs on a trivial one, which compiles it or loads it from the cache."""
+    packs, own_costs = Packer.supports(data), Feature.RANDOM_COSTS in data.features
+    if (type(recourse), packs, own_costs) in _ready:
         return
     one = np.ones(2)
     network = Network(
         sites=("a", "b"), customers=("a", "b"), capacity=one, fixed_cost=one, demand=one, unit_cost=np.eye(2)
     )
     with phase("Preparing the kernels"):
-        parts = Parts(Problem.of(network, kappa=0).compiled, recourse, DualSiteMoves, DualSwaps)
-        sites = SiteSearch(parts, one, stream(0), Clock())
+        toy, sample = Problem.of(network, kappa=0, max_regular=1).compiled, Sample(one[None])
+        sites = SiteSearch(Parts(toy, recourse, DualSiteMoves, DualSwaps), sample, stream(0), Clock())
         both = sites.construct()
         sites.moves(both)
         tree = Scout(sites, both).tree
         tree.tighten(tree.heap[0], 1)
-        DualSwaps(replace(parts.data, max_regular=1), both.sites, sites.mean).gains(np.eye(2) > 0, both.dual[None])
-    _ready.add(type(recourse))
+        DualSwaps(toy, both.sites, sample).gains(np.eye(2) > 0, both.duals)
+        if packs:
+            Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
+        if own_costs:
+            recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]))
+    _ready.add((type(recourse), packs, own_costs))

@@ -1,43 +1,24 @@
 """Grouping the customers of a large network, so that open sets can be searched on a small one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from scenarios.base.arrays import Floats
-from scenarios.design.compiled import Compiled, Feature, Part
-from scenarios.uncertainty.demand import DemandModel
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
+from scenarios.uncertainty.demand import Finite
+from scenarios.uncertainty.sampling import SampleSize
 
 GROUP_ABOVE = 3_000  # customers
 ENOUGH_GROUPS, MAX_DEPTH = 1_000, 8
-
-
-@dataclass(frozen=True)
-class _Grouped:
-    """The summed demand of each group; `members` is groups by customers."""
-
-    model: DemandModel
-    members: sparse.csr_array
-
-    @property
-    def mean(self) -> Floats:
-        return self.members @ self.model.mean
-
-    @property
-    def sd(self) -> Floats:
-        """As if the members were independent; only whether it is zero is ever used."""
-        return np.sqrt(self.members @ self.model.sd**2)
-
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        return (self.members @ self.model.sample(rng, count).T).T
+PERIODS = SampleSize(3_000_000, 64, 300)  # that stand for the groups' demand
 
 
 class Grouping(Part):
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT})
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
     @classmethod
-    def of(cls, data: Compiled) -> Compiled | None:
+    def of(cls, data: Compiled, rng: np.random.Generator) -> Compiled | None:
         """Merge customers whose cheapest few sites are the same, in the same order. None if that gains little.
 
         A group's members can have different regular sites, so R is lifted unless it is 1.
@@ -58,5 +39,7 @@ class Grouping(Part):
         weight = np.maximum(data.demand.mean, 1e-200)
         members = sparse.csr_array((np.ones(n), (group, np.arange(n))))
         lane_cost = sparse.csr_array((weight / (members @ weight)[group], (group, np.arange(n)))) @ cost
+        periods = data.sampler.weighted_demand(PERIODS.periods(n), rng)
+        demand = Finite(np.ascontiguousarray((members @ periods.rows.T).T), periods.probability)
         limit = 1 if data.max_regular == 1 else m
-        return replace(data, lane_cost=lane_cost, demand=_Grouped(data.demand, members), max_regular=limit)
+        return replace(data, lane_cost=lane_cost, demand=demand, max_regular=limit)

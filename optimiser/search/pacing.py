@@ -11,7 +11,7 @@ from scenarios.base.arrays import ranks
 from scenarios.base.progress import note
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.sampling import MIN_BATCHES, draw
+from scenarios.uncertainty.sampling import MIN_BATCHES
 from twin.recourse.evaluator import Evaluator
 from twin.runtime.stopping import Clock
 from twin.studies.twin_evaluator import TwinEvaluator
@@ -21,7 +21,7 @@ LEAST_CLOSING = 1.0  # seconds that the fastest evaluator always gets for them
 LEAST_SEARCH_SHARE = 0.1
 CALL_SHARE = 0.04  # of the limit, that one verdict of a slow evaluator may take
 LEAST_CALLS = 5  # one verdict, then two batches for each of the design and the baseline
-FINAL_CALLS = 16  # that should fit into the time for the final estimate
+FINAL_CALLS = 24  # that should fit into the time for the final estimate
 PROBE_SITES, PROBE_PERIODS = 10, 5
 
 
@@ -43,7 +43,7 @@ class Pace:
 
         def timed(periods: int) -> float:
             clock = Clock()
-            evaluator.evaluate(plan, draw(data.demand, periods, 0, "pace"))
+            evaluator.evaluate(plan, data.sampler.plain(periods, 0, "pace"))
             return clock.seconds
 
         if (one := timed(1)) * PROBE_PERIODS > CALL_SHARE * limit:

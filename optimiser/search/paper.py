@@ -7,7 +7,7 @@ from optimiser.search.monitor import Monitor
 from optimiser.search.sites import SiteSearch
 from scenarios.base.arrays import Ints
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.sampling import stream
+from scenarios.uncertainty.sampling import Sample, stream
 
 TRIALS = 100
 SHORT_RUNS = 100
@@ -18,8 +18,13 @@ class PaperSimILS:
     def __init__(self, brief: Brief, monitor: Monitor) -> None:
         self.brief, self.data, self.hindsight, self.monitor = brief, brief.parts.data, brief.parts.hindsight, monitor
         self.rng = stream(brief.search.seed, "paper")
-        self.sites = SiteSearch(brief.parts, self.data.demand.mean, self.rng, monitor.clock)
-        self.short = brief.sample(min(SHORT_RUNS, brief.most_periods), "paper")
+        self.sites = SiteSearch(
+            brief.relaxed_to(self.data.at_mean_demand()).parts,
+            Sample(self.data.demand.mean[None]),
+            self.rng,
+            monitor.clock,
+        )
+        self.short = brief.plain_sample(min(SHORT_RUNS, brief.most_periods), "paper")
 
     def run(self) -> list[Plan]:
         """Returns each plan that was once the best, latest first, for the long simulation."""
@@ -36,7 +41,7 @@ class PaperSimILS:
 
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly; a customer's regular sites are those it uses most, then the cheapest."""
-        data, sites, mean = self.data, np.sort(sites), self.sites.mean
+        data, sites, mean = self.data, np.sort(sites), self.sites.sample
         flows = self.hindsight.mean_flows(Plan(sites, np.ones((data.customer_count, len(sites)), dtype=bool)), mean)
         order = np.lexsort((data.lane_cost[:, sites], -flows[:, :-1]))
         plan = Plan(sites, np.ascontiguousarray(order.argsort() < data.max_regular))
@@ -63,4 +68,4 @@ class PaperSimILS:
         return self.sites.cover(opened, self.rng.permutation(len(opened)))
 
     def _simulate(self, plan: Plan) -> float:
-        return self.brief.score(plan, self.brief.evaluator.evaluate(plan, self.short))
+        return self.brief.score(plan, self.short, self.brief.evaluator.evaluate(plan, self.short)).value

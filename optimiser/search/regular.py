@@ -10,7 +10,7 @@ from optimiser.search.parts import Parts
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import OpenNetwork
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.sampling import Sample
+from scenarios.uncertainty.sampling import Sample, stream
 from twin.recourse.outcomes import Outcomes
 from twin.runtime.stopping import Clock
 
@@ -19,6 +19,7 @@ HOPELESS = 1.2  # standard errors by which it must have raised the cost to be dr
 NEGLIGIBLE, NEGLIGIBLE_CUSTOMERS = 2e-7, 50  # share of total cost not worth a trial, and less with more customers
 RETRY = 1.5  # a swap that failed is tried again when it promises this many times as much
 KINSHIP = 0.25  # share of a customer's flow that a lane counts for by being regular in a similar plan
+DIVE_CUSTOMERS, DIVE_TRIALS = 15, 8  # while a dive has decided no more customers, it tries this many swaps among them
 GROUP_SHARE = 100  # one customer in this many swaps at once, while that works
 RANKED, MOVED = 16, 4  # groups of swaps in one ranking, and how many may be made before ranking again
 
@@ -44,17 +45,34 @@ class RegularSearch:
         self.data, self.recourse = parts.data, parts.recourse
         self.goal, self.sites, self.sample, self.clock = goal, sites, sample, clock
         self.mover = parts.regular_moves(parts.data, sites, sample)
-        self.size, self.lanes = self.mover.size, self.mover.lanes
+        self.size, self.lanes, self.weight = self.mover.size, self.mover.lanes, self.mover.weight
+        self.order = stream(len(sample), "screening").permutation(len(sample))  # samples come sorted by their bands
         self.failed: dict[Swap, float] = {}  # the gain each rejected swap had promised
 
     @cached_property
-    def _relaxation(self) -> tuple[Floats, Floats]:
-        """With every lane regular: each lane's share of its customer's flow, and its cost with the mean dual."""
-        network = self.data.open(self.sites)
+    def _typical(self) -> Ints:
+        """Periods repeated according to their weights, so that plain means over them are the real ones."""
+        count = len(self.sample)
+        return np.searchsorted(self.weight.cumsum(), (np.arange(count) + 0.5) / count).clip(max=count - 1)
+
+    def _preferences(self, regular: Bools | None) -> tuple[Floats, Floats]:
+        """Each lane's share of its customer's flow, and its cost with the mean dual. None makes every lane regular."""
+        network, rows = self.data.open(self.sites, regular), self._typical
         flows = np.zeros_like(network.unit_cost)
-        outcomes = self.recourse.solve(network, self.sample, self._start(network), flows)
+        outcomes = self.recourse.solve(network, self.sample.take(rows), self._start(network), flows)
+        down = np.broadcast_to(self.mover.down, (len(rows), len(self.sites)))[rows]
         shares = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
-        return shares, self.lanes + outcomes.dual.mean(axis=0)
+        return shares, self.lanes + np.where(down, 0.0, outcomes.dual).mean(axis=0)
+
+    @cached_property
+    def _relaxation(self) -> tuple[Floats, Floats]:
+        return self._preferences(None)
+
+    def _leading(self, used: Floats, charged: Floats) -> Bools:
+        """Each customer's R most used sites, and of equals the cheapest."""
+        regular = np.zeros(self.lanes.shape, dtype=bool)
+        np.put_along_axis(regular, np.lexsort((charged, -used.round(9)))[:, : self.size], True, axis=1)
+        return regular
 
     def choose(self, like: Plan | None = None) -> State:
         """Regular sets by the flows when every lane is regular, keeping those of `like` that are still open."""
@@ -65,10 +83,26 @@ class RegularSearch:
             _, here, there = np.intersect1d(self.sites, like.sites, return_indices=True)
             used = used.copy()
             used[:, here] += KINSHIP * like.regular[:, there]
-        order = np.lexsort((charged, -used.round(9)))
-        regular = np.zeros(self.lanes.shape, dtype=bool)
-        np.put_along_axis(regular, order[:, : self.size], True, axis=1)
-        return self.state(regular)
+        return self.state(self._leading(used, charged))
+
+    def dive(self) -> State:
+        """Regular sets for the customers that lose most by the limit first, while the others may still use any site.
+
+        A large customer's best sites depend on others making way for it, which single swaps do not see.
+        """
+        regular, decided = np.ones(self.lanes.shape, dtype=bool), np.zeros(len(self.lanes), dtype=bool)
+        (used, charged), count = self._relaxation, 1
+        while not self.clock.expired:
+            leading = self._leading(used, charged)
+            at_stake = np.where(leading | decided[:, None], 0.0, used).sum(axis=1) * self.data.demand.mean
+            if not len(worst := np.argsort(-at_stake, kind="stable")[: min(count, np.count_nonzero(at_stake))]):
+                break
+            regular[worst], decided[worst], count = leading[worst], True, 2 * count
+            if decided.sum() <= DIVE_CUSTOMERS:
+                regular = self.descend(self.state(regular), DIVE_TRIALS, decided).regular.copy()
+                self.failed.clear()
+            used, charged = self._preferences(regular)
+        return self.state(np.where(decided[:, None], regular, self._leading(used, charged)))
 
     def state(self, regular: Bools) -> State:
         network = self.data.open(self.sites, regular)
@@ -80,13 +114,15 @@ class RegularSearch:
         return self.recourse.starting_duals(network, self.data.demand.mean)
 
     def _score(self, network: OpenNetwork, outcomes: Outcomes) -> float:
-        return self.goal.score(network.fixed_cost, outcomes, len(self.lanes))
+        return self.goal.score(network.fixed_cost, outcomes, len(self.lanes), self.weight, self.sample.exhaustive)
 
-    def swaps(self, state: State, count: int) -> list[tuple[float, Swap]]:
+    def swaps(self, state: State, count: int, among: Bools | None = None) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
         if self.size == len(self.sites):
             return []
         shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual)
+        if among is not None:
+            gain[~among] = 0
         hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / NEGLIGIBLE_CUSTOMERS))
         found = []
         for i, a, b in hopeful[np.argsort(-gain[tuple(hopeful.T)], kind="stable")].tolist():
@@ -99,19 +135,23 @@ class RegularSearch:
 
     def attempt(self, state: State, swaps: list[Swap], force: bool = False) -> State | None:
         """The state after the swaps, if it is better. Periods whose duals show no effect are not solved again."""
-        regular, cost, dual = state.regular.copy(), state.network.unit_cost.copy(), state.outcomes.dual
-        affected = np.zeros(len(dual), dtype=bool)
+        regular, cost = state.regular.copy(), state.network.unit_cost.copy()
+        charge, factor = self.mover.charges(state.outcomes.dual), self.mover.factor
+        affected = np.zeros(len(charge), dtype=bool)
         for i, leaves, enters in swaps:
-            paid = np.minimum((cost[i, :-1] + dual).min(axis=1), self.data.gamma) * (1 + 1e-9)
-            affected |= (cost[i, leaves] + dual[:, leaves] <= paid) | (self.lanes[i, enters] + dual[:, enters] <= paid)
+            options = cost[i, :-1] * factor + charge
+            paid = np.minimum(options.min(axis=1), self.data.gamma) * (1 + 1e-9)
+            entering = self.lanes[i, enters] * factor[:, enters] + charge[:, enters]
+            affected |= (np.minimum(options[:, leaves], entering) <= paid) & (self.sample.demand[:, i] > 0)
             regular[i, leaves], regular[i, enters] = False, True
             cost[i, leaves], cost[i, enters] = self.mover.overflow[i, leaves], self.lanes[i, enters]
         network, outcomes = replace(state.network, regular=regular, unit_cost=cost), state.outcomes
-        for part in np.split(np.flatnonzero(affected), SCREENS):
+        rows = self.order[affected[self.order]]
+        for part in np.split(rows, SCREENS):
             if not len(part):
                 break
             solved = self.recourse.solve(network, self.sample.take(part), state.start)
-            change = solved.cost - state.outcomes.cost[part]
+            change = (solved.cost - state.outcomes.cost[part]) * self.weight[part]
             if not force and self.goal.plain and change.mean() > HOPELESS * change.std() / np.sqrt(len(part)):
                 return None
             outcomes = outcomes.patched(part, solved)
@@ -120,10 +160,10 @@ class RegularSearch:
             return None
         return State(network, self._start(network), outcomes, score)
 
-    def descend(self, state: State, trials: int) -> State:
+    def descend(self, state: State, trials: int, among: Bools | None = None) -> State:
         """Try swaps, many customers at once while that works, until none is left or `trials` are spent."""
         group = max(1, len(self.lanes) // GROUP_SHARE)
-        while trials > 0 and not self.clock.expired and (ranked := self.swaps(state, RANKED * group)):
+        while trials > 0 and not self.clock.expired and (ranked := self.swaps(state, RANKED * group, among)):
             moved: set[int] = set()
             while ranked and trials > 0 and len(moved) < MOVED * group and not self.clock.expired:
                 batch = list({swap[0]: (gain, swap) for gain, swap in reversed(ranked[:group])}.values())

@@ -1,34 +1,62 @@
 """Bounds, from the duals, on what exchanging one of a customer's regular sites can save."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.compiled import Compiled, Feature, Part
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
 from scenarios.uncertainty.sampling import Sample
-from twin.runtime.jit import kernel
+from twin.runtime.jit import kernel, step, summing_step
 
 SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
-NONE = -1
+
+
+class Periods(NamedTuple):
+    """A weighted sample with periods along the last axis, so that sums over them are contiguous."""
+
+    demand: Floats  # customers by periods
+    factor: Floats  # open sites by periods
+    weight: Floats
 
 
 class DualSwaps(Part):
     """Swaps of one regular site for another among one open set."""
 
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT})
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
-        self.gamma, self.sample, self.capacity = data.gamma, sample, data.capacity[sites]
+        self.gamma, self.capacity = data.gamma, data.capacity[sites]
         self.size = min(data.max_regular, len(sites))
         self.lanes = data.lane_cost.take(sites, axis=1)
         self.overflow = data.open(sites, np.zeros(self.lanes.shape, dtype=bool)).unit_cost
+        self.weight, self.down = sample.weights(sites), sample.capacities(self.capacity, sites) == 0
+        self.factor = np.ones((len(sample), len(sites))) if sample.cost_factor is None else sample.cost_factor[:, sites]
+        self.sample = sample
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(np.ascontiguousarray(self.sample.demand.T), np.ascontiguousarray(self.factor.T), self.weight)
+
+    def charges(self, dual: Floats) -> Floats:
+        """Each period's duals; infinite for a site that is down, which no customer can use."""
+        return np.where(self.down, np.inf, dual)
+
+    def mean_cost(self, dual: Floats) -> Floats:
+        """Each lane's cost with its site's mean dual."""
+        return self.lanes + self.weight @ np.where(self.down, 0.0, dual)
 
     def gains(self, regular: Bools, dual: Floats) -> tuple[Ints, Floats]:
         """Each customer's shortlist, and the most that each swap within it saves a period (see `bound_swaps`)."""
-        charged = np.where(regular, -np.inf, self.lanes + dual.mean(axis=0))
+        charged = np.where(regular, -np.inf, self.mean_cost(dual))
         shortlist = np.ascontiguousarray(np.argsort(charged, axis=1, kind="stable")[:, : self.size + SHORTLIST])
-        gain = np.zeros((len(shortlist), self.size, shortlist.shape[1]))
-        bound_swaps(self.lanes, self.overflow, self.gamma, shortlist, self.sample.demand, self.capacity, dual, gain)
-        return shortlist, gain / len(self.sample)
+        gain, charge = (
+            np.zeros((len(shortlist), self.size, shortlist.shape[1])),
+            np.ascontiguousarray(self.charges(dual).T),
+        )
+        bound_swaps(self.lanes, self.overflow, self.gamma, shortlist, self.periods, self.capacity, charge, gain)
+        return shortlist, gain
 
 
 @kernel
@@ -37,41 +65,56 @@ def bound_swaps(
     overflow: Floats,
     gamma: float,
     shortlist: Ints,
-    demand: Floats,
+    periods: Periods,
     capacity: Floats,
-    dual: Floats,
+    charge: Floats,
     gain: Floats,
 ) -> None:
-    """Add to gain[i, a, b] the most that replacing regular site shortlist[i, a] by shortlist[i, b] can save.
+    """Set gain[i, a, b] to the most that replacing regular site shortlist[i, a] by shortlist[i, b] can save.
 
-    A customer's regular sites lead its shortlist. With each period's capacity duals held, it buys from
+    A customer's regular sites lead its shortlist. With each period's `charge` for capacity held, it buys from
     its cheapest option, except that the new site can give no more than its capacity.
     """
     n, regulars, width = gain.shape
-    opening = np.empty(width)
+    unchanged, without = np.empty(len(periods.weight)), np.empty(len(periods.weight))
     for i in range(n):
-        for b in range(width):
-            opening[b] = 0.0
-        for s in range(len(demand)):
-            best, second, used = gamma, gamma, NONE
-            for b in range(width):
-                j = shortlist[i, b]
-                best = min(best, overflow[i, j] + dual[s, j])
-            second = best
-            for a in range(regulars):
-                j = shortlist[i, a]
-                paid = lanes[i, j] + dual[s, j]
-                if paid < best:
-                    best, second, used = paid, best, a
-                elif paid < second:
-                    second = paid
-            for b in range(regulars, width):
-                j = shortlist[i, b]
-                paid, units = lanes[i, j] + dual[s, j], min(demand[s, i], capacity[j])
-                skimmed = units * max(best - paid, 0.0)
-                opening[b] += skimmed
-                if used != NONE:
-                    gain[i, used, b] += units * max(second - paid, 0.0) - skimmed - demand[s, i] * (second - best)
+        _fill(unchanged, gamma)
+        for j in shortlist[i]:
+            if overflow[i, j] < np.inf:
+                _lower(unchanged, overflow[i, j], periods.factor[j], charge[j])
         for a in range(regulars):
+            for s in range(len(without)):
+                without[s] = unchanged[s]
+            for j in shortlist[i, :regulars]:
+                if j != shortlist[i, a]:
+                    _lower(without, lanes[i, j], periods.factor[j], charge[j])
+            j = shortlist[i, a]
+            lost = _saving(periods, i, without, lanes[i, j], periods.factor[j], charge[j], np.inf)
             for b in range(regulars, width):
-                gain[i, a, b] += opening[b]
+                j = shortlist[i, b]
+                gain[i, a, b] = (
+                    _saving(periods, i, without, lanes[i, j], periods.factor[j], charge[j], capacity[j]) - lost
+                )
+
+
+@step
+def _fill(values: Floats, value: float) -> None:
+    for s in range(len(values)):
+        values[s] = value
+
+
+@step
+def _lower(paid: Floats, lane: float, factor: Floats, charge: Floats) -> None:
+    for s in range(len(paid)):
+        option = lane * factor[s] + charge[s]
+        paid[s] = option if option < paid[s] else paid[s]
+
+
+@summing_step
+def _saving(periods: Periods, i: int, paid: Floats, lane: float, factor: Floats, charge: Floats, most: float) -> float:
+    """What customer i saves on average by a further option of which it can have `most` units."""
+    demand, total = periods.demand[i], 0.0
+    for s in range(len(paid)):
+        cheaper = paid[s] - lane * factor[s] - charge[s]
+        total += periods.weight[s] * (demand[s] if demand[s] < most else most) * (cheaper if cheaper > 0 else 0.0)
+    return total

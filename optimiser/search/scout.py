@@ -26,7 +26,7 @@ class Scout(Part):
     def __init__(self, sites: SiteSearch, start: OpenSet) -> None:
         self.sites = sites
         relaxed = replace(sites.data, max_regular=sites.data.site_count)
-        self.tree = Tree(relaxed, sites.parts.recourse, sites.mean, start.relaxed(relaxed), TOLERANCE)
+        self.tree = Tree(relaxed, sites.parts.recourse, sites.sample, start.relaxed(relaxed), TOLERANCE)
         self.diving: Node | None = None
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:

@@ -2,12 +2,13 @@
 
 An open set climbs a ladder, and each rung costs more than the last:
 
-1. its cost at mean demand with every lane regular, a lower bound;
-2. a short simulation with every lane regular, a tighter lower bound;
+1. its cost on a few bands of total demand with every lane regular, a lower bound;
+2. a short simulation with every lane regular, a tighter one;
 3. regular sets, searched on the short sample;
 4. regular sets refined on a long sample, and the evaluator's verdict.
 
-A set is dropped only when a bound loses to the best design; otherwise it waits its turn.
+Every sample is weighted to see the tail. A set is dropped only when it loses to the best design by more than the
+sample's noise; otherwise it waits its turn.
 """
 
 import heapq
@@ -19,22 +20,30 @@ import numpy as np
 
 from optimiser.mip.core import solve_core
 from optimiser.mip.formulation import ExtensiveForm
-from optimiser.search.judge import Brief, Judge
+from optimiser.search.judge import Brief, Judge, Score
 from optimiser.search.monitor import REAL_GAIN, Monitor
+from optimiser.search.packing import Packer, RoomScout
 from optimiser.search.regular import RegularSearch, State
+from optimiser.search.rungs import Rungs
 from optimiser.search.scout import Scout
 from optimiser.search.sites import OpenSet, SiteSearch
+from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.sampling import SampleSize, stream
+from scenarios.uncertainty.sampling import stream
 
-SHORT, LONG = SampleSize(40_000, 16, 256), SampleSize(300_000, 32, 2048)
 ELITE = 8
-RIVALS = 3  # a design must be among this many best on the short sample to reach the long one
 NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued
 RETURN_TO_BEST = 0.1  # chance in an iteration that the base becomes the best design
-FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 60  # swaps tried on the way up the ladder ...
+FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 50  # swaps tried on the way up the ladder ...
 RESUMED_TRIALS, KICKED_TRIALS = 30, 20  # ... and on a leading design afterwards
 FIRST_HOPE, KICKED_HOPE = 0.3, 0.15  # share of the distance to its bound that further swaps may gain
+WORTH_DIVING = 1e-3  # share of cost that the limit on regular sites must still add for a dive to be tried
+KICK_WORTH = 4e-4  # each such share of cost between a design and its bound earns it a kick that gains nothing
+DOUBT, MOST_DOUBT = 1.5, 0.01  # standard errors, and the most share of cost, that a set is given on the short sample
+DESIGN_DOUBT = 2.5  # standard errors that a design is given there
+LONG_DOUBT = 3e-4  # share of cost that it is given on the long sample
+NOISY_SCREEN = 0.02  # share of cost that it is given on the first rung, where that is a sample too
+REPACKING = 3.0  # effort of packing a leading design again
 CORE_SETS = 20  # leading open sets whose sites go to the closing HiGHS solve
 WORTH_POLISH = 1e-4  # share of cost by which the best design must exceed the best bound for that solve
 SIMULATED = 12  # open sets that reach the second rung in an iteration
@@ -47,10 +56,10 @@ class Design:
 
     open_set: OpenSet
     plan: Plan
-    short_score: float
+    short: Score
     verdict: float = np.inf
     refined: tuple[RegularSearch, State] | None = None
-    kicks: int = 0
+    kicks: int = 0  # since the last that gained
 
 
 class Ladder:
@@ -72,33 +81,52 @@ class Ladder:
         return None
 
 
+@dataclass(frozen=True)
+class Simulated:
+    """An open set on the short sample with every lane regular, and how much that sample's noise may have added."""
+
+    score: Score
+    doubt: float
+
+    @property
+    def hope(self) -> float:
+        return self.score.value - self.doubt
+
+
 class SimILS:
-    def __init__(self, brief: Brief, monitor: Monitor) -> None:
-        self.brief, self.monitor, self.clock = brief, monitor, monitor.clock
+    """`known` are plans to start from; the search begins at the first."""
+
+    def __init__(self, brief: Brief, monitor: Monitor, known: Sequence[Plan] = ()) -> None:
+        self.brief, self.monitor, self.clock, self.known = brief, monitor, monitor.clock, known
         self.parts, self.data, self.goal = brief.parts, brief.parts.data, brief.goal
         self.rng = stream(brief.search.seed, monitor.stage, "moves")
         self.bounds_are_tight = brief.goal.plain and brief.evaluator.exact_recourse
-        long = LONG.periods(self.data.customer_count)
-        short = SHORT.periods(self.data.customer_count) if self.bounds_are_tight else long // 2
-        self.short = brief.evaluator.outlook(brief.sample(short, "short"))
-        self.long = brief.evaluator.outlook(brief.sample(long, "long"))
-        self.judge = Judge(brief, long, "verdict")
-        self.sites = SiteSearch(self.parts, self.short.demand.mean(axis=0), self.rng, self.clock)
+        rungs = Rungs.of(brief, known[0] if known else None)
+        self.short, self.long, self.judge = rungs.short, rungs.long, Judge(brief, rungs.verdict_periods, "verdict")
+        self.sites = SiteSearch(self.parts, rungs.screen, self.rng, self.clock)
+        self.packers = [
+            Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
+        ]
         self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
         self.queued = 0
-        self.relaxed: dict[OpenSet, float] = {}
+        self.relaxed: dict[OpenSet, Simulated] = {}
+        self.least_relaxed = np.inf
         self.designs: dict[OpenSet, Design] = {}
         self.elite: list[Design] = []
 
-    def run(self, known: Sequence[Plan] = (), polish: bool = False) -> list[Plan]:
-        """Search from the first `known` plan, if any, until the monitor stops it.
+    def run(self, polish: bool = False) -> list[Plan]:
+        """Search until the monitor stops it. `polish` allows a closing HiGHS solve.
 
-        Returns the elite plans, best first, then the known ones. `polish` allows a closing HiGHS solve.
+        Returns the elite plans, best first, then the known ones.
         """
-        base = self.sites.solve(known[0].sites) if known else self.sites.descend(self.sites.construct())
+        start = self.sites.solve(self.known[0].sites) if self.known else self.sites.construct()
+        base = self.sites.descend(start)
         self._design(base)
+        if self.known and not self.clock.expired:
+            self.to_simulate.add(start.bound, start)
         self._report()
-        scout = Scout(self.sites, base) if len(self.short) == 1 and Scout.supports(self.data) else None
+        scout = Scout(self.sites, base) if Scout.supports(self.data) and not self.brief.has_events else None
+        room = RoomScout(self.sites, base) if self.packers else None
         for _ in self.monitor:
             found = self.sites.descend(self.sites.perturb(base))
             if scout:
@@ -106,6 +134,8 @@ class SimILS:
             if found.bound < base.bound * (1 + TEMPERATURE * self.rng.exponential()):
                 base = found
             best = self.elite[0]
+            if room:
+                self._make_room(room)
             self._climb()
             self._kick()
             if self.elite[0] is not best or self.rng.random() < RETURN_TO_BEST:
@@ -115,10 +145,10 @@ class SimILS:
         plans = [design.plan for design in self.elite]
         if polish and ExtensiveForm.supports(self.data) and (polished := self._polish()):
             plans.insert(0, polished)
-        return [*plans, *known]
+        return [*plans, *self.known]
 
     def _polish(self) -> Plan | None:
-        """Where the limit on regular sites costs something, HiGHS packs customers better than swaps do."""
+        """Where the limit on regular sites costs something, HiGHS may pack customers better than moves do."""
         best = self.elite[0]
         leading = heapq.nsmallest(CORE_SETS, self.sites.known.values(), key=lambda open_set: open_set.bound)
         if self.clock.expired or best.verdict < leading[0].bound * (1 + WORTH_POLISH):
@@ -134,77 +164,118 @@ class SimILS:
 
     @property
     def _cutoff(self) -> float:
-        """The bound at which an open set has lost: the best design, plus what the evaluator adds to it."""
+        """The short score at which an open set has lost: the best design's, plus what the evaluator adds to it."""
         best = self.elite[0]
-        if self.bounds_are_tight:
-            return best.short_score * (1 - 1e-9)
-        return max(best.short_score, best.verdict)
+        return best.short.value * (1 - 1e-9) if self.bounds_are_tight else max(best.short.value, best.verdict)
+
+    @property
+    def _screen_cutoff(self) -> float:
+        """The same for the first rung, which bounds the score on the long sample."""
+        best = self.elite[0]
+        cutoff = max(self._cutoff, self._long_score(best) * (1 - 1e-9))
+        return max(cutoff, best.open_set.bound) * (1 + NOISY_SCREEN) if self.data.risky_sites else cutoff
+
+    def _make_room(self, room: RoomScout) -> None:
+        best = self.elite[0].open_set
+        for sites in room.propose(best.sites, lambda sites: self.sites.solve(sites, best) in self.designs):
+            open_set = self.sites.solve(sites, best)
+            if not self.clock.expired and open_set.bound < self._screen_cutoff:
+                self._design(open_set)
 
     def _climb(self) -> None:
+        cutoff = self._screen_cutoff
         for open_set in islice(self.sites.known.values(), self.queued, None):
-            if open_set.bound < self._cutoff:
+            if open_set.bound < cutoff:
                 self.to_simulate.add(open_set.bound, open_set)
         self.queued = len(self.sites.known)
         for ladder in (self.beside_best, self.to_simulate) * (SIMULATED // 2):
-            if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
+            if not self.clock.expired and (waiting := ladder.take(cutoff)):
                 self._simulate(waiting)
         for ladder in (self.to_design, self.to_challenge):
             if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
                 self._design(waiting)
 
-    def _simulate(self, open_set: OpenSet) -> float:
+    def _short_score(self, plan: Plan, dual: Floats | None = None) -> Score:
+        return self.brief.score(plan, self.short, self.parts.hindsight.evaluate(plan, self.short, dual))
+
+    def _simulate(self, open_set: OpenSet) -> Simulated:
         if open_set not in self.relaxed:
-            plan = open_set.relaxed(self.data)
-            score = self.brief.score(plan, self.parts.hindsight.evaluate(plan, self.short, open_set.dual))
-            if score < min(self.relaxed.values(), default=np.inf):
+            score = self._short_score(open_set.relaxed(self.data), open_set.dual)
+            error = score.error_against(self.relaxed[self.elite[0].open_set].score) if self.elite else 0.0
+            self.relaxed[open_set] = Simulated(score, min(DOUBT * error, MOST_DOUBT * score.value))
+            self.to_design.add(self.relaxed[open_set].hope, open_set)
+            if score.value < self.least_relaxed:
+                self.least_relaxed = score.value
                 self._queue_neighbours(open_set)
-            self.relaxed[open_set] = score
-            self.to_design.add(score, open_set)
         return self.relaxed[open_set]
 
     def _queue_neighbours(self, open_set: OpenSet) -> list[OpenSet]:
-        """Spare capacity looks dear at mean demand, so the best sets' neighbours get a queue of their own."""
+        """Spare capacity looks dear on the first rung, so the best sets' neighbours get a queue of their own."""
         neighbours = self.sites.neighbours(open_set, NEIGHBOURS)
         for neighbour in neighbours:
             self.beside_best.add(neighbour.bound, neighbour)
         return neighbours
 
     def _design(self, open_set: OpenSet) -> None:
+        """Find regular sets on the short sample, and take them to the long one if they might then win."""
         if open_set in self.designs:
             return
         search = RegularSearch(self.parts, self.goal, open_set.sites, self.short, self.clock)
-        state = search.choose()
-        if self.elite:
-            state = min(state, search.choose(self.elite[0].plan), key=lambda s: s.score)
-        state = search.descend(state, FIRST_TRIALS)
-        rivals = sorted(design.short_score for design in self.designs.values())
-        rival = rivals[RIVALS - 1] if len(rivals) >= RIVALS else np.inf
-        if state.score - FIRST_HOPE * (state.score - self._simulate(open_set)) < rival:
+        relaxed, like = self._simulate(open_set), self.elite[0].plan if self.elite else None
+        bound, cutoff = relaxed.score.value, self._cutoff if like else np.inf
+        states = [search.choose(), *([search.choose(like)] if like else [])]
+        if self.packers and len(open_set.sites) > 1:
+            states.append(search.state(self.packers[0].pack(open_set.sites, open_set.dual, like).regular))
+        state = search.descend(min(states, key=lambda one: one.score), FIRST_TRIALS)
+        if state.score > bound * (1 + WORTH_DIVING) and relaxed.hope < cutoff:
+            state = min(state, search.descend(search.dive(), FIRST_TRIALS), key=lambda one: one.score)
+
+        def might_win(state: State, gain: float) -> bool:
+            score = self.brief.score(Plan(open_set.sites, state.regular), self.short, state.outcomes)
+            doubt = DESIGN_DOUBT * score.error_against(self.elite[0].short) if like else 0.0
+            return state.score - gain * (state.score - bound) - doubt < cutoff
+
+        if might_win(state, FIRST_HOPE):
             state = search.descend(state, SHORT_TRIALS)
-        design = self.designs[open_set] = Design(open_set, Plan(open_set.sites, state.regular), state.score)
-        if state.score < rival or (not self.goal.plain and state.score < self._cutoff):
+        plan = Plan(open_set.sites, state.regular)
+        design = self.designs[open_set] = Design(open_set, plan, self.brief.score(plan, self.short, state.outcomes))
+        if might_win(state, KICKED_HOPE):
             search = RegularSearch(self.parts, self.goal, open_set.sites, self.long, self.clock)
-            self._judge(design, search, search.descend(search.state(state.regular), LONG_TRIALS))
+            state = search.descend(search.state(state.regular), FIRST_TRIALS)
+            bound = state.score - FIRST_HOPE * (design.short.value - bound)
+            hopeful = (
+                not like or not self.bounds_are_tight or bound < self._long_score(self.elite[0]) * (1 + LONG_DOUBT)
+            )
+            self._judge(design, search, search.descend(state, LONG_TRIALS) if hopeful else state)
+
+    @staticmethod
+    def _long_score(design: Design) -> float:
+        assert design.refined is not None
+        return design.refined[1].score
 
     def _kick(self) -> None:
-        """Perturb the regular sets of a leading design, unless its bound shows they cannot get better."""
+        """Perturb the regular sets of a leading design, for as long as its bound leaves room to gain."""
         best = self.elite[0]
-        hopeful = [
-            design
-            for design in self.elite
-            if design.verdict - KICKED_HOPE * (design.short_score - self.relaxed[design.open_set])
-            < best.verdict * (1 - REAL_GAIN)
-        ]
-        if hopeful and not self.clock.expired:
-            design = best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
-            assert design.refined is not None
-            search, state = design.refined
-            design.kicks += 1
-            better = search.descend(state, RESUMED_TRIALS)
-            if better is state:
-                better = search.kick(state, self.rng, KICKED_TRIALS)
-            if better is not state:
-                self._judge(design, search, better)
+        hopeful = []
+        for design in self.elite:
+            room = design.short.value - self.relaxed[design.open_set].score.value
+            could_win = design.verdict - KICKED_HOPE * room < best.verdict * (1 - REAL_GAIN)
+            if could_win and (design.kicks + 1) * KICK_WORTH * design.verdict < room:
+                hopeful.append(design)
+        if not hopeful or self.clock.expired:
+            return
+        design = best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
+        assert design.refined is not None
+        (search, state), verdict = design.refined, design.verdict
+        better = search.descend(state, RESUMED_TRIALS)
+        if better is state and self.packers and design.kicks % 2 == 0:
+            packed = self.packers[1].pack(search.sites, design.open_set.dual, design.plan, REPACKING)
+            better = min(state, search.state(packed.regular), key=lambda one: one.score)
+        elif better is state:
+            better = search.kick(state, self.rng, KICKED_TRIALS)
+        if better is not state:
+            self._judge(design, search, better)
+        design.kicks = 0 if design.verdict < verdict * (1 - REAL_GAIN) else design.kicks + 1
 
     def _judge(self, design: Design, search: RegularSearch, state: State) -> None:
         """Ask the evaluator, and keep the elite pool in the order of its verdicts."""
@@ -213,7 +284,7 @@ class SimILS:
         design.refined = search, state
         if verdict < design.verdict:
             design.plan, design.verdict = plan, verdict
-            design.short_score = self.brief.score(plan, self.parts.hindsight.evaluate(plan, self.short))
+            design.short = self._short_score(plan)
         self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda d: d.verdict)
         for dropped in self.elite[ELITE:]:
             dropped.refined = None
@@ -221,5 +292,5 @@ class SimILS:
         if self.elite[:1] != leader:
             self.to_challenge.heap.clear()
             for neighbour in self._queue_neighbours(design.open_set):
-                if neighbour.bound < self._cutoff and not self.clock.expired:
-                    self.to_challenge.add(self._simulate(neighbour), neighbour)
+                if neighbour.bound < self._screen_cutoff and not self.clock.expired:
+                    self.to_challenge.add(self._simulate(neighbour).hope, neighbour)

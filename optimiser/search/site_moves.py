@@ -1,39 +1,52 @@
-"""Lagrangian bounds on what opening, closing or swapping a site can save at mean demand.
+"""Lagrangian bounds on what opening, closing or swapping a site can save, period by period.
 
 With the other sites' capacity duals held, customer i pays u_i at its best node and v_i at its second
 best. A new site skims the customers it undercuts, up to its capacity: a continuous knapsack, which a
 histogram of unit profits solves without sorting.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.design.compiled import Compiled, Feature, Part
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
+from scenarios.uncertainty.sampling import Sample
 from twin.runtime.jit import kernel, step
 
 BINS = 48
 
 
+class Periods(NamedTuple):
+    """A sample as the kernel reads it. Site arrays are periods by all sites."""
+
+    demand: Floats
+    capacity: Floats  # 0 where a site is down
+    factor: Floats
+
+
 class DualSiteMoves(Part):
-    """Open, close and swap moves, each with a lower bound on what it changes when all lanes are regular."""
+    """Open, close and swap moves, each with a lower bound on its change in mean cost when all lanes are regular."""
 
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT})
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
-    def __init__(self, data: Compiled, demand: Floats) -> None:
-        self.data, self.demand = data, demand
-        self.capacity = np.minimum(data.capacity, 2 * demand.sum())  # keeps infinities out of the arithmetic
+    def __init__(self, data: Compiled, sample: Sample) -> None:
+        self.data, self.sample = data, sample
         self.by_site = np.ascontiguousarray(data.lane_cost.T)
+        capacity = sample.capacities(data.capacity, np.arange(data.site_count))
+        capacity = np.minimum(capacity, 2 * sample.demand.sum(axis=1, keepdims=True))  # no infinities in the sums
+        factor = np.ones_like(capacity) if sample.cost_factor is None else sample.cost_factor
+        self.periods = Periods(sample.demand, capacity, factor)
 
     def changes(self, sites: Ints, dual: Floats) -> Floats:
-        """The bounds, laid out as in `bound_moves`; infinite for illegal moves."""
-        data, m = self.data, len(self.capacity)
-        change = np.empty((len(sites) + 1, m + 1))
-        dearest = bound_moves(self.by_site, self.demand, self.capacity, sites, dual, data.gamma, change)
-        fixed, capacity = np.append(data.fixed_cost, 0), np.append(self.capacity, 0)
-        closed = np.append(sites, m)
-        change += fixed - fixed[closed, None]
-        uncovered = self.demand.sum() - capacity[sites].sum() + capacity[closed, None] - capacity
-        change += np.maximum(uncovered, 0) * (data.gamma - dearest[:, None])  # all duals can rise this far
+        """change[a, l] is for closing sites[a] and opening l; infinite if that is illegal.
+
+        The last row closes nothing and the last column opens nothing. `dual` is periods by open sites.
+        """
+        data = self.data
+        fixed = np.append(data.fixed_cost, 0)
+        change = fixed - fixed[np.append(sites, data.site_count), None]
+        bound_moves(self.by_site, self.periods, self.sample.weights(sites), sites, dual, data.gamma, change)
         change[:, sites] = change[:, np.flatnonzero(~data.may_open)] = change[-1, -1] = np.inf
         change[np.flatnonzero(data.must_open[sites])] = np.inf
         if len(sites) >= data.max_open:
@@ -43,66 +56,109 @@ class DualSiteMoves(Part):
         return change
 
 
+class Paying(NamedTuple):
+    """What customers pay in one period, and what that means for each open site. The last is for closing none."""
+
+    best: Floats
+    second: Floats
+    home: Ints
+    closing: Floats  # the least that closing the site adds
+    dearest: Floats  # the most that any customer would pay then
+
+
 @kernel
 def bound_moves(
-    by_site: Floats, demand: Floats, capacity: Floats, sites: Ints, dual: Floats, gamma: float, change: Floats
-) -> Floats:
-    """Fill change[a, l], a lower bound on the change in variable cost if sites[a] closes and l opens.
-
-    The last row closes nothing and the last column opens nothing. `by_site` is c, sites by customers.
-    Returns, for each row, the most that any customer would pay.
-    """
+    by_site: Floats, periods: Periods, weight: Floats, sites: Ints, dual: Floats, gamma: float, change: Floats
+) -> None:
+    """Add to `change` a lower bound on each move's change in mean variable cost. `by_site` is c, sites by customers."""
     (m, n), k = by_site.shape, len(sites)
-    best, second, home = np.empty(n), np.empty(n), np.empty(n, np.int64)
-    for i in range(n):
+    paying = Paying(np.empty(n), np.empty(n), np.empty(n, np.int64), np.empty(k + 1), np.empty(k + 1))
+    histogram, affected, lacking = np.empty((k + 1, BINS, 2)), np.empty(k + 1, np.int64), np.empty(k + 1)
+    for s in range(len(weight)):
+        demand, capacity, factor = periods.demand[s], periods.capacity[s], periods.factor[s]
+        _find_payments(by_site, demand, capacity, factor, sites, dual[s], gamma, paying)
+        _find_lacking(demand, capacity, sites, lacking)
+        for site in range(m + 1):
+            room = capacity[site] if site < m else 0.0
+            width = alone = 0.0
+            if room > 0:
+                width = _tally(by_site[site], factor[site], demand, paying, histogram, affected)
+                alone = _knapsack(histogram[k], histogram[k], 0.0, width, room)
+            for a in range(k + 1):
+                gain = _knapsack(histogram[k], histogram[a], 1.0, width, room) if room > 0 and affected[a] else alone
+                uncovered = max(lacking[a] - room, 0.0) * (gamma - paying.dearest[a])  # all duals can rise this far
+                change[a, site] += weight[s] * (paying.closing[a] - gain + uncovered)
+
+
+@step
+def _find_payments(
+    by_site: Floats,
+    demand: Floats,
+    capacity: Floats,
+    factor: Floats,
+    sites: Ints,
+    dual: Floats,
+    gamma: float,
+    paying: Paying,
+) -> None:
+    best, second, home, closing, dearest = paying
+    k = len(sites)
+    for i in range(len(demand)):
         best[i], second[i], home[i] = gamma, gamma, k
+    for a in range(k + 1):
+        closing[a] = dearest[a] = 0.0
     for a in range(k):
-        for i in range(n):
-            paid = by_site[sites[a], i] + dual[a]
+        j = sites[a]
+        for i in range(len(demand) if capacity[j] > 0 else 0):
+            paid = by_site[j, i] * factor[j] + dual[a]
             if paid < best[i]:
                 best[i], second[i], home[i] = paid, best[i], a
             elif paid < second[i]:
                 second[i] = paid
-    closing, dearest = np.zeros(k + 1), np.zeros(k + 1)
-    for i in range(n):
+    for i in range(len(demand)):
         closing[home[i]] += demand[i] * (second[i] - best[i])
         dearest[home[i]] = max(dearest[home[i]], second[i])
         dearest[k] = max(dearest[k], best[i])
     for a in range(k):
         closing[a] += dual[a] * capacity[sites[a]]
         dearest[a] = max(dearest[a], dearest[k])
-    histogram, affected = np.empty((k + 1, BINS, 2)), np.empty(k + 1, np.int64)
-    for site in range(m):
-        width = _tally(by_site[site], demand, best, second, home, histogram, affected)
-        alone = _knapsack(histogram[k], histogram[k], 0.0, width, capacity[site])
-        for a in range(k + 1):
-            gain = _knapsack(histogram[k], histogram[a], 1.0, width, capacity[site]) if affected[a] else alone
-            change[a, site], change[a, m] = closing[a] - gain, closing[a]
-    return dearest
 
 
 @step
-def _tally(
-    cost: Floats, demand: Floats, best: Floats, second: Floats, home: Ints, histogram: Floats, affected: Ints
-) -> float:
+def _find_lacking(demand: Floats, capacity: Floats, sites: Ints, lacking: Floats) -> None:
+    """Demand less capacity, once each open site is closed."""
+    k, short = len(sites), 0.0
+    for i in range(len(demand)):
+        short += demand[i]
+    for j in sites:
+        short -= capacity[j]
+    for a in range(k):
+        lacking[a] = short + capacity[sites[a]]
+    lacking[k] = short
+
+
+@step
+def _tally(cost: Floats, factor: float, demand: Floats, paying: Paying, histogram: Floats, affected: Ints) -> float:
     """Bin units and profit: in the last layer as things are, in layer a the correction if a closes."""
+    best, second, home = paying.best, paying.second, paying.home
     k, top = len(affected) - 1, 1e-300
     for i in range(len(cost)):
-        top = max(top, second[i] - cost[i])
+        top = max(top, second[i] - cost[i] * factor)
     width = top / BINS
     for a in range(k + 1):
         affected[a] = 0
     _clear(histogram[k])
     for i in range(len(cost)):
-        if second[i] > cost[i]:
+        lane = cost[i] * factor
+        if second[i] > lane:
             a = home[i]
-            _add(histogram[k], best[i] - cost[i], demand[i], width)
+            _add(histogram[k], best[i] - lane, demand[i], width)
             if a < k:
                 if not affected[a]:
                     affected[a] = 1
                     _clear(histogram[a])
-                _add(histogram[a], best[i] - cost[i], -demand[i], width)
-                _add(histogram[a], second[i] - cost[i], demand[i], width)
+                _add(histogram[a], best[i] - lane, -demand[i], width)
+                _add(histogram[a], second[i] - lane, demand[i], width)
     return width
 
 

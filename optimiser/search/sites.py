@@ -1,7 +1,7 @@
-"""Search over open sets at mean demand with every lane regular, a lower bound on expected cost (Jensen)."""
+"""Search over open sets with every lane regular, on a few weighted periods."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,12 @@ from twin.runtime.stopping import Clock
 from twin.runtime.threads import in_threads
 
 TRIALS = 60  # neighbours solved before a set counts as a local optimum
-LARGE, GROUP = 30_000, 4  # lanes of an open set above which neighbours are solved in groups, and how many
+LARGE, GROUP = (
+    30_000,
+    4,
+)  # lanes of an open set, times periods, above which neighbours are solved in groups, and how many
 TOLERANCE = 1e-9
+REWEIGHTED = 1e-3  # share of cost by which a move's bound may be off where weights depend on the open set
 SWAPS_EACH = 3  # among the neighbours of a set, for each opening and closing
 MOST_CLOSED = 4  # by one perturbation
 NEARNESS = 3.0  # added to a site's rank by cost, so that the nearest few are about equally likely to be perturbed
@@ -24,10 +28,11 @@ SPREADS = (0.5, 2.0)  # powers of the noise on that rank: a local perturbation, 
 
 @dataclass(eq=False)
 class OpenSet:
-    """Open sites with their deterministic cost and capacity duals."""
+    """Open sites with their cost on the search's periods, and the duals of each period and of a typical one."""
 
     sites: Ints
     bound: float
+    duals: Floats
     dual: Floats
     improved: "OpenSet | None" = None  # the next step downhill; itself at a local optimum
 
@@ -39,14 +44,18 @@ class OpenSet:
 class SiteSearch:
     """Construction, open/close/swap descent and perturbation, with every open set solved only once."""
 
-    def __init__(self, parts: Parts, demand: Floats, rng: np.random.Generator, clock: Clock) -> None:
-        self.parts, self.data, self.demand, self.rng, self.clock = parts, parts.data, demand, rng, clock
-        self.mean = Sample(demand[None])
-        self.mover = parts.site_moves(parts.data, demand)
-        self.capacity, self.by_site = self.mover.capacity, self.mover.by_site
+    def __init__(self, parts: Parts, sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
+        self.parts, self.data, self.sample, self.rng, self.clock = parts, parts.data, sample, rng, clock
+        self.demand = np.average(sample.demand, axis=0, weights=sample.weight)
+        self.typical = int(np.abs(sample.demand.sum(axis=1) - self.demand.sum()).argmin())
+        self.mover = parts.site_moves(parts.data, sample)
+        self.capacity, self.by_site = np.minimum(self.data.capacity, 2 * self.demand.sum()), self.mover.by_site
         self.known: dict[bytes, OpenSet] = {}
         m = len(self.capacity)
         self.shortfall = np.zeros((m + 1, m + 1))  # by how much each move last missed its bound
+
+    def with_demand(self, factor: float) -> "SiteSearch":
+        return SiteSearch(self.parts, replace(self.sample, demand=self.sample.demand * factor), self.rng, self.clock)
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
         """The record of an open set, warm-started from a neighbour's duals."""
@@ -62,8 +71,12 @@ class SiteSearch:
     def _solve_new(self, sites: Ints, near: OpenSet | None) -> OpenSet:
         network, recourse = self.data.open(sites), self.parts.recourse
         start = recourse.starting_duals(network, self.demand) if near is None else self._warm_duals(sites, near)
-        outcome = recourse.solve(network, self.mean, start)
-        return OpenSet(sites, network.fixed_cost + float(outcome.cost[0]), outcome.dual[0])
+        outcomes = recourse.solve(network, self.sample, start)
+        cost = network.fixed_cost + float(self.sample.weights(sites) @ outcomes.cost)
+        typical = (
+            recourse.starting_duals(network, self.demand) if self.data.risky_sites else outcomes.dual[self.typical]
+        )
+        return OpenSet(sites, cost, outcomes.dual, typical)
 
     def _warm_duals(self, sites: Ints, near: OpenSet) -> Floats:
         """The neighbour's duals. On a large network, a new site gets the dual at which it would just fill."""
@@ -82,7 +95,7 @@ class SiteSearch:
         return dual
 
     def _is_large(self, sites: Ints) -> bool:
-        return len(sites) * len(self.demand) > LARGE
+        return len(sites) * self.sample.demand.size > LARGE
 
     def construct(self) -> OpenSet:
         """Open random sites until capacity covers mean demand."""
@@ -100,7 +113,7 @@ class SiteSearch:
         return np.flatnonzero(opened)
 
     def moves(self, current: OpenSet) -> Floats:
-        return self.mover.changes(current.sites, current.dual)
+        return self.mover.changes(current.sites, current.duals)
 
     def _apply(self, current: OpenSet, moves: list[tuple[int, int]]) -> Iterator[OpenSet]:
         """The neighbours at (row, column) pairs of `moves`, solved a few at a time where threads pay."""
@@ -117,7 +130,8 @@ class SiteSearch:
     def _step(self, current: OpenSet) -> OpenSet:
         """The first better neighbour, or `current`. A move's promise is discounted by its last shortfall."""
         change = self.moves(current)
-        rows, columns = np.nonzero(change < -TOLERANCE * current.bound)
+        doubt = REWEIGHTED if self.sample.reweighting else -TOLERANCE
+        rows, columns = np.nonzero(change < doubt * current.bound)
         closed, promise = np.append(current.sites, len(self.capacity))[rows], change[rows, columns]
         order = np.argsort(promise + self.shortfall[closed, columns], kind="stable")[:TRIALS]
         moves = list(zip(rows[order].tolist(), columns[order].tolist(), strict=True))

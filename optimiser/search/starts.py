@@ -7,6 +7,7 @@ from optimiser.search.compilation import compile_kernels
 from optimiser.search.grouping import Grouping
 from optimiser.search.judge import Brief
 from optimiser.search.monitor import Monitor, Observer, Progress
+from optimiser.search.packing import Packer
 from optimiser.search.paper import PaperSimILS
 from optimiser.search.regular import RegularSearch
 from optimiser.search.simils import SimILS
@@ -58,7 +59,7 @@ def _numbered(shared: tuple[Brief, float], number: int) -> Found:
     """Start `number` of several, with a seed and a clock of its own."""
     brief, seconds = shared
     seed = int(stream(brief.search.seed, "start", number).integers(2**31)) if number else brief.search.seed
-    compile_kernels(brief.parts.recourse)
+    compile_kernels(brief.parts.recourse, brief.parts.data)
     with keeping_best():
         return run_start(replace(brief, search=brief.search.changed(seed=seed)), Clock(seconds))
 
@@ -69,13 +70,19 @@ def run_start(
     """A large network's open sets are searched with its customers grouped; regular sets follow."""
     data = brief.parts.data
     on_groups = brief.search.variant == "dctwin" and brief.goal.plain and brief.evaluator.exact_recourse
-    if not on_groups or (grouped := Grouping.of(data)) is None:
+    if not on_groups or (grouped := Grouping.of(data, brief.rng("grouping"))) is None:
         return _search(brief, clock, observer, checkpoint)
     found = _search(brief.relaxed_to(grouped), clock.until(GROUPED_SHARE), observer, checkpoint)
 
     def assign(real: Brief, sites: Ints, trials: int) -> Plan:
-        regular = RegularSearch(real.parts, real.goal, sites, real.sample(ASSIGNMENT_PERIODS, "assignment"), clock)
-        return Plan(sites, regular.descend(regular.choose(), trials).regular)
+        sample = real.sample(ASSIGNMENT_PERIODS, "assignment")
+        regular = RegularSearch(real.parts, real.goal, sites, sample, clock)
+        states = [regular.choose()]
+        if Packer.supports(data) and len(sites) > 1:
+            packer, first = Packer(real.parts.data, sample, real.rng("packing")), Plan(sites, states[0].regular)
+            duals = real.parts.recourse.starting_duals(data.open(sites), data.demand.mean)
+            states.append(regular.state(packer.pack(sites, duals, first).regular))
+        return Plan(sites, regular.descend(min(states, key=lambda state: state.score), trials).regular)
 
     with phase("Assigning customers"):
         baseline = assign(brief.relaxed_to(data.at_mean_demand()), found.baseline.sites, BASELINE_TRIALS)
@@ -97,7 +104,7 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
     monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))
     if search.variant == "dctwin" and data.certain and exact_recourse:
         with monitor.showing():
-            plans = SimILS(brief, monitor).run(resumed, polish=True)
+            plans = SimILS(brief, monitor, resumed).run(polish=True)
         return Found(plans[0], plans, monitor.history, monitor.iteration, monitor.ended)
     opening, earlier = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
     if earlier and resumed:
@@ -105,10 +112,10 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
     else:
         at_mean = brief.relaxed_to(data.at_mean_demand())
         with opening.showing():
-            baseline = SimILS(at_mean, opening).run(earlier, polish=data.max_regular == 1)[0]
+            baseline = SimILS(at_mean, opening, earlier).run()[0]
     with monitor.showing():
         if search.variant == "paper":
             plans = [*PaperSimILS(brief, monitor).run(), *resumed]
         else:
-            plans = SimILS(brief, monitor).run([*resumed, baseline])
+            plans = SimILS(brief, monitor, [*resumed, baseline]).run()
     return Found(baseline, plans, monitor.history, monitor.iteration, monitor.ended)

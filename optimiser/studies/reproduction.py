@@ -16,7 +16,7 @@ from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.model.settings import DEFAULT_KAPPA
 from scenarios.uncertainty.sampling import draw
-from twin.recourse.assessment import assess
+from twin.recourse.assessing import assess
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.runtime.executors import Executor, run_tasks
 

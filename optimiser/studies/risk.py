@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from optimiser.params import Goal, Search
 from optimiser.search.pacing import Schedule
 from optimiser.solve import GRACE, Result, solve
-from twin.recourse.assessment import Assessment, assess, default_samples
+from twin.recourse.assessing import assess, default_samples
+from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
 from twin.recourse.statistics import Estimate
 from twin.runtime.stopping import Clock, keeping_best

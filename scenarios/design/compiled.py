@@ -11,7 +11,9 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import InputError
 from scenarios.uncertainty.demand import DemandModel, Fixed
+from scenarios.uncertainty.sampler import Sampler
 from scenarios.uncertainty.sampling import Sample
+from scenarios.uncertainty.sites import SiteRisks
 
 
 class Feature(StrEnum):
@@ -20,6 +22,11 @@ class Feature(StrEnum):
     UNCERTAIN_DEMAND = "uncertain demand"
     REGULAR_LIMIT = "a limit on regular sites"
     STRICT = "the strict policy"
+    FAILURES = "sites that fail"
+    RANDOM_COSTS = "random lane costs"
+
+
+RANDOMNESS = frozenset({Feature.UNCERTAIN_DEMAND, Feature.FAILURES, Feature.RANDOM_COSTS})
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +47,14 @@ class OpenNetwork:
     fixed_cost: float
 
     def capacity_in(self, sample: Sample) -> Floats:
-        """Each period's capacities, or a single row if they never change."""
-        return self.capacity[None] if sample.capacity is None else sample.capacity.take(self.sites, axis=1)
+        """Each period's capacities, 0 where a site is down; or a single row if they never change."""
+        return sample.capacities(self.capacity, self.sites)
+
+    def in_period(self, sample: Sample, period: int) -> "OpenNetwork":
+        """The network at that period's lane costs."""
+        if sample.cost_factor is None:
+            return self
+        return replace(self, unit_cost=self.unit_cost * np.append(sample.cost_factor[period, self.sites], 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +71,7 @@ class Compiled:
     capacity: Floats
     fixed_cost: Floats
     demand: DemandModel
+    risks: SiteRisks
     gamma: float
     rho: float
     reassigns: bool
@@ -82,15 +96,27 @@ class Compiled:
             Feature.UNCERTAIN_DEMAND: np.any(self.demand.sd),
             Feature.REGULAR_LIMIT: self.max_regular < self.max_open,
             Feature.STRICT: self.strict,
+            Feature.FAILURES: self.risks.failure.any(),
+            Feature.RANDOM_COSTS: self.risks.cost_sd.any(),
         }
         return frozenset(feature for feature, has in present.items() if has)
 
     @property
     def certain(self) -> bool:
-        return Feature.UNCERTAIN_DEMAND not in self.features
+        """Whether every period is the same."""
+        return not self.features & RANDOMNESS
+
+    @property
+    def risky_sites(self) -> bool:
+        return bool(self.features & {Feature.FAILURES, Feature.RANDOM_COSTS})
+
+    @property
+    def sampler(self) -> Sampler:
+        return Sampler(self.demand, self.risks)
 
     def at_mean_demand(self) -> "Compiled":
-        return replace(self, demand=Fixed(self.demand.mean))
+        """The problem as a planner without uncertainty sees it: mean demand and costs, and no failures."""
+        return replace(self, demand=Fixed(self.demand.mean), risks=self.risks.without())
 
     def open(self, sites: Ints, regular: Bools | None = None) -> OpenNetwork:
         """The network with `sites` open. Without `regular`, the relaxation in which every lane is regular."""

@@ -14,6 +14,7 @@ from scenarios.design.compiled import Compiled
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
+from scenarios.uncertainty.sites import SiteRisks
 
 GAMMA_MARKUP = 10
 
@@ -83,6 +84,7 @@ class Problem:
             capacity=self.network.capacity,
             fixed_cost=self.network.fixed_cost,
             demand=self.demand,
+            risks=SiteRisks.of(self.network),
             gamma=float(self.gamma),
             rho=self.settings.rho,
             reassigns=self.reassigns,

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from scenarios.base.errors import InputError
+from scenarios.base.errors import InputError, some
 from scenarios.base.params import Params, given
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
@@ -21,7 +21,8 @@ from scenarios.io.tables.network_reader import Reading
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 
-FORMAT_VERSION = 1
+PAPER_FORMAT, WIDER_FORMAT = 1, 2  # a release that would ignore the wider model's data refuses the second
+_NOT_YET_KNOWN = ("suppliers", "sizes", "price_steps")
 
 
 class _Origin(Params):
@@ -71,7 +72,7 @@ class StoredLayout:
     def problem(self, network: Network | None = None, *, allow_changed: bool = False, **options: Any) -> Problem:
         """The problem with the stored settings, overridden by `options`. The layout is checked against it."""
         network = network or self.network()
-        if self.fingerprint not in (None, network.fingerprint) and not allow_changed:
+        if self.fingerprint is not None and not network.has_fingerprint(self.fingerprint) and not allow_changed:
             raise InputError(
                 self.path,
                 f"the layout is for another network: {network.name} differs from {self.source or 'the original'} "
@@ -101,8 +102,11 @@ def load_layout(path: Path | str) -> StoredLayout:
         raw = None
     if not isinstance(raw, dict):
         raise InputError(path, "this is not a layout", "It needs the keys format_version, open and regular.")
-    if str(version := raw.get("format_version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+    version = str(raw.get("format_version", PAPER_FORMAT)).removesuffix(".0")
+    if version not in (str(PAPER_FORMAT), str(WIDER_FORMAT)):
         raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
+    if version == str(WIDER_FORMAT) and (unknown := [key for key in _NOT_YET_KNOWN if raw.get(key)]):
+        raise InputError(path, f"this release does not know its {some(unknown)}", "Upgrade dctwin.")
     content = _Content.parse(raw, path)
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
     origin, layout = content.network, Layout(content.open, content.regular, content.safety_stock)
@@ -117,7 +121,7 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
     network = problem.network
     content = {
-        "format_version": FORMAT_VERSION,
+        "format_version": WIDER_FORMAT if network.wider_model else PAPER_FORMAT,
         "open": layout.open,
         "network": {
             "source": _portable(network.source, path),

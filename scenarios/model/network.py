@@ -4,7 +4,7 @@ import hashlib
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,16 @@ from scenarios.base.errors import InputError, nearest, some
 MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
 MAX_LANES = 100_000_000
+MAX_COST_SD = 100
+ROUNDING = 0.011  # by which rounded probabilities may miss a total of 1
 
 _AXES = {
-    **dict.fromkeys(("capacity", "fixed_cost"), "one for each site"),
+    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd"), "one for each site"),
     **dict.fromkeys(("demand", "demand_sd"), "one for each customer"),
     **dict.fromkeys(("unit_cost", "distance"), "customers by sites"),
     **dict.fromkeys(("site_points", "customer_points"), "rows of latitude and longitude"),
     "history": "periods by customers",
+    "history_probability": "one for each row of history",
 }
 
 
@@ -39,6 +42,10 @@ class Network:
         distance: length of each lane, shaped like `unit_cost`.
         site_points, customer_points: (latitude, longitude) rows.
         history: observed periods or scenarios, one row each, one column per customer.
+        history_probability: of each of those rows; they are equally likely without it.
+        history_labels, history_order: what each row is called, and the rows from earliest to latest.
+        failure_probability: each site's chance of being down for a whole period.
+        cost_sd: SD of the factor, log-normal with mean 1, on each site's lane costs in a period.
         period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
@@ -57,6 +64,11 @@ class Network:
     site_points: Floats | None = None
     customer_points: Floats | None = None
     history: Floats | None = None
+    history_probability: Floats | None = None
+    history_labels: tuple[str, ...] = ()
+    history_order: tuple[int, ...] = ()
+    failure_probability: Floats | None = None
+    cost_sd: Floats | None = None
     period: str | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     source: str | None = None
@@ -81,6 +93,12 @@ class Network:
             self._adopt("distance", (n, m), infinite=True, missing=True)
         if self.history is not None:
             self._adopt("history", (None, n))
+        if self.history_probability is not None:
+            self._adopt_probabilities()
+        if self.failure_probability is not None:
+            self._adopt("failure_probability", (m,), most=1)
+        if self.cost_sd is not None:
+            self._adopt("cost_sd", (m,), most=MAX_COST_SD)
         for name, count in (("site_points", m), ("customer_points", n)):
             if getattr(self, name) is not None:
                 self._shape(name, (count, 2))
@@ -97,15 +115,47 @@ class Network:
         object.__setattr__(self, name, values)
         return values
 
-    def _adopt(self, name: str, shape: tuple[int | None, ...], infinite: bool = False, missing: bool = False) -> None:
+    def _adopt(
+        self,
+        name: str,
+        shape: tuple[int | None, ...],
+        infinite: bool = False,
+        missing: bool = False,
+        most: float = np.inf,
+    ) -> Floats:
         """Store a field of amounts. `infinite` and `missing` allow infinity and NaN."""
         values = self._shape(name, shape)
-        valid = ~(values < 0) if missing else values >= 0
-        if not infinite:
-            valid &= ~np.isinf(values)
+        valid = (values >= 0) & (values <= most if infinite or most < np.inf else values < np.inf)
+        if missing:
+            valid |= np.isnan(values)
         if not valid.all():
             at = tuple(int(index) for index in np.argwhere(~valid)[0])
-            raise InputError(self.name, f"{name}{list(at)} is {values[at]}", "Use a number of at least 0.")
+            fix = "Use a number of at least 0." if most == np.inf else f"Use a number from 0 to {most:g}."
+            raise InputError(self.name, f"{name}{list(at)} is {values[at]}", fix)
+        return values
+
+    def _adopt_probabilities(self) -> None:
+        if self.history is None:
+            raise InputError(self.name, "history_probability is given without history", "Add the rows it is for.")
+        probability = self._adopt("history_probability", (len(self.history),), most=1)
+        if abs(probability.sum() - 1) > ROUNDING:
+            raise InputError(self.name, f"the probabilities add up to {probability.sum():g}", "Make them add up to 1.")
+        object.__setattr__(self, "history_probability", probability / probability.sum())
+
+    @property
+    def wider_model(self) -> dict[str, Floats]:
+        """The data that go beyond the paper's model, and that the first release would ignore."""
+        names = ("history_probability", "failure_probability", "cost_sd")
+        return {name: values for name in names if (values := getattr(self, name)) is not None and values.any()}
+
+    def has_fingerprint(self, fingerprint: str) -> bool:
+        """The first release ignored probabilities, so where demand came from history it took the plain mean."""
+        if fingerprint == self.fingerprint:
+            return True
+        if self.history is None or self.history_probability is None:
+            return False
+        derived = np.allclose(self.demand, self.history_probability @ self.history)
+        return derived and fingerprint == replace(self, demand=self.history.mean(axis=0)).fingerprint
 
     @cached_property
     def site_index(self) -> dict[str, int]:

@@ -61,9 +61,16 @@ TABLES = {
             "fixed_cost": _names("fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"),
             "handling_cost": _names("handling cost, handling, variable cost, handling cost per unit, unit cost"),
             "status": _names("status"),
+            "failure_probability": _names(
+                "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
+                "p fail, outage probability, disruption probability"
+            ),
+            "cost_sd": _names(
+                "cost sd, cost std, cost std dev, cost stdev, cost standard deviation, cost cv, cost volatility"
+            ),
             **_POINT,
         },
-        gap="no handling cost",
+        gap="0",
     ),
     "customers": TableKind(
         names=_names("customers, customer, demand, demands, clients, stores, markets, demand points"),
@@ -94,6 +101,7 @@ TABLES = {
             "period": _names("period, scenario, date, day, week, month"),
             "customer": _ids(_CUSTOMER),
             "demand": _DEMAND,
+            "probability": _names("probability, prob, scenario probability, likelihood"),
         },
         gap="no demand",
     ),

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.base.registry import Registry
 from scenarios.model.network import Network
@@ -57,6 +58,10 @@ class Marginals:
     def quantile(self, levels: Floats) -> Floats:
         raise NotImplementedError
 
+    def at_scores(self, scores: Floats) -> Floats:
+        """Each customer's demand where its own normal score is as given."""
+        return self.quantile(special.ndtr(scores).clip(1e-300, 1 - 1e-15))
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         levels = latin_hypercube(rng, count, len(self.mean))
         if self.correlation:
@@ -70,8 +75,11 @@ class LogNormal(Marginals):
     """The paper's model: σ² = ln(1 + κ²) and μ = ln d_i − σ²/2."""
 
     def quantile(self, levels: Floats) -> Floats:
+        return self.at_scores(special.ndtri(levels))
+
+    def at_scores(self, scores: Floats) -> Floats:
         variance = np.log1p(self.squared_cv)
-        return self.mean * np.exp(np.sqrt(variance) * special.ndtri(levels) - variance / 2)
+        return self.mean * np.exp(np.sqrt(variance) * scores - variance / 2)
 
 
 @demand_models.register("gamma")
@@ -136,31 +144,57 @@ class Bernoulli(Marginals):
         return np.where(levels > 1 - probability, self.mean / probability, 0.0)
 
 
-@demand_models.register("scenarios")
-@demand_models.register("bootstrap")
-class Resampled:
-    """Whole rows of the network's history or scenario table, so that peaks and correlation survive."""
+@dataclass(frozen=True, eq=False)
+class Finite:
+    """Whole periods, each with its probability, so that peaks and correlation survive."""
 
-    def __init__(self, network: Network, settings: Settings) -> None:
-        if network.history is None:
-            raise InputError(
-                network.name,
-                f"{settings.demand} demand needs a history or scenarios table",
-                "Add one (`dctwin fit` writes it), or choose another --demand.",
-            )
-        if settings.kappa is not None or settings.correlation:
-            raise InputError(
-                network.name,
-                f"{settings.demand} demand takes its spread and correlation from its table",
-                "Drop --kappa and --correlation, or add --demand lognormal.",
-            )
-        self.rows = network.history
-        self.mean = self.rows.mean(axis=0)
-        self.sd = self.rows.std(axis=0)
+    rows: Floats
+    probability: Floats
+
+    @classmethod
+    def of(cls, rows: Floats, weight: Floats | None = None) -> "Finite":
+        """Rows that cannot happen are dropped."""
+        if weight is None:
+            return cls(rows, np.full(len(rows), 1 / len(rows)))
+        return cls(rows[weight > 0], weight[weight > 0] / weight.sum())
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.rows[0] + self.probability @ (self.rows - self.rows[0])
+
+    @cached_property
+    def sd(self) -> Floats:
+        return np.sqrt(self.probability @ (self.rows - self.mean) ** 2)
+
+    @cached_property
+    def by_total(self) -> Ints:
+        return np.argsort(self.rows.sum(axis=1), kind="stable")
+
+    def row_at(self, levels: Floats) -> Ints:
+        """The rows at these quantiles of total demand."""
+        at = np.searchsorted(self.probability[self.by_total].cumsum(), levels, side="right")
+        return self.by_total[at.clip(max=len(self.rows) - 1)]
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        by_total = np.argsort(self.rows.sum(axis=1), kind="stable")
-        return self.rows[by_total[(latin_hypercube(rng, count, 1)[:, 0] * len(self.rows)).astype(int)]]
+        return self.rows[self.row_at(latin_hypercube(rng, count, 1)[:, 0])]
+
+
+@demand_models.register("scenarios")
+@demand_models.register("bootstrap")
+def from_history(network: Network, settings: Settings) -> Finite:
+    if network.history is None:
+        raise InputError(
+            network.name,
+            f"{settings.demand} demand needs a history or scenarios table",
+            "Add one (`dctwin fit` writes it), or choose another --demand.",
+        )
+    if settings.kappa is not None or settings.correlation:
+        raise InputError(
+            network.name,
+            f"{settings.demand} demand takes its spread and correlation from its table",
+            "Drop --kappa and --correlation, or add --demand lognormal.",
+        )
+    return Finite.of(network.history, network.history_probability)
 
 
 @dataclass(frozen=True)
@@ -175,3 +209,10 @@ class Fixed:
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return np.tile(self.mean, (count, 1))
+
+
+def as_finite(model: DemandModel) -> Finite | None:
+    """The model's periods, if they can be listed: a table's, or the one of certain demand."""
+    if isinstance(model, Finite):
+        return model
+    return None if np.any(model.sd) else Finite.of(model.mean[None])

@@ -1,8 +1,8 @@
 """Named random streams and the samples drawn from them."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -20,25 +20,57 @@ def stream(seed: int, *labels: object) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest[:16], "little"))
 
 
+class Reweighting(Protocol):
+    def __call__(self, weight: Floats, sites: Ints) -> Floats:
+        """The periods' weights for a layout with `sites` open."""
+
+
 @dataclass(frozen=True)
 class Sample:
-    """Periods to evaluate a layout on.
+    """Periods to evaluate a layout on. Arrays that are None are all ones, or the network's own.
 
     Attributes:
         demand: periods by customers.
         capacity: periods by sites, when it differs from the network's.
         seed: for any further randomness an evaluator adds, so that layouts meet the same luck.
+        availability: periods by sites: 0 where a site is down, and in a bound's sample its chance of being up.
+        cost_factor: periods by sites: what each site's lane costs are multiplied by.
+        weight: each period's probability, where they differ. Read it through `weights`.
+        reweighting: corrects the weights where failures were drawn more often than they happen.
+        exhaustive: whether these are all the periods that can happen, so that there is no sampling error.
     """
 
     demand: Floats
     capacity: Floats | None = None
     seed: int = 0
+    availability: Floats | None = None
+    cost_factor: Floats | None = None
+    weight: Floats | None = None
+    reweighting: Reweighting | None = None
+    exhaustive: bool = False
 
     def __len__(self) -> int:
         return len(self.demand)
 
     def take(self, rows: Ints | slice) -> "Sample":
-        return Sample(self.demand[rows], None if self.capacity is None else self.capacity[rows], self.seed)
+        """Some of the periods, without their weights."""
+        capacity, availability, cost_factor = (
+            None if values is None else values[rows] for values in (self.capacity, self.availability, self.cost_factor)
+        )
+        return Sample(self.demand[rows], capacity, self.seed, availability, cost_factor)
+
+    def capacities(self, usual: Floats, sites: Ints) -> Floats:
+        """Of `sites`, whose own are `usual`: a row for each period, or a single one if they never change."""
+        capacity = usual[None] if self.capacity is None else self.capacity.take(sites, axis=1)
+        if self.availability is None:
+            return capacity
+        up = self.availability.take(sites, axis=1)
+        return np.where(up > 0, capacity, 0.0) * up
+
+    def weights(self, sites: Ints) -> Floats:
+        """What each period counts for in the expected cost of a layout with `sites` open."""
+        weight = np.full(len(self), 1 / len(self)) if self.weight is None else self.weight
+        return weight if self.reweighting is None else self.reweighting(weight, sites)
 
 
 def draw(model: DemandModel, count: int, seed: int, *labels: object) -> Sample:
@@ -54,26 +86,6 @@ def draw(model: DemandModel, count: int, seed: int, *labels: object) -> Sample:
 
 
 @dataclass(frozen=True)
-class Batches:
-    """Independent, equal samples that are small enough to stream."""
-
-    model: DemandModel
-    size: int
-    count: int
-    seed: int
-    label: str
-
-    def __iter__(self) -> Iterator[Sample]:
-        return (draw(self.model, self.size, self.seed, self.label, batch) for batch in range(self.count))
-
-
-def batches(model: DemandModel, count: int, seed: int, label: str, multiple: int = 1) -> Batches:
-    """At least `count` periods, in batches whose size is a multiple of `multiple`."""
-    size = max(1, min(count // MIN_BATCHES, BLOCK_VALUES // len(model.mean)) // multiple) * multiple
-    return Batches(model, size, max(2, -(-count // size)), seed, label)
-
-
-@dataclass(frozen=True)
 class SampleSize:
     """A number of periods that shrinks as customers grow, so that a sample holds about `values` demands."""
 
@@ -83,3 +95,9 @@ class SampleSize:
 
     def periods(self, customers: int) -> int:
         return min(max(self.values // customers, self.least), self.most)
+
+
+def batch_plan(count: int, customers: int, multiple: int = 1) -> tuple[int, int]:
+    """The size and number of equal batches, small enough to stream, that hold at least `count` periods."""
+    size = max(1, min(count // MIN_BATCHES, BLOCK_VALUES // customers) // multiple) * multiple
+    return size, max(2, -(-count // size))

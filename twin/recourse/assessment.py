@@ -1,90 +1,128 @@
-"""Assessing a layout on fresh samples."""
+"""What a layout costs, and how sure that is."""
 
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.progress import phase
-from scenarios.design.layout import Layout, Plan
+from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
-from scenarios.uncertainty.sampling import MIN_BATCHES, batches
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator
+from twin.recourse.evidence import Evidence
 from twin.recourse.outcomes import Outcomes
-from twin.recourse.statistics import Estimate, cvar, share
-from twin.runtime.stopping import Clock
-
-MOST_PERIODS, LEAST_PERIODS = 10_000, 200  # by default
-DEFAULT_WORK = 10_000_000  # periods times customers on the flow kernel
+from twin.recourse.statistics import Estimate, cvar, quantile, share
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What a layout costs per period. Intervals come from `batches` independent, equal batches."""
+    """What a layout costs per period.
+
+    Attributes:
+        outcomes: of the plain periods, in `batches` independent, equal batches. If `exact`, of every case instead.
+        weighed: the outcomes on which the figures rest, with their weights: the plain ones, and more from the tails.
+    """
 
     problem: Problem
     plan: Plan
     outcomes: Outcomes
     batches: int
+    weighed: tuple[Outcomes, Evidence] | None = None
+
+    @cached_property
+    def _weighed(self) -> tuple[Outcomes, Evidence]:
+        count = len(self.outcomes.cost)
+        return self.weighed or (self.outcomes, Evidence(np.full(count, 1 / count), self.batches))
+
+    @property
+    def _all(self) -> Outcomes:
+        return self._weighed[0]
+
+    @property
+    def _evidence(self) -> Evidence:
+        return self._weighed[1]
+
+    @property
+    def exact(self) -> bool:
+        """Whether every case was evaluated, so that the figures have no sampling error."""
+        return self._evidence.exact
 
     @property
     def costs(self) -> Floats:
-        """Total cost of each sampled period."""
+        """Total cost of each period of `outcomes`."""
         return self.plan.fixed_cost(self.problem.network) + self.outcomes.cost
 
-    def estimate(self, per_period: Floats) -> Estimate:
-        return Estimate.of(per_period.reshape(self.batches, -1).mean(axis=1))
-
     @property
+    def probabilities(self) -> Floats:
+        """Of each of `costs`. They differ only if `exact`."""
+        return self._evidence.weight if self.exact else np.full(len(self.costs), 1 / len(self.costs))
+
+    def estimate(self, per_period: Floats) -> Estimate:
+        """Of any measure of the periods of `outcomes`."""
+        return Evidence(self.probabilities, 0 if self.exact else self.batches).estimate(per_period)
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return self.plan.fixed_cost(self.problem.network) + self._all.cost
+
+    @cached_property
     def cost(self) -> Estimate:
-        return self.estimate(self.costs)
+        return self._evidence.estimate(self._totals)
 
     @property
     def sd(self) -> float:
-        return float((self.costs - self.costs[0]).std(ddof=1))
+        return float(np.sqrt(self._evidence.mean((self._totals - self.cost.mean) ** 2)))
 
     def quantile(self, level: float) -> float:
-        return float(np.quantile(self.costs, level))
+        return quantile(self._totals, level, self._evidence.weight)
 
     def cvar(self, level: float = 0.95) -> float:
-        return cvar(self.costs, level)
+        return cvar(self._totals, level, self._evidence.weight)
 
     def saving_over(self, other: "Assessment") -> Estimate:
-        """Paired with `other`, which must have been made on the same samples."""
-        return self.estimate(other.costs - self.costs)
+        """Paired with `other`, which must have been made on the same samples unless one of the two is exact."""
+        saving = other.cost.mean - self.cost.mean
+        if self.exact or other.exact:
+            return Estimate(saving, self.cost.half_width + other.cost.half_width)
+        mine, theirs = (one._evidence.influence(one._totals) for one in (self, other))
+        return Estimate(saving, self._evidence.half_width(theirs - mine))
 
     @property
     def components(self) -> dict[str, float]:
         """Mean cost by component. Under the twin, `regular` includes any holding and backorder cost."""
-        overflow = float(self.outcomes.overflow_cost.mean())
-        outsourced = float(self.outcomes.outsourced_cost.mean())
+        total, overflow, outsourced = (
+            float(self._evidence.mean(cost))
+            for cost in (self._all.cost, self._all.overflow_cost, self._all.outsourced_cost)
+        )
         return {
             "fixed": self.plan.fixed_cost(self.problem.network),
-            "regular": float(self.outcomes.cost.mean()) - overflow - outsourced,
+            "regular": total - overflow - outsourced,
             "non_regular": overflow,
             "outsourced": outsourced,
         }
 
     @property
+    def shipped(self) -> Floats:
+        """Mean units from each open site."""
+        return np.asarray(self._evidence.mean(self._all.load))
+
+    @property
     def shares(self) -> dict[str, float]:
         """Share of units by channel."""
-        total, overflow = self.outcomes.demand.sum(), self.outcomes.overflow_units.sum()
+        total, overflow = self._evidence.mean(self._all.demand), self._evidence.mean(self._all.overflow_units)
         return {
-            "regular": share(self.outcomes.load.sum() - overflow, total),
+            "regular": share(self.shipped.sum() - overflow, total),
             "non_regular": share(overflow, total),
-            "outsourced": share(self.outcomes.outsourced_units.sum(), total),
+            "outsourced": share(self._evidence.mean(self._all.outsourced_units), total),
         }
 
     @property
     def periods_outsourcing(self) -> Estimate:
-        return self.estimate((self.outcomes.outsourced_units > 0).astype(float))
+        return self._evidence.estimate((self._all.outsourced_units > 0).astype(float))
 
     @property
     def customers_diverted(self) -> Estimate:
         """Share of customers served, at least in part, outside their regular sites in a period."""
-        return self.estimate(self.outcomes.diverted / len(self.problem.network.customers))
+        return self._evidence.estimate(self._all.diverted / len(self.problem.network.customers))
 
     @property
     def capacity(self) -> Floats:
@@ -92,51 +130,10 @@ class Assessment:
 
     @property
     def utilisation(self) -> dict[str, float]:
-        rows = zip(
-            self.plan.site_ids(self.problem.network), self.outcomes.load.mean(axis=0), self.capacity, strict=True
-        )
+        rows = zip(self.plan.site_ids(self.problem.network), self.shipped, self.capacity, strict=True)
         return {site: share(load, capacity) for site, load, capacity in rows}
 
     @property
     def tightness(self) -> float:
         """Mean demand over open capacity."""
         return share(self.problem.demand.mean.sum(), self.capacity.sum())
-
-
-def evaluate(
-    problem: Problem, layout: Layout, *, samples: int | None = None, seed: int = 0, evaluator: Evaluator | None = None
-) -> Assessment:
-    """Assess a layout on samples that no search uses: 10,000 unless the network or evaluator is slow."""
-    evaluator = evaluator or RecourseEvaluator(problem.compiled)
-    return assess(problem, [Plan.of(problem, layout)], evaluator, samples, seed)[0]
-
-
-def assess(
-    problem: Problem,
-    plans: Sequence[Plan],
-    evaluator: Evaluator,
-    samples: int | None,
-    seed: int,
-    clock: Clock | None = None,
-) -> list[Assessment]:
-    """Assess several plans on the same streamed batches. After two, one that `clock` has no time for ends them."""
-    parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
-    wanted = batches(
-        problem.demand, samples or default_samples(problem, evaluator), seed, "assessment", evaluator.horizon
-    )
-    began = time.perf_counter()
-    with phase("Estimating the cost, periods", wanted.count * wanted.size) as estimating:
-        for finished, batch in enumerate(wanted, 1):
-            for plan, done in parts.items():
-                done.append(evaluator.evaluate(plan, batch))
-            estimating.advance(len(batch))
-            if clock and finished >= 2 and clock.remaining < (time.perf_counter() - began) / finished:
-                break
-    return [Assessment(problem, plan, Outcomes.joined(parts[plan]), finished) for plan in plans]
-
-
-def default_samples(problem: Problem, evaluator: Evaluator) -> int:
-    if problem.certain and evaluator.exact_recourse:
-        return 2
-    most = MOST_PERIODS if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
-    return min(most, max(LEAST_PERIODS, DEFAULT_WORK // (len(problem.network.customers) * evaluator.slowdown)))

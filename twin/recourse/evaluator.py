@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError
 from scenarios.design.compiled import Compiled, first_supporting
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
@@ -22,6 +23,8 @@ class Evaluator(Protocol):
         slowdown: roughly how many times slower than the flow kernel; sample sizes shrink with it.
         horizon: periods that belong together; sample sizes are multiples of it.
         exact_recourse: whether it solves the recourse model, whose bounds then hold for it.
+
+    One that reads a sample's `availability` and `cost_factor` says so with `reads_site_states = True`.
     """
 
     slowdown: int
@@ -35,6 +38,12 @@ class Evaluator(Protocol):
         return sample
 
 
+def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
+    if data.risky_sites and not getattr(evaluator, "reads_site_states", False):
+        cause = f"{type(evaluator).__name__} would ignore the sites' failures and random costs"
+        raise InputError("options", cause, "Have it read `availability` and `cost_factor`, and set reads_site_states.")
+
+
 def fastest_recourse(data: Compiled) -> Recourse:
     """The fastest registered solver that supports the problem; of equals, the one registered last."""
     latest_first = list(reversed(recourse_solvers.entries.values()))
@@ -44,6 +53,8 @@ def fastest_recourse(data: Compiled) -> Recourse:
 
 class RecourseEvaluator(Evaluator):
     """Exact recourse by one solver, by default the fastest, started from the duals of mean demand."""
+
+    reads_site_states = True
 
     def __init__(self, data: Compiled, recourse: Recourse | None = None) -> None:
         self.data, self.recourse = data, recourse or fastest_recourse(data)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats
-from scenarios.design.compiled import OpenNetwork
+from scenarios.design.compiled import Feature, OpenNetwork
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers
-from twin.recourse.transport import solve_periods
+from twin.recourse.transport import solve_periods, solve_periods_at_own_costs
 from twin.runtime.threads import cores, in_threads
 
 WORK_PER_THREAD = 200_000  # less than this is not worth waking a thread for
@@ -29,6 +29,7 @@ def allocate(
     regular: Bools | None = None,
     flows: Floats | None = None,
     threads: int = 1,
+    cost_factor: Floats | None = None,
 ) -> Outcomes:
     """Least-cost allocation of each row of `demand`, given an `OpenNetwork.unit_cost`.
 
@@ -41,17 +42,14 @@ def allocate(
     outcomes = Outcomes.blank(periods, sites)
 
     def solve(rows: slice) -> None:
-        solve_periods(
-            unit_cost,
-            regular,
-            start_dual,
-            demand[rows],
-            capacity[rows] if len(capacity) > 1 else capacity,
-            outcomes.totals[rows],
-            outcomes.load[rows],
-            outcomes.dual[rows],
-            _NO_FLOWS if flows is None else flows,
-        )
+        supply = capacity[rows] if len(capacity) > 1 else capacity
+        results = outcomes.totals[rows], outcomes.load[rows], outcomes.dual[rows], _NO_FLOWS if flows is None else flows
+        if cost_factor is None:
+            solve_periods(unit_cost, regular, start_dual, demand[rows], supply, *results)
+        else:
+            solve_periods_at_own_costs(
+                unit_cost, cost_factor[rows], regular, start_dual, demand[rows], supply, *results
+            )
 
     parts = min(threads, periods, periods * (customers + WORK_PER_EDGE * sites**2) // WORK_PER_THREAD)
     if parts < 2 or flows is not None:
@@ -72,6 +70,8 @@ def clearing_duals(unit_cost: Floats, demand: Floats, capacity: Floats) -> Float
 
 @recourse_solvers.register("flow")
 class FlowRecourse(Recourse):
+    handles = Recourse.handles | {Feature.RANDOM_COSTS}
+
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads
 
@@ -80,7 +80,8 @@ class FlowRecourse(Recourse):
     ) -> Outcomes:
         start = np.zeros(len(network.sites)) if start is None else start
         capacity, threads = network.capacity_in(sample), self.threads or cores()
-        return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads)
+        factor = None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1)
+        return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads, factor)
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
         return clearing_duals(network.unit_cost, demand, network.capacity)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import RunError
-from scenarios.design.compiled import OpenNetwork
+from scenarios.design.compiled import Feature, OpenNetwork
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.highs import Programme, checked
 from twin.recourse.outcomes import Outcomes
@@ -31,6 +31,11 @@ class RecourseLP:
         self.programme = Programme(cost / self.money, matrix, (self.lower, self.upper), bounds)
         self.programme.set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
 
+    def change_costs(self, unit_cost: Floats) -> None:
+        cost = unit_cost[self.lanes] / self.money
+        columns = np.arange(len(cost), dtype=np.int32)
+        checked(self.programme.solver.changeColsCost(len(cost), columns, cost), "take a period's costs")
+
     def solve(self, demand: Floats, capacity: Floats) -> float:
         n, solver = len(demand), self.programme.solver
         self.lower[:n] = self.upper[:n] = demand / self.unit
@@ -47,6 +52,7 @@ class RecourseLP:
 class HighsRecourse(Recourse):
     """A general solver: an independent check on the flow kernel."""
 
+    handles = Recourse.handles | {Feature.RANDOM_COSTS}
     slowdown = 16
 
     def solve(
@@ -56,11 +62,14 @@ class HighsRecourse(Recourse):
         outcomes, shipped = Outcomes.blank(len(sample), len(network.sites)), np.zeros_like(network.unit_cost)
         capacities = np.broadcast_to(network.capacity_in(sample), outcomes.load.shape)
         for period, (demand, capacity) in enumerate(zip(sample.demand, capacities, strict=True)):
+            now = network.in_period(sample, period)
+            if now is not network:
+                lp.change_costs(now.unit_cost)
             cost = lp.solve(demand, capacity)
             solution = lp.programme.solver.getSolution()
             shipped[lp.lanes] = np.array(solution.col_value) * lp.unit
             dual = np.maximum(-np.array(solution.row_dual[len(demand) :]), 0) * lp.money
-            outcomes.record(period, network, demand, shipped, dual)
+            outcomes.record(period, now, demand, shipped, dual)
             outcomes.cost[period] = cost
             if flows is not None:
                 flows += shipped

@@ -7,7 +7,6 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import OpenNetwork
-from twin.recourse.statistics import cvar
 
 COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
 TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
@@ -36,6 +35,9 @@ class Outcomes:
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
         return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price")))
 
+    def take(self, rows: Ints | slice) -> "Outcomes":
+        return Outcomes(self.totals[rows], self.load[rows], self.dual[rows])
+
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
         """A copy in which `rows` are replaced by `part`."""
         copy = Outcomes.joined([self])
@@ -53,9 +55,6 @@ class Outcomes:
         totals[OUTSOURCED_UNITS], totals[OUTSOURCED_COST] = outsourced.sum(), spent[:, -1].sum()
         totals[DIVERTED] = np.count_nonzero(overflow.sum(axis=1) + outsourced)
         self.load[period], self.dual[period] = shipped[:, :-1].sum(axis=0), dual
-
-    def cvar(self, level: float) -> float:
-        return cvar(self.cost, level)
 
     @property
     def dual(self) -> Floats:

@@ -14,13 +14,14 @@ from twin.recourse.outcomes import Outcomes
 class Recourse(Part):
     """A solver of the recourse. The search, its moves and its bounds reach the recourse through this alone.
 
-    One solver serves many networks, and from several threads at once, so it should keep no state.
+    One solver serves many networks, and from several threads at once, so it should keep no state. Failures reach it
+    through `network.capacity_in`. One that also reads costs through `network.in_period` can add `RANDOM_COSTS`.
 
     Attributes:
         slowdown: roughly how many times slower than the flow kernel. The fastest that supports a problem is used.
     """
 
-    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT})
+    handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT, Feature.FAILURES})
     slowdown: ClassVar[int] = 1
 
     def solve(
@@ -29,7 +30,7 @@ class Recourse(Part):
         """Each period's least-cost allocation, with optimal capacity duals.
 
         `start` is a guess at those duals, which may be ignored. If `flows` is given, every period's shipments are
-        added to it; it is shaped like the network's `unit_cost`.
+        added to it, whatever the period's weight; it is shaped like the network's `unit_cost`.
         """
         raise NotImplementedError
 

@@ -36,10 +36,22 @@ def margin(independent: Floats, level: float) -> Floats:
     return special.stdtrit(count - 1, level) * (independent - independent[0]).std(axis=0, ddof=1) / np.sqrt(count)
 
 
-def cvar(costs: Floats, level: float) -> float:
+def quantile(values: Floats, level: float, weight: Floats | None = None) -> float:
+    """The least value with at least `level` of the weight at or below it."""
+    order = np.argsort(values)
+    reached = np.arange(1.0, len(values) + 1) if weight is None else weight[order].cumsum()
+    return float(values[order[min(np.searchsorted(reached, level * reached[-1] * (1 - 1e-12)), len(values) - 1)]])
+
+
+def cvar(costs: Floats, level: float, weight: Floats | None = None) -> float:
     """Mean of the dearest 1 − `level` of the periods (Rockafellar and Uryasev's form)."""
-    threshold = np.quantile(costs, level, method="inverted_cdf")
-    return float(threshold + np.maximum(costs - threshold, 0).mean() / (1 - level))
+    threshold = quantile(costs, level, weight)
+    return float(threshold + np.average(np.maximum(costs - threshold, 0), weights=weight) / (1 - level))
+
+
+def standard_error(values: Floats, weight: Floats) -> float:
+    """Of a weighted mean, as if its periods were independent."""
+    return float(np.linalg.norm(weight * (values - weight @ values / weight.sum())))
 
 
 def share(part: float, whole: float) -> float:

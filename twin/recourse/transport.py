@@ -136,6 +136,33 @@ def solve_periods(
 
 
 @kernel
+def solve_periods_at_own_costs(
+    cost: Floats,
+    factor: Floats,
+    regular: Bools,
+    start_dual: Floats,
+    demand: Floats,
+    capacity: Floats,
+    totals: Floats,
+    load: Floats,
+    dual: Floats,
+    flows: Floats,
+) -> None:
+    """`solve_periods` where each period multiplies each site's costs by its own `factor`, so homes are not shared."""
+    n, nodes = cost.shape
+    scaled = np.empty((n, nodes))
+    for s in range(len(demand)):
+        for i in range(n):
+            for j in range(nodes - 1):
+                scaled[i, j] = cost[i, j] * factor[s, j]
+            scaled[i, nodes - 1] = cost[i, nodes - 1]
+        now, row = slice(s, s + 1), min(s, len(capacity) - 1)
+        solve_periods(
+            scaled, regular, start_dual, demand[now], capacity[row : row + 1], totals[now], load[now], dual[now], flows
+        )
+
+
+@kernel
 def _find_homes(cost: Floats, dual: Floats) -> Homes:
     n, nodes = cost.shape
     homes = Homes(

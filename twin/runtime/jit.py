@@ -18,6 +18,14 @@ from scenarios.base.progress import current_watch
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_INLINED = {
+    "forceinline": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
 uncached: list[str] = []  # kernels for which Numba found no folder to write to
 
 
@@ -38,9 +46,12 @@ def kernel(function: F) -> F:
 
 def step(function: F) -> F:
     """A named part of a kernel. It is inlined and cannot allocate, which spares it reference counting."""
-    return numba.njit(
-        forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return numba.njit(**_INLINED)(function)
+
+
+def summing_step(function: F) -> F:
+    """A step whose sums may be added up in any order, which lets them use vector instructions."""
+    return numba.njit(fastmath={"reassoc", "nsz"}, **_INLINED)(function)
 
 
 def _borrowed(names: Mapping[str, Any], seen: set[str]) -> Iterator[bytes]:
@@ -61,7 +72,7 @@ def _borrowed(names: Mapping[str, Any], seen: set[str]) -> Iterator[bytes]:
 def _source_of_steps(value: Any) -> ModuleType | None:
     if is_jitted(value):
         return sys.modules[value.py_func.__module__]
-    if isinstance(value, ModuleType) and vars(value).get("step") is step:
+    if isinstance(value, ModuleType) and any(vars(value).get(f.__name__) is f for f in (step, summing_step)):
         return value
     return None
 

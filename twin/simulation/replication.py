@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import simpy
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError
 from scenarios.base.progress import Phase, phase
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from scenarios.model.network import Network
+from scenarios.uncertainty.events import Effect, Target
 from scenarios.uncertainty.orders import Arrivals, split_demand, unit_gamma
-from scenarios.uncertainty.sampling import draw, stream
+from scenarios.uncertainty.sampling import Sample, draw, stream
 from scenarios.uncertainty.world import World
 from twin.recourse.flow import allocate, clearing_duals
 from twin.simulation.depots import Depots
@@ -68,6 +70,11 @@ class Setup:
         for period in range(self.periods):
             yield draw(self.problem.demand, 1, self.seed, "replay demand", replication, period).demand[0]
 
+    def site_states(self, replication: int) -> Sample:
+        """Each period's failures and cost factors, independent from period to period and the same for every layout."""
+        risks, rng = self.problem.compiled.risks, stream(self.seed, "site states", replication)
+        return risks.independent(self.periods, rng)
+
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
         if self.recorded is not None:
             return iter(self.recorded[: self.periods])
@@ -78,11 +85,20 @@ class Setup:
 class Simulation:
     """One replication. Orders reach the dispatcher as they are placed, and conditions change as they happen."""
 
-    def __init__(self, setup: Setup, replication: int, log: Callable[[Shipment], object] | None = None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        replication: int,
+        log: Callable[[Shipment], object] | None = None,
+        states: Sample | None = None,
+    ) -> None:
+        """`states` holds the sites' failures and cost factors, if they are not to be drawn here."""
         problem, plan, world = setup.problem, setup.plan, setup.world
         self.setup, self.replication, self.log = setup, replication, log
         self.env = simpy.Environment()
         effects = world.effects(problem.network, setup.periods, setup.seed, replication)
+        if problem.compiled.risky_sites:
+            effects += _site_effects(states or setup.site_states(replication), problem.network, plan.sites)
         self.timeline = Timeline(effects, problem.network, plan.sites, setup.periods)
         self.routes = Routes.of(problem.compiled.open(plan.sites, plan.regular).unit_cost)
         self.conditions = self.timeline.at(0)
@@ -209,6 +225,16 @@ class Simulation:
                 delivered,
             )
         )
+
+
+def _site_effects(states: Sample, network: Network, sites: Ints) -> Iterator[Effect]:
+    """Failures and cost factors as effects that last one period each."""
+    kinds: dict[Target, Floats | None] = {"capacity": states.availability, "lane_cost": states.cost_factor}
+    for target, factors in kinds.items():
+        if factors is not None:
+            for period, column in np.argwhere(factors[:, sites] != 1).tolist():
+                site = sites[column]
+                yield Effect(target, period, period + 1, float(factors[period, site]), sites=(network.sites[site],))
 
 
 def _demand_weighted(by_span: list[tuple[Floats, Floats]], demand: Floats) -> Floats:

@@ -39,7 +39,7 @@ _COLUMNS = {
 class TwinEvaluator(Evaluator):
     """Replays each `horizon` rows of a sample as one replication of a world."""
 
-    slowdown, exact_recourse = 128, False
+    slowdown, exact_recourse, reads_site_states = 128, False, True
 
     def __init__(
         self, problem: Problem, world: World | None = None, run: Run | None = None, executor: Executor | None = None
@@ -86,9 +86,9 @@ class TwinEvaluator(Evaluator):
                 for start, end, conditions in timeline.spans(period):
                     demand[row] += (end - start) * conditions.demand * sample.demand[row]
                     share[row] += (end - start) * conditions.capacity
-        return Sample(demand, scaled(network.capacity, share), sample.seed)
+        return replace(sample, demand=demand, capacity=scaled(network.capacity, share))
 
 
 def _replicate(setup: Setup, task: tuple[int, Sample]) -> Ledger:
     replication, sample = task
-    return Simulation(setup, replication).run(setup.arrivals(replication, sample.demand))
+    return Simulation(setup, replication, states=sample).run(setup.arrivals(replication, sample.demand))

@@ -11,9 +11,9 @@ from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.base.progress import phase
 from scenarios.io.options import ReadOptions, Window
-from scenarios.io.orders.dates import read_dates
 from scenarios.io.tables.book import check_mapping
 from scenarios.io.tables.coordinates import check_not_swapped, read_points
+from scenarios.io.tables.dates import read_dates
 from scenarios.io.tables.matrices import Ids
 from scenarios.io.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_csv, read_workbook
 from scenarios.io.tables.table import Table

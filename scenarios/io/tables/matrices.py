@@ -9,7 +9,6 @@ import numpy as np
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, nearest
 from scenarios.io.tables.table import Table
-from scenarios.model.network import check_size
 
 
 class Ids:
@@ -43,7 +42,7 @@ def _first_repeat(keys: Ints) -> int | None:
     return int(repeats[0]) if len(repeats) else None
 
 
-def _long(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: int, missing: float) -> Floats:
+def long_matrix(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: int, missing: float) -> Floats:
     matrix = np.full((len(rows[0].ids), len(columns[0].ids)), missing)
     i, j = rows[0].in_column(table, rows[1]), columns[0].in_column(table, columns[1])
     if (row := _first_repeat(i * matrix.shape[1] + j)) is not None:
@@ -53,9 +52,10 @@ def _long(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: 
     return matrix
 
 
-def _wide_columns(table: Table, *known: Ids) -> list[int]:
+def wide_columns(table: Table, *known: Ids, without: int | None = None) -> list[int]:
     """The label column, which is the first not headed by an id, then the values. Remarks are left out."""
     filled = [c for c, name in enumerate(table.header) if name or any(cell != "" for cell in table.cells(c))]
+    filled = [c for c in filled if c != without]
     others = [c for c in filled if all(ids.get(table.header[c]) is None for ids in known)]
     if not others:
         raise InputError(table.where, "every column is headed by an id", "Put a column that names the rows first.")
@@ -64,7 +64,7 @@ def _wide_columns(table: Table, *known: Ids) -> list[int]:
     return [label, *(c for c in filled if c != label and c not in remarks)]
 
 
-def _wide(table: Table, layout: list[int], rows: Ids, columns: Ids, missing: float) -> Floats:
+def wide_matrix(table: Table, layout: list[int], rows: Ids, columns: Ids, missing: float) -> Floats:
     table.roles, table.matrix = {}, layout
     label, *values = layout
     i = rows.in_column(table, label)
@@ -84,8 +84,8 @@ def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floa
     if {"site", "customer"} <= table.roles.keys():
         roles = [role for role in ("cost", "distance") if role in table.roles]
         pair = (customers, table.roles["customer"]), (sites, table.roles["site"])
-        return {role: _long(table, *pair, table.require(role), np.inf) for role in roles or ["cost"]}, "long"
-    label, *values = layout = _wide_columns(table, sites, customers)
+        return {role: long_matrix(table, *pair, table.require(role), np.inf) for role in roles or ["cost"]}, "long"
+    label, *values = layout = wide_columns(table, sites, customers)
     down, across = table.texts(label), [table.header[column] for column in values]
     lead = sites.count(down) + customers.count(across) - customers.count(down) - sites.count(across)
     if not lead:
@@ -98,19 +98,5 @@ def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floa
         )
     role = "distance" if table.kind == "distances" or table.roles.get("distance") == label else "cost"
     if lead > 0:
-        return {role: _wide(table, layout, sites, customers, np.inf).T}, f"wide, a row of {role}s for each site"
-    return {role: _wide(table, layout, customers, sites, np.inf)}, f"wide, a row of {role}s for each customer"
-
-
-def read_history(table: Table, customers: Ids) -> tuple[Floats, str]:
-    """Demand, periods by customers and zero where none is listed; and the form found."""
-    long = "customer" in table.roles and "period" in table.roles
-    layout = [table.roles["period"]] if long else _wide_columns(table, customers)
-    label = layout[0]
-    periods = Ids("period", list(dict.fromkeys(table.texts(label))))
-    check_size(table.where, 1, -(-len(periods.ids) * len(customers.ids) // 100))
-    if long:
-        return _long(
-            table, (periods, label), (customers, table.roles["customer"]), table.require("demand"), 0.0
-        ), "long"
-    return _wide(table, layout, periods, customers, 0.0), "wide, a row for each period"
+        return {role: wide_matrix(table, layout, sites, customers, np.inf).T}, f"wide, a row of {role}s for each site"
+    return {role: wide_matrix(table, layout, customers, sites, np.inf)}, f"wide, a row of {role}s for each customer"

@@ -13,10 +13,11 @@ from scenarios.base.errors import InputError, nearest, some
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.coordinates import check_not_swapped, read_points
-from scenarios.io.tables.matrices import Ids, read_history, read_lanes
+from scenarios.io.tables.history import read_history
+from scenarios.io.tables.matrices import Ids, read_lanes
 from scenarios.io.tables.table import Table
 from scenarios.model.geography import great_circle_km
-from scenarios.model.network import Network, check_size
+from scenarios.model.network import MAX_COST_SD, Network, check_size
 from scenarios.model.schema import NO_VALUE, STATUSES, TABLES, UNLIMITED, plain
 from scenarios.model.settings import TableSettings
 
@@ -70,7 +71,8 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
 
     history = None
     if found := book.table("history", customer_ids.ids):
-        history, forms["history"] = read_history(found, customer_ids)
+        history = read_history(found, customer_ids)
+        forms["history"] = history.form
         values.setdefault("demand", "bootstrap")
     if "capacity" not in sites.roles:
         notes.append('No capacity column was found, so every site is uncapacitated (see --map "sites.capacity=...").')
@@ -85,13 +87,15 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         fixed_cost=sites.numbers(sites.require("fixed_cost")),
         demand=customers.numbers(customers.require("demand"))
         if history is None or "demand" in customers.roles
-        else history.mean(axis=0),
+        else history.mean,
         demand_sd=customers.numbers(customers.roles["sd"], blank=np.nan) if "sd" in customers.roles else None,
         unit_cost=unit_cost,
         distance=lanes.get("distance"),
         site_points=site_points,
         customer_points=customer_points,
-        history=history,
+        **(history.fields if history else {}),
+        failure_probability=_shares(sites, "failure_probability", 1),
+        cost_sd=_shares(sites, "cost_sd", MAX_COST_SD),
         period=period,
         defaults=values | _statuses(sites, site_ids),
     )
@@ -99,6 +103,10 @@ def read_tables(path: Path, options: ReadOptions) -> Reading:
         if table.gaps:
             notes.append(f"{table.where}: {table.gaps:,} empty or n/a cells were read as {TABLES[table.kind].gap}.")
     return Reading(replace(network, notes=tuple(notes)), book.tables, forms, listed)
+
+
+def _shares(table: Table, role: str, most: float) -> Floats | None:
+    return table.shares(table.roles[role], blank=0.0, most=most) if role in table.roles else None
 
 
 def _capacity(sites: Table) -> Floats:

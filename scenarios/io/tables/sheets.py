@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -20,6 +20,7 @@ from scenarios.io.files import MAX_FILE_BYTES, read_bytes, read_text
 from scenarios.io.safe_csv import unguard
 
 MAX_ROWS = 12_000_000
+MOST_PERCENTAGE = 2.0  # larger numbers are not looked at for a per cent format, which is slow to look up
 CSV_SUFFIXES, WORKBOOK_SUFFIXES = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
 _ESCAPED_CONTROL = re.compile("_x00[01][0-9A-F]_")  # how Excel stores a carriage return; openpyxl leaves it
 
@@ -29,12 +30,19 @@ Row = tuple[int, list[Cell]]  # with the number a user sees beside it
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty. `delimiter` is None for a worksheet; `legacy` says a code page was needed."""
+    """The rows that are not empty.
+
+    Attributes:
+        delimiter: None for a worksheet.
+        legacy: whether a code page was needed.
+        percentages: row numbers and columns of the cells that a worksheet shows as percentages.
+    """
 
     where: str
     rows: list[Row]
     delimiter: str | None = None
     legacy: bool = False
+    percentages: Collection[tuple[int, int]] = ()
 
 
 def read_csv(path: Path, encoding: str | None) -> Sheet:
@@ -94,10 +102,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached) for cached in (True, False)
             )
-            return {
-                sheet.title: Sheet(f"{path}, sheet '{sheet.title}'", list(_rows(sheet, formulas[sheet.title])))
-                for sheet in values.worksheets
-            }
+            return {sheet.title: _worksheet(path, sheet, formulas[sheet.title]) for sheet in values.worksheets}
     except InputError:
         raise
     except Exception as error:  # openpyxl reports damage in many ways
@@ -106,14 +111,18 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         ) from None
 
 
-def _rows(values: Any, formulas: Any) -> Iterator[Row]:
+def _worksheet(path: Path, values: Any, formulas: Any) -> Sheet:
+    rows, percentages = [], set()
     values.reset_dimensions()  # some programs record the wrong size
     formulas.reset_dimensions()
     pairs: Iterable[tuple[Sequence[Any], Sequence[Any]]] = zip(values.rows, formulas.rows, strict=True)
     for number, (row, sources) in enumerate(counted(f"Rows of sheet '{values.title}'", pairs), 1):
         cells = [_cell(cell, source) for cell, source in zip(row, sources, strict=True)]
         if any(cell != "" for cell in cells):
-            yield number, cells
+            rows.append((number, cells))
+            fractions = (at for at, cell in enumerate(cells) if isinstance(cell, float) and cell <= MOST_PERCENTAGE)
+            percentages |= {(number, at) for at in fractions if "%" in (row[at].number_format or "")}
+    return Sheet(f"{path}, sheet '{values.title}'", rows, percentages=percentages)
 
 
 def _cell(cell: Any, source: Any) -> Cell:

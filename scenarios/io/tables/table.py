@@ -61,7 +61,7 @@ class Table:
             raise InputError(self.where, "there is no data under a header row", f"List the {kind}.")
         self.header = [as_text(cell) for cell in sheet.rows[top][1]]
         self.rows = sheet.rows[top + 1 :]
-        self.gaps = 0
+        self.gaps, self.percentages = 0, sheet.percentages
         self.needed = {"encoding"} if sheet.legacy else set()
         self.matrix: list[int] = []
         for number, cells in self.rows:
@@ -146,6 +146,20 @@ class Table:
                 )
                 raise InputError(self.at(row, column), cause if cell != "" else "the cell is empty", fix)
             values[row] = value
+        return values
+
+    def shares(self, column: int, blank: float, most: float = 1.0) -> Floats:
+        """Numbers from 0 to `most`. A per cent sign on a cell, or else in the header, makes them hundredths."""
+        hundredths = np.zeros(len(self.rows), dtype=bool)
+        for row, (number, cells) in enumerate(self.rows):
+            if isinstance(cell := cells[column], str) and cell.endswith("%"):
+                cells[column], hundredths[row] = cell[:-1].strip(), True
+            elif "%" in self.header[column] and (number, column) not in self.percentages:
+                hundredths[row] = True
+        values = self.numbers(column, blank, signed=True) / np.where(hundredths, 100, 1)
+        if len(outside := np.flatnonzero((values < 0) | (values > most))):
+            cause = f"{values[outside[0]]:g} is not between 0 and {most:g}"
+            raise InputError(self.at(outside[0], column), cause, "Write five per cent as 0.05 or 5%.")
         return values
 
     def _number(self, cell: Cell, mark: str | None, row: int, column: int) -> float | None:

@@ -42,7 +42,7 @@ class PlainLP(dctwin.Recourse):
 def no_flow_kernel(monkeypatch):
     """Every use of the kernel goes through this one name."""
     monkeypatch.setattr(flow, "solve_periods", None)
-    for name, size in (("search.simils.SHORT", 8), ("search.simils.LONG", 8), ("solve.RANKING", 8)):
+    for name, size in (("search.rungs.SHORT", 8), ("search.rungs.LONG", 8), ("search.ranking.RANKING", 8)):
         monkeypatch.setattr(f"optimiser.{name}", SampleSize(0, size, size))
     monkeypatch.setattr("optimiser.search.judge.LEAST_VERDICT_PERIODS", 8)
 

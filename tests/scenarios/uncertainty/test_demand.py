@@ -4,7 +4,7 @@ from scipy import stats
 from truth import network
 
 import dctwin
-from scenarios.uncertainty.sampling import batches, draw
+from scenarios.uncertainty.sampling import batch_plan, draw
 
 MADE = network([1], [1], [40, 300, 0], [[1], [1], [1]], demand_sd=np.array([20, np.nan, 3]))
 
@@ -50,6 +50,7 @@ def test_bootstrap_keeps_periods_whole_and_equally_likely():
 
 
 def test_batches_are_equal_and_differ():
-    parts = list(batches(dctwin.Problem.of(MADE).demand, 1000, 0, "any", multiple=7))
+    size, count = batch_plan(1000, len(MADE.customers), multiple=7)
+    parts = [draw(dctwin.Problem.of(MADE).demand, size, 0, "any", batch) for batch in range(count)]
     assert {len(part) for part in parts} == {49}
     assert len({part.demand.tobytes() for part in parts}) == len(parts) == 21

@@ -1,6 +1,8 @@
 """Dates in the spellings that exports use."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from dateutil import parser
@@ -68,3 +70,23 @@ def _parse(cell: Cell, day_first: bool) -> datetime:
     if one != other or (match and one.day != int(match[1 if day_first else 3])):
         raise ValueError("part of the date is missing, or it is in another order than the rest")
     return one
+
+
+def chronological(labels: Sequence[str]) -> tuple[int, ...] | None:
+    """Positions from earliest to latest, if the labels are dates or differ only in numbers such as "2024-W07"."""
+    numbers = [tuple(map(int, re.findall(r"\d{1,18}", label))) for label in labels]
+    if len({re.sub(r"\d+", "0", label) for label in labels}) == 1 and numbers[0]:
+        years = [at for at in range(len(numbers[0])) if all(1900 < parts[at] < 2200 for parts in numbers)]
+        if len(numbers[0]) == 1 or years[:1] == [0] or (years and len(numbers[0]) == 2):
+            keys = [(*(parts[at] for at in years), *parts) for parts in numbers]
+            return tuple(sorted(range(len(labels)), key=keys.__getitem__))
+    orders = set()
+    for day_first in (True, False):
+        with suppress(ValueError, ArithmeticError):
+            days = [_parse(_first_of_month(label), day_first).replace(tzinfo=None) for label in labels]
+            orders.add(tuple(sorted(range(len(labels)), key=days.__getitem__)))
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _first_of_month(label: str) -> str:
+    return f"1 {label}" if re.fullmatch(r"[A-Za-z]+[ -]\d{4}", label) else label

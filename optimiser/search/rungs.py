@@ -1,0 +1,59 @@
+"""The samples on which open sets climb the search's ladder."""
+
+import sys
+from dataclasses import dataclass
+
+from optimiser.search.judge import Brief
+from scenarios.design.layout import Plan
+from scenarios.uncertainty.bands import averaged
+from scenarios.uncertainty.demand import Finite
+from scenarios.uncertainty.sampling import Sample, SampleSize
+
+SHORT, LONG = SampleSize(40_000, 24, 256), SampleSize(300_000, 48, 2_048)
+FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to this many times as long
+WHOLE_TABLE = 1_000_000  # demands up to which a history is itself the long sample
+SITE_SCREEN = SampleSize(8_000, 16, 192)  # where sites are random, which bands cannot show
+BANDS = 6
+MISLEADING = 5e-4  # share of cost that bands must add to that at mean demand to be worth their time
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """Open sets are searched on `screen`. Unless sites are random, it is band means of `long` and so bounds it."""
+
+    screen: Sample
+    short: Sample
+    long: Sample
+    verdict_periods: int
+
+    @classmethod
+    def of(cls, brief: Brief, start: Plan | None) -> "Rungs":
+        """`start` is a good plan for mean demand, if one is known."""
+        data, sampler, rng = brief.parts.data, brief.parts.data.sampler, brief.rng("rungs")
+        boost = min(max(FEW_CUSTOMERS // data.customer_count, 1), MOST_BOOST)
+        long_size, short_size = (boost * size.periods(data.customer_count) for size in (LONG, SHORT))
+        if not (brief.goal.plain and brief.evaluator.exact_recourse):
+            short_size = max(short_size, long_size // 2)
+        if brief.has_events:
+            short, long = brief.sample(short_size, "short"), brief.sample(long_size, "long")
+            periods = Finite.of(long.demand)
+        else:
+            whole = isinstance(data.demand, Finite) and data.demand.rows.size <= WHOLE_TABLE
+            periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
+            fewer = sampler.weighted_demand(short_size, rng)
+            short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
+        bands = averaged(periods, BANDS)
+        if data.risky_sites:
+            screen = sampler.with_sites(bands, boost * SITE_SCREEN.periods(data.customer_count), rng)
+        else:
+            screen = Sample(bands.rows, weight=bands.probability)
+            if len(screen) > 1 and start and not _misleads(brief, start, screen, mean := Sample(periods.mean[None])):
+                screen = mean
+        return cls(screen, short, long, long_size)
+
+
+def _misleads(brief: Brief, start: Plan, bands: Sample, mean: Sample) -> bool:
+    network, recourse = brief.parts.data.open(start.sites), brief.parts.recourse
+    duals = recourse.starting_duals(network, mean.demand[0])
+    banded, at_mean = (one.weights(start.sites) @ recourse.solve(network, one, duals).cost for one in (bands, mean))
+    return bool(banded - at_mean > MISLEADING * (network.fixed_cost + at_mean))

@@ -1,0 +1,109 @@
+"""All that is random in a period, and the samples that searches, bounds and estimates draw from it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.base.arrays import Floats, Ints
+from scenarios.uncertainty.bands import matched, represented, upper_part
+from scenarios.uncertainty.demand import DemandModel, Finite, as_finite
+from scenarios.uncertainty.sampling import Sample, SampleSize, draw, stream
+from scenarios.uncertainty.sites import SiteRisks, Untilting
+from scenarios.uncertainty.tails import Drawn, calibrated, draw_with_tails
+
+TILTED_EACH = 0.4  # periods from the tails that join each plain one in an estimate
+TOP_BAND, TOP_PERIODS = 0.04, 0.15  # the top band's probability, and the share of a sample that is added to it
+POOL = SampleSize(60_000, 96, 2_048)  # tilted periods from which that band is drawn
+
+
+@dataclass(frozen=True, eq=False)
+class TiltedBatch:
+    """`plain` periods and then tilted ones, for an estimate. How they count depends on the layout."""
+
+    sampler: "Sampler"
+    sample: Sample
+    plain: int
+    drawn: Drawn
+
+    def weights(self, sites: Ints) -> Floats:
+        ratio = self.drawn.ratio * self.sampler.risks.tilt_ratio(self.sample.availability, sites)
+        return 1 / (self.plain + (len(self.sample) - self.plain) * ratio)
+
+    def controls(self, sites: Ints, cheapest: Floats, served: Floats) -> Floats:
+        """Measures with mean 0 that move with cost, given each customer's cheapest lane and each site's usual load."""
+        sample, columns = self.sample, []
+        if self.drawn.controls.shape[1]:
+            columns.append((sample.demand - self.sampler.demand.mean) @ cheapest)
+        if sample.availability is not None:
+            columns.append((sample.availability[:, sites] - (1 - self.sampler.risks.failure[sites])) @ served)
+        if sample.cost_factor is not None:
+            columns.append((sample.cost_factor[:, sites] - 1) @ served)
+        return np.column_stack((*columns, self.drawn.controls))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    demand: DemandModel
+    risks: SiteRisks
+
+    def plain(self, count: int, seed: int, *labels: object) -> Sample:
+        """Equally likely periods."""
+        return self.risks.added_to(draw(self.demand, count, seed, *labels), stream(seed, "sites", *labels))
+
+    def with_tails(self, plain: int, seed: int, *labels: object) -> TiltedBatch:
+        rng, tilted = stream(seed, *labels), math.ceil(TILTED_EACH * plain)
+        drawn = draw_with_tails(self.demand, plain, tilted, rng)
+        sample = Sample(drawn.demand, seed=int(rng.integers(2**63)))
+        return TiltedBatch(self, self.risks.added_to(sample, rng, np.arange(plain + tilted) >= plain), plain, drawn)
+
+    def weighted_demand(self, count: int, rng: np.random.Generator) -> Finite:
+        """At most `count` weighted periods that see the tail and have the right mean: a table's own, if they fit.
+
+        Most are plain, which keeps the even spread of a Latin hypercube. The top band of total demand is drawn finely.
+        """
+        if (finite := as_finite(self.demand)) is not None:
+            return finite if len(finite.rows) <= count else matched(represented(finite, count, rng), finite.mean)
+        fine = math.ceil(TOP_PERIODS * count)
+        plain = draw(self.demand, count - fine, int(rng.integers(2**62))).demand
+        plain = plain[np.argsort(plain.sum(axis=1), kind="stable")]
+        kept = len(plain) - math.ceil(TOP_BAND * len(plain))
+        size = max(count // 2, POOL.periods(plain.shape[1]))
+        drawn = draw_with_tails(self.demand, size // 4, size, rng)
+        pool = Finite.of(drawn.demand, calibrated(1 / (1 + 4 * drawn.ratio), drawn.controls)[0])
+        top = represented(upper_part(pool, 1 - kept / len(plain)), count - kept, rng)
+        weight = np.concatenate((np.ones(kept), top.probability * (len(plain) - kept)))
+        return matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
+
+    def with_sites(self, periods: Finite, count: int, rng: np.random.Generator, tilted: bool = True) -> Sample:
+        """The periods as a sample. Where sites are random, they are repeated to about `count` and get their states.
+
+        If `tilted`, failures are drawn more often than they happen, and the weights depend on the open sites.
+        """
+        if not (self.risks.failure.any() or self.risks.cost_sd.any()):
+            whole = periods is self.demand or not np.any(self.demand.sd)
+            return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
+        copies = np.maximum(np.round(periods.probability * max(count - len(periods.rows), 0)), 0).astype(int) + 1
+        sample = Sample(periods.rows.repeat(copies, axis=0), weight=(periods.probability / copies).repeat(copies))
+        sample = self.risks.added_to(sample, rng, np.full(len(sample), tilted))
+        if sample.availability is None or not tilted:
+            return sample
+        return replace(sample, reweighting=Untilting(self.risks, sample.availability))
+
+    def every_case(self, sites: Ints, most: int) -> Sample | None:
+        """All that can happen with `sites` open, and its probability; None if that is over `most` cases."""
+        finite, doubtful = as_finite(self.demand), self.risks.doubtful(sites)
+        if finite is None or self.risks.cost_sd[sites].any() or len(finite.rows) * 2 ** len(doubtful) > most:
+            return None
+        return replace(self.crossed(finite, doubtful), exhaustive=True)
+
+    def crossed(self, periods: Finite, sites: Ints) -> Sample:
+        """Each period with each way that `sites` can fail. Every other site has its chance of being up."""
+        if not self.risks.failure.any():
+            return Sample(periods.rows, weight=periods.probability)
+        availability, chance = self.risks.states(sites)
+        return Sample(
+            periods.rows.repeat(len(chance), axis=0),
+            availability=np.tile(availability, (len(periods.rows), 1)),
+            weight=np.outer(periods.probability, chance).ravel(),
+        )

@@ -1,0 +1,108 @@
+"""Assessing layouts: on all that can happen where that can be listed, and otherwise on fresh samples."""
+
+import sys
+import time
+from collections.abc import Sequence
+
+from scenarios.base.progress import phase
+from scenarios.design.layout import Layout, Plan
+from scenarios.design.problem import Problem
+from scenarios.uncertainty.demand import Finite
+from scenarios.uncertainty.sampler import TiltedBatch
+from scenarios.uncertainty.sampling import MIN_BATCHES, batch_plan
+from twin.recourse.assessment import Assessment
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, check_evaluator
+from twin.recourse.evidence import Evidence, Tally
+from twin.recourse.outcomes import Outcomes
+from twin.runtime.stopping import Clock
+from twin.runtime.threads import cores, in_threads
+
+MOST_PERIODS, LEAST_PERIODS = 10_000, 200  # by default
+DEFAULT_WORK = 10_000_000  # periods times customers on the flow kernel
+EXACT_WORK, MOST_CASES = 30_000_000, 70_000  # the same, and periods, up to which every case is evaluated
+
+
+def evaluate(
+    problem: Problem, layout: Layout, *, samples: int | None = None, seed: int = 0, evaluator: Evaluator | None = None
+) -> Assessment:
+    """Assess a layout exactly where its cases can be listed, as a history's can.
+
+    Otherwise use samples that no search uses: 10,000 periods unless the network or evaluator is slow.
+    """
+    evaluator = evaluator or RecourseEvaluator(problem.compiled)
+    return assess(problem, [Plan.of(problem, layout)], evaluator, samples, seed)[0]
+
+
+def assess(
+    problem: Problem,
+    plans: Sequence[Plan],
+    evaluator: Evaluator,
+    samples: int | None,
+    seed: int,
+    clock: Clock | None = None,
+    most_cases: int = sys.maxsize,
+) -> list[Assessment]:
+    """Assess several plans, exactly or on the same streamed batches. `clock` can end those after the second."""
+    data = problem.compiled
+    check_evaluator(evaluator, data)
+    done: dict[Plan, Assessment] = {}
+    if evaluator.exact_recourse:
+        affordable = min(MOST_CASES, EXACT_WORK // (data.customer_count * evaluator.slowdown))
+        rows = len(data.demand.rows) if isinstance(data.demand, Finite) else 1
+        for plan in dict.fromkeys(plans):
+            if cases := data.sampler.every_case(plan.sites, min(max(affordable, rows), most_cases)):
+                with phase("Evaluating every case"):
+                    outcomes = evaluator.evaluate(plan, cases)
+                done[plan] = Assessment(problem, plan, outcomes, 1, (outcomes, Evidence(cases.weights(plan.sites), 0)))
+    if rest := [plan for plan in dict.fromkeys(plans) if plan not in done]:
+        done |= _sampled(problem, rest, evaluator, samples or default_samples(problem, evaluator), seed, clock)
+    return [done[plan] for plan in plans]
+
+
+def _sampled(
+    problem: Problem, plans: list[Plan], evaluator: Evaluator, periods: int, seed: int, clock: Clock | None
+) -> dict[Plan, Assessment]:
+    """The twin's periods follow one another, so they stay plain. All others are joined by periods from the tails."""
+    data, weighs = problem.compiled, evaluator.exact_recourse and evaluator.horizon == 1
+    size, count = batch_plan(periods, data.customer_count, evaluator.horizon)
+    tallies = {plan: Tally(data.open(plan.sites, plan.regular), data.demand.mean) for plan in plans if weighs}
+    parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
+    # Our own solvers keep no state, so each batch gets a thread. An evaluator of the user's may not allow that.
+    together = cores() if type(evaluator).evaluate is RecourseEvaluator.evaluate else 1
+
+    def work(number: int) -> tuple[TiltedBatch | None, list[Outcomes]]:
+        batch = data.sampler.with_tails(size, seed, "assessment", number) if weighs else None
+        sample = batch.sample if batch else data.sampler.plain(size, seed, "assessment", number)
+        return batch, [evaluator.evaluate(plan, sample) for plan in plans]
+
+    began = time.perf_counter()
+    with phase("Estimating the cost, periods", count * size) as estimating:
+        for first in range(0, count, together):
+            numbers = range(first, min(first + together, count))
+            for batch, outcomes in in_threads(work, numbers) if together > 1 else map(work, numbers):
+                for plan, one in zip(plans, outcomes, strict=True):
+                    parts[plan].append(one)
+                    if batch:
+                        tallies[plan].add(batch)
+                estimating.advance(size)
+            if (
+                clock
+                and numbers.stop >= 2
+                and clock.remaining < (time.perf_counter() - began) * together / numbers.stop
+            ):
+                break
+    return {
+        plan: Assessment(
+            problem,
+            plan,
+            Outcomes.joined([part.take(slice(size)) for part in outcomes]),
+            len(outcomes),
+            (Outcomes.joined(outcomes), tallies[plan].evidence()) if weighs else None,
+        )
+        for plan, outcomes in parts.items()
+    }
+
+
+def default_samples(problem: Problem, evaluator: Evaluator) -> int:
+    most = MOST_PERIODS if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
+    return min(most, max(LEAST_PERIODS, DEFAULT_WORK // (len(problem.network.customers) * evaluator.slowdown)))

@@ -1,0 +1,73 @@
+"""Means and intervals from weighted periods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.design.compiled import OpenNetwork
+from scenarios.uncertainty.sampler import TiltedBatch
+from scenarios.uncertainty.tails import calibrated
+from twin.recourse.statistics import CONFIDENCE, Estimate, margin
+
+PRECISION = 1e-7  # share of a mean below which controls are not taken to have removed all doubt
+LARGEST_SHARE = 1.0  # of the largest single period's influence, added to an interval: skew can hide more like it
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Weighted periods in `batches` independent, equal batches. With no batches they are all that can happen.
+
+    Attributes:
+        weight: each period's probability.
+        controls: periods by measures whose true mean is known. Their noise is taken out of every estimate.
+    """
+
+    weight: Floats
+    batches: int
+    controls: Floats | None = None
+
+    @property
+    def exact(self) -> bool:
+        return not self.batches
+
+    def mean(self, values: Floats) -> Any:
+        return values[0] + self.weight @ (values - values[0])
+
+    def influence(self, values: Floats) -> Floats:
+        """What each period adds to the error of the mean."""
+        values = self.weight * (values - self.mean(values))
+        if self.controls is None:
+            return values
+        known = self.controls * self.weight[:, None]
+        return values - known @ np.linalg.lstsq(known, values, rcond=1e-10)[0]
+
+    def estimate(self, values: Floats) -> Estimate:
+        mean = float(self.mean(values))
+        if self.exact:
+            return Estimate(mean, 0.0)
+        least = 0.0 if self.controls is None else PRECISION * abs(mean)
+        return Estimate(mean, max(self.half_width(self.influence(values)), least))
+
+    def half_width(self, influence: Floats) -> float:
+        errors = influence.reshape(self.batches, -1).sum(axis=1) * self.batches
+        return float(margin(errors, (1 + CONFIDENCE) / 2) + LARGEST_SHARE * np.abs(influence).max())
+
+
+class Tally:
+    """Gathers the weights and controls of one open network's batches."""
+
+    def __init__(self, network: OpenNetwork, mean_demand: Floats) -> None:
+        self.sites, self.cheapest = network.sites, network.unit_cost.min(axis=1)
+        self.served = np.bincount(network.unit_cost.argmin(axis=1), mean_demand, len(self.sites) + 1)[:-1].astype(float)
+        self.weights: list[Floats] = []
+        self.controls: list[Floats] = []
+
+    def add(self, batch: TiltedBatch) -> None:
+        self.weights.append(batch.weights(self.sites))
+        self.controls.append(batch.controls(self.sites, self.cheapest, self.served))
+
+    def evidence(self) -> Evidence:
+        weight, controls = calibrated(np.concatenate(self.weights), np.concatenate(self.controls))
+        return Evidence(weight, len(self.weights), controls)
