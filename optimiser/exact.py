@@ -62,6 +62,7 @@ def solve_exact(
     sample = data.sampler.every_case(np.flatnonzero(data.may_open), exact.scenarios)
     _check_size(problem, len(sample) if sample else exact.scenarios)
     sample = sample or _scenarios(data, exact)
+    _check_size(problem, len(sample))
     if data.strict:
         _check_strict(problem, sample)
     relaxed = _without_choice_to_outsource(problem)

@@ -88,7 +88,7 @@ def solve(
     compile_kernels(parts.recourse, parts.data)
     with keeping_best():
         clock = Clock(search.time_limit or math.inf)
-        schedule = Schedule.of(evaluator, parts.data, search)
+        schedule = Schedule.of(evaluator, parts, search)
         brief = Brief(parts, search, goal, schedule.evaluator, schedule.verdict_periods)
         found = []
         if search.starts > 1:
@@ -97,6 +97,8 @@ def solve(
         if not found:  # there is one start, or several were stopped before any had begun
             saving = checkpoint if search.starts == 1 else None
             found = [run_start(brief, replace(clock, limit=schedule.search), observer, saving)]
+        if not any(start.iterations for start in found) and found[0].stop_reason == "time limit":
+            note("The time limit ended the search before its first iteration, so the design may be far from the best.")
         closing = max(clock.remaining, schedule.closing)
         ranking = Clock(RANKING_SHARE * closing, GRACE)
         pool = rank(brief, found, schedule.pace, ranking)

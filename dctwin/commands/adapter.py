@@ -1,6 +1,8 @@
 """A job as a Typer command: flags in, progress and a summary out, and errors as messages."""
 
 import inspect
+import os
+import sys
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -85,7 +87,7 @@ def _run(command: Command, options: list[Option], typed: dict[str, Any]) -> int:
 
     try:
         request = request_from(command, options, typed)
-        with Display().running(), ending_on_signals():
+        with Display().running() as watch, ending_on_signals():
             answer = getattr(import_module(f"dctwin.jobs.{command.module}"), command.name)(request)
     except (InputError, RunError) as error:
         say(f"Error: {error}", "bold red")
@@ -100,8 +102,10 @@ def _run(command: Command, options: list[Option], typed: dict[str, Any]) -> int:
         try:
             print_summary(answer.summary, typed["json"])
         except OSError as error:  # the terminal has hung up, or the disk is full
-            say(f"Error: the summary could not be printed ({error.strerror}).", "bold red")
-            return FAILED_RUN
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again on exit
+            if not (watch.stop.is_set() and answer.written):
+                say(f"Error: the summary could not be printed ({error.strerror}).", "bold red")
+                return FAILED_RUN
     if answer.written:
         say(". ".join(filter(None, (f"Wrote {', '.join(map(str, answer.written))}", answer.next_step))))
     return 0

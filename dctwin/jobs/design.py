@@ -1,5 +1,8 @@
 """Jobs that design or assess a layout."""
 
+import math
+from dataclasses import replace
+
 from dctwin.jobs import idle
 from dctwin.jobs.answers import Answer, job
 from dctwin.jobs.loading import evaluator_of, load_problem, load_stored, twin_options
@@ -9,21 +12,24 @@ from dctwin.jobs.work import checkpoint_of, executor_of, identity
 from dctwin.reports import design
 from optimiser.certificate import certify
 from optimiser.exact import ExactResult, solve_exact
-from optimiser.solve import Result, solve
+from optimiser.solve import GRACE, Result, solve
 from optimiser.studies import risk
 from scenarios.base.errors import InputError
 from scenarios.base.progress import current_watch, phase
+from scenarios.design.holdout import hold_out
 from twin.recourse import assessing
 from twin.recourse.assessment import Assessment
 from twin.runtime.jit import announcing_compilation
 from twin.runtime.processes import all_cores
-from twin.runtime.stopping import keeping_best
+from twin.runtime.stopping import Clock, keeping_best
 
 
 @job
 @announcing_compilation()
 def optimise(request: OptimiseRequest) -> Answer[Result]:
     search, goal, problem = request.search, request.goal, load_problem(request)
+    split = hold_out(problem, request.holdout) if request.holdout else None
+    problem = split.earlier if split else problem
     evaluator = evaluator_of(request, problem, search.tune_safety_stock)
     if request.certify and not evaluator.exact_recourse:
         raise InputError("--certify", "the bound is on the recourse model, not the twin", "Use --evaluator flow.")
@@ -31,6 +37,8 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
     check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
     name, executor = request.evaluator or "flow", executor_of(request.work) or all_cores()
     run = identity(request, problem, "optimise", search, goal, name, twin_options(request.world, request.run))
+    if split:
+        run.append(request.holdout)
     file = LayoutFile(request.out, problem, seed=search.seed, goal=goal.model_dump(), evaluator=name)
     checkpoint = checkpoint_of(request.work, run)
     result = solve(
@@ -38,13 +46,27 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
     )
     with keeping_best():
         file.save(result.layout, result.assessment)
+        idle.check_samples(search.supplied, result.assessment)
         stop, certificate, frontier = current_watch().stop, None, []
         if request.certify and not stop.is_set():
             certificate = certify(result.assessment, request.certify_time, search.seed)
         if request.frontier and not stop.is_set():
             with phase("Frontier"):
                 frontier = risk.frontier(result, search, evaluator)
-        summary = design.summarise_result(result, certificate, frontier)
+        in_sample = result.assessment
+        if split:
+            tester, plans = (
+                evaluator_of(request, split.later, search.tune_safety_stock),
+                [in_sample.plan, result.baseline.plan],
+            )
+            best, baseline = assessing.assess(
+                split.later, plans, tester, search.samples, search.seed, Clock(search.time_limit or math.inf, GRACE)
+            )
+            result = replace(result, assessment=best, baseline=baseline)
+            file.save(result.layout, best)
+        summary = design.summarise_result(result, None if split else certificate, frontier)
+        if split:
+            design.add_holdout(summary, split, in_sample, certificate)
         written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result, frontier)
     return Answer(result, summary, (request.out, *written))
 
@@ -53,12 +75,17 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
 @announcing_compilation()
 def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     problem, layout = load_stored(request.layout, request)
+    split = hold_out(problem, request.holdout) if request.holdout else None
+    problem = split.later if split else problem
     evaluator = evaluator_of(request, problem, bool(layout.safety_stock))
     if problem.certain and evaluator.exact_recourse:
         idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
     check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
     result = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
+    idle.check_samples(request.supplied, result)
     summary = design.summarise_assessment(result, request.cvar_level)
+    if split:
+        design.add_holdout(summary, split)
     return Answer(result, summary, write_outputs(request.outputs, summary, problem, result.plan, result))
 
 
@@ -66,6 +93,8 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
 @announcing_compilation()
 def exact(request: ExactRequest) -> Answer[ExactResult]:
     problem = load_problem(request)
+    split = hold_out(problem, request.holdout) if request.holdout else None
+    problem = split.earlier if split else problem
     idle.check_designing(request, problem)
     if problem.certain:
         idle.idle(request.exact.supplied, "scenarios samples", "every period is the same")
@@ -73,7 +102,16 @@ def exact(request: ExactRequest) -> Answer[ExactResult]:
     file = LayoutFile(request.out, problem, seed=request.exact.seed)
     result = solve_exact(problem, request.exact, keep=file.save)
     with keeping_best():
+        in_sample = result.assessment
+        idle.check_samples(request.exact.supplied, in_sample)
+        if split:
+            tested = assessing.evaluate(
+                split.later, result.layout, samples=request.exact.samples, seed=request.exact.seed
+            )
+            result = replace(result, assessment=tested)
         file.save(result.layout, result.assessment)
         summary = design.summarise_exact(result)
+        if split:
+            design.add_holdout(summary, split, in_sample)
         written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result.assessment)
     return Answer(result, summary, (request.out, *written))

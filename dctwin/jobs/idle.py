@@ -23,6 +23,7 @@ from scenarios.io.orders.order_log import OrderLog
 from scenarios.io.tables.network_reader import Reading
 from scenarios.uncertainty.events import Event, SafetyStockChange
 from scenarios.uncertainty.world import World
+from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
 from twin.simulation.dispatch import dispatchers
 from twin.studies.run import Run
@@ -76,7 +77,7 @@ def check_problem(request: ProblemRequest, problem: Problem) -> None:
         idle(supplied, "rho", f"the {settings.policy} policy uses no non-regular lanes")
     if settings.demand == "poisson":
         idle(supplied, "kappa", "Poisson demand has a variance equal to its mean")
-    if problem.certain and "kappa" not in varied:
+    if not np.any(problem.demand.sd) and "kappa" not in varied:
         idle(supplied, "correlation", "demand is certain")
         if settings.kappa == 0:
             idle(supplied, "demand", "κ is 0")
@@ -91,8 +92,15 @@ def check_problem(request: ProblemRequest, problem: Problem) -> None:
 
 
 def check_designing(request: ProblemRequest, problem: Problem) -> None:
+    supplied = request.settings.supplied
     if problem.reassigns and Feature.REGULAR_LIMIT not in problem.compiled.features:
-        idle(request.settings.supplied, "rho", "R lets every open site be regular")
+        idle(supplied, "rho", "R lets every open site be regular")
+    if Feature.REGULAR_LIMIT not in problem.compiled.features and not problem.compiled.strict:
+        idle(supplied, "policy", "R lets every open site be regular")
+    if (problem.settings.max_open or 0) >= problem.may_open.sum():
+        idle(supplied, "max_open", "no more sites than that may open anyway")
+    if problem.settings.min_open <= max(problem.must_open.sum(), 1):
+        idle(supplied, "min_open", "as many sites open anyway")
 
 
 def check_stored(request: StoredRequest, file: StoredLayout, problem: Problem) -> None:
@@ -119,6 +127,9 @@ def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evalua
     search, goal = request.search, request.goal
     if goal.objective != "cvar":
         idle(goal.supplied, "cvar_weight", "the objective is the mean. Add --objective cvar")
+    for limit in ("max_outsourcing", "max_diverted"):
+        if getattr(goal, limit) == 1:
+            idle(goal.supplied, limit, "a share cannot be more than 1")
     if not request.certify:
         idle(request.supplied, "certify_time", "no bound was asked for. Add --certify")
     if problem.certain and evaluator.exact_recourse:
@@ -130,6 +141,11 @@ def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evalua
         idle(search.supplied, "stall", "--iterations ends the search first")
     if search.starts == 1 and request.work.workers != 1:
         idle(request.work.supplied, "workers scheduler", "workers run search starts, and there is one. Raise --starts")
+
+
+def check_samples(supplied: Mapping[str, Any], assessment: Assessment) -> None:
+    if assessment.exact and not assessment.problem.certain:
+        idle(supplied, "samples", "the cost is worked out on every case")
 
 
 def check_sweep(request: SweepRequest, problem: Problem) -> None:

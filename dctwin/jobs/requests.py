@@ -31,6 +31,11 @@ LayoutOut = Annotated[Path, about("Where the layout goes. A previous file is kep
 Destination = Annotated[Path, about("A .xlsx workbook, or a folder for CSV files.")]
 Overwrite = Annotated[bool, about("Replace what is already there.")]
 DataDir = Annotated[Path | None, about("Folder of the OR-Library files."), Flag(section=INPUT)]
+HoldoutShare = Annotated[
+    float | None,
+    about("Set this share of the history's latest periods aside, and report the cost on them.", gt=0, lt=1),
+    Flag(section=MODEL),
+]
 EvaluatorName = Annotated[
     str | None,
     about("What judges a layout: flow, highs or twin."),
@@ -105,11 +110,14 @@ class StoredRequest(ProblemRequest):
 
 class OptimiseRequest(NetworkRequest):
     out: LayoutOut = Path("best.json")
+    holdout: HoldoutShare = None
     outputs: OutputsSection = Outputs()
     search: Annotated[Search, Flag(section=SEARCH)] = Search()
     evaluator: EvaluatorName = None
     goal: Annotated[Goal, Flag(section=RISK)] = Goal()
-    frontier: Annotated[bool, about("Also list the cost-against-risk frontier."), Flag(section=RISK)] = False
+    frontier: Annotated[
+        bool, about("Also list the cost-against-risk frontier, in up to the time limit again."), Flag(section=RISK)
+    ] = False
     certify: Annotated[bool, about("Also bound the distance from optimal."), Flag(section=RISK)] = False
     certify_time: Annotated[float, about("Seconds for --certify.", ge=0.01), Flag(section=RISK)] = 30.0
     world: WorldSection = WorldOptions()
@@ -119,6 +127,7 @@ class OptimiseRequest(NetworkRequest):
 
 class EvaluateRequest(StoredRequest):
     layout: LayoutIn = Path("best.json")
+    holdout: HoldoutShare = None
     samples: Samples = None
     seed: Seed = 0
     cvar_level: CvarLevel = 0.95
@@ -129,6 +138,7 @@ class EvaluateRequest(StoredRequest):
 
 class ExactRequest(NetworkRequest):
     out: LayoutOut = Path("best.json")
+    holdout: HoldoutShare = None
     outputs: OutputsSection = Outputs()
     exact: Annotated[Exact, Flag(without=("warm_start",))] = Exact()
 

@@ -13,6 +13,7 @@ from optimiser.search.monitor import Progress
 from optimiser.studies.sweep import Point
 from scenarios.base.arrays import Floats
 from twin.recourse.assessment import Assessment
+from twin.recourse.statistics import quantile
 from twin.studies.replay import Replay
 
 MAX_BARS = 25
@@ -33,15 +34,19 @@ def bars(values: Mapping[str, float], shares: bool = False) -> Figure:
     return figure
 
 
-def distribution(samples: Mapping[str, Floats], title: str = "Cost of a period") -> Figure:
+def distribution(
+    samples: Mapping[str, Floats], title: str = "Cost of a period", chances: Mapping[str, Floats] | None = None
+) -> Figure:
     """Histograms with their means. The last bin collects the dearest 0.5%."""
     figure, axes = canvas()
-    low, high = min(map(np.min, samples.values())), max(np.quantile(one, 0.995) for one in samples.values())
+    chances = chances or {name: np.full(len(values), 1 / len(values)) for name, values in samples.items()}
+    low = min(map(np.min, samples.values()))
+    high = max(quantile(values, 0.995, chances[name]) for name, values in samples.items())
     edges = np.linspace(low, max(high, low * 1.001, low + 1e-9), 50).tolist()
     for (name, values), colour in zip(samples.items(), SERIES, strict=False):
-        weights = np.full(len(values), 1 / len(values))
+        weights = chances[name]
         axes.hist(np.minimum(values, edges[-1]), edges, weights=weights, color=colour, alpha=0.5, label=name)
-        axes.axvline(float(values.mean()), color=colour, linestyle="--", linewidth=1.2)
+        axes.axvline(float(weights @ values), color=colour, linestyle="--", linewidth=1.2)
     axes.set(xlabel=f"{title} (dashed: mean; the last bar holds the tail)", ylabel="Periods")
     axes.xaxis.set(major_formatter=AMOUNTS, major_locator=MaxNLocator(4))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

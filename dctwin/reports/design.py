@@ -10,34 +10,54 @@ from optimiser.solve import Result
 from optimiser.studies.risk import check_limits
 from optimiser.studies.sweep import Point
 from scenarios.base.errors import some
+from scenarios.design.compiled import Feature
+from scenarios.design.holdout import Holdout
 from scenarios.design.problem import Problem
+from scenarios.uncertainty.demand import Finite
 from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import share
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
+IN_SAMPLE = (
+    "This cost is in-sample: it is for the periods of the table, and a layout designed on them tends to cost more on "
+    "others. `optimise --holdout 0.25` tests that."
+)
 
 
 def describe_rules(problem: Problem) -> str:
     settings = problem.settings
     spread = "" if settings.kappa is None else f" (κ = {settings.kappa:g})"
-    demand = "certain" if problem.certain else settings.demand + spread
+    demand = settings.demand + spread if problem.demand.sd.any() else "certain"
+    sites = [str(one) for one in (Feature.FAILURES, Feature.RANDOM_COSTS) if one in problem.compiled.features]
     surcharge = f", ρ = {settings.rho:g}" if problem.reassigns else ""
-    return f"{settings.policy}, R = {settings.max_regular}{surcharge}, γ = {problem.gamma:g}, {demand} demand"
+    return (
+        f"{settings.policy}, R = {settings.max_regular}{surcharge}, γ = {problem.gamma:g}, {demand} demand"
+        + "".join(f", {one}" for one in sites)
+    )
 
 
 def open_sites(assessment: Assessment) -> list[str]:
     return assessment.plan.site_ids(assessment.problem.network)
 
 
+def _basis(assessment: Assessment) -> str:
+    count = len(assessment.costs)
+    if not assessment.exact:
+        tails = ", and more from the tails" if assessment.weighed else ""
+        return f"95% interval from {count:,} fresh periods in {assessment.batches} batches{tails}"
+    cases = "combinations of demand and failures" if assessment.problem.compiled.risky_sites else "periods"
+    return f"exact, over all {count:,} {cases}"
+
+
 def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Summary:
     problem, cost, opened = assessment.problem, assessment.cost, open_sites(assessment)
     network, shares, components = problem.network, assessment.shares, assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
-    figure = f"{cost.mean:,.2f}" if problem.certain and not cost.half_width else show(cost)
+    figure = f"{cost.mean:,.2f}" if assessment.exact else show(cost)
     facts = [("Open", some(opened, 30)), ("Rules", describe_rules(problem))]
     if assessment.sd:
         facts += [
-            ("Estimate", f"95% interval from {len(assessment.costs):,} fresh periods in {assessment.batches} batches"),
+            ("Estimate", _basis(assessment)),
             ("Spread", f"SD {show(assessment.sd)}; CVaR at {cvar_level * 100:g}% {show(assessment.cvar(cvar_level))}"),
             ("Quantiles", "; ".join(f"{level} {show(value)}" for level, value in quantiles.items())),
         ]
@@ -50,6 +70,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
         title=network.name,
         headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {figure} a period.",
         facts=facts,
+        notes=[IN_SAMPLE] if isinstance(problem.demand, Finite) else [],
         listings=[
             Listing(
                 "costs",
@@ -65,6 +86,8 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
             "expected_cost": cost.mean,
             "interval": cost.interval,
             "samples": len(assessment.costs),
+            "exact": assessment.exact,
+            "in_sample": isinstance(problem.demand, Finite),
             "sd": assessment.sd,
             "quantiles": quantiles,
             "cvar": assessment.cvar(cvar_level),
@@ -86,7 +109,7 @@ def _site_listing(assessment: Assessment) -> Listing:
     columns: dict[tuple[str, Kind], Sequence[object]] = {
         ("Site", "text"): open_sites(assessment),
         ("Capacity", "amount"): assessment.capacity.tolist(),
-        ("Shipped", "amount"): assessment.outcomes.load.mean(axis=0).tolist(),
+        ("Shipped", "amount"): assessment.shipped.tolist(),
         ("Use", "share"): list(assessment.utilisation.values()),
         ("Regular for", "number"): (plan.regular & (assessment.problem.lane_cost[:, plan.sites] < float("inf")))
         .sum(axis=0)
@@ -168,9 +191,34 @@ def _add_certificate(summary: Summary, certificate: Certificate) -> None:
     }
 
 
+def add_holdout(
+    summary: Summary, split: Holdout, in_sample: Assessment | None = None, certificate: Certificate | None = None
+) -> None:
+    """`summary` is of the later periods. A bound concerns the earlier ones, so it stands with their cost."""
+    names = split.held_out
+    summary.notes.remove(IN_SAMPLE)
+    summary.headline += f" That is on the {len(names):,} periods that were held out."
+    facts = [("Held out", names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}")]
+    data: dict[str, object] = {"periods": len(names), "first": names[0], "last": names[-1]}
+    if in_sample is None:
+        summary.notes.append("This cost is out of sample only if the layout was designed without these periods.")
+    else:
+        facts.append(("In-sample cost", f"{show(in_sample.cost)} on the earlier periods, for which it was designed"))
+        data["in_sample_cost"] = in_sample.cost.mean
+    if certificate:
+        earlier = Summary("", "")
+        _add_certificate(earlier, certificate)
+        facts += [(f"In-sample {name.lower()}", text) for name, text in earlier.facts]
+        facts.append(("In-sample gap", f"at most {certificate.gap_percent + 0.0005:.3f}%"))
+        data |= earlier.data
+    summary.facts[1:1] = facts
+    summary.data |= {"in_sample": False, "holdout": data}
+
+
 def summarise_exact(result: ExactResult) -> Summary:
     summary = summarise_assessment(result.assessment)
-    model = f"{result.scenarios} scenarios" if result.scenarios > 1 else "deterministic"
+    model = f"all {result.scenarios} cases" if result.every_case else f"{result.scenarios} sampled scenarios"
+    model = model if result.scenarios > 1 else "deterministic"
     bounded = result.bound or not result.objective
     bound = f"bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%" if bounded else "no bound from HiGHS"
     figures = f"objective {result.objective:,.2f}, {bound}"
@@ -181,6 +229,7 @@ def summarise_exact(result: ExactResult) -> Summary:
         "lower_bound": result.bound,
         "gap_percent": result.gap_percent,
         "scenarios": result.scenarios,
+        "every_case": result.every_case,
         "seconds": result.seconds,
     }
     return summary
@@ -202,6 +251,7 @@ def summarise_sweep(problem: Problem, points: Sequence[Point]) -> Summary:
         title=problem.network.name,
         headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where}.",
         listings=[Listing("sweep", "Designs", columns, rows)],
-        notes=["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
+        notes=([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])
+        + ["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
         data={"network": problem.network.name, "expected_cost": best.cost.mean, "points": [asdict(p) for p in points]},
     )

@@ -12,7 +12,7 @@ from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan, layout_graph
 from scenarios.design.problem import Problem
 from scenarios.io.files import replacing, write_text, xml_safe
-from scenarios.uncertainty.sampling import SampleSize, draw
+from scenarios.uncertainty.sampling import SampleSize
 from twin.recourse.evaluator import RecourseEvaluator
 
 FLOW_SAMPLE = SampleSize(500_000, 8, 500)
@@ -29,7 +29,7 @@ def write_graphml(path: Path, problem: Problem, plan: Plan) -> None:
 
 def planned_flows(problem: Problem, plan: Plan) -> Floats:
     """Mean units of the recourse, customers by open sites."""
-    sample = draw(problem.demand, FLOW_SAMPLE.periods(len(plan.regular)), 0, "flows")
+    sample = problem.compiled.sampler.plain(FLOW_SAMPLE.periods(len(plan.regular)), 0, "flows")
     return RecourseEvaluator(problem.compiled).mean_flows(plan, sample)[:, :-1]
 
 

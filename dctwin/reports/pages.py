@@ -45,11 +45,15 @@ def _map(problem: Problem, plan: Plan, title: str = "Sites and planned flows") -
 
 @_panels.register
 def _assessment_panels(assessment: Assessment, baseline: Assessment | None = None) -> list[Panel]:
-    costs = {"This layout": assessment.costs} | ({"Best for mean demand": baseline.costs} if baseline else {})
+    shown = {"This layout": assessment} | ({"Best for mean demand": baseline} if baseline else {})
+    costs, chances = (
+        {name: one.costs for name, one in shown.items()},
+        {name: one.probabilities for name, one in shown.items()},
+    )
     return [
         _map(assessment.problem, assessment.plan),
         ("Cost by component", charts.bars({label(name): cost for name, cost in assessment.components.items()})),
-        *([("Cost distribution", charts.distribution(costs))] if assessment.sd else []),
+        *([("Cost distribution", charts.distribution(costs, chances=chances))] if assessment.sd else []),
         ("Utilisation", charts.bars(assessment.utilisation, shares=True)),
     ]
 

@@ -1,12 +1,13 @@
 """Printing. Results go to stdout; progress, warnings and errors to stderr. Users' text is never markup."""
 
 import json
+import os
 import re
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -43,8 +44,17 @@ def _text(content: str, style: str = "") -> Text:
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", content), style)
 
 
+@contextmanager
+def _until_hung_up() -> Iterator[None]:
+    """Once the terminal has gone, so does whatever is meant for stderr. Python would fail on it as it exits."""
+    try:
+        yield
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def say(message: str, style: str = "") -> None:
-    with suppress(OSError):  # the terminal has hung up
+    with _until_hung_up():
         _console(stderr=True).print(_text(message, style), soft_wrap=True)
 
 
@@ -53,6 +63,7 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
 
     if as_json:
         sys.stdout.write(json.dumps(plain_data(summary.data), allow_nan=False) + "\n")
+        sys.stdout.flush()
         return
     console = _console(stderr=False)
     console.print(_text(f"{summary.title}: {summary.headline}", "bold"), soft_wrap=True)
@@ -84,7 +95,7 @@ class Display:
         self.watch = Watch(self._note)
 
     def _note(self, text: str) -> None:
-        with suppress(OSError):
+        with _until_hung_up():
             self.console.print(_text(f"Note: {text}", "yellow"), soft_wrap=True)
 
     def _line(self) -> Text:
@@ -102,7 +113,7 @@ class Display:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        with suppress(OSError), live:
+        with _until_hung_up(), live:
             while not done.wait(REFRESH):
                 spinner.update(text=self._line())
                 live.refresh()
@@ -114,7 +125,7 @@ class Display:
                 shown, due = outermost, time.monotonic() + LOG_AFTER
             if time.monotonic() >= due:
                 due = time.monotonic() + LOG_EVERY
-                with suppress(OSError):
+                with _until_hung_up():
                     self.console.print(self._line(), soft_wrap=True)
 
     @contextmanager

@@ -24,7 +24,7 @@ from twin.runtime.threads import cores, in_threads
 SIZES = (300, 1_200, 5_000, 20_000)  # plain periods of a leaf's first look, second look and so on
 MOST_VALUES = 4_000_000  # periods times customers in one look
 EXACT_VALUES = 2_000_000  # the same, up to which a leaf is evaluated on every case
-LOOKS = 1.5  # widens each look's 95% interval, since the highest of several is used
+LOOKS = 1.3  # widens each look's 95% interval, since the highest of several is used
 
 
 @dataclass(order=True)

@@ -42,7 +42,7 @@ def _fewest_bands(data: Compiled, recourse: Recourse, plan: Plan, cost: float) -
         networks.append(data.open(np.delete(plan.sites, data.capacity[plan.sites].argmin())))
 
     def banded(network: OpenNetwork, bands: Finite) -> float:
-        outcomes = recourse.solve(network, Sample(bands.rows), recourse.starting_duals(network, data.demand.mean))
+        outcomes = recourse.solve(network, Sample(bands.rows), recourse.starting_duals(network, data.demand.mean), None)
         return min(network.fixed_cost + float(bands.probability @ outcomes.cost), cost)
 
     costs = np.array([min(banded(network, bands) for network in networks) for bands in options])

@@ -41,5 +41,5 @@ def compile_kernels(recourse: Recourse, data: Compiled) -> None:
         if packs:
             Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
         if own_costs:
-            recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]))
+            recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]), None, None)
     _ready.add((type(recourse), packs, own_costs))

@@ -7,22 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimiser.params import Search
+from optimiser.search.parts import Parts
 from scenarios.base.arrays import ranks
-from scenarios.base.progress import note
+from scenarios.base.errors import RunError
+from scenarios.base.progress import note, phase
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import MIN_BATCHES
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
 from twin.runtime.stopping import Clock
 from twin.studies.twin_evaluator import TwinEvaluator
 
 CLOSING_SHARE, SLOW_CLOSING_SHARE = 0.12, 0.3  # of the limit, kept for re-ranking and the final estimate
 LEAST_CLOSING = 1.0  # seconds that the fastest evaluator always gets for them
-LEAST_SEARCH_SHARE = 0.1
+LEAST_SEARCH_SHARE = 0.25
+OVERRUN_SEARCH_SHARE = 0.5  # when the limit cannot hold anyway
 CALL_SHARE = 0.04  # of the limit, that one verdict of a slow evaluator may take
 LEAST_CALLS = 5  # one verdict, then two batches for each of the design and the baseline
 FINAL_CALLS = 24  # that should fit into the time for the final estimate
-PROBE_SITES, PROBE_PERIODS = 10, 5
+PROBE_SITES, PROBE_PERIODS, PROBE_SHARE = 10, 5, 0.07
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,16 @@ class Pace:
         sites = np.sort(order[: min(max(enough, PROBE_SITES), data.max_open)])
         plan = Plan(sites, np.ascontiguousarray(ranks(data.lane_cost[:, sites]) < data.max_regular))
 
+        if is_plain_recourse(evaluator):
+            evaluator = RecourseEvaluator(data, evaluator.recourse.within(PROBE_SHARE * limit))
+
         def timed(periods: int) -> float:
             clock = Clock()
-            evaluator.evaluate(plan, data.sampler.plain(periods, 0, "pace"))
+            try:
+                with phase("Timing the evaluator"):
+                    evaluator.evaluate(plan, data.sampler.plain(periods, 0, "pace"))
+            except RunError:
+                return limit
             return clock.seconds
 
         if (one := timed(1)) * PROBE_PERIODS > CALL_SHARE * limit:
@@ -73,23 +83,25 @@ class Schedule:
     verdict_periods: int = sys.maxsize
 
     @classmethod
-    def of(cls, evaluator: Evaluator, data: Compiled, search: Search) -> "Schedule":
+    def of(cls, evaluator: Evaluator, parts: Parts, search: Search) -> "Schedule":
         if (limit := search.time_limit) is None:
             return cls(evaluator, Pace(), math.inf, math.inf)
-        if evaluator.slowdown == 1:
+        slowest = max(evaluator, parts.hindsight, key=lambda one: one.slowdown)
+        if slowest.slowdown == 1:
             return cls(evaluator, Pace(), (1 - CLOSING_SHARE) * limit, max(CLOSING_SHARE * limit, LEAST_CLOSING))
-        pace = Pace.measured(evaluator, data, limit)
+        pace = Pace.measured(slowest, parts.data, limit)
         if isinstance(evaluator, TwinEvaluator) and not search.tune_safety_stock:
             evaluator = evaluator.shortened(pace.periods_in(CALL_SHARE * limit, 1))
-        shortest = pace.seconds(evaluator.horizon)
-        if LEAST_CALLS * shortest > limit:
-            fix = "Raise --time-limit" + (" or lower --periods." if evaluator.horizon > 1 else ".")
-            note(
-                f"This evaluator needs about {LEAST_CALLS * shortest:.1f} s for the least that gives an interval. {fix}"
-            )
+        shortest, periods = pace.seconds(evaluator.horizon), pace.periods_in(CALL_SHARE * limit, evaluator.horizon)
         closing = max(SLOW_CLOSING_SHARE * limit, (LEAST_CALLS - 1) * shortest)
-        searching = max(limit - closing - max(CALL_SHARE * limit, shortest), LEAST_SEARCH_SHARE * limit)
-        return cls(evaluator, pace, searching, closing, pace.periods_in(CALL_SHARE * limit, evaluator.horizon))
+        if LEAST_CALLS * shortest <= (1 - LEAST_SEARCH_SHARE) * limit:
+            return cls(evaluator, pace, limit - closing - max(CALL_SHARE * limit, shortest), closing, periods)
+        if is_plain_recourse(evaluator) and parts.hindsight.slowdown == 1:
+            note("This evaluator is too slow for the time limit, so the fastest solver of the same recourse stands in.")
+            return cls.of(parts.hindsight, parts, search)
+        fix = "Raise --time-limit or lower --periods." if evaluator.horizon > 1 else "Raise --time-limit."
+        note(f"This evaluator needs about {LEAST_CALLS * shortest:.1f} s for the least that gives an interval. {fix}")
+        return cls(evaluator, pace, pace.call + pace.period + OVERRUN_SEARCH_SHARE * limit, closing, periods)
 
     def final_periods(self, wanted: int, seconds: float) -> int:
         """The size of a final estimate whose batches are short enough to end it on time."""

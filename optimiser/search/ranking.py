@@ -61,9 +61,10 @@ def settle(brief: Brief, plan: Plan, clock: Clock) -> Plan:
     data = brief.parts.data
     if not (brief.goal.plain and brief.evaluator.exact_recourse) or data.max_regular >= len(plan.sites):
         return plan
+    if brief.parts.hindsight.slowdown > 1:
+        return plan
     probe = brief.sample(RANKING.least, "volatility")
-    totals = Finite.of(probe.demand.sum(axis=1, keepdims=True), probe.weight)
-    if as_finite(data.demand) or totals.sd[0] < VOLATILE * totals.mean[0] or clock.expired:
+    if as_finite(data.demand) or Finite.of(probe.demand, probe.weight).volatility < VOLATILE or clock.expired:
         return plan
     with phase("Settling the regular sites"):
         sample = brief.sample(SETTLING.periods(data.customer_count), "settling")

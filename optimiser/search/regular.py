@@ -107,7 +107,7 @@ class RegularSearch:
     def state(self, regular: Bools) -> State:
         network = self.data.open(self.sites, regular)
         start = self._start(network)
-        outcomes = self.recourse.solve(network, self.sample, start)
+        outcomes = self.recourse.solve(network, self.sample, start, None)
         return State(network, start, outcomes, self._score(network, outcomes))
 
     def _start(self, network: OpenNetwork) -> Floats:
@@ -150,7 +150,7 @@ class RegularSearch:
         for part in np.split(rows, SCREENS):
             if not len(part):
                 break
-            solved = self.recourse.solve(network, self.sample.take(part), state.start)
+            solved = self.recourse.solve(network, self.sample.take(part), state.start, None)
             change = (solved.cost - state.outcomes.cost[part]) * self.weight[part]
             if not force and self.goal.plain and change.mean() > HOPELESS * change.std() / np.sqrt(len(part)):
                 return None

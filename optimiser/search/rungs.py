@@ -13,7 +13,7 @@ SHORT, LONG = SampleSize(40_000, 24, 256), SampleSize(300_000, 48, 2_048)
 FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to this many times as long
 WHOLE_TABLE = 1_000_000  # demands up to which a history is itself the long sample
 SITE_SCREEN = SampleSize(8_000, 16, 192)  # where sites are random, which bands cannot show
-BANDS = 6
+BANDS, MOST_BANDS, BAND_EACH = 5, 16, 0.04  # and one more for each such step in the volatility of total demand
 MISLEADING = 5e-4  # share of cost that bands must add to that at mean demand to be worth their time
 
 
@@ -34,26 +34,33 @@ class Rungs:
         long_size, short_size = (boost * size.periods(data.customer_count) for size in (LONG, SHORT))
         if not (brief.goal.plain and brief.evaluator.exact_recourse):
             short_size = max(short_size, long_size // 2)
+        verdict_periods, slowdown = long_size, brief.parts.hindsight.slowdown
+        if slowdown > 1:
+            long_size = min(max(long_size // slowdown, LONG.least), brief.most_periods)
+            short_size = min(max(short_size // slowdown, SHORT.least), long_size)
         if brief.has_events:
             short, long = brief.sample(short_size, "short"), brief.sample(long_size, "long")
             periods = Finite.of(long.demand)
         else:
-            whole = isinstance(data.demand, Finite) and data.demand.rows.size <= WHOLE_TABLE
+            whole = isinstance(data.demand, Finite) and data.demand.rows.size * slowdown <= WHOLE_TABLE
+            whole &= brief.most_periods == sys.maxsize or slowdown == 1
             periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
             fewer = sampler.weighted_demand(short_size, rng)
             short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
-        bands = averaged(periods, BANDS)
+        bands = averaged(periods, min(BANDS + int(periods.volatility / BAND_EACH), MOST_BANDS))
         if data.risky_sites:
-            screen = sampler.with_sites(bands, boost * SITE_SCREEN.periods(data.customer_count), rng)
+            screen = sampler.with_sites(bands, min(boost * SITE_SCREEN.periods(data.customer_count), short_size), rng)
         else:
             screen = Sample(bands.rows, weight=bands.probability)
             if len(screen) > 1 and start and not _misleads(brief, start, screen, mean := Sample(periods.mean[None])):
                 screen = mean
-        return cls(screen, short, long, long_size)
+        return cls(screen, short, long, verdict_periods)
 
 
 def _misleads(brief: Brief, start: Plan, bands: Sample, mean: Sample) -> bool:
     network, recourse = brief.parts.data.open(start.sites), brief.parts.recourse
     duals = recourse.starting_duals(network, mean.demand[0])
-    banded, at_mean = (one.weights(start.sites) @ recourse.solve(network, one, duals).cost for one in (bands, mean))
+    banded, at_mean = (
+        one.weights(start.sites) @ recourse.solve(network, one, duals, None).cost for one in (bands, mean)
+    )
     return bool(banded - at_mean > MISLEADING * (network.fixed_cost + at_mean))

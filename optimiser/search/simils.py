@@ -32,12 +32,14 @@ from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 
 ELITE = 8
-NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued
+NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued ...
+WIDENINGS = 14  # ... and of the best design as many again in each of this many iterations
 RETURN_TO_BEST = 0.1  # chance in an iteration that the base becomes the best design
 FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 50  # swaps tried on the way up the ladder ...
 RESUMED_TRIALS, KICKED_TRIALS = 30, 20  # ... and on a leading design afterwards
 FIRST_HOPE, KICKED_HOPE = 0.3, 0.15  # share of the distance to its bound that further swaps may gain
 WORTH_DIVING = 1e-3  # share of cost that the limit on regular sites must still add for a dive to be tried
+EARLY_KICK_WORK, MOST_EARLY_KICKS = 400_000, 12  # periods times lanes spent on kicks after it, where they are cheap
 KICK_WORTH = 4e-4  # each such share of cost between a design and its bound earns it a kick that gains nothing
 DOUBT, MOST_DOUBT = 1.5, 0.01  # standard errors, and the most share of cost, that a set is given on the short sample
 DESIGN_DOUBT = 2.5  # standard errors that a design is given there
@@ -108,7 +110,7 @@ class SimILS:
             Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
         ]
         self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
-        self.queued = 0
+        self.queued, self.widened = 0, 1
         self.relaxed: dict[OpenSet, Simulated] = {}
         self.least_relaxed = np.inf
         self.designs: dict[OpenSet, Design] = {}
@@ -184,12 +186,17 @@ class SimILS:
 
     def _climb(self) -> None:
         cutoff = self._screen_cutoff
+        if self.widened < WIDENINGS and not self.data.certain:
+            self.widened += 1
+            self._queue_neighbours(self.elite[0].open_set, self.widened)
         for open_set in islice(self.sites.known.values(), self.queued, None):
             if open_set.bound < cutoff:
                 self.to_simulate.add(open_set.bound, open_set)
         self.queued = len(self.sites.known)
         for ladder in (self.beside_best, self.to_simulate) * (SIMULATED // 2):
-            if not self.clock.expired and (waiting := ladder.take(cutoff)):
+            while (waiting := ladder.take(cutoff)) in self.relaxed:
+                pass
+            if waiting and not self.clock.expired:
                 self._simulate(waiting)
         for ladder in (self.to_design, self.to_challenge):
             if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
@@ -209,9 +216,9 @@ class SimILS:
                 self._queue_neighbours(open_set)
         return self.relaxed[open_set]
 
-    def _queue_neighbours(self, open_set: OpenSet) -> list[OpenSet]:
+    def _queue_neighbours(self, open_set: OpenSet, width: int = 1) -> list[OpenSet]:
         """Spare capacity looks dear on the first rung, so the best sets' neighbours get a queue of their own."""
-        neighbours = self.sites.neighbours(open_set, NEIGHBOURS)
+        neighbours = self.sites.neighbours(open_set, width * NEIGHBOURS)
         for neighbour in neighbours:
             self.beside_best.add(neighbour.bound, neighbour)
         return neighbours
@@ -229,6 +236,8 @@ class SimILS:
         state = search.descend(min(states, key=lambda one: one.score), FIRST_TRIALS)
         if state.score > bound * (1 + WORTH_DIVING) and relaxed.hope < cutoff:
             state = min(state, search.descend(search.dive(), FIRST_TRIALS), key=lambda one: one.score)
+            for _ in range(min(EARLY_KICK_WORK // (self.short.demand.size * len(open_set.sites)), MOST_EARLY_KICKS)):
+                state = search.kick(search.descend(state, FIRST_TRIALS), self.rng, FIRST_TRIALS)
 
         def might_win(state: State, gain: float) -> bool:
             score = self.brief.score(Plan(open_set.sites, state.regular), self.short, state.outcomes)
@@ -240,7 +249,8 @@ class SimILS:
         plan = Plan(open_set.sites, state.regular)
         design = self.designs[open_set] = Design(open_set, plan, self.brief.score(plan, self.short, state.outcomes))
         if might_win(state, KICKED_HOPE):
-            search = RegularSearch(self.parts, self.goal, open_set.sites, self.long, self.clock)
+            cases = None if self.brief.has_events else self.data.sampler.every_case(open_set.sites, 2 * len(self.long))
+            search = RegularSearch(self.parts, self.goal, open_set.sites, cases or self.long, self.clock)
             state = search.descend(search.state(state.regular), FIRST_TRIALS)
             bound = state.score - FIRST_HOPE * (design.short.value - bound)
             hopeful = (
@@ -291,6 +301,8 @@ class SimILS:
         del self.elite[ELITE:]
         if self.elite[:1] != leader:
             self.to_challenge.heap.clear()
+            self.beside_best.heap.clear()
+            self.widened = 1
             for neighbour in self._queue_neighbours(design.open_set):
                 if neighbour.bound < self._screen_cutoff and not self.clock.expired:
                     self.to_challenge.add(self._simulate(neighbour).hope, neighbour)

@@ -71,7 +71,7 @@ class SiteSearch:
     def _solve_new(self, sites: Ints, near: OpenSet | None) -> OpenSet:
         network, recourse = self.data.open(sites), self.parts.recourse
         start = recourse.starting_duals(network, self.demand) if near is None else self._warm_duals(sites, near)
-        outcomes = recourse.solve(network, self.sample, start)
+        outcomes = recourse.solve(network, self.sample, start, None)
         cost = network.fixed_cost + float(self.sample.weights(sites) @ outcomes.cost)
         typical = (
             recourse.starting_duals(network, self.demand) if self.data.risky_sites else outcomes.dual[self.typical]

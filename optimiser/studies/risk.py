@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from optimiser.params import Goal, Search
 from optimiser.search.pacing import Schedule
+from optimiser.search.parts import Parts
 from optimiser.solve import GRACE, Result, solve
 from twin.recourse.assessing import assess, default_samples
 from twin.recourse.assessment import Assessment
@@ -43,6 +44,7 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
     A pool bred for one objective huddles round it, so short searches for the two extremes add theirs.
     """
     problem, level = result.assessment.problem, result.goal.cvar_level
+    search = search.changed(time_limit=search.time_limit and search.time_limit / 3)  # each search, then the estimate
     brief = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
     plans = [result.assessment.plan, *result.elite]
     for weight in {0.0, 1.0} - {result.goal.cvar_weight if result.goal.objective == "cvar" else 0.0}:
@@ -51,7 +53,7 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
     kept: list[Assessment] = []
     with keeping_best():
         clock = Clock(search.time_limit or math.inf, GRACE)
-        schedule = Schedule.of(evaluator, problem.compiled, search)
+        schedule = Schedule.of(evaluator, Parts.choose(problem.compiled), search)
         periods = schedule.final_periods(
             search.samples or default_samples(problem, evaluator), 2 * clock.limit / len(plans)
         )

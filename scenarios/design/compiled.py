@@ -47,8 +47,8 @@ class OpenNetwork:
     fixed_cost: float
 
     def capacity_in(self, sample: Sample) -> Floats:
-        """Each period's capacities, 0 where a site is down; or a single row if they never change."""
-        return sample.capacities(self.capacity, self.sites)
+        """Each period's capacities, 0 where a site is down."""
+        return np.broadcast_to(sample.capacities(self.capacity, self.sites), (len(sample), len(self.sites)))
 
     def in_period(self, sample: Sample, period: int) -> "OpenNetwork":
         """The network at that period's lane costs."""

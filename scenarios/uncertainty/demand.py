@@ -166,6 +166,12 @@ class Finite:
     def sd(self) -> Floats:
         return np.sqrt(self.probability @ (self.rows - self.mean) ** 2)
 
+    @property
+    def volatility(self) -> float:
+        """The SD of total demand over its mean."""
+        total = Finite(self.rows.sum(axis=1, keepdims=True), self.probability)
+        return float(total.sd[0] / total.mean[0]) if total.mean[0] else 0.0
+
     @cached_property
     def by_total(self) -> Ints:
         return np.argsort(self.rows.sum(axis=1), kind="stable")

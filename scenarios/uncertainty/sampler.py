@@ -10,10 +10,12 @@ from scenarios.uncertainty.bands import matched, represented, upper_part
 from scenarios.uncertainty.demand import DemandModel, Finite, as_finite
 from scenarios.uncertainty.sampling import Sample, SampleSize, draw, stream
 from scenarios.uncertainty.sites import SiteRisks, Untilting
-from scenarios.uncertainty.tails import Drawn, calibrated, draw_with_tails
+from scenarios.uncertainty.tails import Drawn, calibrated, draw_with_tails, tail_emphasis
 
 TILTED_EACH = 0.4  # periods from the tails that join each plain one in an estimate
 TOP_BAND, TOP_PERIODS = 0.04, 0.15  # the top band's probability, and the share of a sample that is added to it
+CROSSING, LEAST_CROSSED = 2, 48  # listing all failures may make a sample this much longer, and must leave these periods
+LEAST_BANDED = 4  # periods
 POOL = SampleSize(60_000, 96, 2_048)  # tilted periods from which that band is drawn
 
 
@@ -64,6 +66,8 @@ class Sampler:
         """
         if (finite := as_finite(self.demand)) is not None:
             return finite if len(finite.rows) <= count else matched(represented(finite, count, rng), finite.mean)
+        if count < LEAST_BANDED:
+            return Finite.of(draw(self.demand, count, int(rng.integers(2**62))).demand)
         fine = math.ceil(TOP_PERIODS * count)
         plain = draw(self.demand, count - fine, int(rng.integers(2**62))).demand
         plain = plain[np.argsort(plain.sum(axis=1), kind="stable")]
@@ -76,19 +80,27 @@ class Sampler:
         return matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
 
     def with_sites(self, periods: Finite, count: int, rng: np.random.Generator, tilted: bool = True) -> Sample:
-        """The periods as a sample. Where sites are random, they are repeated to about `count` and get their states.
+        """The periods as a sample. Where sites are random, it has about `count`, each with the sites' states.
 
-        If `tilted`, failures are drawn more often than they happen, and the weights depend on the open sites.
+        A few sites fail in every combination. With more, periods are repeated, the peaks most. If `tilted`, failures
+        are then drawn more often than they happen, and the weights depend on the open sites.
         """
-        if not (self.risks.failure.any() or self.risks.cost_sd.any()):
+        risks = self.risks
+        if not (risks.failure.any() or risks.cost_sd.any()):
             whole = periods is self.demand or not np.any(self.demand.sd)
             return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
-        copies = np.maximum(np.round(periods.probability * max(count - len(periods.rows), 0)), 0).astype(int) + 1
+        doubtful = risks.doubtful(np.arange(len(risks.failure)))
+        if not risks.cost_sd.any() and (each := CROSSING * count >> len(doubtful)) >= min(
+            LEAST_CROSSED, len(periods.rows)
+        ):
+            return self.crossed(Sampler(periods, risks).weighted_demand(each, rng), doubtful)
+        share = (periods.probability + tail_emphasis(periods)) / 2
+        copies = 1 + np.round(share * max(count - len(periods.rows), count // 2)).astype(int)
         sample = Sample(periods.rows.repeat(copies, axis=0), weight=(periods.probability / copies).repeat(copies))
-        sample = self.risks.added_to(sample, rng, np.full(len(sample), tilted))
+        sample = risks.added_to(sample, rng, np.full(len(sample), tilted))
         if sample.availability is None or not tilted:
             return sample
-        return replace(sample, reweighting=Untilting(self.risks, sample.availability))
+        return replace(sample, reweighting=Untilting(risks, sample.availability))
 
     def every_case(self, sites: Ints, most: int) -> Sample | None:
         """All that can happen with `sites` open, and its probability; None if that is over `most` cases."""

@@ -61,11 +61,15 @@ def draw_with_tails(model: DemandModel, plain: int, tilted: int, rng: np.random.
     return replace(drawn, controls=drawn.controls[:, :0])  # a plugin's stated mean is not relied on
 
 
-def _from_rows(model: Finite, plain: int, tilted: int, rng: np.random.Generator) -> Drawn:
-    chance = np.empty(len(model.rows))
-    from_top = model.by_total[::-1]
+def tail_emphasis(model: Finite) -> Floats:
+    """Probabilities for the rows that favour high totals."""
+    chance, from_top = np.empty(len(model.rows)), model.by_total[::-1]
     chance[from_top] = np.diff(model.probability[from_top].cumsum() ** TABLE_TILT, prepend=0)
-    chance = (chance / chance.sum() + 1 / len(chance)) / 2
+    return chance / chance.sum()
+
+
+def _from_rows(model: Finite, plain: int, tilted: int, rng: np.random.Generator) -> Drawn:
+    chance = (tail_emphasis(model) + 1 / len(model.rows)) / 2
     levels = [latin_hypercube(rng, count, 1)[:, 0] for count in (plain, tilted)]
     rows = np.concatenate((model.row_at(levels[0]), Finite(model.rows, chance).row_at(levels[1])))
     surplus = (model.rows[rows] - model.mean).sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from scenarios.uncertainty.demand import Finite
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.sampling import MIN_BATCHES, batch_plan
 from twin.recourse.assessment import Assessment
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator, check_evaluator
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, check_evaluator, is_plain_recourse
 from twin.recourse.evidence import Evidence, Tally
 from twin.recourse.outcomes import Outcomes
 from twin.runtime.stopping import Clock
@@ -67,8 +67,7 @@ def _sampled(
     size, count = batch_plan(periods, data.customer_count, evaluator.horizon)
     tallies = {plan: Tally(data.open(plan.sites, plan.regular), data.demand.mean) for plan in plans if weighs}
     parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
-    # Our own solvers keep no state, so each batch gets a thread. An evaluator of the user's may not allow that.
-    together = cores() if type(evaluator).evaluate is RecourseEvaluator.evaluate else 1
+    together = cores() if is_plain_recourse(evaluator) else 1  # batches, each in a thread
 
     def work(number: int) -> tuple[TiltedBatch | None, list[Outcomes]]:
         batch = data.sampler.with_tails(size, seed, "assessment", number) if weighs else None

@@ -1,6 +1,7 @@
 """Evaluators: what says how much a plan costs in sampled periods."""
 
-from typing import Protocol
+import math
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class Evaluator(Protocol):
         return sample
 
 
+def is_plain_recourse(evaluator: Evaluator) -> TypeGuard["RecourseEvaluator"]:
+    """Whether it only calls a recourse solver, and so keeps no state that matters."""
+    return type(evaluator).evaluate is RecourseEvaluator.evaluate
+
+
 def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
     if data.risky_sites and not getattr(evaluator, "reads_site_states", False):
         cause = f"{type(evaluator).__name__} would ignore the sites' failures and random costs"
@@ -45,9 +51,8 @@ def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
 
 
 def fastest_recourse(data: Compiled) -> Recourse:
-    """The fastest registered solver that supports the problem; of equals, the one registered last."""
-    latest_first = list(reversed(recourse_solvers.entries.values()))
-    solvers = sorted(latest_first, key=lambda solver: solver.slowdown)
+    """The fastest registered solver that supports the problem; of equals, the one registered first."""
+    solvers = sorted(recourse_solvers.entries.values(), key=lambda solver: solver.slowdown)
     return first_supporting("the recourse solvers", solvers, data)()
 
 
@@ -59,7 +64,7 @@ class RecourseEvaluator(Evaluator):
     def __init__(self, data: Compiled, recourse: Recourse | None = None) -> None:
         self.data, self.recourse = data, recourse or fastest_recourse(data)
         first_supporting(type(self.recourse).__name__, [type(self.recourse)], data)
-        self.slowdown = self.recourse.slowdown
+        self.slowdown = max(math.ceil(self.recourse.slowdown), 1)
         self._starts: dict[Plan, Floats] = {}  # of the latest plans, which are often evaluated batch after batch
 
     def evaluate(
@@ -82,7 +87,7 @@ class RecourseEvaluator(Evaluator):
 class FlowEvaluator(RecourseEvaluator):
     """Exact recourse by the compiled kernel."""
 
-    slowdown = FlowRecourse.slowdown
+    slowdown = int(FlowRecourse.slowdown)
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         super().__init__(problem.compiled, FlowRecourse(threads))
@@ -92,7 +97,7 @@ class FlowEvaluator(RecourseEvaluator):
 class HighsEvaluator(RecourseEvaluator):
     """Exact recourse by HiGHS."""
 
-    slowdown = HighsRecourse.slowdown
+    slowdown = int(HighsRecourse.slowdown)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.compiled, HighsRecourse())

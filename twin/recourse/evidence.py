@@ -12,7 +12,9 @@ from scenarios.uncertainty.tails import calibrated
 from twin.recourse.statistics import CONFIDENCE, Estimate, margin
 
 PRECISION = 1e-7  # share of a mean below which controls are not taken to have removed all doubt
-LARGEST_SHARE = 1.0  # of the largest single period's influence, added to an interval: skew can hide more like it
+# Student's interval covers too seldom when costs are skewed, so it is widened, and allows for more periods like
+# the one with most influence. The coverage is measured by benchmarks/small.py.
+WIDENING, UNSEEN = 1.15, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Evidence:
 
     def half_width(self, influence: Floats) -> float:
         errors = influence.reshape(self.batches, -1).sum(axis=1) * self.batches
-        return float(margin(errors, (1 + CONFIDENCE) / 2) + LARGEST_SHARE * np.abs(influence).max())
+        return float(WIDENING * margin(errors, (1 + CONFIDENCE) / 2) + UNSEEN * np.abs(influence).max())
 
 
 class Tally:

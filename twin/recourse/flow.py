@@ -71,15 +71,14 @@ def clearing_duals(unit_cost: Floats, demand: Floats, capacity: Floats) -> Float
 @recourse_solvers.register("flow")
 class FlowRecourse(Recourse):
     handles = Recourse.handles | {Feature.RANDOM_COSTS}
+    slowdown = 1
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads
 
-    def solve(
-        self, network: OpenNetwork, sample: Sample, start: Floats | None = None, flows: Floats | None = None
-    ) -> Outcomes:
+    def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         start = np.zeros(len(network.sites)) if start is None else start
-        capacity, threads = network.capacity_in(sample), self.threads or cores()
+        capacity, threads = sample.capacities(network.capacity, network.sites), self.threads or cores()
         factor = None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1)
         return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads, factor)
 

@@ -1,5 +1,7 @@
 """The recourse as a linear programme, warm-started from period to period in HiGHS."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -55,13 +57,17 @@ class HighsRecourse(Recourse):
     handles = Recourse.handles | {Feature.RANDOM_COSTS}
     slowdown = 16
 
-    def solve(
-        self, network: OpenNetwork, sample: Sample, start: Floats | None = None, flows: Floats | None = None
-    ) -> Outcomes:
+    def __init__(self, seconds: float = math.inf) -> None:
+        self.seconds = seconds
+
+    def within(self, seconds: float) -> "HighsRecourse":
+        return HighsRecourse(seconds)
+
+    def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         lp = RecourseLP(network.unit_cost, float(sample.demand.mean()))
+        lp.programme.set(time_limit=self.seconds)
         outcomes, shipped = Outcomes.blank(len(sample), len(network.sites)), np.zeros_like(network.unit_cost)
-        capacities = np.broadcast_to(network.capacity_in(sample), outcomes.load.shape)
-        for period, (demand, capacity) in enumerate(zip(sample.demand, capacities, strict=True)):
+        for period, (demand, capacity) in enumerate(zip(sample.demand, network.capacity_in(sample), strict=True)):
             now = network.in_period(sample, period)
             if now is not network:
                 lp.change_costs(now.unit_cost)

@@ -18,21 +18,24 @@ class Recourse(Part):
     through `network.capacity_in`. One that also reads costs through `network.in_period` can add `RANDOM_COSTS`.
 
     Attributes:
-        slowdown: roughly how many times slower than the flow kernel. The fastest that supports a problem is used.
+        slowdown: roughly how many times slower than the flow kernel. The fastest that supports a problem is used,
+            and samples shrink with it.
     """
 
     handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT, Feature.FAILURES})
-    slowdown: ClassVar[int] = 1
+    slowdown: ClassVar[float] = 100
 
-    def solve(
-        self, network: OpenNetwork, sample: Sample, start: Floats | None = None, flows: Floats | None = None
-    ) -> Outcomes:
+    def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         """Each period's least-cost allocation, with optimal capacity duals.
 
         `start` is a guess at those duals, which may be ignored. If `flows` is given, every period's shipments are
         added to it, whatever the period's weight; it is shaped like the network's `unit_cost`.
         """
         raise NotImplementedError
+
+    def within(self, seconds: float) -> "Recourse":
+        """The same solver, but raising `RunError` when a call takes longer, if it can do that."""
+        return self
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
         """A good `start` for periods whose demand is near `demand`."""

@@ -35,6 +35,7 @@ class _Worker:
         one_core = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self.pipe, self._far_end = Pipe()
         self.status = ""
+        _start_trackers()
         with _signals_held():
             self.pool = ProcessPoolExecutor(
                 1, timeout=IDLE_SECONDS, env=one_core, initializer=_serve, initargs=(self._far_end,)
@@ -139,6 +140,18 @@ def _signals_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_trackers() -> None:
+    """Starting a resource tracker lifts the hold on signals, so that must not be left to a worker's start."""
+    if os.name == "posix":
+        from multiprocessing import resource_tracker
+
+        from loky.backend import resource_tracker as loky_tracker
+
+        for tracker in (resource_tracker, loky_tracker):
+            with _signals_held():
+                tracker.ensure_running()
 
 
 _watch = Watch()  # of this process, if it is a worker

@@ -19,11 +19,10 @@ from twin.recourse.flow import FlowRecourse
 class PlainLP(dctwin.Recourse):
     """Each period as an LP of its own."""
 
-    def solve(self, network, sample, start=None, flows=None):
+    def solve(self, network, sample, start, flows):
         (n, nodes), allowed = network.unit_cost.shape, np.isfinite(network.unit_cost)
         outcomes = dctwin.Outcomes.blank(len(sample), nodes - 1)
-        capacities = np.broadcast_to(network.capacity_in(sample), outcomes.load.shape)
-        for period, (demand, capacity) in enumerate(zip(sample.demand, capacities, strict=True)):
+        for period, (demand, capacity) in enumerate(zip(sample.demand, network.capacity_in(sample), strict=True)):
             solved = linprog(
                 np.where(allowed, network.unit_cost, 0).ravel(),
                 A_ub=np.tile(np.eye(nodes)[:-1], n),
@@ -58,7 +57,7 @@ def test_a_solver_of_ones_own_drives_the_whole_search(no_flow_kernel, settings, 
 
 
 def test_a_registered_solver_serves_exact_and_certificates_too(no_flow_kernel, monkeypatch):
-    monkeypatch.setitem(dctwin.recourse_solvers.entries, "plain", PlainLP)
+    monkeypatch.setitem(dctwin.recourse_solvers.entries, "plain", type("Quick", (PlainLP,), {"slowdown": 0.5}))
     problem = random_problem(1, kappa=0)
     optimum, result = brute_force(problem, [problem.network.demand]), dctwin.solve_exact(problem)
     assert result.assessment.cost.mean == pytest.approx(optimum)
@@ -68,7 +67,9 @@ def test_a_registered_solver_serves_exact_and_certificates_too(no_flow_kernel, m
 def test_the_fastest_solver_that_supports_a_problem_is_chosen(monkeypatch):
     class OnlyCertain(PlainLP):
         handles = frozenset({Feature.REGULAR_LIMIT})
+        slowdown = 0.5
 
+    monkeypatch.setitem(dctwin.recourse_solvers.entries, "plain", PlainLP)
     monkeypatch.setitem(dctwin.recourse_solvers.entries, "only certain", OnlyCertain)
     assert type(Parts.choose(random_problem(0, kappa=0).compiled).recourse) is OnlyCertain
     assert type(Parts.choose(random_problem(0).compiled).recourse) is FlowRecourse
