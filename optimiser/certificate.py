@@ -1,5 +1,6 @@
 """How far from optimal a layout can be."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,20 +9,26 @@ import numpy as np
 from optimiser.bounds.branching import Tree, grow
 from optimiser.bounds.leaves import Refinement
 from optimiser.bounds.samples import easier_sample, unbiased_sample
+from optimiser.bounds.sourcing import SourcingBound
 from optimiser.search.compilation import compile_kernels
 from scenarios.base.progress import phase
 from scenarios.design.compiled import first_supporting
-from scenarios.uncertainty.sampling import stream
+from scenarios.uncertainty.sampling import Sample, SampleSize, stream
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import fastest_recourse
+from twin.recourse.solver import Recourse
 from twin.recourse.statistics import CONFIDENCE, Estimate, margin
 from twin.runtime.stopping import Clock, keeping_best
+from twin.runtime.threads import cores, in_threads
 
 TOLERANCE, EXACT_TOLERANCE = 1e-4, 1e-6  # share of cost that a tree may leave open, and with an exact cost
-FIRST_SHARE, TRIAL_SHARE = 0.25, 0.5  # of the time, after which sampled problems start, and are judged
+FIRST_SHARE = 0.25  # of the time, after which sampled problems start
 WORTH_SAMPLING = 2.5e-3  # share of cost that must be open by then
+SOURCING_SHARE, TRIAL_SHARE = 0.6, 0.33  # of what is then left: for single sourcing's bound, and for a trial of trees
+TREE_SAMPLE, SOURCING_SAMPLE = SampleSize(6_400, 16, 512), SampleSize(150_000, 64, 1_024)
 REPLICATIONS, MAX_SAMPLED_CUSTOMERS = 6, 2_000
-PREFERENCE, LEAST_GAIN = 0.2, 5e-4  # shares of the gap, and of cost, that a statistical bound must gain to be used
+PREFERENCE = 0.25  # share of the gap that a statistical bound must close to be used instead ...
+GAINS = (5e-4, 2.5e-3)  # ... within these shares of cost
 
 
 @dataclass(frozen=True)
@@ -56,15 +63,10 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
         if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
             banded.run(clock.until(FIRST_SHARE))
             if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
-                samples = (unbiased_sample(data, stream(seed, "certificate", k)) for k in range(REPLICATIONS))
-                trees = [bounding(data, recourse, one, plan, TOLERANCE) for one in samples]
-                grow(trees, clock.until(TRIAL_SHARE))
-                if _confidence_limit(trees, cost, hoped=0.5) > banded.likely_bound:
-                    grow(trees, clock)
-                sampled = _confidence_limit(trees, cost)
+                sampled = _sampled_bound(assessment, recourse, banded.likely_bound, seed, clock)
         banded.run(clock)
     certain, likely = banded.certain_bound, max(banded.likely_bound, sampled)
-    statistical = likely - certain > max(PREFERENCE * (cost.mean - certain), LEAST_GAIN * cost.mean)
+    statistical = likely - certain > np.clip(PREFERENCE * (cost.mean - certain), *np.multiply(GAINS, cost.mean))
     bound = min(likely if statistical else certain, cost.mean)
     gap = cost.interval[1] - bound
     return Certificate(
@@ -76,7 +78,28 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     )
 
 
-def _confidence_limit(trees: list[Tree], cost: Estimate, hoped: float = 0.0) -> float:
+def _sampled_bound(assessment: Assessment, recourse: Recourse, to_beat: float, seed: int, clock: Clock) -> float:
+    """From independent sampled problems. Their trees get the rest of the time only if they look set to be of use."""
+    data, plan, cost = assessment.problem.compiled, assessment.plan, assessment.cost
+
+    def samples(size: SampleSize) -> list[Sample]:
+        streams = (stream(seed, "certificate", number) for number in range(REPLICATIONS))
+        return [unbiased_sample(data, size.periods(data.customer_count), rng) for rng in streams]
+
+    sourced = -np.inf
+    if SourcingBound.supports(data):
+        duals = [SourcingBound(data, recourse, sample, plan) for sample in samples(SOURCING_SAMPLE)]
+        each = SOURCING_SHARE * clock.remaining * min(cores() / REPLICATIONS, 1)
+        in_threads(lambda dual: dual.tighten(Clock(each, stop=clock.stop)), duals)
+        sourced = _confidence_limit(duals, cost)
+    trees = [Tree(data, recourse, sample, plan, TOLERANCE) for sample in samples(TREE_SAMPLE)]
+    grow(trees, Clock(TRIAL_SHARE * clock.remaining))
+    if _confidence_limit(trees, cost, hoped=0.5) > max(to_beat, sourced):
+        grow(trees, clock)
+    return max(sourced, _confidence_limit(trees, cost))
+
+
+def _confidence_limit(trees: Sequence[Tree | SourcingBound], cost: Estimate, hoped: float = 0.0) -> float:
     """Below the sampled problems' mean bound (Mak, Morton and Wood), if they closed `hoped` more of their gaps.
 
     Pairing each with the layout's cost removes noise, but it may only lower the limit. Samples that miss a peak

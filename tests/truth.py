@@ -1,6 +1,7 @@
 """Small networks, and answers for them that use none of the product's solvers."""
 
 import csv
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -38,9 +39,14 @@ def nearest_layout(problem, sites=None):
     return Layout(tuple(made.sites[j] for j in sites), regular)
 
 
-def recourse(problem, opened, regular, rows):
-    """Mean cost of the demand `rows`, fixed cost included, as one plain LP."""
-    made, settings = problem.network, problem.settings
+def recourse(problem, opened, regular, rows, weight=None, up=None, factor=None):
+    """Mean cost of the demand `rows`, fixed cost included, as one plain LP.
+
+    `weight` is each row's probability. `up` and `factor` are rows by sites: 0 where one is down, and on its costs.
+    """
+    made, settings, opened = problem.network, problem.settings, list(opened)
+    weight = np.full(len(rows), 1 / len(rows)) if weight is None else weight
+    up, factor = (np.ones((len(rows), len(made.sites))) if given is None else given for given in (up, factor))
     surcharge = 1 + settings.rho if settings.policy == "reassign" else np.inf
     lanes = [(i, None, problem.gamma) for i in range(len(regular))]
     for i, j in product(range(len(regular)), opened):
@@ -49,26 +55,39 @@ def recourse(problem, opened, regular, rows):
     lanes = [lane for lane in lanes if lane[2] < np.inf]
     blocks = np.eye(len(rows))
     solved = linprog(
-        np.tile([cost for *_, cost in lanes], len(rows)),
+        [p * cost * (1 if j is None else by[j]) for p, by in zip(weight, factor, strict=True) for _, j, cost in lanes],
         A_ub=np.kron(blocks, [[site == j for _, site, _ in lanes] for j in opened]),
-        b_ub=np.tile(np.minimum(made.capacity[list(opened)], 1e9), len(rows)),
+        b_ub=(np.minimum(made.capacity, 1e9) * up)[:, opened].ravel(),
         A_eq=np.kron(blocks, [[customer == i for customer, *_ in lanes] for i in range(len(regular))]),
         b_eq=np.ravel(rows),
     )
-    return solved.fun / len(rows) + made.fixed_cost[list(opened)].sum()
+    return solved.fun + made.fixed_cost[opened].sum()
 
 
-def layout_cost(problem, layout, rows):
+def with_failures(problem, rows, weight=None):
+    """Each row under every combination of failures, as keyword arguments of `recourse`."""
+    failure = problem.network.failure_probability
+    weight = np.full(len(rows), 1 / len(rows)) if weight is None else weight
+    cases = [
+        (row, p * np.where(up, 1 - failure, failure).prod(), up)
+        for row, p in zip(rows, weight, strict=True)
+        for up in product((0, 1), repeat=len(failure))
+    ]
+    columns = zip(*(case for case in cases if case[1]), strict=True)
+    return dict(zip(("rows", "weight", "up"), map(np.array, columns), strict=True))
+
+
+def layout_cost(problem, layout, rows, **states):
     index = problem.network.site_index
     regular = [[index[site] for site in layout.regular.get(c, ())] for c in problem.network.customers]
-    return recourse(problem, [index[site] for site in layout.open], regular, rows)
+    return recourse(problem, [index[site] for site in layout.open], regular, rows, **states)
 
 
-def brute_force(problem, rows):
+def brute_force(problem, rows, **states):
     """The least cost over every legal layout."""
     settings, names, n = problem.settings, problem.network.sites, len(problem.network.customers)
     bounds = [
-        (recourse(problem, opened, [opened] * n, rows), opened)
+        (recourse(problem, opened, [opened] * n, rows, **states), opened)
         for size in range(max(1, settings.min_open), (settings.max_open or len(names)) + 1)
         for opened in combinations(range(len(names)), size)
         if set(settings.force_open) <= {names[j] for j in opened} <= set(names) - set(settings.force_closed)
@@ -78,7 +97,7 @@ def brute_force(problem, rows):
         for regular in product(combinations(opened, min(settings.max_regular, len(opened))), repeat=n):
             if bound >= best - 1e-9:
                 break
-            best = min(best, recourse(problem, opened, regular, rows))
+            best = min(best, recourse(problem, opened, regular, rows, **states))
     return best
 
 
@@ -90,3 +109,8 @@ def published(shared, name):
 def spare_site_problem(**settings):
     """One site suffices on average; a second costs 60 and is used only in peaks."""
     return Problem.of(network([110, 200], [100, 60], [100], [[1, 4]]), **{"gamma": 12, "kappa": 0.2, **settings})
+
+
+def changed(problem, **fields):
+    """The problem on a network with some fields replaced."""
+    return Problem.of(replace(problem.network, **fields), **dict(problem.settings))

@@ -211,6 +211,9 @@ def add_holdout(
         facts += [(f"In-sample {name.lower()}", text) for name, text in earlier.facts]
         facts.append(("In-sample gap", f"at most {certificate.gap_percent + 0.0005:.3f}%"))
         data |= earlier.data
+    for key in ("objective", "lower_bound", "gap_percent"):  # those of an exact model
+        if key in summary.data:
+            data[key] = summary.data.pop(key)
     summary.facts[1:1] = facts
     summary.data |= {"in_sample": False, "holdout": data}
 

@@ -8,13 +8,12 @@ from scenarios.design.compiled import Compiled, OpenNetwork
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.bands import band_means, stratified
 from scenarios.uncertainty.demand import Finite
-from scenarios.uncertainty.sampling import Sample, SampleSize
+from scenarios.uncertainty.sampling import Sample
 from twin.recourse.solver import Recourse
 
 BANDS = (1, 3, 6, 12)  # the fewest that come close to the most are used
 CLOSE, NEGLIGIBLE = 0.3, 3e-4  # they may lose this share of what the most leave open, or else this share of cost
 LISTED_VALUES, MOST_LISTED = 2_000, 128  # periods times customers, and periods, of a tree that lists its cases
-UNBIASED = SampleSize(6_400, 16, 512)
 
 
 def easier_sample(data: Compiled, recourse: Recourse, plan: Plan, cost: float) -> Sample:
@@ -49,9 +48,8 @@ def _fewest_bands(data: Compiled, recourse: Recourse, plan: Plan, cost: float) -
     return options[int(np.argmax(costs >= costs.max() - max(CLOSE * (cost - costs.max()), NEGLIGIBLE * cost)))]
 
 
-def unbiased_sample(data: Compiled, rng: np.random.Generator) -> Sample:
+def unbiased_sample(data: Compiled, size: int, rng: np.random.Generator) -> Sample:
     """Periods from every band, on which each layout's weighted cost is unbiased."""
-    size = UNBIASED.periods(data.customer_count)
     periods = stratified(data.demand, size, rng)
     copies = max(size // len(periods.rows), 1)
     sample = Sample(periods.rows.repeat(copies, axis=0), weight=periods.probability.repeat(copies) / copies)

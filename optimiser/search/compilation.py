@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optimiser.bounds.sourcing import SourcingBound
 from optimiser.search.packing import Packer
 from optimiser.search.parts import Parts
 from optimiser.search.regular_moves import DualSwaps
@@ -39,7 +40,8 @@ def compile_kernels(recourse: Recourse, data: Compiled) -> None:
         tree.tighten(tree.heap[0], 1)
         DualSwaps(toy, both.sites, sample).gains(np.eye(2) > 0, both.duals)
         if packs:
-            Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
+            plan = Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
+            SourcingBound(toy, recourse, sample, plan).tighten(Clock())
         if own_costs:
             recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]), None, None)
     _ready.add((type(recourse), packs, own_costs))

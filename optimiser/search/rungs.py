@@ -11,7 +11,7 @@ from scenarios.uncertainty.sampling import Sample, SampleSize
 
 SHORT, LONG = SampleSize(40_000, 24, 256), SampleSize(300_000, 48, 2_048)
 FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to this many times as long
-WHOLE_TABLE = 1_000_000  # demands up to which a history is itself the long sample
+WHOLE_TABLE = 2_000_000  # demands up to which a history is itself the long sample
 SITE_SCREEN = SampleSize(8_000, 16, 192)  # where sites are random, which bands cannot show
 BANDS, MOST_BANDS, BAND_EACH = 5, 16, 0.04  # and one more for each such step in the volatility of total demand
 MISLEADING = 5e-4  # share of cost that bands must add to that at mean demand to be worth their time

@@ -3,6 +3,7 @@
 import inspect
 import json
 import pkgutil
+import re
 import shutil
 from pathlib import Path
 
@@ -79,9 +80,12 @@ def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
 
 @pytest.mark.parametrize("command", RUNS, ids=lambda command: command.split()[-1])
 def test_checkpoints_resume_without_repeating_a_task(run, monkeypatch, command):
-    """A single search goes on from its saved layout, and a search's result is estimated afresh."""
+    """A single search goes on from its saved layout, and a search's cost is estimated afresh."""
     monkeypatch.setattr("twin.studies.replay.Simulation", None)
     monkeypatch.setattr("optimiser.studies.sweep.solve", None)
     monkeypatch.setattr("optimiser.search.starts.run_start", None)
     found = run.json(*command.split(), "--workers", 1, "--resume")["expected_cost"]
-    assert found == pytest.approx(RUNS[command], rel=0.05 if command.startswith("optimise") else 1e-12)
+    if out := re.search(r"optimise .*--out (\S+)", command):
+        assert dctwin.load_layout(out[1]).layout.open == dctwin.load_layout(f"{out[1]}.bak").layout.open
+    else:
+        assert found == pytest.approx(RUNS[command], rel=1e-12)

@@ -11,6 +11,7 @@ from truth import brute_force, layout_cost, nearest_layout, network, published, 
 import dctwin
 from optimiser.mip.formulation import ExtensiveForm
 from scenarios.design.layout import Plan
+from scenarios.uncertainty.sampling import Sample
 from twin.recourse.highs import Programme
 
 
@@ -59,7 +60,7 @@ def test_a_model_that_will_not_fit_is_refused():
 def test_the_start_given_to_highs_is_complete_and_costs_what_the_layout_does(settings):
     problem = random_problem(2, 4, 6, history=5, **settings)
     layout, rows = nearest_layout(problem, [0, 1, 3]), problem.network.history
-    model = ExtensiveForm(problem.compiled, rows)
+    model = ExtensiveForm(problem.compiled, Sample(rows))
     model.start_from(Plan.of(problem, layout), dctwin.FlowEvaluator(problem))
     values, lp = np.array(model.solver.getSolution().col_value), model.solver.getLp()
     assert values @ lp.col_cost_ == pytest.approx(layout_cost(problem, layout, rows))

@@ -13,6 +13,7 @@ from scenarios.base.progress import Watch
 from scenarios.design.compiled import Feature
 from scenarios.uncertainty.sampling import SampleSize
 from twin.recourse import flow
+from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.flow import FlowRecourse
 
 
@@ -99,3 +100,17 @@ def test_a_slow_evaluator_gets_fewer_samples_and_a_wider_interval():
     full = dctwin.evaluate(problem, result.layout).cost
     assert full.half_width < result.assessment.cost.half_width
     assert abs(result.assessment.cost.mean - full.mean) < 3 * result.assessment.cost.half_width
+
+
+def test_a_solver_that_is_too_slow_for_the_limit_gives_way_to_the_kernel():
+    class Stuck(dctwin.Recourse):
+        def solve(self, network, sample, start, flows):
+            raise dctwin.RunError("out of time")
+
+    problem, watch = random_problem(0), Watch()
+    with watch.active():
+        result = dctwin.solve(
+            problem, dctwin.Search(time_limit=30), evaluator=RecourseEvaluator(problem.compiled, Stuck())
+        )
+    assert "too slow for the time limit" in watch.notes[0]
+    assert result.layout == dctwin.solve(problem).layout

@@ -2,12 +2,13 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from truth import brute_force, layout_cost, network, published, random_problem, recourse, spare_site_problem
+from truth import brute_force, changed, layout_cost, network, published, random_problem, recourse, spare_site_problem
 
 import dctwin
 from dctwin import Goal, Search
@@ -17,7 +18,7 @@ from optimiser.search.regular import RegularSearch
 from optimiser.search.sites import SiteSearch
 from optimiser.studies.risk import check_limits
 from scenarios.uncertainty.events import Outage, Surge
-from scenarios.uncertainty.sampling import draw, stream
+from scenarios.uncertainty.sampling import stream
 from twin.runtime.stopping import Clock
 
 POLICIES = ["outsource", "reassign"]
@@ -43,25 +44,30 @@ def test_search_matches_brute_force_under_uncertainty(seed, policy):
     assert layout_cost(problem, dctwin.solve(problem).layout, rows) == pytest.approx(brute_force(problem, rows))
 
 
-@given(st.integers(0, 999))
-def test_no_site_move_gains_more_than_its_bound(seed):
-    problem = random_problem(seed, 5, 7)
-    search = SiteSearch(Parts.choose(problem.compiled), problem.demand.mean, stream(seed), Clock())
+def awkward_sample(problem, count, seed):
+    """Weighted periods with failures and cost factors."""
+    rng = stream(seed)
+    risky = changed(problem, failure_probability=rng.choice([0, 0.3], 5), cost_sd=rng.choice([0, 0.6], 5))
+    return risky, replace(risky.compiled.sampler.plain(count, seed), weight=rng.dirichlet(np.ones(count)))
+
+
+@given(st.integers(0, 999), st.integers(1, 3))
+def test_no_site_move_gains_more_than_its_bound(seed, periods):
+    problem, sample = awkward_sample(random_problem(seed, 5, 7), periods, seed)
+    search = SiteSearch(Parts.choose(problem.compiled), sample, stream(seed), Clock())
     current = search.solve(np.array([0, 2, 3]))
     change = search.moves(current)
+    states = sample.demand, sample.weight, sample.availability, sample.cost_factor
+    assert current.bound == pytest.approx(recourse(problem, [0, 2, 3], [[0, 2, 3]] * 7, *states))
     for row, site in np.argwhere(np.isfinite(change))[seed % 3 :: 3]:
-        opened = [j for at, j in enumerate(current.sites) if at != row] + [site] * int(site < 5)
-        assert (
-            recourse(problem, opened, [opened] * 7, [problem.demand.mean]) >= current.bound + change[row, site] - 1e-7
-        )
+        opened = [j for at, j in enumerate(current.sites) if at != row] + ([site] if site < 5 else [])
+        assert recourse(problem, opened, [opened] * 7, *states) >= current.bound + change[row, site] - 1e-7
 
 
 @given(st.integers(0, 999), st.sampled_from(POLICIES))
 def test_a_swap_costs_what_a_full_solve_says_and_gains_no_more_than_promised(seed, policy):
-    problem = random_problem(seed, 5, 7, policy=policy, kappa=0.5)
-    search = RegularSearch(
-        Parts.choose(problem.compiled), Goal(), np.arange(5), draw(problem.demand, 80, seed), Clock()
-    )
+    problem, sample = awkward_sample(random_problem(seed, 5, 7, policy=policy, kappa=0.5), 80, seed)
+    search = RegularSearch(Parts.choose(problem.compiled), Goal(), np.arange(5), sample, Clock())
     state = search.state(stream(seed).random((7, 5)).argsort(axis=1) < 2)
     for promise, swap in search.swaps(state, 5):
         moved = search.attempt(state, [swap], force=True)
@@ -145,7 +151,7 @@ def test_the_layout_does_not_depend_on_the_number_of_cores():
 
 def test_grouping_customers_stays_close_to_the_bound():
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=15, customers=3500, open_share=0.3)))
-    coarse = Grouping.of(problem.compiled)
+    coarse = Grouping.of(problem.compiled, stream(0))
     assert coarse.demand.mean.sum() == pytest.approx(problem.demand.mean.sum())
     result = dctwin.solve(problem, Search(iterations=10, samples=200))
     result.layout.check(problem)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -83,9 +85,52 @@ def test_assessment_and_its_interval_match_the_newsvendor_formula():
     assert found.utilisation["s0"] == pytest.approx((100 - shortfall) / 110, rel=1e-3)
     assert found.tightness == 100 / 110
     intervals = [dctwin.evaluate(problem, layout, samples=400, seed=seed).cost.interval for seed in range(200)]
-    assert 0.88 <= np.mean([low <= exact <= high for low, high in intervals]) <= 0.99
+    assert np.mean([low <= exact <= high for low, high in intervals]) >= 0.93
+    assert np.median([high - low for low, high in intervals]) < 8 * np.std([low + high for low, high in intervals]) / 2
 
 
 def test_cvar_is_the_mean_of_the_tail():
     assert cvar(np.arange(1.0, 101), 0.9) == pytest.approx(95.5)
     assert cvar(np.array([0.0, 10]), 0.25) == pytest.approx(10 * 0.5 / 0.75)
+
+
+@settings(max_examples=200)
+@given(awkward_cases())
+def test_flow_equals_highs_under_failures_and_cost_factors(case):
+    problem, plan, sample, scale = case
+    rng, shape = np.random.default_rng(len(plan.regular)), (len(sample), len(plan.sites))
+    sample = replace(sample, availability=rng.choice([0.0, 1, 1], shape), cost_factor=rng.lognormal(0, 0.7, shape))
+    flow, highs = (kind(problem).evaluate(plan, sample) for kind in (dctwin.FlowEvaluator, dctwin.HighsEvaluator))
+    np.testing.assert_allclose(flow.cost, highs.cost, rtol=1e-8, atol=1e-8 * scale)
+    assert not flow.load[sample.availability == 0].any()
+
+
+@pytest.mark.parametrize("capacity", [160, 220, 300])
+def test_intervals_cover_when_outsourcing_is_rare_and_dear(capacity):
+    """It happens in one period of 150, 35,000 and 130 million."""
+    problem = dctwin.Problem.of(network([capacity], [500], [100], [[2]]), gamma=1e5, kappa=0.2)
+    sigma = np.sqrt(np.log(1.04))
+    d1 = (np.log(100 / capacity) + sigma**2 / 2) / sigma
+    exact = 700 + (1e5 - 2) * (100 * stats.norm.cdf(d1) - capacity * stats.norm.cdf(d1 - sigma))
+    found = [dctwin.evaluate(problem, nearest_layout(problem), samples=1000, seed=seed).cost for seed in range(100)]
+    assert np.mean([abs(one.mean - exact) <= one.half_width for one in found]) >= 0.93
+
+
+def test_a_table_is_evaluated_exactly_with_its_probabilities():
+    made = network([10], [5], [9], [[2]], history=[[8], [10], [30], [99]], history_probability=[0.6, 0.38, 0.02, 0])
+    problem = dctwin.Problem.of(made, demand="scenarios", gamma=50)
+    found = dctwin.evaluate(problem, nearest_layout(problem))
+    assert (found.exact, found.cost.half_width, found.cost.mean) == (
+        True,
+        0,
+        pytest.approx(0.6 * 21 + 0.38 * 25 + 20.5),
+    )
+    assert (found.quantile(0.6), found.quantile(0.61), found.quantile(0.99)) == (21, 25, 1025)
+    assert found.cvar(0.95) == pytest.approx(0.4 * 1025 + 0.6 * 25)
+    assert found.periods_outsourcing.mean == pytest.approx(0.02)
+
+
+def test_the_listed_costs_stay_a_plain_sample():
+    problem = dctwin.Problem.of(network([110], [500], [100], [[2]]), gamma=10, kappa=0.3)
+    found = dctwin.evaluate(problem, nearest_layout(problem), samples=4000)
+    assert (len(found.costs), found.costs.mean()) == (4000, pytest.approx(found.cost.mean, rel=2e-3))

@@ -180,3 +180,17 @@ def test_plugins_and_stops_reach_a_separately_started_cluster(run):
             read_until(process, "Starts: 0 of 3")
             process.terminate()
             assert assert_keeps_a_layout(process)["iterations"] > 0
+
+
+def test_a_closed_terminal_keeps_the_layout_and_is_no_failure(run):
+    run("init")
+    ours, theirs = os.openpty()
+    with started(ROOT / "cli.py", "optimise", "network.xlsx", *ENDLESS, stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        seen = b""
+        while b"Search: iteration" not in seen:
+            seen += os.read(ours, 4096)
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 0
+    assert "estimate" in json.loads(Path("best.json").read_text())
