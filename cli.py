@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -62,6 +63,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks γ and ±
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only compete with the kernels'
     gc.set_threshold(YOUNG_OBJECTS)
     try:
         app()

@@ -28,10 +28,9 @@ def plain_highs(_: None, name: str) -> str:
 
 
 def main(folder: Path) -> None:
-    rows = []
+    rows, flags = [], ("--kappa", 0, "--max-regular", 999, "--gamma", 100_000, "--time-limit", SECONDS)
     highs = list(dctwin.Processes(2).map(plain_highs, None, list(BEST_KNOWN)))
     for (name, (best, target)), theirs in zip(BEST_KNOWN.items(), highs, strict=True):
-        flags = ("--kappa", 0, "--max-regular", 999, "--gamma", 100_000, "--time-limit", SECONDS)
         found = cli("optimise", SHARED / "large" / name, *flags)[0]
         gap = f"{100 * (found['expected_cost'] / best - 1):+z.3f}"
         rows.append(
@@ -45,6 +44,9 @@ def main(folder: Path) -> None:
                 theirs,
             )
         )
+    unproven = cli("optimise", SHARED / "large" / "T1500x300_10_1.cfl", *flags, "--certify")[0]
+    figures = (f"{unproven[key]:,.2f}" for key in ("expected_cost", "lower_bound"))
+    open_row = ("T1500x300_10_1.cfl", *figures, f"{unproven['gap_percent']:.2f}%", f"{unproven['seconds_to_best']:.1f}")
     measure(ROOT / "cli.py", "generate", "--sites", 500, "--customers", 20_000, "--out", folder / "net")
     found, seconds, memory = cli("optimise", folder / "net", "--time-limit", 150, "--certify")
     huge = [
@@ -59,6 +61,8 @@ def main(folder: Path) -> None:
         "instances) or best known cost (Avella and Boccia's; Guastaroba and Speranza, 2012). HiGHS solves the strong "
         "classic model on one thread, with no starting layout.",
         table(("Instance", "Cost", "Gap", "Target", "Best at s", "Stopped at s", "Plain HiGHS gap"), rows),
+        "No optimum is known for this one. It has the same flags, and 30 s of `--certify`.",
+        table(("Instance", "Cost", "Lower bound", "Certified gap", "Best at s"), [open_row]),
         "`generate --sites 500 --customers 20000`, then `optimise --time-limit 150 --certify` at κ = 0.2.",
         table(("Measure", "Result", "Target"), huge),
     )

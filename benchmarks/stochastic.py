@@ -56,8 +56,9 @@ def main(folder: Path) -> None:
     publish(
         "The 58 stochastic cases",
         f"`optimise --certify --certify-time {CERTIFY_SECONDS}` at κ = 0.2 and seed 0, with `--time-limit` 10 (30 on "
-        "capa/b/c).\nThe referee prices our layout and the best previously known one with a plain LP on the same "
-        "samples; a negative gap is in our favour.\nThe best layout is the last that gained 0.001% or more.",
+        "capa/b/c).\nThe referee evaluates our layout and our own reference layout, from earlier short prototypes, "
+        "with a plain LP on the same samples; a negative gap is in our favour.\n"
+        "The best layout is the last that gained 0.001% or more.",
         table(("Measure", "Result", "Target"), summary),
         table(
             (

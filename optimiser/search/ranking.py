@@ -5,6 +5,7 @@ import math
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.pacing import Pace
 from optimiser.search.regular import RegularSearch
+from optimiser.search.rungs import FEW_CUSTOMERS, VOLATILE
 from optimiser.search.starts import Found
 from scenarios.base.progress import phase
 from scenarios.design.layout import Plan
@@ -14,8 +15,7 @@ from twin.runtime.stopping import Clock
 
 RANKING = SampleSize(600_000, 48, 60_000)
 FIRST_ROUND = 8  # times shorter than the second
-SETTLING, SETTLING_TRIALS = SampleSize(2_500_000, 200, 30_000), 80
-VOLATILE = 0.15  # SD of total demand over its mean, above which regular sets fit the search's sample too closely
+SETTLING, SETTLING_TRIALS = SampleSize(2_500_000, 200, 20_000), 40
 BEATEN = 4.0  # standard errors behind the best
 
 
@@ -32,7 +32,8 @@ def rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tup
     periods = RANKING.periods(brief.parts.data.customer_count)
     rounds = (periods // FIRST_ROUND, periods) if brief.goal.plain and brief.evaluator.slowdown == 1 else (periods,)
     for number, size in enumerate(rounds):
-        if len(racing) < 2:
+        confirmed = number and len(found) == 1 and racing[:1] == found[0].elite[:1]  # by two independent samples
+        if len(racing) < 2 or (confirmed and brief.parts.data.customer_count > FEW_CUSTOMERS):
             break
         judge, scores = Judge(brief, size, f"re-ranking {number}"), {}
         with phase("Re-ranking the best designs", len(racing)) as ranking:

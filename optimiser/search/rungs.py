@@ -14,6 +14,8 @@ FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to thi
 WHOLE_TABLE = 2_000_000  # demands up to which a history is itself the long sample
 SITE_SCREEN = SampleSize(8_000, 16, 192)  # where sites are random, which bands cannot show
 BANDS, MOST_BANDS, BAND_EACH = 5, 16, 0.04  # and one more for each such step in the volatility of total demand
+LARGE, LARGE_BANDS = 800, 3  # with more customers a band takes long, and sampled totals vary little
+VOLATILE = 0.15  # SD of total demand over its mean, above which regular sets get more care
 MISLEADING = 5e-4  # share of cost that bands must add to that at mean demand to be worth their time
 
 
@@ -25,6 +27,7 @@ class Rungs:
     short: Sample
     long: Sample
     verdict_periods: int
+    volatile: bool
 
     @classmethod
     def of(cls, brief: Brief, start: Plan | None) -> "Rungs":
@@ -47,14 +50,15 @@ class Rungs:
             periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
             fewer = sampler.weighted_demand(short_size, rng)
             short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
-        bands = averaged(periods, min(BANDS + int(periods.volatility / BAND_EACH), MOST_BANDS))
+        least = LARGE_BANDS if data.customer_count > LARGE and not isinstance(data.demand, Finite) else BANDS
+        bands = averaged(periods, min(least + int(periods.volatility / BAND_EACH), MOST_BANDS))
         if data.risky_sites:
             screen = sampler.with_sites(bands, min(boost * SITE_SCREEN.periods(data.customer_count), short_size), rng)
         else:
             screen = Sample(bands.rows, weight=bands.probability)
             if len(screen) > 1 and start and not _misleads(brief, start, screen, mean := Sample(periods.mean[None])):
                 screen = mean
-        return cls(screen, short, long, verdict_periods)
+        return cls(screen, short, long, verdict_periods, periods.volatility > VOLATILE)
 
 
 def _misleads(brief: Brief, start: Plan, bands: Sample, mean: Sample) -> bool:

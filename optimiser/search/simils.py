@@ -36,7 +36,7 @@ NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued ...
 WIDENINGS = 14  # ... and of the best design as many again in each of this many iterations
 RETURN_TO_BEST = 0.1  # chance in an iteration that the base becomes the best design
 FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 50  # swaps tried on the way up the ladder ...
-RESUMED_TRIALS, KICKED_TRIALS = 30, 20  # ... and on a leading design afterwards
+RESUMED_TRIALS, KICKED_TRIALS, AFRESH_TRIALS = 30, 20, 300  # ... and on a leading design afterwards
 FIRST_HOPE, KICKED_HOPE = 0.3, 0.15  # share of the distance to its bound that further swaps may gain
 WORTH_DIVING = 1e-3  # share of cost that the limit on regular sites must still add for a dive to be tried
 EARLY_KICK_WORK, MOST_EARLY_KICKS = 400_000, 12  # periods times lanes spent on kicks after it, where they are cheap
@@ -62,6 +62,8 @@ class Design:
     verdict: float = np.inf
     refined: tuple[RegularSearch, State] | None = None
     kicks: int = 0  # since the last that gained
+    finished: bool = False
+    restarted: bool = False
 
 
 class Ladder:
@@ -105,6 +107,7 @@ class SimILS:
         self.bounds_are_tight = brief.goal.plain and brief.evaluator.exact_recourse
         rungs = Rungs.of(brief, known[0] if known else None)
         self.short, self.long, self.judge = rungs.short, rungs.long, Judge(brief, rungs.verdict_periods, "verdict")
+        self.volatile = rungs.volatile
         self.sites = SiteSearch(self.parts, rungs.screen, self.rng, self.clock)
         self.packers = [
             Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
@@ -139,11 +142,17 @@ class SimILS:
             if room:
                 self._make_room(room)
             self._climb()
-            self._kick()
+            if self.elite[0] is best:  # a new leader is often soon replaced
+                self._finish()
+                self._kick()
+                if self.volatile:
+                    self._start_afresh(self.elite[0])
             if self.elite[0] is not best or self.rng.random() < RETURN_TO_BEST:
                 base = self.elite[0].open_set
             self._report()
             self.monitor.proven = scout is not None and scout.proves(self.elite[0].verdict)
+        self._finish()
+        self._report()
         plans = [design.plan for design in self.elite]
         if polish and ExtensiveForm.supports(self.data) and (polished := self._polish()):
             plans.insert(0, polished)
@@ -251,22 +260,37 @@ class SimILS:
         if might_win(state, KICKED_HOPE):
             cases = None if self.brief.has_events else self.data.sampler.every_case(open_set.sites, 2 * len(self.long))
             search = RegularSearch(self.parts, self.goal, open_set.sites, cases or self.long, self.clock)
-            state = search.descend(search.state(state.regular), FIRST_TRIALS)
-            bound = state.score - FIRST_HOPE * (design.short.value - bound)
-            hopeful = (
-                not like or not self.bounds_are_tight or bound < self._long_score(self.elite[0]) * (1 + LONG_DOUBT)
-            )
-            self._judge(design, search, search.descend(state, LONG_TRIALS) if hopeful else state)
+            self._judge(design, search, search.descend(search.state(state.regular), FIRST_TRIALS))
+
+    def _finish(self) -> None:
+        """The rest of the long sample's swaps, for the best design that has not had them and may yet win."""
+        best = self.elite[0]
+        for design in self.elite:
+            room = design.short.value - self.relaxed[design.open_set].score.value
+            if not design.finished and design.verdict - FIRST_HOPE * room < best.verdict * (1 + LONG_DOUBT):
+                assert design.refined is not None
+                (search, state), design.finished = design.refined, True
+                if (better := search.descend(state, LONG_TRIALS)) is not state:
+                    self._judge(design, search, better)
+                return
 
     @staticmethod
     def _long_score(design: Design) -> float:
         assert design.refined is not None
         return design.refined[1].score
 
+    def _start_afresh(self, design: Design) -> None:
+        """Once: regular sets from the long sample alone. Under volatile demand, the short one leads them astray."""
+        if not design.restarted and not self.clock.expired:
+            assert design.refined is not None
+            search = RegularSearch(self.parts, self.goal, design.open_set.sites, design.refined[0].sample, self.clock)
+            state, design.restarted = search.descend(search.dive(), AFRESH_TRIALS), True
+            if state.score < self._long_score(design):
+                self._judge(design, search, state)
+
     def _kick(self) -> None:
         """Perturb the regular sets of a leading design, for as long as its bound leaves room to gain."""
-        best = self.elite[0]
-        hopeful = []
+        best, hopeful = self.elite[0], []
         for design in self.elite:
             room = design.short.value - self.relaxed[design.open_set].score.value
             could_win = design.verdict - KICKED_HOPE * room < best.verdict * (1 - REAL_GAIN)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, gram
 from scenarios.uncertainty.demand import DemandModel, Finite, Marginals, as_finite, latin_hypercube
 from scenarios.uncertainty.sampling import draw
 
@@ -43,10 +43,12 @@ def calibrated(weight: Floats, controls: Floats) -> tuple[Floats, Floats]:
     weight = weight / weight.sum()
     size = np.sqrt(weight @ controls**2)
     columns = np.column_stack((np.ones(len(weight)), controls[:, size > 0] / size[size > 0]))
-    for count in range(min(columns.shape[1], 1 + len(weight) // PERIODS_A_CONTROL), 1, -1):
+    columns = columns[:, : 1 + len(weight) // PERIODS_A_CONTROL]
+    moments, found = gram(columns * weight[:, None]), np.einsum("s,sk->k", weight, columns)
+    for count in range(columns.shape[1], 1, -1):
         used = columns[:, :count]
-        shift = np.linalg.lstsq((used.T * weight**2) @ used, np.eye(count)[0] - weight @ used, rcond=1e-10)[0]
-        if (adjusted := weight + weight**2 * (used @ shift)).min() > 0:
+        shift = np.linalg.lstsq(moments[:count, :count], np.eye(count)[0] - found[:count], rcond=1e-10)[0]
+        if (adjusted := weight + weight**2 * np.einsum("sk,k->s", used, shift)).min() > 0:
             return adjusted / adjusted.sum(), used
     return weight, columns[:, :1]
 

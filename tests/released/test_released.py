@@ -80,12 +80,14 @@ def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
 
 @pytest.mark.parametrize("command", RUNS, ids=lambda command: command.split()[-1])
 def test_checkpoints_resume_without_repeating_a_task(run, monkeypatch, command):
-    """A single search goes on from its saved layout, and a search's cost is estimated afresh."""
+    """A single search goes on from its saved layout, and a search's plans are ranked afresh."""
     monkeypatch.setattr("twin.studies.replay.Simulation", None)
     monkeypatch.setattr("optimiser.studies.sweep.solve", None)
     monkeypatch.setattr("optimiser.search.starts.run_start", None)
     found = run.json(*command.split(), "--workers", 1, "--resume")["expected_cost"]
     if out := re.search(r"optimise .*--out (\S+)", command):
-        assert dctwin.load_layout(out[1]).layout.open == dctwin.load_layout(f"{out[1]}.bak").layout.open
+        now, then = (run.json("evaluate", "--layout", name) for name in (out[1], f"{out[1]}.bak"))
+        figures = ["expected_cost", "cvar"] if "cvar" in command else ["expected_cost"]
+        assert sum(now[name] for name in figures) <= 1.001 * sum(then[name] for name in figures)
     else:
         assert found == pytest.approx(RUNS[command], rel=1e-12)

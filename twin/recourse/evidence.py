@@ -1,11 +1,12 @@
 """Means and intervals from weighted periods."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, gram
 from scenarios.design.compiled import OpenNetwork
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.tails import calibrated
@@ -42,8 +43,14 @@ class Evidence:
         values = self.weight * (values - self.mean(values))
         if self.controls is None:
             return values
+        known, inverse = self._regression
+        return np.asarray(values - np.einsum("sk,k->s", known, inverse @ np.einsum("sk,s->k", known, values)))
+
+    @cached_property
+    def _regression(self) -> tuple[Floats, Floats]:
+        assert self.controls is not None
         known = self.controls * self.weight[:, None]
-        return values - known @ np.linalg.lstsq(known, values, rcond=1e-10)[0]
+        return known, np.linalg.pinv(gram(known), 1e-10, hermitian=True).astype(float)
 
     def estimate(self, values: Floats) -> Estimate:
         mean = float(self.mean(values))
