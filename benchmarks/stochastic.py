@@ -1,6 +1,7 @@
 """Design quality by the referee, time to best, and certified gaps, on the 58 stochastic cases."""
 
 import json
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,6 +17,7 @@ def main(folder: Path) -> None:
     for name, policy in cases:
         flags = ("--time-limit", 30 if name[3].isalpha() else 10, "--certify", "--certify-time", CERTIFY_SECONDS)
         found.append(cli("optimise", name, "--policy", policy, *flags, "--out", folder / f"{name}-{policy}.json"))
+        print(name, policy, *(f"{found[-1][0][key]:,.3f}" for key in ("expected_cost", "gap_percent")), file=sys.stderr)
 
     def referee(case: tuple[str, str]) -> float:
         layout = folder / f"{case[0]}-{case[1]}.json"

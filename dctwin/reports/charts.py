@@ -28,6 +28,8 @@ def bars(values: Mapping[str, float], shares: bool = False) -> Figure:
     axes.set_yticks(range(len(kept)), kept)
     axes.invert_yaxis()
     axes.margins(x=0.18)
+    if not any(values.values()):
+        axes.set_xlim(0, 1)
     axes.xaxis.set(major_formatter=PercentFormatter(1) if shares else AMOUNTS, major_locator=MaxNLocator(4))
     if len(kept) < len(values):
         axes.set_xlabel(f"The largest {len(kept)} of {len(values)}")

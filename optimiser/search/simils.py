@@ -13,14 +13,14 @@ sample's noise; otherwise it waits its turn.
 
 import heapq
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
 
 import numpy as np
 
 from optimiser.mip.core import solve_core
 from optimiser.mip.formulation import ExtensiveForm
 from optimiser.search.judge import Brief, Judge, Score
+from optimiser.search.ladder import Design, Ladder, Simulated
 from optimiser.search.monitor import REAL_GAIN, Monitor
 from optimiser.search.packing import Packer, RoomScout
 from optimiser.search.regular import RegularSearch, State
@@ -50,51 +50,6 @@ CORE_SETS = 20  # leading open sets whose sites go to the closing HiGHS solve
 WORTH_POLISH = 1e-4  # share of cost by which the best design must exceed the best bound for that solve
 SIMULATED = 12  # open sets that reach the second rung in an iteration
 TEMPERATURE = 1e-3  # share of cost by which the base typically may worsen
-
-
-@dataclass(eq=False)
-class Design:
-    """An open set with regular sets. `verdict` is the evaluator's score, once it has been asked."""
-
-    open_set: OpenSet
-    plan: Plan
-    short: Score
-    verdict: float = np.inf
-    refined: tuple[RegularSearch, State] | None = None
-    kicks: int = 0  # since the last that gained
-    finished: bool = False
-    restarted: bool = False
-
-
-class Ladder:
-    """Open sets waiting for a rung, least key first."""
-
-    def __init__(self) -> None:
-        self.heap: list[tuple[float, int, OpenSet]] = []
-        self.taken: set[OpenSet] = set()
-        self.tickets = count()
-
-    def add(self, key: float, open_set: OpenSet) -> None:
-        heapq.heappush(self.heap, (key, next(self.tickets), open_set))
-
-    def take(self, below: float) -> OpenSet | None:
-        while self.heap and self.heap[0][0] < below:
-            if (open_set := heapq.heappop(self.heap)[2]) not in self.taken:
-                self.taken.add(open_set)
-                return open_set
-        return None
-
-
-@dataclass(frozen=True)
-class Simulated:
-    """An open set on the short sample with every lane regular, and how much that sample's noise may have added."""
-
-    score: Score
-    doubt: float
-
-    @property
-    def hope(self) -> float:
-        return self.score.value - self.doubt
 
 
 class SimILS:
