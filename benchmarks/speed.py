@@ -35,7 +35,7 @@ def kernel_row(name: str, target: int) -> tuple[str, ...]:
 
 
 def evaluate_generated(customers: int) -> None:
-    """Print the seconds to sample and price 400 periods with 100 open sites."""
+    """Print the seconds to sample and evaluate 400 periods with 100 open sites."""
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=100, customers=customers, open_share=0.85)))
     regular = np.zeros(problem.lane_cost.shape, dtype=bool)
     np.put_along_axis(regular, problem.lane_cost.argpartition(2, axis=1)[:, :2], True, axis=1)
@@ -74,8 +74,8 @@ def main() -> None:
         table(("Instance", "Kernel, µs a period", "HiGHS, µs", "Ratio", "Target"), kernels),
         "Whole commands, by the wall clock.",
         table(("Command", "Result", "Target"), commands),
-        "Sampling and pricing 400 periods on a generated network with 100 open sites at 85% tightness. Memory is the "
-        "process's peak. The target is at most 15× a step.",
+        "Sampling and evaluating 400 periods on a generated network with 100 open sites at 85% tightness. Memory is "
+        "the process's peak. The target is at most 15× a step.",
         table(("Customers", "Seconds", "Step", "MB", "Step"), scaling),
     )
 

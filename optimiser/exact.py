@@ -11,7 +11,7 @@ from optimiser.search.compilation import compile_kernels
 from optimiser.search.monitor import Observer
 from optimiser.solve import GRACE, solve
 from scenarios.base.errors import Cancelled, InputError, RunError
-from scenarios.base.progress import phase
+from scenarios.base.progress import note, phase
 from scenarios.design.compiled import Compiled, first_supporting
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem, derived_gamma
@@ -23,6 +23,8 @@ from twin.runtime.stopping import Clock, keeping_best
 
 BYTES_PER_NONZERO = 800  # HiGHS keeps several copies of the matrix
 MAX_BYTES = 8 << 30
+WHOLE_NONZEROS = 200_000  # up to which every case is modelled, unless a number of scenarios was given
+OVERFITTED = 5e-4  # share of cost
 START_SHARE, START_SECONDS = 0.2, 10.0  # the most of the time limit that the starting search gets
 SHORTFALL_MARKUP = 100  # on the derived γ, at which nothing that can be shipped is outsourced
 AGREEMENT = 1e-5  # share of cost by which HiGHS's figures may differ from the recourse solver's
@@ -59,7 +61,10 @@ def solve_exact(
     """Solve to optimality or to the time limit, starting from the SimILS layout, which is also given to `keep`."""
     exact, data = exact or Exact(), problem.compiled
     form = first_supporting("the exact model", [ExtensiveForm], data)
-    sample = data.sampler.every_case(np.flatnonzero(data.may_open), exact.scenarios)
+    most = exact.scenarios
+    if "scenarios" not in exact.supplied:
+        most = max(most, WHOLE_NONZEROS // max(count_nonzeros(data, 1), 1))
+    sample = data.sampler.every_case(np.flatnonzero(data.may_open), most)
     _check_size(problem, len(sample) if sample else exact.scenarios)
     sample = sample or _scenarios(data, exact)
     _check_size(problem, len(sample))
@@ -95,7 +100,16 @@ def solve_exact(
         if not costs:
             raise _no_solution(problem, solved.status)
         best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds
-        [assessment] = assess(problem, [best], RecourseEvaluator(data), exact.samples, exact.seed, Clock(grace=GRACE))
+        plans = [best] if sample.exhaustive else [best, *costs]
+        assessment, *others = assess(
+            problem, plans, RecourseEvaluator(data), exact.samples, exact.seed, Clock(grace=GRACE)
+        )
+        for other in others:
+            if (loss := other.saving_over(assessment)).interval[0] > OVERFITTED * other.cost.mean:
+                note(
+                    f"The best layout for these {len(sample)} scenarios really costs {loss.mean / other.cost.mean:.2%} "
+                    "more than the search's. Raise --scenarios, or use `optimise --certify`."
+                )
     status, bound = _verified(solved, costs[best])
     return ExactResult(
         best.layout(problem), assessment, status, costs[best], bound, len(sample), seconds, sample.exhaustive

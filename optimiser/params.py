@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from twin.recourse.outcomes import Outcomes
 
 PENALTY = 100  # missing a limit by 1% of periods or customers doubles the score
+BROKEN = 100  # and breaking it at all multiplies the score by this, so that any layout which meets it comes first
 SAFETY = 2.5  # standard errors kept in hand, so that a limit met in the search holds on fresh samples
 
 
@@ -75,7 +76,7 @@ class Goal(Params):
             return score
         if self.objective == "cvar":
             score += self.cvar_weight * (fixed_cost + cvar(outcomes.cost, self.cvar_level, weight) - score)
-        violation = 0.0
+        violation, broken = 0.0, False
         for limit, observed in (
             (self.max_outsourcing, (outcomes.outsourced_units > 0).astype(float)),
             (self.max_diverted, outcomes.diverted / customers),
@@ -83,7 +84,8 @@ class Goal(Params):
             if limit is not None:
                 caution = 0.0 if exact else SAFETY * standard_error(observed, weight)
                 violation += max(0.0, float(weight @ observed) + caution - limit - 1e-12)
-        return score * (1 + PENALTY * violation)
+                broken |= bool(weight @ observed > limit + 1e-12)
+        return score * (1 + PENALTY * violation) * (BROKEN if broken else 1)
 
 
 class Exact(Params):

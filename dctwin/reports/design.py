@@ -197,8 +197,8 @@ def add_holdout(
     """`summary` is of the later periods. A bound concerns the earlier ones, so it stands with their cost."""
     names = split.held_out
     summary.notes.remove(IN_SAMPLE)
-    summary.headline += f" That is on the {len(names):,} periods that were held out."
-    facts = [("Held out", names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}")]
+    summary.headline += f" That is on the held-out periods, {len(names):,} in all."
+    facts = [("Held out", f"period {names[0]}" if len(names) == 1 else f"periods {names[0]} to {names[-1]}")]
     data: dict[str, object] = {"periods": len(names), "first": names[0], "last": names[-1]}
     if in_sample is None:
         summary.notes.append("This cost is out of sample only if the layout was designed without these periods.")

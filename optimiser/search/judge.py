@@ -68,9 +68,10 @@ class Brief:
         probe = self.plain_sample(1, "probe")
         return self.evaluator.outlook(probe) is not probe
 
-    def score(self, plan: Plan, sample: Sample, outcomes: Outcomes) -> Score:
+    def score(self, plan: Plan, sample: Sample, outcomes: Outcomes, cautious: bool = True) -> Score:
+        """A score that is to serve as a bound must not be `cautious`, which keeps a margin on the goal's limits."""
         fixed_cost, weight = float(self.parts.data.fixed_cost[plan.sites].sum()), sample.weights(plan.sites)
-        value = self.goal.score(fixed_cost, outcomes, len(plan.regular), weight, sample.exhaustive)
+        value = self.goal.score(fixed_cost, outcomes, len(plan.regular), weight, sample.exhaustive or not cautious)
         return Score(value, 0.0 if sample.exhaustive else weight * (outcomes.cost - weight @ outcomes.cost))
 
 

@@ -12,11 +12,13 @@ from scenarios.design.compiled import OpenNetwork
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample, stream
 from twin.recourse.outcomes import Outcomes
+from twin.recourse.statistics import quantile
 from twin.runtime.stopping import Clock
 
 SCREENS = (48, 288)  # periods after which a swap must look hopeful for the rest to be solved
 HOPELESS = 1.2  # standard errors by which it must have raised the cost to be dropped there
 NEGLIGIBLE, NEGLIGIBLE_CUSTOMERS = 2e-7, 50  # share of total cost not worth a trial, and less with more customers
+FEW_SWAPS = 200  # so few are all tried when the goal is not the mean
 RETRY = 1.5  # a swap that failed is tried again when it promises this many times as much
 KINSHIP = 0.25  # share of a customer's flow that a lane counts for by being regular in a similar plan
 DIVE_CUSTOMERS, DIVE_TRIALS = 15, 8  # while a dive has decided no more customers, it tries this many swaps among them
@@ -116,11 +118,30 @@ class RegularSearch:
     def _score(self, network: OpenNetwork, outcomes: Outcomes) -> float:
         return self.goal.score(network.fixed_cost, outcomes, len(self.lanes), self.weight, self.sample.exhaustive)
 
+    def _emphasis(self, outcomes: Outcomes) -> Floats | None:
+        """Weights that favour the periods which the goal minds most: the dearest, and those that break a limit."""
+        goal, weight = self.goal, self.weight
+        if goal.plain:
+            return None
+        emphasis = weight.copy()
+        if goal.objective == "cvar":
+            tail = np.where(outcomes.cost >= quantile(outcomes.cost, goal.cvar_level, weight), weight, 0.0)
+            emphasis += goal.cvar_weight * (tail / max(tail.sum(), 1e-300) - weight)
+        for limit, observed in (
+            (goal.max_outsourcing, outcomes.outsourced_units > 0),
+            (goal.max_diverted, outcomes.diverted / len(self.lanes)),
+        ):
+            if limit is not None and (seen := weight @ observed) > limit:
+                emphasis += weight * observed / seen
+        return emphasis
+
     def swaps(self, state: State, count: int, among: Bools | None = None) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
         if self.size == len(self.sites):
             return []
-        shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual)
+        shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual, self._emphasis(state.outcomes))
+        if not self.goal.plain and gain[:, :, self.size :].size <= FEW_SWAPS:  # the duals cannot rule one out
+            gain[:, :, self.size :] = np.maximum(gain[:, :, self.size :], 10 * NEGLIGIBLE * state.score)
         if among is not None:
             gain[~among] = 0
         hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / NEGLIGIBLE_CUSTOMERS))

@@ -47,7 +47,7 @@ class DualSwaps(Part):
         """Each lane's cost with its site's mean dual."""
         return self.lanes + self.weight @ np.where(self.down, 0.0, dual)
 
-    def gains(self, regular: Bools, dual: Floats) -> tuple[Ints, Floats]:
+    def gains(self, regular: Bools, dual: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """Each customer's shortlist, and the most that each swap within it saves a period (see `bound_swaps`)."""
         charged = np.where(regular, -np.inf, self.mean_cost(dual))
         shortlist = np.ascontiguousarray(np.argsort(charged, axis=1, kind="stable")[:, : self.size + SHORTLIST])
@@ -55,7 +55,8 @@ class DualSwaps(Part):
             np.zeros((len(shortlist), self.size, shortlist.shape[1])),
             np.ascontiguousarray(self.charges(dual).T),
         )
-        bound_swaps(self.lanes, self.overflow, self.gamma, shortlist, self.periods, self.capacity, charge, gain)
+        periods = self.periods if weight is None else self.periods._replace(weight=weight)
+        bound_swaps(self.lanes, self.overflow, self.gamma, shortlist, periods, self.capacity, charge, gain)
         return shortlist, gain
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from optimiser.mip.core import solve_core
 from optimiser.mip.formulation import ExtensiveForm
-from optimiser.search.judge import Brief, Judge, Score
+from optimiser.search.judge import Brief, Judge
 from optimiser.search.ladder import Design, Ladder, Simulated
 from optimiser.search.monitor import REAL_GAIN, Monitor
 from optimiser.search.packing import Packer, RoomScout
@@ -27,7 +27,6 @@ from optimiser.search.regular import RegularSearch, State
 from optimiser.search.rungs import Rungs
 from optimiser.search.scout import Scout
 from optimiser.search.sites import OpenSet, SiteSearch
-from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 
@@ -52,6 +51,11 @@ SIMULATED = 12  # open sets that reach the second rung in an iteration
 TEMPERATURE = 1e-3  # share of cost by which the base typically may worsen
 
 
+def _hoped(score: float, room: float, share: float) -> float:
+    """The score after gaining a share of the room above its bound; all of it if that is mostly a broken limit."""
+    return score - (room if room > score / 2 else share * room)
+
+
 class SimILS:
     """`known` are plans to start from; the search begins at the first."""
 
@@ -62,7 +66,7 @@ class SimILS:
         self.bounds_are_tight = brief.goal.plain and brief.evaluator.exact_recourse
         rungs = Rungs.of(brief, known[0] if known else None)
         self.short, self.long, self.judge = rungs.short, rungs.long, Judge(brief, rungs.verdict_periods, "verdict")
-        self.volatile = rungs.volatile
+        self.volatile, self.noisy_screen = rungs.volatile, rungs.noisy_screen
         self.sites = SiteSearch(self.parts, rungs.screen, self.rng, self.clock)
         self.packers = [
             Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
@@ -139,7 +143,7 @@ class SimILS:
         """The same for the first rung, which bounds the score on the long sample."""
         best = self.elite[0]
         cutoff = max(self._cutoff, self._long_score(best) * (1 - 1e-9))
-        return max(cutoff, best.open_set.bound) * (1 + NOISY_SCREEN) if self.data.risky_sites else cutoff
+        return max(cutoff, best.open_set.bound) * (1 + NOISY_SCREEN) if self.noisy_screen else cutoff
 
     def _make_room(self, room: RoomScout) -> None:
         best = self.elite[0].open_set
@@ -166,12 +170,11 @@ class SimILS:
             if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
                 self._design(waiting)
 
-    def _short_score(self, plan: Plan, dual: Floats | None = None) -> Score:
-        return self.brief.score(plan, self.short, self.parts.hindsight.evaluate(plan, self.short, dual))
-
     def _simulate(self, open_set: OpenSet) -> Simulated:
         if open_set not in self.relaxed:
-            score = self._short_score(open_set.relaxed(self.data), open_set.dual)
+            plan = open_set.relaxed(self.data)
+            outcomes = self.parts.hindsight.evaluate(plan, self.short, open_set.dual)
+            score = self.brief.score(plan, self.short, outcomes, cautious=False)
             error = score.error_against(self.relaxed[self.elite[0].open_set].score) if self.elite else 0.0
             self.relaxed[open_set] = Simulated(score, min(DOUBT * error, MOST_DOUBT * score.value))
             self.to_design.add(self.relaxed[open_set].hope, open_set)
@@ -206,7 +209,7 @@ class SimILS:
         def might_win(state: State, gain: float) -> bool:
             score = self.brief.score(Plan(open_set.sites, state.regular), self.short, state.outcomes)
             doubt = DESIGN_DOUBT * score.error_against(self.elite[0].short) if like else 0.0
-            return state.score - gain * (state.score - bound) - doubt < cutoff
+            return _hoped(state.score, state.score - bound, gain) - doubt < cutoff
 
         if might_win(state, FIRST_HOPE):
             state = search.descend(state, SHORT_TRIALS)
@@ -222,7 +225,7 @@ class SimILS:
         best = self.elite[0]
         for design in self.elite:
             room = design.short.value - self.relaxed[design.open_set].score.value
-            if not design.finished and design.verdict - FIRST_HOPE * room < best.verdict * (1 + LONG_DOUBT):
+            if not design.finished and _hoped(design.verdict, room, FIRST_HOPE) < best.verdict * (1 + LONG_DOUBT):
                 assert design.refined is not None
                 (search, state), design.finished = design.refined, True
                 if (better := search.descend(state, LONG_TRIALS)) is not state:
@@ -248,7 +251,7 @@ class SimILS:
         best, hopeful = self.elite[0], []
         for design in self.elite:
             room = design.short.value - self.relaxed[design.open_set].score.value
-            could_win = design.verdict - KICKED_HOPE * room < best.verdict * (1 - REAL_GAIN)
+            could_win = _hoped(design.verdict, room, KICKED_HOPE) < best.verdict * (1 - REAL_GAIN)
             if could_win and (design.kicks + 1) * KICK_WORTH * design.verdict < room:
                 hopeful.append(design)
         if not hopeful or self.clock.expired:
@@ -273,7 +276,7 @@ class SimILS:
         design.refined = search, state
         if verdict < design.verdict:
             design.plan, design.verdict = plan, verdict
-            design.short = self._short_score(plan)
+            design.short = self.brief.score(plan, self.short, self.parts.hindsight.evaluate(plan, self.short))
         self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda d: d.verdict)
         for dropped in self.elite[ELITE:]:
             dropped.refined = None

@@ -28,9 +28,13 @@ def hold_out(problem: Problem, share: float) -> Holdout:
     order = np.array(network.history_order or range(len(history)))
     kept = len(order) - round(share * len(order))
     parts = np.split(order, [kept])
-    if not 0 < kept < len(order) or (chance is not None and not all(chance[rows].any() for rows in parts)):
+    if not 0 < kept < len(order):
         cause = f"{share:g} of {len(order):,} periods leaves none to design on or none to test on"
         raise InputError("--holdout", cause, "Choose a share between 0 and 1 that splits them, such as 0.25.")
+    if chance is not None and not all(chance[rows].any() for rows in parts):
+        raise InputError(
+            "--holdout", "all the periods on one side of the split have probability 0", "Choose another share."
+        )
     earlier, later = (
         replace(problem, demand=Finite.of(history[rows], None if chance is None else chance[rows])) for rows in parts
     )

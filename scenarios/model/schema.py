@@ -63,7 +63,7 @@ TABLES = {
             "status": _names("status"),
             "failure_probability": _names(
                 "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
-                "p fail, outage probability, disruption probability"
+                "p fail, failure rate, failure, outage probability, disruption probability"
             ),
             "cost_sd": _names(
                 "cost sd, cost std, cost std dev, cost stdev, cost standard deviation, cost cv, cost volatility"

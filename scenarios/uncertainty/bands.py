@@ -19,13 +19,13 @@ CAUTION = 0.02  # band means found by quadrature are pulled this far towards the
 NOISE = 0.995  # the most that the score which defines the bands may correlate with a customer's
 
 
-def cut(model: Finite, count: int) -> list[Ints]:
-    """The rows of at most `count` bands, lowest first."""
-    order = model.by_total
+def cut(model: Finite, count: int, order: Ints) -> list[Ints]:
+    """The rows of at most `count` bands along `order`."""
     if len(order) <= count:
         return list(order[:, None])
     totals, above = model.rows.sum(axis=1)[order], model.probability[order][::-1].cumsum()[::-1]
-    size = (totals - totals[0]) / max(totals[-1] - totals[0], 1e-300)
+    highest = np.maximum.accumulate(totals)
+    size = (highest - highest[0]) / max(highest[-1] - highest[0], 1e-300)
     position = (1 - GAP_SHARE) * (1 - np.minimum(above, 1) ** NARROWING) + GAP_SHARE * size
     band = np.minimum(position / max(position[-1], 1e-300) * count, count - 1).astype(int)
     return np.split(order, np.flatnonzero(np.diff(band)) + 1)
@@ -33,16 +33,16 @@ def cut(model: Finite, count: int) -> list[Ints]:
 
 def averaged(model: Finite, count: int) -> Finite:
     """The bands' means."""
-    bands = cut(model, count)
+    bands = cut(model, count, model.by_total)
     weight = np.array([model.probability[rows].sum() for rows in bands])
     return Finite(np.array([model.probability[rows] @ model.rows[rows] for rows in bands]) / weight[:, None], weight)
 
 
-def represented(model: Finite, count: int, rng: np.random.Generator) -> Finite:
+def represented(model: Finite, count: int, rng: np.random.Generator, order: Ints) -> Finite:
     """One row drawn from each band, with the band's probability."""
     if len(model.rows) <= count:
         return model
-    bands = cut(model, count)
+    bands = cut(model, count, order)
     reached = [model.probability[rows].cumsum() for rows in bands]
     drawn = [rows[np.searchsorted(sums, rng.random() * sums[-1])] for rows, sums in zip(bands, reached, strict=True)]
     return Finite(model.rows[drawn], np.array([sums[-1] for sums in reached]))
@@ -92,7 +92,7 @@ def band_means(model: DemandModel, count: int) -> Finite:
 def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Finite:
     """At most `count` periods, one from each band, whose weighted cost is unbiased under every layout."""
     if (finite := as_finite(model)) is not None:
-        return represented(finite, count, rng)
+        return represented(finite, count, rng, finite.by_severity)
     if not isinstance(model, Marginals) or not model.correlation:  # a Latin hypercube has bands for each customer
         return Finite.of(draw(model, count, int(rng.integers(2**62))).demand)
     direction, above = total_direction(model), _above(count)

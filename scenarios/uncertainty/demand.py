@@ -176,6 +176,18 @@ class Finite:
     def by_total(self) -> Ints:
         return np.argsort(self.rows.sum(axis=1), kind="stable")
 
+    @cached_property
+    def by_severity(self) -> Ints:
+        """The rows from most ordinary to rarest: in total demand, in how far customers exceed their means, or in how
+        far one does for its size. A local peak can leave the total as it is."""
+        rarity = np.ones(len(self.rows))
+        excess = np.maximum(self.rows - self.mean, 0)
+        relative = (excess / np.where(self.sd > 0, self.sd, 1.0)).max(axis=1)
+        for key in (self.rows.sum(axis=1), np.einsum("si,si->s", excess, excess), relative):
+            order = np.argsort(-key, kind="stable")
+            rarity[order] = np.minimum(rarity[order], self.probability[order].cumsum())
+        return np.argsort(-rarity, kind="stable")
+
     def row_at(self, levels: Floats) -> Ints:
         """The rows at these quantiles of total demand."""
         at = np.searchsorted(self.probability[self.by_total].cumsum(), levels, side="right")

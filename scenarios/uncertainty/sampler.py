@@ -65,7 +65,11 @@ class Sampler:
         Most are plain, which keeps the even spread of a Latin hypercube. The top band of total demand is drawn finely.
         """
         if (finite := as_finite(self.demand)) is not None:
-            return finite if len(finite.rows) <= count else matched(represented(finite, count, rng), finite.mean)
+            return (
+                finite
+                if len(finite.rows) <= count
+                else matched(represented(finite, count, rng, finite.by_severity), finite.mean)
+            )
         if count < LEAST_BANDED:
             return Finite.of(draw(self.demand, count, int(rng.integers(2**62))).demand)
         fine = math.ceil(TOP_PERIODS * count)
@@ -75,7 +79,8 @@ class Sampler:
         size = max(count // 2, POOL.periods(plain.shape[1]))
         drawn = draw_with_tails(self.demand, size // 4, size, rng)
         pool = Finite.of(drawn.demand, calibrated(1 / (1 + 4 * drawn.ratio), drawn.controls)[0])
-        top = represented(upper_part(pool, 1 - kept / len(plain)), count - kept, rng)
+        top = upper_part(pool, 1 - kept / len(plain))
+        top = represented(top, count - kept, rng, top.by_total)
         weight = np.concatenate((np.ones(kept), top.probability * (len(plain) - kept)))
         return matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
 
@@ -85,17 +90,17 @@ class Sampler:
         A few sites fail in every combination. With more, periods are repeated, the peaks most. If `tilted`, failures
         are then drawn more often than they happen, and the weights depend on the open sites.
         """
-        risks = self.risks
+        risks, whole = self.risks, periods is self.demand or not np.any(self.demand.sd)
         if not (risks.failure.any() or risks.cost_sd.any()):
-            whole = periods is self.demand or not np.any(self.demand.sd)
             return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
         doubtful = risks.doubtful(np.arange(len(risks.failure)))
         if not risks.cost_sd.any() and (each := CROSSING * count >> len(doubtful)) >= min(
             LEAST_CROSSED, len(periods.rows)
         ):
-            return self.crossed(Sampler(periods, risks).weighted_demand(each, rng), doubtful)
+            sample = self.crossed(Sampler(periods, risks).weighted_demand(each, rng), doubtful)
+            return replace(sample, exhaustive=whole and len(periods.rows) <= each)
         share = (periods.probability + tail_emphasis(periods)) / 2
-        copies = 1 + np.round(share * max(count - len(periods.rows), count // 2)).astype(int)
+        copies = 1 + np.round(share * max(count - len(periods.rows), count // 2 if tilted else 0)).astype(int)
         sample = Sample(periods.rows.repeat(copies, axis=0), weight=(periods.probability / copies).repeat(copies))
         sample = risks.added_to(sample, rng, np.full(len(sample), tilted))
         if sample.availability is None or not tilted:

@@ -23,7 +23,7 @@ CONTROLLED, OWN_KNOTS = 6, (0.8, 1.7, -0.2)  # likewise for this many customers,
 PERIODS_A_CONTROL = 60
 MOST_SINGLED = 64  # customers, those with the largest SD
 POOL, POOL_VALUES = 8, 2_000_000  # a plugin's model is tilted among this many times as many of its own periods
-TABLE_TILT = 0.3  # a table's tilted rows follow this power of the probability that total demand is as high
+TABLE_TILT = 0.3  # a table's tilted rows follow this power of the probability of a row as severe
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def draw_with_tails(model: DemandModel, plain: int, tilted: int, rng: np.random.
 
 
 def tail_emphasis(model: Finite) -> Floats:
-    """Probabilities for the rows that favour high totals."""
-    chance, from_top = np.empty(len(model.rows)), model.by_total[::-1]
+    """Probabilities for the rows that favour the severe ones."""
+    chance, from_top = np.empty(len(model.rows)), model.by_severity[::-1]
     chance[from_top] = np.diff(model.probability[from_top].cumsum() ** TABLE_TILT, prepend=0)
     return chance / chance.sum()
 

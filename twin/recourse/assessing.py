@@ -90,6 +90,9 @@ def _sampled(
                 and clock.remaining < (time.perf_counter() - began) * together / numbers.stop
             ):
                 break
+    if not weighs:
+        for plan, outcomes in parts.items():
+            data.risks.note_if_too_rare(plan.sites, size * len(outcomes))
     return {
         plan: Assessment(
             problem,

@@ -150,6 +150,8 @@ def replay_all(
     if executor is None:
         orders = len(tasks) * setups[0].periods * setups[0].orders_a_period
         executor = all_cores() if orders > WORTH_PROCESSES and len(tasks) > 1 else Serial()
+    for setup in setups:
+        setup.problem.compiled.risks.note_if_too_rare(setup.plan.sites, setup.periods * run.replications)
     if checkpoint:
         executor = checkpoint.around(executor)
     if log is None or isinstance(executor, Serial):

@@ -1,6 +1,7 @@
 """A sheet with its header found and its columns understood."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from functools import cached_property
@@ -150,6 +151,9 @@ class Table:
 
     def shares(self, column: int, blank: float, most: float = 1.0) -> Floats:
         """Numbers from 0 to `most`. A per cent sign on a cell, or else in the header, makes them hundredths."""
+        if re.search(r"[$€£¥₹]|\b(USD|EUR|GBP)\b", self.header[column]):
+            cause = f"column '{self.header[column]}' is in money, but it should be a share"
+            raise InputError(self.where, cause, "Divide it by the mean cost, and drop the currency from its header.")
         hundredths = np.zeros(len(self.rows), dtype=bool)
         for row, (number, cells) in enumerate(self.rows):
             if isinstance(cell := cells[column], str) and cell.endswith("%"):

@@ -1,6 +1,7 @@
 """Designs under peaks, correlation, failures, random costs and single sourcing."""
 
 import csv
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from optimiser.search.judge import Brief
 from optimiser.search.monitor import Monitor
 from optimiser.search.parts import Parts
 from optimiser.search.simils import SimILS
+from scenarios.base.progress import Watch
 from scenarios.uncertainty.sampling import stream
 from twin.runtime.stopping import Clock
 
@@ -99,3 +101,71 @@ def test_the_shared_cases(run, shared, case):
     assert found["interval"][0] * (1 - 1e-5) <= answer <= found["interval"][1] * (1 + 1e-5)
     assert found["lower_bound"] <= answer * (1 + 1e-5)
     assert run.json("evaluate")["expected_cost"] == pytest.approx(found["expected_cost"], rel=1e-12)
+
+
+def private_sites(customers, periods):
+    """Each customer has two sites of its own, and needs the second in one period, in which the others order less."""
+    history = np.full((periods, customers), 20.0) + stream(0).uniform(-1, 1, (periods, customers))
+    for customer in range(customers):
+        history[7 * customer] = 20 - 30 / (customers - 1)
+        history[7 * customer, customer] = 50
+    lanes = np.where(np.eye(customers).repeat(2, axis=1), 1.0, np.inf)
+    made = network([30] * 2 * customers, [25] * 2 * customers, history.mean(axis=0), lanes, history=history)
+    return dctwin.Problem.of(made, demand="bootstrap", gamma=10 * periods)
+
+
+@pytest.mark.parametrize(("customers", "periods"), [(4, 3000), (8, 15_000)])
+def test_local_peaks_that_leave_the_total_alone_open_the_second_sites(customers, periods):
+    problem = private_sites(customers, periods)
+    assert dctwin.solve(problem).assessment.cost.mean == pytest.approx(50 * customers + problem.demand.mean.sum())
+
+
+def test_exact_models_a_whole_table_and_says_when_too_few_scenarios_mislead():
+    problem, watch = private_sites(4, 365), Watch()
+    assert dctwin.solve_exact(problem).objective == pytest.approx(200 + problem.demand.mean.sum())
+    with watch.active():
+        dctwin.solve_exact(problem, dctwin.Exact(scenarios=3))
+    assert "more than the search's" in watch.notes[-1]
+
+
+def test_intervals_cover_an_unlikely_local_peak_when_failures_cannot_be_listed():
+    problem = private_sites(8, 2000)
+    chance = np.where(np.arange(2000) == 0, 2e-5, (1 - 2e-5) / 1999)
+    calm = changed(problem, history_probability=chance)
+    sites = problem.network.sites[1:]
+    layout = dctwin.Layout(
+        sites, {f"c{i}": tuple(s for s in (f"s{2 * i}", f"s{2 * i + 1}") if s in sites) for i in range(8)}
+    )
+    exact, risky = dctwin.evaluate(calm, layout).cost.mean, changed(calm, failure_probability=[1e-12] * 16)
+    found = [dctwin.evaluate(risky, layout, samples=2000, seed=seed).cost for seed in range(15)]
+    assert sum(abs(one.mean - exact) <= one.half_width for one in found) >= 14
+
+
+@pytest.mark.parametrize(
+    "goal", [dctwin.Goal(objective="cvar"), dctwin.Goal(max_outsourcing=0.025)], ids=["cvar", "limit"]
+)
+@pytest.mark.parametrize("seed", range(12))
+def test_risk_goals_match_enumeration_on_a_table(goal, seed):
+    rng, limit = stream(seed), 1 + seed % 2
+    history = rng.integers(0, 25, (4, 3)) * np.where(np.arange(12).reshape(4, 3) == 9 + seed % 3, 4, 1)
+    more = {
+        "history": history,
+        "history_probability": [0.5, 0.3, 0.17, 0.03],
+        "failure_probability": rng.choice([0, 0.02], 3),
+    }
+    made = network(rng.integers(25, 70, 3), rng.integers(10, 150, 3), history[0], rng.integers(1, 10, (3, 3)), **more)
+    problem = dctwin.Problem.of(made, demand="scenarios", policy="outsource", max_regular=limit, gamma=25)
+
+    def rank(found):
+        if goal.objective == "cvar":
+            return False, found.cost.mean + found.cvar()
+        return found.periods_outsourcing.mean > 0.025, found.cost.mean
+
+    layouts = [
+        dctwin.Layout(opened, dict(zip(made.customers, regular, strict=True)))
+        for size in (1, 2, 3)
+        for opened in combinations(made.sites, size)
+        for regular in product(combinations(opened, min(limit, size)), repeat=3)
+    ]
+    broken, best = min(rank(dctwin.evaluate(problem, layout)) for layout in layouts)
+    assert broken or rank(dctwin.solve(problem, goal=goal).assessment) == (False, pytest.approx(best, rel=1e-3))

@@ -66,6 +66,7 @@ def test_scenarios_with_probabilities_cost_exactly_their_mean(run, history):
         ({"sites": "Site,Fixed cost,Failure probability\nA,5,-0.1\n"}, "row 2, column 'Failure probability': -0.1"),
         ({"sites": "Site,Fixed cost,Cost SD\nA,5,-0.1\n"}, "row 2, column 'Cost SD': -0.1"),
         ({"history": "Scenario,Probability,x\na,70,8\nb,30,9\n"}, "row 2, column 'Probability': 70 is not between"),
+        ({"sites": "Site,Fixed cost,Cost SD ($)\nA,5,2\n"}, "'Cost SD ($)' is in money"),
         ({"history": "Scenario,Probability,x\na,0.7,8\nb,0.2,9\n"}, "add up to 0.9"),
         ({"history": "Scenario,Probability,x\na,1,8\nb,,9\n"}, "row 3, column 'Probability': the cell is empty"),
         (

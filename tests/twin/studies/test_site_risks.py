@@ -6,6 +6,7 @@ from scipy import stats
 from truth import nearest_layout, network
 
 import dctwin
+from scenarios.base.progress import Watch
 from twin.simulation.ledger import SiteFigure
 
 
@@ -32,3 +33,10 @@ def test_two_layouts_meet_the_same_failures():
     first, second = (side.ledger.sites[:, :, SiteFigure.CAPACITY, 1] for side in (compared.first, compared.second))
     np.testing.assert_array_equal(first, second)
     assert set(first.ravel()) == {0, 200}
+
+
+def test_a_run_too_short_for_its_failures_says_so():
+    problem, watch = dctwin.Problem.of(network([9], [0], [1], [[1]], failure_probability=[0.001])), Watch()
+    with watch.active():
+        dctwin.replay(problem, nearest_layout(problem), dctwin.Run(periods=3, replications=2))
+    assert "6 periods hold too few failures" in watch.notes[-1]
