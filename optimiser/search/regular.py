@@ -209,7 +209,7 @@ class RegularSearch:
         weights = np.sqrt([self.failed[swap] for swap in options])
         i, leaves, enters = options[rng.choice(len(options), p=weights / weights.sum())]
         before = self.failed
-        self.failed = before | {(i, enters, leaves): np.inf}
+        self.failed = (before if self.goal.plain else {}) | {(i, enters, leaves): np.inf}  # promises are of mean cost
         kicked = self.descend(self.attempt(state, [(i, leaves, enters)], force=True) or state, trials)
         if kicked.score < state.score:
             del self.failed[i, enters, leaves]

@@ -88,6 +88,9 @@ class SimILS:
         self._design(base)
         if self.known and not self.clock.expired:
             self.to_simulate.add(start.bound, start)
+        if self.goal.max_outsourcing is not None:  # a limit may need several more sites before any of them helps
+            for roomy in self.sites.roomier(base):
+                self._simulate(roomy)
         self._report()
         scout = Scout(self.sites, base) if Scout.supports(self.data) and not self.brief.has_events else None
         room = RoomScout(self.sites, base) if self.packers else None

@@ -21,6 +21,7 @@ LARGE, GROUP = (
 TOLERANCE = 1e-9
 REWEIGHTED = 1e-3  # share of cost by which a move's bound may be off where weights depend on the open set
 SWAPS_EACH = 3  # among the neighbours of a set, for each opening and closing
+MOST_FURTHER = 32  # sites that a roomier set adds, unless the set itself has more
 MOST_CLOSED = 4  # by one perturbation
 NEARNESS = 3.0  # added to a site's rank by cost, so that the nearest few are about equally likely to be perturbed
 SPREADS = (0.5, 2.0)  # powers of the noise on that rank: a local perturbation, and a scattered one
@@ -163,6 +164,17 @@ class SiteSearch:
                 if part[row, column] < np.inf:
                     found.append((top + row, left + column))
         return list(self._apply(current, found))
+
+    def roomier(self, base: OpenSet) -> list[OpenSet]:
+        """With 2, 4, 8 and so on further sites, those with the cheapest capacity first."""
+        closed = np.setdiff1d(np.flatnonzero(self.data.may_open), base.sites)
+        closed = closed[
+            np.argsort(self.data.fixed_cost[closed] / np.maximum(self.capacity[closed], 1e-300), kind="stable")
+        ]
+        closed = closed[: min(self.data.max_open - len(base.sites), max(len(base.sites), MOST_FURTHER))]
+        return [
+            self.solve(np.append(base.sites, closed[: 2 << step]), base) for step in range(len(closed).bit_length())
+        ]
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Close a few sites around a random customer and open others, favouring those nearby."""

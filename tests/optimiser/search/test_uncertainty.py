@@ -144,7 +144,7 @@ def test_intervals_cover_an_unlikely_local_peak_when_failures_cannot_be_listed()
 @pytest.mark.parametrize(
     "goal", [dctwin.Goal(objective="cvar"), dctwin.Goal(max_outsourcing=0.025)], ids=["cvar", "limit"]
 )
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(40))
 def test_risk_goals_match_enumeration_on_a_table(goal, seed):
     rng, limit = stream(seed), 1 + seed % 2
     history = rng.integers(0, 25, (4, 3)) * np.where(np.arange(12).reshape(4, 3) == 9 + seed % 3, 4, 1)
