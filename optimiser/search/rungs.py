@@ -13,6 +13,7 @@ SHORT, LONG = SampleSize(40_000, 24, 256), SampleSize(300_000, 48, 2_048)
 FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to this many times as long
 WHOLE_TABLE = 2_000_000  # demands up to which a history is itself the long sample
 SHORT_TABLE = 100_000  # and up to which it is the short one too
+LEAST_ROWS = 64  # of a table's short sample: real periods differ more than drawn ones
 SITE_SCREEN = SampleSize(8_000, 16, 192)  # where sites are random, which bands cannot show
 BANDS, MOST_BANDS, BAND_EACH = 5, 16, 0.04  # and one more for each such step in the volatility of total demand
 LARGE, LARGE_BANDS = 800, 3  # with more customers a band takes long, and sampled totals vary little
@@ -38,6 +39,8 @@ class Rungs:
         data, sampler, rng = brief.parts.data, brief.parts.data.sampler, brief.rng("rungs")
         boost = min(max(FEW_CUSTOMERS // data.customer_count, 1), MOST_BOOST)
         long_size, short_size = (boost * size.periods(data.customer_count) for size in (LONG, SHORT))
+        if isinstance(data.demand, Finite):
+            short_size = max(short_size, LEAST_ROWS)
         if not (brief.goal.plain and brief.evaluator.exact_recourse):
             short_size = max(short_size, long_size // 2)
         verdict_periods, slowdown = long_size, brief.parts.hindsight.slowdown

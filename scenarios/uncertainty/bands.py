@@ -14,6 +14,7 @@ from scenarios.uncertainty.tails import demand_at, total_direction
 
 NARROWING = 0.4  # bands take equal steps in this power of the probability that total demand is higher
 GAP_SHARE = 0.15  # of a table's bands, placed by the size of total demand, so that a lone peak gets its own
+ALONE_EACH = 6  # one in this many of the rows that represent a table is one of its most extreme
 GRID_VALUES, GRID_POINTS, GRID_SPAN = 1_000_000, (241, 8_001), 8.0  # of the quadrature over a customer's score
 CAUTION = 0.02  # band means found by quadrature are pulled this far towards the overall mean, which keeps them valid
 NOISE = 0.995  # the most that the score which defines the bands may correlate with a customer's
@@ -26,7 +27,7 @@ def cut(model: Finite, count: int, order: Ints) -> list[Ints]:
     totals, above = model.rows.sum(axis=1)[order], model.probability[order][::-1].cumsum()[::-1]
     highest = np.maximum.accumulate(totals)
     size = (highest - highest[0]) / max(highest[-1] - highest[0], 1e-300)
-    position = (1 - GAP_SHARE) * (1 - np.minimum(above, 1) ** NARROWING) + GAP_SHARE * size
+    position = (1 - GAP_SHARE) * (1 - (above / above[0]) ** NARROWING) + GAP_SHARE * size
     band = np.minimum(position / max(position[-1], 1e-300) * count, count - 1).astype(int)
     return np.split(order, np.flatnonzero(np.diff(band)) + 1)
 
@@ -38,14 +39,19 @@ def averaged(model: Finite, count: int) -> Finite:
     return Finite(np.array([model.probability[rows] @ model.rows[rows] for rows in bands]) / weight[:, None], weight)
 
 
-def represented(model: Finite, count: int, rng: np.random.Generator, order: Ints) -> Finite:
+def one_from_each(model: Finite, bands: list[Ints], rng: np.random.Generator) -> Finite:
     """One row drawn from each band, with the band's probability."""
-    if len(model.rows) <= count:
-        return model
-    bands = cut(model, count, order)
     reached = [model.probability[rows].cumsum() for rows in bands]
     drawn = [rows[np.searchsorted(sums, rng.random() * sums[-1])] for rows, sums in zip(bands, reached, strict=True)]
     return Finite(model.rows[drawn], np.array([sums[-1] for sums in reached]))
+
+
+def represented(table: Finite, count: int, rng: np.random.Generator) -> Finite:
+    """At most `count` rows that stand for a table. Its most severe rows are bands of their own."""
+    if len(table.rows) <= count:
+        return table
+    usual, severe = np.split(table.by_severity, [len(table.rows) - count // ALONE_EACH])
+    return one_from_each(table, [*cut(table, count - len(severe), usual), *severe[:, None]], rng)
 
 
 def upper_part(model: Finite, share: float) -> Finite:
@@ -92,7 +98,7 @@ def band_means(model: DemandModel, count: int) -> Finite:
 def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Finite:
     """At most `count` periods, one from each band, whose weighted cost is unbiased under every layout."""
     if (finite := as_finite(model)) is not None:
-        return represented(finite, count, rng, finite.by_severity)
+        return represented(finite, count, rng)
     if not isinstance(model, Marginals) or not model.correlation:  # a Latin hypercube has bands for each customer
         return Finite.of(draw(model, count, int(rng.integers(2**62))).demand)
     direction, above = total_direction(model), _above(count)

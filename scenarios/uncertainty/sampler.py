@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.uncertainty.bands import matched, represented, upper_part
+from scenarios.uncertainty.bands import cut, matched, one_from_each, represented, upper_part
 from scenarios.uncertainty.demand import DemandModel, Finite, as_finite
 from scenarios.uncertainty.sampling import Sample, SampleSize, draw, stream
 from scenarios.uncertainty.sites import SiteRisks, Untilting
@@ -65,11 +65,7 @@ class Sampler:
         Most are plain, which keeps the even spread of a Latin hypercube. The top band of total demand is drawn finely.
         """
         if (finite := as_finite(self.demand)) is not None:
-            return (
-                finite
-                if len(finite.rows) <= count
-                else matched(represented(finite, count, rng, finite.by_severity), finite.mean)
-            )
+            return finite if len(finite.rows) <= count else matched(represented(finite, count, rng), finite.mean)
         if count < LEAST_BANDED:
             return Finite.of(draw(self.demand, count, int(rng.integers(2**62))).demand)
         fine = math.ceil(TOP_PERIODS * count)
@@ -80,7 +76,7 @@ class Sampler:
         drawn = draw_with_tails(self.demand, size // 4, size, rng)
         pool = Finite.of(drawn.demand, calibrated(1 / (1 + 4 * drawn.ratio), drawn.controls)[0])
         top = upper_part(pool, 1 - kept / len(plain))
-        top = represented(top, count - kept, rng, top.by_total)
+        top = one_from_each(top, cut(top, count - kept, top.by_total), rng)
         weight = np.concatenate((np.ones(kept), top.probability * (len(plain) - kept)))
         return matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
 

@@ -6,7 +6,7 @@ from scipy import stats
 from truth import network
 
 import dctwin
-from scenarios.uncertainty.bands import averaged, band_means, stratified
+from scenarios.uncertainty.bands import averaged, band_means, represented, stratified
 from scenarios.uncertainty.demand import Finite, Fixed
 from scenarios.uncertainty.sampler import Sampler
 from scenarios.uncertainty.sampling import stream
@@ -75,3 +75,13 @@ def test_the_least_cost_factor_is_rounded_down():
     factors = np.exp(np.sqrt(np.log(1.25)) * stream(0).standard_normal((400_000, 3)) - np.log(1.25) / 2)
     found = SiteRisks(np.zeros(3), np.full(3, 0.5)).least_cost_factor(np.arange(3))
     assert found == pytest.approx(factors.min(axis=1).clip(max=1).mean(), abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_short_sample_of_a_sparse_table_holds_its_peak(seed):
+    rows = stream(0).poisson(0.02, (700, 500)).astype(float)
+    rows[300] = stream(1).poisson(0.2, 500)
+    table = Finite.of(rows)
+    short = represented(table, 24, stream(seed))
+    at = short.rows.sum(axis=1).argmax()
+    assert (short.rows[at].sum(), short.probability[at]) == (rows[300].sum(), pytest.approx(1 / 700))
