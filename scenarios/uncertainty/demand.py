@@ -79,7 +79,11 @@ class LogNormal(Marginals):
 
     def at_scores(self, scores: Floats) -> Floats:
         variance = np.log1p(self.squared_cv)
-        return self.mean * np.exp(np.sqrt(variance) * scores - variance / 2)
+        demand = np.sqrt(variance) * scores  # the rest is done in place, since samples are large
+        demand -= variance / 2
+        np.exp(demand, out=demand)
+        demand *= self.mean
+        return demand
 
 
 @demand_models.register("gamma")

@@ -36,7 +36,7 @@ class TiltedBatch:
         """Measures with mean 0 that move with cost, given each customer's cheapest lane and each site's usual load."""
         sample, columns = self.sample, []
         if self.drawn.controls.shape[1]:
-            columns.append((sample.demand - self.sampler.demand.mean) @ cheapest)
+            columns.append(sample.demand @ cheapest - self.sampler.demand.mean @ cheapest)
         if sample.availability is not None:
             columns.append((sample.availability[:, sites] - (1 - self.sampler.risks.failure[sites])) @ served)
         if sample.cost_factor is not None:

@@ -88,7 +88,7 @@ def total_direction(model: Marginals) -> Floats:
 def demand_at(model: Marginals, scores: Floats) -> Floats:
     """Demand at rows of independent scores."""
     own, common = np.sqrt(1 - model.correlation), np.sqrt(model.correlation)
-    return model.at_scores(own * scores[:, :-1] + common * scores[:, -1:] if common else scores[:, :-1].copy())
+    return model.at_scores(own * scores[:, :-1] + common * scores[:, -1:] if common else scores[:, :-1])
 
 
 def _from_scores(model: Marginals, plain: int, tilted: int, rng: np.random.Generator) -> Drawn:
@@ -98,7 +98,9 @@ def _from_scores(model: Marginals, plain: int, tilted: int, rng: np.random.Gener
     chance = (model.sd[singled] / model.sd[singled].sum() + 1 / len(singled)) / 2
     variance = 1 + min(SPREAD_BY / np.sqrt(varying.sum()), MOST_SPREAD)
 
-    scores = special.ndtri(np.concatenate([latin_hypercube(rng, count, len(direction)) for count in (plain, tilted)]))
+    scores = np.empty((plain + tilted, len(direction)))
+    for part in (scores[:plain], scores[plain:]):
+        special.ndtri(latin_hypercube(rng, *part.shape), out=part)
     tails, (kinds, sizes, picks) = scores[plain:], latin_hypercube(rng, tilted, 3).T
     kind = np.searchsorted(np.cumsum(SHARES[:-1]), kinds)
     tails[kind == TOTAL] += _pick(TOTAL_SHIFTS, sizes[kind == TOTAL])[:, None] * direction

@@ -19,6 +19,7 @@ from twin.runtime.threads import cores, in_threads
 
 MOST_PERIODS, LEAST_PERIODS = 10_000, 200  # by default
 DEFAULT_WORK = 10_000_000  # periods times customers on the flow kernel
+SMALL_BATCH = 200_000  # demands; a larger batch keeps all cores busy by itself
 EXACT_WORK, MOST_CASES = 30_000_000, 70_000  # the same, and periods, up to which every case is evaluated
 
 
@@ -67,7 +68,8 @@ def _sampled(
     size, count = batch_plan(periods, data.customer_count, evaluator.horizon)
     tallies = {plan: Tally(data.open(plan.sites, plan.regular), data.demand.mean) for plan in plans if weighs}
     parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
-    together = cores() if is_plain_recourse(evaluator) else 1  # batches, each in a thread
+    small = size * data.customer_count <= SMALL_BATCH or evaluator.slowdown > 1
+    together = cores() if small and is_plain_recourse(evaluator) else 1  # batches, each in a thread
 
     def work(number: int) -> tuple[TiltedBatch | None, list[Outcomes]]:
         batch = data.sampler.with_tails(size, seed, "assessment", number) if weighs else None
