@@ -42,7 +42,7 @@ class PaperSimILS:
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly; a customer's regular sites are those it uses most, then the cheapest."""
         data, sites, mean = self.data, np.sort(sites), self.sites.sample
-        flows = self.hindsight.mean_flows(Plan(sites, np.ones((data.customer_count, len(sites)), dtype=bool)), mean)
+        flows = self.hindsight.mean_flows(Plan.relaxed(data.customer_count, sites), mean)
         order = np.lexsort((data.lane_cost[:, sites], -flows[:, :-1]))
         plan = Plan(sites, np.ascontiguousarray(order.argsort() < data.max_regular))
         return plan, data.fixed_cost[sites].sum() + self.hindsight.evaluate(plan, mean).cost[0]

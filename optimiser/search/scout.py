@@ -14,6 +14,7 @@ from optimiser.bounds.branching import Node, Tree
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN
 from optimiser.search.sites import OpenSet, SiteSearch
 from scenarios.design.compiled import Feature, Part
+from scenarios.design.layout import Plan
 
 TOLERANCE, PROOF_TOLERANCE = 1e-7, 1e-6  # shares of cost that the tree, and a proof, may leave open
 VISITS = 6  # nodes in each round
@@ -26,7 +27,8 @@ class Scout(Part):
     def __init__(self, sites: SiteSearch, start: OpenSet) -> None:
         self.sites = sites
         relaxed = replace(sites.data, max_regular=sites.data.site_count)
-        self.tree = Tree(relaxed, sites.parts.recourse, sites.sample, start.relaxed(relaxed), TOLERANCE)
+        plan = Plan.relaxed(relaxed.customer_count, start.sites)
+        self.tree = Tree(relaxed, sites.parts.recourse, sites.sample, plan, TOLERANCE)
         self.diving: Node | None = None
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:

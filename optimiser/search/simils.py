@@ -175,7 +175,7 @@ class SimILS:
 
     def _simulate(self, open_set: OpenSet) -> Simulated:
         if open_set not in self.relaxed:
-            plan = open_set.relaxed(self.data)
+            plan = Plan.relaxed(self.data.customer_count, open_set.sites)
             outcomes = self.parts.hindsight.evaluate(plan, self.short, open_set.dual)
             score = self.brief.score(plan, self.short, outcomes, cautious=False)
             error = score.error_against(self.relaxed[self.elite[0].open_set].score) if self.elite else 0.0

@@ -7,8 +7,6 @@ import numpy as np
 
 from optimiser.search.parts import Parts
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
-from scenarios.design.compiled import Compiled
-from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.stopping import Clock
 from twin.runtime.threads import in_threads
@@ -36,10 +34,6 @@ class OpenSet:
     duals: Floats
     dual: Floats
     improved: "OpenSet | None" = None  # the next step downhill; itself at a local optimum
-
-    def relaxed(self, data: Compiled) -> Plan:
-        """The plan in which every lane is regular."""
-        return Plan(self.sites, np.ones((data.customer_count, len(self.sites)), dtype=bool))
 
 
 class SiteSearch:

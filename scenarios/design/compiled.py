@@ -108,7 +108,7 @@ class Compiled:
 
     @property
     def risky_sites(self) -> bool:
-        return bool(self.features & {Feature.FAILURES, Feature.RANDOM_COSTS})
+        return self.risks.present
 
     @property
     def sampler(self) -> Sampler:

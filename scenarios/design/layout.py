@@ -116,9 +116,14 @@ class Plan:
         return cls(np.array([index[site] for site in sites]), regular, stock if stock.any() else None)
 
     @classmethod
-    def all_regular(cls, problem: Problem, sites: Ints) -> "Plan":
+    def relaxed(cls, customers: int, sites: Ints) -> "Plan":
         """The relaxation in which every lane from an open site is regular."""
-        return cls(sites, np.ones((len(problem.network.customers), len(sites)), dtype=bool))
+        return cls(sites, np.ones((customers, len(sites)), dtype=bool))
+
+    @classmethod
+    def all_regular(cls, problem: Problem, sites: Ints) -> "Plan":
+        """`relaxed`, for the customers of a problem."""
+        return cls.relaxed(len(problem.network.customers), sites)
 
     def layout(self, problem: Problem) -> Layout:
         """The layout by ids, each customer's cheapest site first."""

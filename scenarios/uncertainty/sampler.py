@@ -87,7 +87,7 @@ class Sampler:
         are then drawn more often than they happen, and the weights depend on the open sites.
         """
         risks, whole = self.risks, periods is self.demand or not np.any(self.demand.sd)
-        if not (risks.failure.any() or risks.cost_sd.any()):
+        if not risks.present:
             return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
         doubtful = risks.doubtful(np.arange(len(risks.failure)))
         if not risks.cost_sd.any() and (each := CROSSING * count >> len(doubtful)) >= min(

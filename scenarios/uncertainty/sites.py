@@ -34,6 +34,11 @@ class SiteRisks:
         return SiteRisks(np.zeros_like(self.failure), np.zeros_like(self.cost_sd))
 
     @property
+    def present(self) -> bool:
+        """Whether any site can fail or has random costs."""
+        return bool(self.failure.any() or self.cost_sd.any())
+
+    @property
     def cost_sigma(self) -> Floats:
         return np.sqrt(np.log1p(self.cost_sd**2))
 
