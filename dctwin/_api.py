@@ -35,7 +35,8 @@ from twin.runtime.executors import Serial
 from twin.runtime.processes import Processes
 from twin.simulation.dispatch import Dispatcher, dispatchers
 from twin.simulation.floor import Floor, Order
-from twin.studies.replay import Replay, replay
+from twin.studies.measures import Replay
+from twin.studies.replay import replay
 from twin.studies.run import Run
 from twin.studies.stress import compare, stress
 from twin.studies.twin_evaluator import TwinEvaluator

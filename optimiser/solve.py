@@ -85,11 +85,11 @@ def solve(
     evaluator = evaluator or parts.hindsight
     check_evaluator(evaluator, parts.data)
     twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
-    compile_kernels(parts.recourse, parts.data)
+    compile_kernels(parts.recourse, parts.data, evaluator)
     with keeping_best():
         clock = Clock(search.time_limit or math.inf)
         schedule = Schedule.of(evaluator, parts, search)
-        brief = Brief(parts, search, goal, schedule.evaluator, schedule.verdict_periods)
+        brief = Brief.of(parts, search, goal, schedule.evaluator, schedule.verdict_periods)
         found = []
         if search.starts > 1:
             executor = executor or Serial()
@@ -129,7 +129,7 @@ def _baseline(brief: Brief, found: list[Found]) -> Plan:
     """The cheapest at mean demand of the starts' layouts for it."""
     if len(found) == 1:
         return found[0].baseline
-    judge = Judge(brief.relaxed_to(brief.parts.data.at_mean_demand()), 1, "mean")
+    judge = Judge(brief.at_mean_demand(), 1, "mean")
     return min((start.baseline for start in found), key=judge.score)
 
 

@@ -77,7 +77,7 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     problem, layout = load_stored(request.layout, request)
     split = hold_out(problem, request.holdout) if request.holdout else None
     problem = split.later if split else problem
-    evaluator = evaluator_of(request, problem, bool(layout.safety_stock))
+    evaluator = evaluator_of(request, problem, any(layout.safety_stock.values()))
     if problem.certain and evaluator.exact_recourse:
         idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
     check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])

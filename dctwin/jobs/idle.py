@@ -21,7 +21,6 @@ from scenarios.io.layout_file import StoredLayout
 from scenarios.io.options import ReadOptions
 from scenarios.io.orders.order_log import OrderLog
 from scenarios.io.tables.network_reader import Reading
-from scenarios.uncertainty.events import Event, SafetyStockChange
 from scenarios.uncertainty.world import World
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
@@ -116,10 +115,10 @@ def check_run(options: WorldOptions, world: World, run: Run, stocked: bool) -> N
     """`stocked` says whether a layout has buffers of its own, or will be given some."""
     if not getattr(dispatchers.find(run.dispatch), "uses_waves", True):
         idle(run.supplied, "waves", f"{run.dispatch} dispatch has no waves")
-    built_in = all(type(event).__module__ == Event.__module__ for event in world.events)
-    changed = not built_in or any(isinstance(event, SafetyStockChange) for event in world.events)
-    if not (stocked or changed or world.operations.safety_stock):
+    if not (stocked or world.may_hold_stock):
         idle(options.supplied, "holding_cost", "no site holds safety stock")
+    if run.warm_up and not (stocked or world.carries_over):
+        idle(run.supplied, "warm_up", "without stock or backorders, no period bears on the next")
 
 
 def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evaluator) -> None:

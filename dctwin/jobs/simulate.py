@@ -16,7 +16,7 @@ from twin.runtime.jit import announcing_compilation
 from twin.simulation.dispatch import dispatchers
 from twin.studies import replay as replaying
 from twin.studies import stress as stressing
-from twin.studies.replay import Replay
+from twin.studies.measures import Replay
 from twin.studies.run import Run
 from twin.studies.stress import Comparison, StressTest
 
@@ -45,7 +45,7 @@ def _order_log(request: ReplayRequest, network: Network) -> OrderLog | None:
 def replay(request: ReplayRequest) -> Answer[Replay]:
     reading, problem, layout = read_stored(request.layout, request)
     run = _with_replications(request.run, 1) if request.orders else request.run
-    world, shipments = world_of(request.world, run, bool(layout.safety_stock)), request.shipment_log
+    world, shipments = world_of(request.world, run, any(layout.safety_stock.values())), request.shipment_log
     check_outputs(request.outputs, problem, shipments, inputs=[request.layout, request.world.events, request.orders])
     log, recorded = _order_log(request, problem.network), None
     idle.check_reading(request.reading, reading, log)
@@ -82,7 +82,7 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
 def stress(request: StressRequest) -> Answer[StressTest]:
     problem, layout = load_stored(request.layout, request)
     run = _with_replications(request.run, stressing.STRESS_REPLICATIONS)
-    world = world_of(request.world, run, bool(layout.safety_stock))
+    world = world_of(request.world, run, any(layout.safety_stock.values()))
     check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
     executor = executor_of(request.work)
     with keeping_finished(request.work, identity(request, problem, "stress", layout, world, run)) as checkpoint:
@@ -97,7 +97,7 @@ def compare(request: CompareRequest) -> Answer[Comparison]:
     problem, one = load_stored(request.first, request)
     rules, other = load_rival(request.second, problem, request)
     run, executor = request.run, executor_of(request.work)
-    world = world_of(request.world, run, bool(one.safety_stock or other.safety_stock))
+    world = world_of(request.world, run, any([*one.safety_stock.values(), *other.safety_stock.values()]))
     check_outputs(request.outputs, problem, inputs=[request.first, request.second, request.world.events])
     this = identity(request, problem, "compare", one, request.second, world, run)
     with keeping_finished(request.work, this) as checkpoint:

@@ -14,7 +14,7 @@ from optimiser.studies.sweep import Point
 from scenarios.base.arrays import Floats
 from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import quantile
-from twin.studies.replay import Replay
+from twin.studies.measures import Replay
 
 MAX_BARS = 25
 
@@ -105,7 +105,8 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
         kind = " (at random)" if event.mean_uptime else kind
         cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
     figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
-    cost.set_ylabel("Cost")
+    closed = any(replay.totals()["closing_cost"].mean for replay in replays.values())
+    cost.set_ylabel("Cost, with the closing charge at the end" if closed else "Cost")
     cost.yaxis.set_major_formatter(AMOUNTS)
     fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
     fill.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -15,9 +15,11 @@ from scenarios.design.holdout import Holdout
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
 from twin.recourse.assessment import Assessment
+from twin.recourse.outcomes import CARRYING
 from twin.recourse.statistics import share
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
+MOST_WARNINGS = 5  # shown of a sweep
 IN_SAMPLE = (
     "This cost is in-sample: it is for the periods of the table, and a layout designed on them tends to cost more on "
     "others. `optimise --holdout 0.25` tests that."
@@ -70,13 +72,17 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
         title=network.name,
         headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {figure} a period.",
         facts=facts,
-        notes=[IN_SAMPLE] if isinstance(problem.demand, Finite) else [],
+        notes=[*assessment.warnings, *([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])],
         listings=[
             Listing(
                 "costs",
                 "Cost by component",
                 (("Component", "text"), ("Cost", "amount"), ("Of cost", "share"), ("Of units", "share")),
-                [(label(name), value, share(value, cost.mean), shares.get(name)) for name, value in components.items()],
+                [
+                    (label(name), value, share(value, cost.mean), shares.get(name))
+                    for name, value in components.items()
+                    if value or name not in CARRYING
+                ],
             ),
             _site_listing(assessment),
             _assignment_listing(assessment),
@@ -100,6 +106,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
             "open": opened,
             "utilisation": assessment.utilisation,
             "settings": problem.settings.model_dump() | {"gamma": problem.gamma},
+            "warnings": assessment.warnings,
         },
     )
 
@@ -249,12 +256,19 @@ def summarise_sweep(problem: Problem, points: Sequence[Point]) -> Summary:
         ("Outsourced", "share"),
     ]
     rows = [(*p.values.values(), p.cost, p.saving, len(p.open), p.tightness, p.outsourced_share) for p in points]
-    where = ", ".join(f"{name} = {value}" for name, value in best.values.items())
+    if any(point.closing_cost for point in points):
+        columns.append(("Closing charge", "amount"))
+        rows = [(*row, point.closing_cost) for row, point in zip(rows, points, strict=True)]
+
+    def where(point: Point) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in point.values.items())
+
     return Summary(
         title=problem.network.name,
-        headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where}.",
+        headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where(best)}.",
         listings=[Listing("sweep", "Designs", columns, rows)],
-        notes=([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])
+        notes=[f"At {where(point)}: {warning}" for point in points for warning in point.warnings][:MOST_WARNINGS]
+        + ([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])
         + ["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
         data={"network": problem.network.name, "expected_cost": best.cost.mean, "points": [asdict(p) for p in points]},
     )

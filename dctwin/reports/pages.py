@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from dctwin.reports import charts, drawing
 from dctwin.reports.graphs import planned_flows
 from dctwin.reports.maps import network_map
+from dctwin.reports.replays import dispatch_causes
 from dctwin.reports.summary import Summary, label
 from optimiser.solve import Result
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.io.files import write_text
 from twin.recourse.assessment import Assessment
-from twin.studies.replay import Replay
+from twin.simulation.ledger import COMPONENTS
+from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
 
 WIDE = 8  # inches above which a chart takes a row of its own
@@ -59,9 +61,20 @@ def _assessment_panels(assessment: Assessment, baseline: Assessment | None = Non
 
 
 def _cost_and_use(replay: Replay) -> list[Panel]:
-    costs = {label(n): one.mean for n, one in replay.totals().items() if n.endswith("_cost") and n != "hindsight_cost"}
+    totals = replay.totals()
+    costs = {label(name): totals[name].mean for name in (component.name.lower() for component in COMPONENTS)}
     use = {site: figures["utilisation"].mean for site, figures in replay.by_site().items()}
     return [("Cost by component", charts.bars(costs)), ("Utilisation", charts.bars(use, shares=True))]
+
+
+def _dispatch(replay: Replay) -> list[Panel]:
+    if not (replay.dispatch_cost.mean and (causes := dispatch_causes(replay))):
+        return []
+    sites = {site: figures["dispatch_cost"].mean for site, figures in replay.by_site().items()}
+    return [
+        ("Cost above hindsight, by cause", charts.bars({name: cost.mean for name, cost in causes.items()})),
+        ("Cost above hindsight, by customers' cheapest site", charts.bars(sites)),
+    ]
 
 
 @_panels.register
@@ -79,7 +92,8 @@ def _replay_panels(replay: Replay) -> list[Panel]:
         _map(replay.setup.problem, replay.setup.plan),
         ("Timeline", charts.timeline({"Replayed": replay})),
         *_cost_and_use(replay),
-        ("Cost distribution", charts.distribution({"Replayed": replay.ledger.cost.ravel()})),
+        *_dispatch(replay),
+        ("Cost distribution", charts.distribution({"Replayed": replay.ledger.running_cost.ravel()})),
     ]
 
 
@@ -96,5 +110,5 @@ def _comparison_panels(comparison: Comparison, names: tuple[str, str]) -> list[P
         *(_map(one.setup.problem, one.setup.plan, f"Sites and planned flows: {n}") for n, one in replays.items()),
         ("Timeline", charts.timeline(replays)),
         *((f"{title}: {name}", chart) for name, one in replays.items() for title, chart in _cost_and_use(one)),
-        ("Cost distribution", charts.distribution({n: one.ledger.cost.ravel() for n, one in replays.items()})),
+        ("Cost distribution", charts.distribution({n: one.ledger.running_cost.ravel() for n, one in replays.items()})),
     ]

@@ -1,13 +1,26 @@
 """Summaries of the twin's runs: replay, stress and compare."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+
+import numpy as np
 
 from dctwin.reports.design import describe_rules
 from dctwin.reports.summary import Kind, Listing, Summary, label, show
+from scenarios.base.arrays import Floats
 from scenarios.base.errors import some
 from twin.recourse.statistics import Estimate, share
-from twin.studies.replay import Replay
+from twin.studies.measures import Replay
 from twin.studies.stress import SHOCK_PERIODS, Comparison, Impact, StressTest
+
+CAUSE_NAMES = {
+    "further_sites": "Further regular sites",
+    "non_regular_lanes": "Non-regular sites",
+    "outsourcing": "Outsourcing",
+    "holding": "Holding stock",
+    "waiting": "Waiting",
+    "closing": "Closing charge",
+}
+DEAREST_PERIODS = 3  # that are named
 
 
 def _kind(measure: str) -> Kind:
@@ -17,11 +30,10 @@ def _kind(measure: str) -> Kind:
 def _facts(replay: Replay) -> list[tuple[str, str]]:
     setup, run = replay.setup, replay.run
     demand = "recorded orders" if setup.recorded is not None else f"seed {run.seed}"
+    warm_up = f" after {setup.warm_up} to warm up" if setup.warm_up else ""
+    length = f"{run.replications} × {setup.periods} periods{warm_up}"
     facts = [
-        (
-            "Run",
-            f"{run.replications} × {setup.periods} periods, {run.dispatch} dispatch, {demand}; ± is a 95% interval",
-        ),
+        ("Run", f"{length}, {run.dispatch} dispatch, {demand}; ± is a 95% interval"),
         ("Rules", describe_rules(setup.problem)),
     ]
     events = [event.name or type(event).__name__ for event in setup.world.events]
@@ -39,42 +51,71 @@ def _data(replay: Replay) -> dict[str, object]:
         "interval": replay.cost.interval,
         "hindsight_cost": replay.hindsight_cost.mean,
         "hindsight_gap_percent": replay.gap_percent,
+        "dispatch_cost": replay.dispatch_cost,
+        "dispatch_cost_by_cause": replay.by_cause(),
+        "too_short": bool(replay.too_short),
+        "warnings": replay.warnings,
         "run": replay.run.model_dump() | {"periods": replay.setup.periods},
         "totals": replay.totals(),
     }
 
 
-def _caveats(replay: Replay, totals: dict[str, Estimate], left: float) -> list[str]:
-    """`left` is the mean backlog at the end of the run."""
-    notes = []
-    if totals["backlog"].mean or totals["stock"].mean:
-        notes.append("Hindsight has no safety stock or backorders, so the twin can beat it.")
-    opened = set(replay.setup.plan.site_ids(replay.setup.problem.network))
-    for number, event in enumerate(replay.setup.world.events):
+def _caveats(replay: Replay) -> list[str]:
+    notes, setup = replay.warnings, replay.setup
+    opened = set(setup.plan.site_ids(setup.problem.network))
+    for number, event in enumerate(setup.world.events):
         if (sites := getattr(event, "sites", None)) and opened.isdisjoint(sites):
-            notes.append(f"{replay.setup.world.describe(number)} names only closed sites, so it has no effect.")
-    if left:
-        notes.append(f"On average {show(left)} units still wait at the end; shipping them is not in the cost.")
+            notes.append(f"{setup.world.describe(number)} names only closed sites, so it has no effect.")
+    if setup.plan.stock is not None and setup.world.operations.safety_stock:
+        notes.append("The layout sets its own buffers, so safety_stock under [operations] has no effect.")
     return notes
+
+
+def _dispatch_facts(replay: Replay, by_period: Floats) -> list[tuple[str, str]]:
+    above, gap = replay.dispatch_cost, replay.gap_percent
+    relative = show(Estimate(gap.mean / 100, gap.half_width / 100), "share")
+    facts = [("Dispatch costs", f"{show(above)} a period above hindsight, or {relative}")]
+    if above.mean and len(by_period) > 1:
+        dearest = [at for at in np.argsort(-by_period, kind="stable")[:DEAREST_PERIODS].tolist() if by_period[at] > 0]
+        facts.append(("Most of all in", "; ".join(f"period {at + 1}: {show(float(by_period[at]))}" for at in dearest)))
+    return facts
+
+
+def dispatch_causes(replay: Replay) -> dict[str, Estimate]:
+    """Those that count, by name."""
+    least = 1e-9 * abs(replay.cost.mean)
+    return {CAUSE_NAMES[cause]: cost for cause, cost in replay.by_cause().items() if abs(cost.mean) > least}
+
+
+def _cause_listing(replay: Replay) -> list[Listing]:
+    if not (total := replay.dispatch_cost.mean) or not (causes := dispatch_causes(replay)):
+        return []
+    columns: list[tuple[str, Kind]] = [("Cause", "text"), ("Above hindsight", "amount"), ("Share", "share")]
+    rows = [(name, cost, cost.mean / total) for name, cost in causes.items()]
+    return [Listing("dispatch", "What dispatch costs a period, by cause", columns, rows)]
 
 
 def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
-    gap = replay.gap_percent
-    facts = [("Above hindsight", show(Estimate(gap.mean / 100, gap.half_width / 100), "share")), *_facts(replay)]
+    facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_facts(replay)]
     if impact:
         facts += [("Cost of the shocks", f"{show(impact.damage)} over the run"), ("Time to recover", _recovery(impact))]
     per_period = [
         [period + 1, *(Estimate(float(mean[period]), float(width[period])) for mean, width in periods.values())]
         for period in range(replay.setup.periods)
     ]
-    site_columns = [(label(name), _kind(name)) for name in next(iter(sites.values()))]
+    shown = [
+        name
+        for name in next(iter(sites.values()))
+        if "stock" not in name or totals["stock"].mean or any(one["from_stock"].mean for one in sites.values())
+    ]
+    site_columns = [(label(name), _kind(name)) for name in shown]
     return Summary(
         title=replay.setup.problem.network.name,
         headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period. "
-        f"With hindsight of the same demand it would cost {show(replay.hindsight_cost.mean)}.",
+        f"With hindsight of the same orders it would cost {show(replay.hindsight_cost.mean)}.",
         facts=facts,
-        notes=_caveats(replay, totals, float(periods["backlog"][0][-1])),
+        notes=_caveats(replay),
         listings=[
             Listing(
                 "totals",
@@ -86,8 +127,12 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
                     if value.mean or "share" in name
                 ],
             ),
+            *_cause_listing(replay),
             Listing(
-                "sites", "Open sites", [("Site", "text"), *site_columns], [(s, *v.values()) for s, v in sites.items()]
+                "sites",
+                "Open sites",
+                [("Site", "text"), *site_columns],
+                [(site, *(one[name] for name in shown)) for site, one in sites.items()],
             ),
             Listing(
                 "periods", "Periods", [("Period", "number"), *((label(n), _kind(n)) for n in periods)], per_period, True
@@ -117,6 +162,11 @@ def summarise_stress(test: StressTest) -> Summary:
         ),
         [(i.name, i.damage, share(i.damage.mean, normal), i.lowest_fill_rate, _recovery(i)) for i in test.impacts],
     )
+    notes = calm.warnings
+    if any(abs(one.closing.mean) > 1e-9 * normal for one in test.impacts):
+        rows = [(*row, one.closing.mean) for row, one in zip(ranking.rows, test.impacts, strict=True)]
+        ranking = replace(ranking, columns=[*ranking.columns, ("Closing charge", "amount")], rows=rows)
+        notes.append("The closing charge is the part of the extra cost for backlog and stock not made good in the run.")
     weak = Listing(
         "weak_points",
         "Single points of failure",
@@ -129,7 +179,7 @@ def summarise_stress(test: StressTest) -> Summary:
         f"to a normal cost of {show(calm.cost.mean)} a period.",
         facts=_facts(calm),
         listings=[ranking, weak] if test.weak_points else [ranking],
-        notes=[] if test.weak_points else ["No site is a single point of failure at mean demand."],
+        notes=notes if test.weak_points else [*notes, "No site is a single point of failure at mean demand."],
         data=_data(calm) | {"shocks": [*map(asdict, test.impacts)], "weak_points": [*map(asdict, test.weak_points)]},
     )
 
@@ -137,7 +187,12 @@ def summarise_stress(test: StressTest) -> Summary:
 def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summary:
     differences, first, second = comparison.differences, comparison.first, comparison.second
     change = differences["cost"]
-    if abs(change.mean) > change.half_width:
+    if comparison.hinges_on_closing:
+        headline = (
+            f"The run is too short to tell: the difference of {show(change)} a period comes from the closing charge. "
+            "Add --warm-up or --periods."
+        )
+    elif abs(change.mean) > change.half_width:
         cheaper, dearer = names if change.mean > 0 else names[::-1]
         headline = f"{cheaper} costs {show(Estimate(abs(change.mean), change.half_width))} a period less than {dearer}."
     else:
@@ -156,11 +211,13 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
         title=first.setup.problem.network.name,
         headline=headline,
         facts=facts,
+        notes=[f"{name}: {text}" for name, one in zip(names, (first, second), strict=True) for text in one.warnings],
         listings=[Listing("comparison", "On common random numbers", [*columns, ("Second − first", "amount")], rows)],
         data={
             "expected_cost": min(first.cost.mean, second.cost.mean),
             "first": _data(first),
             "second": _data(second),
             "differences": differences,
+            "hinges_on_closing": comparison.hinges_on_closing,
         },
     )

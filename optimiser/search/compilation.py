@@ -13,26 +13,32 @@ from optimiser.search.site_moves import DualSiteMoves
 from optimiser.search.sites import SiteSearch
 from scenarios.base.progress import phase
 from scenarios.design.compiled import Compiled, Feature
+from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.uncertainty.sampling import Sample, stream
+from twin.recourse.evaluator import Evaluator
 from twin.recourse.solver import Recourse
 from twin.runtime.stopping import Clock
+from twin.studies.run import Run
+from twin.studies.twin_evaluator import TwinEvaluator
 
 _ready: set[tuple[object, ...]] = set()
 
 
-def compile_kernels(recourse: Recourse, data: Compiled) -> None:
+def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | None = None) -> None:
     """Run each kernel that the problem needs on a trivial one, which compiles it or loads it from the cache."""
-    packs, own_costs = Packer.supports(data), Feature.RANDOM_COSTS in data.features
-    if (type(recourse), packs, own_costs) in _ready:
+    packs, simulates = Packer.supports(data), isinstance(evaluator, TwinEvaluator)
+    own_costs = Feature.RANDOM_COSTS in data.features or (simulates and Feature.RANDOM_COSTS in recourse.handles)
+    if (type(recourse), packs, own_costs, simulates) in _ready:
         return
     one = np.ones(2)
     network = Network(
         sites=("a", "b"), customers=("a", "b"), capacity=one, fixed_cost=one, demand=one, unit_cost=np.eye(2)
     )
     with phase("Preparing the kernels"):
-        toy, sample = Problem.of(network, kappa=0, max_regular=1).compiled, Sample(one[None])
+        problem = Problem.of(network, kappa=0, max_regular=1)
+        toy, sample = problem.compiled, Sample(one[None])
         sites = SiteSearch(Parts(toy, recourse, DualSiteMoves, DualSwaps), sample, stream(0), Clock())
         both = sites.construct()
         sites.moves(both)
@@ -44,4 +50,6 @@ def compile_kernels(recourse: Recourse, data: Compiled) -> None:
             SourcingBound(toy, recourse, sample, plan).tighten(Clock())
         if own_costs:
             recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]), None, None)
-    _ready.add((type(recourse), packs, own_costs))
+        if simulates:
+            TwinEvaluator(problem, run=Run(periods=1)).evaluate(Plan.relaxed(2, both.sites), sample)
+    _ready.add((type(recourse), packs, own_costs, simulates))

@@ -9,10 +9,11 @@ import numpy as np
 from optimiser.params import Goal, Search
 from optimiser.search.parts import Parts
 from scenarios.base.arrays import Floats
-from scenarios.design.compiled import Compiled
+from scenarios.base.errors import InputError
+from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample, stream
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.evaluator import Evaluator, Simulator, plain_periods
 from twin.recourse.outcomes import Outcomes
 
 LEAST_VERDICT_PERIODS = 32
@@ -33,13 +34,27 @@ class Score:
 
 @dataclass(frozen=True)
 class Brief:
-    """What one start works from. `most_periods` is what the time limit allows in one call of the evaluator."""
+    """What one start works from. `most_periods` is what the time limit allows in one call of the evaluator.
+
+    Where the evaluator has a world, `parts` are for the problem as that world typically makes it, and `given` is the
+    problem itself.
+    """
 
     parts: Parts
     search: Search
     goal: Goal
     evaluator: Evaluator
     most_periods: int = sys.maxsize
+    given: Compiled | None = None
+
+    @classmethod
+    def of(cls, parts: Parts, search: Search, goal: Goal, evaluator: Evaluator, most_periods: int) -> "Brief":
+        typical = parts.on(evaluator.typical) if isinstance(evaluator, Simulator) else parts
+        return cls(typical, search, goal, evaluator, most_periods, parts.data)
+
+    def at_mean_demand(self) -> "Brief":
+        """As a planner sees the problem who knows nothing of uncertainty or events."""
+        return self.relaxed_to((self.given or self.parts.data).at_mean_demand())
 
     def relaxed_to(self, data: Compiled) -> "Brief":
         """Least mean recourse cost on a simpler problem."""
@@ -50,23 +65,36 @@ class Brief:
         """A stream that no reported figure uses."""
         return stream(self.search.seed, "search", label)
 
+    def _size(self, periods: int) -> int:
+        horizon = self.evaluator.horizon
+        return 1 if self.parts.data.certain and self.evaluator.exact_recourse else -(-periods // horizon) * horizon
+
     def plain_sample(self, periods: int, label: str) -> Sample:
         """About `periods` equally likely periods, as the evaluator can take them."""
-        data, horizon = self.parts.data, self.evaluator.horizon
-        size = 1 if data.certain and self.evaluator.exact_recourse else -(-periods // horizon) * horizon
-        return data.sampler.plain(size, self.search.seed, "search", label)
+        return plain_periods(
+            self.evaluator, self.parts.data, [], self._size(periods), self.search.seed, "search", label
+        )
 
     def sample(self, periods: int, label: str) -> Sample:
-        """About `periods` periods for the recourse: weighted to see the tail, unless a world's events need a run."""
-        if self.has_events:
-            return self.evaluator.outlook(self.plain_sample(periods, label))
+        """About `periods` periods for the recourse: weighted to see the tail, unless a world needs whole runs."""
         sampler, rng = self.parts.data.sampler, self.rng(label)
+        if self.has_world:
+            return self.stand_in(sampler.plain(self._size(periods), self.search.seed, "search", label))
         return sampler.with_sites(sampler.weighted_demand(periods, rng), periods, rng)
 
+    def stand_in(self, sample: Sample) -> Sample:
+        """The evaluator's periods as the recourse should see them."""
+        evaluator, recourse = self.evaluator, type(self.parts.recourse)
+        seen = evaluator.stand_in(sample) if isinstance(evaluator, Simulator) else evaluator.outlook(sample)
+        if seen.cost_factor is not None and Feature.RANDOM_COSTS not in recourse.handles:
+            raise InputError("options", f"{recourse.__name__} cannot handle costs that change", "Use another solver.")
+        return seen
+
     @cached_property
-    def has_events(self) -> bool:
-        probe = self.plain_sample(1, "probe")
-        return self.evaluator.outlook(probe) is not probe
+    def has_world(self) -> bool:
+        """Whether the evaluator's periods are not simply the problem's."""
+        probe = self.parts.data.sampler.plain(self._size(1), 0, "probe")
+        return self.stand_in(probe) is not probe
 
     def score(self, plan: Plan, sample: Sample, outcomes: Outcomes, cautious: bool = True) -> Score:
         """A score that is to serve as a bound must not be `cautious`, which keeps a margin on the goal's limits."""
@@ -95,7 +123,7 @@ class Judge:
 
     @cached_property
     def _control(self) -> tuple[Sample, Sample]:
-        return self.brief.sample(self.periods, f"{self.label} control"), self.brief.evaluator.outlook(self.sample)
+        return self.brief.sample(self.periods, f"{self.label} control"), self.brief.stand_in(self.sample)
 
     def score(self, plan: Plan) -> float:
         return self.weigh(plan).value
@@ -104,8 +132,11 @@ class Judge:
         brief, most = self.brief, min(EXACT_EFFORT * self.size, self.brief.most_periods)
         sample = (brief.parts.data.sampler.every_case(plan.sites, most) if self.weighs else None) or self.sample
         outcomes = brief.evaluator.evaluate(plan, sample)
-        if not self.controlled:
-            return brief.score(plan, sample, outcomes)
-        large, small = (brief.parts.hindsight.evaluate(plan, one) for one in self._control)
-        score = brief.score(plan, self._control[0], large)
-        return replace(score, value=score.value + float(np.mean(outcomes.cost - small.cost)))
+        typical, given = brief.parts.data, brief.given or brief.parts.data
+        counted_twice = float((typical.fixed_cost - given.fixed_cost)[plan.sites].sum())
+        if self.controlled:
+            large, small = (brief.parts.hindsight.evaluate(plan, one) for one in self._control)
+            score, above = brief.score(plan, self._control[0], large), float(np.mean(outcomes.cost - small.cost))
+        else:
+            score, above = brief.score(plan, sample, outcomes), 0.0
+        return replace(score, value=score.value + above - counted_twice)

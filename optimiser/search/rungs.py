@@ -47,24 +47,21 @@ class Rungs:
         if slowdown > 1:
             long_size = min(max(long_size // slowdown, LONG.least), brief.most_periods)
             short_size = min(max(short_size // slowdown, SHORT.least), long_size)
-        if brief.has_events:
-            short, long = brief.sample(short_size, "short"), brief.sample(long_size, "long")
-            periods = Finite.of(long.demand)
-        else:
-            whole = isinstance(data.demand, Finite) and data.demand.rows.size * slowdown <= WHOLE_TABLE
-            whole &= brief.most_periods == sys.maxsize or slowdown == 1
-            periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
-            fewer = (
-                periods
-                if whole and periods.rows.size * slowdown <= SHORT_TABLE
-                else sampler.weighted_demand(short_size, rng)
-            )
-            short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
+        few = min(boost * SITE_SCREEN.periods(data.customer_count), short_size)
+        if brief.has_world:  # bands of demand would show neither its capacities nor its costs
+            screen, short, long = map(brief.sample, (few, short_size, long_size), ("screen", "short", "long"))
+            return cls(screen, short, long, verdict_periods, Finite.of(long.demand).volatility > VOLATILE, True)
+        whole = isinstance(data.demand, Finite) and data.demand.rows.size * slowdown <= WHOLE_TABLE
+        whole &= brief.most_periods == sys.maxsize or slowdown == 1
+        periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
+        small = whole and periods.rows.size * slowdown <= SHORT_TABLE
+        fewer = periods if small else sampler.weighted_demand(short_size, rng)
+        short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
         least = LARGE_BANDS if data.customer_count > LARGE and not isinstance(data.demand, Finite) else BANDS
         bands = averaged(periods, min(least + int(periods.volatility / BAND_EACH), MOST_BANDS))
         noisy = data.risky_sites
         if data.risky_sites:
-            screen = sampler.with_sites(bands, min(boost * SITE_SCREEN.periods(data.customer_count), short_size), rng)
+            screen = sampler.with_sites(bands, few, rng)
         else:
             screen = Sample(bands.rows, weight=bands.probability)
             if (
@@ -73,13 +70,8 @@ class Rungs:
                 and not _misleads(brief, start, screen, mean := Sample(periods.mean[None]), MISLEADING)
             ):
                 screen = mean
-            if (
-                start
-                and isinstance(data.demand, Finite)
-                and not brief.has_events
-                and _misleads(brief, start, long, screen, BLIND)
-            ):
-                rows = sampler.weighted_demand(min(boost * SITE_SCREEN.periods(data.customer_count), short_size), rng)
+            if start and isinstance(data.demand, Finite) and _misleads(brief, start, long, screen, BLIND):
+                rows = sampler.weighted_demand(few, rng)
                 screen, noisy = Sample(rows.rows, weight=rows.probability), True
         return cls(screen, short, long, verdict_periods, periods.volatility > VOLATILE, noisy)
 

@@ -33,6 +33,7 @@ from scenarios.uncertainty.sampling import stream
 ELITE = 8
 NEIGHBOURS = 6  # openings, and closings, of a leading set that are queued ...
 WIDENINGS = 14  # ... and of the best design as many again in each of this many iterations
+CHALLENGERS = 2  # openings, and closings, of the best design that a world's evaluator always judges
 RETURN_TO_BEST = 0.1  # chance in an iteration that the base becomes the best design
 FIRST_TRIALS, SHORT_TRIALS, LONG_TRIALS = 10, 50, 50  # swaps tried on the way up the ladder ...
 RESUMED_TRIALS, KICKED_TRIALS, AFRESH_TRIALS = 30, 20, 300  # ... and on a leading design afterwards
@@ -92,7 +93,7 @@ class SimILS:
             for roomy in self.sites.roomier(base):
                 self._simulate(roomy)
         self._report()
-        scout = Scout(self.sites, base) if Scout.supports(self.data) and not self.brief.has_events else None
+        scout = Scout(self.sites, base) if Scout.supports(self.data) and not self.brief.has_world else None
         room = RoomScout(self.sites, base) if self.packers else None
         for _ in self.monitor:
             found = self.sites.descend(self.sites.perturb(base))
@@ -104,6 +105,7 @@ class SimILS:
             if room:
                 self._make_room(room)
             self._climb()
+            self._challenge()
             if self.elite[0] is best:  # a new leader is often soon replaced
                 self._finish()
                 self._kick()
@@ -113,6 +115,8 @@ class SimILS:
                 base = self.elite[0].open_set
             self._report()
             self.monitor.proven = scout is not None and scout.proves(self.elite[0].verdict)
+        while self._challenge():
+            self._report()
         self._finish()
         self._report()
         plans = [design.plan for design in self.elite]
@@ -173,6 +177,19 @@ class SimILS:
             if not self.clock.expired and (waiting := ladder.take(self._cutoff)):
                 self._design(waiting)
 
+    def _challenge(self) -> bool:
+        """The recourse can misjudge a world, so the evaluator judges the best design's neighbours, one at a time."""
+        if not self.brief.has_world or self.clock.expired:
+            return False
+        best = self.elite[0]
+        for neighbour in self.sites.neighbours(best.open_set, CHALLENGERS):
+            self._design(neighbour)
+            if (design := self.designs[neighbour]).verdict == np.inf:
+                search = RegularSearch(self.parts, self.goal, neighbour.sites, self.long, self.clock)
+                self._judge(design, search, search.state(design.plan.regular))
+                return True
+        return self.elite[0] is not best
+
     def _simulate(self, open_set: OpenSet) -> Simulated:
         if open_set not in self.relaxed:
             plan = Plan.relaxed(self.data.customer_count, open_set.sites)
@@ -219,7 +236,7 @@ class SimILS:
         plan = Plan(open_set.sites, state.regular)
         design = self.designs[open_set] = Design(open_set, plan, self.brief.score(plan, self.short, state.outcomes))
         if might_win(state, KICKED_HOPE):
-            cases = None if self.brief.has_events else self.data.sampler.every_case(open_set.sites, 2 * len(self.long))
+            cases = None if self.brief.has_world else self.data.sampler.every_case(open_set.sites, 2 * len(self.long))
             search = RegularSearch(self.parts, self.goal, open_set.sites, cases or self.long, self.clock)
             self._judge(design, search, search.descend(search.state(state.regular), FIRST_TRIALS))
 

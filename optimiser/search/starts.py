@@ -59,7 +59,7 @@ def _numbered(shared: tuple[Brief, float], number: int) -> Found:
     """Start `number` of several, with a seed and a clock of its own."""
     brief, seconds = shared
     seed = int(stream(brief.search.seed, "start", number).integers(2**31)) if number else brief.search.seed
-    compile_kernels(brief.parts.recourse, brief.parts.data)
+    compile_kernels(brief.parts.recourse, brief.parts.data, brief.evaluator)
     with keeping_best():
         return run_start(replace(brief, search=brief.search.changed(seed=seed)), Clock(seconds))
 
@@ -85,7 +85,7 @@ def run_start(
         return Plan(sites, regular.descend(min(states, key=lambda state: state.score), trials).regular)
 
     with phase("Assigning customers"):
-        baseline = assign(brief.relaxed_to(data.at_mean_demand()), found.baseline.sites, BASELINE_TRIALS)
+        baseline = assign(brief.at_mean_demand(), found.baseline.sites, BASELINE_TRIALS)
         best = assign(brief, found.elite[0].sites, ASSIGNMENT_TRIALS)
     reason = found.stop_reason.replace("proven optimal", "stalled")  # a proof for the groups is none for the network
     return replace(found, baseline=baseline, elite=[best], stop_reason=reason)
@@ -110,7 +110,7 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
     if earlier and resumed:
         baseline = earlier[0]
     else:
-        at_mean = brief.relaxed_to(data.at_mean_demand())
+        at_mean = brief.at_mean_demand()
         with opening.showing():
             baseline = SimILS(at_mean, opening, earlier).run()[0]
     with monitor.showing():

@@ -10,7 +10,6 @@ from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 from twin.recourse.evaluator import Evaluator
 from twin.runtime.stopping import Clock
-from twin.simulation.ledger import SiteFigure
 from twin.studies.replay import replay_all
 from twin.studies.twin_evaluator import TwinEvaluator
 
@@ -32,14 +31,11 @@ def tune_stock(twin: TwinEvaluator, plan: Plan, seed: int, clock: Clock) -> Plan
     """Find the best common share of capacity, then adjust site by site, all on common random numbers."""
     run = twin.run.changed(replications=REPLICATIONS, seed=int(stream(seed, "search", "stock").integers(2**31)))
     problem = twin.problem
-    world = replace(twin.world, operations=twin.world.operations.changed(safety_stock=0))
     size = np.minimum(problem.network.capacity[plan.sites], problem.demand.mean.sum())
 
     def cost(stock: Floats) -> float:
-        """Buffers start full for nothing, so what is missing at the end is charged as outsourced."""
-        [replay] = replay_all([run.setup(problem, replace(plan, stock=stock), world)], run, twin.executor)
-        missing = np.maximum(stock - replay.ledger.sites[:, -1, SiteFigure.STOCK], 0).sum(axis=1).mean()
-        return replay.cost.mean + problem.gamma * float(missing) / twin.horizon
+        setup = replace(twin.template, plan=replace(plan, stock=stock), seed=run.seed)
+        return float(replay_all([setup], run, twin.executor)[0].ledger.cost.mean())
 
     best, least = 0 * size, cost(0 * size)
 

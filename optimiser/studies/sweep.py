@@ -16,7 +16,7 @@ from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Serial, Tick, run_tasks
-from twin.simulation.replication import Setup
+from twin.simulation.setup import Setup
 from twin.studies.replay import replay_all
 from twin.studies.run import Run
 from twin.studies.twin_evaluator import TwinEvaluator
@@ -27,7 +27,7 @@ MAX_POINTS = 1_000
 
 @dataclass(frozen=True)
 class Point:
-    """One design of a sweep. `saving` is the value of the stochastic solution."""
+    """One design of a sweep. `saving` is the value of the stochastic solution, and `closing_cost` a part of `cost`."""
 
     values: dict[str, Any]
     cost: Estimate
@@ -35,6 +35,8 @@ class Point:
     open: tuple[str, ...]
     tightness: float
     outsourced_share: float
+    closing_cost: float = 0.0
+    warnings: tuple[str, ...] = ()
 
 
 def sweep(
@@ -97,6 +99,8 @@ class _Design:
     open: tuple[str, ...]
     tightness: float
     outsourced_share: float
+    closing_cost: float = 0.0
+    warnings: tuple[str, ...] = ()
 
 
 def _case(problem: Problem, values: dict[str, Any], world: World | None) -> _Case:
@@ -116,12 +120,12 @@ def _design(study: _Study, case: _Case) -> _Design:
     if result.stop_reason == "interrupted":
         raise Cancelled
     best = result.assessment
-    cost, saving, outsourced = best.cost, result.saving, best.shares["outsourced"]
-    if study.twin and case.world:
-        setups = [
-            replace(study.twin, problem=problem, plan=one.plan, world=case.world) for one in (best, result.baseline)
-        ]
-        ours, theirs = replay_all(setups, study.run, Serial())
-        cost, saving = ours.cost, theirs.difference_from(ours)["cost"]
-        outsourced = ours.totals()["outsourced_share"].mean
-    return _Design(cost, saving, result.layout.open, best.tightness, outsourced)
+    if not (study.twin and case.world):
+        return _Design(best.cost, result.saving, result.layout.open, best.tightness, best.shares["outsourced"])
+    setups = [replace(study.twin, problem=problem, plan=one.plan, world=case.world) for one in (best, result.baseline)]
+    ours, theirs = replay_all(setups, study.run, Serial())
+    totals, saving = ours.totals(), theirs.difference_from(ours)["cost"]
+    outsourced, closing = totals["outsourced_share"].mean, totals["closing_cost"].mean
+    return _Design(
+        totals["cost"], saving, result.layout.open, best.tightness, outsourced, closing, tuple(ours.warnings)
+    )

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Layout:
-    """The open sites (y_j), each customer's regular sites (r_ij), and any safety stock per site."""
+    """The open sites (y_j), each customer's regular sites (r_ij), and any safety stock per site.
+
+    A layout that lists stock for any site, even 0, sets the buffers of all. Otherwise the twin's operations do.
+    """
 
     open: tuple[str, ...]
     regular: Mapping[str, tuple[str, ...]]
@@ -113,7 +116,7 @@ class Plan:
         for column, site in enumerate(sites):
             regular[[index[customer] for customer in graph.successors(site)], column] = True
         stock = np.array([graph.nodes[site]["safety_stock"] for site in sites])
-        return cls(np.array([index[site] for site in sites]), regular, stock if stock.any() else None)
+        return cls(np.array([index[site] for site in sites]), regular, stock if layout.safety_stock else None)
 
     @classmethod
     def relaxed(cls, customers: int, sites: Ints) -> "Plan":
@@ -135,7 +138,7 @@ class Plan:
             columns = np.flatnonzero(self.regular[i] & (costs < np.inf))
             regular[customer] = tuple(names[k] for k in columns[np.argsort(costs[columns], kind="stable")])
         stock = {} if self.stock is None else dict(zip(names, self.stock.tolist(), strict=True))
-        return Layout(tuple(names), regular, {site: units for site, units in stock.items() if units})
+        return Layout(tuple(names), regular, stock)
 
     def site_ids(self, network: Network) -> list[str]:
         return [network.sites[j] for j in self.sites]

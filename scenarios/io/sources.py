@@ -26,13 +26,13 @@ def is_built_in(source: str) -> bool:
 
 
 def load_network(
-    source: str | Path = DEMO, data_dir: Path | None = None, options: ReadOptions | None = None
+    source: str | Path = DEMO, data_dir: Path | str | None = None, options: ReadOptions | None = None
 ) -> Network:
     """Load "demo", an OR-Library name, a workbook, a folder of CSV files, or a .txt, .plc or .cfl file.
 
     A name wins over a file or folder that is called the same; write ./demo for those.
     """
-    return read_source(source, data_dir, options or ReadOptions()).network
+    return read_source(source, None if data_dir is None else Path(data_dir), options or ReadOptions()).network
 
 
 def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:

@@ -69,6 +69,13 @@ class Event(Params):
         """What the event does in one replication. `sites` are all the network's site ids."""
         raise NotImplementedError
 
+    def strikes(self, periods: int) -> float | None:
+        """How often a random event is expected to strike in a run, at each site; None for a scheduled one."""
+        if self.mean_uptime is None or self.mean_downtime is None:
+            return None
+        span = min(periods - (self.start - 1), self.duration or math.inf)
+        return (span + self.mean_downtime) / (self.mean_uptime + self.mean_downtime)
+
     def windows(self, periods: int, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
         """The spans of time in which the event is on. A random one starts in its steady state."""
         now = self.start - 1

@@ -53,6 +53,16 @@ class Sampler:
         """Equally likely periods."""
         return self.risks.added_to(draw(self.demand, count, seed, *labels), stream(seed, "sites", *labels))
 
+    def independent(self, count: int, seed: int, *labels: object) -> Sample:
+        """Equally likely periods that are not stratified, for a run in which one period bears on the next."""
+        periods = [draw(self.demand, 1, seed, *labels, period) for period in range(count)]
+        sample = Sample(np.concatenate([one.demand for one in periods]), seed=periods[0].seed)
+        if not self.risks.present:
+            return sample
+        return replace(
+            self.risks.independent(count, stream(seed, "sites", *labels)), demand=sample.demand, seed=sample.seed
+        )
+
     def with_tails(self, plain: int, seed: int, *labels: object) -> TiltedBatch:
         rng, tilted = stream(seed, *labels), math.ceil(TILTED_EACH * plain)
         drawn = draw_with_tails(self.demand, plain, tilted, rng)

@@ -7,13 +7,11 @@ import numpy as np
 from scipy import special
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.base.progress import note
 from scenarios.model.network import Network
 from scenarios.uncertainty.demand import latin_hypercube
 from scenarios.uncertainty.sampling import Sample
 
 RAISED = (0.0, 0.08, 0.35, 0.7)  # a tilted period raises every failure probability to at least one of these
-ENOUGH_FAILURES = 10  # expected of a site in a plain run
 RAKINGS = 3  # passes that match each open site's weighted share of failures to its probability
 
 
@@ -95,16 +93,9 @@ class SiteRisks:
         """Those of `sites` that may be up or down."""
         return sites[(self.failure[sites] > 0) & (self.failure[sites] < 1)]
 
-    def note_if_too_rare(self, sites: Ints, periods: int) -> None:
-        """For a plain run of this many periods."""
-        if (
-            len(doubtful := self.doubtful(sites))
-            and (rarest := self.failure[doubtful].min()) * periods < ENOUGH_FAILURES
-        ):
-            note(
-                f"{periods:,} periods hold too few failures of probability {rarest:g} for the twin's costs and "
-                "intervals to be trusted. Use more, or `evaluate` without the twin, which weighs rare failures."
-            )
+    def rarest_failure(self, sites: Ints) -> float:
+        """The least probability among those of `sites` that may be up or down; 1 if none may."""
+        return float(self.failure[self.doubtful(sites)].min(initial=1))
 
     def least_cost_factor(self, sites: Ints) -> float:
         """The mean of the least of 1 and the sites' cost factors, rounded down."""

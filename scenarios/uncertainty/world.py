@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params
 from scenarios.model.network import Network
-from scenarios.uncertainty.events import Effect, Event, Target
+from scenarios.uncertainty.events import Effect, Event, SafetyStockChange, Target, Trend
 from scenarios.uncertainty.sampling import stream
 
 
@@ -69,6 +69,26 @@ class World:
         event = self.events[number]
         return f"{self.source}, event {number + 1} ({event.name or type(event).__name__})"
 
+    @property
+    def random(self) -> bool:
+        """Whether the events may differ between replications, as a plugin's always may."""
+        return any(event.mean_uptime or getattr(event, "factor_sd", 0) or _is_plugin(event) for event in self.events)
+
+    @property
+    def may_hold_stock(self) -> bool:
+        changed = any(isinstance(event, SafetyStockChange) or _is_plugin(event) for event in self.events)
+        return changed or self.operations.safety_stock > 0
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether stock or backorders may link each period to the next."""
+        return self.may_hold_stock or self.operations.backorder_cost is not None
+
+    def standing(self) -> "World":
+        """The world with only those events that are on from the start to the end, and do not grow."""
+        always = (event for event in self.events if event.start == 1 and event.duration is None)
+        return replace(self, events=tuple(event for event in always if not isinstance(event, Trend)))
+
     def check(self, network: Network, periods: int) -> None:
         """Refuse events that name what the network lacks, or start after the run has ended."""
         if self.operations.speed is not None and network.distance is None:
@@ -94,6 +114,10 @@ class World:
                 if max(effect.start, 0) < min(effect.end, periods):
                     found.append(effect)
         return found
+
+
+def _is_plugin(event: Event) -> bool:
+    return type(event).__module__ != Event.__module__
 
 
 def _check_ids(subject: Event | Effect, network: Network, where: str) -> None:

@@ -11,7 +11,14 @@ from scenarios.uncertainty.demand import Finite
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.sampling import MIN_BATCHES, batch_plan
 from twin.recourse.assessment import Assessment
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator, check_evaluator, is_plain_recourse
+from twin.recourse.evaluator import (
+    Evaluator,
+    RecourseEvaluator,
+    Simulator,
+    check_evaluator,
+    is_plain_recourse,
+    plain_periods,
+)
 from twin.recourse.evidence import Evidence, Tally
 from twin.recourse.outcomes import Outcomes
 from twin.runtime.stopping import Clock
@@ -73,7 +80,7 @@ def _sampled(
 
     def work(number: int) -> tuple[TiltedBatch | None, list[Outcomes]]:
         batch = data.sampler.with_tails(size, seed, "assessment", number) if weighs else None
-        sample = batch.sample if batch else data.sampler.plain(size, seed, "assessment", number)
+        sample = batch.sample if batch else plain_periods(evaluator, data, plans, size, seed, "assessment", number)
         return batch, [evaluator.evaluate(plan, sample) for plan in plans]
 
     began = time.perf_counter()
@@ -92,9 +99,6 @@ def _sampled(
                 and clock.remaining < (time.perf_counter() - began) * together / numbers.stop
             ):
                 break
-    if not weighs:
-        for plan, outcomes in parts.items():
-            data.risks.note_if_too_rare(plan.sites, size * len(outcomes))
     return {
         plan: Assessment(
             problem,
@@ -102,6 +106,7 @@ def _sampled(
             Outcomes.joined([part.take(slice(size)) for part in outcomes]),
             len(outcomes),
             (Outcomes.joined(outcomes), tallies[plan].evidence()) if weighs else None,
+            *(evaluator.review(plan, Outcomes.joined(outcomes), seed) if isinstance(evaluator, Simulator) else ()),
         )
         for plan, outcomes in parts.items()
     }

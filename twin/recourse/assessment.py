@@ -1,5 +1,6 @@
 """What a layout costs, and how sure that is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from twin.recourse.evidence import Evidence
-from twin.recourse.outcomes import Outcomes
+from twin.recourse.outcomes import CARRYING, Outcomes
 from twin.recourse.statistics import Estimate, cvar, quantile, share
 
 
@@ -20,6 +21,8 @@ class Assessment:
     Attributes:
         outcomes: of the plain periods, in `batches` independent, equal batches. If `exact`, of every case instead.
         weighed: the outcomes on which the figures rest, with their weights: the plain ones, and more from the tails.
+        least_half_width: of the cost's interval, for what the periods may have missed.
+        warnings: what to know before trusting it.
     """
 
     problem: Problem
@@ -27,6 +30,8 @@ class Assessment:
     outcomes: Outcomes
     batches: int
     weighed: tuple[Outcomes, Evidence] | None = None
+    least_half_width: float = 0.0
+    warnings: Sequence[str] = ()
 
     @cached_property
     def _weighed(self) -> tuple[Outcomes, Evidence]:
@@ -66,7 +71,7 @@ class Assessment:
 
     @cached_property
     def cost(self) -> Estimate:
-        return self._evidence.estimate(self._totals)
+        return self._evidence.estimate(self._totals).no_surer_than(self.least_half_width)
 
     @property
     def sd(self) -> float:
@@ -84,20 +89,24 @@ class Assessment:
         if self.exact or other.exact:
             return Estimate(saving, self.cost.half_width + other.cost.half_width)
         mine, theirs = (one._evidence.influence(one._totals) for one in (self, other))
-        return Estimate(saving, self._evidence.half_width(theirs - mine))
+        missed = abs(self.least_half_width - other.least_half_width)
+        return Estimate(saving, self._evidence.half_width(theirs - mine)).no_surer_than(missed)
 
     @property
     def components(self) -> dict[str, float]:
-        """Mean cost by component. Under the twin, `regular` includes any holding and backorder cost."""
+        """Mean cost by component. The twin adds holding, backorder and closing costs."""
         total, overflow, outsourced = (
             float(self._evidence.mean(cost))
             for cost in (self._all.cost, self._all.overflow_cost, self._all.outsourced_cost)
         )
+        carried = self._all.carrying
+        carrying = {} if carried is None else dict(zip(CARRYING, self._evidence.mean(carried).tolist(), strict=True))
         return {
             "fixed": self.plan.fixed_cost(self.problem.network),
-            "regular": total - overflow - outsourced,
+            "regular": total - overflow - outsourced - sum(carrying.values()),
             "non_regular": overflow,
             "outsourced": outsourced,
+            **carrying,
         }
 
     @property

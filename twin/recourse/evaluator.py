@@ -1,6 +1,8 @@
 """Evaluators: what says how much a plan costs in sampled periods."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Protocol, TypeGuard
 
 import numpy as np
@@ -37,6 +39,37 @@ class Evaluator(Protocol):
     def outlook(self, sample: Sample) -> Sample:
         """The sample with the demand and capacity that this evaluator's world would give it."""
         return sample
+
+
+class Simulator(Evaluator):
+    """An evaluator with a world of its own, which the recourse can only approximate."""
+
+    exact_recourse = False
+
+    @property
+    @abstractmethod
+    def typical(self) -> Compiled:
+        """The problem at the world's mean costs and capacities."""
+
+    @abstractmethod
+    def stand_in(self, sample: Sample) -> Sample:
+        """Periods on which the recourse of `typical` costs about what the sample does in the world."""
+
+    @abstractmethod
+    def carries_over(self, plans: Sequence[Plan]) -> bool:
+        """Whether, for one of the plans, a period bears on the next."""
+
+    @abstractmethod
+    def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
+        """The least half-width for an interval of the outcomes' cost, and what to know before trusting it."""
+
+
+def plain_periods(
+    evaluator: Evaluator, data: Compiled, plans: Sequence[Plan], count: int, seed: int, *labels: object
+) -> Sample:
+    """Equally likely periods. Stratified ones would spare a run its bad streaks, so they are used only apart."""
+    linked = isinstance(evaluator, Simulator) and evaluator.carries_over(plans)
+    return (data.sampler.independent if linked else data.sampler.plain)(count, seed, *labels)
 
 
 def is_plain_recourse(evaluator: Evaluator) -> TypeGuard["RecourseEvaluator"]:

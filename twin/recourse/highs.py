@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import RunError
 
 Status = highspy.HighsModelStatus
@@ -56,6 +56,18 @@ class Programme:
         for name, value in options.items():
             checked(self.solver.setOptionValue(name, value), f"set {name} to {value}")
 
+    def add_rows(self, upper: Floats) -> Ints:
+        """Rows without entries, for columns that are still to be added. Returns their numbers."""
+        first, lower, starts = self.solver.getNumRow(), np.full(len(upper), -np.inf), np.zeros(len(upper), np.int32)
+        checked(self.solver.addRows(len(upper), lower, upper, 0, starts, starts[:0], upper[:0]), "add rows")
+        return np.arange(first, first + len(upper))
+
+    def add_columns(self, cost: Floats, upper: Floats, starts: Ints, rows: Ints, values: Floats) -> Ints:
+        """Columns from 0 to `upper`, whose entries begin at `starts` in `rows` and `values`. Returns their numbers."""
+        first, entries = self.solver.getNumCol(), (starts.astype(np.int32), rows.astype(np.int32), values)
+        checked(self.solver.addCols(len(cost), cost, np.zeros(len(cost)), upper, len(rows), *entries), "add columns")
+        return np.arange(first, first + len(cost))
+
     def run(self) -> str:
         """Solve, and say how that ended."""
         failed = self.solver.run() == highspy.HighsStatus.kError
@@ -72,6 +84,11 @@ class Programme:
         if not info.valid or info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
         return np.array(self.solver.getSolution().col_value)
+
+    @property
+    def row_duals(self) -> Floats:
+        """How the optimum changes with each row's limit."""
+        return np.array(self.solver.getSolution().row_dual)
 
     @property
     def mip_bound(self) -> float | None:

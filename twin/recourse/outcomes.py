@@ -9,6 +9,7 @@ from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import OpenNetwork
 
 COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
+CARRYING = ("holding", "backorder", "closing")
 TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
 
 
@@ -20,11 +21,13 @@ class Outcomes:
         totals: one row per period; read it through the properties.
         load: units shipped, periods by open sites.
         price: the released name of `dual`.
+        carrying: under the twin, periods by `CARRYING`: the parts of `cost` that are not for shipping.
     """
 
     totals: Floats
     load: Floats
     price: Floats
+    carrying: Floats | None = None
 
     @classmethod
     def blank(cls, periods: int, sites: int) -> "Outcomes":
@@ -33,10 +36,12 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("totals", "load", "price")))
+        names = ["totals", "load", "price", *(["carrying"] if all(p.carrying is not None for p in parts) else [])]
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
 
     def take(self, rows: Ints | slice) -> "Outcomes":
-        return Outcomes(self.totals[rows], self.load[rows], self.dual[rows])
+        carrying = None if self.carrying is None else self.carrying[rows]
+        return Outcomes(self.totals[rows], self.load[rows], self.dual[rows], carrying)
 
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
         """A copy in which `rows` are replaced by `part`."""

@@ -23,6 +23,13 @@ class Estimate:
         values = np.asarray(independent, dtype=float)
         return cls(float(values.mean()), float(margin(values, (1 + CONFIDENCE) / 2)))
 
+    @classmethod
+    def of_skewed(cls, independent: Floats) -> "Estimate":
+        return cls(float(independent.mean()), float(skewed_margin(independent)))
+
+    def no_surer_than(self, half_width: float) -> "Estimate":
+        return Estimate(self.mean, float(np.maximum(self.half_width, half_width)))
+
     @property
     def interval(self) -> tuple[float, float]:
         return self.mean - self.half_width, self.mean + self.half_width
@@ -34,6 +41,16 @@ def margin(independent: Floats, level: float) -> Floats:
     if count < 2:
         return np.full(independent.shape[1:], np.nan)
     return special.stdtrit(count - 1, level) * (independent - independent[0]).std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def skewed_margin(independent: Floats) -> Floats:
+    """The longer side of the 95% interval once Student's quantile is corrected for skewness (Cornish and Fisher)."""
+    count, plain = len(independent), margin(independent, (1 + CONFIDENCE) / 2)
+    shifted = independent - independent[0]
+    centred = shifted - shifted.mean(axis=0)
+    scores = centred / np.maximum(np.sqrt((centred**2).mean(axis=0)), 1e-300)
+    z = special.ndtri((1 + CONFIDENCE) / 2)
+    return np.asarray(plain * (1 + np.abs((scores**3).mean(axis=0)) * (2 * z**2 + 1) / (6 * z * np.sqrt(count))))
 
 
 def quantile(values: Floats, level: float, weight: Floats | None = None) -> float:

@@ -1,8 +1,9 @@
 """The present moment of a replication: all that a dispatcher can see and do."""
 
+import math
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import simpy
@@ -12,19 +13,21 @@ from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.world import Operations
 from twin.simulation.depots import Depots
-from twin.simulation.ledger import CHANNEL_COSTS, Figure
-from twin.simulation.routing import Routes, transit_times
+from twin.simulation.routing import Routes
+
+if TYPE_CHECKING:
+    from twin.simulation.journal import Journal
 
 DUST = 1e-9  # share of an order that is rounding error
-
-_REGULAR, _NON_REGULAR, _OUTSOURCED = int(Figure.REGULAR), int(Figure.NON_REGULAR), int(Figure.OUTSOURCED)
-_FILLED, _ON_TIME, _BACKORDER_COST = int(Figure.FILLED), int(Figure.ON_TIME), int(Figure.BACKORDER_COST)
-_COST_OF = {int(channel): int(cost) for channel, cost in CHANNEL_COSTS.items()}
 
 
 @dataclass(slots=True)
 class Order:
-    """`remaining` units are still to be placed. `waits` counts the times the order was backordered."""
+    """`remaining` units are still to be placed. `waits` counts the times the order was backordered.
+
+    `routes` holds the costs in force when it was placed, which it pays whenever it ships. An order is `recalled` when a
+    site had accepted it and then lost the time to do it.
+    """
 
     number: int
     customer: int
@@ -34,19 +37,19 @@ class Order:
     handling: float
     waits: int = 0
     waiting_since: float = 0.0
-
-
-Recorder = Callable[[Order, int | None, Figure, float, float, float | None], None]
+    routes: Routes | None = None
+    recalled: bool = False
 
 
 class Floor:
-    """Carries out a dispatcher's decisions within the rules, and books them. It holds nothing of the future.
+    """Carries out a dispatcher's decisions within the rules. It holds nothing of the future.
 
     Sites are positions among the open sites and customers are network indices.
 
     Attributes:
         routes: unit costs in force, and each customer's sites in order of cost.
         available: units each site can ship now, safety stock included; zero while it is down.
+        banked: what a site that is down can still ship of the orders placed before `down_since`.
         announced_demand: the factor on each customer's demand that has been announced.
         orders_are_real: whether they come from a log, so that `operations` does not describe them.
         rng: a random stream for the dispatcher alone.
@@ -61,23 +64,18 @@ class Floor:
         routes: Routes,
         depots: Depots,
         rng: np.random.Generator,
-        recorder: Recorder | None,
+        recorder: "Journal",
     ) -> None:
         self.problem, self.plan, self.operations, self.routes, self.rng = (problem, plan, operations, routes, rng)
-        self.available = depots.available
+        self.available, self.banked, self.down_since = depots.available, depots.banked, depots.down_since
         self.announced_demand: Floats = np.ones(len(plan.regular))
         self.orders_are_real = False
-        self.period = 0
-        self.figures = [0.0] * len(Figure)
-        self.diverted: set[int] = set()
+        self.period, self.periods = 0, 1
         self.backlog: list[Order] = []
         self.change_callbacks: list[Callable[[], None]] = []
         self.closing_callbacks: list[Callable[[], None]] = []
-        self._env, self._shipped, self._recorder = env, depots.shipped, recorder
-        self._regular = plan.regular.tolist()
-        self._transit = transit_times(problem, plan, operations).tolist()
-        self._promise = np.inf if operations.promise is None else operations.promise + 1e-12
-        self._splittable = operations.splittable
+        self._env, self._depots, self._journal = env, depots, recorder
+        self._shipped, self._splittable = depots.shipped, operations.splittable
 
     @property
     def now(self) -> float:
@@ -87,6 +85,16 @@ class Floor:
     def time_left(self) -> float:
         """Share of the period still to come."""
         return self.period + 1 - self._env.now
+
+    @property
+    def periods_left(self) -> int:
+        """Whole periods after this one until the run ends and its books are closed."""
+        return self.periods - 1 - self.period
+
+    @property
+    def buffer_claims(self) -> Floats:
+        """How much of `available` each site would keep or set aside for its buffer, were it not shipped."""
+        return np.maximum(self._depots.target - self._depots.refills.sum(axis=0), 0)
 
     def on_change(self, callback: Callable[[], None]) -> None:
         """Call back as each period opens, and whenever costs, capacity or announced demand change."""
@@ -109,11 +117,15 @@ class Floor:
         if waves > 1:
             self._env.process(clock())
 
+    def routes_of(self, order: Order) -> Routes:
+        """The costs that the order pays."""
+        return order.routes or self.routes
+
     def fill(self, order: Order, sites: Iterable[int]) -> None:
         """Ship from `sites` in turn, and give up on whatever is left."""
-        available = self.available
+        available, banked = self.available, self.banked
         for site in sites:
-            if available[site] > 0:
+            if available[site] > 0 or banked[site] > 0:
                 self.ship(order, site, order.remaining)
                 if not order.remaining:
                     return
@@ -121,52 +133,50 @@ class Floor:
 
     def ship(self, order: Order, site: int, quantity: float) -> None:
         """Ship up to `quantity`: as much as the site has, or nothing if that would split a whole order."""
-        i = order.customer
-        cost = self.routes.cost[i][site]
-        quantity = min(quantity, order.remaining, self.available[site])
+        routes, room, now = order.routes or self.routes, self.available, self._env.now
+        if self.banked[site] and order.placed < self.down_since[site]:
+            room = self.banked
+        quantity = min(quantity, order.remaining, room[site])
         completes = order.remaining - quantity <= DUST * order.quantity
-        if quantity <= 0 or cost == np.inf or not (completes or self._splittable):
+        if quantity <= 0 or routes.cost[order.customer][site] == math.inf or not (completes or self._splittable):
             return
-        self.available[site] -= quantity
+        room[site] -= quantity
         self._shipped[site] += quantity
         order.remaining = 0.0 if completes else order.remaining - quantity
-        if not order.waits:
-            self.figures[_FILLED] += quantity
-        channel = _REGULAR if self._regular[i][site] else _NON_REGULAR
-        self._book(order, site, channel, quantity, cost, order.handling + self._transit[i][site])
+        if order.waits:
+            self.charge_waiting(order, quantity)
+        self._journal.add(order, routes, site, quantity, now if room is self.available else self.down_since[site])
+
+    def may_wait(self, order: Order) -> bool:
+        """Whether the order may be carried into the next period."""
+        operations = self.operations
+        return operations.backorder_cost is not None and self.period < math.floor(order.placed) + operations.max_wait
 
     def give_up(self, order: Order) -> None:
-        """Backorder what remains if it may still wait, and otherwise outsource it."""
+        """Backorder what remains if it may still wait, and otherwise outsource it.
+
+        A backorder in its last period waits for as long as one of its sites is cut, until that period closes.
+        """
         if not order.remaining:
             return
-        if self.operations.backorder_cost is not None and order.waits < self.operations.max_wait:
+        if self.may_wait(order) or (order.waits and self._is_held_up(order)):
             if not order.waits:
-                order.waiting_since = self.now
+                order.waiting_since = order.placed
             order.waits += 1
             self.backlog.append(order)
         else:
             self.outsource(order)
 
+    def _is_held_up(self, order: Order) -> bool:
+        return any(self._depots.factor[site] < 1 for site in self.routes_of(order).by_cost[order.customer])
+
     def outsource(self, order: Order) -> None:
         quantity, order.remaining = order.remaining, 0.0
         if quantity:
-            cost = self.routes.cost[order.customer][-1]
-            self._book(order, None, _OUTSOURCED, quantity, cost, self.operations.outsourced_time)
+            if order.waits:
+                self.charge_waiting(order, quantity)
+            self._journal.add(order, self.routes_of(order), len(self.available), quantity, self._env.now)
 
     def charge_waiting(self, order: Order, quantity: float) -> None:
-        self.figures[_BACKORDER_COST] += (
-            quantity * (self.now - order.waiting_since) * (self.operations.backorder_cost or 0)
-        )
-
-    def _book(self, order: Order, site: int | None, channel: int, quantity: float, cost: float, takes: float) -> None:
-        figures, delivered = self.figures, self._env.now + takes
-        figures[channel] += quantity
-        figures[_COST_OF[channel]] += quantity * cost
-        if delivered - order.placed <= self._promise:
-            figures[_ON_TIME] += quantity
-        if channel != _REGULAR:
-            self.diverted.add(order.customer)
-        if order.waits:
-            self.charge_waiting(order, quantity)
-        if self._recorder is not None:
-            self._recorder(order, site, Figure(channel), quantity, quantity * cost, delivered)
+        waited = quantity * (self._env.now - order.waiting_since)
+        self._journal.waiting[order.customer] += waited * (self.operations.backorder_cost or 0)

@@ -1,67 +1,99 @@
-"""What a live dispatcher can infer about the rest of the period from the orders so far."""
+"""What a live dispatcher can infer about the rest of the period from the orders so far, and from those not seen."""
+
+from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from scenarios.base.arrays import Floats
-from scenarios.uncertainty.sampling import draw
-from twin.simulation.floor import Floor, Order
+from scenarios.uncertainty.demand import latin_hypercube
+from twin.simulation.beliefs import SCALED, beliefs_about, periods_of
+from twin.simulation.floor import Floor
+from twin.simulation.inference import GROWTH, Evidence, Luck, fill_growth, sample_futures
 
-LEAST_FUTURES, MOST_FUTURES = 4, 16
-FUTURE_VALUES = 20_000  # futures times customers
-LEAST_DOUBT = 1e-3  # in a customer's mean, as a share of it, so that orders can correct even a certain model
+PRIOR_TIME = 0.02  # share of a period's mean demand that counts as seen when the period's level is estimated
+LEVEL_DOUBT = 0.15  # relative SD of a real period's total about that of the sampled period most like it
 
 
-class Forecast:
-    """Each customer's orders still to come, times their size.
+class Forecast(Protocol):
+    def open_period(self) -> None: ...
 
-    The size is a credibility estimate: the demand model's mean, pulled towards the sizes seen this period
-    as far as they can be trusted. Sampled futures spread around it by the uncertainty that is left.
-    """
+    def observe(self, customer: int, units: float) -> None:
+        """A new order, without any factor on demand that was announced."""
 
-    def __init__(self, floor: Floor) -> None:
-        self.floor, operations, model = floor, floor.operations, floor.problem.demand
-        count = int(np.clip(FUTURE_VALUES // len(model.mean), LEAST_FUTURES, MOST_FUTURES))
-        self.deviations = draw(model, count, int(floor.rng.integers(2**62))).demand - model.mean
-        count_variance = (operations.orders - 1) / operations.orders**2 if operations.order_count == "poisson" else 0
-        self.prior_variance = model.sd**2 + count_variance * model.mean**2
-        self.noise_variance = (operations.order_size_cv * model.mean) ** 2
-        self.count_noise = floor.rng.standard_normal(self.deviations.shape)
-        self._reset()
+    def futures(self, time_left: float) -> Floats:
+        """Equally likely samples of each customer's demand in the rest of the period."""
 
-    def _reset(self) -> None:
-        self.period = self.floor.period
-        self.seen = [0] * self.deviations.shape[1]
-        self.units = [0.0] * self.deviations.shape[1]
 
-    def observe(self, order: Order) -> None:
-        if not order.waits:
-            self.seen[order.customer] += 1
-            self.units[order.customer] += order.quantity / (self.floor.announced_demand[order.customer] or 1.0)
+def forecast_for(floor: Floor, count: int) -> Forecast:
+    return (RealOrders if floor.orders_are_real else SplitDemand)(floor, count)
 
-    def futures(self) -> Floats:
-        """Sampled demand for the rest of the period, backorders included."""
-        floor = self.floor
-        if self.period != floor.period:
-            self._reset()
-        if floor.orders_are_real:
-            demand = (floor.problem.demand.mean + self.deviations).clip(min=0) * max(floor.time_left, 0)
+
+class SplitDemand:
+    """For orders that split a period's sampled demand as the operations say: draws from the model's posterior."""
+
+    def __init__(self, floor: Floor, count: int) -> None:
+        self.rng, self.count, self.operations = floor.rng, count, floor.operations
+        self.beliefs, self.total = beliefs_about(floor.problem.demand), float(floor.problem.demand.mean.sum())
+        self.usual_size = self.beliefs.log_size[:, SCALED].copy()
+        operations = floor.operations
+        self.fixed = operations.orders if operations.order_count == "fixed" or operations.orders == 1 else 0
+        orders = np.maximum(np.arange(3 * operations.orders + 50), 1)
+        if operations.order_size_cv > 1e-3:
+            shape = orders / operations.order_size_cv**2
+            self.log_sizes = special.digamma(shape), special.polygamma(1, shape)
         else:
-            demand = self._from_orders_seen()
-        demand *= floor.announced_demand
-        for order in floor.backlog:
-            demand[:, order.customer] += order.remaining
-        return demand
+            self.log_sizes = np.log(orders), np.zeros(len(orders))
+        self.open_period()
 
-    def _from_orders_seen(self) -> Floats:
-        floor = self.floor
-        orders, mean, seen = floor.operations.orders, floor.problem.demand.mean, np.array(self.seen)
-        evidence = seen * (self.prior_variance + (LEAST_DOUBT * mean) ** 2)
-        trust = evidence / np.maximum(evidence + self.noise_variance, 1e-300)
-        observed = np.array(self.units) * orders / np.maximum(seen, 1)
-        level = mean + trust * (observed - mean) + np.sqrt(1 - trust) * self.deviations
-        if floor.operations.order_count == "fixed":
-            to_come = np.maximum(orders - seen, 0)
-        else:
-            expected = orders * max(floor.time_left, 0)
-            to_come = np.maximum(expected + np.sqrt(expected) * self.count_noise, 0)
-        return np.maximum(level, 0) * to_come / orders
+    def open_period(self) -> None:
+        customers = len(self.usual_size)
+        self.orders, self.units = [0] * customers, [0.0] * customers
+        state, atom, size = (latin_hypercube(self.rng, self.count, width) for width in (1, customers, customers))
+        self.luck = Luck(state.ravel(), atom, special.ndtri(size))
+
+    def observe(self, customer: int, units: float) -> None:
+        self.orders[customer] += 1
+        self.units[customer] += units
+
+    def futures(self, time_left: float) -> Floats:
+        orders, units = np.minimum(self.orders, len(self.log_sizes[0]) - 2), np.array(self.units)
+        further, passed = self.operations.orders - 1, 1 - time_left
+        growth = np.empty((orders.max() + 1, len(GROWTH)))
+        fill_growth(self.fixed, further * time_left, *self.log_sizes, orders, growth)
+        silence = time_left**self.fixed if self.fixed else time_left * np.exp(-further * passed)
+        level = (units.sum() / (self.total or 1.0) + PRIOR_TIME) / (passed + PRIOR_TIME)
+        self.beliefs.log_size[:, SCALED] = self.usual_size + np.log(level)
+        futures = np.empty((self.count, len(units)))
+        sample_futures(self.beliefs, Evidence(orders, units, growth, float(silence)), self.luck, futures)
+        return futures
+
+
+class RealOrders:
+    """For a log, whose orders come at random: the rest of sampled periods whose totals suit what has been seen."""
+
+    def __init__(self, floor: Floor, count: int) -> None:
+        self.rng, self.count, self.periods = floor.rng, count, periods_of(floor.problem.demand)
+        order = self.periods.by_total
+        self.rows, self.log_chance = self.periods.rows[order], np.log(self.periods.probability[order])
+        self.totals = np.maximum(self.rows.sum(axis=1), 1e-300)
+        self.units = self.all_units = self.all_squares = 0.0
+
+    def open_period(self) -> None:
+        self.units = 0.0
+
+    def observe(self, customer: int, units: float) -> None:
+        self.units += units
+        self.all_units += units
+        self.all_squares += units * units
+
+    def futures(self, time_left: float) -> Floats:
+        size = self.all_squares / self.all_units if self.all_units else self.totals[-1] / self.rows.shape[1]
+        seen, expected = self.units / size, self.totals / size * (1 - time_left) + 1e-9
+        shape = LEVEL_DOUBT**-2  # a Poisson count at a gamma rate
+        fit = self.log_chance + seen * np.log(expected) - (seen + shape) * np.log(expected + shape)
+        reached = np.exp(fit - fit.max()).cumsum()
+        picked = np.searchsorted(reached, (np.arange(self.count) + self.rng.random()) / self.count * reached[-1])
+        rows, level = self.rows[picked], (seen + shape) / (expected[picked] + shape)
+        orders = np.maximum(np.round(rows / size), 1).clip(max=1e9)
+        return rows * level[:, None] * self.rng.binomial(orders.astype(int), time_left) / orders

@@ -7,7 +7,10 @@ from scenarios.base.arrays import Floats
 
 
 class Figure(IntEnum):
-    """Columns of a period's record. Units are booked in the period in which they are ordered or shipped."""
+    """Columns of a period's record. Units are booked in the period in which they are ordered or shipped.
+
+    Checkpoints store them in this order, so new ones go last.
+    """
 
     ORDERS = 0
     ORDERED = auto()
@@ -25,6 +28,13 @@ class Figure(IntEnum):
     HOLDING_COST = auto()
     BACKORDER_COST = auto()
     HINDSIGHT_COST = auto()
+    CLOSING_COST = auto()  # in the last period: for what still waits, and for stock that was used and not replaced
+    FURTHER_SITES = auto()  # this and the rest: what each of the `CAUSES` costs above hindsight
+    NON_REGULAR_LANES = auto()
+    OUTSOURCING = auto()
+    HOLDING = auto()
+    WAITING = auto()
+    CLOSING = auto()
 
 
 CHANNEL_COSTS = {
@@ -32,7 +42,9 @@ CHANNEL_COSTS = {
     Figure.NON_REGULAR: Figure.NON_REGULAR_COST,
     Figure.OUTSOURCED: Figure.OUTSOURCED_COST,
 }
-COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), Figure.HOLDING_COST, Figure.BACKORDER_COST]
+CARRYING_COSTS = [Figure.HOLDING_COST, Figure.BACKORDER_COST, Figure.CLOSING_COST]
+COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), *CARRYING_COSTS]
+CAUSES = [figure for figure in Figure if figure >= Figure.FURTHER_SITES]  # in the order of `COMPONENTS[1:]`
 
 
 class SiteFigure(IntEnum):
@@ -42,6 +54,8 @@ class SiteFigure(IntEnum):
     SHIPPED = auto()
     FROM_STOCK = auto()
     STOCK = auto()  # at the end of the period, before any refill
+    HINDSIGHT_SHIPPED = auto()
+    DISPATCH_COST = auto()  # above hindsight, of its stock and of the customers to whom it is the cheapest site
 
 
 class Shipment(NamedTuple):
@@ -72,3 +86,8 @@ class Ledger(NamedTuple):
     @property
     def cost(self) -> Floats:
         return self.figures[..., COMPONENTS].sum(axis=-1)
+
+    @property
+    def running_cost(self) -> Floats:
+        """Without the closing charge."""
+        return self.cost - self.figures[..., Figure.CLOSING_COST]

@@ -1,6 +1,7 @@
 """The twin's routes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,24 +12,31 @@ from scenarios.uncertainty.world import Operations
 from twin.simulation.timeline import Conditions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Routes:
     """Unit costs under given conditions. Lists mirror the arrays, since single lookups in them are faster.
 
     Attributes:
         unit_cost: customers by open sites, then a column for outsourcing; infinite where shipping is not allowed.
-        by_cost: each customer's sites that cost no more than outsourcing, cheapest first.
     """
 
     unit_cost: Floats
-    cost: list[list[float]]
-    by_cost: list[list[int]]
 
-    @classmethod
-    def of(cls, unit_cost: Floats) -> "Routes":
-        order = np.argsort(unit_cost[:, :-1], axis=1, kind="stable").tolist()
-        counts = (unit_cost[:, :-1] <= unit_cost[:, -1:]).sum(axis=1).tolist()
-        return cls(unit_cost, unit_cost.tolist(), [sites[:count] for sites, count in zip(order, counts, strict=True)])
+    @cached_property
+    def cost(self) -> list[list[float]]:
+        return list(self.unit_cost.tolist())
+
+    @cached_property
+    def cheapest(self) -> list[float]:
+        """Each customer's least unit cost, outsourcing included."""
+        return list(self.unit_cost.min(axis=1).tolist())
+
+    @cached_property
+    def by_cost(self) -> list[list[int]]:
+        """Each customer's sites that cost no more than outsourcing, cheapest first."""
+        order = np.argsort(self.unit_cost[:, :-1], axis=1, kind="stable").tolist()
+        counts = (self.unit_cost[:, :-1] <= self.unit_cost[:, -1:]).sum(axis=1).tolist()
+        return [sites[:count] for sites, count in zip(order, counts, strict=True)]
 
     @property
     def table(self) -> Floats:
@@ -42,7 +50,7 @@ class Routes:
         unit_cost[:, -1] *= conditions.outsourcing_cost
         for customers, sites, factor in conditions.lane_shocks:
             unit_cost[np.ix_(customers, sites)] *= max(factor, 1e-300)  # a missing lane stays missing
-        return Routes.of(unit_cost)
+        return Routes(unit_cost)
 
 
 def transit_times(problem: Problem, plan: Plan, operations: Operations) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -25,13 +26,20 @@ class Conditions:
     stock_extra: Floats
     lane_shocks: tuple[tuple[Ints, Ints, float], ...]  # customers, sites, factor
 
+    @cached_property
+    def costs(self) -> tuple[object, ...]:
+        """Equal for conditions with the same unit costs."""
+        return self.outsourcing_cost, *((i.tobytes(), j.tobytes(), factor) for i, j, factor in self.lane_shocks)
+
+    def buffers(self, usual: Floats) -> Floats:
+        return usual * self.stock_factor + self.stock_extra
+
     def looks_like(self, other: "Conditions") -> bool:
         """Whether the two differ at most in unannounced demand."""
 
         def visible(one: Conditions) -> list[object]:
             arrays = (one.capacity, one.announced_demand, one.stock_factor, one.stock_extra)
-            shocks = [(i.tobytes(), j.tobytes(), factor) for i, j, factor in one.lane_shocks]
-            return [one.outsourcing_cost, shocks, *(array.tobytes() for array in arrays)]
+            return [one.costs, *(array.tobytes() for array in arrays)]
 
         return visible(self) == visible(other)
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from scenarios.design.layout import Plan
     from scenarios.design.problem import Problem
     from scenarios.uncertainty.world import World
-    from twin.simulation.replication import Setup
+    from twin.simulation.setup import Setup
 
 DEFAULT_PERIODS = 26
 
@@ -29,12 +29,14 @@ class Run(Params):
         Flag(default="batch: 1; priced: 20"),
     ] = None
     seed: Seed = 0
+    warm_up: Annotated[int, about("Uncounted periods before the first, for stock and backlog to settle.", ge=0)] = 0
 
     def setup(self, problem: "Problem", plan: "Plan", world: "World") -> "Setup":
         from twin.simulation.dispatch import dispatchers  # the flags' help needs this class but not the machinery
-        from twin.simulation.replication import Setup
+        from twin.simulation.setup import Setup
 
         periods = self.periods or world.periods or DEFAULT_PERIODS
-        setup = Setup(problem, plan, world, dispatchers.find(self.dispatch), self.waves, periods, self.seed)
+        dispatcher = dispatchers.find(self.dispatch)
+        setup = Setup(problem, plan, world, dispatcher, self.waves, periods, self.seed, warm_up=self.warm_up)
         setup.check(self.replications)
         return setup

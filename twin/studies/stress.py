@@ -16,7 +16,8 @@ from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Tick
 from twin.simulation.ledger import Figure, SiteFigure
 from twin.simulation.timeline import Timeline
-from twin.studies.replay import Replay, replay_all
+from twin.studies.measures import Replay
+from twin.studies.replay import replay_all
 from twin.studies.run import Run
 
 STRESS_PERIODS, SHOCK_START, SHOCK_PERIODS = 6, 2, 2
@@ -34,17 +35,22 @@ class Impact:
         time_to_recover: periods from the end of the last disruption until cost, backlog and stock are back
             to the calm run's; None if the disruption lasts to the end, or recovery does not come in every
             replication.
+        closing: the part of the damage that is charged as the run ends.
     """
 
     name: str
     damage: Estimate
     lowest_fill_rate: float
     time_to_recover: Estimate | None
+    closing: Estimate
 
     @classmethod
     def of(cls, name: str, shocked: Replay, calm: Replay) -> "Impact":
-        damage = Estimate.of((shocked.ledger.cost - calm.ledger.cost).sum(axis=1))
-        return cls(name, damage, float(shocked.by_period()["fill_rate"][0].min()), _recovery(shocked, calm))
+        extra, periods = shocked.difference_from(calm), shocked.setup.periods
+        damage, closing = (
+            Estimate(periods * extra[n].mean, periods * extra[n].half_width) for n in ("cost", "closing_cost")
+        )
+        return cls(name, damage, float(shocked.by_period()["fill_rate"][0].min()), _recovery(shocked, calm), closing)
 
 
 def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
@@ -52,7 +58,7 @@ def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     backlog = mine.figures[..., Figure.BACKLOG] - theirs.figures[..., Figure.BACKLOG]
     drained = (theirs.sites - mine.sites)[..., SiteFigure.STOCK, :].sum(axis=-1) if setup.buffers.any() else 0 * backlog
     abnormal = (
-        (mine.cost > theirs.cost * (1 + RECOVERED))
+        (mine.running_cost > theirs.running_cost * (1 + RECOVERED))
         | (backlog > RECOVERED * setup.problem.demand.mean.sum())
         | (drained > RECOVERED * setup.buffers.sum())
     )
@@ -78,7 +84,7 @@ def impact(
     usual = tuple(event for event in world.events if isinstance(event, DemandCurve))
     if usual == world.events:
         return None
-    calm = replace(shocked.setup, world=replace(world, events=usual))
+    calm = replace(shocked.setup, world=replace(world, events=usual), with_hindsight=False)
     return Impact.of("shocks", shocked, replay_all([calm], shocked.run, executor, tick, checkpoint)[0])
 
 
@@ -166,8 +172,9 @@ def stress(
     if (run.periods or 0) < SHOCK_START + SHOCK_PERIODS:
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")
     plan, shocks = Plan.of(problem, layout), battery(layout)
-    worlds = [world, *(replace(world, events=(*world.events, shock)) for shock in shocks)]
-    calm, *shocked = replay_all([run.setup(problem, plan, one) for one in worlds], run, executor, tick, checkpoint)
+    usual, worlds = run.setup(problem, plan, world), [replace(world, events=(*world.events, one)) for one in shocks]
+    setups = [usual, *(replace(usual, world=one, with_hindsight=False) for one in worlds)]
+    calm, *shocked = replay_all(setups, run, executor, tick, checkpoint)
     impacts = [Impact.of(shock.name, one, calm) for shock, one in zip(shocks, shocked, strict=True)]
     impacts.sort(key=lambda one: -one.damage.mean)
     return StressTest(calm, tuple(impacts), tuple(weak_points(problem, layout)))
@@ -184,6 +191,13 @@ class Comparison:
     def differences(self) -> dict[str, Estimate]:
         """Each measure of the second layout less that of the first."""
         return self.second.difference_from(self.first)
+
+    @property
+    def hinges_on_closing(self) -> bool:
+        """Whether the dearer layout is so only by a closing charge that a longer run may not bear out."""
+        change, closing = (self.differences[name].mean for name in ("cost", "closing_cost"))
+        dearer = self.second if change > 0 else self.first
+        return change * (change - closing) < 0 and not (dearer.setup.warm_up or dearer.backlog_growth)
 
 
 def compare(

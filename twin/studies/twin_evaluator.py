@@ -1,16 +1,18 @@
 """The twin as an evaluator, so that the search can design for live dispatch and events."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
 from scenarios.uncertainty.world import World
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.evaluator import Simulator
 from twin.recourse.outcomes import (
+    CARRYING,
     COST,
     DIVERTED,
     OUTSOURCED_COST,
@@ -21,9 +23,13 @@ from twin.recourse.outcomes import (
     Outcomes,
 )
 from twin.runtime.executors import Executor, Serial
-from twin.simulation.ledger import Figure, Ledger, SiteFigure
-from twin.simulation.replication import Setup, Simulation
-from twin.simulation.timeline import Timeline, scaled
+from twin.simulation.ledger import CARRYING_COSTS, Figure, Ledger, SiteFigure
+from twin.simulation.replication import replicate
+from twin.simulation.script import Script
+from twin.simulation.setup import Setup
+from twin.studies import caveats
+from twin.studies.outlook import Outlook
+from twin.studies.precision import Pilot
 from twin.studies.run import Run
 
 _COLUMNS = {
@@ -36,10 +42,10 @@ _COLUMNS = {
 }
 
 
-class TwinEvaluator(Evaluator):
+class TwinEvaluator(Simulator):
     """Replays each `horizon` rows of a sample as one replication of a world."""
 
-    slowdown, exact_recourse, reads_site_states = 128, False, True
+    slowdown, reads_site_states = 128, True
 
     def __init__(
         self, problem: Problem, world: World | None = None, run: Run | None = None, executor: Executor | None = None
@@ -47,48 +53,62 @@ class TwinEvaluator(Evaluator):
         self.problem, self.executor = problem, executor
         self.world, self.run = world or World(), run or Run()
         no_plan = Plan(np.arange(0), np.zeros((0, 0), dtype=bool))
-        self.template = self.run.setup(problem, no_plan, self.world)
+        self.template = replace(self.run.setup(problem, no_plan, self.world), with_hindsight=False)
         self.horizon = self.template.periods
+        self._outlook = Outlook(problem, self.world, self.horizon)
 
     def shortened(self, periods: int) -> "TwinEvaluator":
         """The same evaluator with shorter replications, if nothing in its world links one period to the next."""
-        operations = self.world.operations
-        linked = self.world.events or operations.safety_stock or operations.backorder_cost is not None
-        if linked or periods >= self.horizon:
+        if self.world.events or self.carries_over([]) or periods >= self.horizon:
             return self
         return TwinEvaluator(self.problem, self.world, self.run.changed(periods=periods), self.executor)
 
-    def _replications(self, sample: Sample) -> Iterator[tuple[int, slice]]:
-        return enumerate(slice(start, start + self.horizon) for start in range(0, len(sample), self.horizon))
+    def carries_over(self, plans: Sequence[Plan]) -> bool:
+        own = [plan.stock for plan in plans if plan.stock is not None]
+        world = self.world
+        if plans and len(own) == len(plans):
+            world = replace(world, operations=world.operations.changed(safety_stock=0))
+        return world.carries_over or any(stock.any() for stock in own)
 
     def evaluate(self, plan: Plan, sample: Sample) -> Outcomes:
-        setup = replace(self.template, plan=plan, seed=sample.seed)
-        tasks = [(replication, sample.take(rows)) for replication, rows in self._replications(sample)]
+        """A replication's closing charge is spread over its periods, since it belongs to none of them."""
+        setup, starts = replace(self.template, plan=plan, seed=sample.seed), range(0, len(sample), self.horizon)
+        tasks = [(number, sample.take(slice(start, start + self.horizon))) for number, start in enumerate(starts)]
         ledgers = list((self.executor or Serial()).map(_replicate, setup, tasks))
-        outcomes = Outcomes.blank(len(sample), len(plan.sites))
-        figures = np.concatenate([ledger.figures for ledger in ledgers])[: len(sample)]
-        cost = np.concatenate([ledger.cost for ledger in ledgers])[: len(sample)]
-        outcomes.totals[:, COST] = cost - figures[:, Figure.FIXED_COST]
-        outcomes.totals[:, list(_COLUMNS)] = figures[:, list(_COLUMNS.values())]
-        outcomes.load[:] = np.concatenate([ledger.sites[:, SiteFigure.SHIPPED] for ledger in ledgers])[: len(sample)]
-        return outcomes
+        for figures, _ in ledgers:
+            figures[:, Figure.CLOSING_COST] = figures[:, Figure.CLOSING_COST].mean()
+        ledger, outcomes = (
+            Ledger(*map(np.concatenate, zip(*ledgers, strict=True))),
+            Outcomes.blank(len(sample), len(plan.sites)),
+        )
+        outcomes.totals[:, COST] = ledger.cost - ledger.figures[:, Figure.FIXED_COST]
+        outcomes.totals[:, list(_COLUMNS)] = ledger.figures[:, list(_COLUMNS.values())]
+        outcomes.load[:] = ledger.sites[:, SiteFigure.SHIPPED]
+        return replace(outcomes, carrying=ledger.figures[:, CARRYING_COSTS])
 
     def outlook(self, sample: Sample) -> Sample:
-        """Each period's demand and capacity, scaled by the time-average of the events' factors."""
-        if not self.world.events:
-            return sample
-        network = self.problem.network
-        demand, share = np.zeros_like(sample.demand), np.zeros((len(sample), len(network.sites)))
-        for replication, rows in self._replications(sample):
-            effects = self.world.effects(network, self.horizon, sample.seed, replication)
-            timeline = Timeline(effects, network, np.arange(len(network.sites)), self.horizon)
-            for period, row in enumerate(range(len(sample))[rows]):
-                for start, end, conditions in timeline.spans(period):
-                    demand[row] += (end - start) * conditions.demand * sample.demand[row]
-                    share[row] += (end - start) * conditions.capacity
-        return replace(sample, demand=demand, capacity=scaled(network.capacity, share))
+        return self._outlook.amounts(sample)
+
+    @property
+    def typical(self) -> Compiled:
+        return self._outlook.data
+
+    def stand_in(self, sample: Sample) -> Sample:
+        return self._outlook.with_costs(self._outlook.smoothed(self.outlook(sample)))
+
+    def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
+        """Stratified periods vary less than a pilot's, so only its outsourcing, which they can miss, sets the limit."""
+        setup, replications = replace(self.template, plan=plan, seed=seed), max(len(outcomes.cost) // self.horizon, 1)
+        pilot = Pilot.of(setup)
+        warnings = caveats.too_short(setup, replications, int(np.count_nonzero(outcomes.outsourced_units)), pilot)
+        excess = float(outcomes.demand.mean() - self.typical.capacity[plan.sites].sum())
+        growing = [] if self.world.operations.backorder_cost is None else caveats.growing_backlog(excess)
+        closing = 0.0 if outcomes.carrying is None else float(outcomes.carrying[:, CARRYING.index("closing")].mean())
+        cost = plan.fixed_cost(self.problem.network) + float(outcomes.cost.mean())
+        warnings += growing or caveats.large_closing(setup, closing, cost)
+        return pilot.half_width(pilot.outsourced_cost, replications), warnings
 
 
 def _replicate(setup: Setup, task: tuple[int, Sample]) -> Ledger:
     replication, sample = task
-    return Simulation(setup, replication, states=sample).run(setup.arrivals(replication, sample.demand))
+    return replicate(Script(setup, replication, sample))

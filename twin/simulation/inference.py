@@ -1,0 +1,163 @@
+"""The kernel that turns a period's orders so far into sampled futures, by Bayes' rule.
+
+A customer with demand D has so far ordered S. The *growth* ln(D / S) depends only on how many orders it has placed and
+on the time: it is zero if no order is left, and otherwise taken as normal. Log-normal atoms then update exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.base.arrays import Floats, Ints
+from twin.runtime.jit import kernel, step
+from twin.simulation.beliefs import Beliefs
+
+FINISHED, MEAN, VARIANCE = GROWTH = range(3)  # the chance that no order is left, and otherwise the growth's moments
+FAR = 60.0  # squared standard deviations beyond which a density is zero
+SPAN = 6.0  # standard deviations of a Poisson count that are summed over
+LEAST = 1e-250
+
+
+class Evidence(NamedTuple):
+    """The period so far.
+
+    Attributes:
+        orders, units: of each customer.
+        growth: `GROWTH` for each number of orders.
+        silence: the chance that a customer with demand has not ordered yet.
+    """
+
+    orders: Ints
+    units: Floats
+    growth: Floats
+    silence: float
+
+
+class Luck(NamedTuple):
+    """Random numbers for each future: a uniform one for its state, and a uniform and a normal for each customer."""
+
+    state: Floats
+    atom: Floats
+    size: Floats
+
+
+@kernel
+def fill_growth(
+    fixed: int, expected: float, log_mean: Floats, log_variance: Floats, orders: Ints, growth: Floats
+) -> None:
+    """Fill in the rows of `growth` for each of `orders`.
+
+    A customer places `fixed` orders in all; or, if that is 0, a Poisson number of which `expected` are still to come.
+    The log of the size of n orders together has the n-th `log_mean` and `log_variance`.
+    """
+    growth[:, FINISHED] = -1.0
+    low, high = max(int(expected - SPAN * math.sqrt(expected)), 0), int(expected + SPAN * math.sqrt(expected)) + 6
+    for seen in orders:
+        if seen and growth[seen, FINISHED] < 0:
+            finished = going = mean = square = 0.0
+            for left in range(fixed - seen, fixed - seen + 1) if fixed else range(low, high):
+                chance = 1.0 if fixed else (seen + left) * _poisson(left, expected)
+                if left <= 0:
+                    finished += chance
+                    continue
+                total = min(seen + left, len(log_mean) - 1)
+                rise = log_mean[total] - log_mean[seen]
+                going, mean = going + chance, mean + chance * rise
+                square += chance * (rise * rise + log_variance[seen] - log_variance[total])
+            growth[seen, FINISHED] = finished / (finished + going)
+            growth[seen, MEAN] = mean = mean / max(going, LEAST)
+            growth[seen, VARIANCE] = max(square / max(going, LEAST) - mean * mean, 0.0)
+
+
+@step
+def _poisson(count: int, mean: float) -> float:
+    return math.exp(count * math.log(max(mean, 1e-12)) - mean - math.lgamma(count + 1))
+
+
+@kernel
+def sample_futures(beliefs: Beliefs, evidence: Evidence, luck: Luck, futures: Floats) -> None:
+    """Fill `futures`, futures by customers, with the demand that is still to come."""
+    customers, atoms = beliefs.log_size.shape
+    likelihood, going, overall = np.empty((customers, atoms)), np.empty((customers, atoms)), np.empty(customers)
+    posterior = beliefs.state_chance.copy()
+    for i in range(customers):
+        overall[i] = _weigh_atoms(beliefs, evidence, i, likelihood[i], going[i])
+        top = 0.0
+        for state in range(len(posterior)):
+            posterior[state] *= _in_state(beliefs, state, likelihood[i], overall[i]) + LEAST**0.1
+            top = max(top, posterior[state])
+        for state in range(len(posterior)):
+            posterior[state] = max(posterior[state] / top, LEAST)
+    for state in range(1, len(posterior)):
+        posterior[state] += posterior[state - 1]
+    for future in range(len(futures)):
+        state = 0
+        while posterior[state] < luck.state[future] * posterior[-1]:
+            state += 1
+        for i in range(customers):
+            point = luck.atom[future, i] * _in_state(beliefs, state, likelihood[i], overall[i])
+            atom = _pick(beliefs, state, going[i], point)
+            futures[future, i] = 0.0 if atom < 0 else _to_come(beliefs, evidence, i, atom, luck.size[future, i])
+
+
+@step
+def _density(distance: float, variance: float) -> float:
+    """Of a normal distribution, but for a constant factor."""
+    far = distance * distance / variance
+    return math.exp(-far / 2) / math.sqrt(variance) if far < FAR else 0.0
+
+
+@step
+def _weigh_atoms(beliefs: Beliefs, evidence: Evidence, i: int, likelihood: Floats, going: Floats) -> float:
+    """Each atom's likelihood, and the part of it in which more is to come. Returns the likelihood over all states."""
+    seen, overall = evidence.orders[i], 0.0
+    log_units = math.log(evidence.units[i]) if seen else 0.0
+    growth = evidence.growth[seen]
+    for atom in range(len(likelihood)):
+        rise, variance = beliefs.log_size[i, atom] - log_units, beliefs.variance[i, atom]
+        if rise == -np.inf:
+            ended, more = 0.0 if seen else 1.0, 0.0
+        elif not seen:
+            ended, more = 0.0, evidence.silence
+        else:
+            ended = growth[FINISHED] * _density(rise, variance)
+            more = (1 - growth[FINISHED]) * _density(rise - growth[MEAN], variance + growth[VARIANCE])
+            if rise * growth[VARIANCE] + growth[MEAN] * variance <= 0:  # the atom lies below what has been ordered
+                more = 0.0
+        likelihood[atom], going[atom] = (ended + more) * beliefs.odds[i, atom], more * beliefs.odds[i, atom]
+        overall += beliefs.usual[atom] * likelihood[atom]
+    return overall
+
+
+@step
+def _in_state(beliefs: Beliefs, state: int, likelihood: Floats, overall: float) -> float:
+    total = beliefs.own_way[state] * overall
+    for at in range(beliefs.first[state], beliefs.first[state + 1]):
+        total += beliefs.chance[at] * likelihood[beliefs.atom[at]]
+    return total
+
+
+@step
+def _pick(beliefs: Beliefs, state: int, going: Floats, point: float) -> int:
+    """The atom at this point of the state's cumulative likelihood, or -1 if it lies where nothing is to come."""
+    for at in range(beliefs.first[state], beliefs.first[state + 1]):
+        point -= beliefs.chance[at] * going[beliefs.atom[at]]
+        if point < 0:
+            return beliefs.atom[at]
+    for atom in range(len(going) if beliefs.own_way[state] else 0):
+        point -= beliefs.own_way[state] * beliefs.usual[atom] * going[atom]
+        if point < 0:
+            return atom
+    return -1
+
+
+@step
+def _to_come(beliefs: Beliefs, evidence: Evidence, i: int, atom: int, score: float) -> float:
+    log_size, variance = beliefs.log_size[i, atom], beliefs.variance[i, atom]
+    if not evidence.orders[i]:
+        return math.exp(log_size + math.sqrt(variance) * score)
+    growth, units = evidence.growth[evidence.orders[i]], evidence.units[i]
+    trust = variance / (variance + growth[VARIANCE])
+    rise = trust * growth[MEAN] + (1 - trust) * (log_size - math.log(units))
+    return units * math.expm1(max(rise + math.sqrt(trust * growth[VARIANCE]) * score, 0.0))

@@ -1,0 +1,144 @@
+"""What the replications of a run add up to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from twin.recourse.statistics import Estimate, skewed_margin
+from twin.simulation.ledger import CAUSES, CHANNEL_COSTS, COMPONENTS, Figure, Ledger, SiteFigure
+from twin.simulation.setup import Setup
+from twin.studies import caveats
+from twin.studies.precision import Pilot
+from twin.studies.run import Run
+
+ROUNDING = 1e-10  # share of cost
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The ledgers of independent replications. Costs and units are per period."""
+
+    setup: Setup
+    run: Run
+    ledger: Ledger
+
+    @property
+    def cost(self) -> Estimate:
+        return self.totals()["cost"]
+
+    @property
+    def hindsight_cost(self) -> Estimate:
+        """The least cost of the same orders and events, with the same stock and backorders."""
+        return self.totals()["hindsight_cost"]
+
+    @property
+    def dispatch_cost(self) -> Estimate:
+        """What the run costs above hindsight."""
+        return self.totals()["dispatch_cost"]
+
+    @property
+    def gap_percent(self) -> Estimate:
+        above, hindsight = self.dispatch_cost, abs(self.hindsight_cost.mean) or 1.0
+        return Estimate(100 * above.mean / hindsight, 100 * above.half_width / hindsight)
+
+    @cached_property
+    def _means(self) -> dict[str, Floats]:
+        return _measures(self.ledger.figures.mean(axis=1), self.ledger.sites.mean(axis=1))
+
+    @cached_property
+    def _pilot(self) -> Pilot | None:
+        return Pilot.of(self.setup) if self.setup.recorded is None else None
+
+    def totals(self) -> dict[str, Estimate]:
+        """Each measure over the whole run."""
+        return _estimates(self._means, self._pilot)
+
+    def difference_from(self, other: "Replay") -> dict[str, Estimate]:
+        """Each measure less that of `other`, paired by replication."""
+        mine, theirs = self._pilot, other._pilot
+        pilot = mine.less(theirs) if mine and theirs and mine.cost.shape == theirs.cost.shape else None
+        return _estimates({name: values - other._means[name] for name, values in self._means.items()}, pilot)
+
+    def by_period(self) -> dict[str, tuple[Floats, Floats]]:
+        """Each measure's mean in each period, and the half-width of its 95% interval."""
+        measures = _measures(self.ledger.figures, self.ledger.sites)
+        return {name: (values.mean(axis=0), skewed_margin(values)) for name, values in measures.items()}
+
+    def by_site(self) -> dict[str, dict[str, Estimate]]:
+        """A site's `dispatch_cost` is that of its stock and of the customers to whom it is the cheapest site."""
+        sites = self.ledger.sites.mean(axis=1)
+        layers = [layer for layer in SiteFigure if layer > SiteFigure.SHIPPED]
+        return {
+            site: {
+                "shipped": Estimate.of_skewed(sites[:, SiteFigure.SHIPPED, column]),
+                "utilisation": Estimate.of_skewed(_utilisation(sites[..., column : column + 1])),
+                **{layer.name.lower(): Estimate.of_skewed(sites[:, layer, column]) for layer in layers},
+            }
+            for column, site in enumerate(self.setup.plan.site_ids(self.setup.problem.network))
+        }
+
+    def by_cause(self) -> dict[str, Estimate]:
+        """The parts of `dispatch_cost`. A shipment counts for what it costs beyond its customer's cheapest option."""
+        return {
+            cause.name.lower(): Estimate.of_skewed(self.ledger.figures[..., cause].mean(axis=1)) for cause in CAUSES
+        }
+
+    @property
+    def too_short(self) -> list[str]:
+        """Why the run cannot tell its cost well, if it cannot."""
+        outsourcing = int(np.count_nonzero(self.ledger.figures[..., Figure.OUTSOURCED]))
+        return caveats.too_short(self.setup, self.run.replications, outsourcing, self._pilot)
+
+    @property
+    def backlog_growth(self) -> float:
+        """Units a period by which the backlog grows as the run ends, or would if nothing were outsourced; else 0."""
+        return 0.0 if self.setup.world.operations.backorder_cost is None else caveats.backlog_growth(self.ledger)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the cost."""
+        closing, cost = (float(self._means[name].mean()) for name in ("closing_cost", "cost"))
+        growing = caveats.growing_backlog(self.backlog_growth)
+        return [*self.too_short, *(growing or caveats.large_closing(self.setup, closing, cost))]
+
+
+def _estimates(measures: dict[str, Floats], pilot: Pilot | None) -> dict[str, Estimate]:
+    found = {name: Estimate.of_skewed(values) for name, values in measures.items()}
+    if pilot:
+        spreads = {"cost": pilot.cost, "hindsight_cost": pilot.cost, "outsourced_cost": pilot.outsourced_cost}
+        for name, values in spreads.items():
+            found[name] = found[name].no_surer_than(pilot.half_width(values, len(measures[name])))
+    return found
+
+
+def _ratio(part: Floats, whole: Floats, empty: float = 0.0) -> Floats:
+    return np.divide(part, whole, out=np.full(part.shape, empty), where=whole > 0)
+
+
+def _utilisation(sites: Floats) -> Floats:
+    used = sites[..., SiteFigure.SHIPPED, :] - sites[..., SiteFigure.FROM_STOCK, :]
+    return _ratio(used.sum(axis=-1), sites[..., SiteFigure.CAPACITY, :].sum(axis=-1))
+
+
+def _measures(figures: Floats, sites: Floats) -> dict[str, Floats]:
+    column = {figure.name.lower(): figures[..., figure] for figure in Figure}
+    channels = ("regular", "non_regular", "outsourced")
+    sent = figures[..., list(CHANNEL_COSTS)].sum(axis=-1)
+    cost = Ledger(figures, sites).cost
+    above = cost - column["hindsight_cost"]
+    return {
+        "cost": cost,
+        **{component.name.lower(): figures[..., component] for component in COMPONENTS},
+        "hindsight_cost": column["hindsight_cost"],
+        "dispatch_cost": np.where(np.abs(above) > ROUNDING * np.abs(cost), above, 0.0),
+        "orders": column["orders"],
+        "units": column["ordered"],
+        **{f"{channel}_share": _ratio(column[channel], sent) for channel in channels},
+        "fill_rate": _ratio(column["filled"], column["ordered"], 1.0),
+        "on_time_rate": _ratio(column["on_time"], sent, 1.0),
+        "utilisation": _utilisation(sites),
+        "stock": sites[..., SiteFigure.STOCK, :].sum(axis=-1),
+        "backlog": column["backlog"],
+    }
