@@ -1,4 +1,4 @@
-"""The twin: dispatch against hindsight, throughput, memory, and designing for outages."""
+"""The twin: throughput, memory, the time that hindsight takes, and designing for outages."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,15 +10,6 @@ from speed import best_of
 
 import dctwin
 from dctwin.reports.summary import show
-
-
-def dispatch_row(name: str, policy: str, target: str) -> list[str]:
-    problem, layout = instance(name, policy=policy), reference_layout(name, policy)
-    runs = [
-        dctwin.Run(dispatch=d, waves=w, periods=50, replications=40)
-        for d, w in (("greedy", None), ("batch", 4), ("priced", None))
-    ]
-    return [f"{name} {policy}", *(show(dctwin.replay(problem, layout, run).gap_percent) for run in runs), target]
 
 
 def bare_timeouts(count: int) -> None:
@@ -37,6 +28,10 @@ def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
         return best_of(repeats, lambda: dctwin.replay(problem, layout, run, executor=executor))
 
     greedy = seconds(dctwin.Run(dispatch="greedy", periods=400, replications=1), dctwin.Serial(), 3)
+    priced = seconds(dctwin.Run(periods=100, replications=1), dctwin.Serial(), 3)
+    carrying = dctwin.World((), dctwin.Operations(backorder_cost=5, max_wait=2, safety_stock=0.1, holding_cost=0.5))
+    one = dctwin.Run(dispatch="greedy", replications=1)
+    linked = best_of(3, lambda: dctwin.replay(problem, layout, one, carrying))
     bare = best_of(3, lambda: bare_timeouts(200_000))
     many = dctwin.Run(periods=50, replications=40)
     speed_up = seconds(many, dctwin.Serial(), 1) / seconds(many, dctwin.Processes(2), 2)
@@ -48,6 +43,8 @@ def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
         memory.append(cli("replay", *stored, *flags, "--periods", periods, "--replications", 1)[2])
     return [
         ("Greedy, orders a second on one core", f"{200_000 / greedy:,.0f}", ""),
+        ("Priced, orders a second on one core", f"{50_000 / priced:,.0f}", ""),
+        ("Seconds for 26 greedy periods with stock and backorders, and their hindsight", f"{linked:.2f}", ""),
         ("Bare SimPy timeouts in the time of one order", f"{greedy / bare:.1f}", "≤ 8"),
         ("Two running workers against one, 40 × 50 periods", f"{speed_up:.2f}×", "≥ 1.7×"),
         ("Peak MB with an order log: 200,000 and 2,000,000 orders", f"{memory[0]:.0f} and {memory[1]:.0f}", "flat"),
@@ -72,11 +69,8 @@ def outage_rows(folder: Path) -> list[tuple[object, ...]]:
 
 
 def main(folder: Path) -> None:
-    cases = (("cap114", "outsource", "≤ 3.5"), ("cap44", "reassign", "≤ 2.4"), ("cap124", "reassign", ""))
     publish(
         "The twin",
-        "Per cent above hindsight on the reference layouts: 10 orders per customer per period, 40 × 50 periods.",
-        table(("Layout", "Greedy", "Batch, 4 waves", "Priced", "Target"), [dispatch_row(*case) for case in cases]),
         "Throughput on cap114 reassign.",
         table(("Measure", "Result", "Target"), throughput_rows(folder)),
         "cap124 under `examples/dc-outage.toml` with a holding cost of 0.25, on 40 replications that no design saw.",

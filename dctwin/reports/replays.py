@@ -192,7 +192,7 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
             f"The run is too short to tell: the difference of {show(change)} a period comes from the closing charge. "
             "Add --warm-up or --periods."
         )
-    elif abs(change.mean) > change.half_width:
+    elif comparison.verdict:
         cheaper, dearer = names if change.mean > 0 else names[::-1]
         headline = f"{cheaper} costs {show(Estimate(abs(change.mean), change.half_width))} a period less than {dearer}."
     else:

@@ -72,7 +72,7 @@ def test_written_networks_keep_their_fingerprints(name):
 
 
 def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
-    monkeypatch.setattr("twin.studies.replay.Simulation", None)
+    monkeypatch.setattr("twin.studies.replay.replicate", None)
     flags = ("--periods", 2, "--replications", 2, "--dispatch", "batch", "--workers", 1, "--resume")
     result = run.json("replay", "--layout", "layout.json", "--checkpoint", "checkpoint", *flags)
     assert result["expected_cost"] == pytest.approx(30 + 5 * 1.5 + 8 * 2 + 1 * 40)
@@ -80,14 +80,23 @@ def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
 
 @pytest.mark.parametrize("command", RUNS, ids=lambda command: command.split()[-1])
 def test_checkpoints_resume_without_repeating_a_task(run, monkeypatch, command):
-    """A single search goes on from its saved layout, and a search's plans are ranked afresh."""
-    monkeypatch.setattr("twin.studies.replay.Simulation", None)
+    """A single search goes on from its saved layout, and a search's plans are ranked afresh. Books are now closed."""
+    monkeypatch.setattr("twin.studies.replay.replicate", None)
     monkeypatch.setattr("optimiser.studies.sweep.solve", None)
     monkeypatch.setattr("optimiser.search.starts.run_start", None)
-    found = run.json(*command.split(), "--workers", 1, "--resume")["expected_cost"]
+    printed = run.json(*command.split(), "--workers", 1, "--resume")
+    found = printed["expected_cost"] - printed.get("totals", {}).get("closing_cost", {}).get("mean", 0)
     if out := re.search(r"optimise .*--out (\S+)", command):
         now, then = (run.json("evaluate", "--layout", name) for name in (out[1], f"{out[1]}.bak"))
         figures = ["expected_cost", "cvar"] if "cvar" in command else ["expected_cost"]
         assert sum(now[name] for name in figures) <= 1.001 * sum(then[name] for name in figures)
     else:
         assert found == pytest.approx(RUNS[command], rel=1e-12)
+
+
+@pytest.mark.parametrize("command", [one for one in RUNS if one.split()[-1] in ("orders", "stress")])
+def test_old_replications_get_the_figures_of_new_ones(run, command):
+    resumed = run.json(*command.split(), "--workers", 1, "--resume")
+    fresh = run.json(*command.split()[:-2], "--workers", 1)
+    for name in ("cost", "closing_cost", "hindsight_cost"):
+        assert resumed["totals"][name]["mean"] == pytest.approx(fresh["totals"][name]["mean"])

@@ -13,7 +13,8 @@ from twin.simulation.script import Period
 
 @dataclass(frozen=True)
 class BufferRules:
-    """Columns are what is drawn, set aside, released and held, each by period and site, and then what each site owes.
+    """Columns are what is drawn, set aside, released and held, each by period and site, and then what each site owes:
+    as much as at the opening, and more.
 
     They allow all that `Depots` does. They also allow drawing while capacity is spare, and refilling late.
 
@@ -50,17 +51,24 @@ class BufferRules:
             [
                 [same, -earlier(lead + 1), same, same - earlier(1), None],  # stock is conserved
                 [None, earlier(*range(lead + 1)), None, same, None],  # with its refills it stays within the buffer
-                [total, -total, None, None, -sparse.eye_array(sites)],  # what is not replaced is owed
+                [
+                    total,
+                    -total,
+                    None,
+                    None,
+                    -sparse.hstack([sparse.eye_array(sites)] * 2),
+                ],  # what is not replaced is owed
             ]
         )
         conserved = arriving[:count].ravel()
         lower = np.concatenate((conserved, np.full((count + 1) * sites, -np.inf)))
         upper = np.concatenate((conserved, (highest - on_the_way).ravel(), -opening.owed))
         unlimited, free = np.full((count, sites), np.inf), np.zeros((3 * count, sites))
+        rates = opening.outsourcing_rate, max(opening.outsourcing_rate, periods[-1].outsourcing_rate)
         return cls(
-            np.append(np.vstack((free, np.full((count, sites), holding_cost))), [periods[-1].outsourcing_rate] * sites),
-            np.vstack((drawable, unlimited, releasable, last, unlimited[:1])).ravel(),
-            sparse.hstack((-same, same, sparse.csr_array((count * sites, (2 * count + 1) * sites)))),
+            np.append(np.vstack((free, np.full((count, sites), holding_cost))), np.repeat(rates, sites)),
+            np.vstack((drawable, unlimited, releasable, last, np.maximum(opening.owed, 0), unlimited[:1])).ravel(),
+            sparse.hstack((-same, same, sparse.csr_array((count * sites, (2 * count + 2) * sites)))),
             matrix,
             (lower, upper),
             drawable,
@@ -69,4 +77,4 @@ class BufferRules:
     def held_and_owed(self, solution: Floats) -> tuple[Floats, Floats]:
         count, sites = self.drawable.shape
         by_site = solution.reshape(-1, sites)
-        return by_site[3 * count : 4 * count], by_site[-1]
+        return by_site[3 * count : 4 * count], by_site[-2:].sum(axis=0)

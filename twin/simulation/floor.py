@@ -70,7 +70,7 @@ class Floor:
         self.available, self.banked, self.down_since = depots.available, depots.banked, depots.down_since
         self.announced_demand: Floats = np.ones(len(plan.regular))
         self.orders_are_real = False
-        self.period, self.periods = 0, 1
+        self.period, self.periods = 0, math.inf
         self.backlog: list[Order] = []
         self.change_callbacks: list[Callable[[], None]] = []
         self.closing_callbacks: list[Callable[[], None]] = []
@@ -87,8 +87,8 @@ class Floor:
         return self.period + 1 - self._env.now
 
     @property
-    def periods_left(self) -> int:
-        """Whole periods after this one until the run ends and its books are closed."""
+    def periods_left(self) -> float:
+        """Whole periods after this one. A run with a warm-up stands for one without end, so there they are infinite."""
         return self.periods - 1 - self.period
 
     @property

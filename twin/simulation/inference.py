@@ -1,7 +1,7 @@
 """The kernel that turns a period's orders so far into sampled futures, by Bayes' rule.
 
 A customer with demand D has so far ordered S. The *growth* ln(D / S) depends only on how many orders it has placed and
-on the time: it is zero if no order is left, and otherwise taken as normal. Log-normal atoms then update exactly.
+on the time: it is zero if no order is left, and otherwise known by its mean and variance.
 """
 
 import math
@@ -13,7 +13,10 @@ from scenarios.base.arrays import Floats, Ints
 from twin.runtime.jit import kernel, step
 from twin.simulation.beliefs import Beliefs
 
-FINISHED, MEAN, VARIANCE = GROWTH = range(3)  # the chance that no order is left, and otherwise the growth's moments
+# The chance that no order is left; and otherwise the growth's moments, and the log of its gamma density's constant.
+FINISHED, MEAN, VARIANCE, SCALE = GROWTH = range(4)
+NARROW = 2.0  # times an atom's variance that the growth's must be for the atom to count as a point
+SYMMETRIC = 50.0  # shape from which a gamma is taken as normal
 FAR = 60.0  # squared standard deviations beyond which a density is zero
 SPAN = 6.0  # standard deviations of a Poisson count that are summed over
 LEAST = 1e-250
@@ -67,7 +70,9 @@ def fill_growth(
                 square += chance * (rise * rise + log_variance[seen] - log_variance[total])
             growth[seen, FINISHED] = finished / (finished + going)
             growth[seen, MEAN] = mean = mean / max(going, LEAST)
-            growth[seen, VARIANCE] = max(square / max(going, LEAST) - mean * mean, 0.0)
+            growth[seen, VARIANCE] = variance = max(square / max(going, LEAST) - mean * mean, 0.0)
+            shape = mean * mean / max(variance, LEAST)
+            growth[seen, SCALE] = shape * math.log(mean / max(variance, LEAST)) - math.lgamma(shape)
 
 
 @step
@@ -103,9 +108,20 @@ def sample_futures(beliefs: Beliefs, evidence: Evidence, luck: Luck, futures: Fl
 
 @step
 def _density(distance: float, variance: float) -> float:
-    """Of a normal distribution, but for a constant factor."""
+    """Of a normal distribution."""
     far = distance * distance / variance
-    return math.exp(-far / 2) / math.sqrt(variance) if far < FAR else 0.0
+    return math.exp(-far / 2) / math.sqrt(2 * math.pi * variance) if far < FAR else 0.0
+
+
+@step
+def _growth_density(growth: Floats, rise: float, variance: float) -> float:
+    """Of the growth that would reach an atom with this variance. A narrow atom sees the growth's own, skewed, shape."""
+    if rise * growth[VARIANCE] + growth[MEAN] * variance <= 0:  # the atom lies below what has been ordered
+        return 0.0
+    if growth[VARIANCE] <= NARROW * variance or growth[MEAN] ** 2 >= SYMMETRIC * growth[VARIANCE]:
+        return _density(rise - growth[MEAN], variance + growth[VARIANCE])
+    rate, rise = growth[MEAN] / growth[VARIANCE], max(rise, math.sqrt(variance) / 2)
+    return math.exp(growth[SCALE] + (rate * growth[MEAN] - 1) * math.log(rise) - rate * rise)
 
 
 @step
@@ -122,9 +138,7 @@ def _weigh_atoms(beliefs: Beliefs, evidence: Evidence, i: int, likelihood: Float
             ended, more = 0.0, evidence.silence
         else:
             ended = growth[FINISHED] * _density(rise, variance)
-            more = (1 - growth[FINISHED]) * _density(rise - growth[MEAN], variance + growth[VARIANCE])
-            if rise * growth[VARIANCE] + growth[MEAN] * variance <= 0:  # the atom lies below what has been ordered
-                more = 0.0
+            more = (1 - growth[FINISHED]) * _growth_density(growth, rise, variance)
         likelihood[atom], going[atom] = (ended + more) * beliefs.odds[i, atom], more * beliefs.odds[i, atom]
         overall += beliefs.usual[atom] * likelihood[atom]
     return overall
@@ -159,5 +173,6 @@ def _to_come(beliefs: Beliefs, evidence: Evidence, i: int, atom: int, score: flo
         return math.exp(log_size + math.sqrt(variance) * score)
     growth, units = evidence.growth[evidence.orders[i]], evidence.units[i]
     trust = variance / (variance + growth[VARIANCE])
-    rise = trust * growth[MEAN] + (1 - trust) * (log_size - math.log(units))
-    return units * math.expm1(max(rise + math.sqrt(trust * growth[VARIANCE]) * score, 0.0))
+    rise = max(trust * growth[MEAN] + (1 - trust) * (log_size - math.log(units)), 1e-12)
+    spread = math.sqrt(trust * growth[VARIANCE]) / (3 * rise)  # a gamma, after Wilson and Hilferty, stays above zero
+    return units * math.expm1(rise * max(1 - spread * spread + spread * score, 0.0) ** 3)

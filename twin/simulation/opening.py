@@ -14,12 +14,13 @@ from twin.simulation.script import Script
 
 @dataclass(frozen=True)
 class Opening:
-    """The `Depots`' stock, and the orders that wait from before time 0."""
+    """The `Depots`' stock, the orders that wait from before time 0, and what outsourcing cost then."""
 
     stock: Floats
     refills: Floats
     owed: Floats
     backlog: tuple[Order, ...] = ()
+    outsourcing_rate: float = 0.0
 
     @classmethod
     def fresh(cls, script: Script) -> "Opening":
@@ -34,8 +35,9 @@ class Opening:
                 customer = np.array([order.customer for order in orders])
                 units, rate, cheapest = np.array([_terms(order) for order in orders]).T
                 books.settle(customer, sign * units, rate, cheapest)
-        owed = np.maximum(owed, 0) - np.maximum(self.owed, 0)
-        books.charge_sites(-1, Figure.CLOSING_COST, owed * outsourcing_rate)
+        more = np.maximum(owed, 0) - np.maximum(self.owed, 0)
+        rate = np.where(more > 0, max(outsourcing_rate, self.outsourcing_rate), self.outsourcing_rate)
+        books.charge_sites(-1, Figure.CLOSING_COST, more * rate)
 
 
 def _terms(order: Order) -> tuple[float, float, float]:

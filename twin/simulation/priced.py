@@ -54,8 +54,11 @@ class Priced:
         self.plan /= len(futures)
 
     def _with_later_periods(self, unit_cost: Floats, futures: Floats) -> tuple[Floats, Floats]:
-        """Waiting replaces outsourcing where it is cheaper, and each buffer bids for its site's capacity."""
-        if (waiting := self.prospects.cost_of_waiting()) is not None:
+        """Waiting replaces outsourcing where it is cheaper, and each buffer bids for its site's capacity.
+
+        What waits at the end of a run is charged as outsourced, so in the last period it is no cheaper.
+        """
+        if (waiting := self.prospects.cost_of_waiting()) is not None and self.floor.periods_left:
             unit_cost = np.column_stack((unit_cost[:, :-1], np.minimum(unit_cost[:, -1], waiting)))
         self.waiting = None if waiting is None else waiting.tolist()
         if (kept := self.floor.buffer_claims).any():
@@ -76,7 +79,7 @@ class Priced:
             floor.ship(order, sites[0], order.remaining)
             return
         waits = self.waiting is not None and self.waiting[i] < cost[-1] and floor.may_wait(order)
-        otherwise = self.waiting[i] if self.waiting is not None and waits else cost[-1]
+        otherwise = self.waiting[i] if self.waiting is not None and waits and floor.periods_left else cost[-1]
         charged = sorted([(cost[site] + dual[site], site) for site in sites if available[site] or floor.banked[site]])
         worthwhile = [site for paid, site in charged if paid <= otherwise * (1 + TIE)]
         if worthwhile:

@@ -10,6 +10,7 @@ from twin.recourse.flow import allocate, clearing_duals
 from twin.simulation.floor import Floor
 
 SPANS = np.array([1, 2, 4, 8, 16, 32])  # periods over which a backlog may be worked off
+MARGIN = 1e-4
 FOR_WAITING, FOR_STOCK = 4, 32  # sampled periods
 
 
@@ -35,12 +36,12 @@ class Prospects:
     def cost_of_waiting(self) -> Floats | None:
         """For a unit of each customer, with its share of working off the backlog; None if no order can wait."""
         floor, waiting_cost = self.floor, self.floor.operations.backorder_cost
-        if waiting_cost is None or not floor.periods_left:
+        if waiting_cost is None:
             return None
         unit_cost, backlog = floor.routes.unit_cost, np.zeros(len(self.mean))
         for order in floor.backlog:
             backlog[order.customer] += order.remaining
-        spans = SPANS[(floor.periods_left >= SPANS) & ((SPANS - 1) * waiting_cost <= unit_cost[0, -1])]
+        spans = SPANS[(max(floor.periods_left, 1) >= SPANS) & ((SPANS - 1) * waiting_cost <= unit_cost[0, -1])]
         spans = spans[: len(spans) if backlog.any() else 1, None, None]
         usual = self.mean + (self._periods[:FOR_WAITING] - self.mean) / np.sqrt(spans)
         demand = usual * floor.announced_demand + backlog / spans
@@ -49,10 +50,15 @@ class Prospects:
         return np.asarray((shipped.mean(axis=1) + waiting_cost * (spans[:, 0] - 1 + floor.time_left)).min(axis=0))
 
     def value_of_stock(self) -> Floats:
-        """Of a unit in each buffer as this period closes. After the last period, what is missing is bought in."""
+        """Of a unit in each buffer as this period closes. What is missing after the last period is bought in, so
+        then stock is worth just too little to turn the site's own customers away for.
+        """
         floor = self.floor
         if not floor.periods_left:
-            return np.full(len(self.capacity), floor.routes.unit_cost[0, -1])
+            lanes, bought = floor.routes.unit_cost[:, :-1], floor.routes.unit_cost[0, -1]
+            return np.asarray(bought - lanes.max(axis=0, where=floor.plan.regular & (lanes < bought), initial=0)) * (
+                1 - MARGIN
+            )
         key = floor.routes, floor.announced_demand.tobytes()
         if key != self._valued:
             self._valued, self._value = key, self._duals(self._periods * floor.announced_demand).mean(axis=0)

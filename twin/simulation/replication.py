@@ -40,7 +40,8 @@ def opening_of(script: Script) -> Opening:
         replace(order, number=-order.number, placed=order.placed - warming.length, waiting_since=0.0)
         for order in simulation.floor.backlog
     )
-    return Opening(simulation.depots.stock, simulation.depots.refills, simulation.depots.owed, backlog)
+    depots = simulation.depots
+    return Opening(depots.stock, depots.refills, depots.owed, backlog, simulation.outsourcing_rate)
 
 
 def replicate(script: Script, log: Callable[[Shipment], object] | None = None) -> Ledger:
@@ -66,11 +67,12 @@ class Simulation:
         self.floor = Floor(
             self.env, setup.problem, setup.plan, operations, script.routes, self.depots, rng, self.journal
         )
-        self.floor.orders_are_real, self.floor.periods = setup.recorded is not None, script.length
+        self.floor.orders_are_real = setup.recorded is not None
+        self.floor.periods = math.inf if setup.warm_up else script.length
         self.floor.backlog = [replace(order) for order in opening.backlog]
         self.dispatcher = setup.dispatcher(self.floor, setup.waves)
         self.handling_rng = stream(setup.seed, "handling", replication)
-        self.orders = 0
+        self.orders, self.outsourcing_rate = 0, 0.0
 
     def run(self, watcher: Callable[[Period], None] | None = None) -> Books:
         """`watcher` is shown each period once it is over."""
@@ -92,7 +94,7 @@ class Simulation:
             if watcher:
                 watcher(period)
             passing.advance()
-        self.opening.close(self.books, self.floor.backlog, self.depots.owed, period.outsourcing_rate)
+        self.opening.close(self.books, self.floor.backlog, self.depots.owed, self.outsourcing_rate)
 
     def _enter(self, span: Span) -> None:
         floor, before, conditions = self.floor, self.conditions, span.conditions
@@ -150,7 +152,7 @@ class Simulation:
             self.dispatcher.receive(order)
 
     def _close(self, period: Period, carried: float) -> None:
-        floor, number = self.floor, period.number
+        floor, number, self.outsourcing_rate = self.floor, period.number, period.outsourcing_rate
         for callback in floor.closing_callbacks:
             callback()
         for order in floor.backlog:

@@ -53,6 +53,10 @@ class Replay:
 
     def totals(self) -> dict[str, Estimate]:
         """Each measure over the whole run."""
+        return dict(self._totals)
+
+    @cached_property
+    def _totals(self) -> dict[str, Estimate]:
         return _estimates(self._means, self._pilot)
 
     def difference_from(self, other: "Replay") -> dict[str, Estimate]:

@@ -1,14 +1,17 @@
 """A world as the recourse can see it. The recourse is far faster than the twin, so it stands in where it can."""
 
 import math
+import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import Compiled
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
@@ -18,29 +21,41 @@ from twin.simulation.timeline import Conditions, Timeline, scaled
 MEAN_OVER = 600  # periods from which the mean effect of random events is taken
 GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share of a period spread moments evenly
 STOCK_REACH, STOCK_LEAVES = 4, 0.3  # periods that a buffer as large as capacity bridges, and what it leaves of a peak
+LEAST_FACTOR = 1e-12
+
+
+class Means(NamedTuple):
+    """Over time. `lanes` are the lanes' costs under the shocks that name customers; `factor` is for the rest."""
+
+    capacity_share: Floats
+    factor: Floats
+    outsourcing_factor: float
+    lanes: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Each `horizon` rows of a sample are one replication of the world."""
+    """Each `horizon` rows of a sample are one replication of the world. After `variety` of them, the events repeat."""
 
     problem: Problem
     world: World
     horizon: int
+    variety: int = sys.maxsize
 
-    def _timelines(self, periods: int, seed: int) -> Iterator[tuple[range, Timeline]]:
-        network = self.problem.network
-        for replication, first in enumerate(range(0, periods, self.horizon)):
-            if not replication or self.world.random:
-                effects = self.world.effects(network, self.horizon, seed, replication)
-                timeline = Timeline(effects, network, np.arange(len(network.sites)), self.horizon)
-            yield range(first, min(first + self.horizon, periods)), timeline
+    def _timelines(self, periods: int, seed: int) -> Iterator[tuple[Ints, Timeline]]:
+        """Each timeline, with the first rows of the replications that have it."""
+        network, firsts = self.problem.network, np.arange(0, periods, self.horizon)
+        variety = min(self.variety if self.world.random else 1, len(firsts))
+        for replication in range(variety):
+            effects = self.world.effects(network, self.horizon, seed, replication)
+            yield firsts[replication::variety], Timeline(effects, network, np.arange(len(network.sites)), self.horizon)
 
-    def _spans(self, periods: int, seed: int) -> Iterator[tuple[int, float, Conditions]]:
-        """Each stretch of constant conditions, with its row and its length."""
-        for rows, timeline in self._timelines(periods, seed):
-            for period, row in enumerate(rows):
-                yield from ((row, end - start, conditions) for start, end, conditions in timeline.spans(period))
+    def _spans(self, periods: int, seed: int) -> Iterator[tuple[Ints, float, Conditions]]:
+        """Each stretch of constant conditions, with the rows that it falls in and its length."""
+        for firsts, timeline in self._timelines(periods, seed):
+            for period in range(self.horizon):
+                rows = (firsts + period)[firsts + period < periods]
+                yield from ((rows, end - start, conditions) for start, end, conditions in timeline.spans(period))
 
     def amounts(self, sample: Sample) -> Sample:
         """Each period's demand and capacity, scaled by the time-average of the events' factors."""
@@ -48,45 +63,44 @@ class Outlook:
             return sample
         network = self.problem.network
         demand, share = np.zeros_like(sample.demand), np.zeros((len(sample), len(network.sites)))
-        for row, length, conditions in self._spans(len(sample), sample.seed):
-            demand[row] += length * conditions.demand * sample.demand[row]
-            share[row] += length * conditions.capacity
+        for rows, length, conditions in self._spans(len(sample), sample.seed):
+            demand[rows] += length * conditions.demand * sample.demand[rows]
+            share[rows] += length * conditions.capacity
         return replace(sample, demand=demand, capacity=scaled(network.capacity, share))
 
     @cached_property
-    def _means(self) -> tuple[Floats, Floats, float, Floats]:
-        """Over time: each site's share of capacity and cost factor, the factor on γ, and the lanes' costs under the
-        shocks that name customers. No lane counts as dearer than outsourcing, which an order can always turn to.
-        """
-        data, periods = (
-            self.problem.compiled,
-            self.horizon * (-(-MEAN_OVER // self.horizon) if self.world.random else 1),
-        )
-        share, factor, outsourcing = np.zeros(data.site_count), np.zeros(data.site_count), 0.0
-        local: dict[object, tuple[float, Conditions]] = {}
-        for _, length, conditions in self._spans(periods, 0):
-            share += length * conditions.capacity
-            factor += length * self._site_factor(conditions)
-            outsourcing += length * conditions.outsourcing_cost
-            if any(len(customers) < data.customer_count for customers, _, _ in conditions.lane_shocks):
-                local[conditions.costs] = local.get(conditions.costs, (0.0,))[0] + length, conditions
-        lanes = data.lane_cost.copy() if local else data.lane_cost
-        for length, conditions in local.values():
-            shocks = [shock for shock in conditions.lane_shocks if len(shock[0]) < data.customer_count]
-            rows = np.unique(np.concatenate([customers for customers, _, _ in shocks]))
-            usual = np.nan_to_num(data.lane_cost[rows], posinf=0.0)
-            shocked = usual.copy()
-            for customers, sites, by in shocks:
-                shocked[np.ix_(np.searchsorted(rows, customers), sites)] *= by
-            most = np.maximum(usual, data.gamma * conditions.outsourcing_cost)
-            lanes[rows] += length / periods * (np.minimum(shocked, most) - usual)
-        return share / periods, np.maximum(factor / periods, 1e-12), max(outsourcing / periods, 1e-12), lanes
+    def _means(self) -> Means:
+        data, runs = self.problem.compiled, min(-(-MEAN_OVER // self.horizon), self.variety) if self.world.random else 1
+        share, times = np.zeros(data.site_count), defaultdict[object, float](float)
+        costing: dict[object, Conditions] = {}
+        for _, length, conditions in self._spans(runs * self.horizon, 0):
+            share += length / (runs * self.horizon) * conditions.capacity
+            times[conditions.costs] += length / (runs * self.horizon)
+            costing[conditions.costs] = conditions
+        lanes, factor, outsourcing = data.lane_cost.copy(), np.zeros(data.site_count), 0.0
+        for key, conditions in costing.items():
+            factor += times[key] * self._site_factor(conditions)
+            outsourcing += times[key] * conditions.outsourcing_cost
+            rows, added = self._added_for_customers(conditions)
+            lanes[rows] += times[key] * added
+        return Means(share, factor, max(outsourcing, LEAST_FACTOR), lanes)
+
+    def _added_for_customers(self, conditions: Conditions) -> tuple[Ints, Floats]:
+        """The customers that shocks name, and what those add to their lanes, up to the cost of outsourcing."""
+        data = self.problem.compiled
+        shocks = [shock for shock in conditions.lane_shocks if len(shock[0]) < data.customer_count]
+        rows = np.unique(np.concatenate([np.zeros(0, int), *(customers for customers, _, _ in shocks)]))
+        usual = np.nan_to_num(data.lane_cost[rows], posinf=0.0)
+        shocked = usual.copy()
+        for customers, sites, by in shocks:
+            shocked[np.ix_(np.searchsorted(rows, customers), sites)] *= by
+        return rows, np.minimum(shocked, np.maximum(usual, data.gamma * conditions.outsourcing_cost)) - usual
 
     def _site_factor(self, conditions: Conditions) -> Floats:
         factor = np.ones(len(self.problem.network.sites))
         for customers, sites, by in conditions.lane_shocks:
             if len(customers) == len(self.problem.network.customers):
-                factor[sites] *= max(by, 1e-12)
+                factor[sites] *= max(by, LEAST_FACTOR)
         return factor
 
     @cached_property
@@ -110,11 +124,13 @@ class Outlook:
             return sample
         _, usual, outsourcing, _ = self._means
         factor, scale = np.ones((len(sample), len(usual))), np.ones((len(sample), 1))
-        for rows, timeline in self._timelines(len(sample), sample.seed):
-            for period, row in enumerate(rows):
-                conditions = timeline.at(period + (0.5 + row * GOLDEN) % 1)
-                scale[row] = max(conditions.outsourcing_cost / outsourcing, 1e-12)
-                factor[row] = self._site_factor(conditions) / usual / scale[row]
+        moment = (0.5 + np.arange(len(sample)) * GOLDEN) % 1
+        passed = np.zeros(len(sample))
+        for rows, length, conditions in self._spans(len(sample), sample.seed):
+            reached = rows[passed[rows] <= moment[rows]]
+            passed[rows] += length
+            scale[reached] = max(conditions.outsourcing_cost / outsourcing, LEAST_FACTOR)
+            factor[reached] = self._site_factor(conditions) / usual / scale[reached]
         if np.allclose(factor, 1) and np.allclose(scale, 1):
             return sample
         capacity = self.problem.network.capacity if sample.capacity is None else sample.capacity
@@ -132,12 +148,10 @@ class Outlook:
             return sample
 
         def levelled(values: Floats) -> Floats:
-            runs = np.split(np.nan_to_num(values, posinf=0.0), range(self.horizon, len(values), self.horizon))
+            finite = np.nan_to_num(values, posinf=0.0)
+            runs = np.split(finite, range(self.horizon, len(values), self.horizon))
             means = [ndimage.uniform_filter1d(run, min(2 * reach + 1, len(run)), axis=0, mode="wrap") for run in runs]
-            return np.asarray(np.where(np.isinf(values), np.inf, np.concatenate(means).clip(min=0)) * (1 - left))
+            return np.where(np.isinf(values), np.inf, left * finite + (1 - left) * np.concatenate(means).clip(min=0))
 
-        def blended(values: Floats | None) -> Floats | None:
-            return None if values is None else levelled(values) + left * np.nan_to_num(values, posinf=0.0)
-
-        demand = levelled(sample.demand) + left * sample.demand
-        return replace(sample, demand=demand, capacity=blended(sample.capacity))
+        capacity = None if sample.capacity is None else levelled(sample.capacity)
+        return replace(sample, demand=levelled(sample.demand), capacity=capacity)

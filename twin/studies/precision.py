@@ -18,6 +18,7 @@ from twin.simulation.setup import Setup
 from twin.studies.outlook import Outlook
 
 PILOT = SampleSize(400_000, 100, 4_000)
+VARIETY = 40  # draws of the random events in a pilot
 LEAST_REPLICATIONS = 4  # of a pilot
 MATTERS = 0.25  # share of the variance of cost that rare outsourcing must cause to be worth a word
 
@@ -41,7 +42,7 @@ class Pilot:
         plain = max(PILOT.periods(data.customer_count) // periods, LEAST_REPLICATIONS)
         batch, outlook = (
             data.sampler.with_tails(plain * periods, setup.seed, "pilot"),
-            Outlook(setup.problem, setup.world, periods),
+            Outlook(setup.problem, setup.world, periods, VARIETY),
         )
         rows = slice(int(plain * (1 + TILTED_EACH)) * periods)
         sample, weight = outlook.amounts(batch.sample.take(rows)), batch.weights(plan.sites)[rows]

@@ -193,6 +193,12 @@ class Comparison:
         return self.second.difference_from(self.first)
 
     @property
+    def verdict(self) -> int:
+        """1 if the second clearly costs more, −1 if the first does, and 0 if the run cannot tell."""
+        change = self.differences["cost"]
+        return int(np.sign(change.mean)) if abs(change.mean) > change.half_width and not self.hinges_on_closing else 0
+
+    @property
     def hinges_on_closing(self) -> bool:
         """Whether the dearer layout is so only by a closing charge that a longer run may not bear out."""
         change, closing = (self.differences[name].mean for name in ("cost", "closing_cost"))

@@ -1,90 +1,25 @@
-import csv
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from truth import layout_cost, nearest_layout, network, random_problem
+from truth import layout_cost, nearest_layout, network
+from twin_worlds import LAYOUT, PROBLEM, logged, runs, series, single, worlds
 
 import dctwin
 from dctwin import Operations, Run, World
 from scenarios.design.layout import Plan
-from scenarios.uncertainty.events import CapacityCut, CostShock, Outage, SafetyStockChange, Seasonality, Surge, Trend
+from scenarios.uncertainty.events import CapacityCut, CostShock, Outage, Seasonality, Surge, Trend
 from scenarios.uncertainty.orders import Arrivals
 from scenarios.uncertainty.sampling import draw
 from twin.simulation.ledger import Figure, SiteFigure
 from twin.studies.stress import impact
 
-PROBLEM = random_problem(3, 4, 6, kappa=0.5)
-LAYOUT = nearest_layout(PROBLEM, [0, 1, 3])
-DISPATCHERS = ["greedy", "batch", "priced"]
-
-
-def logged(run, world=None, problem=PROBLEM, layout=LAYOUT, **more):
-    result = dctwin.replay(problem, layout, run, world, order_log=Path("log.csv"), **more)
-    with open("log.csv", encoding="utf-8") as file:
-        return result, list(csv.DictReader(file))
-
-
-def single(capacity=100, demand=100, **settings):
-    problem = dctwin.Problem.of(network([capacity], [50], [demand], [[1]]), **{"gamma": 10, "kappa": 0, **settings})
-    return problem, nearest_layout(problem)
-
-
-def series(world, periods, figure, **more):
-    result = dctwin.replay(*single(**more), Run(periods=periods, replications=1, dispatch="greedy"), world)
-    ledger = result.ledger
-    return (ledger.sites[0, :, figure, 0] if isinstance(figure, SiteFigure) else ledger.figures[0, :, figure]).tolist()
-
-
-timing = st.one_of(
-    st.fixed_dictionaries({"start": st.sampled_from([1, 2, 2.5, 4.25]), "duration": st.sampled_from([None, 0.5, 2])}),
-    st.just({"mean_uptime": 1.5, "mean_downtime": 0.7}),
-)
-kinds = st.sampled_from(
-    [
-        (Outage, {"sites": ("s0",)}),
-        (Outage, {}),
-        (CapacityCut, {"sites": ("s1", "s2"), "factor": 0.4}),
-        (Surge, {"factor": 2.0, "customers": ("c1", "c4")}),
-        (Surge, {"factor": 0.0, "announced": True}),
-        (Seasonality, {"factors": (0.5, 1.5)}),
-        (Trend, {"growth": 0.1}),
-        (CostShock, {"factor": 3, "factor_sd": 1, "sites": ("s3",)}),
-        (CostShock, {"factor": 0.2, "on": "outsourcing"}),
-        (SafetyStockChange, {"factor": 0.5, "units": 4}),
-    ]
-)
-worlds = st.builds(
-    World,
-    st.lists(st.builds(lambda kind, when: kind[0](**kind[1], **when), kinds, timing), max_size=4).map(tuple),
-    st.builds(
-        Operations,
-        orders=st.sampled_from([1, 4]),
-        order_count=st.sampled_from(["fixed", "poisson"]),
-        order_size_cv=st.sampled_from([0, 1]),
-        splittable=st.booleans(),
-        backorder_cost=st.sampled_from([None, 2]),
-        safety_stock=st.sampled_from([0, 0.3]),
-        refill_time=st.sampled_from([0, 2]),
-        holding_cost=st.just(0.5),
-    ),
-)
-runs = st.builds(
-    Run,
-    periods=st.just(6),
-    replications=st.just(1),
-    dispatch=st.sampled_from(DISPATCHERS),
-    waves=st.sampled_from([1, 3]),
-    seed=st.integers(0, 99),
-)
-
 
 @given(worlds, runs)
 def test_books_balance_under_any_mix_of_events(world, run):
-    result, log = logged(run, world)
+    result, log = logged(run.changed(warm_up=0), world)
     figures, sites = result.ledger.figures[0], result.ledger.sites[0]
     total = figures.sum(axis=0)
     sent = total[[Figure.REGULAR, Figure.NON_REGULAR, Figure.OUTSOURCED]].sum()
@@ -94,14 +29,21 @@ def test_books_balance_under_any_mix_of_events(world, run):
     assert np.all(sites[:, SiteFigure.SHIPPED] <= capacity + sites[:, SiteFigure.FROM_STOCK] + 1e-9)
     assert np.all(sites[:, SiteFigure.STOCK] >= 0)
     fixed_and_time = total[[Figure.FIXED_COST, Figure.HOLDING_COST, Figure.BACKORDER_COST]].sum()
-    assert 6 * result.cost.mean == pytest.approx(fixed_and_time + sum(float(row["cost"]) for row in log))
+    for_stock = 6 * result.cost.mean - fixed_and_time - sum(float(row["cost"]) for row in log)
+    assert -1e-6 <= for_stock <= PROBLEM.gamma * sites[:, SiteFigure.FROM_STOCK].sum() + 1e-6
+    assert np.all(
+        sites[:, SiteFigure.SHIPPED] - sites[:, SiteFigure.FROM_STOCK] <= sites[:, SiteFigure.CAPACITY] + 1e-6
+    )
+    above = result.dispatch_cost.mean
+    assert sum(one.mean for one in result.by_cause().values()) == pytest.approx(above, abs=1e-6)
+    assert sum(one["dispatch_cost"].mean for one in result.by_site().values()) == pytest.approx(above, abs=1e-6)
     for effect in world.effects(PROBLEM.network, 6, run.seed, 0):
         if effect.target == "capacity" and effect.factor == 0:
             times = [float(row["dispatched"]) for row in log if row["site"] in effect.sites]
             assert not any(effect.start < time < effect.end for time in times)
     if not world.operations.splittable:
         assert len({row["order"] for row in log}) == len(log)
-    assert logged(run, world)[1] == log
+    assert logged(run.changed(warm_up=0), world)[1] == log
 
 
 @given(worlds, runs)
@@ -110,14 +52,20 @@ def test_an_added_event_leaves_other_streams_alone(world, run):
     more = replace(world, events=(extra, *world.events))
     before, after = (one.effects(PROBLEM.network, 6, run.seed, 0) for one in (world, more))
     assert after[len(after) - len(before) :] == before
+    run = run.changed(warm_up=0)
     orders = [{(row["order"], row["customer"], row["placed"]) for row in logged(run, one)[1]} for one in (world, more)]
     assert orders[0] == orders[1]
 
 
 @given(worlds, runs, st.sampled_from([(Outage, {}), (Surge, {"factor": 3}), (CostShock, {"factor": 9})]))
 def test_a_future_event_leaves_past_decisions_alone(world, run, kind):
+    """An outage may take back what was accepted within its own period."""
     changed = replace(world, events=(*world.events, kind[0](start=4.6, **kind[1])))
-    pasts = [[r for r in logged(run, one)[1] if float(r["dispatched"] or 9) < 3.6] for one in (world, changed)]
+    cuts = any(isinstance(event, CapacityCut) for event in changed.events)
+    pasts = [
+        [r for r in logged(run, one)[1] if int(r["period"]) < 4 or (not cuts and float(r["dispatched"] or 9) < 3.6)]
+        for one in (world, changed)
+    ]
     assert pasts[0] == pasts[1]
 
 

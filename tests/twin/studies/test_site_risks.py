@@ -6,7 +6,6 @@ from scipy import stats
 from truth import nearest_layout, network
 
 import dctwin
-from scenarios.base.progress import Watch
 from twin.simulation.ledger import SiteFigure
 
 
@@ -36,7 +35,6 @@ def test_two_layouts_meet_the_same_failures():
 
 
 def test_a_run_too_short_for_its_failures_says_so():
-    problem, watch = dctwin.Problem.of(network([9], [0], [1], [[1]], failure_probability=[0.001])), Watch()
-    with watch.active():
-        dctwin.replay(problem, nearest_layout(problem), dctwin.Run(periods=3, replications=2))
-    assert "6 periods hold too few failures" in watch.notes[-1]
+    problem = dctwin.Problem.of(network([9], [0], [1], [[1]], failure_probability=[0.001]))
+    result = dctwin.replay(problem, nearest_layout(problem), dctwin.Run(periods=3, replications=2))
+    assert "6 periods hold too few failures" in result.warnings[-1]
