@@ -100,14 +100,16 @@ def main(folder: Path) -> None:
     headline, rows = [headline_row(*case) for case in cases], [*model_rows(), *olist_rows(folder)]
     publish(
         "Dispatch",
-        "Per cent above hindsight on the reference layouts, over 40 × 50 periods. Noisy orders are a Poisson number, ten "
-        "on average, with sizes whose SD equals their mean. Equal orders are ten of one size, so the first reveals all.",
+        "Per cent above hindsight on the reference layouts, over 40 × 50 periods. Noisy orders are a Poisson number, "
+        "ten on average, with sizes whose SD equals their mean. Equal orders are ten of one size, so the first of them "
+        "reveals a customer's demand.",
         table(("Layout", "Orders", "Greedy", "Batch, 4 waves", "Priced", "Target"), headline),
         "What `--waves` buys on cap114 outsource with noisy orders, on one core.",
         table(("Waves", "Per cent above hindsight", "Orders a second"), map(wave_row, (5, 10, 20, 50))),
         "Per cent above hindsight for each demand model over 10 × 12 periods, and the paired difference in per cent of "
-        "greedy's cost. The tables of `bootstrap` and `scenarios` are invented. The Olist layouts are fitted up to March "
-        f"2018 and replayed on the orders after it. The worst difference is {max(worse for worse, _ in rows):+.2f}% "
+        "greedy's cost. The tables of `bootstrap` and `scenarios` are invented. The Olist layouts are fitted up to "
+        "March 2018 and replayed on the orders after it; the forecast for real logs was tuned on those orders. The "
+        f"worst difference is {max(worse for worse, _ in rows):+.2f}% "
         "(target: at most +0.5%).",
         table(("Layout", "Demand", "Orders", "Greedy", "Priced", "Priced less greedy"), (row for _, row in rows)),
     )

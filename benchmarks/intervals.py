@@ -88,7 +88,7 @@ def row(name: str, trial: Trial, truth: float) -> list[str]:
 if __name__ == "__main__":
     publish(
         "The twin's intervals",
-        f"One site and one customer, over {SEEDS} seeds of 20 × 26 greedy periods unless said, against closed forms. The "
-        "target is a coverage of 92%. Width is the median half-width over 1.96 times the true standard error.",
+        f"One site and one customer, over {SEEDS} seeds of 20 × 26 greedy periods unless said, against closed forms. "
+        "The target is a coverage of 92%. Width is the median half-width over 1.96 times the true standard error.",
         table(("Case", "Covered", "Width", "Said to be too short"), [row(*case) for case in cases()]),
     )

@@ -83,6 +83,7 @@ def least_cost(problem, layout, world, periods, seed, log):
             model.require([held[t], drawn[t], released], came, "=", 0 if t else sizes[0])
             model.require([held[t], *refilled[max(t - lead, 0) :]], [], "<", largest)
             model.require([*load[site, t], refilled[t]], [drawn[t]], "<", capacity * share)
+            model.require([drawn[t]], load[site, t], "<", 0)
         owed = model.variable(problem.gamma * mean("outsourcing_cost", periods - 1))
         model.require(drawn, [*refilled, owed], "<", 0)
     return model.minimum() / periods + np.sum([made.fixed_cost[made.site_index[site]] for site in layout.open])

@@ -106,7 +106,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
         cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
     figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
     closed = any(replay.totals()["closing_cost"].mean for replay in replays.values())
-    cost.set_ylabel("Cost, with the closing charge at the end" if closed else "Cost")
+    cost.set_ylabel("Cost, with closing charge" if closed else "Cost")
     cost.yaxis.set_major_formatter(AMOUNTS)
     fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
     fill.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -16,7 +16,7 @@ CAUSE_NAMES = {
     "further_sites": "Further regular sites",
     "non_regular_lanes": "Non-regular sites",
     "outsourcing": "Outsourcing",
-    "holding": "Holding stock",
+    "holding": "Stock that hindsight runs down",
     "waiting": "Waiting",
     "closing": "Closing charge",
 }
@@ -190,7 +190,7 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
     if comparison.hinges_on_closing:
         headline = (
             f"The run is too short to tell: the difference of {show(change)} a period comes from the closing charge. "
-            "Add --warm-up or --periods."
+            "Raise --warm-up or --periods."
         )
     elif comparison.verdict:
         cheaper, dearer = names if change.mean > 0 else names[::-1]

@@ -33,12 +33,14 @@ class Beliefs(NamedTuple):
     Attributes:
         log_size, variance: of the atom's logarithm; minus infinity for zero.
         odds: corrects an atom's chance for one customer.
+        scale: customers by states: makes the corrected chances add up to 1.
         usual: each atom's chance over all states, which holds for the share `own_way` of customers in a state.
     """
 
     log_size: Floats
     variance: Floats
     odds: Floats
+    scale: Floats
     usual: Floats
     state_chance: Floats
     own_way: Floats
@@ -103,14 +105,16 @@ def _assembled(
     odds = np.column_stack((np.where(atoms == 0, zero_odds[:, None], 1.0), ordering, ordering, 1 - ordering))
     chance = np.pad(np.where(chance > 1e-6, chance, 0.0) * (1 - own_way), ((0, 1), (0, 3)))
     chance[:, WIDE], chance[-1, [SCALED, NOTHING]] = STRAY, 1
-    states = sparse.csr_array(chance)
+    states, usual = sparse.csr_array(chance), np.pad(usual, (0, 3))
+    own_ways = np.append(np.full(len(state_chance), own_way), 0)
     return Beliefs(
         np.ascontiguousarray(log_size),
         np.ascontiguousarray(variance),
         np.ascontiguousarray(odds),
-        np.pad(usual, (0, 3)),
+        np.ascontiguousarray(1 / ((states @ odds.T).T + np.outer(np.einsum("ia,a->i", odds, usual), own_ways))),
+        usual,
         np.append(state_chance, SURPRISE),
-        np.append(np.full(len(state_chance), own_way), 0),
+        own_ways,
         states.indptr.astype(np.int64),
         states.indices.astype(np.int64),
         states.data,

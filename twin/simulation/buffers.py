@@ -1,4 +1,4 @@
-"""The rules of safety stock over a whole run, as a part of a linear programme."""
+"""The rules of capacity and safety stock over a whole run, as a part of a linear programme."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,25 +13,27 @@ from twin.simulation.script import Period
 
 @dataclass(frozen=True)
 class BufferRules:
-    """Columns are what is drawn, set aside, released and held, each by period and site, and then what each site owes:
-    as much as at the opening, and more.
+    """Columns are what is drawn, set aside, released, held, and shipped from capacity, each by period and site, and
+    then what each site owes: as much as at the opening, and more.
 
-    They allow all that `Depots` does. They also allow drawing while capacity is spare, and refilling late.
+    They allow all that `Depots` does. They also allow shipping stock while capacity is spare, and refilling late.
 
     Attributes:
-        load: what each column takes of each period's and site's capacity.
+        supply: what each column gives to each period's and site's shipments.
         matrix, rows: the rules' own constraints, and their lower and upper limits.
     """
 
     cost: Floats
     upper: Floats
-    load: Any
+    supply: Any
     matrix: Any
     rows: tuple[Floats, Floats]
     drawable: Floats
 
     @classmethod
-    def of(cls, periods: list[Period], buffers: Floats, opening: Opening, holding_cost: float) -> "BufferRules":
+    def of(
+        cls, periods: list[Period], capacity: Floats, buffers: Floats, opening: Opening, holding_cost: float
+    ) -> "BufferRules":
         count, sites, lead = len(periods), len(buffers), len(opening.refills)
         targets = [np.array([span.conditions.buffers(buffers) for span in period.spans]) for period in periods]
         first, last = (np.array([within[at] for within in targets]) for at in (0, -1))
@@ -47,28 +49,24 @@ class BufferRules:
             return sparse.kron(sum(shifts, sparse.csr_array((count, count))), sparse.eye_array(sites))
 
         same, total = earlier(0), sparse.kron(np.ones((1, count)), sparse.eye_array(sites))
+        owed = sparse.hstack([sparse.eye_array(sites)] * 2)
         matrix = sparse.block_array(
             [
-                [same, -earlier(lead + 1), same, same - earlier(1), None],  # stock is conserved
-                [None, earlier(*range(lead + 1)), None, same, None],  # with its refills it stays within the buffer
-                [
-                    total,
-                    -total,
-                    None,
-                    None,
-                    -sparse.hstack([sparse.eye_array(sites)] * 2),
-                ],  # what is not replaced is owed
+                [same, -earlier(lead + 1), same, same - earlier(1), None, None],  # stock is conserved
+                [None, earlier(*range(lead + 1)), None, same, None, None],  # with its refills it fits the buffer
+                [None, same, None, None, same, None],  # refills and shipments share capacity
+                [total, -total, None, None, None, -owed],  # what is not replaced is owed
             ]
         )
         conserved = arriving[:count].ravel()
-        lower = np.concatenate((conserved, np.full((count + 1) * sites, -np.inf)))
-        upper = np.concatenate((conserved, (highest - on_the_way).ravel(), -opening.owed))
-        unlimited, free = np.full((count, sites), np.inf), np.zeros((3 * count, sites))
+        lower = np.concatenate((conserved, np.full((2 * count + 1) * sites, -np.inf)))
+        upper = np.concatenate((conserved, (highest - on_the_way).ravel(), capacity.ravel(), -opening.owed))
+        unlimited, free = np.full((count, sites), np.inf), np.zeros((count, sites))
         rates = opening.outsourcing_rate, max(opening.outsourcing_rate, periods[-1].outsourcing_rate)
         return cls(
-            np.append(np.vstack((free, np.full((count, sites), holding_cost))), np.repeat(rates, sites)),
-            np.vstack((drawable, unlimited, releasable, last, np.maximum(opening.owed, 0), unlimited[:1])).ravel(),
-            sparse.hstack((-same, same, sparse.csr_array((count * sites, (2 * count + 2) * sites)))),
+            np.append([free, free, free, free + holding_cost, free], np.repeat(rates, sites)),
+            np.append([drawable, unlimited, releasable, last, unlimited], [np.maximum(opening.owed, 0), unlimited[0]]),
+            sparse.hstack((same, earlier(), earlier(), earlier(), same, sparse.csr_array((count * sites, 2 * sites)))),
             matrix,
             (lower, upper),
             drawable,

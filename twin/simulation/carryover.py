@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 class Carryover:
     """The programme with the moves so far. Its figures are in units of a typical lot and a typical unit cost.
 
-    It starts with a row for each *place*, a site in a period, and the buffers' rows. A place's capacity can be bought
+    It starts with a row for each *place*, a site in a period, and the buffers' rows. A place's supply can be bought
     at more than outsourcing costs, so it is always feasible. A lot with moves gets a row that limits them to its units.
     One with later moves gets another, by which each unit moved takes one of an order that waits.
     """
@@ -46,12 +46,12 @@ class Carryover:
         dearest = max(float(block.unit_cost[0, -1]) for block in lots.blocks)
         self.unit, self.money = float(lots.units.mean()) or 1.0, float(self.home.rate.mean()) or dearest or 1.0
         place = self._place(self.home)
-        room = capacity.ravel() - np.bincount(place[place != NO_ROW], lots.units[place != NO_ROW], self.places)
+        at_home = np.bincount(place[place != NO_ROW], lots.units[place != NO_ROW], self.places).astype(float)
         unlimited = np.full(self.places, np.inf)
         self.programme = Programme(
             np.append(rules.cost, np.full(self.places, 2 * dearest + self.money)) / self.money,
-            sparse.block_array([[rules.load, -sparse.eye_array(self.places)], [rules.matrix, None]]),
-            (np.append(-unlimited, rules.rows[0]) / self.unit, np.append(room, rules.rows[1]) / self.unit),
+            sparse.block_array([[-rules.supply, -sparse.eye_array(self.places)], [rules.matrix, None]]),
+            (np.append(-at_home, rules.rows[0]) / self.unit, np.append(-at_home, rules.rows[1]) / self.unit),
             (np.zeros(len(rules.cost) + self.places), np.append(rules.upper, unlimited) / self.unit),
         )
         self.units_row, self.waiting_row = np.full((2, len(lots.units)), NO_ROW)
@@ -109,7 +109,7 @@ class Carryover:
     def _worthwhile(self) -> Options:
         """Each lot's best move within its period and its best to a later one, where they would lower the cost."""
         lots, dual = self.lots, -self.programme.row_duals * self.money
-        charge = self._charge(np.maximum(dual[: self.places], 0).reshape(-1, self.sites))
+        charge = self._charge(dual[: self.places].reshape(-1, self.sites))
         paid = self.home.rate + charge[self.home.period, self.home.site]
         paid -= np.where(self.units_row == NO_ROW, 0.0, dual[self.units_row])
         first_wait = np.where(self.waiting_row == NO_ROW, lots.least_wait, dual[self.waiting_row])

@@ -42,7 +42,7 @@ class Order:
 
 
 class Floor:
-    """Carries out a dispatcher's decisions within the rules. It holds nothing of the future.
+    """Carries out a dispatcher's decisions within the rules. Of the future, it holds only what is announced.
 
     Sites are positions among the open sites and customers are network indices.
 
@@ -69,6 +69,7 @@ class Floor:
         self.problem, self.plan, self.operations, self.routes, self.rng = (problem, plan, operations, routes, rng)
         self.available, self.banked, self.down_since = depots.available, depots.banked, depots.down_since
         self.announced_demand: Floats = np.ones(len(plan.regular))
+        self.announcements: Callable[[], Floats] = lambda: self.announced_demand[None]
         self.orders_are_real = False
         self.period, self.periods = 0, math.inf
         self.backlog: list[Order] = []
@@ -93,8 +94,17 @@ class Floor:
 
     @property
     def buffer_claims(self) -> Floats:
-        """How much of `available` each site would keep or set aside for its buffer, were it not shipped."""
-        return np.maximum(self._depots.target - self._depots.refills.sum(axis=0), 0)
+        """How much of `available` each site would keep or set aside for its buffer, were it not shipped. In the last
+        period that is only what it would otherwise owe.
+        """
+        depots = self._depots
+        wanted = depots.target - depots.refills.sum(axis=0)
+        return np.maximum(wanted if self.periods_left else np.minimum(wanted, depots.stock + depots.owed), 0)
+
+    def announced_ahead(self, count: int) -> Floats:
+        """The announced factor on each customer's demand in each of the next periods. Past the run's end, its mean."""
+        ahead = np.arange(self.period + 1, self.period + 1 + count)
+        return self.announcements()[np.minimum(ahead, len(self.announcements()) - 1)]
 
     def on_change(self, callback: Callable[[], None]) -> None:
         """Call back as each period opens, and whenever costs, capacity or announced demand change."""

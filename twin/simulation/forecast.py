@@ -12,7 +12,8 @@ from twin.simulation.floor import Floor
 from twin.simulation.inference import GROWTH, Evidence, Luck, fill_growth, sample_futures
 
 PRIOR_TIME = 0.02  # share of a period's mean demand that counts as seen when the period's level is estimated
-LEVEL_DOUBT = 0.15  # relative SD of a real period's total about that of the sampled period most like it
+TIMES, PRIOR_ORDERS = 168, 300  # parts of a real period, and evenly spread orders that count as seen in them
+LEVEL_DOUBT = 0.25  # relative SD of a real period's total about that of the sampled period most like it
 
 
 class Forecast(Protocol):
@@ -70,30 +71,40 @@ class SplitDemand:
 
 
 class RealOrders:
-    """For a log, whose orders come at random: the rest of sampled periods whose totals suit what has been seen."""
+    """For a log, whose orders come at random: the rest of sampled periods whose totals suit what has been seen.
+
+    The size of orders, and when in a period they come, are learned from the log as it passes. A real period can also
+    fall quiet for reasons that no model knows, so one of the futures always does.
+    """
 
     def __init__(self, floor: Floor, count: int) -> None:
-        self.rng, self.count, self.periods = floor.rng, count, periods_of(floor.problem.demand)
-        order = self.periods.by_total
-        self.rows, self.log_chance = self.periods.rows[order], np.log(self.periods.probability[order])
+        self.floor, self.count, periods = floor, count, periods_of(floor.problem.demand)
+        order = periods.by_total
+        self.rows, self.log_chance = periods.rows[order], np.log(periods.probability[order])
         self.totals = np.maximum(self.rows.sum(axis=1), 1e-300)
+        self.by_time, self.earlier = np.zeros(TIMES), np.full(TIMES, PRIOR_ORDERS / TIMES)  # orders in each part
         self.units = self.all_units = self.all_squares = 0.0
 
     def open_period(self) -> None:
-        self.units = 0.0
+        self.earlier += self.by_time
+        self.units, self.by_time[:] = 0.0, 0
 
     def observe(self, customer: int, units: float) -> None:
+        self.by_time[min(int((1 - self.floor.time_left) * TIMES), TIMES - 1)] += 1
         self.units += units
         self.all_units += units
         self.all_squares += units * units
 
     def futures(self, time_left: float) -> Floats:
+        rng, usually = self.floor.rng, np.append(0, self.earlier.cumsum()) / self.earlier.sum()
+        passed = min(float(np.interp(1 - time_left, np.linspace(0, 1, TIMES + 1), usually)), 1.0)
         size = self.all_squares / self.all_units if self.all_units else self.totals[-1] / self.rows.shape[1]
-        seen, expected = self.units / size, self.totals / size * (1 - time_left) + 1e-9
+        seen, expected = self.units / size, self.totals / size * passed + 1e-9
         shape = LEVEL_DOUBT**-2  # a Poisson count at a gamma rate
         fit = self.log_chance + seen * np.log(expected) - (seen + shape) * np.log(expected + shape)
         reached = np.exp(fit - fit.max()).cumsum()
-        picked = np.searchsorted(reached, (np.arange(self.count) + self.rng.random()) / self.count * reached[-1])
-        rows, level = self.rows[picked], (seen + shape) / (expected[picked] + shape)
+        picked = np.searchsorted(reached, (np.arange(self.count) + rng.random()) / self.count * reached[-1])
+        rows, level = self.rows[picked], rng.gamma(seen + shape, 1 / (expected[picked] + shape))
+        level[0] = 0
         orders = np.maximum(np.round(rows / size), 1).clip(max=1e9)
-        return rows * level[:, None] * self.rng.binomial(orders.astype(int), time_left) / orders
+        return np.asarray(rows * level[:, None] * rng.binomial(orders.astype(int), 1 - passed) / orders)

@@ -55,7 +55,9 @@ class Hindsight:
         if self.linked:
             periods, capacity, duals = map(list, zip(*self.linked, strict=True))
             lots = Lots(list(self._blocks(periods)), self.operations.backorder_cost or 0.0)
-            rules = BufferRules.of(periods, self.script.setup.buffers, self.opening, self.operations.holding_cost)
+            rules = BufferRules.of(
+                periods, np.array(capacity), self.script.setup.buffers, self.opening, self.operations.holding_cost
+            )
             solution = Carryover(lots, rules, np.array(capacity), np.array(duals)).solve()
             held, owed = rules.held_and_owed(solution.buffers)
             for period, stock in enumerate(held):

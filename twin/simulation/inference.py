@@ -19,7 +19,7 @@ NARROW = 2.0  # times an atom's variance that the growth's must be for the atom 
 SYMMETRIC = 50.0  # shape from which a gamma is taken as normal
 FAR = 60.0  # squared standard deviations beyond which a density is zero
 SPAN = 6.0  # standard deviations of a Poisson count that are summed over
-LEAST = 1e-250
+LEAST, UNLIKELY = 1e-250, 1e-25  # the least that a state, and one customer under it, can count for
 
 
 class Evidence(NamedTuple):
@@ -90,7 +90,9 @@ def sample_futures(beliefs: Beliefs, evidence: Evidence, luck: Luck, futures: Fl
         overall[i] = _weigh_atoms(beliefs, evidence, i, likelihood[i], going[i])
         top = 0.0
         for state in range(len(posterior)):
-            posterior[state] *= _in_state(beliefs, state, likelihood[i], overall[i]) + LEAST**0.1
+            posterior[state] *= (
+                beliefs.scale[i, state] * _in_state(beliefs, state, likelihood[i], overall[i]) + UNLIKELY
+            )
             top = max(top, posterior[state])
         for state in range(len(posterior)):
             posterior[state] = max(posterior[state] / top, LEAST)

@@ -93,11 +93,11 @@ class Lots:
 
     def best_later(self, charge: Floats) -> Options:
         """The cheapest later option of each lot for which one may beat outsourcing."""
-        found = []
+        found, lowest = [], charge.min()
         for at, block in enumerate(self.blocks):
             least, when, where = block.unit_cost[:, -1].copy(), *np.zeros((2, self.customers), dtype=int)
             for period in range(block.first + 1, block.last + 1):
-                if (waited := self.waiting_cost * (period - block.first - 1)) >= least.max():
+                if (waited := self.waiting_cost * (period - block.first - 1)) + lowest >= least.max():
                     break
                 charged = block.unit_cost + (charge[period] + waited)
                 better = charged.min(axis=1) < least

@@ -25,7 +25,7 @@ class Priced:
         self.floor, self.forecast = floor, forecast_for(floor, FUTURES.periods(len(floor.plan.regular)))
         self.prospects, self.period = Prospects(floor), 0
         self.dual, self.plan = [0.0] * len(floor.available), np.zeros_like(floor.routes.unit_cost)
-        self.waiting: list[float] | None = None  # each customer's unit cost if it is served in a later period
+        self.waiting = self.at_best = [np.inf] * len(floor.plan.regular)  # unit costs if served in a later period
         self.stale = True
         floor.on_change(self._change)
         floor.between_waves(waves or REFRESHES, self._expire)
@@ -58,9 +58,10 @@ class Priced:
 
         What waits at the end of a run is charged as outsourced, so in the last period it is no cheaper.
         """
-        if (waiting := self.prospects.cost_of_waiting()) is not None and self.floor.periods_left:
-            unit_cost = np.column_stack((unit_cost[:, :-1], np.minimum(unit_cost[:, -1], waiting)))
-        self.waiting = None if waiting is None else waiting.tolist()
+        if (waiting := self.prospects.cost_of_waiting()) is not None:
+            self.waiting = (waiting.likely if self.floor.periods_left else waiting.likely + np.inf).tolist()
+            self.at_best = waiting.at_best.tolist()
+            unit_cost = np.column_stack((unit_cost[:, :-1], np.minimum(unit_cost[:, -1], self.waiting)))
         if (kept := self.floor.buffer_claims).any():
             own_site = np.where(np.eye(len(kept)) > 0, 0.0, np.inf)
             unit_cost = np.vstack((unit_cost, np.column_stack((own_site, self.prospects.value_of_stock()))))
@@ -78,8 +79,8 @@ class Priced:
         if sites and not dual[sites[0]] and available[sites[0]] >= order.remaining:
             floor.ship(order, sites[0], order.remaining)
             return
-        waits = self.waiting is not None and self.waiting[i] < cost[-1] and floor.may_wait(order)
-        otherwise = self.waiting[i] if self.waiting is not None and waits and floor.periods_left else cost[-1]
+        may_wait = floor.may_wait(order)
+        otherwise = min(self.waiting[i], cost[-1]) if may_wait else cost[-1]
         charged = sorted([(cost[site] + dual[site], site) for site in sites if available[site] or floor.banked[site]])
         worthwhile = [site for paid, site in charged if paid <= otherwise * (1 + TIE)]
         if worthwhile:
@@ -92,10 +93,10 @@ class Priced:
             floor.ship(order, site, order.remaining)
             if not order.remaining:
                 return
-        if waits or not floor.may_wait(order):
-            floor.give_up(order)
-        else:
+        if may_wait and self.at_best[i] >= cost[-1]:
             floor.outsource(order)
+        else:
+            floor.give_up(order)
 
     def _follow_plan(self, order: Order, sites: list[int]) -> None:
         quota = self.plan[order.customer]

@@ -68,6 +68,7 @@ class Simulation:
             self.env, setup.problem, setup.plan, operations, script.routes, self.depots, rng, self.journal
         )
         self.floor.orders_are_real = setup.recorded is not None
+        self.floor.announcements = lambda: script.timeline.announcements
         self.floor.periods = math.inf if setup.warm_up else script.length
         self.floor.backlog = [replace(order) for order in opening.backlog]
         self.dispatcher = setup.dispatcher(self.floor, setup.waves)

@@ -70,6 +70,19 @@ class Timeline:
         for start, end in pairwise(edges):
             yield start, end, self.at(start)
 
+    @cached_property
+    def announcements(self) -> Floats:
+        """Periods by customers: the announced factor on demand. A last row has its mean."""
+        if not any(effect.announced for effect in self.effects):
+            return self.calm.announced_demand[None]
+        each = [
+            np.sum(
+                [(end - start) * conditions.announced_demand for start, end, conditions in self.spans(period)], axis=0
+            )
+            for period in range(self.periods)
+        ]
+        return np.vstack((each, np.mean(each, axis=0)))
+
     def _combine(self, effects: list[Effect]) -> Conditions:
         k, n = len(self.column), len(self.network.customers)
         capacity, stock_factor, stock_extra = np.ones(k), np.ones(k), np.zeros(k)

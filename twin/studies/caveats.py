@@ -1,15 +1,20 @@
 """What a reader must know before trusting a figure from the twin."""
 
+import math
+
 import numpy as np
 
-from scenarios.base.arrays import Floats
-from twin.recourse.statistics import margin
-from twin.simulation.ledger import Figure, Ledger, SiteFigure
+from scenarios.uncertainty.events import Seasonality
+from twin.recourse.flow import allocate
+from twin.recourse.statistics import Estimate
 from twin.simulation.setup import Setup
+from twin.simulation.timeline import scaled
+from twin.studies.outlook import Outlook
 from twin.studies.precision import Pilot
 
 ENOUGH = 10  # times that something must happen in a run for its cost to be told
-OVERLOAD = 1e-3  # share of demand by which a backlog must grow, or demand exceed capacity, for a warning
+OVERLOAD = 1e-3  # share of demand by which a backlog must grow for a warning
+AHEAD, RANDOM_RUNS = 12, 40  # the least periods after a run over which it is judged, and draws of random events
 LARGE_CLOSING = 0.01  # share of cost
 
 
@@ -18,6 +23,8 @@ def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | 
     periods, reasons = setup.periods * replications, []
     if pilot and outsourcing < min(ENOUGH, periods) and pilot.outsourcing_matters:
         reasons.append(f"outsourcing is rare but dear, and {outsourcing} of its {periods:,} periods had any")
+    if pilot and pilot.brief_events_matter:
+        reasons.append("an event is so brief that few orders meet it, or none")
     failure = setup.problem.compiled.risks.rarest_failure(setup.plan.sites)
     if failure * periods < ENOUGH and failure < 1:
         reasons.append(f"its {periods:,} periods hold too few failures of probability {failure:g}")
@@ -32,33 +39,35 @@ def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | 
 def growing_backlog(units: float) -> list[str]:
     text = (
         f"The backlog grows without end, by about {units:,.4g} units a period, unless orders are outsourced: the sites "
-        "cannot keep up with demand."
+        "cannot keep up with demand as it stands when the run ends."
     )
     return [text] if units > 0 else []
 
 
-def large_closing(setup: Setup, closing: float, cost: float) -> list[str]:
-    if setup.warm_up or closing <= LARGE_CLOSING * cost:
-        return []
-    return [
-        f"{closing / cost:.1%} of the cost is the closing charge, which treats what still waits and the stock used up "
-        "as outsourced. If the sites would catch up, a longer run costs less: add --warm-up or --periods."
-    ]
+def large_closing(closing: Estimate, cost: float, warmed_up: bool) -> list[str]:
+    """After a warm-up the charge is noise about zero, unless the warm-up was too short."""
+    if (closing.interval[0] if warmed_up else closing.mean) > LARGE_CLOSING * cost > 0:
+        return [
+            f"{closing.mean / cost:.1%} of the cost is the closing charge, which treats what still waits and the stock "
+            "used up as outsourced. If the sites would catch up, a longer run costs less: raise --warm-up or --periods."
+        ]
+    return []
 
 
-def backlog_growth(ledger: Ledger) -> float:
-    """Units a period by which the backlog grows as the run ends, or demand exceeds capacity; else 0.
-
-    It must show, beyond its noise, over the run's second half and again over its last quarter.
-    """
-    figures, periods = ledger.figures, ledger.figures.shape[1]
-    excess = figures[..., Figure.ORDERED] - ledger.sites[:, :, SiteFigure.CAPACITY].sum(axis=-1)
-    rise = np.diff(figures[..., Figure.BACKLOG], axis=1, prepend=figures[:, :1, Figure.BACKLOG])
-    least = OVERLOAD * figures[..., Figure.ORDERED].mean()
-
-    def lasting(values: Floats) -> float:
-        half, quarter = (values[:, periods - max(periods // part, 1) :].mean(axis=1) for part in (2, 4))
-        clear = all(one.mean() > least + np.nan_to_num(margin(one, 0.995)) for one in (half, quarter))
-        return float(quarter.mean()) if clear else 0.0
-
-    return max(lasting(excess) if np.isfinite(excess).all() else 0.0, lasting(rise))
+def backlog_growth(setup: Setup) -> float:
+    """With backorders: the mean demand that the sites' mean capacity cannot carry in the periods after the run."""
+    if setup.world.operations.backorder_cost is None:
+        return 0.0
+    data, network = setup.problem.compiled, setup.network
+    season = max((len(event.factors) for event in setup.world.events if isinstance(event, Seasonality)), default=1)
+    demand, length = data.demand.mean, setup.periods + math.ceil(AHEAD / season) * season
+    if setup.recorded is not None:
+        later = setup.recorded[setup.periods // 2 : setup.periods]
+        demand = np.mean([np.bincount(one.customer, one.quantity, len(demand)) for one in later], axis=0)
+    runs = RANDOM_RUNS if setup.world.random else 1
+    factors, share = Outlook(setup.problem, setup.world, length).factors(runs, setup.periods)
+    capacity = scaled(data.capacity, share * (1 - data.risks.failure))[network.sites]
+    lanes = np.where(network.unit_cost <= data.gamma, 0.0, np.inf)
+    lanes[:, -1] = (lanes[:, :-1] == 0).any(axis=1)  # 1 for each unit that a site should have shipped
+    short = float(allocate(lanes, (demand * factors)[None], capacity[None], np.zeros(len(capacity))).cost[0])
+    return short if short > OVERLOAD * demand.sum() else 0.0

@@ -49,7 +49,7 @@ class Replay:
 
     @cached_property
     def _pilot(self) -> Pilot | None:
-        return Pilot.of(self.setup) if self.setup.recorded is None else None
+        return Pilot.of(self.setup, self.run.replications) if self.setup.recorded is None else None
 
     def totals(self) -> dict[str, Estimate]:
         """Each measure over the whole run."""
@@ -95,17 +95,17 @@ class Replay:
         outsourcing = int(np.count_nonzero(self.ledger.figures[..., Figure.OUTSOURCED]))
         return caveats.too_short(self.setup, self.run.replications, outsourcing, self._pilot)
 
-    @property
+    @cached_property
     def backlog_growth(self) -> float:
-        """Units a period by which the backlog grows as the run ends, or would if nothing were outsourced; else 0."""
-        return 0.0 if self.setup.world.operations.backorder_cost is None else caveats.backlog_growth(self.ledger)
+        """Units a period by which the backlog would grow after the run if nothing were outsourced."""
+        return caveats.backlog_growth(self.setup)
 
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting the cost."""
-        closing, cost = (float(self._means[name].mean()) for name in ("closing_cost", "cost"))
+        closing, cost = Estimate.of(self._means["closing_cost"]), float(self._means["cost"].mean())
         growing = caveats.growing_backlog(self.backlog_growth)
-        return [*self.too_short, *(growing or caveats.large_closing(self.setup, closing, cost))]
+        return [*self.too_short, *(growing or caveats.large_closing(closing, cost, self.setup.warm_up > 0))]
 
 
 def _estimates(measures: dict[str, Floats], pilot: Pilot | None) -> dict[str, Estimate]:

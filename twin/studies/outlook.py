@@ -50,10 +50,10 @@ class Outlook:
             effects = self.world.effects(network, self.horizon, seed, replication)
             yield firsts[replication::variety], Timeline(effects, network, np.arange(len(network.sites)), self.horizon)
 
-    def _spans(self, periods: int, seed: int) -> Iterator[tuple[Ints, float, Conditions]]:
+    def _spans(self, periods: int, seed: int, since: int = 0) -> Iterator[tuple[Ints, float, Conditions]]:
         """Each stretch of constant conditions, with the rows that it falls in and its length."""
         for firsts, timeline in self._timelines(periods, seed):
-            for period in range(self.horizon):
+            for period in range(since, self.horizon):
                 rows = (firsts + period)[firsts + period < periods]
                 yield from ((rows, end - start, conditions) for start, end, conditions in timeline.spans(period))
 
@@ -67,6 +67,15 @@ class Outlook:
             demand[rows] += length * conditions.demand * sample.demand[rows]
             share[rows] += length * conditions.capacity
         return replace(sample, demand=demand, capacity=scaled(network.capacity, share))
+
+    def factors(self, runs: int, since: int) -> tuple[Floats, Floats]:
+        """The mean factors on each customer's demand and each site's capacity, from period `since` on."""
+        network, periods = self.problem.network, runs * (self.horizon - since)
+        demand, capacity = np.zeros(len(network.customers)), np.zeros(len(network.sites))
+        for _, length, conditions in self._spans(runs * self.horizon, 0, since):
+            demand += length / periods * conditions.demand
+            capacity += length / periods * conditions.capacity
+        return demand, capacity
 
     @cached_property
     def _means(self) -> Means:
@@ -115,8 +124,9 @@ class Outlook:
         capacity = scaled(data.capacity, share)
         return replace(data, lane_cost=lanes * factor, gamma=data.gamma * outsourcing, capacity=capacity)
 
-    def with_costs(self, sample: Sample) -> Sample:
-        """A sample of `amounts`, to be solved on `data`. Each period has the costs of one moment in it.
+    def with_costs(self, sample: Sample, moving: bool = True) -> Sample:
+        """A sample of `amounts`, to be solved on `data`. Each period has the costs of one moment in it, which is
+        `moving` from period to period or else always the same.
 
         Outsourcing at f times its mean cost is the same as f times the amounts on lanes at 1 / f of theirs.
         """
@@ -124,7 +134,7 @@ class Outlook:
             return sample
         _, usual, outsourcing, _ = self._means
         factor, scale = np.ones((len(sample), len(usual))), np.ones((len(sample), 1))
-        moment = (0.5 + np.arange(len(sample)) * GOLDEN) % 1
+        moment = (GOLDEN * (1 + np.arange(len(sample)) if moving else np.ones(len(sample)))) % 1
         passed = np.zeros(len(sample))
         for rows, length, conditions in self._spans(len(sample), sample.seed):
             reached = rows[passed[rows] <= moment[rows]]

@@ -201,9 +201,10 @@ class Comparison:
     @property
     def hinges_on_closing(self) -> bool:
         """Whether the dearer layout is so only by a closing charge that a longer run may not bear out."""
-        change, closing = (self.differences[name].mean for name in ("cost", "closing_cost"))
+        change, closing = self.differences["cost"].mean, self.differences["closing_cost"]
         dearer = self.second if change > 0 else self.first
-        return change * (change - closing) < 0 and not (dearer.setup.warm_up or dearer.backlog_growth)
+        settled = dearer.setup.warm_up and abs(closing.mean) <= closing.half_width
+        return change * (change - closing.mean) < 0 and not (settled or dearer.backlog_growth)
 
 
 def compare(

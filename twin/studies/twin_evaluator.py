@@ -22,6 +22,7 @@ from twin.recourse.outcomes import (
     TOTAL_DEMAND,
     Outcomes,
 )
+from twin.recourse.statistics import Estimate
 from twin.runtime.executors import Executor, Serial
 from twin.simulation.ledger import CARRYING_COSTS, Figure, Ledger, SiteFigure
 from twin.simulation.replication import replicate
@@ -99,13 +100,13 @@ class TwinEvaluator(Simulator):
     def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
         """Stratified periods vary less than a pilot's, so only its outsourcing, which they can miss, sets the limit."""
         setup, replications = replace(self.template, plan=plan, seed=seed), max(len(outcomes.cost) // self.horizon, 1)
-        pilot = Pilot.of(setup)
+        pilot = Pilot.of(setup, replications)
         warnings = caveats.too_short(setup, replications, int(np.count_nonzero(outcomes.outsourced_units)), pilot)
-        excess = float(outcomes.demand.mean() - self.typical.capacity[plan.sites].sum())
-        growing = [] if self.world.operations.backorder_cost is None else caveats.growing_backlog(excess)
-        closing = 0.0 if outcomes.carrying is None else float(outcomes.carrying[:, CARRYING.index("closing")].mean())
+        carrying = np.zeros((1, len(CARRYING))) if outcomes.carrying is None else outcomes.carrying
+        closing = Estimate.of(carrying[:: self.horizon, CARRYING.index("closing")])
         cost = plan.fixed_cost(self.problem.network) + float(outcomes.cost.mean())
-        warnings += growing or caveats.large_closing(setup, closing, cost)
+        growing = caveats.growing_backlog(caveats.backlog_growth(setup))
+        warnings += growing or caveats.large_closing(closing, cost, setup.warm_up > 0)
         return pilot.half_width(pilot.outsourced_cost, replications), warnings
 
 

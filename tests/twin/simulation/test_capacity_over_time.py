@@ -35,7 +35,7 @@ def test_a_cut_removes_the_same_capacity_whenever_it_falls(dispatch, start, fact
 def test_a_brief_shock_has_a_brief_effect(dispatch, start, operations, kind, fields):
     """An earlier peak leaves a backlog, or drained stock, for the shock to meet."""
     if fields.get("on") and start == 2.99:
-        start = 2.3  # live dispatch outsources at a period's very end
+        start = 2.5  # live dispatch outsources at a period's very end
     peak, run = (
         Surge(factor=1.3, duration=2),
         Run(periods=4, replications=4, dispatch=dispatch, waves=None if dispatch != "priced" else 4),

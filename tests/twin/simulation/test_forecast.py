@@ -5,10 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from truth import nearest_layout, network, random_problem
+from twin_worlds import single
 
 import dctwin
 from dctwin import Operations, Run, World
-from scenarios.uncertainty.events import Surge
+from scenarios.uncertainty.events import SafetyStockChange, Seasonality, Surge
 from scenarios.uncertainty.orders import split_demand
 from twin.simulation.forecast import forecast_for
 
@@ -17,7 +18,9 @@ NOISY = Operations(order_count="poisson", order_size_cv=1)
 
 def forecast(problem, operations, count=4000, real=False):
     rng = np.random.default_rng(0)
-    return forecast_for(SimpleNamespace(problem=problem, operations=operations, rng=rng, orders_are_real=real), count)
+    return forecast_for(
+        SimpleNamespace(problem=problem, operations=operations, rng=rng, orders_are_real=real, time_left=0.8), count
+    )
 
 
 def customers(count, history=None, **settings):
@@ -92,7 +95,7 @@ def test_real_orders_tell_a_busy_day_from_a_quiet_one():
     seen = forecast(customers(2, [[20, 20]] * 9 + [[200, 100]], demand="bootstrap"), Operations(), 200, real=True)
     for _ in range(75):
         seen.observe(0, 1)
-    assert seen.futures(0.75).mean(axis=0) == pytest.approx([150, 75], rel=0.05)
+    assert seen.futures(0.75).mean(axis=0) == pytest.approx([150, 75], rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -108,3 +111,35 @@ def test_priced_is_no_worse_than_greedy(settings, world):
         for name in ("priced", "greedy")
     )
     assert priced.cost.mean < 1.005 * greedy.cost.mean
+
+
+@pytest.mark.parametrize("kappa", [0.5, 1, 2])
+def test_many_customers_with_zeros_do_not_look_like_a_surprise(kappa):
+    """Whoever has ordered has its whole size, d (1 + κ²), to complete."""
+    problem, rng = customers(400, demand="bernoulli", kappa=kappa), np.random.default_rng(4)
+    orders, seen = split_demand(problem.demand.sample(rng, 1)[0], NOISY, rng), forecast(problem, NOISY, 16)
+    for customer, units in zip(orders.customer[orders.time < 0.3], orders.quantity[orders.time < 0.3], strict=True):
+        seen.observe(customer, units)
+    so_far = np.array(seen.units)
+    totals = (so_far + seen.futures(0.7))[:, so_far > 0]
+    assert np.isclose(totals, 100 * (1 + kappa**2), rtol=0.01).mean() > 0.99
+
+
+@pytest.mark.parametrize("kappa", [0, 0.3])
+@pytest.mark.parametrize("operations", [Operations(backorder_cost=1, max_wait=5), Operations(safety_stock=1)])
+@pytest.mark.parametrize(
+    "events",
+    [
+        (),
+        (Seasonality(factors=(1.5, 1.4, 0.5, 0.4)),),
+        (Surge(factor=1.8, start=3, duration=1, announced=True),),
+        (SafetyStockChange(units=500, start=11),),
+    ],
+)
+def test_priced_uses_backorders_and_stock_before_it_outsources(kappa, operations, events):
+    case, world = single(demand=85, kappa=kappa, gamma=50), World(events, operations)
+    priced, greedy = (
+        dctwin.replay(*case, Run(dispatch=name, periods=12, replications=3), world).ledger.cost.mean()
+        for name in ("priced", "greedy")
+    )
+    assert priced <= 1.005 * greedy

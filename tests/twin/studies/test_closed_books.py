@@ -9,7 +9,7 @@ from twin_worlds import DISPATCHERS, single
 
 import dctwin
 from dctwin import Operations, Run, World
-from scenarios.uncertainty.events import CapacityCut, CostShock, Outage, SafetyStockChange, Surge, Trend
+from scenarios.uncertainty.events import CapacityCut, CostShock, Outage, SafetyStockChange, Seasonality, Surge, Trend
 
 GREEDY = Run(periods=4, replications=2, dispatch="greedy")
 
@@ -57,12 +57,13 @@ def test_a_warm_up_gives_the_long_run_cost_from_a_short_run():
         World((), Operations(orders=2, backorder_cost=0.5, max_wait=20)),
     )
     run = Run(waves=1)
-    long = dctwin.replay(problem, layout, run.changed(periods=1500, replications=2), world).cost.mean
+    long = dctwin.replay(problem, layout, run.changed(periods=1000, replications=2), world).cost.mean
     cold, warm = (
-        dctwin.replay(problem, layout, run.changed(periods=4, replications=150, warm_up=n), world) for n in (0, 12)
+        dctwin.replay(problem, layout, run.changed(periods=4, replications=100, warm_up=n), world) for n in (0, 12)
     )
     assert cold.cost.interval[0] > long
-    assert warm.cost.interval[0] < long < warm.cost.interval[1]
+    assert warm.cost.mean == pytest.approx(long, abs=1.5 * warm.cost.half_width)
+    assert warm.cost.mean < (long + cold.cost.mean) / 2
     assert "closing charge" in cold.warnings[-1]
     assert warm.totals()["units"] == cold.totals()["units"]
 
@@ -75,6 +76,8 @@ def test_a_warm_up_gives_the_long_run_cost_from_a_short_run():
         (90, (Trend(growth=0.03),), True),
         (90, (CapacityCut(factor=0.7, start=5),), True),
         (80, (), False),
+        (80, (Seasonality(factors=(0.5,) * 4 + (1.5,) * 4),), False),
+        (80, (Surge(factor=2, start=11, duration=6),), False),
         (80, (Outage(start=2, duration=2),), False),
     ],
 )

@@ -38,3 +38,11 @@ def test_a_rare_event_is_named():
 def test_a_certain_run_has_no_doubt():
     result = dctwin.replay(*single(capacity=80), Run(periods=2, replications=2))
     assert (result.cost.mean, result.cost.half_width, result.warnings) == (pytest.approx(330), pytest.approx(0), [])
+
+
+def test_a_brief_event_that_no_order_met_still_widens_the_interval():
+    world = World((Outage(start=1.5, duration=0.01),), Operations(orders=1))
+    for seed in range(10):
+        result = dctwin.replay(*single(np.inf), Run(periods=1, dispatch="greedy", seed=seed), world)
+        assert abs(result.cost.mean - (150 + 0.01 * 900)) <= result.cost.half_width
+        assert "brief" in result.too_short[-1]
