@@ -105,7 +105,8 @@ class SimILS:
             if room:
                 self._make_room(room)
             self._climb()
-            self._challenge()
+            if self.clock.limit < np.inf:  # there may be no time for it afterwards
+                self._challenge()
             if self.elite[0] is best:  # a new leader is often soon replaced
                 self._finish()
                 self._kick()
