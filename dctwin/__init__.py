@@ -66,6 +66,7 @@ __all__ = [
     "load_layout",
     "load_network",
     "load_world",
+    "network_from_frames",
     "recourse_solvers",
     "replay",
     "save_layout",

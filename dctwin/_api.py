@@ -13,6 +13,7 @@ from scenarios.design.holdout import hold_out
 from scenarios.design.layout import Layout, Plan, layout_graph
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.generate import generate
+from scenarios.io.frames import network_from_frames
 from scenarios.io.layout_file import load_layout, save_layout
 from scenarios.io.options import Blueprint, ReadOptions
 from scenarios.io.sources import load_network

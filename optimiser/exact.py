@@ -166,8 +166,24 @@ def _check_strict(problem: Problem, sample: Sample) -> None:
     reach, most = capacities[:, ::-1][:, :limit].sum(axis=1), demand.max(axis=0)
     if (most > reach).any():
         i = int((most - reach).argmax())
+        _check_radius(problem, i, most[i])
         cause = f"customer '{network.customers[i]}' needs up to {most[i]:,.6g} but its {limit} largest sites hold"
         raise InputError(network.name, f"strict is infeasible: {cause} {reach[i]:,.6g}", f"Raise --max-regular. {fix}")
+
+
+def _check_radius(problem: Problem, i: int, needed: float) -> None:
+    """Name the greatest distance if it, and not R, is what keeps a customer from enough capacity."""
+    network, longest = problem.network, problem.settings.max_distance
+    usable = np.isfinite(network.unit_cost[i]) & problem.may_open
+    within = network.capacity[usable & np.isfinite(problem.lane_cost[i])].sum()
+    if longest is not None and network.distance is not None and within < needed <= network.capacity[usable].sum():
+        order = np.flatnonzero(usable)[np.argsort(network.distance[i, usable])]
+        enough = network.distance[i, order[np.searchsorted(network.capacity[order].cumsum(), needed)]]
+        cause = (
+            f"customer '{network.customers[i]}' needs up to {needed:,.6g}, but the sites within the greatest distance"
+        )
+        fix = f"Raise --max-distance to at least {enough:,.6g}, or choose another --policy."
+        raise InputError(network.name, f"strict is infeasible: {cause} of {longest:g} hold {within:,.6g}", fix)
 
 
 def _no_solution(problem: Problem, status: str) -> BaseException:
@@ -176,7 +192,8 @@ def _no_solution(problem: Problem, status: str) -> BaseException:
         return Cancelled()
     if status == "infeasible" and problem.compiled.strict:
         cause = "strict is infeasible: each customer fits on its own, but no choice of regular sites fits them all"
-        return InputError(name, cause, "Raise --max-regular, or choose another --policy.")
+        limits = "--max-regular" if problem.settings.max_distance is None else "--max-distance or --max-regular"
+        return InputError(name, cause, f"Raise {limits}, or choose another --policy.")
     if status == "time limit":
         return InputError(name, "no feasible layout was found in time", "Raise --time-limit.")
     return RunError(f"HiGHS ended without a usable layout for {name} ({status}). Try fewer --scenarios, or `optimise`.")

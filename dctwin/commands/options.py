@@ -110,8 +110,8 @@ def request_from(command: Command, options: Sequence[Option], typed: Mapping[str
 def _pairs(entries: Sequence[str], flag: str) -> dict[str, str]:
     found = {}
     for entry in entries:
-        name, _, value = (part.strip() for part in entry.partition("="))
-        if not value or name in found:
+        name, equals, value = (part.strip() for part in entry.partition("="))
+        if not equals or name in found:
             raise InputError(flag, f"'{entry}' cannot be used", "Write NAME=VALUE, with each name once.")
         found[name] = value
     return found

@@ -1,7 +1,9 @@
 """Jobs that make, check and list input."""
 
+from pathlib import Path
+
 from dctwin.jobs import idle
-from dctwin.jobs.answers import Answer, job
+from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
 from dctwin.reports import inputs
@@ -11,9 +13,8 @@ from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import generate as generating
 from scenarios.io.orders import fitting
 from scenarios.io.orders.fitting import Fit
-from scenarios.io.orders.order_log import read_order_log
 from scenarios.io.tables.writer import check_destination, write_tables
-from scenarios.io.templates import generated_tables, starter_tables
+from scenarios.io.templates import cleaned_tables, generated_tables, starter_tables
 from scenarios.model.network import Network
 
 
@@ -27,7 +28,12 @@ def init(request: InitRequest) -> Answer[None]:
 @job
 def check(request: CheckRequest) -> Answer[Problem]:
     reading, problem = read_problem(request)
-    return Answer(problem, inputs.summarise_check(reading, problem))
+    if request.out:
+        if request.out.resolve() == Path(problem.network.source or "").resolve():
+            raise InputError(request.out, "it is the network itself", "Choose another name.")
+        check_destination(request.out, request.overwrite)
+        write_tables(request.out, cleaned_tables(reading, problem.settings))
+    return Answer(problem, inputs.summarise_check(reading, problem), paths(request.out))
 
 
 @job
@@ -35,7 +41,10 @@ def fit(request: FitRequest) -> Answer[Fit]:
     if request.out.resolve() == request.orders.resolve():
         raise InputError(request.out, "it is the order log", "Choose another name.")
     check_destination(request.out, request.overwrite)
-    log = read_order_log(request.orders, request.window, request.reading)
+    from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
+
+    log = read_order_log(request.orders, request.window, request.reading, locate=True)
+    idle.check_window(request.window, log)
     idle.check_reading(request.reading, None, log)
     if not request.proposal.sites:
         idle.idle(request.proposal.supplied, "capacity fixed_cost", "no sites are proposed. Add --sites N")

@@ -18,7 +18,7 @@ from scenarios.design.compiled import Feature
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.orlib import instances
 from scenarios.io.layout_file import StoredLayout
-from scenarios.io.options import ReadOptions
+from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders.order_log import OrderLog
 from scenarios.io.tables.network_reader import Reading
 from scenarios.uncertainty.world import World
@@ -32,6 +32,8 @@ _UNNEEDED = {
     "decimal": "no number leaves its decimal mark in doubt",
     "date_order": "no date leaves its order in doubt",
     "trust_coordinates": "no point looks swapped",
+    "format": "the network is not a benchmark file",
+    "postcodes": "no place is found by its postcode",
 }
 
 
@@ -45,13 +47,13 @@ def idle(supplied: Mapping[str, Any], names: str, why: str) -> None:
 def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog | None) -> None:
     """`reading` is that of the network, if there is one."""
     supplied, tables = options.supplied, reading.tables if reading else ()
-    needed = set(log.needed if log else ()).union(*(table.needed for table in tables))
+    needed = {*(log.needed if log else ()), *(reading.needed if reading else ())}
     for name, why in _UNNEEDED.items():
         if name not in needed:
             idle(supplied, name, why)
     kinds = [table.kind for table in tables] + (["orders"] if log else [])
-    for key in options.mapping:
-        if (kind := key.split(".")[0]) not in kinds:
+    for key, name in options.mapping.items():
+        if name and (kind := key.split(".")[0]) not in kinds:
             note(f'--map "{key}=..." has no effect: no table of {kind} is read.')
     if reading is None:
         if log and log.points is None:
@@ -65,6 +67,11 @@ def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog |
             idle(supplied, "road_factor", "the network's distances do not come from coordinates")
         elif "cost" in reading.listed and "road_factor" in supplied:
             note("--road-factor has no effect on costs, only on distances: the network has its own lane costs.")
+
+
+def check_window(window: Window, log: OrderLog | None) -> None:
+    if log and "keep_cancelled" not in log.needed:
+        idle(window.supplied, "keep_cancelled", "no order is marked as cancelled")
 
 
 def check_problem(request: ProblemRequest, problem: Problem) -> None:

@@ -93,7 +93,7 @@ class ProblemRequest(Request):
 class NetworkRequest(ProblemRequest):
     network: Annotated[
         str,
-        about("demo, an OR-Library name, a workbook, a folder of CSV files, or a .txt, .plc or .cfl file."),
+        about("demo, an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file."),
         Flag(positional=True),
     ] = "demo"
 
@@ -212,16 +212,17 @@ class InitRequest(Request):
 
 
 class CheckRequest(NetworkRequest):
-    """Nothing beyond the network and its settings."""
+    out: Annotated[Path | None, about("Write the network as it was understood: a .xlsx workbook, or a folder.")] = None
+    overwrite: Overwrite = False
 
 
 class FitRequest(Request):
-    orders: Annotated[Path, about("An order log: CSV or xlsx."), Flag(positional=True)]
+    orders: Annotated[Path, about("An order log: CSV, a workbook or Parquet, also packed."), Flag(positional=True)]
     out: Destination = Path("fitted")
     overwrite: Overwrite = False
     proposal: Proposal = Proposal()
     window: WindowSection = Window()
-    reading: Annotated[ReadOptions, Flag(section=INPUT)] = ReadOptions()
+    reading: Annotated[ReadOptions, Flag(section=INPUT, without=("format",))] = ReadOptions()
 
 
 class GenerateRequest(Request):

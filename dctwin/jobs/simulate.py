@@ -10,7 +10,7 @@ from dctwin.reports import replays
 from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.base.progress import note, phase
-from scenarios.io.orders.order_log import OrderLog, read_order_log
+from scenarios.io.orders.order_log import OrderLog
 from scenarios.model.network import Network
 from twin.runtime.jit import announcing_compilation
 from twin.simulation.dispatch import dispatchers
@@ -30,14 +30,18 @@ def _order_log(request: ReplayRequest, network: Network) -> OrderLog | None:
     if request.orders is None:
         if window.supplied or request.reading.date_order:
             raise InputError(
-                "options", "--period, --from, --to and --date-order describe an order log", "Add --orders."
+                "options",
+                "--period, --from, --to, --keep-cancelled and --date-order describe an order log",
+                "Add --orders.",
             )
         return None
     if network.period:
         if window.supplied.get("period", network.period) != network.period:
             raise InputError("--period", f"the network's period is a {network.period}", "Drop --period, or fit again.")
         window = window.changed(period=network.period)
-    return read_order_log(request.orders, window, request.reading)
+    from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
+
+    return read_order_log(request.orders, window, request.reading, locate=network.customer_points is not None)
 
 
 @job
@@ -49,6 +53,7 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
     check_outputs(request.outputs, problem, shipments, inputs=[request.layout, request.world.events, request.orders])
     log, recorded = _order_log(request, problem.network), None
     idle.check_reading(request.reading, reading, log)
+    idle.check_window(request.window, log)
     if log:
         recorded, notes = log.arrivals(problem.network)
         note(*notes)
@@ -58,6 +63,7 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
             )
     window = given(**request.window.model_dump(mode="json", exclude_unset=True), date_order=request.reading.date_order)
     this = identity(request, problem, "replay", layout, world, run, request.orders, window, bool(shipments))
+    this += [request.reading.postcodes] if log and request.reading.postcodes else []
     executor = executor_of(request.work)
     with keeping_finished(request.work, this, in_memory=not shipments) as checkpoint:
         result = replaying.replay(

@@ -11,15 +11,24 @@ from scenarios.io.benchmarks import orlib
 from scenarios.io.orders.fitting import Fit
 from scenarios.io.tables.network_reader import Reading
 
+MOST_COLUMNS = 20  # shown of a table
+
+
+def _counted(count: int, plural: str) -> str:
+    return f"{count:,} {plural.removesuffix('s') if count == 1 else plural}"
+
 
 def summarise_check(reading: Reading, problem: Problem) -> Summary:
     network = reading.network
     rows = []
     for table in reading.tables:
         roles = {column: role.replace("_", " ") for role, column in table.roles.items()}
-        form = reading.forms.get(table.kind)
-        rows.append((table.kind, table.where, f"{len(table.rows):,} rows" + (f", {form}" if form else "")))
-        rows += [("", name, roles.get(column, "ignored")) for column, name in enumerate(table.header) if roles and name]
+        rows.append((table.kind, table.where, ", ".join(filter(None, (_counted(len(table.rows), "rows"), table.form)))))
+        shown = [(column, name) for column, name in enumerate(table.header) if name and column not in table.matrix]
+        rows += [("", name, roles.get(column, "ignored")) for column, name in shown[:MOST_COLUMNS] if roles]
+    found: dict[str, dict[str, str]] = {}
+    for table in reading.tables:
+        found[table.kind] = {role: table.header[c] for role, c in table.roles.items()} | found.get(table.kind, {})
     usable = np.isfinite(problem.lane_cost)
     totals = {
         "mean_demand": float(problem.demand.mean.sum()),
@@ -31,7 +40,7 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
     columns = Listing("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
     return Summary(
         title=network.name,
-        headline="The network is usable: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items()) + ".",
+        headline="The network is usable: " + ", ".join(_counted(count, name) for name, count in sizes.items()) + ".",
         facts=[(name.replace("_", " ").capitalize(), show(value)) for name, value in totals.items()]
         + [("Rules", describe_rules(problem))],
         listings=[columns] if rows else [],
@@ -40,7 +49,8 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
             **sizes,
             **totals,
             "fingerprint": network.fingerprint,
-            "columns": {t.kind: {role: t.header[c] for role, c in t.roles.items()} for t in reading.tables},
+            "columns": found,
+            "tables": [{"kind": t.kind, "where": t.where, "rows": len(t.rows), "form": t.form} for t in reading.tables],
             "warnings": problem.warnings(),
         },
     )
@@ -49,13 +59,14 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
 def summarise_fit(fitted: Fit, period: str, out: Path) -> Summary:
     return Summary(
         title="fit",
-        headline=f"Wrote {out}: {fitted.customers:,} customers and {fitted.periods:,} {period}s of history, "
-        f"with a mean demand of {show(fitted.mean_demand)} a {period}.",
+        headline=f"Wrote {out}: {_counted(fitted.customers, 'customers')} and {_counted(fitted.periods, period + 's')} "
+        f"of history, with a mean demand of {show(fitted.mean_demand)} a {period}.",
         notes=list(fitted.notes),
         data={
             "customers": fitted.customers,
             "periods": fitted.periods,
             "mean_demand": fitted.mean_demand,
+            "left_out": fitted.left_out,
             "notes": fitted.notes,
         },
     )

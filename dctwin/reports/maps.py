@@ -1,7 +1,5 @@
 """A layout's sites and flows on a map, or as a graph drawing where there are no coordinates."""
 
-from pathlib import Path
-
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,10 +11,10 @@ from dctwin.reports.drawing import BLUE, GREY, INK, ORANGE, canvas
 from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from scenarios.model.geography import land_rings
 
 WIDTH, HEIGHT = 11.4, 6.6
 MAX_LINES, MAX_LABELS, MAX_SPRING = 3_000, 40, 400
-STEPS_PER_DEGREE = 50  # in data/land.npz: Natural Earth's 1:50m countries, public domain
 
 
 def network_map(problem: Problem, plan: Plan, flows: Floats) -> Figure:
@@ -81,10 +79,8 @@ def _draw_land(axes: Axes, points: Floats) -> None:
     stretch = 1 / max(float(np.cos(np.radians(centre[1]))), 0.2)
     shape = np.array([WIDTH / (HEIGHT - 0.4) * stretch, 1.0])
     half = shape * max(0.56 * float(((high - low) / shape).max()), 0.3)
-    with np.load(Path(__file__).parent / "data" / "land.npz") as land:
-        rings = np.split(land["steps"].cumsum(axis=0) / STEPS_PER_DEGREE, land["ends"][:-1])
     low, high = centre - half, centre + half
-    seen = [ring for ring in rings if (ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all()]
+    seen = [ring for ring in land_rings() if (ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all()]
     axes.add_collection(PolyCollection(seen, facecolors="#f4f2ec", edgecolors="#c5c9cc", linewidths=0.5, zorder=0))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch, facecolor="#dfeaf2")
 

@@ -1,5 +1,7 @@
 """The errors that users see, and helpers that word them."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -13,6 +15,32 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}. {self.fix}".strip()
+
+
+class SeveralErrors(InputError):
+    """All the faults of one input. `where`, `cause` and `fix` are those of the first."""
+
+    MOST_ALIKE, MOST = 5, 30  # shown of those with the same fix, and in all
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(errors[0].where, errors[0].cause, errors[0].fix)
+        self.errors, self.args = list(errors), (list(errors),)
+
+    @classmethod
+    def raise_any(cls, errors: Sequence[InputError]) -> None:
+        flat = [one for error in errors for one in (error.errors if isinstance(error, SeveralErrors) else [error])]
+        if flat := list({str(error): error for error in flat}.values()):
+            raise flat[0] if len(flat) == 1 else cls(flat)
+
+    def __str__(self) -> str:
+        seen: Counter[tuple[str, str]] = Counter()
+        shown: list[str] = []
+        for error in self.errors:
+            seen[alike := (re.sub(r"row \d+", "", error.where), error.fix)] += 1
+            if seen[alike] <= self.MOST_ALIKE and len(shown) < self.MOST:
+                shown.append(f"\n- {error}")
+        more = f"\n- and {len(self.errors) - len(shown):,} more." if len(shown) < len(self.errors) else ""
+        return f"{len(self.errors):,} problems:{''.join(shown)}{more}"
 
 
 class RunError(RuntimeError):

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scenarios.base.errors import InputError
+from scenarios.io.charsets import sure_code_page
 
 MAX_FILE_BYTES = 1 << 30
 
@@ -32,31 +33,34 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from None
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32. A legacy code page does not mark itself, so it must be named."""
-    data = read_bytes(path)
-    codec = _unicode_codec(data)
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)[0]
+
+
+def decode(data: bytes, where: object, encoding: str | None = None, detect: bool = False) -> tuple[str, str | None]:
+    """The text, and its code page unless it is UTF-8, UTF-16 or UTF-32. That is `encoding`, or detected if sure."""
+    code_page = None
     try:
         try:
-            text = data.decode(codec)
+            text = data.decode(codec := unicode_codec(data))
         except UnicodeDecodeError:
-            if encoding is None:
+            if not (code_page := encoding or (sure_code_page(data) if detect and codec == "utf-8" else None)):
                 raise
-            text = data.decode(encoding)
+            text = data.decode(code_page)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}",
+            f"{where}, line {line}",
             f"byte 0x{data[error.start]:02x} is not valid {error.encoding}, so the encoding is ambiguous",
             "Save the file as UTF-8, or for a table name its code page (Western Windows: --encoding cp1252).",
         ) from None
     except (LookupError, UnicodeError):
-        raise InputError(path, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
+        raise InputError(where, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0")), code_page
 
 
-def _unicode_codec(data: bytes) -> str:
+def unicode_codec(data: bytes) -> str:
     for mark, codec in _MARKS:
         if data.startswith(mark):
             return codec

@@ -14,6 +14,7 @@ from scenarios.base.errors import InputError, some
 from scenarios.base.params import Params, given
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
+from scenarios.io.benchmarks.detection import AmbiguousFormat
 from scenarios.io.files import read_text, write_text
 from scenarios.io.options import ReadOptions
 from scenarios.io.sources import is_built_in, read_source
@@ -59,6 +60,15 @@ class StoredLayout:
 
     def reading(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Reading:
         options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
+        try:
+            return self._read(source, data_dir, options)
+        except AmbiguousFormat:  # the first release took any such file for OR-Library's, and recorded no format
+            reading = self._read(source, data_dir, options.changed(format="orlib"))
+            if reading.network.fingerprint != self.fingerprint:
+                raise
+            return reading
+
+    def _read(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading:
         if source is not None:
             return read_source(source, data_dir, options)
         if self.source is None:

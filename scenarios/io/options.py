@@ -1,6 +1,7 @@
 """What a user can tell the readers, the fit and the generator."""
 
 from datetime import date, datetime
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -16,17 +17,24 @@ class ReadOptions(Params):
 
     mapping: Annotated[
         dict[str, str],
-        about('Name a column or sheet: "sites.capacity=Max units", "lanes=Freight".'),
+        about('Name a column or sheet: "sites.capacity=Max units", "lanes=Freight". An empty name means none.'),
         Flag(names=("--map",)),
     ] = Field(default_factory=dict)
-    encoding: Annotated[str | None, about("Code page of CSV files that are not Unicode, such as cp1252.")] = None
-    decimal: Annotated[Literal["point", "comma"] | None, about("The decimal mark, where it is ambiguous.")] = None
-    date_order: Annotated[Literal["dmy", "mdy"] | None, about("The order of day and month, where it is ambiguous.")] = (
+    encoding: Annotated[str | None, about("Code page of CSV files that are not Unicode, where it cannot be told.")] = (
         None
     )
+    decimal: Annotated[Literal["point", "comma"] | None, about("The decimal mark, where it is ambiguous.")] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, about("The order of day, month and year, where it is ambiguous.")
+    ] = None
     rate: Rate = None
     road_factor: RoadFactor = None
-    trust_coordinates: Annotated[bool, about("Accept points that look swapped.")] = False
+    trust_coordinates: Annotated[bool, about("Accept points that look swapped, or lie at 0, 0.")] = False
+    format: Annotated[
+        Literal["orlib", "holmberg", "ufllib", "plc", "cfl"] | None,
+        about("The format of a benchmark file, where its structure leaves it ambiguous."),
+    ] = None
+    postcodes: Annotated[Path | None, about("A table of postcodes with their latitude and longitude.")] = None
 
 
 class Window(Params):
@@ -37,6 +45,7 @@ class Window(Params):
         None
     )
     last_day: Annotated[date | None, about("Last day of the log to use."), Flag(names=("--to",))] = None
+    keep_cancelled: Annotated[bool, about("Count cancelled orders as demand.")] = False
 
     @field_validator("first_day", "last_day", mode="before")
     @classmethod

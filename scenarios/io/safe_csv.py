@@ -3,11 +3,13 @@
 import csv
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import IO
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+@lru_cache(maxsize=1 << 16)
 def guard(text: str) -> str:
     """An apostrophe before anything a spreadsheet would run as a formula."""
     return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text
@@ -18,7 +20,7 @@ class SafeWriter:
         self.writer = csv.writer(file, lineterminator="\n")
 
     def writerow(self, row: Iterable[object]) -> None:
-        self.writer.writerow([_cell(value) for value in row])
+        self.writer.writerow(map(_cell, row))
 
 
 def _cell(value: object) -> object:

@@ -5,20 +5,18 @@ from pathlib import Path
 
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.progress import phase
+from scenarios.io.archives import members
 from scenarios.io.benchmarks import orlib
-from scenarios.io.benchmarks.formats import read_cfl, read_plc
+from scenarios.io.benchmarks.detection import read_benchmark
 from scenarios.io.options import ReadOptions
-from scenarios.io.tables.network_reader import Reading, read_tables
-from scenarios.io.tables.sheets import WORKBOOK_SUFFIXES
+from scenarios.io.tables.book import Book
+from scenarios.io.tables.network_reader import Reading, read_network
+from scenarios.io.tables.sheets import SUFFIXES
 from scenarios.model.network import Network
 
 DEMO = "demo"
 DATA = Path(__file__).parent / "data"
-_UNSUPPORTED = {
-    ".csv": "Give the folder that holds sites.csv and customers.csv; for an order log use `dctwin fit`.",
-    ".json": "A layout goes with --layout.",
-    **dict.fromkeys((".xls", ".ods", ".xlsb", ".numbers"), "Save it as .xlsx."),
-}
+_UNSUPPORTED = {".json": "A layout goes with --layout.", ".numbers": "Save it as .xlsx."}
 
 
 def is_built_in(source: str) -> bool:
@@ -28,7 +26,7 @@ def is_built_in(source: str) -> bool:
 def load_network(
     source: str | Path = DEMO, data_dir: Path | str | None = None, options: ReadOptions | None = None
 ) -> Network:
-    """Load "demo", an OR-Library name, a workbook, a folder of CSV files, or a .txt, .plc or .cfl file.
+    """Load "demo", an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file.
 
     A name wins over a file or folder that is called the same; write ./demo for those.
     """
@@ -48,16 +46,17 @@ def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Re
     if not path.exists():
         fix = nearest(str(source), [DEMO, *orlib.instances()]) + " `dctwin instances` lists the names."
         raise InputError(source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix)
-    suffix = path.suffix.lower()
-    if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
-        reading = read_tables(path, options)
-    elif suffix in _UNSUPPORTED:
+    if (suffix := path.suffix.lower()) in _UNSUPPORTED:
         raise InputError(path, "this is not a network", _UNSUPPORTED[suffix])
+    found = members(path)
+    if path.is_dir() or len(found) != 1 or found[0].suffix in set(SUFFIXES) - {".txt"}:
+        reading = read_network(Book.at(path, options), path.resolve().stem)
     else:
-        reading = Reading({".plc": read_plc, ".cfl": read_cfl}.get(suffix, orlib.read_orlib)(path))
+        reading = Reading(read_benchmark(found[0], options.format), needed={"format"})
+    stored = options.changed(postcodes=options.postcodes and options.postcodes.resolve())
     network = replace(
         reading.network,
         source=DEMO if built_in else str(path.resolve()),
-        read_options=options.model_dump(exclude_defaults=True),
+        read_options=stored.model_dump(mode="json", exclude_defaults=True),
     )
     return replace(reading, network=network)

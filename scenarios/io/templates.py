@@ -1,8 +1,16 @@
 """Networks written out as tables that `load_network` reads back."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
 from scenarios.io.benchmarks.generate import RATE
+from scenarios.io.tables.network_reader import Reading
 from scenarios.io.tables.writer import Rows
 from scenarios.model.network import Network
+from scenarios.model.settings import Settings, TableSettings
 
 
 def starter_tables() -> dict[str, Rows]:
@@ -55,3 +63,55 @@ def generated_tables(network: Network) -> dict[str, Rows]:
         "customers": [("Customer", "Demand", "Latitude", "Longitude"), *customers],
         "settings": [("Setting", "Value"), ("rate", RATE), *network.defaults.items()],
     }
+
+
+def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
+    """The network as it was understood, under `settings`. Lanes are listed unless they follow from coordinates."""
+    network, tariff = reading.network, dict(reading.tariff)
+    placed = network.site_points is not None and network.customer_points is not None
+    status = {**dict.fromkeys(settings.force_open, "open"), **dict.fromkeys(settings.force_closed, "closed")}
+    sites = {
+        "Site": network.sites,
+        "Capacity": ["unlimited" if units == np.inf else units for units in network.capacity.tolist()],
+        "Fixed cost": network.fixed_cost,
+        "Handling cost": None if "cost" in reading.listed else reading.handling,
+        "Status": [status.get(site, "candidate") for site in network.sites],
+        "Failure probability": network.failure_probability,
+        "Cost SD": network.cost_sd,
+    }
+    customers = {"Customer": network.customers, "Demand": network.demand, "SD": network.demand_sd}
+    tables = {"sites": _table(sites, network.site_points), "customers": _table(customers, network.customer_points)}
+    if "cost" in reading.listed or not reading.tables:
+        tables["lanes"] = _matrix("Customer", network.customers, network.sites, network.unit_cost)
+        tariff.pop("rate", None)
+    if network.distance is not None and ("distance" in reading.listed or not placed):
+        tables["distances"] = _matrix("Customer", network.customers, network.sites, network.distance)
+        tariff.pop("road_factor", None)
+    if network.history is not None:
+        tables["history"] = _history(network, network.history)
+    chosen = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
+    chosen |= {"demand": settings.demand} if network.history is not None else {}
+    chosen |= tariff | ({"period": network.period} if network.period else {})
+    return tables | {"settings": [("Setting", "Value"), *(chosen or {"policy": settings.policy}).items()]}
+
+
+def _table(columns: Mapping[str, Any], points: Floats | None) -> Rows:
+    columns = {**columns, **({} if points is None else {"Latitude": points[:, 0], "Longitude": points[:, 1]})}
+    given = {name: np.asarray(values, dtype=object).tolist() for name, values in columns.items() if values is not None}
+    return [tuple(given), *zip(*given.values(), strict=True)]
+
+
+def _matrix(corner: str, down: Sequence[str], across: Sequence[str], values: Floats) -> Rows:
+    rows = zip(down, np.where(np.isinf(values), np.nan, values).tolist(), strict=True)
+    return [(corner, *across), *((name, *row) for name, row in rows)]
+
+
+def _history(network: Network, history: Floats) -> Rows:
+    listed, chance = history > 0, network.history_probability
+    listed[:, 0] |= ~listed.any(axis=1)
+    labels, more = network.history_labels, () if chance is None else ("Probability",)
+    rows = (
+        (labels[p], network.customers[i], float(history[p, i]), *(() if chance is None else (float(chance[p]),)))
+        for p, i in np.argwhere(listed).tolist()
+    )
+    return [("Period", "Customer", "Demand", *more), *rows]

@@ -1,10 +1,14 @@
-"""Distances on the globe."""
+"""Distances on the globe, and where it has land."""
+
+from pathlib import Path
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Bools, Floats
 
 EARTH_RADIUS_KM = 6371.0088
+STEPS_PER_DEGREE = 50  # in land.npz
+COAST = 0.15  # degrees
 BLOCK_PAIRS = 50_000  # worked on at once, which stays within the processor's cache
 
 
@@ -27,3 +31,22 @@ def unit_vectors(points: Floats) -> Floats:
     return np.column_stack(
         (np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude))
     )
+
+
+def land_rings() -> list[Floats]:
+    """Natural Earth's 1:50m countries, which are in the public domain, as rings of (longitude, latitude)."""
+    with np.load(Path(__file__).parent / "land.npz") as land:
+        return np.split(land["steps"].cumsum(axis=0) / STEPS_PER_DEGREE, land["ends"][:-1])
+
+
+def on_land(points: Floats) -> Bools:
+    """Whether each (latitude, longitude) lies within a ring, or next to one as a port may."""
+    rings = land_rings()
+    start, end = np.concatenate(rings), np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
+    found = []
+    for y, x in points.tolist():
+        level = np.flatnonzero((start[:, 1] > y) != (end[:, 1] > y))
+        (x0, y0), (x1, y1) = start[level].T, end[level].T
+        crossings = x0 + (y - y0) * (x1 - x0) / (y1 - y0)
+        found.append(np.count_nonzero(crossings > x) % 2 or np.any(np.abs(crossings - x) < COAST))
+    return np.array(found, dtype=bool)

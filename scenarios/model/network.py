@@ -12,6 +12,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.model.labels import Axis, aligned, latitude_first
 
 MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
@@ -32,6 +33,8 @@ _AXES = {
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
     """The data of a design problem. Sites are indexed by j and customers by i.
+
+    A pandas Series or DataFrame, or a dictionary, is put in the order of the ids by its labels.
 
     Attributes:
         capacity: q_j per period; infinite for an uncapacitated site.
@@ -83,6 +86,7 @@ class Network:
                 raise InputError(self.name, f"repeated {kind}: {some(repeated)}", "Give each its own id.")
         m, n = len(self.sites), len(self.customers)
         check_size(self.name, m, n)
+        self._align()
         self._adopt("capacity", (m,), infinite=True)
         self._adopt("fixed_cost", (m,))
         self._adopt("demand", (n,))
@@ -102,6 +106,24 @@ class Network:
         for name, count in (("site_points", m), ("customer_points", n)):
             if getattr(self, name) is not None:
                 self._shape(name, (count, 2))
+
+    def _align(self) -> None:
+        site, customer = ("sites", self.sites), ("customers", self.customers)
+        history: Any = self.history
+        periods = ("periods", [str(label) for label in history.index]) if hasattr(history, "iloc") else None
+        axes: dict[tuple[str, ...], list[Axis]] = {
+            ("capacity", "fixed_cost", "failure_probability", "cost_sd"): [site],
+            ("demand", "demand_sd"): [customer],
+            ("unit_cost", "distance"): [customer, site],
+            ("site_points",): [site, None],
+            ("customer_points",): [customer, None],
+            ("history",): [None, customer],
+            ("history_probability",): [periods],
+        }
+        for names, own in axes.items():
+            for name in names:
+                values = aligned(getattr(self, name), own, f"{self.name}, {name}")
+                object.__setattr__(self, name, latitude_first(values) if name.endswith("points") else values)
 
     def _shape(self, name: str, shape: tuple[int | None, ...]) -> Floats:
         """Store a field as an array of `shape`, in which None stands for any number of periods."""

@@ -1,36 +1,54 @@
-"""The tables and columns of the input, by the names people give them. Earlier names are preferred."""
+"""The tables and columns of the input, by the names people give them. `headings` says how a header is matched."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from scenarios.model.headings import CUSTOMER_NOUNS, CUSTOMER_WORDS, SITE_NOUNS, SITE_WORDS, Role, plain, vocabulary
 
-def plain(text: str) -> str:
-    """A name without units, accents, case, spaces or punctuation."""
-    text = re.sub(r"\(.*?\)|\[.*?\]", "", text) or text
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+_SITES, _CUSTOMERS = " ".join(SITE_WORDS), " ".join(CUSTOMER_WORDS)
 
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(plain(name) for name in text.split(","))
 
 
-def _ids(nouns: str, generic: str = "") -> tuple[str, ...]:
-    own = (noun + suffix for suffix in ("id", "code", "", "name") for noun in _names(nouns))
-    return (*own, *(_names(generic) if generic else ()))
+def _ids(nouns: str, further: str = "", beside: str = "") -> Role:
+    own = [f"{noun} {suffix}" for suffix in ("id", "code", "", "name") for noun in nouns.split(",")]
+    return Role.of(",".join([*own, *filter(None, [further])]), f"id code name no nr number key {beside}", numeric=False)
 
 
-_SITE = "site, facility, warehouse, dc, depot, plant, distribution centre, distribution center, hub"
-_CUSTOMER = "customer, client, store, market, zone"
-_GENERIC = "id, code, name, location, city"
-_POINT = {"latitude": _names("latitude, lat"), "longitude": _names("longitude, lon, lng, long")}
-_DEMAND = _names("demand, mean demand, average demand, avg demand, annual demand, volume, quantity, qty, units, mean")
+_GENERIC = "id, code, name, location, city, node"
+_PLACES = f"{_SITES} {_CUSTOMERS} location geo gps coordinate coord position"
+_POINT = {
+    "latitude": Role.of("latitude, lat, breitengrad, latitud", f"{_PLACES} y n", numeric=False),
+    "longitude": Role.of("longitude, lon, lng, long, langengrad, longitud", f"{_PLACES} x e", numeric=False),
+    "point": Role.of("coordinates, lat lon, lat lng, lat long, latitude longitude, coords, gps", _PLACES, False),
+}
+_ADDRESS = {
+    "city": Role.of("city, town, municipality, locality, stadt, ciudad, cidade, ville", f"{_PLACES} name", False),
+    "region": Role.of("state, province, region, county, estado, uf", f"{_PLACES} name code", False),
+    "country": Role.of("country, land, pais, pays", f"{_PLACES} name code iso", False),
+    "postcode": Role.of(
+        "postcode, postal code, zip, zip code, post code, plz, cep, pincode", f"{_PLACES} prefix", False
+    ),
+}
+_PLACE = {**_POINT, "x": Role.of("x, easting", _PLACES), "y": Role.of("y, northing", _PLACES), **_ADDRESS}
+_DEMAND = Role.of(
+    "demand, mean demand, average demand, avg demand, annual demand, volume, quantity, qty, units, mean, "
+    "forecast, requirement, orders, sales, nachfrage, bedarf, demanda, demande",
+    f"{_CUSTOMERS} total demand volume quantity qty forecast order sale",
+)
 _LANES = {
-    "site": _ids(_SITE, "from, origin, source"),
-    "customer": _ids(_CUSTOMER, "to, destination"),
-    "cost": _names("cost, unit cost, cost per unit, transport cost, shipping cost, freight, freight cost"),
-    "distance": _names("distance, km, miles, distance km, distance miles, dist"),
+    "site": _ids(SITE_NOUNS, "from, origin, source", f"{_SITES} from origin source"),
+    "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest", f"{_CUSTOMERS} to destination region city demand"),
+    "cost": Role.of(
+        "cost, unit cost, cost per unit, transport cost, shipping cost, freight, freight cost, rate, tariff, "
+        "kosten, costo, cout",
+        "transport transportation shipping freight delivery outbound lane variable cost rate",
+    ),
+    "distance": Role.of(
+        "distance, km, miles, distance km, distance miles, dist, entfernung, distancia", "road driving"
+    ),
 }
 
 
@@ -40,12 +58,14 @@ class TableKind:
 
     Attributes:
         names: what its sheet or file may be called.
-        columns: for each role, what its column may be called.
+        hints: words that point to it in any other name.
+        columns: each role's names. Of two roles that a header fits equally well, the earlier wins.
         gap: what an empty cell means, in words.
     """
 
     names: tuple[str, ...]
-    columns: Mapping[str, tuple[str, ...]]
+    hints: frozenset[str]
+    columns: Mapping[str, Role]
     gap: str = ""
 
 
@@ -55,30 +75,48 @@ TABLES = {
             "sites, site, facilities, facility, warehouses, warehouse, dcs, dc, depots, plants, candidates, "
             "candidate sites, distribution centres, distribution centers"
         ),
+        hints=SITE_WORDS,
         columns={
-            "id": _ids(_SITE, _GENERIC),
-            "capacity": _names("capacity, cap, max capacity, annual capacity, throughput, max throughput, supply"),
-            "fixed_cost": _names("fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent"),
-            "handling_cost": _names("handling cost, handling, variable cost, handling cost per unit, unit cost"),
-            "status": _names("status"),
-            "failure_probability": _names(
-                "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
-                "p fail, failure rate, failure, outage probability, disruption probability"
+            "id": _ids(SITE_NOUNS, _GENERIC, _SITES),
+            "capacity": Role.of(
+                "capacity, cap, max capacity, annual capacity, throughput, max throughput, supply, max volume, "
+                "max units, maximum units, kapazitat, capacidad, capacidade, capacite",
+                f"{_SITES} max maximum total limit capacity throughput supply volume handling",
             ),
-            "cost_sd": _names(
+            "fixed_cost": Role.of(
+                "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent, fixed charge, "
+                "set up cost, open cost, lease, overhead, operating cost, facility cost, site cost, warehouse cost, "
+                "fixkosten, costo fijo, custo fixo, cout fixe",
+                f"{_SITES} fixed cost charge total operating opening to",
+            ),
+            "handling_cost": Role.of(
+                "handling cost, handling, variable cost, handling cost per unit, unit cost, var cost, processing cost",
+                f"{_SITES} variable handling cost fee operating order",
+            ),
+            "status": Role.of("status", _SITES, numeric=False),
+            "failure_probability": Role.of(
+                "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
+                "p fail, failure rate, failure, outage probability, disruption probability",
+                _SITES,
+            ),
+            "cost_sd": Role.of(
                 "cost sd, cost std, cost std dev, cost stdev, cost standard deviation, cost cv, cost volatility"
             ),
-            **_POINT,
+            **_PLACE,
         },
         gap="0",
     ),
     "customers": TableKind(
         names=_names("customers, customer, demand, demands, clients, stores, markets, demand points"),
+        hints=CUSTOMER_WORDS | vocabulary("demand region"),
         columns={
-            "id": _ids(_CUSTOMER, _GENERIC),
+            "id": _ids(CUSTOMER_NOUNS, _GENERIC, f"{_CUSTOMERS} demand point"),
             "demand": _DEMAND,
-            "sd": _names("sd, demand sd, std, std dev, stdev, standard deviation, demand std, sigma"),
-            **_POINT,
+            "sd": Role.of(
+                "sd, demand sd, std, std dev, stdev, standard deviation, demand std, sigma, stddev", "demand dev volume"
+            ),
+            "cv": Role.of("cv, coefficient of variation", "demand"),
+            **_PLACE,
         },
         gap="no SD of their own",
     ),
@@ -87,46 +125,68 @@ TABLES = {
             "lanes, lane, costs, cost, transport costs, transport cost, transportation costs, shipping costs, "
             "freight, cost matrix, lane costs, transport, arcs"
         ),
+        hints=vocabulary("lane cost freight transport transportation shipping rate tariff arc edge route kosten"),
         columns=_LANES,
         gap="no lane",
     ),
     "distances": TableKind(
         names=_names("distances, distance, distance matrix"),
+        hints=vocabulary("distance dist km mile mileage"),
         columns=_LANES,
         gap="no lane",
     ),
     "history": TableKind(
         names=_names("history, demand history, scenarios, demand scenarios"),
+        hints=vocabulary("history historical scenario"),
         columns={
-            "period": _names("period, scenario, date, day, week, month"),
-            "customer": _ids(_CUSTOMER),
+            "period": Role.of("period, scenario, date, day, week, month", "id name no number start", numeric=False),
+            "customer": _ids(CUSTOMER_NOUNS, "", _CUSTOMERS),
             "demand": _DEMAND,
-            "probability": _names("probability, prob, scenario probability, likelihood"),
+            "probability": Role.of("probability, prob, scenario probability, likelihood"),
         },
         gap="no demand",
     ),
     "settings": TableKind(
         names=_names("settings, parameters, options"),
-        columns={"setting": _names("setting, key, parameter, name"), "value": _names("value")},
+        hints=vocabulary("setting parameter param config assumption"),
+        columns={
+            "setting": Role.of("setting, key, parameter, name", numeric=False),
+            "value": Role.of("value", numeric=False),
+        },
         gap="the default",
     ),
     "orders": TableKind(
         names=_names("orders"),
+        hints=vocabulary("order sale transaction"),
         columns={
-            "date": _names(
+            "date": Role.of(
                 "date, order date, order purchase timestamp, timestamp, order timestamp, datetime, created at, "
-                "ordered at, purchase date, order time, invoice date, time"
+                "ordered at, purchase date, order time, invoice date, time, created, placed, datum, fecha",
+                "order purchase date time at on created placed utc gmt local sale transaction",
+                numeric=False,
             ),
-            "city": _names("city, customer city, ship city, shipping city, ship to city, town"),
-            "region": _names("state, customer state, ship state, shipping state, region, province, county"),
-            "country": _names("country, customer country, ship country, shipping country"),
-            "customer": _ids(_CUSTOMER, "postcode, postal code, zip, zip code"),
-            "quantity": _names("quantity, qty, units, order quantity, items, demand"),
+            **_ADDRESS,
+            "customer": _ids(CUSTOMER_NOUNS, "", "unique user"),
+            "quantity": Role.of(
+                "quantity, qty, units, order quantity, items, demand, pieces, menge, cantidad",
+                "order ordered line item lineitem product purchased sold total number count quantity",
+            ),
+            "order": Role.of(
+                "order id, order number, order no, order, invoice no, invoice, invoice number, name, order name",
+                "amazon id number no",
+                numeric=False,
+            ),
+            "product": Role.of(
+                "sku, product id, stock code, item code, product, product name, item name, lineitem name, item",
+                "line item lineitem product seller",
+                numeric=False,
+            ),
             **_POINT,
         },
     ),
 }
 
+DEFINING = {"sites": {"capacity", "fixed_cost"}, "customers": {"demand"}}  # the figures that show what a table lists
 STATUSES = {
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
     **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),
@@ -134,4 +194,4 @@ STATUSES = {
 }
 UNLIMITED = frozenset(("unlimited", "uncapacitated", "no limit", "inf", "infinity", "∞"))
 NO_VALUE = frozenset(("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none", "nan"))
-TOTALS = frozenset(_names("total, totals, grand total, subtotal, sum"))
+TOTALS = vocabulary("total subtotal sum summe gesamt totaal totale somme suma")

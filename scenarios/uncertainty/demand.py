@@ -203,20 +203,24 @@ class Finite:
 
 @demand_models.register("scenarios")
 @demand_models.register("bootstrap")
-def from_history(network: Network, settings: Settings) -> Finite:
+def from_history(network: Network, settings: Settings) -> DemandModel:
+    """κ = 0 leaves the table's mean."""
     if network.history is None:
         raise InputError(
             network.name,
             f"{settings.demand} demand needs a history or scenarios table",
             "Add one (`dctwin fit` writes it), or choose another --demand.",
         )
+    table = Finite.of(network.history, network.history_probability)
+    if settings.kappa == 0:
+        return Fixed(table.mean)
     if settings.kappa is not None or settings.correlation:
         raise InputError(
             network.name,
             f"{settings.demand} demand takes its spread and correlation from its table",
             "Drop --kappa and --correlation, or add --demand lognormal.",
         )
-    return Finite.of(network.history, network.history_probability)
+    return table
 
 
 @dataclass(frozen=True)

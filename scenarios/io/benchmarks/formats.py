@@ -8,7 +8,6 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.io.files import read_text
 from scenarios.model.network import Network, check_size
 
 
@@ -49,7 +48,7 @@ def _expect(path: Path, text: str, found: int, needed: int) -> None:
         raise InputError(
             f"{path}, line {last_line}",
             f"{cause}: its sizes call for {needed:,} numbers and it has {found:,}",
-            "Fetch or export it again.",
+            "Fetch or export it again, or name another format with --format.",
         )
 
 
@@ -68,15 +67,14 @@ def _per_unit(whole_cost: Floats, demand: Floats) -> Floats:
     return whole_cost / np.where(demand > 0, demand, 1.0)[:, None]
 
 
-def orlib_numbers(path: Path, capacity: float | None) -> Floats:
+def orlib_numbers(path: Path, text: str, capacity: float | None) -> Floats:
     """The numbers of an OR-Library file, with `capacity` in place of the word that stands for it."""
-    text = read_text(path)
     if "capacity" in text:
         if capacity is None:
             raise InputError(
                 path,
                 "the word 'capacity' stands for one of four numbers",
-                f"Name the instance instead, as in: {path.stem}1 --data-dir {path.parent}",
+                f"Name the instance instead, as in: {path.stem}1 --data-dir {path.parent} (or pass --format ufllib)",
             )
         text = text.replace("capacity", repr(capacity))
     numbers = read_numbers(path, text)
@@ -95,9 +93,36 @@ def orlib_network(path: Path, numbers: Floats) -> Network:
     return _numbered(path, sites[:, 0], rows[:, 0], fixed_cost=sites[:, 1], unit_cost=unit_cost)
 
 
-def read_plc(path: Path) -> Network:
+def read_holmberg(path: Path, text: str) -> Network:
+    """Holmberg, Rönnqvist and Yuan: `m n`; m pairs of capacity and fixed cost; demands; whole-demand costs by site."""
+    numbers = orlib_numbers(path, text, None)
+    m, n = _sizes(path, numbers)
+    sites, demand, costs = np.split(numbers[2:], np.cumsum((2 * m, n)))
+    return _numbered(
+        path, sites[::2], demand, fixed_cost=sites[1::2], unit_cost=_per_unit(costs.reshape(m, n).T, demand)
+    )
+
+
+def read_ufllib(path: Path, text: str) -> Network:
+    """Uncapacitated: OR-Library's layout, whose capacities do not count; or `FILE:`, `m n 0`, and for each site its
+    number, fixed cost and costs. A customer without a demand has a demand of 1.
+    """
+    if text.lstrip().startswith("FILE"):
+        numbers = read_numbers(path, text.lstrip().partition("\n")[2], 2)
+        m, n = _sizes(path, numbers)
+        check_size(path, m, n)
+        _expect(path, text, len(numbers), 3 + m * (n + 2))
+        rows = numbers[3:].reshape(m, n + 2)
+        return _numbered(path, np.full(m, np.inf), np.ones(n), fixed_cost=rows[:, 1], unit_cost=rows[:, 2:].T)
+    numbers = orlib_numbers(path, text, 0.0)
+    m, _ = _sizes(path, numbers)
+    numbers[2 : 2 + 2 * m : 2] = np.inf
+    numbers[2 + 2 * m :: m + 1][numbers[2 + 2 * m :: m + 1] == 0] = 1
+    return orlib_network(path, numbers)
+
+
+def read_plc(path: Path, text: str) -> Network:
     """Avella and Boccia: customers and sites; demands; capacities; fixed costs; unit costs by site."""
-    text = read_text(path)
     numbers = read_numbers(path, text)
     n, m = _sizes(path, numbers)
     check_size(path, m, n)
@@ -108,9 +133,8 @@ def read_plc(path: Path) -> Network:
     return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=costs.reshape(m, n).T)
 
 
-def read_cfl(path: Path) -> Network:
+def read_cfl(path: Path, text: str) -> Network:
     """Klose and Görtz: [DEPOTS], [CUSTOMERS] and a [MATRIX] of whole-demand costs by site."""
-    text = read_text(path)
     depots = _cfl_rows(path, text, "DEPOTS", 3)
     demand = _cfl_rows(path, text, "CUSTOMERS", 1)[:, 0]
     check_size(path, len(depots), len(demand))

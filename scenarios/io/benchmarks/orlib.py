@@ -12,7 +12,7 @@ from platformdirs import user_cache_path
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.io.benchmarks.formats import orlib_network, orlib_numbers
-from scenarios.io.files import make_folder, replacing
+from scenarios.io.files import make_folder, read_text, replacing
 from scenarios.model.network import Network
 
 HOME = "https://people.brunel.ac.uk/~mastjjb/jeb/orlib/files"
@@ -61,7 +61,7 @@ def locate(instance: Instance, data_dir: Path | None = None) -> Path | None:
 def load_instance(name: str, data_dir: Path | None = None) -> Network:
     instance = instances()[name]
     path = locate(instance, data_dir) or _download(instance)
-    numbers = orlib_numbers(path, instance.capacity)
+    numbers = orlib_numbers(path, read_text(path), instance.capacity)
     if _digest(numbers) != instance.sha256:
         raise InputError(
             path,
@@ -71,10 +71,10 @@ def load_instance(name: str, data_dir: Path | None = None) -> Network:
     return _with_defaults(orlib_network(path, numbers), instance)
 
 
-def read_orlib(path: Path) -> Network:
+def read_orlib(path: Path, text: str) -> Network:
     """Any file in OR-Library format. A benchmark, even an edited one, keeps the paper's defaults."""
     named = instances().get(path.stem.lower())
-    numbers = orlib_numbers(path, named.capacity if named else None)
+    numbers = orlib_numbers(path, text, named.capacity if named else None)
     network, digest = orlib_network(path, numbers), _digest(numbers)
     instance = next((known for known in instances().values() if known.sha256 == digest), named)
     return _with_defaults(network, instance) if instance else network
@@ -105,7 +105,7 @@ def _download(instance: Instance) -> Path:
     with replacing(target) as scratch:
         scratch.write_bytes(content)
         try:
-            genuine = _digest(orlib_numbers(scratch, instance.capacity)) == instance.sha256
+            genuine = _digest(orlib_numbers(scratch, read_text(scratch), instance.capacity)) == instance.sha256
         except InputError:
             genuine = False
         if not genuine:

@@ -1,5 +1,6 @@
 """Customers, demand and candidate sites from an order log."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,18 +28,26 @@ class Fit:
     periods: int
     mean_demand: float
     notes: tuple[str, ...]
+    left_out: Mapping[str, int]
 
 
 def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions) -> Fit:
     notes, used = list(log.notes), np.unique(log.place)
-    if log.points is not None and (unplaced := np.isnan(log.points[used, 0])).any():
+    if (
+        log.points is not None
+        and (proposal.sites or not log.looked_up)
+        and (unplaced := np.isnan(log.points[used, 0])).any()
+    ):
         orders, names = np.isin(log.place, used[unplaced]).sum(), [log.places[at] for at in used[unplaced]]
         notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
-        used = used[~unplaced]
+        if not len(used := used[~unplaced]):
+            raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
     check_size(log.source, max(1, len(log.starts) // 100), len(used))
-    history = np.zeros((len(log.starts), len(log.places)))
-    np.add.at(history, (log.time.astype(int), log.place), log.quantity)
-    history, names = history[:, used], [log.places[at] for at in used]
+    column = np.full(len(log.places), len(used))
+    column[used] = np.arange(len(used))
+    cells = log.time.astype(int) * (len(used) + 1) + column[log.place]
+    history = np.bincount(cells, log.quantity, len(log.starts) * (len(used) + 1)).reshape(len(log.starts), -1)[:, :-1]
+    names = [log.places[at] for at in used]
     mean = history.mean(axis=0)
     columns = {"Customer": names, "Demand": mean.tolist(), "SD": history.std(axis=0).tolist()}
     settings: list[tuple[str, object]] = [("Setting", "Value"), ("period", window.period), ("demand", "bootstrap")]
@@ -53,18 +62,24 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions)
             notes.append(f"The rate of {rate} per unit and km is a placeholder: set --rate.")
         if proposal.sites:
             tables["sites"] = _sites(names, points, mean, proposal, rate * road_factor, notes)
+        if np.isnan(points).any():
+            notes.append("Places that were not matched have empty coordinates: fill them in, or list the lanes.")
     elif proposal.sites:
-        raise InputError(log.source, "sites cannot be proposed without coordinates", "Add latitude and longitude.")
+        raise InputError(
+            log.source, "sites cannot be proposed without coordinates", "Add cities, coordinates or --postcodes."
+        )
     if not proposal.sites:
         notes.append("There is no sites table yet: add one, or have some proposed with --sites N.")
     tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
     listed = history > 0
     listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
-    tables["history"] = [
-        ("Period", "Customer", "Demand"),
-        *((log.starts[p], names[i], float(history[p, i])) for p, i in np.argwhere(listed)),
-    ]
-    return Fit(tables | {"settings": settings}, len(names), len(history), float(mean.sum()), tuple(notes))
+    periods, places = (part.tolist() for part in np.nonzero(listed))
+    rows = zip(
+        map(log.starts.__getitem__, periods), map(names.__getitem__, places), history[listed].tolist(), strict=True
+    )
+    tables["history"] = [("Period", "Customer", "Demand"), *rows]
+    tables["settings"] = settings
+    return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out)
 
 
 def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:

@@ -1,18 +1,21 @@
 """Dates in the spellings that exports use."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
 from dateutil import parser
 
-from scenarios.base.errors import InputError
+from scenarios.base.errors import InputError, SeveralErrors
 from scenarios.base.progress import counted
-from scenarios.io.tables.sheets import Cell
-from scenarios.io.tables.table import Table
+from scenarios.io.tables.findings import Findings
 
-_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?![\d:])")
+COMPACT = 5  # times shorter that one reading's span must be than another's to be the right one
+
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+_UNIX_EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _FILLERS = (
     datetime(2000, 1, 1),
@@ -20,41 +23,81 @@ _FILLERS = (
 )  # over a week apart, so that a weekday cannot stand in for a day
 
 
-def read_dates(table: Table, column: int) -> list[datetime]:
+def read_dates(
+    texts: Sequence[str], where: Callable[[int], str], order: str | None, findings: Findings
+) -> list[datetime]:
     """Clock times as written: a time zone is dropped, so that an order stays on its local day."""
-    day_first = _day_comes_first(table, column)
-    dates = []
-    for row, cell in enumerate(counted("Dates", table.cells(column), len(table.rows))):
+    matches = {at: match for at, text in enumerate(texts) if (match := _DAY_AND_MONTH.search(text))}
+    if order and matches:
+        findings.needed.add("date_order")
+    order = order or _order(texts, matches, where)
+    dates, faults = [], []
+    for at, text in enumerate(counted("Dates", texts, len(texts))):
         try:
-            dates.append(_parse(cell, day_first).replace(tzinfo=None))
+            dates.append(_parse(_year_first(matches[at]) if order == "ymd" and at in matches else text, order == "dmy"))
         except (ValueError, ArithmeticError):
-            raise InputError(table.at(row, column), f"'{cell}' is not a date", "Write it as 2024-01-31.") from None
-    return dates
+            faults.append((at, f"'{text}' is not a date"))
+    SeveralErrors.raise_any([InputError(where(at), cause, "Write it as 2024-01-31.") for at, cause in faults[:20]])
+    return _unflipped(texts, [date.replace(tzinfo=None) for date in dates], where, findings)
 
 
-def _day_comes_first(table: Table, column: int) -> bool:
-    if table.options.date_order:
-        if any(isinstance(cell, str) and _DAY_AND_MONTH.search(cell) for cell in table.cells(column)):
-            table.needed.add("date_order")
-        return table.options.date_order == "dmy"
-    doubtful = None
-    for row, cell in enumerate(table.cells(column)):
-        if isinstance(cell, str) and (match := _DAY_AND_MONTH.search(cell)):
-            first, second = int(match[1]), int(match[3])
-            if max(first, second) > 12:
-                return first > 12
-            if doubtful is None and first != second:
-                doubtful = row, cell
-    if doubtful:
-        cause = f"'{doubtful[1]}' could have the day or the month first"
-        raise InputError(table.at(doubtful[0], column), cause, "Say which with --date-order dmy or mdy.")
-    return False
+def _year_first(match: re.Match[str]) -> str:
+    return f"{match.string[: match.start()]}20{match[1]}-{match[3]}-{match[4]}{match.string[match.end() :]}"
 
 
-def _parse(cell: Cell, day_first: bool) -> datetime:
-    if isinstance(cell, datetime):
-        return cell
-    text = f"{cell:.15g}" if isinstance(cell, float) else cell
+def _order(texts: Sequence[str], matches: dict[int, re.Match[str]], where: Callable[[int], str]) -> str:
+    """Of day, month and year, as the dates themselves show it."""
+    numbers = [(int(match[1]), int(match[3]), int(match[4])) for match in matches.values()]
+    if numbers and all(len(match[1]) == len(match[4]) == 2 for match in matches.values()):
+        possible = all(1 <= month <= 12 and 1 <= day <= 31 for _, month, day in numbers)
+        first, last = (max(part) - min(part) for part in list(zip(*numbers, strict=True))[::2])
+        if possible and last > COMPACT * first:
+            return "ymd"
+        if possible and first <= COMPACT * last and all(match[2] == "-" for match in matches.values()):
+            at = next(iter(matches))
+            cause = f"'{texts[at]}' could have the year first or last"
+            raise InputError(where(at), cause, "Say which with --date-order ymd, dmy or mdy.")
+    for one, other, _ in numbers:
+        if max(one, other) > 12:
+            return "dmy" if one > 12 else "mdy"
+    for at, (one, other, _) in zip(matches, numbers, strict=True):
+        if one != other:
+            cause = f"'{texts[at]}' could have the day or the month first"
+            raise InputError(where(at), cause, "Say which with --date-order dmy or mdy.")
+    return "mdy"
+
+
+def _unflipped(
+    texts: Sequence[str], dates: list[datetime], where: Callable[[int], str], findings: Findings
+) -> list[datetime]:
+    """A spreadsheet in another locale converts just the dates whose day could be a month, and gets those wrong."""
+    spellings = defaultdict(list)
+    for at, text in enumerate(texts):
+        spellings[re.sub(r"\d+", "9", re.sub(r"\d{4}", "Y", text))[:5]].append(at)
+    converted = [at for rows in spellings.values() if all(dates[at].day <= 12 for at in rows) for at in rows]
+    left = [dates[at] for at in set(range(len(dates))).difference(converted)]
+    if not (converted and left) or any(date.day <= 12 for date in left):
+        return dates
+    flipped = list(dates)
+    for at in converted:
+        flipped[at] = dates[at].replace(month=dates[at].day, day=dates[at].month)
+
+    def distance(days: list[datetime]) -> int:
+        return sum(min(abs((days[at] - other).days) for other in left) for at in converted[:200])
+
+    if distance(flipped) >= distance(dates):
+        return dates
+    at = next(at for at in converted if flipped[at] != dates[at])
+    findings.note(
+        f"{where(at)}: a spreadsheet seems to have swapped day and month in the dates that it could convert. They are "
+        f"swapped back, so that {dates[at]:%Y-%m-%d} is {flipped[at]:%Y-%m-%d}."
+    )
+    return flipped
+
+
+def _parse(text: str, day_first: bool) -> datetime:
+    if re.fullmatch(r"1\d{9}(\d{3})?", text):
+        return _UNIX_EPOCH + timedelta(seconds=int(text[:10]))
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
     try:

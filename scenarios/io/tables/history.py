@@ -1,27 +1,39 @@
 """A table of past periods or scenarios."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.errors import InputError
+from scenarios.base.errors import InputError, some
+from scenarios.io.tables.book import Book, Named
+from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.dates import chronological
-from scenarios.io.tables.matrices import Ids, long_matrix, wide_columns, wide_matrix
+from scenarios.io.tables.entities import Entities
+from scenarios.io.tables.findings import choices, flag
+from scenarios.io.tables.matrices import MOSTLY, Ids, in_header, long_matrix, value_columns, wide_matrix
 from scenarios.io.tables.table import Table
+from scenarios.io.tables.totals import names_a_summary, without_totals
+from scenarios.model.headings import Fit, Units, words
 from scenarios.model.network import ROUNDING, check_size
+
+_PERIOD = re.compile(
+    r"(?i)(\d{4}[-/ ]?)?((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?([-/ ']?\d{2,4})?"
+    r"|(w|wk|week|m|month|q|p|t|period|day|scenario)[-_ ]?\d+([-/ ]\d{2,4})?)|\d{4}([-/.]\d\d?){0,2}"
+)
 
 
 @dataclass(frozen=True)
 class History:
-    """`demand` is periods by customers, and zero where none is listed. `form` is how the table was laid out."""
+    """`demand` is periods by customers, and zero where none is listed."""
 
     demand: Floats
     labels: tuple[str, ...]
     probability: Floats | None
-    form: str
 
     @property
     def mean(self) -> Floats:
@@ -38,22 +50,122 @@ class History:
         }
 
 
-def read_history(table: Table, customers: Ids) -> History:
-    long = "customer" in table.roles and "period" in table.roles
-    chance = table.roles.get("probability")
-    if chance is not None and not long and customers.get(table.header[chance]) is not None:
-        chance = None  # a customer of that name
-    layout = [table.roles["period"]] if long else wide_columns(table, customers, without=chance)
-    periods = Ids("period", list(dict.fromkeys(table.texts(layout[0]))))
-    check_size(table.where, 1, -(-len(periods.ids) * len(customers.ids) // 100))
-    if long:
-        demand = long_matrix(
-            table, (periods, layout[0]), (customers, table.roles["customer"]), table.require("demand"), 0.0
+def find_history(book: Book, customers: Entities) -> History | None:
+    """A table that is called a history counts if it is about the customers; any other, only if they lack a demand."""
+    ids, needed, mapped = customers.ids, customers.table_with("demand") is None, "history" in book.options.mapping
+    offers = []
+    for block in book.free("history"):
+        table, named = book.table(block, "history"), mapped or book.named(block, "history") == Named.EXACTLY
+        if (read := _reader(table, ids, named)) and (named or needed):
+            offers.append((named, table, read))
+        elif mapped:
+            raise InputError(table.where, "it names none of the customers", f"They are: {some(ids.ids)}.")
+        elif read:
+            book.findings.note(
+                f"{table.where} looks like a history of demand. To use it, pass {flag('history', block.label)}."
+            )
+    offers = [offer for offer in offers if offer[0]] or offers
+    if len(offers) > 1:
+        labels = [table.block.label for _, table, _ in offers]
+        raise InputError(
+            book.where,
+            f"several tables could hold the history: {some(labels)}",
+            f"Choose with {choices('history', labels)}.",
         )
-    else:
-        demand = wide_matrix(table, layout, periods, customers, 0.0)
-    probability = None if chance is None else _probabilities(table, chance, periods, layout[0])
-    return History(demand, tuple(periods.ids), probability, "long" if long else "wide, a row for each period")
+    if offers:
+        return offers[0][2](book, offers[0][1], ids)
+    listing = book.table(customers.tables[0].block, "history").take(customers.tables[0].rows)
+    listing.matrix = list(customers.tables[0].roles.values())
+    return _by_customer(book, listing, ids) if needed and not mapped and _period_columns(listing) else None
+
+
+def _reader(table: Table, customers: Ids, named: bool) -> Callable[[Book, Table, Ids], History] | None:
+    """The form that the table has, if it is about the customers."""
+    if all(table.fits.get(role) == Fit.EXACT for role in ("period", "customer", "demand")):
+        return _long if named or customers.share_of(table, table.roles["customer"]) >= MOSTLY else None
+    bonus = {table.roles.get("period"): -1, table.roles.get("demand"): -1, table.roles.get("customer"): 1}
+    listing = max(range(min(len(table.header), 8)), key=lambda c: customers.share_of(table, c) + bonus.get(c, 0))
+    listed = customers.share_of(table, listing) >= MOSTLY or (named and table.fits.get("customer") == Fit.EXACT)
+    values = value_columns(table, customers, [_period_label(table, customers)])
+    headed = customers.count(table.header[column] for column in values)
+    if (
+        listed
+        and "period" in table.roles
+        and table.roles["period"] != listing
+        and headed < max(len(values), 1)
+        and len(_period_columns(table)) < 2
+    ):
+        table.roles["customer"] = listing
+        return _long
+    if (
+        headed
+        and headed >= MOSTLY * (len(values) - ("probability" in table.roles))
+        and not (listed and not table.is_numeric(listing))
+    ):
+        return _by_period
+    table.matrix = [listing]
+    return _by_customer if listed and (_period_columns(table) or (named and table.spare_numbers)) else None
+
+
+def _period_label(table: Table, customers: Ids) -> int:
+    others = [column for column, name in enumerate(table.header) if customers.get(name) is None]
+    others = [column for column in others if column != table.roles.get("probability")]
+    return table.roles["period"] if table.roles.get("period") in others else others[0] if others else -1
+
+
+def _period_columns(table: Table) -> list[int]:
+    found = [c for c, name in enumerate(table.header) if c not in table.matrix and _PERIOD.fullmatch(name)]
+    return found if len(found) > 1 else []
+
+
+def _periods(table: Table, labels: list[str], customers: Ids) -> Ids:
+    periods = Ids("period", list(dict.fromkeys(labels)))
+    check_size(table.where, 1, -(-len(periods.ids) * len(customers.ids) // 100))
+    return periods
+
+
+def _long(book: Book, table: Table, customers: Ids) -> History:
+    """Periods may be named in two columns, such as a year and a month."""
+    label = table.roles["period"]
+    table = book.claim(without_totals(table, [label, table.roles["customer"]], customers.ids))
+    if years := [c for c in table.unused if words(table.header[c]) in (("year",), ("yr",))]:
+        table.matrix = years
+        table.rows = [row._replace(cells=list(row.cells)) for row in table.rows]
+        for row in table.rows:
+            row.cells[label] = f"{as_text(row.cells[years[0]])}-{as_text(row.cells[label])}"
+    periods, column, table.form = _periods(table, table.texts(label), customers), table.require("demand"), "long"
+    demand = long_matrix(table, (periods, label), (customers, table.roles["customer"]), column, 0.0)
+    chance = table.roles.get("probability")
+    probability = None if chance is None else _probabilities(table, chance, periods, label)
+    return History(demand * Units.of(table.header[column]).scale, tuple(periods.ids), probability)
+
+
+def _by_period(book: Book, table: Table, customers: Ids) -> History:
+    label, chance = _period_label(table, customers), table.roles.get("probability")
+    if label < 0:
+        raise InputError(table.where, "every column is headed by an id", "Put a column that names the rows first.")
+    if chance is not None and customers.get(table.header[chance]) is not None:
+        chance = None  # a customer of that name
+    table = book.claim(without_totals(table, [label]))
+    values, periods = value_columns(table, customers, [label, chance]), _periods(table, table.texts(label), customers)
+    table.roles, table.matrix, table.form = {}, [label, *values], "wide, a row for each period"
+    rows, columns = periods.in_column(table, label), in_header(table, values, customers)
+    demand = wide_matrix(table, rows, len(periods.ids), values, columns, len(customers.ids), 0.0)
+    return History(
+        demand, tuple(periods.ids), None if chance is None else _probabilities(table, chance, periods, label)
+    )
+
+
+def _by_customer(book: Book, table: Table, customers: Ids) -> History:
+    label = max(table.matrix, key=lambda column: customers.share_of(table, column))
+    table = book.claim(without_totals(table, [label], customers.ids))
+    table.roles = {}
+    values = _period_columns(table) or [c for c in table.spare_numbers if not names_a_summary(table.header[c])]
+    periods = _periods(table, [table.header[column] for column in values], customers)
+    table.matrix, table.form = [label, *values], "wide, a row for each customer"
+    rows, columns = customers.in_column(table, label), in_header(table, values, periods)
+    demand = wide_matrix(table, rows, len(customers.ids), values, columns, len(periods.ids), 0.0)
+    return History(np.ascontiguousarray(demand.T), tuple(periods.ids), None)
 
 
 def _probabilities(table: Table, column: int, periods: Ids, label: int) -> Floats:

@@ -1,102 +1,111 @@
 """Tables of one value for each pair of ids, in long or wide form."""
 
-import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.base.errors import InputError, nearest
+from scenarios.base.errors import InputError, SeveralErrors, nearest
+from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.table import Table
+from scenarios.io.tables.totals import names_a_summary
+
+MOSTLY = 0.5  # share of a column or header that must be known ids
+MOST_UNKNOWN = 20  # ids that are named, each with the nearest known one
+
+
+def _fold(key: str) -> str:
+    if key.isascii():
+        return key.lower()
+    return "".join(
+        letter for letter in unicodedata.normalize("NFKD", key) if not unicodedata.combining(letter)
+    ).casefold()
 
 
 class Ids:
-    """Finds ids, forgiving letter case where that is not ambiguous."""
+    """Finds ids, also by `aliases` such as their names, and forgives case and accents where that is not ambiguous."""
 
-    def __init__(self, kind: str, ids: Sequence[str]) -> None:
+    def __init__(self, kind: str, ids: Sequence[str], aliases: Iterable[Sequence[str]] = ()) -> None:
         self.kind, self.ids = kind, ids
-        folded = Counter(key.casefold() for key in ids)
-        self.index = {key.casefold(): at for at, key in enumerate(ids) if folded[key.casefold()] == 1}
-        self.index |= {key: at for at, key in enumerate(ids)}
+        self.index: dict[str, int] = {}
+        for keys in (*aliases, ids):
+            folded = list(map(_fold, keys))
+            count = Counter(folded)
+            self.index |= {key: at for at, key in enumerate(folded) if count[key] == 1}
+            self.index |= {key: at for at, key in enumerate(keys)}
 
     def get(self, key: str) -> int | None:
-        return self.index.get(key, self.index.get(key.casefold()))
+        return found if (found := self.index.get(key)) is not None else self.index.get(_fold(key))
 
-    def count(self, keys: Sequence[str]) -> int:
+    def count(self, keys: Iterable[str]) -> int:
         return sum(self.get(key) is not None for key in keys)
+
+    def share_of(self, table: Table, column: int) -> float:
+        """How much of the column is these ids."""
+        keys = {as_text(cell) for cell in table.sample(column)}
+        return self.count(keys) / len(keys) if keys else 0.0
 
     def find(self, keys: Sequence[str], where: Callable[[int], str]) -> Ints:
         found = [self.get(key) for key in keys]
         if None in found:
-            at = found.index(None)
-            raise InputError(where(at), f"there is no {self.kind} '{keys[at]}'", nearest(keys[at], self.ids))
-        return np.array(found)
+            unknown = {keys[at]: at for at in reversed(range(len(keys))) if found[at] is None}
+            faults = [
+                InputError(where(at), f"there is no {self.kind} '{keys[at]}'", nearest(keys[at], self.ids))
+                for at in sorted(unknown.values())[:MOST_UNKNOWN]
+            ]
+            SeveralErrors.raise_any(faults)
+        return np.array(found, dtype=int)
 
     def in_column(self, table: Table, column: int) -> Ints:
         return self.find(table.texts(column), lambda row: table.at(row, column))
 
 
-def _first_repeat(keys: Ints) -> int | None:
-    repeats = np.setdiff1d(np.arange(len(keys)), np.unique(keys, return_index=True)[1])
-    return int(repeats[0]) if len(repeats) else None
+def _repeats(keys: Ints) -> list[int]:
+    return list(np.setdiff1d(np.arange(len(keys)), np.unique(keys, return_index=True)[1]).tolist())
 
 
 def long_matrix(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], value: int, missing: float) -> Floats:
     matrix = np.full((len(rows[0].ids), len(columns[0].ids)), missing)
-    i, j = rows[0].in_column(table, rows[1]), columns[0].in_column(table, columns[1])
-    if (row := _first_repeat(i * matrix.shape[1] + j)) is not None:
-        cause = f"'{columns[0].ids[j[row]]}' and '{rows[0].ids[i[row]]}' are already paired in an earlier row"
-        raise InputError(table.at(row, value), cause, "Keep one row.")
-    matrix[i, j] = table.numbers(value, blank=missing)
+    i, j, values = table.findings.all_of(
+        lambda: rows[0].in_column(table, rows[1]),
+        lambda: columns[0].in_column(table, columns[1]),
+        lambda: table.numbers(value, blank=missing),
+    )
+    causes = {
+        row: f"'{columns[0].ids[j[row]]}' and '{rows[0].ids[i[row]]}' are already paired in an earlier row"
+        for row in _repeats(i * matrix.shape[1] + j)
+    }
+    SeveralErrors.raise_any([InputError(table.at(row, value), cause, "Keep one row.") for row, cause in causes.items()])
+    matrix[i, j] = values
     return matrix
 
 
-def wide_columns(table: Table, *known: Ids, without: int | None = None) -> list[int]:
-    """The label column, which is the first not headed by an id, then the values. Remarks are left out."""
-    filled = [c for c, name in enumerate(table.header) if name or any(cell != "" for cell in table.cells(c))]
-    filled = [c for c in filled if c != without]
-    others = [c for c in filled if all(ids.get(table.header[c]) is None for ids in known)]
-    if not others:
-        raise InputError(table.where, "every column is headed by an id", "Put a column that names the rows first.")
-    label = next((c for c in others if c in table.roles.values()), others[0])
-    remarks = [c for c in others if not any(re.fullmatch(r"[\d\W]*\d\W*", text) for text in table.texts(c, False))]
-    return [label, *(c for c in filled if c != label and c not in remarks)]
+def value_columns(table: Table, ids: Ids, others: Collection[int | None]) -> list[int]:
+    """Those of a wide table: headed by one of `ids`, or holding numbers. Remarks, totals and `others` are left out."""
+    return [
+        column
+        for column, name in enumerate(table.header)
+        if column not in others
+        and (ids.get(name) is not None or (name and table.is_numeric(column) and not names_a_summary(name)))
+    ]
 
 
-def wide_matrix(table: Table, layout: list[int], rows: Ids, columns: Ids, missing: float) -> Floats:
-    table.roles, table.matrix = {}, layout
-    label, *values = layout
-    i = rows.in_column(table, label)
-    j = columns.find([table.header[column] for column in values], lambda _: f"{table.where}, header")
-    for ids, found in ((rows, i), (columns, j)):
-        if (at := _first_repeat(found)) is not None:
-            where = table.at(at, label) if ids is rows else f"{table.where}, header"
-            raise InputError(where, f"{ids.kind} '{ids.ids[found[at]]}' stands twice", "Keep one.")
-    matrix = np.full((len(rows.ids), len(columns.ids)), missing)
-    for column, at in zip(values, j, strict=True):
-        matrix[i, at] = table.numbers(column, blank=missing)
+def wide_matrix(
+    table: Table, rows: Ints, count: int, values: list[int], columns: Ints, width: int, missing: float
+) -> Floats:
+    """`rows` and `columns` are the positions of the table's rows and of its `values` in a `count` by `width` matrix."""
+    for found, place in ((rows, lambda at: table.rows[at].place), (columns, lambda at: f"{table.where}, header")):
+        for at in _repeats(found)[:1]:
+            name = table.header[values[at]] if found is columns else as_text(table.rows[at].cells[table.matrix[0]])
+            raise InputError(place(at), f"'{name}' stands twice", "Keep one.")
+    matrix = np.full((count, width), missing)
+    reads = (lambda column=column: table.numbers(column, blank=missing) for column in values)
+    for at, numbers in zip(columns, table.findings.all_of(*reads), strict=True):
+        matrix[rows, at] = numbers
     return matrix
 
 
-def read_lanes(table: Table, sites: Ids, customers: Ids) -> tuple[dict[str, Floats], str]:
-    """`cost` and/or `distance`, customers by sites and infinite where there is no lane; and the form found."""
-    if {"site", "customer"} <= table.roles.keys():
-        roles = [role for role in ("cost", "distance") if role in table.roles]
-        pair = (customers, table.roles["customer"]), (sites, table.roles["site"])
-        return {role: long_matrix(table, *pair, table.require(role), np.inf) for role in roles or ["cost"]}, "long"
-    label, *values = layout = wide_columns(table, sites, customers)
-    down, across = table.texts(label), [table.header[column] for column in values]
-    lead = sites.count(down) + customers.count(across) - customers.count(down) - sites.count(across)
-    if not lead:
-        lead = (table.roles.get("site") == label) - (table.roles.get("customer") == label)
-    if not lead or not sites.count(across) + customers.count(across):
-        raise InputError(
-            table.where,
-            "it is not clear which are the sites and which the customers",
-            "Use columns Site, Customer and Cost; or a matrix of ids whose corner cell says Site or Customer.",
-        )
-    role = "distance" if table.kind == "distances" or table.roles.get("distance") == label else "cost"
-    if lead > 0:
-        return {role: wide_matrix(table, layout, sites, customers, np.inf).T}, f"wide, a row of {role}s for each site"
-    return {role: wide_matrix(table, layout, customers, sites, np.inf)}, f"wide, a row of {role}s for each customer"
+def in_header(table: Table, columns: list[int], ids: Ids) -> Ints:
+    return ids.find([table.header[column] for column in columns], lambda _: f"{table.where}, header")

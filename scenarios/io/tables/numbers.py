@@ -26,10 +26,10 @@ def parse_number(text: str, mark: str) -> float | None:
 
 
 def evident_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark of the first text that can be read in one way only."""
+    """The decimal mark of the first text that can be read in one way only, as $1,250 can."""
     for text in texts:
         if "." in text or "," in text:
             readable = [mark for mark in _FORMS if parse_number(text, mark) is not None]
-            if len(readable) == 1:
+            if len(readable) == 1 or (readable and text[0] in "$£" and "," in text):
                 return readable[0]
     return None

@@ -1,188 +1,286 @@
-"""A sheet with its header found and its columns understood."""
+"""A block with its columns understood."""
 
+import copy
 import math
-import re
-from collections.abc import Collection, Mapping
-from datetime import datetime
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.errors import InputError, nearest, some
+from scenarios.base.errors import InputError, SeveralErrors, nearest, some
 from scenarios.base.progress import counted
 from scenarios.io.options import ReadOptions
+from scenarios.io.tables.blocks import Block
+from scenarios.io.tables.cells import Cell, Percent, Row, Uncalculated, as_text, is_value, is_word, letters
+from scenarios.io.tables.findings import Findings, choices, flag
 from scenarios.io.tables.numbers import evident_mark, parse_number
-from scenarios.io.tables.sheets import Cell, Sheet
-from scenarios.model.schema import NO_VALUE, TABLES, TOTALS, plain
+from scenarios.model.headings import Fit, Units, plain
+from scenarios.model.schema import NO_VALUE, TABLES
 
-HEADER_WITHIN = 30  # rows
-_MAY_REPEAT = ("id", "site", "customer", "period", "date", "region")  # roles whose preferred name simply wins
-
-
-def as_text(cell: Cell) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell)
-    return cell.isoformat(" ").removesuffix(" 00:00:00") if isinstance(cell, datetime) else cell
+SAMPLE = 300  # rows from which a column's content is judged
+LARGE = 100  # whole numbers from which one like 1,250 among them is taken for thousands
+_POINT_ROLES = ("latitude", "longitude", "point")
 
 
-def _header_row(sheet: Sheet, known: set[str], ids: set[str]) -> int:
-    """The first row that is mostly known names, and failing that the one with most of them.
-
-    A later row must not outbid it: where ids are numbers, a row of costs can look like more ids.
-    """
-    scores = []
-    for at, (_, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
-        texts = [as_text(cell) for cell in cells if cell != ""]
-        recognised = sum(plain(text) in known or text.casefold() in ids for text in texts)
-        if recognised >= max(2, len(texts) / 2):
-            return at
-        scores.append((recognised, len(texts) > 1))
-    return scores.index(max(scores)) if scores else 0
+def column_named(header: Sequence[str], name: str, left: int = 0) -> int | None:
+    """By its header, or by its letter as in `column C`."""
+    for names, wanted in ((header, name), (map(plain, header), plain(name))):
+        if len(found := [at for at, one in enumerate(names) if one == wanted and one]) == 1:
+            return found[0]
+    return next((at for at in range(len(header)) if name.casefold() == f"column {letters(left + at)}".casefold()), None)
 
 
 class Table:
-    """Typed access to a sheet's columns; every failure names the file, row and column.
+    """Typed access to a block's columns; every failure names the file, row and column.
 
     Attributes:
-        kind: which of the `TABLES` this is.
+        kind: which of the `TABLES` this is read as.
         roles: the column found for each role.
+        rivals: for a role that several columns fit equally well, all of them.
         matrix: the columns read as a wide table instead.
+        elsewhere: how many other tables of its book use each label.
         gaps: how many numbers read so far were missing.
-        needed: the `ReadOptions` that have settled something in it.
     """
 
-    def __init__(self, sheet: Sheet, kind: str, options: ReadOptions, ids: Collection[str] = ()) -> None:
-        """`ids` are further names that may stand in the header, as they do in a wide table."""
-        self.where, self.kind, self.options, self.delimiter = sheet.where, kind, options, sheet.delimiter
+    def __init__(self, block: Block, kind: str, options: ReadOptions, findings: Findings) -> None:
+        self.block, self.kind, self.options, self.findings = block, kind, options, findings
+        self.where, self.header, self.rows = block.where, block.header, block.rows
         self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
-        known = {plain(name) for name in self.mapped.values()}.union(*TABLES[kind].columns.values())
-        top = _header_row(sheet, known, {key.casefold() for key in ids})
-        if top >= len(sheet.rows) - 1:
-            raise InputError(self.where, "there is no data under a header row", f"List the {kind}.")
-        self.header = [as_text(cell) for cell in sheet.rows[top][1]]
-        self.rows = sheet.rows[top + 1 :]
-        self.gaps, self.percentages = 0, sheet.percentages
-        self.needed = {"encoding"} if sheet.legacy else set()
+        self.gaps, self.form = 0, ""
+        self.elsewhere: Mapping[str, int] = {}
         self.matrix: list[int] = []
-        for number, cells in self.rows:
-            if len(cells) > len(self.header) and any(cell != "" for cell in cells[len(self.header) :]):
-                fix = "Give each column a header, and put quotes round values that contain the separator."
-                raise InputError(f"{self.where}, row {number}", "there are more cells than headers", fix)
-            cells.extend([""] * (len(self.header) - len(cells)))
-        self.roles = {role: column for role in TABLES[kind].columns if (column := self._locate(role)) is not None}
+        self.roles: dict[str, int] = {}
+        self.rivals: dict[str, list[int]] = {}
+        self.fits: dict[str, Fit] = {}
+        self._find_roles()
 
-    def _locate(self, role: str) -> int | None:
-        names = [plain(name) for name in self.header]
-        if role in self.mapped:
-            wanted = self.mapped[role]
-            if wanted not in self.header and names.count(plain(wanted)) != 1:
-                raise InputError(self.where, f"there is no column '{wanted}'", nearest(wanted, self.header))
-            return self.header.index(wanted) if wanted in self.header else names.index(plain(wanted))
-        usual = TABLES[self.kind].columns[role]
-        free = (c for c, name in enumerate(names) if name in usual and self.header[c] not in self.mapped.values())
-        found = sorted(free, key=lambda column: usual.index(names[column]))
-        if len(found) > 1 and (role not in _MAY_REPEAT or names[found[0]] == names[found[1]]):
-            cause = f"several columns could be the {role}: {some([self.header[c] for c in found])}"
-            raise InputError(self.where, cause, f'Remove one, or choose with --map "{self.kind}.{role}=HEADER".')
-        return found[0] if found else None
+    def _find_roles(self) -> None:
+        """Best fits first. Where a role may be named twice, as by a code and a name, the preferred name wins."""
+        for role, name in self.mapped.items():
+            if (column := column_named(self.header, name, self.block.left)) is not None:
+                self.roles[role], self.fits[role] = column, Fit.EXACT
+        taken, roles = set(self.roles.values()), TABLES[self.kind].columns
+        offers = sorted(
+            (fit[0], order, fit[1], column, role)
+            for order, (role, named) in enumerate(roles.items())
+            for column, name in enumerate(self.header)
+            if role not in self.mapped and column not in taken and (fit := named.fit(name))
+            if fit[0] == Fit.EXACT or (self.is_numeric(column) if named.numeric else fit[0] == Fit.CLEAR)
+        )
+        for how, _, place, column, role in offers:
+            if role not in self.roles and (column not in taken or role == "city"):
+                doubtful = roles[role].numeric or role in _POINT_ROLES
+                rivals = [
+                    other
+                    for its_fit, _, its_place, other, its_role in offers
+                    if (its_fit, its_role) == (how, role) and other not in taken - {column}
+                    if its_place == place or (doubtful and not _yields(role, its_place))
+                ]
+                self.rivals |= {role: rivals} if len(rivals) > 1 else {}
+                self.roles[role], self.fits[role] = column, how
+                taken.add(column)
+
+    def take(self, rows: list[Row]) -> "Table":
+        """The same columns with other rows."""
+        other = copy.copy(self)
+        other.rows, other.roles = rows, dict(self.roles)
+        return other
+
+    def name_of(self, column: int) -> str:
+        """As --map takes it."""
+        name = self.header[column]
+        return name if column_named(self.header, name) == column else f"column {letters(self.block.left + column)}"
+
+    def advice(self, role: str, columns: Sequence[int]) -> str:
+        return choices(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
 
     def require(self, role: str) -> int:
+        key, wanted = f"{self.kind}.{role}", role.replace("_", " ")
+        if role in self.rivals:
+            cause = f"several columns could be the {wanted}: {some([self.header[c] for c in self.rivals[role]])}"
+            raise InputError(self.where, cause, f"Remove one, or choose with {self.advice(role, self.rivals[role])}.")
         if role not in self.roles:
-            cause = f"no column for the {role.replace('_', ' ')} among: {some(self.header, 12)}"
-            raise InputError(self.where, cause, f'Add one, or name it with --map "{self.kind}.{role}=HEADER".')
+            if name := self.mapped.get(role):
+                raise InputError(self.where, f"there is no column '{name}'", nearest(name, self.header))
+            spare = self.spare_numbers if TABLES[self.kind].columns[role].numeric else []
+            how = self.advice(role, spare[:4]) or flag(key, "HEADER")
+            cause = f"no column for the {wanted} among: {some(self.header, 12)}"
+            raise InputError(self.where, cause, f"Add one, or name it with {how}.")
+        if self.fits.get(role) == Fit.LIKELY:
+            self.findings.note(f"{self.where}: column '{self.header[self.roles[role]]}' is taken as the {wanted}.")
         return self.roles[role]
 
     @property
-    def ignored(self) -> list[str]:
+    def unused(self) -> list[int]:
         used = {*self.roles.values(), *self.matrix}
-        return [name for column, name in enumerate(self.header) if name and column not in used]
+        return [column for column in range(len(self.header)) if column not in used]
+
+    @property
+    def spare_numbers(self) -> list[int]:
+        return [column for column in self.unused if self.header[column] and self.is_numeric(column)]
+
+    @property
+    def ignored(self) -> list[str]:
+        return [self.header[column] for column in self.unused if self.header[column]]
+
+    def check_widths(self) -> None:
+        """In text, a cell beyond the header shows that a value was split. Words alone there are a comment."""
+        width, faults = len(self.header), []
+        for row in self.rows if self.block.sheet.delimiter else ():
+            if len(row.cells) > width and (beyond := [cell for cell in row.cells[width:] if cell != ""]):
+                fix = "Give each column a header, and put quotes round values that contain the separator."
+                if any(map(is_value, beyond)) or any(map(is_word, row.cells[width - 1 : width])):
+                    faults.append(InputError(row.place, "there are more cells than headers", fix))
+        SeveralErrors.raise_any(faults)
+
+    def sample(self, column: int) -> list[Cell]:
+        """The filled cells of rows spread over the table."""
+        cells = (row.cells[column] for row in self.rows[:: -(-len(self.rows) // SAMPLE) or 1])
+        return [cell for cell in cells if cell != ""]
+
+    def uses_elsewhere(self, column: int) -> float:
+        """On average over its labels."""
+        texts = {as_text(cell) for cell in self.sample(column)}
+        return sum(self.elsewhere.get(text, 0) for text in texts) / max(len(texts), 1)
+
+    def is_numeric(self, column: int) -> bool:
+        cells = self.sample(column)
+        return bool(cells) and sum(map(is_word, cells)) <= len(cells) / 2 and not any(hasattr(c, "year") for c in cells)
 
     def at(self, row: int, column: int) -> str:
-        return f"{self.where}, row {self.rows[row][0]}, column '{self.header[column]}'"
+        return f"{self.rows[row].place}, column '{self.header[column] or letters(self.block.left + column)}'"
 
     def cells(self, column: int) -> list[Cell]:
-        return [cells[column] for _, cells in self.rows]
+        return [row.cells[column] for row in self.rows]
 
     def texts(self, column: int, required: bool = True) -> list[str]:
-        texts = [as_text(cell) for cell in self.cells(column)]
-        if required and "" in texts:
-            raise InputError(self.at(texts.index(""), column), "the cell is empty", "Fill it, or delete the row.")
-        return texts
+        cells = self.cells(column)
+        if required:
+            faulty = (row for row, cell in enumerate(cells) if cell == "" or isinstance(cell, Uncalculated))
+            SeveralErrors.raise_any([self._fault(row, column, "", "Fill it, or delete the row.") for row in faulty])
+        return [as_text(cell) for cell in cells]
 
     def ids(self, column: int) -> tuple[str, ...]:
         """Texts that are all different."""
         first: dict[str, int] = {}
+        faults = []
         for row, key in enumerate(self.texts(column)):
             if first.setdefault(key, row) != row:
-                cause = f"'{key}' already stands in row {self.rows[first[key]][0]}"
-                raise InputError(self.at(row, column), cause, "Give each its own id, or merge the rows.")
-            if plain(key) in TOTALS and key[0].isalpha():
-                raise InputError(
-                    self.at(row, column), f"'{key}' looks like a sum of other rows", "Delete or rename it."
-                )
+                cause = f"'{key}' already stands in row {self.rows[first[key]].number}"
+                faults.append(InputError(self.at(row, column), cause, "Give each its own id, or merge the rows."))
+        SeveralErrors.raise_any(faults)
         return tuple(first)
 
+    def _fault(self, row: int, column: int, cause: str, fix: str) -> InputError:
+        cell = self.rows[row].cells[column]
+        if isinstance(cell, Uncalculated):
+            name = letters(self.block.left + column) + str(self.rows[row].number)
+            cause = f"the formula '{cell}' in cell {name} was never calculated"
+            fix = "Open the workbook in a spreadsheet program, recalculate and save it."
+        return InputError(self.at(row, column), "the cell is empty" if cell == "" else cause, fix)
+
     def numbers(
-        self, column: int, blank: float | None = None, signed: bool = False, words: Mapping[str, float] | None = None
+        self,
+        column: int,
+        blank: float | None = None,
+        signed: bool = False,
+        words: Mapping[str, float] | None = None,
+        cells: Sequence[Cell] | None = None,
     ) -> Floats:
-        """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one."""
-        cells = self.cells(column)
-        mark = evident_mark(c for c in cells if isinstance(c, str))
-        if not mark and self.options.decimal and any(isinstance(c, str) and ("," in c or "." in c) for c in cells):
-            self.needed.add("decimal")
-        mark = mark or self.options.decimal or self._mark
+        """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one.
+
+        `cells` are the column's, if the caller has taken something off them.
+        """
+        cells = self.cells(column) if cells is None else cells
+        mark, faults = self._mark_for(cells, column), []
         special = {**({} if blank is None else dict.fromkeys(NO_VALUE, blank)), **(words or {})}
-        values = np.empty(len(cells))
+        values = np.zeros(len(cells))
         for row, cell in enumerate(counted(f"Column '{self.header[column]}'", cells, len(cells))):
             if isinstance(cell, str) and cell.casefold() in special:
                 values[row] = special[cell.casefold()]
                 self.gaps += cell.casefold() in NO_VALUE
                 continue
             value = self._number(cell, mark, row, column)
-            if value is None or not math.isfinite(value) or (value < 0 and not signed):
+            if value == math.inf and special.get("inf") == math.inf and isinstance(cell, float):
+                values[row] = value
+            elif value is None or not math.isfinite(value) or (value < 0 and not signed):
                 cause = f"'{as_text(cell)}' is not a number{'' if signed else ' of at least 0'}"
-                fix = f"Write one with a decimal {mark or 'point'}" + (
-                    f", or '{min(words, key=lambda w: -len(w))}'." if words else "."
-                )
-                raise InputError(self.at(row, column), cause if cell != "" else "the cell is empty", fix)
-            values[row] = value
+                other = ", or 'unlimited'" if "unlimited" in special else ""
+                faults.append(self._fault(row, column, cause, f"Write one with a decimal {mark or 'point'}{other}."))
+            else:
+                values[row] = value
+        SeveralErrors.raise_any(faults)
         return values
 
+    def percentages(self, column: int, blank: float, words: Mapping[str, float] | None = None) -> Floats:
+        """Numbers of which a per cent sign on the cell, or else in the header, makes hundredths."""
+        cells, in_header = self.cells(column), Units.of(self.header[column]).percent
+        signs = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
+        bare = [as_text(cell)[:-1].strip() if sign else cell for cell, sign in zip(cells, signs, strict=True)]
+        hundredths = np.array(signs) | (in_header & np.array([not isinstance(cell, Percent) for cell in cells]))
+        return self.numbers(column, blank, True, words, bare) / np.where(hundredths, 100, 1)
+
+    def has_percentages(self, column: int) -> bool:
+        marked = (isinstance(cell, Percent) or as_text(cell).endswith("%") for cell in self.sample(column))
+        return Units.of(self.header[column]).percent or any(marked)
+
     def shares(self, column: int, blank: float, most: float = 1.0) -> Floats:
-        """Numbers from 0 to `most`. A per cent sign on a cell, or else in the header, makes them hundredths."""
-        if re.search(r"[$€£¥₹]|\b(USD|EUR|GBP)\b", self.header[column]):
+        """`percentages` from 0 to `most`."""
+        if Units.of(self.header[column]).currency:
             cause = f"column '{self.header[column]}' is in money, but it should be a share"
             raise InputError(self.where, cause, "Divide it by the mean cost, and drop the currency from its header.")
-        hundredths = np.zeros(len(self.rows), dtype=bool)
-        for row, (number, cells) in enumerate(self.rows):
-            if isinstance(cell := cells[column], str) and cell.endswith("%"):
-                cells[column], hundredths[row] = cell[:-1].strip(), True
-            elif "%" in self.header[column] and (number, column) not in self.percentages:
-                hundredths[row] = True
-        values = self.numbers(column, blank, signed=True) / np.where(hundredths, 100, 1)
-        if len(outside := np.flatnonzero((values < 0) | (values > most))):
-            cause = f"{values[outside[0]]:g} is not between 0 and {most:g}"
-            raise InputError(self.at(outside[0], column), cause, "Write five per cent as 0.05 or 5%.")
+        values, fix = self.percentages(column, blank), "Write five per cent as 0.05 or 5%."
+        outside = np.flatnonzero((values < 0) | (values > most)).tolist()
+        causes = {row: f"{values[row]:g} is not between 0 and {most:g}" for row in outside}
+        SeveralErrors.raise_any([InputError(self.at(row, column), cause, fix) for row, cause in causes.items()])
         return values
+
+    def _mark_for(self, cells: Sequence[Cell], column: int) -> str | None:
+        texts = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
+        if not texts or (mark := evident_mark(texts)):
+            return mark if texts else self.options.decimal
+        if self.options.decimal:
+            self.findings.needed.add("decimal")
+            return self.options.decimal
+        if column in (self.roles.get(role) for role in _POINT_ROLES):
+            return "comma" if "," in texts[0] else "point"  # degrees have no thousands
+        return self.usual_mark or self._mark_of_thousands(texts[0], column)
+
+    def _mark_of_thousands(self, text: str, column: int) -> str | None:
+        """Text such as 1,250 where the table's capacities, fixed costs or demands are otherwise large and whole."""
+        amounts = [self.roles[role] for role in ("capacity", "fixed_cost", "demand") if role in self.roles]
+        cells = [cell for one in amounts for cell in self.sample(one)]
+        others = [as_text(cell) for cell in cells if isinstance(cell, float) or as_text(cell).isdigit()]
+        if column not in amounts or not others or not all(one.isdigit() and int(one) >= LARGE for one in others):
+            return None
+        self.findings.note(f"{self.where}: in column '{self.header[column]}', '{text}' is taken as thousands.")
+        return "point" if "," in text else "comma"
 
     def _number(self, cell: Cell, mark: str | None, row: int, column: int) -> float | None:
         if not isinstance(cell, str):
             return cell if isinstance(cell, float) else None
         value = parse_number(cell, mark or "point")
-        doubtful = "," in cell or ("." in cell and self.delimiter != ",")
+        doubtful = "," in cell or ("." in cell and self.block.sheet.delimiter != ",")
         if mark is None and doubtful and value != (other := parse_number(cell, "comma")):
             cause = f"'{cell}' is ambiguous: it could be {value:g} or {other:g}"
             raise InputError(self.at(row, column), cause, "Say which with --decimal point or --decimal comma.")
         return value
 
     @cached_property
-    def _mark(self) -> str | None:
-        """The decimal mark that the table's other cells give away."""
-        textual = {self.roles.get(role) for role in (*_MAY_REPEAT, "city")}
+    def usual_mark(self) -> str | None:
+        """The decimal mark that the table's other amounts give away. Coordinates are often pasted in with a point."""
+        named = TABLES[self.kind].columns
+        texts = {column for role, column in self.roles.items() if not named[role].numeric and role != "value"}
+        places = {self.roles.get(role) for role in _POINT_ROLES[:2]}
         return evident_mark(
             cell
-            for _, cells in self.rows
-            for column, cell in enumerate(cells)
-            if isinstance(cell, str) and column not in textual
+            for row in self.rows
+            for column, cell in enumerate(row.cells)
+            if isinstance(cell, str) and (column not in texts or (column in places and "," in cell))
         )
+
+
+def _yields(role: str, place: int) -> bool:
+    """Whether this name of the role gives way to a better one, rather than raising a doubt."""
+    return role == "demand" and place >= TABLES["customers"].columns["demand"].names.index("forecast")

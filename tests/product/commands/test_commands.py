@@ -161,7 +161,7 @@ def test_the_public_names_are_those_that_exist():
     [
         ("1 1\n5 3\n2\n4\n", [], 7),
         ("2 2\n5 3\n5 4\n0\n1 1\n0\n1 1\n", [], 3),
-        ("2 1\n0 3\n0 4\n2\n1 1\n", ["--gamma", 10], 23),
+        ("2 1\n0 3\n0 4\n2\n1 1\n", ["--gamma", 10, "--format", "orlib"], 23),
         ("2 2\n9 0\n9 0\n1\n0 0\n1\n0 0\n", [], 0),
         ("2 1\n9 3\n9 4\n2\n1 1\n", ["--gamma", 0], 3),
     ],

@@ -100,6 +100,6 @@ def test_just_the_flags_without_effect_get_a_note(run, command, idle):
     }
     write_tables(Path("net"), tables)
     Path("plain.txt").write_text("1 1\n5 3\n2\n4\n")
-    Path("orders.csv").write_text("Date,City\n2024-01-01,Oslo\n2024-01-02,Oslo\n")
+    Path("orders.csv").write_text("Date,Customer\n2024-01-01,x\n2024-01-02,x\n")
     run("optimise", "net", "--iterations", 0)
     assert set(re.findall(r"Note: (--[\w-]+).* has no effect", run(*command.split()).stderr)) == set(idle.split())

@@ -17,9 +17,13 @@ CFL = (
     "demand x y name\n2 0 0 a\n4 0 0 b\n5 0 0 c\n\n[COSTMATRIX]\nc= any\n[MATRIX]\nDim 2 3\n4 4 15\n6 20 10\n"
 )
 PLC = "3 2\n2 4 5\n10 20\n5 7\n2 1 3\n3 5 2\n"
+HOLMBERG = "2 3\n10 5\n20 7\n2 4 5\n4 4 15\n6 20 10\n"
 
 
-@pytest.mark.parametrize(("name", "text"), [("a.txt", TINY), ("a.cfl", CFL), ("a.plc", PLC)])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.txt", TINY), ("a.cfl", CFL), ("a.plc", PLC), ("a", TINY), ("a", CFL), ("a", PLC)],
+)
 def test_formats_give_unit_costs(name, text):
     Path(name).write_text(text, encoding="utf-16", newline="\r\n")
     made = dctwin.load_network(name)
@@ -97,3 +101,21 @@ def test_data_dir_comes_before_the_environment(mirror, monkeypatch):
     assert dctwin.load_network("cap41", Path("flag")).name == "cap41"
     with pytest.raises(dctwin.InputError, match="not those of cap41"):
         dctwin.load_network("cap41")
+
+
+def test_holmbergs_files_by_their_lines_or_by_asking():
+    Path("a").write_text("2 4\n10 5\n20 7\n2 4 5 1\n4 4 15 8\n6 20 10 9\n")
+    assert dctwin.load_network("a").unit_cost.tolist() == [[2, 3], [1, 5], [3, 2], [8, 9]]
+    Path("a").write_text(HOLMBERG)
+    with pytest.raises(dctwin.InputError, match="--format holmberg"):
+        dctwin.load_network("a")
+    made = dctwin.load_network("a", options=dctwin.ReadOptions(format="holmberg"))
+    assert made.unit_cost.tolist() == [[2, 3], [1, 5], [3, 2]]
+
+
+@pytest.mark.parametrize("text", ["2 3\n0 5\n0 7\n1\n2 3\n1\n1 5\n1\n3 2\n", "FILE: a\n2 3 0\n1 5 2 1 3\n2 7 3 5 2\n"])
+def test_ufllibs_sites_are_unlimited(text):
+    Path("a").write_text(text)
+    made = dctwin.load_network("a")
+    assert (made.capacity.tolist(), made.fixed_cost.tolist()) == ([np.inf, np.inf], [5, 7])
+    assert (made.unit_cost * made.demand[:, None]).tolist() == [[2, 3], [1, 5], [3, 2]]

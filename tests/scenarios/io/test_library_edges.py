@@ -12,7 +12,7 @@ from truth import nearest_layout, random_problem
 
 import dctwin
 from scenarios.io.options import Window
-from scenarios.io.orders.order_log import read_order_log
+from scenarios.io.orders.reader import read_order_log
 from scenarios.io.tables.writer import write_tables
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import dctwin
 from scenarios.io.options import Window
-from scenarios.io.orders.order_log import read_order_log
+from scenarios.io.orders.reader import read_order_log
 
 MOMENTS = [datetime(2024, 1, 1, 6), datetime(2024, 1, 2, 18), datetime(2024, 1, 14, 12)]
 LOG = """Order date,City,State,Qty,Lat,Lon
@@ -73,6 +73,7 @@ def test_olist_orders(run, shared):
     run("optimise", "fitted", "--iterations", 3, "--samples", 200)
     replayed = run.json("replay", "--orders", orders, "--from", "2018-01-01", "--to", "2018-03-25")
     rows = [line for line in orders.read_text().splitlines() if "2018-01-01" <= line[:10] <= "2018-03-25"]
+    rows = [line for line in rows if ",canceled," not in line]
     placed = sum(not line.endswith(",,") for line in rows)
     assert placed <= round(12 * replayed["totals"]["orders"]["mean"]) <= len(rows)
 

@@ -40,6 +40,7 @@ def assert_clean(made):
         SITES,
         SITES.encode("utf-8-sig"),
         SITES.encode("utf-16"),
+        SITES.encode("cp1252"),
         SITES.encode("utf-16-le"),
         SITES.replace("\n", "\r"),
         SITES.replace("800", "８００"),
@@ -71,7 +72,7 @@ def test_wide_lanes_in_either_orientation(lanes):
 
 
 def test_options_settle_what_is_ambiguous():
-    assert_clean(load({"encoding": "cp1252"}, sites=SITES.encode("cp1252")))
+    assert_clean(load({"encoding": "mac_roman"}, sites=SITES.encode("mac_roman")))
     assert_clean(load({"mapping": {"sites.capacity": "Max pallets"}}, sites=SITES.replace("Capacity", "Max pallets")))
     for mark, value in (("point", 1.25), ("comma", 1250)):
         assert load({"decimal": mark}, customers="Customer;Demand\n01;1.250\n1;2\nZoë;3\n").demand[0] == value
@@ -80,16 +81,13 @@ def test_options_settle_what_is_ambiguous():
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"sites": SITES.encode("cp1252")}, r"sites.csv, line 3.*--encoding"),
+        ({"sites": SITES.encode("mac_roman")}, r"sites.csv, line 3.*--encoding"),
         ({"customers": CUSTOMERS.replace("20", '"2,000"')}, r"row 3, column 'Demand'.*ambiguous.*--decimal"),
         ({"customers": CUSTOMERS.replace("20", "2,000")}, "row 3: there are more cells than headers"),
         ({"customers": CUSTOMERS.replace("20", "-2")}, "row 3.*'-2' is not a number of at least 0"),
         ({"customers": CUSTOMERS.replace("20", "1e999")}, "row 3.*not a number"),
         ({"customers": CUSTOMERS.replace("20", "")}, "row 3.*empty"),
         ({"customers": CUSTOMERS + "01,5\n"}, "row 5.*'01' already stands in row 2"),
-        ({"customers": CUSTOMERS + "Total,60\n"}, "row 5.*sum of other rows"),
-        ({"customers": CUSTOMERS.replace("Demand", "Demand (units/week)")}, "different periods"),
-        ({"sites": SITES.replace("$/yr", "$000")}, "scaled"),
         ({"sites": SITES.replace("Fixed Cost", "Money")}, "no column for the fixed cost.*--map"),
         ({"sites": SITES.replace("800", "")}, "row 3.*empty"),
         ({"lanes": LANES + "Sao Paolo,1,2\n"}, "row 7.*no site 'Sao Paolo'. Did you mean 'São Paulo'"),
@@ -148,7 +146,7 @@ def test_a_workbook_keeps_leading_zeros_and_refuses_uncalculated_formulas():
     assert (made.sites, made.customers, made.unit_cost.tolist()) == (("007",), ("12",), [[2.5]])
     book["Freight"]["B2"] = "=1+1"
     book.save("net.xlsx")
-    with pytest.raises(dctwin.InputError, match=r"sheet 'Freight', row 2.*'=1\+1' is not a number"):
+    with pytest.raises(dctwin.InputError, match=r"sheet 'Freight', row 2.*'=1\+1' in cell B2 was never"):
         dctwin.load_network("net.xlsx")
 
 
@@ -170,4 +168,4 @@ def test_costs_that_look_like_ids_are_not_taken_for_the_header():
 
 
 def test_missing_values_are_counted():
-    assert "1 empty or n/a cells were read as no lane" in load(lanes=LANES + "São Paulo,1,#N/A\n").notes[0]
+    assert "1 empty or n/a cells were read as no lane" in load(lanes=LANES + "São Paulo,1,#N/A\n").notes[-1]

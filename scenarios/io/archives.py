@@ -1,0 +1,115 @@
+"""The files behind a path: itself, those of a folder, or those packed in it."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from scenarios.base.errors import InputError
+from scenarios.io import files
+
+MOST_MEMBERS = 1_000
+CHUNK = 1 << 20
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file's content, unpacked as it is read. `name` has no .gz, and `size` is after unpacking."""
+
+    name: str
+    where: str
+    size: int
+    opener: Callable[[], IO[bytes]]
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name).suffix.lower()
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        check_unpacked_size(self.where, self.size)
+        with _reading(self.where), self.opener() as stream:
+            yield stream
+
+    def read(self, most: int = -1) -> bytes:
+        with self.open() as stream:
+            return stream.read(most)
+
+
+@contextmanager
+def _reading(where: object) -> Iterator[None]:
+    try:
+        yield
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise InputError(where, f"the archive cannot be unpacked ({error})", "Fetch or pack it again.") from None
+    except OSError as error:
+        raise InputError(where, f"cannot be read ({error.strerror or error})", "Check the path.") from None
+
+
+def check_unpacked_size(where: object, size: int) -> None:
+    if size > files.MAX_FILE_BYTES:
+        cause = f"it holds more than {files.MAX_FILE_BYTES / 2**30:g} GiB, the limit, once any packing is undone"
+        raise InputError(where, cause, "Aggregate it, or leave out columns.")
+
+
+def members(path: Path) -> list[Member]:
+    """Of a folder, without those in folders below it. Hidden and lock files are passed over."""
+    with _reading(path):
+        if path.is_dir():
+            return [one for file in sorted(path.iterdir()) if _is_shown(file) for one in _members_of_file(file, True)]
+        return _members_of_file(path)
+
+
+def _is_shown(file: Path) -> bool:
+    return file.is_file() and not file.name.startswith((".", "~$"))
+
+
+def _members_of_file(path: Path, among_others: bool = False) -> list[Member]:
+    """An archive that lies in a folder is left packed, since it is more often a copy than a part."""
+    suffix = path.suffix.lower()
+    if suffix == ".zip" and not among_others:
+        return _zipped(path)
+    if suffix == ".gz":
+        return [Member(path.stem, str(path), _gzip_size(path), lambda: cast(IO[bytes], gzip.open(path)))]
+    return [Member(path.name, str(path), path.stat().st_size, partial(io.FileIO, path))]
+
+
+def _zipped(path: Path) -> list[Member]:
+    """A member is never read past the size that it declares."""
+    with zipfile.ZipFile(path) as archive:
+        entries = archive.infolist()
+    entries = [one for one in entries if not (one.is_dir() or PurePosixPath(one.filename).name.startswith((".", "~$")))]
+    check_unpacked_size(path, sum(entry.file_size for entry in entries))
+    if len(entries) > MOST_MEMBERS:
+        raise InputError(path, f"it holds more than {MOST_MEMBERS:,} files, the limit", "Pack only the tables.")
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise InputError(path, "the archive has a password", "Unpack it first.")
+
+    def opened(entry: zipfile.ZipInfo) -> IO[bytes]:
+        with zipfile.ZipFile(path) as archive:
+            return archive.open(entry)
+
+    return [
+        Member(PurePosixPath(one.filename).name, f"{path}, {one.filename}", one.file_size, partial(opened, one))
+        for one in entries
+    ]
+
+
+def _gzip_size(path: Path) -> int:
+    """The size that it declares can be too small, so within the limit it is counted, without keeping anything."""
+    with path.open("rb") as packed:
+        packed.seek(max(path.stat().st_size - 4, 0))
+        declared = int.from_bytes(packed.read(4), "little")
+    size = 0
+    with gzip.open(path) as stream:
+        while size <= files.MAX_FILE_BYTES and (chunk := stream.read(CHUNK)):
+            size += len(chunk)
+            if declared > files.MAX_FILE_BYTES and size > 64 * CHUNK:  # before that, it may just be cut short
+                return declared
+    return size

@@ -1,0 +1,1 @@
+"""Coordinates for places that come without them."""

@@ -1,0 +1,147 @@
+"""The columns of numbers that describe sites and customers. Their faults go to the book's findings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError, SeveralErrors, nearest, some
+from scenarios.io.tables.entities import Entities
+from scenarios.io.tables.findings import flag
+from scenarios.io.tables.totals import note_possible_total
+from scenarios.io.tables.units import Converter
+from scenarios.model.headings import Fit, Units, plain, vocabulary, words
+from scenarios.model.network import MAX_COST_SD
+from scenarios.model.schema import STATUSES, UNLIMITED
+
+_MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
+
+
+def _gathered(entities: Entities, reads: dict[str, Callable[[], Floats | None]]) -> dict[str, Floats]:
+    found = {name: entities.book.findings.attempt(read) for name, read in reads.items()}
+    return {name: values for name, values in found.items() if values is not None}
+
+
+def _amounts(entities: Entities, role: str, converter: Converter, a_period: bool = True, **how: Any) -> Floats | None:
+    if (found := entities.find(role)) is None:
+        return None
+    table, column = found
+    return converter.plain(table.numbers(column, **how), table, table.header[column], a_period)
+
+
+def site_figures(sites: Entities, converter: Converter) -> dict[str, Floats]:
+    def capacity() -> Floats:
+        values = _amounts(sites, "capacity", converter, words=dict.fromkeys(UNLIMITED, np.inf))
+        return _no_capacity(sites) if values is None else values
+
+    def fixed_cost() -> Floats:
+        return _no_fixed_cost(sites) if (values := _amounts(sites, "fixed_cost", converter)) is None else values
+
+    def shares(role: str, most: float) -> Floats | None:
+        return found[0].shares(found[1], blank=0.0, most=most) if (found := sites.find(role)) else None
+
+    reads = {
+        "capacity": capacity,
+        "fixed_cost": fixed_cost,
+        "handling_cost": lambda: _amounts(sites, "handling_cost", converter, a_period=False, blank=0.0),
+        "failure_probability": lambda: shares("failure_probability", 1),
+        "cost_sd": lambda: shares("cost_sd", MAX_COST_SD),
+    }
+    return _gathered(sites, reads)
+
+
+def _no_capacity(sites: Entities) -> Floats:
+    if "capacity" not in sites.tables[0].mapped:
+        ways = [table.advice("capacity", [column]) for table, column in sites.spare_numbers()]
+        unused = f" If an unused column holds it, pass {' or '.join(ways[:4])}." if ways else ""
+        unused += _unmatched(sites, "capacity")
+        sites.book.findings.note(f"No capacity column was found, so every site is uncapacitated.{unused}")
+    return np.full(len(sites.keys), np.inf)
+
+
+def _no_fixed_cost(sites: Entities) -> Floats:
+    """It is 0, unless an unused column may hold it."""
+    spare = [] if "fixed_cost" in sites.tables[0].mapped else list(sites.spare_numbers())
+    likely = [(t, c) for t, c in spare if _MONEY.intersection(words(t.header[c])) or Units.of(t.header[c]).currency]
+    if likely:
+        cause = f"no column for the fixed cost is clear among: {some([t.header[c] for t, c in likely])}"
+        ways = " or ".join(table.advice("fixed_cost", [column]) for table, column in likely)
+        raise InputError(
+            likely[0][0].where, cause, f"Name it with {ways}, or go without by {flag('sites.fixed_cost', '')}."
+        )
+    ways = " or ".join(table.advice("fixed_cost", [column]) for table, column in spare[:4])
+    unused = f" If an unused column holds it, pass {ways}." if ways else " Limit their number with --max-open."
+    sites.book.findings.note(
+        f"No fixed cost was found, so sites cost nothing to open.{unused}{_unmatched(sites, 'fixed_cost')}"
+    )
+    return np.zeros(len(sites.keys))
+
+
+def _unmatched(sites: Entities, role: str) -> str:
+    """Words on a table that has such a column but could not be joined."""
+    tables = (sites.book.table(block, "sites") for block in sites.book.unread)
+    if table := next((table for table in tables if role in table.roles), None):
+        return f" {table.where} has a column '{table.header[table.roles[role]]}', but does not list the sites' ids."
+    return ""
+
+
+def customer_figures(customers: Entities, converter: Converter, usual: Floats | None) -> dict[str, Floats]:
+    """`usual` is the mean of a history, which stands in for a column of demand."""
+
+    def demand() -> Floats | None:
+        if (values := _amounts(customers, "demand", converter)) is None and usual is None:
+            if not customers.book.findings.errors:  # or a history that could not be read may be the cause
+                customers.tables[0].require("demand")
+            return None
+        if (table := customers.table_with("demand")) and "id" in table.roles:
+            note_possible_total(table, table.roles["id"], table.roles["demand"])
+        return usual if values is None else values
+
+    found = _gathered(customers, {"demand": demand})
+    return found | _gathered(customers, {"demand_sd": lambda: _spread(customers, converter, found.get("demand"))})
+
+
+def _spread(customers: Entities, converter: Converter, demand: Floats | None) -> Floats | None:
+    """An SD in per cent, or a coefficient of variation, is a share of the demand."""
+    if (found := customers.find("sd") or customers.find("cv")) is None or demand is None:
+        return None
+    table, column = found
+    header, stated = table.header[column], customers.table_with("demand")
+    if column == table.roles.get("cv") or table.has_percentages(column):
+        table.findings.note(f"{table.where}: '{header}' is taken as a share of each customer's demand.")
+        return demand * table.shares(column, blank=np.nan, most=100)
+    own, units = Units.of(header), Units.of(stated.header[stated.roles["demand"]] if stated else "")
+    if own.period and converter.period and own.period != converter.period:
+        cause = f"'{header}' is for a {own.period}, but demand is for a {converter.period}"
+        raise InputError(table.where, cause, "Give both for the same period.")
+    if own.scale == 1 != units.scale:
+        raise InputError(table.where, f"demand is scaled but '{header}' does not say so", "Put its unit in its header.")
+    return converter.plain(table.numbers(column, blank=np.nan), table, header)
+
+
+def statuses(sites: Entities) -> dict[str, tuple[str, ...]]:
+    table = sites.tables[0]
+    if (column := table.roles.get("status")) is None:
+        return {}
+    said, fix = table.texts(column, required=False), f"To ignore the column, pass {flag('sites.status', '')}."
+    unknown = {row: word for row, word in enumerate(said) if plain(word) not in STATUSES}
+    if unknown and table.fits["status"] != Fit.EXACT:
+        del table.roles["status"]
+        return {}
+    SeveralErrors.raise_any(
+        [
+            InputError(
+                table.at(row, column),
+                f"unknown status '{word}'",
+                f"{nearest(word, ('open', 'closed', 'candidate'))} {fix}",
+            )
+            for row, word in unknown.items()
+        ]
+    )
+    return {
+        f"force_{status}": tuple(
+            key for key, word in zip(sites.keys, said, strict=True) if STATUSES[plain(word)] == status
+        )
+        for status in ("open", "closed")
+    }

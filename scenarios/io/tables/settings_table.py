@@ -1,0 +1,67 @@
+"""A table of settings, one to a row."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from scenarios.base.errors import InputError, nearest, some
+from scenarios.io.tables.book import Book, Named
+from scenarios.io.tables.cells import as_text
+from scenarios.io.tables.findings import choices
+from scenarios.io.tables.table import Table
+from scenarios.model.headings import plain
+from scenarios.model.schema import NO_VALUE
+from scenarios.model.settings import TableSettings
+
+MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
+_ALSO = {"outsourcingcost": "gamma", "costperkm": "rate", "costperunitperkm": "rate", "maxsites": "max_open"}
+
+
+def _fields() -> dict[str, str]:
+    return {plain(name): name for name in TableSettings.rows()} | _ALSO
+
+
+def read_settings(book: Book) -> dict[str, Any]:
+    """From the table that is called so or hints at it, if any of its rows is a setting or nearly one."""
+    offers = []
+    for block in book.free("settings"):
+        if "settings" in book.options.mapping or book.named(block, "settings") > Named.NOT:
+            headless = plain(block.header[0]) in _fields()
+            table = book.table(replace(block, rows=[block.top, *block.rows]) if headless else block, "settings")
+            table.block = block
+            table.roles = {"setting": 0, "value": 1} | table.roles if len(table.header) > 1 else {}
+            if table.roles and any(_meant(as_text(cell)) for cell in table.cells(table.roles["setting"])):
+                offers.append(table)
+    if len(offers) > 1:
+        labels = [table.block.label for table in offers]
+        cause = f"several tables could hold the settings: {some(labels)}"
+        raise InputError(book.where, cause, f"Choose with {choices('settings', labels)}.")
+    return _read(book.claim(offers[0])) if offers else {}
+
+
+def _meant(key: str) -> bool:
+    return bool(get_close_matches(plain(key), _fields(), 1, MISSPELT))
+
+
+def _read(whole: Table) -> dict[str, Any]:
+    fields, names, column = _fields(), whole.require("setting"), whole.require("value")
+    if others := [key for key in whole.texts(names, required=False) if key and not _meant(key)]:
+        whole.findings.note(f"{whole.where}: ignored rows, which are not settings: {some(others)}.")
+    table = whole.take([row for row in whole.rows if _meant(as_text(row.cells[names]))])
+    keys, texts = table.ids(names), table.texts(column, required=False)
+    for row, key in enumerate(keys):
+        if plain(key) not in fields:
+            raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, TableSettings.rows()))
+    words = {
+        text.casefold(): np.nan
+        for text, key in zip(texts, keys, strict=True)
+        if TableSettings.is_text(fields[plain(key)])
+    }
+    values: dict[str, Any] = {}
+    for row, (key, number) in enumerate(zip(keys, table.percentages(column, np.nan, words), strict=True)):
+        if texts[row].casefold() not in NO_VALUE:
+            entry = {fields[plain(key)]: texts[row].casefold() if np.isnan(number) else float(number)}
+            values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
+    return values

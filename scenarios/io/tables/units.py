@@ -1,0 +1,74 @@
+"""Bringing columns to common units by what their headers say."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.base.errors import InputError, some
+from scenarios.io.tables.findings import Findings
+from scenarios.io.tables.lanes import Measure
+from scenarios.io.tables.table import Table
+from scenarios.model.headings import PERIODS_A_YEAR, Units
+
+KM_A_MILE = 1.609344
+
+
+class Converter:
+    """Amounts become plain, and amounts a period are brought to `period`. What cannot be converted gets a note."""
+
+    def __init__(self, findings: Findings, period: str | None) -> None:
+        self.findings, self.period = findings, period
+        self.said: dict[str, dict[str, str]] = defaultdict(dict)  # of each sort of unit: each one, with a header
+
+    def plain(self, values: Floats, table: Table, header: str, a_period: bool = False) -> Floats:
+        units = Units.of(header)
+        factor, changes = units.scale, [] if units.scale == 1 else ["to plain amounts"]
+        if a_period and units.period and not self.period:
+            self.period = units.period
+        if a_period and units.period and self.period and units.period != self.period:
+            factor *= PERIODS_A_YEAR[units.period] / PERIODS_A_YEAR[self.period]
+            changes.append(f"from a {units.period} to a {self.period}")
+        if changes:
+            self.findings.note(
+                f"{table.where}: '{header.strip()}' is multiplied by {factor:.6g}, {' and '.join(changes)}."
+            )
+        for sort, unit in (("currencies", units.currency), ("measures", units.measure)):
+            if unit:
+                self.said[sort].setdefault(unit, header.strip())
+        if a_period:
+            self.said["periods"].setdefault(units.period or "", header)
+        return values if factor == 1 else values * factor
+
+    def lane_cost(self, cost: Measure, distance: Floats | None, distance_header: str) -> Floats:
+        """A cost for each km or mile is multiplied by the lanes' lengths."""
+        values, per = self.plain(cost.values, cost.table, cost.header), Units.of(cost.header).length
+        if not per or not re.search(r"(?i)per|/|[-_ ](km|mi)", cost.header):
+            return values
+        if distance is None:
+            cause = f"'{cost.header.strip()}' is a cost per {per}, but the lanes have no lengths"
+            raise InputError(
+                cost.table.where, cause, "Add distances or coordinates, or give the cost of the whole lane."
+            )
+        lengths = {"km": 1.0, "mile": KM_A_MILE}
+        factor = lengths[Units.of(distance_header).length or per] / lengths[per]
+        self.findings.note(f"{cost.table.where}: '{cost.header.strip()}' is multiplied by each lane's length.")
+        return product(values, distance * factor)
+
+    def note_mixtures(self) -> None:
+        for sort in ("currencies", "measures"):
+            if len(said := self.said[sort]) > 1:
+                self.findings.note(
+                    f"These are in different {sort}, yet are used as they stand: {some(list(said.values()))}."
+                )
+        if self.period and "" in (periods := self.said["periods"]) and len(periods) > 1:
+            self.findings.note(
+                f"'{periods['']}' names no period, so it is taken to be for a {self.period} like the rest."
+            )
+
+
+def product(one: Floats, other: Floats | float) -> Floats:
+    """In which a missing lane stays missing, even at no cost."""
+    missing = np.isinf(one) | np.isinf(other)
+    return np.multiply(one, other, out=np.full(missing.shape, np.inf), where=~missing)
