@@ -75,9 +75,7 @@ def _members_of_file(path: Path, among_others: bool = False) -> list[Member]:
     suffix = path.suffix.lower()
     if suffix == ".zip" and not among_others:
         return _zipped(path)
-    if suffix == ".gz":
-        return [Member(path.stem, str(path), _gzip_size(path), lambda: cast(IO[bytes], gzip.open(path)))]
-    return [Member(path.name, str(path), path.stat().st_size, partial(io.FileIO, path))]
+    return [_unzipped(Member(path.name, str(path), path.stat().st_size, partial(io.FileIO, path)))]
 
 
 def _zipped(path: Path) -> list[Member]:
@@ -95,19 +93,36 @@ def _zipped(path: Path) -> list[Member]:
         with zipfile.ZipFile(path) as archive:
             return archive.open(entry)
 
-    return [
-        Member(PurePosixPath(one.filename).name, f"{path}, {one.filename}", one.file_size, partial(opened, one))
-        for one in entries
-    ]
+    found: list[Member] = []
+    for one in entries:
+        name, where = PurePosixPath(one.filename).name, f"{path}, {one.filename}"
+        found.append(_unzipped(Member(name, where, one.file_size, partial(opened, one))))
+        check_unpacked_size(path, sum(member.size for member in found))
+    return found
 
 
-def _gzip_size(path: Path) -> int:
+class _Gzip(gzip.GzipFile):
+    """Closes the stream that it reads from."""
+
+    def __init__(self, packed: Member) -> None:
+        super().__init__(fileobj=(stream := packed.opener()), mode="rb")
+        self.myfileobj = stream  # type: ignore[assignment]
+
+
+def _unzipped(member: Member) -> Member:
+    """The content of a .gz file, and any other as it is."""
+    if member.suffix != ".gz":
+        return member
+    return Member(Path(member.name).stem, member.where, _gzip_size(member), lambda: cast(IO[bytes], _Gzip(member)))
+
+
+def _gzip_size(member: Member) -> int:
     """The size that it declares can be too small, so within the limit it is counted, without keeping anything."""
-    with path.open("rb") as packed:
-        packed.seek(max(path.stat().st_size - 4, 0))
+    with member.open() as packed:
+        packed.seek(max(member.size - 4, 0))
         declared = int.from_bytes(packed.read(4), "little")
     size = 0
-    with gzip.open(path) as stream:
+    with _Gzip(member) as stream:
         while size <= files.MAX_FILE_BYTES and (chunk := stream.read(CHUNK)):
             size += len(chunk)
             if declared > files.MAX_FILE_BYTES and size > 64 * CHUNK:  # before that, it may just be cut short

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from scenarios.base.errors import InputError
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.cells import Sheet
@@ -11,6 +12,7 @@ from scenarios.io.tables.network_reader import read_network
 from scenarios.io.tables.sheets import sheet_of_columns
 from scenarios.model.labels import is_default_index
 from scenarios.model.network import Network
+from scenarios.model.schema import TABLES
 
 
 def network_from_frames(
@@ -29,7 +31,9 @@ def network_from_frames(
     Lanes, distances and history may be long, or a matrix either way round. `settings` is as a settings table.
     """
     frames = {"sites": sites, "customers": customers, "lanes": lanes, "distances": distances, "history": history}
-    sheets = [_sheet(kind, frame) for kind, frame in frames.items() if frame is not None]
+    frames = {kind: _as_frame(kind, frame) for kind, frame in frames.items() if frame is not None}
+    by_number = any(_is_reordered(kind, frames[kind]) for kind in ("sites", "customers"))
+    sheets = [_sheet(kind, frame, by_number) for kind, frame in frames.items()]
     if settings:
         columns = [list(settings), list(settings.values())]
         sheets.append(sheet_of_columns("settings", "settings", "settings", ["Setting", "Value"], columns))
@@ -38,18 +42,32 @@ def network_from_frames(
     return read_network(Book(name, sheets, options.changed(mapping=named | options.mapping), Findings()), name).network
 
 
-def _sheet(kind: str, frame: Any) -> Sheet:
-    if frame.ndim == 1:
-        frame = frame.to_frame(
-            frame.name or {"customers": "demand", "lanes": "cost", "distances": "distance"}.get(kind)
-        )
-    levels = (
-        [] if is_default_index(frame.index) else [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-    )
+def _as_frame(kind: str, frame: Any) -> Any:
+    if not hasattr(frame, "iloc"):
+        raise InputError(kind, f"it is a {type(frame).__name__}", "Give a DataFrame or Series, or use dctwin.Network.")
+    unnamed = {"customers": "demand", "lanes": "cost", "distances": "distance"}.get(kind)
+    return frame.to_frame(frame.name or unnamed) if frame.ndim == 1 else frame
+
+
+def _has_ids(kind: str, frame: Any) -> bool:
+    """Whether a column holds them, by its name or by holding words."""
+    named = TABLES[kind].columns.get("id") or TABLES["lanes"].columns["site"]
+    return any(named.fit(str(name)) or dtype.kind not in "iufb" for name, dtype in frame.dtypes.items())
+
+
+def _is_reordered(kind: str, frame: Any) -> bool:
+    """Whether its rows are known only by numbers that do not simply count them."""
+    return frame.index.dtype.kind in "iu" and not is_default_index(frame.index) and not _has_ids(kind, frame)
+
+
+def _sheet(kind: str, frame: Any, by_number: bool) -> Sheet:
+    """Where one frame's rows go `by_number`, so do those of the others that have no ids."""
+    labelled = not is_default_index(frame.index) or (by_number and not _has_ids(kind, frame))
+    levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)] if labelled else []
     columns = [*levels, *(frame.iloc[:, at] for at in range(frame.shape[1]))]
     header = [*(level.name for level in levels), *frame.columns.tolist()]
-    if len(levels) == 1 and header[0] is None and kind in ("sites", "customers") and levels[0].dtype.kind not in "iu":
-        header[0] = "id"
+    if len(levels) == 1 and header[0] is None and "id" in TABLES[kind].columns:
+        header[0] = "id" if levels[0].dtype.kind not in "iu" or not _has_ids(kind, frame) else "row"
     values = [
         [None if gap else value for value, gap in zip(one.tolist(), one.isna().tolist(), strict=True)]
         for one in columns

@@ -36,33 +36,67 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, text in meanings.items() for word in words(text)}
 
 
-PERIODS_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
+PERIODS_A_YEAR = {"hour": 8760, "day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
 _PERIODS = _by_word(
     {
+        "hour": "hr hour hourly",
         "day": "day daily",
-        "week": "wk week weekly",
-        "month": "mo mth month monthly",
+        "week": "wk week weekly pw biweekly fortnight fortnightly",
+        "month": "mo mth month monthly pcm bimonthly",
         "quarter": "qtr quarter quarterly",
-        "year": "yr year yearly annual annually annualised annualized annum pa",
+        "year": "yr year yearly annual annually annualised annualized annum pa fy semiannual",
     }
 )
+_COUNTS = {"semi": 0.5, "half": 0.5, "bi": 2.0, "two": 2.0, "three": 3.0, "four": 4.0, "five": 5.0, "six": 6.0}
+_OWN_COUNTS = {"biweekly": 2.0, "fortnight": 2.0, "fortnightly": 2.0, "bimonthly": 2.0, "semiannual": 0.5}
 _CURRENCIES = _by_word({"$": "$ usd dollar", "€": "€ eur euro", "£": "£ gbp", "¥": "¥ jpy cny", "₹": "₹ inr"})
 _CURRENCIES |= {code: code.upper() for code in ("chf", "brl", "cad", "aud", "sek", "nok", "dkk", "pln", "mxn")}
-_LENGTHS = _by_word({"km": "km kilometre kilometer", "mile": "mi mile"})
+_LENGTHS = _by_word({"km": "km kilometre kilometer", "mile": "mi mile", "metre": "metre meter"})
+KM = {"km": 1.0, "mile": 1.609344, "metre": 0.001}
 _MEASURES = _by_word(
-    {"units": "unit piece pcs item each", "tonnes": "ton tonne mt", "kg": "kg", "pounds": "lb", "pallets": "pallet"}
-    | {"cases": "case carton box", "parcels": "parcel package", "loads": "truck truckload container", "cwt": "cwt"}
+    {"units": "unit piece pcs item each", "tonnes": "t ton tonne mt", "kg": "kg", "pounds": "lb", "pallets": "pallet"}
+    | {
+        "cases": "case carton box",
+        "parcels": "parcel package",
+        "loads": "truck truckload container trip load",
+        "cwt": "cwt",
+    }
 )
 _SCALES = {"k": 1e3, "thousand": 1e3, "000": 1e3, "tsd": 1e3, "lakh": 1e5, "crore": 1e7, "bn": 1e9, "billion": 1e9}
 _SCALES |= dict.fromkeys(("mm", "mn", "mio", "mln", "million"), 1e6)
-_SCALED_CURRENCY = re.compile(r"\b(k|m|t)(?=(?:eur|usd|gbp|chf|sek)\b)", re.IGNORECASE)
+_SCALES |= {"hundred": 100.0, "mrd": 1e9} | dict.fromkeys(("cent", "ct", "pence", "penny"), 0.01)
+_SPELT_OUT = {
+    r"(?i)(?<![a-z])[kt](?=(eur|usd|gbp|chf|sek)(?![a-z]))": "k ",
+    r"(?i)(?<![a-z])m(?=(eur|usd|gbp|chf|sek)(?![a-z]))": "million ",
+    r"(?<![A-Za-z])k[tT](?![a-z])": "k tonne",
+    r"(?<![A-Za-z])Mt(?![a-z])": "million tonne",
+    r"[(\[]M[)\]]": "(million)",
+    r"¢|(?<=[(\[])p(?= ?/| per|[)\]])": " cent ",
+    r"10 ?\^ ?3|10³|1e3": "1000",
+    r"10 ?\^ ?6|10⁶|1e6": "1000000",
+    r"(?<=\d)[,.' ](?=000)": "",
+    "/": " per ",
+}
+
+
+@lru_cache(maxsize=100_000)
+def _spelt_out(header: str) -> tuple[str, ...]:
+    """Its words, with abbreviated units in full."""
+    for short, full in _SPELT_OUT.items():
+        header = re.sub(short, full, header)
+    return words(header)
+
 
 SITE_NOUNS = "site, facility, warehouse, dc, depot, plant, distribution centre, distribution center, hub"
 CUSTOMER_NOUNS = "customer, client, store, market, zone"
 SITE_WORDS = vocabulary(SITE_NOUNS + " wh fc fulfilment fulfillment factory candidate lager almacen entrepot")
 CUSTOMER_WORDS = vocabulary(CUSTOMER_NOUNS + " cust retailer shop kunde kunden cliente")
-_UNITS = frozenset((*_PERIODS, *_CURRENCIES, *_LENGTHS, *_MEASURES, *_SCALES, "%", "m", "s", "pct", "percent"))
-_NEUTRAL = _UNITS | vocabulary("avg average mean expected est estimated per in of the a for period value deg degree dd")
+_UNITS = frozenset(
+    (*_PERIODS, *_COUNTS, *_CURRENCIES, *_LENGTHS, *_MEASURES, *_SCALES, "%", "m", "s", "pct", "percent")
+)
+_NEUTRAL = _UNITS | vocabulary(
+    "avg average mean expected est estimated per in of the a for over last period value deg degree dd"
+)
 # Left over beside a role's name, one of these shows that the column is about something else.
 _TELLING = vocabulary(
     "capacity cap demand cost price revenue sd std stdev stddev deviation variance cv sigma min minimum max maximum "
@@ -99,7 +133,7 @@ class Role:
 
 @lru_cache(maxsize=100_000)
 def _fit(role: Role, header: str) -> tuple[Fit, int] | None:
-    found, said = [], words(_SCALED_CURRENCY.sub(r"\1 ", header))
+    found, said = [], _spelt_out(header)
     for at, name in enumerate(role.names):
         own = words(name)
         rest = [word for word in said if word not in (*own, *role.beside) and not _is_neutral(word)]
@@ -126,10 +160,11 @@ def _is_neutral(word: str) -> bool:
 
 @dataclass(frozen=True)
 class Units:
-    """What a header says of its numbers. `scale` turns them into plain amounts."""
+    """What a header says of its numbers. `scale` turns them into plain amounts, for `periods` of the `period`."""
 
     scale: float = 1.0
     period: str | None = None
+    periods: float = 1.0
     currency: str | None = None
     measure: str | None = None
     length: str | None = None
@@ -137,18 +172,44 @@ class Units:
 
     @classmethod
     def of(cls, header: str) -> "Units":
-        header = _SCALED_CURRENCY.sub(lambda found: "m " if found[1] in "mM" else "k ", header)
-        header = re.sub(r"(?<=\d)[,.' ](?=000)", "", header).replace("/", " per ")
-        said = words(header)
+        said = _spelt_out(header)
+        beside = list(zip(("", *said), said, (*said[1:], ""), strict=False))
 
         def meaning(known: dict[str, str]) -> str | None:
             return next((known[word] for word in said if word in known), None)
 
-        scale, currency = 1.0, meaning(_CURRENCIES)
-        for before, word, after in zip(("", *said), said, (*said[1:], ""), strict=False):
-            size = float(word) if re.fullmatch("10{2,9}", word) else _SCALES.get(word, 1.0)
+        scale, periods = 1.0, 1.0
+        for before, word, after in beside:
+            power = re.fullmatch("10{2,9}", word) or (word == "10" and after in _SCALES)
+            size = float(word) if power and after not in _PERIODS else _SCALES.get(word, 1.0)
             if word == "m" and {before, after} & {*_CURRENCIES, *_MEASURES} and not after.isdigit():
                 size = 1e6
-            scale *= 1 / size if before == "per" else size
-        length, percent = meaning(_LENGTHS), bool({"%", "pct", "percent"} & set(said))
-        return cls(scale, meaning(_PERIODS), currency, meaning(_MEASURES), length, percent)
+            percent = word == "cent" and before == "per"
+            scale *= 1 if percent else 1 / size if before == "per" else size
+            if word in _PERIODS:
+                counted = before.isdigit() and 0 < int(before) < 1000
+                periods *= float(before) if counted else _COUNTS.get(before, _OWN_COUNTS.get(word, 1.0))
+        length = meaning(_LENGTHS) or ("metre" if said[-1:] == ("m",) and said[0].startswith("dist") else None)
+        percent = bool({"%", "pct", "percent"} & set(said))
+        return cls(scale, meaning(_PERIODS), periods, meaning(_CURRENCIES), meaning(_MEASURES), length, percent)
+
+    @property
+    def span(self) -> str:
+        """Its period in words."""
+        return f"a {self.period}" if self.periods == 1 else f"{self.periods:g} {self.period}s"
+
+    @property
+    def years(self) -> float:
+        return self.periods / PERIODS_A_YEAR[self.period or "year"]
+
+
+def unknown_unit(header: str) -> str | None:
+    """What it has in brackets or after "per", if that may be a unit but is none that is known."""
+    for text in re.findall(r"[(\[](.*?)[)\]]", header) + re.findall(r"(?i)(?:\bper\b|/)[ _]*([^ _()\[\]]+)", header):
+        said = _spelt_out(text)
+        if any(not _is_neutral(word) and word not in _HARMLESS for word in said) or (said == ("m",)):
+            return None if Units.of(header).length == "metre" else str(text)
+    return None
+
+
+_HARMLESS = SITE_WORDS | CUSTOMER_WORDS | vocabulary("x order shipped max total incl excl vat net demand cost")

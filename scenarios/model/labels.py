@@ -30,10 +30,13 @@ def _order(labels: Any, axis: Axis, where: str) -> list[int] | slice:
     position = {key: at for at, key in enumerate(keys)}
     if len(position) == len(keys) and all(key in position for key in ids):
         return [position[key] for key in ids]
-    if is_default_index(labels) or position.keys().isdisjoint(ids):
+    position = {key.strip().casefold(): at for at, key in enumerate(keys)}
+    if len(position) == len(keys) == len(ids) and all(key.casefold() in position for key in ids):
+        return [position[key.casefold()] for key in ids]
+    ids = [key for key in ids if key.casefold() not in position] if len(position) == len(keys) else []
+    if is_default_index(labels) or len(ids) == len(axis[1]):
         return slice(None)
-    lacking = [key for key in ids if key not in position]
-    cause = f"lacks the {kind} {some(lacking)}" if lacking else "has a label twice"
+    cause = f"lacks the {kind} {some(ids)}" if ids else "has a label twice"
     raise InputError(where, f"it is labelled, but {cause}", "Give each one label, or pass plain values in their order.")
 
 

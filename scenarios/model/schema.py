@@ -161,8 +161,9 @@ TABLES = {
         columns={
             "date": Role.of(
                 "date, order date, order purchase timestamp, timestamp, order timestamp, datetime, created at, "
-                "ordered at, purchase date, order time, invoice date, time, created, placed, datum, fecha",
-                "order purchase date time at on created placed utc gmt local sale transaction",
+                "ordered at, purchase date, order time, invoice date, time, created, placed, datum, fecha, "
+                "week start, week, month, day",
+                "order purchase date time at on created placed start utc gmt local sale transaction",
                 numeric=False,
             ),
             **_ADDRESS,

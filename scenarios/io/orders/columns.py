@@ -49,6 +49,10 @@ class Coded:
         encoded = compute.dictionary_encode(column).combine_chunks()
         return cls(encoded.indices.to_numpy(), [tidy(unguard(text)) for text in encoded.dictionary.to_pylist()])
 
+    @staticmethod
+    def codes_of(column: Any) -> Ints:
+        return np.asarray(compute.dictionary_encode(column).combine_chunks().indices.to_numpy())
+
     def where(self, test: Callable[[str], object]) -> Bools:
         return np.array([bool(test(text)) for text in self.values], dtype=bool)[self.codes]
 
@@ -86,6 +90,16 @@ class LogFile:
             column: pa.chunked_array([chunk for arrays, _ in pieces for chunk in arrays[at].chunks], pa.string())
             for at, column in enumerate(columns)
         }
+
+    def repeated(self, columns: Sequence[Any]) -> Bools:
+        """The rows that an earlier file has too, in all these columns."""
+        found, start = np.zeros(len(columns[0]), dtype=bool), 0
+        if len(self.places) > 1:
+            codes = Coded.codes_of(compute.binary_join_element_wise(*columns, "\0"))
+            for count, _ in self.places:
+                found[start : start + count] = codes[start : start + count] <= codes[:start].max(initial=-1)
+                start += count
+        return found
 
     def at(self, row: int, column: int | None = None) -> str:
         for count, place in self.places:
@@ -156,13 +170,13 @@ class LogFile:
         try:
             with member.open() as stream:
                 batches = list(counted("Blocks of orders", arrow_csv.open_csv(stream, reading, parsing, converting)))
-        except (pa.ArrowInvalid, UnicodeError):
+            table = pa.Table.from_batches(batches)
+            _check_no_rows_are_swallowed(member, head, codec, len(table))
+        except (pa.ArrowInvalid, UnicodeError, InputError):
             [block, *_] = _blocks(sheets_of(member, self.options.encoding))
             note_code_page(block.sheet, self.options, self.findings)
             return self._whole(block).read(columns)
-        table = pa.Table.from_batches(batches)
         delimited.check_rows(member.where, len(table))
-        _check_no_rows_are_swallowed(member, head, codec, len(table))
 
         def place(row: int) -> str:
             lines = (line for line, cells in _records(member, head, codec) if cells)

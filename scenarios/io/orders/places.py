@@ -83,3 +83,13 @@ def postcode_points(path: Path, options: ReadOptions, findings: Findings) -> dic
             means = np.column_stack([np.bincount(index, axis) / counts for axis in points[known].T])
             return dict(zip(distinct.tolist(), means, strict=True))
     raise InputError(path, "it has no table of postcodes", "Give it columns for postcode, latitude and longitude.")
+
+
+def same_town(points: Floats, demand: Floats) -> Ints:
+    """For each place that was looked up, the busiest at its point: `Austin, TX` and `Austin, Texas` are one."""
+    first: dict[tuple[float, ...], int] = {}
+    index = np.arange(len(points))
+    for at in np.argsort(-demand, kind="stable").tolist():
+        if not np.isnan(points[at, 0]):
+            index[at] = first.setdefault(tuple(points[at]), at)
+    return index

@@ -15,18 +15,22 @@ from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders import moments as timing
 from scenarios.io.orders.columns import Coded, LogFile
 from scenarios.io.orders.order_log import OrderLog
-from scenarios.io.orders.places import NOWHERE, centres, combinations, merged, postcode_points, stacked
-from scenarios.io.orders.roles import check_quantity, find_layout, no_place
+from scenarios.io.orders.places import NOWHERE, centres, combinations, merged, postcode_points, same_town, stacked
+from scenarios.io.orders.roles import PACKED, find_layout, no_place, quantity_columns
 from scenarios.io.places.gazetteer import Address, look_up
 from scenarios.io.places.postcodes import postcode_key
-from scenarios.io.tables.cells import Row
+from scenarios.io.tables.cells import Row, as_text
 from scenarios.io.tables.coordinates import check_not_swapped, degrees, halves, note_if_at_sea, without_null_island
 from scenarios.io.tables.findings import Findings
+from scenarios.io.tables.totals import names_a_summary
 from scenarios.model.headings import Units, vocabulary, words
-from scenarios.model.schema import NO_VALUE
+from scenarios.model.schema import NO_VALUE, TOTALS
 
+OVERLAP = 0.05  # share of rows that files without order ids may have in common by chance
 _SAYS = {
-    "cancelled": vocabulary("cancelled canceled cancel void voided failed trash storniert cancelado annule"),
+    "cancelled": vocabulary(
+        "cancelled canceled cancel void voided failed trash draft rejected declined storniert cancelado annule"
+    ),
     "returned": vocabulary("returned return returning refunded refund restocked"),
 }
 _NO = NO_VALUE | {"false", "no", "0", "n", "nat"}
@@ -34,6 +38,7 @@ _LEFT_OUT = {
     "cancelled": "are cancelled (--keep-cancelled counts them)",
     "returned": "are returns, or were returned or refunded",
     "placeless": "have no place to ship to",
+    "repeated": "an earlier file has too",
     "stray": "have a date far from all the others (--from and --to set the span)",
 }
 
@@ -50,12 +55,13 @@ class _Reader:
         self.file = LogFile(path, options, self.findings)
         self.table = table = self.file.table
         self.layout = find_layout(table)
-        self.date, self.quantity = self.findings.all_of(lambda: table.require("date"), lambda: check_quantity(table))
+        self.date, self.quantity = self.findings.all_of(lambda: table.require("date"), lambda: quantity_columns(table))
+        table.matrix += self.quantity
         self.address = self.layout.addresses[0] if self.layout.addresses else {}
         self.placing = self._placing_roles()
         wanted = [
             self.date,
-            self.quantity,
+            *self.quantity,
             *self.layout.columns,
             *map(table.roles.get, ("order", "product", *self.placing)),
         ]
@@ -76,7 +82,12 @@ class _Reader:
             return ["customer"]
         if "city" in roles:
             return [role for role in ("city", "region", "country") if role in roles]
-        for role in ("postcode", "customer") if self.options.postcodes else ("customer", "postcode"):
+        guests = "customer" in roles and {"0", "", "guest"} & {
+            as_text(c).lower() for c in self.table.cells(roles["customer"])
+        }
+        if guests == {"0"} and "postcode" not in roles:
+            self.findings.note("Customer 0 counts as one customer, though some shops give that number to all guests.")
+        for role in ("postcode", "customer") if self.options.postcodes or guests else ("customer", "postcode"):
             if role in roles:
                 return [role]
         if not roles.keys() & {"latitude", "longitude", "point"}:
@@ -166,6 +177,7 @@ class _Reader:
         looked_up = locate and found is None and bool(addresses)
         if looked_up:
             found = self._looked_up(addresses, demand)
+            place = place if found is None else same_town(found, demand)[place]
         if ignored := self.table.ignored:
             findings.notes.insert(0, f"{self.path}: ignored columns: {some(ignored)}.")
         return OrderLog(
@@ -194,10 +206,17 @@ class _Reader:
         return found if self.source is None else np.where(np.isnat(found), found[self.source], found)
 
     def _quantities(self) -> Floats:
-        if self.quantity is None:
+        if not self.quantity:
             return np.ones(self.count)
-        coded = self._column(self.quantity, of_order=False)
-        return (self._numbers(coded, self.quantity) * Units.of(self.table.header[self.quantity]).scale)[coded.codes]
+        first, *more = map(self._quantity, self.quantity)
+        return first + np.nansum(more, axis=0) if more else first
+
+    def _quantity(self, column: int) -> Floats:
+        coded, header = self._column(column, of_order=False), self.table.header[column]
+        cells = [
+            "" if text == header else found[1] if (found := PACKED.search(text)) else text for text in coded.values
+        ]
+        return (self._numbers(coded, column, cells) * Units.of(header).scale)[coded.codes]
 
     def _points(self) -> tuple[Ints, Floats] | None:
         """Each row's index among the distinct points, and those."""
@@ -215,7 +234,10 @@ class _Reader:
         codes, rows = combinations([codes for codes, _ in axes])
         points = np.column_stack([values[own[rows]] for own, values in axes])
         points = without_null_island(points, self.options, self.findings)
-        for at in np.flatnonzero((np.abs(points) > (90, 180)).any(axis=1))[:1].tolist():
+        for at in np.flatnonzero((np.abs(points) > (90, 180)).any(axis=1)).tolist():
+            if names_a_summary(self.raw[self.date][int(rows[at])].as_py()):
+                points[at] = np.nan
+                continue
             cause = f"{points[at, 0]:g}, {points[at, 1]:g} is outside ±90 and ±180 degrees"
             raise InputError(self.file.at(int(rows[at])), cause, "Are latitude and longitude swapped?")
         check_not_swapped(points, points, lambda at: self.file.at(int(rows[at])), self.options, self.findings)
@@ -245,7 +267,7 @@ class _Reader:
         texts = {role: [coded.values[code] for code in coded.codes[rows].tolist()] for role, coded in parts.items()}
         absent = (NO_VALUE - {"x"}) | {"guest"}
         spelt = [
-            ", ".join(filter(None, row)) if row[0].casefold() not in absent else ""
+            ", ".join(filter(None, row)) if row[0].casefold() not in absent and not _is_total(row[0]) else ""
             for row in zip(*texts.values(), strict=True)
         ]
         firsts, index = merged(spelt)
@@ -265,6 +287,10 @@ class _Reader:
             found["placeless"] |= self._column(self.layout.shipped, False).where(
                 lambda text: text.casefold() == "false"
             )
+        found["repeated"] = self.file.repeated(list(self.raw.values()))
+        if "order" not in self.table.roles and found["repeated"].mean() > OVERLAP:
+            self.findings.note(f"{found['repeated'].sum():,} rows are like rows of an earlier file. All are counted.")
+        found["repeated"] &= "order" in self.table.roles
         dated, found["stray"] = ~np.isnat(moment), np.zeros(self.count, dtype=bool)
         if dated.any():
             found["stray"][dated] = timing.strays(moment[dated].astype("datetime64[D]").astype(int), self.window)
@@ -289,9 +315,7 @@ class _Reader:
         self.findings.note(f"Left out {len(rows):,} of {self.count:,} rows that {_LEFT_OUT[reason]}.{which}")
 
     def _check_complete(self, kept: Bools, moment: Any, quantity: Floats) -> None:
-        gaps = [(self.date, np.isnat(moment))] + (
-            [] if self.quantity is None else [(self.quantity, np.isnan(quantity))]
-        )
+        gaps = [(self.date, np.isnat(moment)), *((column, np.isnan(quantity)) for column in self.quantity[:1])]
         if self.window.keep_cancelled:  # some shops blank a cancelled order's quantity
             gaps = gaps[:1]
         rows = [(row, column) for column, empty in gaps for row in np.flatnonzero(empty & kept)[:5].tolist()]
@@ -324,7 +348,11 @@ class _Reader:
         return None if np.isnan(points).all() else points
 
 
+def _is_total(place: str) -> bool:
+    return names_a_summary(place) and bool(TOTALS.intersection(words(place)))
+
+
 def _says(saying: frozenset[str], status: str) -> bool:
     """An order that is partly refunded, or whose return is only asked for, was still delivered in part."""
     said = set(words(status))
-    return bool(said & saying) and not said & {"partially", "partial", "partly", "not", "no", "requested"}
+    return bool(said & saying) and not said & {"partially", "partial", "partly", "not", "no", "requested", "denied"}

@@ -1,5 +1,6 @@
 """Which of an export's columns say where an order went, and whether it stands."""
 
+import re
 from dataclasses import dataclass
 
 from scenarios.base.errors import InputError, some
@@ -19,6 +20,7 @@ _WHOSE = (
 )
 _OTHERS = vocabulary("from origin warehouse seller store supplier vendor merchant pickup tax")
 _FILLERS = vocabulary("to address addr")
+PACKED = re.compile(r"(?:^|\|)quantity:(-?[\d.]+)")  # in a cell that holds all of an item's fields
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,9 @@ def find_layout(table: Table) -> Layout:
         said = set(words(table.header[column]))
         if "status" in said or said in ({"type"}, {"transaction", "type"}, {"order", "state"}):
             statuses.append(column)
-        elif said - {"at", "on", "date", "is", "order"} in ({"cancelled"}, {"canceled"}, {"cancellation"}):
+        elif said - {"at", "on", "date", "is", "order"} in ({"cancel"}, {"cancelled"}, {"canceled"}, {"cancellation"}):
             stamps[column] = "cancelled"
-        elif said - {"at", "on", "date", "is", "order"} == {"returned"}:
+        elif said - {"at", "on", "date", "is", "order"} in ({"returned"}, {"return"}):
             stamps[column] = "returned"
         elif {"require", "shipping"} <= said:
             shipped = column
@@ -87,28 +89,51 @@ def _addresses(table: Table) -> list[dict[str, int]]:
     for other in (addresses[2], *(addresses[:2] if first is addresses[2] else ())):
         first = first if "city" in other and other is not first else other | first
     first = {role: column for role, column in (first | mapped).items() if table.mapped.get(role) != ""}
+    if "latitude" in first and "latitude" not in mapped and first["latitude"] == addresses[2].get("latitude"):
+        first = _without_anothers_point(table, first, [one["city"] for one in placing if "city" in one])
     billing = [one for one in placing[1:] if one is addresses[4] and not mapped]
     if len(cities := [table.header[one["city"]] for one in placing if "city" in one]) > 1 and not mapped:
         table.findings.note(f"'{cities[0]}' is taken as where orders go, rather than {some(cities[1:])}.")
     return [first, *billing] if first else []
 
 
-def check_quantity(table: Table) -> int | None:
-    """Its column; without one, a note that names the columns which may be it."""
+def _without_anothers_point(table: Table, address: dict[str, int], cities: list[int]) -> dict[str, int]:
+    """Coordinates that are no one's in particular belong to the column of cities that they tell best."""
+
+    def pairs(city: int) -> int:
+        return len({(row.cells[address["latitude"]], row.cells[city]) for row in table.rows})
+
+    if len(cities) < 2 or pairs(owner := min(cities, key=pairs)) * 1.2 > pairs(cities[0]):
+        return address
+    table.findings.note(f"The coordinates are not used, since they seem to be those of '{table.header[owner]}'.")
+    return {role: column for role, column in address.items() if role not in ("latitude", "longitude")}
+
+
+def quantity_columns(table: Table) -> list[int]:
+    """Several where an order's items stand side by side. Without any, a note names the columns that may be it."""
+    rivals = table.rivals.get("quantity", [])
+    names = [table.header[column] for column in rivals]
+    if len(set(names)) > len({re.sub(r"\d+", "", name) for name in names}) == 1:
+        return rivals
     if "quantity" in table.roles or table.mapped.get("quantity"):
-        return table.require("quantity")
+        return [table.require("quantity")]
+    if packed := [c for c in range(len(table.header)) if any(PACKED.search(str(one)) for one in table.sample(c))]:
+        table.roles.pop("product", None)
+        return packed
     likely = [column for column in table.spare_numbers if _looks_like_counts(table, column)]
     if "quantity" not in table.mapped:
         how = f" If an unused column holds it, pass {table.advice('quantity', likely[:3])}." if likely else ""
         table.findings.note(f"There is no quantity column, so each row counts as one unit.{how}")
-    return None
+    return []
 
 
 def _looks_like_counts(table: Table, column: int) -> bool:
     if vocabulary("quantity qty unit count piece pcs amount volume").intersection(words(table.header[column])):
         return True
     texts = [str(cell).removesuffix(".0") for cell in table.sample(column)]
-    return all(text.isdigit() and len(text) < 4 for text in texts) and "id" not in words(table.header[column])
+    return all(text.isdigit() and len(text) < 4 for text in texts) and not {"id", "number", "total"} & {
+        *words(table.header[column])
+    }
 
 
 def no_place(table: Table) -> InputError:

@@ -171,6 +171,8 @@ def _header_at(rows: list[Row]) -> int:
     """The first row of known names above the data, and failing that the first that is about as wide as the table."""
     widths = [len(_filled(row)) for row in rows[: 2 * HEADER_WITHIN]]
     usual = sorted(widths)[len(widths) * 3 // 4]
+    if usual == 2 and len(rows[0].cells) == 2 and rows[0].cells[0] == "" and is_word(rows[0].cells[1]):
+        return 0  # one named column beside an unnamed index
     wide = next(
         at for at, width in enumerate(widths) if width >= min(max(usual - 1, 2), usual) or width > usual * 0.6 > 1
     )

@@ -17,6 +17,7 @@ POLAR = 72  # degrees of latitude
 FAR_KM = 2_500
 CHECKED = 40  # points that are looked for on land
 
+_BACKWARDS = r"\b(S|[Ss]outh)\b", r"\b(W|[Ww]est)\b"  # in the header of a latitude, and of a longitude
 _DEGREES = re.compile(
     r"(?i)([NSEW])?\s*([-+]?\d{1,3}(?:[.,]\d+)?)\s*[°º]?\s*(?:(\d\d?(?:[.,]\d+)?)\s*['′’]\s*"
     r"(?:(\d\d?(?:[.,]\d+)?)\s*(?:\"|″|”|''))?)?\s*([NSEW])?"
@@ -59,6 +60,8 @@ def read_points(table: Table) -> Floats | None:
     def axis(at: int) -> Floats:
         gaps, limit = table.gaps, (90, 180)[at]
         values = table.numbers(columns[at], np.nan, True, cells=[degrees(cell, ("NS", "EW")[at]) for cell in cells[at]])
+        if re.search(_BACKWARDS[at], table.header[columns[at]]) and not np.any(values < 0):
+            values = -values
         table.gaps, fix = gaps, "Are latitude and longitude swapped?"
         causes = {row: f"{values[row]:g} is outside ±{limit} degrees" for row in np.flatnonzero(abs(values) > limit)}
         SeveralErrors.raise_any([InputError(table.at(int(row), columns[at]), why, fix) for row, why in causes.items()])

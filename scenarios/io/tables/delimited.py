@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 from scenarios.base.errors import InputError
 from scenarios.base.progress import counted
@@ -26,7 +27,17 @@ def read_delimited(member: Member, encoding: str | None, data: bytes | None = No
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(",\t;|", key=lambda mark: _regularity(text[:200_000], mark))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = _rows(member, text, delimiter, lines, csv.QUOTE_MINIMAL)
+    except InputError:
+        if delimiter != "\t":
+            raise
+        rows = _rows(member, text, delimiter, lines, csv.QUOTE_NONE)  # tab-separated reports often quote nothing
+    return Sheet(Path(member.name).stem, member.name, member.where, rows, delimiter, code_page)
+
+
+def _rows(member: Member, text: str, delimiter: str, lines: int, quoting: Any) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, quoting=quoting)
     rows: list[Row] = []
     line = 1
     try:
@@ -38,7 +49,7 @@ def read_delimited(member: Member, encoding: str | None, data: bytes | None = No
             line = reader.line_num + 1
     except csv.Error as error:
         raise invalid(member.where, line, error) from None
-    return Sheet(Path(member.name).stem, member.name, member.where, rows, delimiter, code_page)
+    return rows
 
 
 def invalid(where: str, line: int, error: object) -> InputError:
@@ -56,7 +67,7 @@ def swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
         if "\n" in cell and width > 1:
             counts = [line.count(delimiter) for line in cell.rstrip("\n").split("\n")]
             counts[0], counts[-1] = counts[0] + at, counts[-1] + len(cells) - at - 1
-            if len(counts) > 1 and all(count >= width - 1 for count in counts if count) and counts[-1]:
+            if sum(map(bool, counts)) > 1 and all(count >= width - 1 for count in counts if count) and counts[-1]:
                 return True
     return False
 

@@ -106,7 +106,7 @@ class Entities:
             take_role_from_name(table)
             has = {role for one in self.tables for role in one.roles}
             lacking = table.roles.keys() - has - {*_NEVER_JOINED} - (POINT if has & POINT else set())
-            lacking -= set() if {"x", "y"} <= lacking else {"x", "y"}
+            lacking -= set() if {"x", "y"} <= lacking and not others.ids.count("xy") else {"x", "y"}
             if lacking - {"city", "region", "country"} and (rows := self._rows_in(table, lacking, others)):
                 table = table.take(rows)
                 table.roles = {role: column for role, column in table.roles.items() if role in (*lacking, "id")}

@@ -27,7 +27,7 @@ def _amounts(entities: Entities, role: str, converter: Converter, a_period: bool
     if (found := entities.find(role)) is None:
         return None
     table, column = found
-    return converter.plain(table.numbers(column, **how), table, table.header[column], a_period)
+    return converter.plain(table.numbers(column, **how), table, table.described(column), a_period)
 
 
 def site_figures(sites: Entities, converter: Converter) -> dict[str, Floats]:
@@ -111,9 +111,9 @@ def _spread(customers: Entities, converter: Converter, demand: Floats | None) ->
     if column == table.roles.get("cv") or table.has_percentages(column):
         table.findings.note(f"{table.where}: '{header}' is taken as a share of each customer's demand.")
         return demand * table.shares(column, blank=np.nan, most=100)
-    own, units = Units.of(header), Units.of(stated.header[stated.roles["demand"]] if stated else "")
-    if own.period and converter.period and own.period != converter.period:
-        cause = f"'{header}' is for a {own.period}, but demand is for a {converter.period}"
+    own, units = Units.of(header), Units.of(stated.described(stated.roles["demand"]) if stated else "")
+    if own.period and converter.period.period and own.years != converter.period.years:
+        cause = f"'{header}' is for {own.span}, but demand is for {converter.period.span}"
         raise InputError(table.where, cause, "Give both for the same period.")
     if own.scale == 1 != units.scale:
         raise InputError(table.where, f"demand is scaled but '{header}' does not say so", "Put its unit in its header.")

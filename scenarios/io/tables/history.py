@@ -21,10 +21,16 @@ from scenarios.io.tables.totals import names_a_summary, without_totals
 from scenarios.model.headings import Fit, Units, words
 from scenarios.model.network import ROUNDING, check_size
 
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PERIOD = re.compile(
-    r"(?i)(\d{4}[-/ ]?)?((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?([-/ ']?\d{2,4})?"
+    rf"(?i)(\d{{4}}[-/ ]?)?({_MONTH}\.?([-/ ']?\d{{2,4}})?"
     r"|(w|wk|week|m|month|q|p|t|period|day|scenario)[-_ ]?\d+([-/ ]\d{2,4})?)|\d{4}([-/.]\d\d?){0,2}"
 )
+_LABELS = {
+    "month": rf"(?i)(\d{{4}}[-/ ]?)?({_MONTH}\W?\d*|month\W?\d+)|\d{{4}}-\d\d",
+    "week": r"(?i)(\d{4}[-/ ]?)?(w|wk|week)[-_ ]?\d+([-/ ]\d{2,4})?",
+    "quarter": r"(?i)(\d{4}[-/ ]?)?q[1-4]([-/ ]\d{2,4})?",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,15 @@ class History:
     demand: Floats
     labels: tuple[str, ...]
     probability: Floats | None
+    header: str = ""  # of its periods and its demand
+
+    @property
+    def period(self) -> str | None:
+        """As its headers or labels show it."""
+        if said := Units.of(self.header).period:
+            return said
+        shown = (name for name, form in _LABELS.items() if all(re.fullmatch(form, one) for one in self.labels))
+        return next(shown, None)
 
     @property
     def mean(self) -> Floats:
@@ -50,7 +65,7 @@ class History:
         }
 
 
-def find_history(book: Book, customers: Entities) -> History | None:
+def find_history(book: Book, customers: Entities, sites: Ids) -> History | None:
     """A table that is called a history counts if it is about the customers; any other, only if they lack a demand."""
     ids, needed, mapped = customers.ids, customers.table_with("demand") is None, "history" in book.options.mapping
     offers = []
@@ -60,7 +75,7 @@ def find_history(book: Book, customers: Entities) -> History | None:
             offers.append((named, table, read))
         elif mapped:
             raise InputError(table.where, "it names none of the customers", f"They are: {some(ids.ids)}.")
-        elif read:
+        elif read and sites.share_of(table, 0) < MOSTLY and sites.count(table.header) < len(sites.ids) * MOSTLY:
             book.findings.note(
                 f"{table.where} looks like a history of demand. To use it, pass {flag('history', block.label)}."
             )
@@ -137,7 +152,8 @@ def _long(book: Book, table: Table, customers: Ids) -> History:
     demand = long_matrix(table, (periods, label), (customers, table.roles["customer"]), column, 0.0)
     chance = table.roles.get("probability")
     probability = None if chance is None else _probabilities(table, chance, periods, label)
-    return History(demand * Units.of(table.header[column]).scale, tuple(periods.ids), probability)
+    header = f"{table.header[column]}, {table.header[label]}"
+    return History(demand * Units.of(table.described(column)).scale, tuple(periods.ids), probability, header)
 
 
 def _by_period(book: Book, table: Table, customers: Ids) -> History:
@@ -151,9 +167,8 @@ def _by_period(book: Book, table: Table, customers: Ids) -> History:
     table.roles, table.matrix, table.form = {}, [label, *values], "wide, a row for each period"
     rows, columns = periods.in_column(table, label), in_header(table, values, customers)
     demand = wide_matrix(table, rows, len(periods.ids), values, columns, len(customers.ids), 0.0)
-    return History(
-        demand, tuple(periods.ids), None if chance is None else _probabilities(table, chance, periods, label)
-    )
+    probability = None if chance is None else _probabilities(table, chance, periods, label)
+    return History(demand, tuple(periods.ids), probability, table.header[label])
 
 
 def _by_customer(book: Book, table: Table, customers: Ids) -> History:

@@ -126,6 +126,8 @@ class LaneFinder:
             table.rows, table.header = [table.block.top, *table.rows], [""] * len(table.header)
             others = [column for column in table.unused if column not in shape.labels and table.is_numeric(column)]
             table.roles |= {KINDS[kind]: others[0]} if len(others) == 1 else {}
+        for column, other in permutations(shape.labels, 2):
+            table.fill_down(column, other)
         table = without_totals(table, shape.labels, [*self.sites.ids, *self.customers.ids])
         self.book.claim(table)
         read = self._read_long(table, shape) if isinstance(shape, Long) else self._read_wide(table, shape)
@@ -244,7 +246,7 @@ class LaneFinder:
             ]
             cause = "it is not clear which column has the sites and which the customers"
             raise InputError(table.where, cause, f"Choose with {' or '.join(ways)}.")
-        return {role: Measure(values, table, table.header[table.roles[role]]) for role, values in read.items()}
+        return {role: Measure(values, table, table.described(table.roles[role])) for role, values in read.items()}
 
     def _differs(self, table: Table, pair: tuple[int, int], first: tuple[int, int], read: dict[str, Floats]) -> bool:
         """Whether another pair of columns gives other lanes. A code beside a name, or a symmetric table, does not."""

@@ -5,14 +5,15 @@ from dataclasses import replace
 from scenarios.io.tables.blocks import Block, is_known
 from scenarios.io.tables.cells import Cell, as_text, is_value
 from scenarios.io.tables.totals import names_a_summary
-from scenarios.model.headings import Fit, vocabulary, words
+from scenarios.model.headings import Fit, plain, vocabulary, words
 from scenarios.model.schema import TABLES
 
 MOST_ROWS = 6_000  # of a table that is looked at for this
 _SITES, _CUSTOMERS = TABLES["sites"].columns, TABLES["customers"].columns
 _ROLES = [*(_SITES[role] for role in ("capacity", "fixed_cost", "handling_cost", "latitude", "longitude"))]
 _ROLES += [_CUSTOMERS["demand"], _CUSTOMERS["sd"]]
-_NEVER_IDS = vocabulary("capacity demand supply cost latitude longitude lat lon deviation")
+_NEVER_IDS = vocabulary("capacity demand requirement supply cost latitude longitude lat lon deviation")
+_SUPPLY = ("availability", "available", "output", "production")  # which mean it only beside such a margin
 
 
 def _names_a_role(cell: Cell) -> bool:
@@ -32,6 +33,9 @@ def with_margins_apart(block: Block) -> list[Block]:
     margin = [row for row in margin if not any(role.fit(as_text(row.cells[0])) for role in own)]
     if not margin or any(TABLES["settings"].columns["value"].fit(name) for name in block.header):
         return [block]
+    if plain(block.header[-1]) in _SUPPLY:
+        block = replace(block, header=[*block.header[:-1], "Supply"])
+        block.top.cells[len(block.header) - 1] = "Supply"
     turned = replace(block, rows=margin, remarks=[]).turned()
     rows = [row for row in turned.rows if not (_names_a_role(row.cells[0]) or names_a_summary(as_text(row.cells[0])))]
     turned = replace(turned, header=["id", *turned.header[1:]], rows=[row for row in rows if row.cells[0] != ""])

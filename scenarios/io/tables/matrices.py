@@ -101,7 +101,8 @@ def wide_matrix(
             name = table.header[values[at]] if found is columns else as_text(table.rows[at].cells[table.matrix[0]])
             raise InputError(place(at), f"'{name}' stands twice", "Keep one.")
     matrix = np.full((count, width), missing)
-    reads = (lambda column=column: table.numbers(column, blank=missing) for column in values)
+    big_m = {"m": missing} if missing == np.inf else {}  # the textbooks' sign for a forbidden lane
+    reads = (lambda column=column: table.numbers(column, missing, words=big_m) for column in values)
     for at, numbers in zip(columns, table.findings.all_of(*reads), strict=True):
         matrix[rows, at] = numbers
     return matrix

@@ -18,7 +18,7 @@ from scenarios.io.tables.positions import Positions, read_positions
 from scenarios.io.tables.settings_table import read_settings
 from scenarios.io.tables.table import Table
 from scenarios.io.tables.units import Converter, product
-from scenarios.model.headings import Units
+from scenarios.model.headings import KM, Units
 from scenarios.model.network import Network, check_size
 
 
@@ -51,11 +51,13 @@ def read_network(book: Book, name: str) -> Reading:
     sites, customers = found
     check_size(book.where, len(sites.keys), len(customers.keys))
     period, rate, road_factor = (settings.pop(key, None) for key in ("period", "rate", "road_factor"))
+    length = settings.pop("rate_length", None)
     tariff = {"rate": rate if options.rate is None else options.rate, "road_factor": options.road_factor or road_factor}
     lanes = _find_lanes(book, sites, customers, tariff["rate"] is not None)
-    history = findings.attempt(lambda: find_history(book, customers))
+    history = findings.attempt(lambda: find_history(book, customers, sites.ids))
     stated = customers.table_with("demand")
-    converter = Converter(findings, (stated and Units.of(stated.header[stated.roles["demand"]]).period) or period)
+    spans = [stated and Units.of(stated.described(stated.roles["demand"])), history and Units(period=history.period)]
+    converter = Converter(findings, next((one for one in spans if one and one.period), Units(period=period)))
     of_customers = customer_figures(customers, converter, None if history is None else history.mean)
     of_sites = site_figures(sites, converter)
     settings |= findings.attempt(lambda: statuses(sites)) or {}
@@ -63,9 +65,16 @@ def read_network(book: Book, name: str) -> Reading:
     positions = findings.attempt(lambda: read_positions(book, sites, customers, demand, needed))
     findings.stop_if_faulty()
     assert positions is not None
+    if length and rate and options.rate is None:  # to the distances' own unit
+        own = (Units.of(lanes["distance"].header).length or length) if "distance" in lanes else "km"
+        tariff["rate"] = rate * (KM[own] / KM[length])
+    if rate is not None and "cost" in lanes:
+        findings.note(f"The setting for a rate is not used, since {lanes['cost'].table.where} gives the lanes' costs.")
     unit_cost, distance = _lane_costs(book, lanes, positions, tariff, converter)
     if (handling := of_sites.pop("handling_cost", None)) is not None:
         unit_cost = unit_cost + handling
+    if history and not history.period and not period and converter.period.period and not stated:
+        findings.note(f"Each period of the history is taken to be {converter.period.span}, like the sites' figures.")
     if history:
         settings.setdefault("demand", "bootstrap")
     converter.note_mixtures()
@@ -79,7 +88,7 @@ def read_network(book: Book, name: str) -> Reading:
         distance=distance,
         site_points=positions.sites,
         customer_points=positions.customers,
-        period=period if period == converter.period else None,
+        period=period if (period, 1) == (converter.period.period, converter.period.periods) else None,
         defaults=settings,
         **fields,
     )
@@ -125,6 +134,6 @@ def _lane_costs(
     if tariff["rate"] is None:
         fix = "Give the cost per unit and km with --rate, or as `rate` in a settings table."
         raise InputError(book.where, "there are distances but no lane costs", fix)
-    if listed and Units.of(listed.header).length == "mile":
-        book.findings.note("The distances are in miles, so the rate is taken to be for a mile.")
+    if listed and (length := Units.of(listed.header).length) not in (None, "km"):
+        book.findings.note(f"The distances are in {length}s, so a unit costs {tariff['rate']:g} a {length}.")
     return product(distance, tariff["rate"]), distance

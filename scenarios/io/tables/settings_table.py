@@ -11,12 +11,13 @@ from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.findings import choices
 from scenarios.io.tables.table import Table
-from scenarios.model.headings import plain
+from scenarios.model.headings import Units, plain
 from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings
 
 MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
-_ALSO = {"outsourcingcost": "gamma", "costperkm": "rate", "costperunitperkm": "rate", "maxsites": "max_open"}
+_ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open"}
+_ALSO |= {f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")}
 
 
 def _fields() -> dict[str, str]:
@@ -64,4 +65,5 @@ def _read(whole: Table) -> dict[str, Any]:
         if texts[row].casefold() not in NO_VALUE:
             entry = {fields[plain(key)]: texts[row].casefold() if np.isnan(number) else float(number)}
             values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
+            values |= {"rate_length": Units.of(key).length} if "rate" in entry else {}
     return values

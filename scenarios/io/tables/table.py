@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from scenarios.io.tables.blocks import Block
 from scenarios.io.tables.cells import Cell, Percent, Row, Uncalculated, as_text, is_value, is_word, letters
 from scenarios.io.tables.findings import Findings, choices, flag
 from scenarios.io.tables.numbers import evident_mark, parse_number
-from scenarios.model.headings import Fit, Units, plain
+from scenarios.model.headings import Fit, Units, plain, words
 from scenarios.model.schema import NO_VALUE, TABLES
 
 SAMPLE = 300  # rows from which a column's content is judged
@@ -86,6 +87,22 @@ class Table:
         other = copy.copy(self)
         other.rows, other.roles = rows, dict(self.roles)
         return other
+
+    def described(self, column: int) -> str:
+        """Its header, and the table's title if only that gives its units, as `Fixed costs in $000` does."""
+        header, title = self.header[column], Units.of(self.block.title)
+        if Units.of(header) != Units() or (title.scale == 1 and not title.period):
+            return header
+        said, own = set(words(self.block.title)), set(words(header))
+        named = [self.header[c] for c in self.roles.values() if said & {*words(self.header[c])} and self.is_numeric(c)]
+        money = "cost" in own or column == self.roles.get("fixed_cost")
+        if header in named or (title.currency and money):
+            return f"{header}, {self.block.title}"
+        if not (named or title.currency) and title.scale != 1:
+            self.findings.note(
+                f"{self.where}: its title gives units, but not for which columns. Put them in the headers."
+            )
+        return header
 
     def name_of(self, column: int) -> str:
         """As --map takes it."""
@@ -161,6 +178,15 @@ class Table:
             SeveralErrors.raise_any([self._fault(row, column, "", "Fill it, or delete the row.") for row in faulty])
         return [as_text(cell) for cell in cells]
 
+    def fill_down(self, column: int, other: int) -> None:
+        """Where a label is written once for each group of rows, as merged cells and pivot tables have it."""
+        labels = [cell for cell in self.cells(column) if cell != ""]
+        if self.rows[0].cells[column] != "" and len(set(labels)) == len(labels) <= len(self.rows) / 2:
+            self.findings.note(f"{self.where}: an empty cell in '{self.header[column]}' is taken as the one above it.")
+            for above, row in pairwise(self.rows):
+                if row.cells[column] == "" != row.cells[other]:
+                    row.cells[column] = above.cells[column]
+
     def ids(self, column: int) -> tuple[str, ...]:
         """Texts that are all different."""
         first: dict[str, int] = {}
@@ -211,6 +237,9 @@ class Table:
             else:
                 values[row] = value
         SeveralErrors.raise_any(faults)
+        if len(signs := {sign for cell in cells if isinstance(cell, str) for sign in "$€£¥₹" if sign in cell}) > 1:
+            mixed = f"{self.where}: column '{self.header[column]}' has amounts in {' and '.join(sorted(signs))}"
+            self.findings.note(f"{mixed}, which are used as they stand.")
         return values
 
     def percentages(self, column: int, blank: float, words: Mapping[str, float] | None = None) -> Floats:
@@ -254,7 +283,11 @@ class Table:
         others = [as_text(cell) for cell in cells if isinstance(cell, float) or as_text(cell).isdigit()]
         if column not in amounts or not others or not all(one.isdigit() and int(one) >= LARGE for one in others):
             return None
-        self.findings.note(f"{self.where}: in column '{self.header[column]}', '{text}' is taken as thousands.")
+        said = f"{self.where}: in column '{self.header[column]}', '{text}' is taken"
+        if "." in text and self.block.sheet.delimiter == ",":
+            self.findings.note(f"{said} as a fraction. If it is thousands, pass --decimal comma.")
+            return "point"
+        self.findings.note(f"{said} as thousands.")
         return "point" if "," in text else "comma"
 
     def _number(self, cell: Cell, mark: str | None, row: int, column: int) -> float | None:

@@ -13,7 +13,8 @@ from scenarios.model.schema import TOTALS
 ROUNDING = 0.005  # share by which a sum of rounded figures may be off
 LEAST_SUMMED = 3  # rows, for one without a telling name to be suspected
 SUMMARIES = TOTALS | vocabulary("all overall average avg mean")
-_WITH_THEM = vocabulary("grand sub demand capacity cost units volume customers sites periods weeks regions of general")
+_WITH_THEM = vocabulary("grand sub demand capacity cost units volume customers sites regions of general")
+_WITH_THEM |= vocabulary("period day daily week weekly month monthly")
 
 
 def names_a_summary(text: str) -> bool:

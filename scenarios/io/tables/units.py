@@ -10,26 +10,31 @@ from scenarios.base.errors import InputError, some
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.lanes import Measure
 from scenarios.io.tables.table import Table
-from scenarios.model.headings import PERIODS_A_YEAR, Units
-
-KM_A_MILE = 1.609344
+from scenarios.model.headings import KM, Units, unknown_unit
 
 
 class Converter:
     """Amounts become plain, and amounts a period are brought to `period`. What cannot be converted gets a note."""
 
-    def __init__(self, findings: Findings, period: str | None) -> None:
+    def __init__(self, findings: Findings, period: Units) -> None:
         self.findings, self.period = findings, period
         self.said: dict[str, dict[str, str]] = defaultdict(dict)  # of each sort of unit: each one, with a header
 
     def plain(self, values: Floats, table: Table, header: str, a_period: bool = False) -> Floats:
         units = Units.of(header)
         factor, changes = units.scale, [] if units.scale == 1 else ["to plain amounts"]
-        if a_period and units.period and not self.period:
-            self.period = units.period
-        if a_period and units.period and self.period and units.period != self.period:
-            factor *= PERIODS_A_YEAR[units.period] / PERIODS_A_YEAR[self.period]
-            changes.append(f"from a {units.period} to a {self.period}")
+        if a_period and units.period and not self.period.period:
+            self.period = units
+        if a_period and units.period and not np.isclose(units.years, self.period.years):
+            if "hour" in (units.period, self.period.period):
+                cause = f"'{header.strip()}' is for {units.span}, other figures are for {self.period.span}"
+                raise InputError(table.where, f"{cause}, and working hours are not known", "Give all for one period.")
+            factor *= self.period.years / units.years
+            changes.append(f"from {units.span} to {self.period.span}")
+        if unknown := unknown_unit(header):
+            self.findings.note(
+                f"{table.where}: '{header.strip()}' is not converted for '{unknown}', which is not known."
+            )
         if changes:
             self.findings.note(
                 f"{table.where}: '{header.strip()}' is multiplied by {factor:.6g}, {' and '.join(changes)}."
@@ -44,6 +49,8 @@ class Converter:
     def lane_cost(self, cost: Measure, distance: Floats | None, distance_header: str) -> Floats:
         """A cost for each km or mile is multiplied by the lanes' lengths."""
         values, per = self.plain(cost.values, cost.table, cost.header), Units.of(cost.header).length
+        if Units.of(cost.header).measure in ("loads", "pallets", "cwt") and len(self.said["measures"]) == 1:
+            self.findings.note(f"{cost.table.where}: '{cost.header.strip()}' is charged for each unit of demand.")
         if not per or not re.search(r"(?i)per|/|[-_ ](km|mi)", cost.header):
             return values
         if distance is None:
@@ -51,8 +58,7 @@ class Converter:
             raise InputError(
                 cost.table.where, cause, "Add distances or coordinates, or give the cost of the whole lane."
             )
-        lengths = {"km": 1.0, "mile": KM_A_MILE}
-        factor = lengths[Units.of(distance_header).length or per] / lengths[per]
+        factor = KM[Units.of(distance_header).length or per] / KM[per]
         self.findings.note(f"{cost.table.where}: '{cost.header.strip()}' is multiplied by each lane's length.")
         return product(values, distance * factor)
 
@@ -62,9 +68,9 @@ class Converter:
                 self.findings.note(
                     f"These are in different {sort}, yet are used as they stand: {some(list(said.values()))}."
                 )
-        if self.period and "" in (periods := self.said["periods"]) and len(periods) > 1:
+        if self.period.period and "" in (periods := self.said["periods"]) and len(periods) > 1:
             self.findings.note(
-                f"'{periods['']}' names no period, so it is taken to be for a {self.period} like the rest."
+                f"'{periods['']}' names no period, so it is taken to be for {self.period.span} like the rest."
             )
 
 

@@ -1,7 +1,9 @@
 """Tables found by what they hold, whatever they are called and however they are laid out."""
 
+import gzip
 import re
 import shlex
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +76,22 @@ SHAPES = {
     },
     "lanes without a header": {"lanes": LANES.split("\n", 1)[1]},
     "lanes as pandas saves a series": {"lanes": ",,0\n" + LANES.split("\n", 1)[1]},
+    "a site written once for its lanes": {"lanes": re.sub(r"[AB](,[yz])", r"\1", LANES)},
+    "customers called x and y": {"lanes": None, "freight costs": ",x,y,z\nA,1,2,3\nB,4,5,6\n"},
+    "units in a title": {"sites": "Fixed costs in $000\n\nSite,Capacity,Fixed cost\nA,50,0.1\nB,70,0.2\n"},
+    "months of demand": {
+        "sites": "Site,Annual capacity,Annual rent\nA,600,1200\nB,840,2400\n",
+        "customers": "Customer,Jan,Feb\nx,5,15\ny,20,20\nz,60,0\n",
+    },
+    "pandas' own indexes": {
+        "sites": ",Capacity,Fixed cost\n0,50,100\n1,70,200\n",
+        "customers": ",Demand\n0,10\n1,20\n2,30\n",
+        "lanes": ",0,1,2\n0,1,2,3\n1,4,5,6\n",
+    },
+    "a rate for each mile": {
+        "lanes": LANES.replace("Cost", "Distance (m)"),
+        "settings": "Setting,Value\nCost per mile,1609.344\n",
+    },
     "an unrelated table": {"vehicles": "Vehicle,Capacity,Fixed cost\nVan,3,9\nLorry,24,30\n"},
     "totals": {
         "sites": SITES + "Total,120,300\n",
@@ -194,3 +212,46 @@ def test_the_cleaned_network_keeps_text_as_text(run):
     }
     assert "\n'=1+1," in Path("clean/sites.csv").read_text(encoding="utf-8-sig")
     assert dctwin.load_network("clean").sites == dctwin.load_network("clean.xlsx").sites == ("=1+1", "@x")
+
+
+@pytest.mark.parametrize(
+    ("header", "factor"),
+    [
+        ("Capacity (kt)", 1e3),
+        ("Capacity (M)", 1e6),
+        ("Capacity (hundreds)", 100),
+        ("Capacity (10^3 units)", 1e3),
+        ("capacity_10k", 1e4),
+        ("Capacity (per 4 weeks)", 1 / 4),
+        ("Capacity (last 12 months)", 1 / 52),
+        ("Semi-annual capacity", 2 / 52),
+        ("Capacity (bi-weekly)", 1 / 2),
+        ("CapacityPCM", 12 / 52),
+        ("Capacity FY24", 1 / 52),
+        ("fixed_cost_musd", 1e6),
+        ("Fixed cost (cents)", 0.01),
+        ("Fixed cost (€ Mrd over 5 years)", 1e9 / 260),
+    ],
+)
+def test_units(header, factor):
+    made = load(sites=f"Site,{header}\nA,50\nB,70\n", customers=CUSTOMERS.replace("Demand", "demand_pw"))
+    assert (made.capacity if "apacity" in header else made.fixed_cost) == pytest.approx([50 * factor, 70 * factor])
+
+
+def test_units_that_cannot_be_converted_are_named():
+    for header, words in (("Cost per truckload", "for each unit"), ("Cost (öre)", "not converted for 'öre'")):
+        assert words in " ".join(load(lanes=LANES.replace("Cost", header)).notes)
+    with pytest.raises(dctwin.InputError, match="working hours"):
+        load(sites=SITES.replace("Capacity", "Capacity (units/hour)"), customers=CUSTOMERS.replace("D", "Daily d"))
+
+
+def test_degrees_west():
+    sites, customers = "id,Lat (N),Long (W)\nA,41.88,87.63\n", "id,demand,lat,lon\nx,1,40.71,-74.01\n"
+    assert load({"rate": 1}, sites=sites, customers=customers, lanes=None).unit_cost == pytest.approx(1145, rel=0.01)
+
+
+def test_a_gzipped_table_in_a_zip():
+    with zipfile.ZipFile("net.zip", "w") as archive:
+        for name, text in (("sites", SITES), ("customers", CUSTOMERS), ("lanes", LANES)):
+            archive.writestr(f"{name}.csv.gz", gzip.compress(text.encode()))
+    assert numbers(dctwin.load_network("net.zip")) == RIGHT

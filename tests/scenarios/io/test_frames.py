@@ -42,3 +42,14 @@ def test_labels_that_do_not_fit_are_refused():
         network(unit_cost=SHUFFLED.rename(columns={"B": "C"}))
     with pytest.raises(dctwin.InputError, match="no site 'C'"):
         dctwin.network_from_frames(SITES, DEMAND, SHUFFLED.rename(columns={"B": "C"}))
+
+
+def test_numbers_are_labels_too_once_a_frame_is_sorted():
+    sites, demand, costs = SITES.reset_index(drop=True), pd.Series([10, 20, 30]), pd.DataFrame(COSTS.to_numpy())
+    made = dctwin.network_from_frames(sites[::-1], demand, costs)
+    assert (made.capacity.tolist(), made.unit_cost.tolist()) == ([70, 50], [[4, 1], [5, 2], [6, 3]])
+    made = dctwin.network_from_frames(sites, demand.sort_values(ascending=False), costs)
+    assert (made.demand.tolist(), made.unit_cost.tolist()) == ([30, 20, 10], [[3, 6], [2, 5], [1, 4]])
+    assert network(unit_cost=SHUFFLED.rename(columns=str.lower)).unit_cost.tolist() == COSTS.to_numpy().tolist()
+    with pytest.raises(dctwin.InputError, match="DataFrame"):
+        dctwin.network_from_frames(sites, demand, costs.to_numpy())

@@ -59,7 +59,13 @@ def test_exports(text, copies):
     read = log(f"{header}\n{rows * copies}")
     assert (Path("log.csv").stat().st_size > columns.HEAD) == (copies > 1)
     assert shapes.read_log("log.csv") == {key: units * copies for key, units in RIGHT.items()}
-    assert read.left_out == {"cancelled": 2 * copies, "returned": copies, "placeless": copies, "stray": 0}
+    assert read.left_out == {
+        "cancelled": 2 * copies,
+        "returned": copies,
+        "placeless": copies,
+        "repeated": 0,
+        "stray": 0,
+    }
     assert sum(read.quantity[read.product == read.products.index("CAP")]) == 9 * copies
     assert log(f"{header}\n{rows * copies}", keep_cancelled=True).quantity.sum() == 19 * copies
 
@@ -133,4 +139,39 @@ def test_damaged_files_are_named(run, name):
 
 
 def test_exports_pasted_under_one_another():
-    assert log(AMAZON + AMAZON + "\n" + AMAZON).quantity.sum() == 33
+    assert log(AMAZON + AMAZON + "\n" + AMAZON.replace("03-0", "03-1")).quantity.sum() == 33
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,city,Item 1 Quantity,Item 2 Quantity\n2025-03-03,Reno,3,2\n2025-03-03,Reno,2,\n",
+        "date,city,line_item_1,line_item_2\n2025-03-03,Reno,name:Mug|quantity:5|total:9,name:Cup|quantity:2\n",
+        "date,customer,qty\n2025-03-03,A,3\n2025-03-03,B,4\n2025-03-03,Daily total,7\n",
+        "date,city,qty,status\n2025-03-03,A,7,Refund denied\n2025-03-03,A,1,wc-draft\n2025-03-03,A,1,Declined\n",
+        "date,city,qty,Cancel Date\n2025-03-03,A,7,\n2025-03-03,A,1,2025-03-04\n",
+        'date\tname\tqty\tcity\n2025-03-03\t"Big mug\t3\tReno\n2025-03-03\tCup\t3\tReno\n2025-03-03\t12"\t1\tReno\n',
+        "date,city,qty,lat,lon\n2025-03-03,A,3,50,4\n2025-03-03,B,4,51,5\nTotal,,7,101,9\n",
+        'city,date,qty\n"Reno\nNV",2025-03-03,7\n',
+        "Week start date,city,qty\n2025-03-03,Reno,7\n",
+    ],
+)
+def test_seven_units(text):
+    assert log(text).quantity.sum() == 7
+
+
+def test_exports_that_overlap_count_each_order_once():
+    Path("logs").mkdir()
+    for name, days in (("a", (1, 2, 3)), ("b", (3, 4))):
+        Path(f"logs/{name}.csv").write_text("order,date,city\n" + "".join(f"{d},2025-03-0{d},Reno\n" * 2 for d in days))
+    assert shapes.read_log("logs") == {(f"2025-03-0{day}", "Reno"): 2 for day in (1, 2, 3, 4)}
+
+
+def test_guests_go_to_their_postcodes():
+    read = log("date,Customer ID,Shipping Postcode\n2025-03-03,0,10001\n2025-03-03,0,94105\n2025-03-03,7,60601\n")
+    assert read.places == ("10001", "94105", "60601")
+
+
+def test_coordinates_of_another_address_are_not_used():
+    rows = "".join(f"2025-03-03,Caguas,18.25,-66.03,{city}\n" for city in ("Paris", "Madrid"))
+    assert log("date,Customer City,Latitude,Longitude,Order City\n" + rows).points is None
