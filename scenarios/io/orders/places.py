@@ -62,7 +62,8 @@ def centres(place: Ints, points: Floats, weight: Floats, names: Sequence[str], f
     x, y, z = (np.bincount(place, axis * weight[given], len(names)) for axis in vectors.T)
     found = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).T.round(6)
     found[np.bincount(place, minlength=len(names)) == 0] = np.nan
-    off_centre = np.linalg.norm(vectors - unit_vectors(found)[place], axis=1) * EARTH_RADIUS_KM
+    vectors -= unit_vectors(found)[place]
+    off_centre = np.sqrt(np.einsum("ij,ij->i", vectors, vectors)) * EARTH_RADIUS_KM
     if len(scattered := np.unique(place[off_centre > SCATTERED_KM])):
         findings.note(
             f"These places have orders over {SCATTERED_KM} km from their centre; if namesakes were merged, "

@@ -1,5 +1,6 @@
 """Reading an order log, as shops export it."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -229,8 +230,10 @@ class _Reader:
         both = "latitude" not in roles and "longitude" not in roles
         axes = []
         for at, role in enumerate(("latitude", "longitude")):
-            column, coded = self.table.require("point" if both else role), self._part("point" if both else role)
-            axes.append((coded.codes, self._degrees(coded, column, at, both)))
+            axes.append(self._axis("point" if both else role, at))
+        for role in roles.keys() & {"latitude", "longitude"}:
+            self.raw.pop(roles[role], None)
+        pa.default_memory_pool().release_unused()
         codes, rows = combinations([codes for codes, _ in axes])
         points = np.column_stack([values[own[rows]] for own, values in axes])
         points = without_null_island(points, self.options, self.findings)
@@ -243,6 +246,17 @@ class _Reader:
         check_not_swapped(points, points, lambda at: self.file.at(int(rows[at])), self.options, self.findings)
         note_if_at_sea(points, self.path, self.options, self.findings)
         return codes, points
+
+    def _axis(self, role: str, axis: int) -> tuple[Ints, Floats]:
+        """Each row's index among the distinct degrees, and those. Plain numbers never become Python's strings."""
+        column = self.table.require(role)
+        if self.source is None and len(self.layout.addresses) < 2:
+            with suppress(pa.ArrowInvalid):
+                texts = compute.if_else(compute.equal(self.raw[column], ""), "nan", self.raw[column])
+                encoded = compute.dictionary_encode(compute.cast(texts, pa.float64())).combine_chunks()
+                return encoded.indices.to_numpy(), encoded.dictionary.to_numpy()
+        coded = self._part(role)
+        return coded.codes, self._degrees(coded, column, axis, role == "point")
 
     def _degrees(self, coded: Coded, column: int, axis: int, both: bool) -> Floats:
         texts = ["" if text == self.table.header[column] else text for text in coded.values]

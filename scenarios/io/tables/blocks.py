@@ -117,7 +117,7 @@ def _continues(left: list[Row], right: list[Row]) -> bool:
     header, last = right[own].cells, right[-1].cells
     keyed = _is_key_name(header[0]) or (len(header) > 1 and is_word(last[0]))
     if {_listed(theirs), _listed(right[own])} == {"sites", "customers"}:
-        keyed = keyed or any(map(_is_key_name, header)) or any(map(is_word, last))
+        keyed = keyed or any(_is_key_name(name) or not is_known(as_text(name)) for name in header)
     level = right[own].number == theirs.number and {row.number for row in right[own:]} <= {row.number for row in left}
     return level and not keyed
 
