@@ -9,8 +9,9 @@ from optimiser.solve import Result, solve
 from optimiser.studies.sweep import sweep
 from scenarios.base.errors import InputError, RunError
 from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.graph import layout_graph
 from scenarios.design.holdout import hold_out
-from scenarios.design.layout import Layout, Plan, layout_graph
+from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.generate import generate
 from scenarios.io.frames import network_from_frames
@@ -22,6 +23,7 @@ from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, demand_models
 from scenarios.uncertainty.events import Effect, Event, event_types
+from scenarios.uncertainty.inventory import Inventory, StockRule
 from scenarios.uncertainty.sampling import Sample
 from scenarios.uncertainty.world import Operations, World
 from twin.recourse.assessing import evaluate

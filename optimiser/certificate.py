@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from optimiser.bounds.branching import Tree, grow
+from optimiser.bounds.chain_tree import tree_for
 from optimiser.bounds.leaves import Refinement
 from optimiser.bounds.samples import easier_sample, unbiased_sample
 from optimiser.bounds.sourcing import SourcingBound
 from optimiser.search.compilation import compile_kernels
 from scenarios.base.progress import phase
-from scenarios.design.compiled import first_supporting
 from scenarios.uncertainty.sampling import Sample, SampleSize, stream
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import fastest_recourse
@@ -53,13 +53,13 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     leaves gives a statistical one. Where bands show little, whole sampled problems are bounded too.
     """
     data, plan, cost = assessment.problem.compiled, assessment.plan, assessment.cost
-    recourse, bounding = fastest_recourse(data), first_supporting("the certificate", [Tree], data)
+    recourse, bounding = fastest_recourse(data), tree_for(data)
     compile_kernels(recourse, data)
     with keeping_best(), phase("Bounding the optimum"):
         clock, sample = Clock(time_limit), easier_sample(data, recourse, plan, cost.mean)
         tolerance = EXACT_TOLERANCE if assessment.exact else TOLERANCE
         banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
-        sampled = -np.inf
+        sampled, banded.tree.clock = -np.inf, clock
         if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
             banded.run(clock.until(FIRST_SHARE))
             if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
@@ -92,7 +92,7 @@ def _sampled_bound(assessment: Assessment, recourse: Recourse, to_beat: float, s
         each = SOURCING_SHARE * clock.remaining * min(cores() / REPLICATIONS, 1)
         in_threads(lambda dual: dual.tighten(Clock(each, stop=clock.stop)), duals)
         sourced = _confidence_limit(duals, cost)
-    trees = [Tree(data, recourse, sample, plan, TOLERANCE) for sample in samples(TREE_SAMPLE)]
+    trees = [tree_for(data)(data, recourse, sample, plan, TOLERANCE) for sample in samples(TREE_SAMPLE)]
     grow(trees, Clock(TRIAL_SHARE * clock.remaining))
     if _confidence_limit(trees, cost, hoped=0.5) > max(to_beat, sourced):
         grow(trees, clock)

@@ -1,18 +1,19 @@
 """Solving the deterministic model or the extensive form with HiGHS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimiser.mip.formulation import UNSERVED, ExtensiveForm, Solved, count_nonzeros, useful_lanes
+from optimiser.mip.chain_form import form_for
+from optimiser.mip.formulation import UNSERVED, Solved, useful_lanes
 from optimiser.params import Exact, Search
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.monitor import Observer
 from optimiser.solve import GRACE, solve
 from scenarios.base.errors import Cancelled, InputError, RunError
 from scenarios.base.progress import note, phase
-from scenarios.design.compiled import Compiled, first_supporting
+from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem, derived_gamma
 from scenarios.uncertainty.sampling import Sample, stream
@@ -60,15 +61,15 @@ def solve_exact(
 ) -> ExactResult:
     """Solve to optimality or to the time limit, starting from the SimILS layout, which is also given to `keep`."""
     exact, data = exact or Exact(), problem.compiled
-    form = first_supporting("the exact model", [ExtensiveForm], data)
+    form = form_for(data)
     most = exact.scenarios
     if "scenarios" not in exact.supplied:
-        most = max(most, WHOLE_NONZEROS // max(count_nonzeros(data, 1), 1))
+        most = max(most, WHOLE_NONZEROS // max(form.count_nonzeros(data, 1), 1))
     sample = data.sampler.every_case(np.flatnonzero(data.may_open), most)
     _check_size(problem, len(sample) if sample else exact.scenarios)
     sample = sample or _scenarios(data, exact)
     _check_size(problem, len(sample))
-    if data.strict:
+    if data.strict and not problem.network.chain:
         _check_strict(problem, sample)
     relaxed = _without_choice_to_outsource(problem)
     hindsight = RecourseEvaluator(relaxed.compiled)
@@ -129,6 +130,8 @@ def _without_choice_to_outsource(problem: Problem) -> Problem:
     """Under `strict`, the problem whose recourse outsources only what cannot be shipped at all."""
     if not problem.compiled.strict:
         return problem
+    if chain := problem.network.chain:
+        problem = replace(problem, network=replace(problem.network, chain=chain.without_own_outsourcing()))
     return problem.changed(policy="outsource", gamma=SHORTFALL_MARKUP * derived_gamma(problem.network))
 
 
@@ -142,7 +145,7 @@ def _verified(solved: Solved, cost: float) -> tuple[str, float]:
 
 
 def _check_size(problem: Problem, scenarios: int) -> None:
-    needed = count_nonzeros(problem.compiled, scenarios) * BYTES_PER_NONZERO
+    needed = form_for(problem.compiled).count_nonzeros(problem.compiled, scenarios) * BYTES_PER_NONZERO
     if needed > MAX_BYTES:
         fitting = scenarios * MAX_BYTES // needed
         raise InputError(
@@ -190,6 +193,9 @@ def _no_solution(problem: Problem, status: str) -> BaseException:
     name = problem.network.name
     if status == "interrupted":
         return Cancelled()
+    if status == "infeasible" and problem.compiled.strict and problem.network.chain:
+        cause = "strict is infeasible: no layout gets all goods through the lanes, limits and regular sites"
+        return InputError(name, cause, "Choose another --policy, which shows how much must be outsourced.")
     if status == "infeasible" and problem.compiled.strict:
         cause = "strict is infeasible: each customer fits on its own, but no choice of regular sites fits them all"
         limits = "--max-regular" if problem.settings.max_distance is None else "--max-distance or --max-regular"

@@ -34,7 +34,7 @@ class Search(Params):
     ] = None
     starts: Annotated[int, about("Independent searches, each with the whole time limit.", ge=1, le=10_000)] = 1
     tune_safety_stock: Annotated[
-        bool, about("Then size each site's buffer in the twin, for up to the time limit again.")
+        bool, about("Then size each site's buffer or stock in the twin, for up to the time limit again.")
     ] = False
     samples: Samples = None
 

@@ -9,12 +9,14 @@ from optimiser.search.compilation import compile_kernels
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.monitor import Observer, Progress
 from optimiser.search.pacing import Schedule
+from optimiser.search.paper import PaperSimILS
 from optimiser.search.parts import Parts
 from optimiser.search.ranking import rank, settle
 from optimiser.search.starts import Found, run_start, run_starts
 from optimiser.search.stock import stock_evaluator, tune_stock
 from scenarios.base.errors import InputError
 from scenarios.base.progress import note, phase
+from scenarios.design.compiled import first_supporting
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from twin.recourse.assessing import assess, default_samples
@@ -81,6 +83,8 @@ def solve(
     search, goal = search or Search(), goal or Goal()
     if problem.settings.policy == "strict":
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
+    if search.variant == "paper":
+        first_supporting("the paper's search", [PaperSimILS], problem.compiled)
     parts = Parts.choose(problem.compiled, recourse)
     evaluator = evaluator or parts.hindsight
     check_evaluator(evaluator, parts.data)

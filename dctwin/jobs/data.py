@@ -6,7 +6,7 @@ from dctwin.jobs import idle
 from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
-from dctwin.reports import inputs
+from dctwin.reports import design, inputs
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.problem import Problem
@@ -14,14 +14,14 @@ from scenarios.io.benchmarks import generate as generating
 from scenarios.io.orders import fitting
 from scenarios.io.orders.fitting import Fit
 from scenarios.io.tables.writer import check_destination, write_tables
-from scenarios.io.templates import cleaned_tables, generated_tables, starter_tables
+from scenarios.io.templates import chain_starter_tables, cleaned_tables, starter_tables
 from scenarios.model.network import Network
 
 
 @job
 def init(request: InitRequest) -> Answer[None]:
     check_destination(request.path, request.overwrite)
-    write_tables(request.path, starter_tables())
+    write_tables(request.path, chain_starter_tables() if request.chain else starter_tables())
     return Answer(None, None, (request.path,), f"Put in your own figures, then run: dctwin check {request.path}")
 
 
@@ -33,7 +33,8 @@ def check(request: CheckRequest) -> Answer[Problem]:
             raise InputError(request.out, "it is the network itself", "Choose another name.")
         check_destination(request.out, request.overwrite)
         write_tables(request.out, cleaned_tables(reading, problem.settings))
-    return Answer(problem, inputs.summarise_check(reading, problem), paths(request.out))
+    design.add_solver(summary := inputs.summarise_check(reading, problem), problem)
+    return Answer(problem, summary, paths(request.out))
 
 
 @job
@@ -60,7 +61,7 @@ def generate(request: GenerateRequest) -> Answer[Network]:
     check_destination(request.out, request.overwrite)
     with phase(f"Generating {request.out}"):
         network = generating.generate(request.blueprint)
-        write_tables(request.out, generated_tables(network))
+        write_tables(request.out, generating.generated_tables(request.blueprint))
     return Answer(network, None, (request.out,))
 
 

@@ -65,6 +65,7 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
             result = replace(result, assessment=best, baseline=baseline)
             file.save(result.layout, best)
         summary = design.summarise_result(result, None if split else certificate, frontier)
+        design.add_solver(summary, problem, evaluator)
         if split:
             design.add_holdout(summary, split, in_sample, certificate)
         written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result, frontier)
@@ -84,6 +85,7 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     result = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
     idle.check_samples(request.supplied, result)
     summary = design.summarise_assessment(result, request.cvar_level)
+    design.add_solver(summary, problem, evaluator)
     if split:
         design.add_holdout(summary, split)
     return Answer(result, summary, write_outputs(request.outputs, summary, problem, result.plan, result))

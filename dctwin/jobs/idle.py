@@ -61,7 +61,7 @@ def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog |
     elif not tables:
         idle(supplied, "rate road_factor", "the network has its own lane costs")
     else:
-        if "cost" in reading.listed:
+        if "cost" in reading.listed and not reading.network.suppliers:
             idle(supplied, "rate", "the network has its own lane costs")
         if "distance" in reading.listed or reading.network.distance is None:
             idle(supplied, "road_factor", "the network's distances do not come from coordinates")
@@ -87,12 +87,16 @@ def check_problem(request: ProblemRequest, problem: Problem) -> None:
         idle(supplied, "correlation", "demand is certain")
         if settings.kappa == 0:
             idle(supplied, "demand", "κ is 0")
-    elif len(problem.network.customers) == 1:
+    elif len(problem.demand.mean) == 1:
         idle(supplied, "correlation", "there is one customer")
     if settings.policy == "strict" and problem.gamma != settings.gamma:
         idle(supplied, "gamma", "the strict policy never outsources")
-    if problem.lane_cost is not problem.network.unit_cost and np.array_equal(
-        problem.lane_cost, problem.network.unit_cost
+    if not problem.uses_gamma:
+        idle(supplied, "gamma", "all demand has an outsourcing cost of its own")
+    if (
+        settings.max_distance
+        and not problem.network.chain
+        and np.array_equal(problem.lane_cost, problem.network.unit_cost)
     ):
         idle(supplied, "max_distance", "no lane is longer")
 
@@ -159,6 +163,8 @@ def check_sweep(request: SweepRequest, problem: Problem) -> None:
     idle(request.settings.supplied, " ".join(vary), "--vary sets it")
     if "rho" in vary and "reassign" not in vary.get("policy", [problem.settings.policy]):
         note("--vary rho has no effect: the policy uses no non-regular lanes.")
+    if "gamma" in vary and not problem.uses_gamma:
+        note("--vary gamma has no effect: all demand has an outsourcing cost of its own.")
     if "kappa" in vary and problem.settings.demand == "poisson":
         note("--vary kappa has no effect: Poisson demand has a variance equal to its mean.")
     if "safety_stock" in vary or request.world.supplied or request.run.supplied.keys() - {"seed"}:

@@ -1,12 +1,15 @@
 """Checking and writing a job's output files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dctwin.jobs.answers import paths
+from dctwin.jobs.idle import idle
 from dctwin.jobs.requests import Outputs
 from dctwin.reports import exports
+from dctwin.reports.flows import Flows, flow_listings
 from dctwin.reports.summary import Summary
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
@@ -19,6 +22,10 @@ from twin.recourse.assessment import Assessment
 
 def check_outputs(outputs: Outputs, problem: Problem, *files: Path | None, inputs: Sequence[Path | None] = ()) -> None:
     """Refuse, before any long work, what cannot be written or would replace an input or another output."""
+    for product in outputs.product:
+        problem.network.find_product(product, "--product")
+    if not (outputs.report or outputs.export):
+        idle(outputs.supplied, "product", "there is no --report or --export")
     taken = {path.resolve() for path in paths(*inputs, Path(problem.network.source or "demo")) if path.exists()}
     for path in paths(*files, outputs.report, *outputs.export):
         if path.resolve() in taken:
@@ -32,14 +39,17 @@ def check_outputs(outputs: Outputs, problem: Problem, *files: Path | None, input
 
 def write_outputs(outputs: Outputs, summary: Summary, problem: Problem, plan: Plan, *shown: object) -> tuple[Path, ...]:
     """The report, which draws the results `shown`, and the exports."""
+    if outputs.report or outputs.export:
+        more = flow_listings(Flows.of(problem, plan, outputs.product)) if problem.network.chain else []
+        summary = replace(summary, listings=[one.of_products(outputs.product) for one in (*summary.listings, *more)])
     if outputs.report:
         with phase(f"Drawing {outputs.report}"):
             from dctwin.reports.pages import write_page  # Matplotlib is slow to import
 
-            write_page(outputs.report, summary, problem, *shown)
+            write_page(outputs.report, summary, problem, outputs.product, *shown)
     for path in outputs.export:
         with phase(f"Writing {path}"):
-            exports.export(path, summary, problem, plan)
+            exports.export(path, summary, problem, plan, outputs.product)
     return paths(outputs.report, *outputs.export)
 
 

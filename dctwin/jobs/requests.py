@@ -38,7 +38,7 @@ HoldoutShare = Annotated[
 ]
 EvaluatorName = Annotated[
     str | None,
-    about("What judges a layout: flow, highs or twin."),
+    about("What judges a layout: flow, upstream, highs or twin."),
     Flag(default="the fastest exact one", section=SEARCH),
 ]
 
@@ -46,6 +46,9 @@ EvaluatorName = Annotated[
 class Outputs(Params):
     report: Annotated[Path | None, about("Write a self-contained HTML page.")] = None
     export: Annotated[tuple[Path, ...], about("Write .xlsx, .csv, .geojson, .graphml or a folder of CSV files.")] = ()
+    product: Annotated[
+        tuple[str, ...], about("Show only this product's flows and stock in the report and exports.")
+    ] = ()
 
 
 class Work(Params):
@@ -59,7 +62,7 @@ class Work(Params):
 
 class WorldOptions(Params):
     events: Annotated[Path | None, about("TOML file of events and operations.")] = None
-    holding_cost: Annotated[float | None, about("Cost of a unit of safety stock a period.", ge=0)] = None
+    holding_cost: Annotated[float | None, about("Cost of holding a unit of stock a period.", ge=0)] = None
 
 
 OutputsSection = Annotated[Outputs, Flag(section=OUTPUT)]
@@ -93,7 +96,7 @@ class ProblemRequest(Request):
 class NetworkRequest(ProblemRequest):
     network: Annotated[
         str,
-        about("demo, an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file."),
+        about("demo, demo-chain, an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file."),
         Flag(positional=True),
     ] = "demo"
 
@@ -208,6 +211,7 @@ class ReproduceRequest(Request):
 
 class InitRequest(Request):
     path: Annotated[Destination, Flag(positional=True)] = Path("network.xlsx")
+    chain: Annotated[bool, about("With suppliers, products and sizes.")] = False
     overwrite: Overwrite = False
 
 

@@ -29,7 +29,7 @@ def executor_of(work: Work) -> Executor | None:
 def identity(request: ProblemRequest, problem: Problem, *rest: object) -> list[object]:
     """All that decides a job's results. Stored checkpoints hold its hash, so its form must not change."""
     network = problem.network
-    data = (network.fingerprint, network.demand_sd, network.history, network.distance)
+    data = (network.fingerprint, network.rows.demand_sd, network.rows.history, network.distance)
     wider = [network.wider_model] if network.wider_model else []
     return [*data, problem.settings, *rest, *request.plugin, *wider]
 

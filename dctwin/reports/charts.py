@@ -72,7 +72,12 @@ def frontier(designs: Sequence[Assessment], level: float) -> Figure:
     points = [(one.cost.mean, one.cvar(level)) for one in designs]
     axes.plot(*zip(*points, strict=True), "o-", color=BLUE)
     for one, point in zip(designs, points, strict=True):
-        axes.annotate(f"{len(one.plan.sites)} sites", point, xytext=(5, 5), textcoords="offset points")
+        axes.annotate(
+            f"{one.problem.compiled.counted[one.plan.sites].sum()} sites",
+            point,
+            xytext=(5, 5),
+            textcoords="offset points",
+        )
     axes.set(xlabel="Expected cost", ylabel=f"CVaR at {level * 100:g}%")
     axes.margins(0.12)
     for axis in (axes.xaxis, axes.yaxis):
@@ -92,7 +97,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
         for axes, (mean, width) in ((fill, series["fill_rate"]), (cost, series["cost"])):
             [lines[name]] = axes.plot(periods, mean, color=colour, marker="." if len(periods) < 40 else None)
             axes.fill_between(periods, mean - width, mean + width, color=colour, alpha=0.15, linewidth=0)
-        if len(replays) == 1:
+        if len(replays) == 1 and replay.has_hindsight:
             [lines["Hindsight"]] = cost.plot(periods, series["hindsight_cost"][0], color=GREY, linestyle="--")
     for row, event in enumerate(setup.world.events):
         start, name = event.start - 0.5, event.name or type(event).__name__

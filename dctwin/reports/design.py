@@ -1,5 +1,6 @@
 """Summaries of designs: evaluate, optimise, exact and sweep."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
@@ -12,10 +13,13 @@ from optimiser.studies.sweep import Point
 from scenarios.base.errors import some
 from scenarios.design.compiled import Feature
 from scenarios.design.holdout import Holdout
+from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
 from twin.recourse.assessment import Assessment
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse
 from twin.recourse.outcomes import CARRYING
+from twin.recourse.solver import recourse_solvers
 from twin.recourse.statistics import share
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
@@ -32,14 +36,26 @@ def describe_rules(problem: Problem) -> str:
     demand = settings.demand + spread if problem.demand.sd.any() else "certain"
     sites = [str(one) for one in (Feature.FAILURES, Feature.RANDOM_COSTS) if one in problem.compiled.features]
     surcharge = f", ρ = {settings.rho:g}" if problem.reassigns else ""
-    return (
-        f"{settings.policy}, R = {settings.max_regular}{surcharge}, γ = {problem.gamma:g}, {demand} demand"
-        + "".join(f", {one}" for one in sites)
+    gamma = f", γ = {problem.gamma:g}" if problem.uses_gamma else ""
+    return f"{settings.policy}, R = {settings.max_regular}{surcharge}{gamma}, {demand} demand" + "".join(
+        f", {one}" for one in sites
     )
 
 
 def open_sites(assessment: Assessment) -> list[str]:
-    return assessment.plan.site_ids(assessment.problem.network)
+    network = assessment.problem.network
+    return [name for name in assessment.plan.site_ids(network) if name in network.site_index]
+
+
+def add_solver(summary: Summary, problem: Problem, evaluator: Evaluator | None = None) -> None:
+    """A supply chain has several, which differ much in speed."""
+    if problem.network.chain and (evaluator is None or isinstance(evaluator, RecourseEvaluator)):
+        solver = evaluator.recourse if evaluator else fastest_recourse(problem.compiled)
+        reasons = [
+            str(one) for one in (Feature.UPSTREAM_LIMITS, Feature.SHARED_LIMITS) if one in problem.compiled.features
+        ]
+        summary.facts.append(("Solved by", f"{solver.title}; it has {' and '.join(reasons) or 'no limits upstream'}"))
+        summary.data["solver"] = next(name for name, kind in recourse_solvers.entries.items() if kind is type(solver))
 
 
 def _basis(assessment: Assessment) -> str:
@@ -56,7 +72,14 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     network, shares, components = problem.network, assessment.shares, assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
     figure = f"{cost.mean:,.2f}" if assessment.exact else show(cost)
-    facts = [("Open", some(opened, 30)), ("Rules", describe_rules(problem))]
+    layout, chained = assessment.plan.layout(problem), dict[str, object]()
+    facts = [
+        ("Open", some([f"{site} ({layout.sizes[site]})" if site in layout.sizes else site for site in opened], 30))
+    ]
+    facts += [("Suppliers", some(layout.suppliers, 30) or "none")] if network.suppliers else []
+    facts.append(("Rules", describe_rules(problem)))
+    if network.chain:
+        chained = {"suppliers": layout.suppliers, "sizes": layout.sizes}
     if assessment.sd:
         facts += [
             ("Estimate", _basis(assessment)),
@@ -77,15 +100,20 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
             Listing(
                 "costs",
                 "Cost by component",
-                (("Component", "text"), ("Cost", "amount"), ("Of cost", "share"), ("Of units", "share")),
+                (
+                    ("Component", "text"),
+                    ("Cost", "amount"),
+                    ("Of cost", "share"),
+                    ("Of volume" if network.chain else "Of units", "share"),
+                ),
                 [
                     (label(name), value, share(value, cost.mean), shares.get(name))
                     for name, value in components.items()
                     if value or name not in CARRYING
                 ],
             ),
-            _site_listing(assessment),
-            _assignment_listing(assessment),
+            _site_listing(assessment, layout),
+            _assignment_listing(problem, layout),
         ],
         data={
             "network": network.name,
@@ -104,6 +132,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
             "customers_diverted": assessment.customers_diverted.mean,
             "tightness": assessment.tightness,
             "open": opened,
+            **chained,
             "utilisation": assessment.utilisation,
             "settings": problem.settings.model_dump() | {"gamma": problem.gamma},
             "warnings": assessment.warnings,
@@ -111,27 +140,33 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     )
 
 
-def _site_listing(assessment: Assessment) -> Listing:
-    plan = assessment.plan
+def _site_listing(assessment: Assessment, layout: Layout) -> Listing:
+    plan, names = assessment.plan, assessment.plan.site_ids(assessment.problem.network)
+    regular = Counter(site for sites in layout.regular.values() for site in sites)
+    kinds = ["supplier" if name in layout.suppliers else layout.sizes.get(name, "site") for name in names]
     columns: dict[tuple[str, Kind], Sequence[object]] = {
-        ("Site", "text"): open_sites(assessment),
+        ("Site", "text"): names,
+        **({("Kind", "text"): kinds} if layout.suppliers or layout.sizes else {}),
         ("Capacity", "amount"): assessment.capacity.tolist(),
         ("Shipped", "amount"): assessment.shipped.tolist(),
         ("Use", "share"): list(assessment.utilisation.values()),
-        ("Regular for", "number"): (plan.regular & (assessment.problem.lane_cost[:, plan.sites] < float("inf")))
-        .sum(axis=0)
-        .tolist(),
+        ("Regular for", "number"): [None if name in layout.suppliers else regular[name] for name in names],
     }
     if plan.stock is not None:
         columns["Safety stock", "amount"] = plan.stock.tolist()
-    return Listing("sites", "Open sites", list(columns), list(zip(*columns.values(), strict=True)))
+    return Listing(
+        "sites",
+        "Open sites and suppliers" if layout.suppliers else "Open sites",
+        list(columns),
+        list(zip(*columns.values(), strict=True)),
+    )
 
 
-def _assignment_listing(assessment: Assessment) -> Listing:
-    problem, network = assessment.problem, assessment.problem.network
+def _assignment_listing(problem: Problem, layout: Layout) -> Listing:
+    network = problem.network
     rows = [
         (customer, rank, site, float(problem.lane_cost[network.customer_index[customer], network.site_index[site]]))
-        for customer, sites in assessment.plan.layout(problem).regular.items()
+        for customer, sites in layout.regular.items()
         for rank, site in enumerate(sites, 1)
     ]
     columns: list[tuple[str, Kind]] = [
@@ -148,7 +183,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     summary = summarise_assessment(result.assessment, goal.cvar_level)
     saved = share(saving.mean, baseline.cost.mean)
     if result.assessment.sd:
-        over = f"the best layout for mean demand ({len(baseline.plan.sites)} sites, {show(baseline.cost.mean)})"
+        over = f"the best layout for mean demand ({len(open_sites(baseline))} sites, {show(baseline.cost.mean)})"
         summary.facts.insert(1, ("Saving", f"{show(saving)} ({show(saved, 'share')}) over {over}"))
     if goal.objective == "cvar":
         summary.facts.append(("Objective", f"{1 - goal.cvar_weight:g} × mean + {goal.cvar_weight:g} × CVaR"))
@@ -165,6 +200,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
         "saving_percent": 100 * saved,
         "mean_demand_layout": {"open": open_sites(baseline), "expected_cost": baseline.cost.mean},
         "safety_stock": dict(result.layout.safety_stock),
+        **({"stock_levels": result.layout.stock_levels} if result.layout.stock_levels else {}),
         "limits": [{"name": one.name, "limit": one.limit, "observed": one.observed, "met": one.met} for one in limits],
         "iterations": result.iterations,
         "seconds": result.seconds,

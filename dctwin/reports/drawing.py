@@ -16,6 +16,7 @@ from scenarios.base.errors import InputError
 from scenarios.io.files import check_writable, replacing
 
 BLUE, ORANGE, GREEN, GREY, INK = "#2563a8", "#d9722b", "#2e8b6a", "#8a94a0", "#1d2733"
+PURPLE = "#7a4fa3"
 SERIES = (BLUE, ORANGE, GREEN, GREY)
 AMOUNTS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 FORMATS = (".png", ".svg", ".pdf")
@@ -45,9 +46,11 @@ def canvas(width: float = 5.6, height: float = 3.2) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def to_svg(figure: Figure) -> str:
-    buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+def to_svg(figure: Figure, key: str) -> str:
+    """Its ids follow from `key`, since one that is hidden cannot lend its clipping to another on the page."""
+    buffer, salt = io.StringIO(), dict[Any, Any]({"svg.hashsalt": key})
+    with context(salt):
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()[buffer.getvalue().index("<svg") :]
 
 

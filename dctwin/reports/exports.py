@@ -1,7 +1,9 @@
 """Results as files, by the ending of their names."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from dctwin.reports.flows import Flows
 from dctwin.reports.summary import Summary
 from scenarios.base.errors import InputError
 from scenarios.design.layout import Plan
@@ -13,7 +15,7 @@ from scenarios.model.network import Network
 
 def check_export(path: Path, network: Network) -> None:
     suffix = path.suffix.lower()
-    if suffix == ".geojson" and (network.site_points is None or network.customer_points is None):
+    if suffix == ".geojson" and not network.is_on_map:
         raise InputError(path, f"{network.name} has no coordinates", "Export .graphml instead.")
     if suffix in (".geojson", ".graphml", ".csv"):
         check_writable(path)
@@ -21,13 +23,13 @@ def check_export(path: Path, network: Network) -> None:
         check_destination(path)
 
 
-def export(path: Path, summary: Summary, problem: Problem, plan: Plan | None) -> None:
+def export(path: Path, summary: Summary, problem: Problem, plan: Plan | None, products: Sequence[str] = ()) -> None:
     """By the name's ending: .geojson, .graphml, .csv (the first table), .xlsx or a folder (all tables)."""
     suffix = path.suffix.lower()
     if plan is not None and suffix in (".geojson", ".graphml"):
         from dctwin.reports.graphs import write_geojson, write_graphml  # NetworkX is slow to import
 
-        (write_geojson if suffix == ".geojson" else write_graphml)(path, problem, plan)
+        (write_geojson if suffix == ".geojson" else write_graphml)(path, Flows.of(problem, plan, products))
     elif suffix == ".csv":
         write_csv(path, summary.listings[0].exported())
     else:

@@ -37,10 +37,20 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
         "mean_lane_cost": float(problem.lane_cost[usable].mean()) if usable.any() else 0.0,
     }
     sizes = {"sites": len(network.sites), "customers": len(network.customers), "lanes": int(usable.sum())}
+    if chain := network.chain:
+        counts = {"suppliers": len(chain.suppliers), "products": len(chain.products) if chain.has_products else 0}
+        counts |= {
+            "sizes": sum(map(bool, chain.options.sizes)),
+            "inbound_lanes": int(np.isfinite(chain.inbound).any(axis=0).sum()),
+        }
+        counts["direct_lanes"] = int(np.isfinite(np.minimum.reduceat(chain.direct, chain.first_rows)).sum())
+        sizes |= {name: count for name, count in counts.items() if count}
     columns = Listing("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
     return Summary(
         title=network.name,
-        headline="The network is usable: " + ", ".join(_counted(count, name) for name, count in sizes.items()) + ".",
+        headline="The network is usable: "
+        + ", ".join(_counted(count, name.replace("_", " ")) for name, count in sizes.items())
+        + ".",
         facts=[(name.replace("_", " ").capitalize(), show(value)) for name, value in totals.items()]
         + [("Rules", describe_rules(problem))],
         listings=[columns] if rows else [],

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import singledispatch
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
 from dctwin.reports import charts, drawing
-from dctwin.reports.graphs import planned_flows
+from dctwin.reports.flows import Flows
 from dctwin.reports.maps import network_map
 from dctwin.reports.replays import dispatch_causes
 from dctwin.reports.summary import Summary, label
@@ -23,15 +23,42 @@ from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
 
 WIDE = 8  # inches above which a chart takes a row of its own
+MOST_VIEWS = 8  # products that get a map of their own
 
-Panel = tuple[str, Figure]
+
+class Map(NamedTuple):
+    problem: Problem
+    plan: Plan
+
+    def views(self, products: Sequence[str]) -> dict[str, Figure]:
+        """Of all the products that are shown, and then of each."""
+        shown = products or self.problem.network.products
+        views = {"All products" if not products else ", ".join(products): products}
+        views |= {name: (name,) for name in shown} if 1 < len(shown) <= MOST_VIEWS else {}
+        return {title: network_map(Flows.of(self.problem, self.plan, own)) for title, own in views.items()}
 
 
-def write_page(path: Path, summary: Summary, problem: Problem, *shown: object) -> None:
-    """The summary, with the charts that suit the results `shown`."""
+Panel = tuple[str, Figure | Map]
+
+
+def write_page(path: Path, summary: Summary, problem: Problem, products: Sequence[str], *shown: object) -> None:
+    """The summary, with the charts that suit the results `shown`. Maps show only `products`, if any are named."""
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent / "data"), autoescape=True, trim_blocks=True)
+    figures = []
     with drawing.style():
-        figures = [(title, drawing.to_svg(chart), chart.get_figwidth() > WIDE) for title, chart in _panels(*shown)]
+        for title, chart in _panels(*shown):
+            views = chart.views(products) if isinstance(chart, Map) else {title: chart}
+            wide, named = (
+                any(one.get_figwidth() > WIDE for one in views.values()),
+                isinstance(chart, Map) and len(products) == 1,
+            )
+            figures.append(
+                (
+                    f"{title}: {products[0]}" if named else title,
+                    {name: drawing.to_svg(one, name) for name, one in views.items()},
+                    wide,
+                )
+            )
     page = templates.get_template("report.html").render(summary=summary, figures=figures, warnings=problem.warnings())
     write_text(path, page)
 
@@ -42,7 +69,7 @@ def _panels(result: object, *more: Any) -> list[Panel]:
 
 
 def _map(problem: Problem, plan: Plan, title: str = "Sites and planned flows") -> Panel:
-    return title, network_map(problem, plan, planned_flows(problem, plan))
+    return title, Map(problem, plan)
 
 
 @_panels.register
@@ -62,9 +89,19 @@ def _assessment_panels(assessment: Assessment, baseline: Assessment | None = Non
 
 def _cost_and_use(replay: Replay) -> list[Panel]:
     totals = replay.totals()
-    costs = {label(name): totals[name].mean for name in (component.name.lower() for component in COMPONENTS)}
+    costs = {
+        label(name): totals[name].mean
+        for name in (component.name.lower() for component in COMPONENTS)
+        if name in totals
+    }
     use = {site: figures["utilisation"].mean for site, figures in replay.by_site().items()}
-    return [("Cost by component", charts.bars(costs)), ("Utilisation", charts.bars(use, shares=True))]
+    panels: list[Panel] = [("Cost by component", charts.bars(costs)), ("Utilisation", charts.bars(use, shares=True))]
+    if stock := {", ".join(filter(None, key)): one for key, one in replay.by_stock().items()}:
+        panels.append(("Holding cost", charts.bars({name: one["holding_cost"].mean for name, one in stock.items()})))
+        panels.append(
+            ("Served from stock", charts.bars({name: one["fill_rate"].mean for name, one in stock.items()}, True))
+        )
+    return panels
 
 
 def _dispatch(replay: Replay) -> list[Panel]:

@@ -1,6 +1,8 @@
 """Summaries of the twin's runs: replay, stress and compare."""
 
+import math
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ CAUSE_NAMES = {
     "waiting": "Waiting",
     "closing": "Closing charge",
 }
+FILL_TOLERANCE = 0.02
 DEAREST_PERIODS = 3  # that are named
 
 
@@ -37,6 +40,13 @@ def _facts(replay: Replay) -> list[tuple[str, str]]:
         ("Rules", describe_rules(setup.problem)),
     ]
     events = [event.name or type(event).__name__ for event in setup.world.events]
+    if inventory := setup.world.inventory:
+        review = (
+            f"every {inventory.review:g} periods".replace("every 1 periods", "each period")
+            if inventory.review
+            else "continuously"
+        )
+        facts.append(("Inventory", f"{inventory.policy}, reviewed {review}, after a warm-up"))
     return [*facts, ("Events", some(events))] if events else facts
 
 
@@ -64,14 +74,25 @@ def _caveats(replay: Replay) -> list[str]:
     notes, setup = replay.warnings, replay.setup
     opened = set(setup.plan.site_ids(setup.problem.network))
     for number, event in enumerate(setup.world.events):
-        if (sites := getattr(event, "sites", None)) and opened.isdisjoint(sites):
+        if (sites := getattr(event, "places", None) or getattr(event, "sites", None)) and opened.isdisjoint(sites):
             notes.append(f"{setup.world.describe(number)} names only closed sites, so it has no effect.")
     if setup.plan.stock is not None and setup.world.operations.safety_stock:
         notes.append("The layout sets its own buffers, so safety_stock under [operations] has no effect.")
+    if setup.plan.levels is not None and not setup.world.inventory:
+        notes.append("The layout's stock levels have no effect, since --events has no [inventory] table.")
+    if setup.world.inventory and (target := setup.world.inventory.fill_rate) and not setup.world.events:
+        rates = [one["fill_rate"] for one in replay.by_stock().values()]
+        if missed := sum(abs(rate.mean - target) > rate.half_width + FILL_TOLERANCE for rate in rates):
+            how = "`optimise --evaluator twin --tune-safety-stock` corrects the formula's levels in the twin"
+            notes.append(f"{missed} of {len(rates)} fill rates are well off the target of {target:.1%}. {how}.")
+    if not replay.has_hindsight:
+        notes.append("There is no cost with hindsight, since inventory or backorders link this chain's periods.")
     return notes
 
 
 def _dispatch_facts(replay: Replay, by_period: Floats) -> list[tuple[str, str]]:
+    if not replay.has_hindsight:
+        return []
     above, gap = replay.dispatch_cost, replay.gap_percent
     relative = show(Estimate(gap.mean / 100, gap.half_width / 100), "share")
     facts = [("Dispatch costs", f"{show(above)} a period above hindsight, or {relative}")]
@@ -95,6 +116,24 @@ def _cause_listing(replay: Replay) -> list[Listing]:
     return [Listing("dispatch", "What dispatch costs a period, by cause", columns, rows)]
 
 
+def _stock_listing(stock: list[dict[str, Any]]) -> list[Listing]:
+    titles = {"site": "Site", "product": "Product", "level": "Level or reorder point", "quantity": "Order quantity"}
+    titles |= {"stock": "Stock", "turns": "Turns a period", "fill_rate": "Fill rate", "holding_cost": "Holding cost"}
+    shown = [
+        name
+        for name in titles
+        if name not in ("product", "quantity") or any(getattr(row[name], "mean", row[name]) for row in stock)
+    ]
+    columns: list[tuple[str, Kind]] = [
+        (titles[name], "text" if name in ("site", "product") else _kind(name)) for name in shown
+    ]
+    return (
+        [Listing("stock", "Stock at a period's end", columns, [[row[name] for name in shown] for row in stock])]
+        if stock
+        else []
+    )
+
+
 def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
     facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_facts(replay)]
@@ -108,12 +147,20 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         name
         for name in next(iter(sites.values()))
         if "stock" not in name or totals["stock"].mean or any(one["from_stock"].mean for one in sites.values())
+        if not (
+            math.isnan(next(iter(sites.values()))[name].mean) or (name == "from_stock" and replay.setup.world.inventory)
+        )
     ]
+    hindsight = (
+        f" With hindsight of the same orders it would cost {show(replay.hindsight_cost.mean)}."
+        if replay.has_hindsight
+        else ""
+    )
+    stock = [{"site": site, "product": product, **figures} for (site, product), figures in replay.by_stock().items()]
     site_columns = [(label(name), _kind(name)) for name in shown]
     return Summary(
         title=replay.setup.problem.network.name,
-        headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period. "
-        f"With hindsight of the same orders it would cost {show(replay.hindsight_cost.mean)}.",
+        headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period.{hindsight}",
         facts=facts,
         notes=_caveats(replay),
         listings=[
@@ -124,7 +171,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
                 [
                     (label(name), (value, _kind(name)))
                     for name, value in totals.items()
-                    if value.mean or "share" in name
+                    if (value.mean or "share" in name) and not math.isnan(value.mean)
                 ],
             ),
             *_cause_listing(replay),
@@ -134,6 +181,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
                 [("Site", "text"), *site_columns],
                 [(site, *(one[name] for name in shown)) for site, one in sites.items()],
             ),
+            *_stock_listing(stock),
             Listing(
                 "periods", "Periods", [("Period", "number"), *((label(n), _kind(n)) for n in periods)], per_period, True
             ),
@@ -141,6 +189,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
         data=_data(replay)
         | {
             "sites": sites,
+            **({"stock": stock} if stock else {}),
             "periods": [dict(zip(("period", *periods), row, strict=True)) for row in per_period],
             "shocks": asdict(impact) if impact else None,
         },
@@ -167,12 +216,21 @@ def summarise_stress(test: StressTest) -> Summary:
         rows = [(*row, one.closing.mean) for row, one in zip(ranking.rows, test.impacts, strict=True)]
         ranking = replace(ranking, columns=[*ranking.columns, ("Closing charge", "amount")], rows=rows)
         notes.append("The closing charge is the part of the extra cost for backlog and stock not made good in the run.")
+    measure = "Volume" if calm.setup.problem.network.chain else "Units"
     weak = Listing(
         "weak_points",
         "Single points of failure",
-        (("Site", "text"), ("Units left unserved", "amount"), ("Only regular site of", "text"), ("Cuts off", "text")),
+        (
+            ("Site", "text"),
+            (f"{measure} left unserved", "amount"),
+            ("Only regular site of", "text"),
+            ("Cuts off", "text"),
+        ),
         [(p.site, p.unserved, some(p.sole_regular_for, 3) or "–", some(p.cut_off, 3) or "–") for p in test.weak_points],
     )
+    if any(point.products for point in test.weak_points):
+        rows = [(*row, some(point.products, 3) or "–") for row, point in zip(weak.rows, test.weak_points, strict=True)]
+        weak = replace(weak, columns=[*weak.columns, ("From products", "text")], rows=rows)
     return Summary(
         title=calm.setup.problem.network.name,
         headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} periods of it add {show(worst.damage)} "
@@ -201,7 +259,7 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
     rows = [
         (label(name), *((value, _kind(name)) for value in (a[name].mean, b[name].mean, difference)))
         for name, difference in differences.items()
-        if a[name].mean or b[name].mean
+        if (a[name].mean or b[name].mean) and not math.isnan(difference.mean)
     ]
     columns: list[tuple[str, Kind]] = [("Measure", "text"), (names[0], "amount"), (names[1], "amount")]
     facts = _facts(first)

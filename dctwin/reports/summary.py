@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from twin.recourse.statistics import Estimate
@@ -40,6 +40,14 @@ class Listing:
     columns: Sequence[tuple[str, Kind]]
     rows: Sequence[Sequence[Any]]
     detail: bool = False
+
+    def of_products(self, products: Sequence[str]) -> "Listing":
+        """Only their rows, if any are named and it has such a column."""
+        if not products or ("Product", "text") not in self.columns:
+            return self
+        return replace(
+            self, rows=[row for row in self.rows if row[self.columns.index(("Product", "text"))] in products]
+        )
 
     def shown(self) -> Iterator[list[str]]:
         for row in self.rows:

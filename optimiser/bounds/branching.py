@@ -13,6 +13,7 @@ from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, OpenNetwork
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse
 from twin.recourse.statistics import share
 from twin.runtime.stopping import Clock
@@ -65,13 +66,21 @@ class Tree(Part):
         self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float, ceiling: float = 0.0
     ) -> None:
         self.recourse, self.tolerance = recourse, tolerance
+        self.clock = Clock()  # one that expires may cut a long visit short
         self.splits_lanes = sample.exhaustive or not ceiling
         self.weight = weight = sample.weights(plan.sites)
         outcomes = RecourseEvaluator(data, recourse).evaluate(plan, sample)
         self.incumbent = max(ceiling, float(data.fixed_cost[plan.sites].sum() + weight @ outcomes.cost))
-        ones = np.ones((len(sample), data.site_count))
+        self.on_average = sample.availability is not None and bool(np.any(sample.availability % 1))
+        status = np.where(data.must_open, OPEN, np.where(data.may_open, FREE, CLOSED)).astype(np.int8)
+        self.heap = [Node(0.0, status, data.min_open, data.max_open, self._relax(data, sample, plan, outcomes))]
+        self.settled = self.incumbent  # least bound among the parts that were cut off
+        self.leaves: list[Node] = []
+
+    def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
+        """Set up the relaxation, and return the multipliers that the plan's duals suggest."""
+        ones, weight = np.ones((len(sample), data.site_count)), self.weight
         availability, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
-        self.on_average = bool(np.any(availability % 1))
         self.order = np.argsort(-(weight @ sample.demand), kind="stable")  # the watched customers lead
         self.lanes = data.lane_cost[self.order]
         self.data = replace(data, lane_cost=self.lanes)  # with its customers in that order
@@ -96,10 +105,7 @@ class Tree(Part):
         charges = np.where(availability[:, plan.sites] > 0, outcomes.dual, np.inf)
         open_lanes, factors = self.lanes[:, plan.sites], factor[:, plan.sites]
         paid = np.array([(open_lanes * by + charge).min(axis=1) for by, charge in zip(factors, charges, strict=True)])
-        status = np.where(data.must_open, OPEN, np.where(data.may_open, FREE, CLOSED)).astype(np.int8)
-        self.heap = [Node(0.0, status, data.min_open, data.max_open, paid.clip(max=data.gamma))]
-        self.settled = self.incumbent  # least bound among the parts that were cut off
-        self.leaves: list[Node] = []
+        return np.asarray(paid.clip(max=data.gamma))
 
     def adapted(self, sample: Sample) -> tuple[Sample, Floats]:
         """A sample in the tree's order, less what R sites cannot hold; and each period's cost of outsourcing that."""
@@ -164,9 +170,9 @@ class Tree(Part):
 
     def _solve_leaf(self, node: Node, dual: Dual) -> float:
         """With every site decided, the recourse gives the optimum of the dual without its refinements."""
-        network, demand = self.network(node), self.relaxation.demand
+        network, demand = self.network(node), self.sample.demand
         sites = network.sites
-        if not node.least <= len(sites) <= node.most:
+        if not node.least <= self.data.counted[sites].sum() <= node.most:
             return np.inf
         start, flows = self.recourse.starting_duals(network, demand.mean(axis=0)), np.zeros_like(network.unit_cost)
         cost = self.weight @ self.recourse.solve(network, self.sample, start, flows).cost
@@ -196,11 +202,15 @@ class Tree(Part):
         if (decided.any() and FREE not in status) or gain > PROGRESS * (self.cutoff - bound):
             return Visit([node], finished, dual.opening)
         if children := self._split(node, dual):
-            return Visit(list(filter(_possible, children)), finished, dual.opening)
+            return Visit(list(filter(self._possible, children)), finished, dual.opening)
         return Visit([], finished, dual.opening, node)
 
+    def _possible(self, node: Node) -> bool:
+        status = node.status[self.data.counted]
+        return bool((status == OPEN).sum() <= node.most and (status != CLOSED).sum() >= node.least)
+
     def _split(self, node: Node, dual: Dual) -> list[Node]:
-        count = float(dual.opening.sum())
+        count = float(dual.opening[self.data.counted].sum())
         if node.least < node.most and abs(count - round(count)) > FRACTIONAL:
             below = int(np.clip(count, node.least, node.most - 1))
             return [replace(node, least=below + 1), replace(node, most=below)]
@@ -248,10 +258,6 @@ def _with(status: Ints, site: int, value: int) -> Ints:
     changed = status.copy()
     changed[site] = value
     return changed
-
-
-def _possible(node: Node) -> bool:
-    return bool((node.status == OPEN).sum() <= node.most and (node.status != CLOSED).sum() >= node.least)
 
 
 def visit_weakest(trees: list[Tree]) -> None:

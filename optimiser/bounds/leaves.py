@@ -5,6 +5,7 @@ whenever the limits of that one leaf hold, however many other leaves there are.
 """
 
 import heapq
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -42,7 +43,8 @@ class Refinement:
 
     def __init__(self, tree: Tree, data: Compiled, seed: int) -> None:
         self.tree, self.data, self.seed = tree, data, seed
-        self.sizes = sorted({min(size, max(MOST_VALUES // data.customer_count, 2 * MIN_BATCHES)) for size in SIZES})
+        most = min(MOST_VALUES // data.customer_count, SIZES[-1]) // math.ceil(tree.recourse.slowdown)
+        self.sizes = sorted({min(size, max(most, 2 * MIN_BATCHES)) for size in SIZES})
         self.batches: dict[int, list[tuple[TiltedBatch, Sample, Floats]]] = {}
         self.leaves: list[Leaf] = []
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from optimiser.mip.formulation import ExtensiveForm, useful_lanes
+from optimiser.mip.chain_form import form_for
+from optimiser.mip.formulation import useful_lanes
 from scenarios.base.arrays import Ints, ranks
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan
@@ -25,7 +26,7 @@ def solve_core(data: Compiled, recourse: Recourse, start: Plan, open_sets: list[
         wanted = ranks(np.where(core, data.lane_cost, np.inf)) < LANES_EACH
         wanted[:, start.sites] |= start.regular
         lanes &= wanted & core
-    model = ExtensiveForm(data, Sample(data.demand.mean[None]), lanes)
+    model = form_for(data)(data, Sample(data.demand.mean[None]), lanes)
     model.restrict(data.must_open, core)
     model.start_from(start, RecourseEvaluator(data, recourse))
     return model.run(clock, mip_max_nodes=MAX_NODES).plan

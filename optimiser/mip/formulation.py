@@ -34,7 +34,7 @@ MIP_GAP = 1e-8
 
 def useful_lanes(data: Compiled) -> Bools:
     """Those cheaper than outsourcing, or that may be so in some period."""
-    limit = np.where(data.strict | (data.risks.cost_sd > 0), np.inf, data.gamma)
+    limit = np.where(data.strict | (data.risks.cost_sd > 0), np.inf, data.outsourcing[:, None])
     return (data.lane_cost < limit) & data.may_open
 
 
@@ -45,12 +45,7 @@ def _scale(values: Floats, plain: tuple[float, float]) -> float:
     return 1.0 if plain[0] <= typical <= plain[1] else 2.0 ** round(math.log2(typical))
 
 
-def count_nonzeros(data: Compiled, scenarios: int) -> int:
-    per_lane = 9 if data.reassigns and Feature.REGULAR_LIMIT in data.features else 4
-    return scenarios * per_lane * int(useful_lanes(data).sum())
-
-
-class _Builder:
+class Builder:
     """Collects blocks of columns, rows and coefficients."""
 
     def __init__(self) -> None:
@@ -103,12 +98,19 @@ class ExtensiveForm(Part):
 
     handles = RANDOMNESS | {Feature.REGULAR_LIMIT, Feature.STRICT}
 
+    @classmethod
+    def count_nonzeros(cls, data: Compiled, scenarios: int) -> int:
+        per_lane = 9 if data.reassigns and Feature.REGULAR_LIMIT in data.features else 4
+        return scenarios * per_lane * int(useful_lanes(data).sum())
+
     def __init__(self, data: Compiled, sample: Sample, lanes: Bools | None = None) -> None:
-        self.data, self.sample, demand, model = data, sample, sample.demand, _Builder()
+        self.data, self.sample, demand, model = data, sample, sample.demand, Builder()
         self.weight = sample.weights(np.arange(data.site_count))
         self.customer, self.site = np.nonzero(useful_lanes(data) if lanes is None else lanes)
         self.limited = Feature.REGULAR_LIMIT in data.features
-        unit = _scale(demand, PLAIN_UNITS)
+        pairs, self.pair = np.unique(data.owners[self.customer] * data.site_count + self.site, return_inverse=True)
+        self.pairs = np.divmod(pairs, data.site_count)  # the customer and site of each r; `pair` is each lane's
+        self._unit = unit = _scale(demand, PLAIN_UNITS)
         capacity = np.minimum(sample.capacities(data.capacity, np.arange(data.site_count)), demand.sum(axis=1).max())
         self._capacity, self._units = np.broadcast_to(capacity / unit, (len(demand), data.site_count)), demand / unit
         self._add_columns(model)
@@ -121,23 +123,30 @@ class ExtensiveForm(Part):
         checked(self.solver.changeColsIntegrality(len(decisions), decisions, whole), "mark the decisions")
         self.restrict(data.must_open, data.may_open)
 
-    def _add_columns(self, model: _Builder) -> None:
+    def _add_columns(self, model: Builder) -> None:
         data, demand = self.data, self.weight[:, None] * self.sample.demand
-        lane_cost = demand[:, self.customer] * data.lane_cost[self.customer, self.site]
+        units = demand[:, self.customer]
         if self.sample.cost_factor is not None:
-            lane_cost *= self.sample.cost_factor[:, self.site]
+            units *= self.sample.cost_factor[:, self.site]
         self.y = model.columns(data.fixed_cost)
-        self.r = model.columns(np.zeros(len(self.site) if self.limited else 0))
-        self.flows = [model.columns(lane_cost)]
+        self.r = model.columns(np.zeros(len(self.pairs[0]) if self.limited else 0))
+        self.flows = [model.columns(units * data.lane_cost[self.customer, self.site])]
         if self.limited and data.reassigns:
-            self.flows.append(model.columns(lane_cost * (1 + data.rho)))
-        self.outsourced = None if data.strict else model.columns(demand * data.gamma)
+            overflow = data.overflow_cost(np.arange(data.site_count))
+            self.flows.append(model.columns(units * overflow[self.customer, self.site]))
+        self.outsourced = None if data.strict else model.columns(demand * data.outsourcing)
 
-    def _open_lanes(self, model: _Builder) -> None:
+    def _open_lanes(self, model: Builder) -> None:
         if len(self.flows) > 1:
             model.at_most(self.flows, self.y[self.site])
 
-    def _demand_and_capacity(self, model: _Builder) -> None:
+    def _demand_and_capacity(self, model: Builder) -> None:
+        self._serve(model)
+        peak = int(self._units.sum(axis=1).argmax())
+        self._cover(model, peak, np.ones(self.data.customer_count, dtype=bool), self._capacity[peak])
+
+    def _serve(self, model: Builder) -> Ints:
+        """Returns the constraints on capacity."""
         units, capacity = self._units, self._capacity
         served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
         within = model.constraints(capacity.shape, -np.inf, 0.0)
@@ -145,24 +154,29 @@ class ExtensiveForm(Part):
         for flow in self.flows:
             model.add(served[:, self.customer], flow, 1.0)
             model.add(within[:, self.site], flow, units[:, self.customer])
-        peak = int(units.sum(axis=1).argmax())
-        cover = model.constraints((1,), units[peak].sum(), np.inf)  # implied, but a source of strong cuts
-        model.add(cover, self.y, capacity[peak])
         if self.outsourced is not None:
             model.add(served, self.outsourced, 1.0)
-            model.add(cover, self.outsourced[peak], units[peak])
+        return within
 
-    def _regular_lanes(self, model: _Builder) -> None:
+    def _cover(self, model: Builder, s: int, rows: Bools, capacity: Floats) -> None:
+        """Open capacity holds these rows' demand. That is implied, but a source of strong cuts."""
+        cover = model.constraints((1,), self._units[s, rows].sum(), np.inf)
+        model.add(cover, self.y, capacity)
+        if self.outsourced is not None:
+            model.add(cover, self.outsourced[s, rows], self._units[s, rows])
+
+    def _regular_lanes(self, model: Builder) -> None:
         units, capacity = self._units[:, self.customer], self._capacity[:, self.site]
         fits = np.divide(capacity, units, out=np.ones_like(units), where=units > capacity)
-        model.at_most(self.flows[:1], self.r if self.limited else self.y[self.site], fits)
+        model.at_most(self.flows[:1], self.r[self.pair] if self.limited else self.y[self.site], fits)
         if self.limited:
-            model.at_most([self.r], self.y[self.site])
-            slots = model.constraints((self.data.customer_count,), 0.0, self.data.max_regular)
-            model.add(slots[self.customer], self.r, 1.0)
+            customer, site = self.pairs
+            model.at_most([self.r], self.y[site])
+            slots = model.constraints((self.data.owners[-1] + 1,), 0.0, self.data.max_regular)
+            model.add(slots[customer], self.r, self.data.counted[site])
 
-    def _number_open(self, model: _Builder) -> None:
-        model.add(model.constraints((1,), self.data.min_open, self.data.max_open), self.y, 1.0)
+    def _number_open(self, model: Builder) -> None:
+        model.add(model.constraints((1,), self.data.min_open, self.data.max_open), self.y, self.data.counted)
 
     def restrict(self, must_open: Bools, may_open: Bools) -> None:
         bounds = must_open.astype(float), may_open.astype(float)
@@ -173,10 +187,12 @@ class ExtensiveForm(Part):
         i, j = self.customer, self.site
         values, regular = np.zeros(self.solver.getNumCol()), np.zeros(self.data.lane_cost.shape, dtype=bool)
         values[self.y[plan.sites]], regular[:, plan.sites] = 1, plan.regular
-        values[self.r] = regular[i, j][: len(self.r)]
+        regular[:, plan.sites] |= ~self.data.counted[plan.sites]
+        if self.limited:
+            values[self.r[self.pair]] = regular[i, j]
         shipped = np.zeros(regular.shape)
         for s, demand in enumerate(self.sample.demand):
-            shipped[:, plan.sites] = hindsight.mean_flows(plan, self.sample.take(slice(s, s + 1)))[:, :-1]
+            shipped[:, plan.sites] = self._shipments(plan, hindsight, s, values)[:, :-1]
             shares = shipped[i, j] / np.where(demand > 0, demand, 1.0)[i]
             for columns, on_regular in zip(self.flows, (True, False), strict=False):
                 values[columns[s]] = np.where(regular[i, j] == on_regular, shares, 0.0)
@@ -190,6 +206,10 @@ class ExtensiveForm(Part):
         checked(self.solver.setSolution(solution), "take the starting layout")
         # This heuristic only looks for a first solution, and does not watch the clock.
         self.programme.set(mip_heuristic_run_feasibility_jump=False)
+
+    def _shipments(self, plan: Plan, hindsight: RecourseEvaluator, s: int, values: Floats) -> Floats:
+        """To customers, in one scenario. Any others are put in `values`."""
+        return hindsight.mean_flows(plan, self.sample.take(slice(s, s + 1)))
 
     def run(self, clock: Clock, **options: float) -> Solved:
         """Solve until the clock expires."""
@@ -209,8 +229,8 @@ class ExtensiveForm(Part):
 
     def plan(self, values: Floats) -> Plan:
         """The plan in a solution. Spare regular slots go to the cheapest sites, which can only help."""
-        sites = np.flatnonzero(values[self.y] > 0.5)
-        preference = self.data.lane_cost.copy()
-        chosen = np.flatnonzero(values[self.r] > 0.5)
-        preference[self.customer[chosen], self.site[chosen]] = -np.inf
-        return Plan(sites, np.ascontiguousarray(ranks(preference[:, sites]) < self.data.max_regular))
+        data, sites, chosen = self.data, np.flatnonzero(values[self.y] > 0.5), np.flatnonzero(values[self.r] > 0.5)
+        preference = np.minimum.reduceat(data.lane_cost, np.flatnonzero(np.diff(data.owners, prepend=-1)))
+        preference[self.pairs[0][chosen], self.pairs[1][chosen]] = -np.inf
+        regular = ranks(np.where(data.counted, preference, np.inf)[:, sites]) < data.max_regular
+        return Plan(sites, np.ascontiguousarray(regular[data.owners] | ~data.counted[sites]))

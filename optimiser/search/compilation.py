@@ -7,10 +7,7 @@ import numpy as np
 from optimiser.bounds.sourcing import SourcingBound
 from optimiser.search.packing import Packer
 from optimiser.search.parts import Parts
-from optimiser.search.regular_moves import DualSwaps
 from optimiser.search.scout import Scout
-from optimiser.search.site_moves import DualSiteMoves
-from optimiser.search.sites import SiteSearch
 from scenarios.base.progress import phase
 from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.layout import Plan
@@ -30,7 +27,8 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
     """Run each kernel that the problem needs on a trivial one, which compiles it or loads it from the cache."""
     packs, simulates = Packer.supports(data), isinstance(evaluator, TwinEvaluator)
     own_costs = Feature.RANDOM_COSTS in data.features or (simulates and Feature.RANDOM_COSTS in recourse.handles)
-    if (type(recourse), packs, own_costs, simulates) in _ready:
+    chained = Feature.CHAIN in data.features
+    if (needed := (type(recourse), packs, own_costs, simulates, chained)) in _ready:
         return
     one = np.ones(2)
     network = Network(
@@ -38,13 +36,15 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
     )
     with phase("Preparing the kernels"):
         problem = Problem.of(network, kappa=0, max_regular=1)
+        problem = problem.as_chain if chained else problem
         toy, sample = problem.compiled, Sample(one[None])
-        sites = SiteSearch(Parts(toy, recourse, DualSiteMoves, DualSwaps), sample, stream(0), Clock())
+        parts = Parts.choose(toy, recourse)
+        sites = parts.site_search(parts, sample, stream(0), Clock())
         both = sites.construct()
         sites.moves(both)
         tree = Scout(sites, both).tree
         tree.tighten(tree.heap[0], 1)
-        DualSwaps(toy, both.sites, sample).gains(np.eye(2) > 0, both.duals)
+        parts.regular_moves(toy, both.sites, sample).gains(np.eye(2) > 0, both.duals)
         if packs:
             plan = Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
             SourcingBound(toy, recourse, sample, plan).tighten(Clock())
@@ -52,4 +52,4 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
             recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]), None, None)
         if simulates:
             TwinEvaluator(problem, run=Run(periods=1)).evaluate(Plan.relaxed(2, both.sites), sample)
-    _ready.add((type(recourse), packs, own_costs, simulates))
+    _ready.add(needed)

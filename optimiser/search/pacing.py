@@ -11,7 +11,7 @@ from optimiser.search.parts import Parts
 from scenarios.base.arrays import ranks
 from scenarios.base.errors import RunError
 from scenarios.base.progress import note, phase
-from scenarios.design.compiled import Compiled
+from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import MIN_BATCHES
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
@@ -38,10 +38,11 @@ class Pace:
     @classmethod
     def measured(cls, evaluator: Evaluator, data: Compiled, limit: float) -> "Pace":
         """Timed on a plan of the sites with the cheapest capacity."""
-        order = np.flatnonzero(data.may_open)
+        order = np.flatnonzero(data.may_open & data.counted)
         order = order[np.argsort(data.fixed_cost[order] / np.maximum(data.capacity[order], 1e-300), kind="stable")]
         enough = 1 + int(np.searchsorted(data.capacity[order].cumsum(), data.demand.mean.sum()))
         sites = np.sort(order[: min(max(enough, PROBE_SITES), data.max_open)])
+        sites = np.append(sites, np.flatnonzero(data.may_open & ~data.counted))
         plan = Plan(sites, np.ascontiguousarray(ranks(data.lane_cost[:, sites]) < data.max_regular))
 
         if is_plain_recourse(evaluator):
@@ -56,7 +57,10 @@ class Pace:
                 return limit
             return clock.seconds
 
-        if (one := timed(1)) * PROBE_PERIODS > CALL_SHARE * limit:
+        one = timed(1)
+        if Feature.CHAIN in data.features and one < limit:  # its first call also finds duals to start from
+            one = timed(1)
+        if one * PROBE_PERIODS > CALL_SHARE * limit:
             return cls(0.0, one)
         several = timed(PROBE_PERIODS)
         period = max((several - one) / (PROBE_PERIODS - 1), several / PROBE_PERIODS**2)

@@ -6,6 +6,7 @@ from optimiser.search.judge import Brief
 from optimiser.search.monitor import Monitor
 from optimiser.search.sites import SiteSearch
 from scenarios.base.arrays import Ints
+from scenarios.design.compiled import Part
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample, stream
 
@@ -14,7 +15,9 @@ SHORT_RUNS = 100
 CLOSED_SHARE = 0.3
 
 
-class PaperSimILS:
+class PaperSimILS(Part):
+    handles = SiteSearch.handles
+
     def __init__(self, brief: Brief, monitor: Monitor) -> None:
         self.brief, self.data, self.hindsight, self.monitor = brief, brief.parts.data, brief.parts.hindsight, monitor
         self.rng = stream(brief.search.seed, "paper")

@@ -3,14 +3,19 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from optimiser.search.chain_regular_moves import ChainSwaps
+from optimiser.search.chain_site_moves import ChainMoves
+from optimiser.search.chain_sites import ChainSites
 from optimiser.search.regular_moves import DualSwaps
 from optimiser.search.site_moves import DualSiteMoves
+from optimiser.search.sites import SiteSearch
 from scenarios.design.compiled import Compiled, first_supporting
 from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse
 from twin.recourse.solver import Recourse
 
-SITE_MOVES = (DualSiteMoves,)
-REGULAR_MOVES = (DualSwaps,)
+SITE_MOVES = (DualSiteMoves, ChainMoves)
+REGULAR_MOVES = (DualSwaps, ChainSwaps)
+SITE_SEARCHES = (SiteSearch, ChainSites)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,10 @@ class Parts:
     def on(self, simpler: Compiled) -> "Parts":
         """The same parts for a relaxation of the problem."""
         return replace(self, data=simpler)
+
+    @property
+    def site_search(self) -> type[SiteSearch]:
+        return first_supporting("the search", SITE_SEARCHES, self.data)
 
     @cached_property
     def hindsight(self) -> RecourseEvaluator:

@@ -1,12 +1,13 @@
 """Search over regular sets for one open set: choice by sampled flows, then swaps ranked by the duals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from optimiser.params import Goal
 from optimiser.search.parts import Parts
+from optimiser.search.regular_moves import Swap
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import OpenNetwork
 from scenarios.design.layout import Plan
@@ -24,8 +25,6 @@ KINSHIP = 0.25  # share of a customer's flow that a lane counts for by being reg
 DIVE_CUSTOMERS, DIVE_TRIALS = 15, 8  # while a dive has decided no more customers, it tries this many swaps among them
 GROUP_SHARE = 100  # one customer in this many swaps at once, while that works
 RANKED, MOVED = 16, 4  # groups of swaps in one ranking, and how many may be made before ranking again
-
-Swap = tuple[int, int, int]  # customer, column that leaves, column that enters
 
 
 @dataclass(frozen=True)
@@ -62,30 +61,22 @@ class RegularSearch:
         network, rows = self.data.open(self.sites, regular), self._typical
         flows = np.zeros_like(network.unit_cost)
         outcomes = self.recourse.solve(network, self.sample.take(rows), self._start(network), flows)
-        down = np.broadcast_to(self.mover.down, (len(rows), len(self.sites)))[rows]
-        shares = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
-        return shares, self.lanes + np.where(down, 0.0, outcomes.dual).mean(axis=0)
+        return self.mover.preferences(flows, outcomes.dual, rows)
 
     @cached_property
     def _relaxation(self) -> tuple[Floats, Floats]:
         return self._preferences(None)
 
-    def _leading(self, used: Floats, charged: Floats) -> Bools:
-        """Each customer's R most used sites, and of equals the cheapest."""
-        regular = np.zeros(self.lanes.shape, dtype=bool)
-        np.put_along_axis(regular, np.lexsort((charged, -used.round(9)))[:, : self.size], True, axis=1)
-        return regular
-
     def choose(self, like: Plan | None = None) -> State:
         """Regular sets by the flows when every lane is regular, keeping those of `like` that are still open."""
-        if self.size == len(self.sites):
+        if self.size == self.mover.choices:
             return self.state(np.ones(self.lanes.shape, dtype=bool))
         used, charged = self._relaxation
         if like is not None:
             _, here, there = np.intersect1d(self.sites, like.sites, return_indices=True)
             used = used.copy()
             used[:, here] += KINSHIP * like.regular[:, there]
-        return self.state(self._leading(used, charged))
+        return self.state(self.mover.leading(used, charged))
 
     def dive(self) -> State:
         """Regular sets for the customers that lose most by the limit first, while the others may still use any site.
@@ -95,16 +86,17 @@ class RegularSearch:
         regular, decided = np.ones(self.lanes.shape, dtype=bool), np.zeros(len(self.lanes), dtype=bool)
         (used, charged), count = self._relaxation, 1
         while not self.clock.expired:
-            leading = self._leading(used, charged)
+            leading = self.mover.leading(used, charged)
             at_stake = np.where(leading | decided[:, None], 0.0, used).sum(axis=1) * self.data.demand.mean
             if not len(worst := np.argsort(-at_stake, kind="stable")[: min(count, np.count_nonzero(at_stake))]):
                 break
+            worst = self.mover.with_siblings(worst)
             regular[worst], decided[worst], count = leading[worst], True, 2 * count
             if decided.sum() <= DIVE_CUSTOMERS:
                 regular = self.descend(self.state(regular), DIVE_TRIALS, decided).regular.copy()
                 self.failed.clear()
             used, charged = self._preferences(regular)
-        return self.state(np.where(decided[:, None], regular, self._leading(used, charged)))
+        return self.state(np.where(decided[:, None], regular, self.mover.leading(used, charged)))
 
     def state(self, regular: Bools) -> State:
         network = self.data.open(self.sites, regular)
@@ -137,17 +129,17 @@ class RegularSearch:
 
     def swaps(self, state: State, count: int, among: Bools | None = None) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
-        if self.size == len(self.sites):
+        if self.size == self.mover.choices:
             return []
         shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual, self._emphasis(state.outcomes))
         if not self.goal.plain and gain[:, :, self.size :].size <= FEW_SWAPS:  # the duals cannot rule one out
             gain[:, :, self.size :] = np.maximum(gain[:, :, self.size :], 10 * NEGLIGIBLE * state.score)
         if among is not None:
-            gain[~among] = 0
+            gain[~among[self.mover.rows]] = 0
         hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / NEGLIGIBLE_CUSTOMERS))
         found = []
         for i, a, b in hopeful[np.argsort(-gain[tuple(hopeful.T)], kind="stable")].tolist():
-            swap = (i, int(shortlist[i, a]), int(shortlist[i, b]))
+            swap = (int(self.mover.rows[i]), int(shortlist[i, a]), int(shortlist[i, b]))
             if gain[i, a, b] > RETRY * self.failed.get(swap, 0.0):
                 found.append((float(gain[i, a, b]), swap))
                 if len(found) == count:
@@ -156,17 +148,8 @@ class RegularSearch:
 
     def attempt(self, state: State, swaps: list[Swap], force: bool = False) -> State | None:
         """The state after the swaps, if it is better. Periods whose duals show no effect are not solved again."""
-        regular, cost = state.regular.copy(), state.network.unit_cost.copy()
-        charge, factor = self.mover.charges(state.outcomes.dual), self.mover.factor
-        affected = np.zeros(len(charge), dtype=bool)
-        for i, leaves, enters in swaps:
-            options = cost[i, :-1] * factor + charge
-            paid = np.minimum(options.min(axis=1), self.data.gamma) * (1 + 1e-9)
-            entering = self.lanes[i, enters] * factor[:, enters] + charge[:, enters]
-            affected |= (np.minimum(options[:, leaves], entering) <= paid) & (self.sample.demand[:, i] > 0)
-            regular[i, leaves], regular[i, enters] = False, True
-            cost[i, leaves], cost[i, enters] = self.mover.overflow[i, leaves], self.lanes[i, enters]
-        network, outcomes = replace(state.network, regular=regular, unit_cost=cost), state.outcomes
+        outcomes = state.outcomes
+        network, affected = self.mover.exchange(state.network, swaps, outcomes.dual)
         rows = self.order[affected[self.order]]
         for part in np.split(rows, SCREENS):
             if not len(part):

@@ -1,16 +1,19 @@
 """Bounds, from the duals, on what exchanging one of a customer's regular sites can save."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
+from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, OpenNetwork, Part
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.jit import kernel, step, summing_step
 
 SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
+
+Swap = tuple[int, int, int]  # customer's row, column that leaves, column that enters
 
 
 class Periods(NamedTuple):
@@ -22,15 +25,21 @@ class Periods(NamedTuple):
 
 
 class DualSwaps(Part):
-    """Swaps of one regular site for another among one open set."""
+    """Swaps of one regular site for another among one open set.
+
+    Attributes:
+        size, choices: how many regular sites a customer has, and among how many.
+        rows: the one that stands for each customer.
+    """
 
     handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
-        self.gamma, self.capacity = data.gamma, data.capacity[sites]
-        self.size = min(data.max_regular, len(sites))
+        self.gamma, self.capacity = data.outsourcing, data.capacity[sites]
+        self.choices = int(data.counted[sites].sum())
+        self.size, self.rows = min(data.max_regular, self.choices), np.arange(data.customer_count)
         self.lanes = data.lane_cost.take(sites, axis=1)
-        self.overflow = data.open(sites, np.zeros(self.lanes.shape, dtype=bool)).unit_cost
+        self.overflow = data.overflow_cost(sites)
         self.weight, self.down = sample.weights(sites), sample.capacities(self.capacity, sites) == 0
         self.factor = np.ones((len(sample), len(sites))) if sample.cost_factor is None else sample.cost_factor[:, sites]
         self.sample = sample
@@ -46,6 +55,37 @@ class DualSwaps(Part):
     def mean_cost(self, dual: Floats) -> Floats:
         """Each lane's cost with its site's mean dual."""
         return self.lanes + self.weight @ np.where(self.down, 0.0, dual)
+
+    def preferences(self, flows: Floats, dual: Floats, periods: Ints) -> tuple[Floats, Floats]:
+        """Each lane's share of its customer's flow, and its cost with the mean dual of these periods."""
+        down = np.broadcast_to(self.down, self.factor.shape)[periods]
+        shares = flows[:, :-1] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
+        return shares, self.lanes + np.where(down, 0.0, dual).mean(axis=0)
+
+    def leading(self, used: Floats, charged: Floats) -> Bools:
+        """Each customer's R most used sites, and of equals the cheapest."""
+        regular = np.zeros(used.shape, dtype=bool)
+        np.put_along_axis(regular, np.lexsort((charged, -used.round(9)))[:, : self.size], True, axis=1)
+        return regular
+
+    def with_siblings(self, rows: Ints) -> Ints:
+        """And the other rows of the same customers."""
+        return rows
+
+    def exchange(self, network: OpenNetwork, swaps: list[Swap], dual: Floats) -> tuple[OpenNetwork, Bools]:
+        """The network after the swaps, and the periods in which the duals show that they may have an effect."""
+        regular, cost, charge = network.regular.copy(), network.unit_cost.copy(), self.charges(dual)
+        affected = np.any([self._swap(regular, cost, swap, charge) for swap in swaps], axis=0)
+        return replace(network, regular=regular, unit_cost=cost), np.asarray(affected)
+
+    def _swap(self, regular: Bools, cost: Floats, swap: Swap, charge: Floats) -> Bools:
+        i, leaves, enters = swap
+        options = cost[i, :-1] * self.factor + charge
+        paid = np.minimum(options.min(axis=1), self.gamma[i]) * (1 + 1e-9)
+        entering = self.lanes[i, enters] * self.factor[:, enters] + charge[:, enters]
+        regular[i, leaves], regular[i, enters] = False, True
+        cost[i, leaves], cost[i, enters] = self.overflow[i, leaves], self.lanes[i, enters]
+        return np.asarray((np.minimum(options[:, leaves], entering) <= paid) & (self.sample.demand[:, i] > 0))
 
     def gains(self, regular: Bools, dual: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """Each customer's shortlist, and the most that each swap within it saves a period (see `bound_swaps`)."""
@@ -64,7 +104,7 @@ class DualSwaps(Part):
 def bound_swaps(
     lanes: Floats,
     overflow: Floats,
-    gamma: float,
+    gamma: Floats,
     shortlist: Ints,
     periods: Periods,
     capacity: Floats,
@@ -79,7 +119,7 @@ def bound_swaps(
     n, regulars, width = gain.shape
     unchanged, without = np.empty(len(periods.weight)), np.empty(len(periods.weight))
     for i in range(n):
-        _fill(unchanged, gamma)
+        _fill(unchanged, gamma[i])
         for j in shortlist[i]:
             if overflow[i, j] < np.inf:
                 _lower(unchanged, overflow[i, j], periods.factor[j], charge[j])

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimiser.bounds.branching import Node, Tree
+from optimiser.bounds.branching import Node
+from optimiser.bounds.chain_tree import tree_for
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN
 from optimiser.search.sites import OpenSet, SiteSearch
 from scenarios.design.compiled import Feature, Part
@@ -28,7 +29,8 @@ class Scout(Part):
         self.sites = sites
         relaxed = replace(sites.data, max_regular=sites.data.site_count)
         plan = Plan.relaxed(relaxed.customer_count, start.sites)
-        self.tree = Tree(relaxed, sites.parts.recourse, sites.sample, plan, TOLERANCE)
+        self.tree = tree_for(relaxed)(relaxed, sites.parts.recourse, sites.sample, plan, TOLERANCE)
+        self.tree.clock = sites.clock
         self.diving: Node | None = None
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:
@@ -44,8 +46,8 @@ class Scout(Part):
                 continue
             self.diving = visit.nodes[0]
             order = np.argsort(-visit.opening, kind="stable")
-            sure = order[visit.opening[order] > 0.5][: sites.data.max_open - (node.status == OPEN).sum()]
-            opened = node.status == OPEN
+            opened, most = node.status == OPEN, sites.data.max_open + (~sites.data.counted).sum()
+            sure = order[visit.opening[order] > 0.5][: most - opened.sum()]
             opened[sure] = True
             rounded = sites.solve(sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")]))
             if rounded.bound < tree.incumbent * (1 + CLOSE_ENOUGH) or np.all(node.status == FREE):

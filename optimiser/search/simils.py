@@ -18,7 +18,7 @@ from itertools import islice
 import numpy as np
 
 from optimiser.mip.core import solve_core
-from optimiser.mip.formulation import ExtensiveForm
+from optimiser.search.chain_scout import ChainScout
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.ladder import Design, Ladder, Simulated
 from optimiser.search.monitor import REAL_GAIN, Monitor
@@ -26,7 +26,7 @@ from optimiser.search.packing import Packer, RoomScout
 from optimiser.search.regular import RegularSearch, State
 from optimiser.search.rungs import Rungs
 from optimiser.search.scout import Scout
-from optimiser.search.sites import OpenSet, SiteSearch
+from optimiser.search.sites import OpenSet
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 
@@ -68,7 +68,7 @@ class SimILS:
         rungs = Rungs.of(brief, known[0] if known else None)
         self.short, self.long, self.judge = rungs.short, rungs.long, Judge(brief, rungs.verdict_periods, "verdict")
         self.volatile, self.noisy_screen = rungs.volatile, rungs.noisy_screen
-        self.sites = SiteSearch(self.parts, rungs.screen, self.rng, self.clock)
+        self.sites = self.parts.site_search(self.parts, rungs.screen, self.rng, self.clock)
         self.packers = [
             Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
         ]
@@ -93,7 +93,8 @@ class SimILS:
             for roomy in self.sites.roomier(base):
                 self._simulate(roomy)
         self._report()
-        scout = Scout(self.sites, base) if Scout.supports(self.data) and not self.brief.has_world else None
+        scouts = (kind for kind in (Scout, ChainScout) if kind.supports(self.data) and not self.brief.has_world)
+        scout = next((kind(self.sites, base) for kind in scouts), None)
         room = RoomScout(self.sites, base) if self.packers else None
         for _ in self.monitor:
             found = self.sites.descend(self.sites.perturb(base))
@@ -121,7 +122,7 @@ class SimILS:
         self._finish()
         self._report()
         plans = [design.plan for design in self.elite]
-        if polish and ExtensiveForm.supports(self.data) and (polished := self._polish()):
+        if polish and (polished := self._polish()):
             plans.insert(0, polished)
         return [*plans, *self.known]
 

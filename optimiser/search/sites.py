@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optimiser.search.parts import Parts
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
+from scenarios.design.compiled import RANDOMNESS, Feature, Part
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.stopping import Clock
 from twin.runtime.threads import in_threads
+
+if TYPE_CHECKING:
+    from optimiser.search.parts import Parts
 
 TRIALS = 60  # neighbours solved before a set counts as a local optimum
 LARGE, GROUP = (
@@ -36,10 +40,12 @@ class OpenSet:
     improved: "OpenSet | None" = None  # the next step downhill; itself at a local optimum
 
 
-class SiteSearch:
+class SiteSearch(Part):
     """Construction, open/close/swap descent and perturbation, with every open set solved only once."""
 
-    def __init__(self, parts: Parts, sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
+
+    def __init__(self, parts: "Parts", sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
         self.parts, self.data, self.sample, self.rng, self.clock = parts, parts.data, sample, rng, clock
         self.demand = np.average(sample.demand, axis=0, weights=sample.weight)
         self.typical = int(np.abs(sample.demand.sum(axis=1) - self.demand.sum()).argmin())
@@ -50,7 +56,7 @@ class SiteSearch:
         self.shortfall = np.zeros((m + 1, m + 1))  # by how much each move last missed its bound
 
     def with_demand(self, factor: float) -> "SiteSearch":
-        return SiteSearch(self.parts, replace(self.sample, demand=self.sample.demand * factor), self.rng, self.clock)
+        return type(self)(self.parts, replace(self.sample, demand=self.sample.demand * factor), self.rng, self.clock)
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
         """The record of an open set, warm-started from a neighbour's duals."""
@@ -112,15 +118,19 @@ class SiteSearch:
 
     def _apply(self, current: OpenSet, moves: list[tuple[int, int]]) -> Iterator[OpenSet]:
         """The neighbours at (row, column) pairs of `moves`, solved a few at a time where threads pay."""
-        group, m = GROUP if self._is_large(current.sites) else 1, len(self.capacity)
+        group = GROUP if self._is_large(current.sites) else 1
         for first in range(0, len(moves), group):
             if self.clock.expired:
                 return
-            sets = []
-            for row, site in moves[first : first + group]:
-                kept = [j for at, j in enumerate(current.sites.tolist()) if at != row]
-                sets.append(np.array([*kept, site] if site < m else kept))
-            yield from self._solve_all(sets, current)
+            yield from self._solve_all([self._moved(current, *move) for move in moves[first : first + group]], current)
+
+    def _moved(self, current: OpenSet, row: int, site: int) -> Ints:
+        kept = [j for at, j in enumerate(current.sites.tolist()) if at != row]
+        return np.array([*kept, site] if site < len(self.capacity) else kept)
+
+    def _sharpened(self, current: OpenSet, moves: list[tuple[int, int]]) -> Floats | None:
+        """Tighter bounds on the moves' changes, if they are worth finding before the moves are solved."""
+        return None
 
     def _step(self, current: OpenSet) -> OpenSet:
         """The first better neighbour, or `current`. A move's promise is discounted by its last shortfall."""
@@ -130,6 +140,10 @@ class SiteSearch:
         closed, promise = np.append(current.sites, len(self.capacity))[rows], change[rows, columns]
         order = np.argsort(promise + self.shortfall[closed, columns], kind="stable")[:TRIALS]
         moves = list(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
+        if (sharper := self._sharpened(current, moves)) is not None:
+            self.shortfall[closed[order], columns[order]] = np.minimum(sharper, current.bound) - promise[order]
+            hopeful = np.argsort(sharper, kind="stable")[: np.count_nonzero(sharper < doubt * current.bound)]
+            order, moves = order[hopeful], [moves[at] for at in hopeful]
         for at, neighbour in zip(order, self._apply(current, moves), strict=False):
             self.shortfall[closed[at], columns[at]] = min(neighbour.bound - current.bound, current.bound) - promise[at]
             if neighbour.bound < current.bound * (1 - TOLERANCE):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from optimiser.search.compilation import compile_kernels
-from optimiser.search.grouping import Grouping
+from optimiser.search.grouping import grouped
 from optimiser.search.judge import Brief
 from optimiser.search.monitor import Monitor, Observer, Progress
 from optimiser.search.packing import Packer
@@ -70,9 +70,9 @@ def run_start(
     """A large network's open sets are searched with its customers grouped; regular sets follow."""
     data = brief.parts.data
     on_groups = brief.search.variant == "dctwin" and brief.goal.plain and brief.evaluator.exact_recourse
-    if not on_groups or (grouped := Grouping.of(data, brief.rng("grouping"))) is None:
+    if not on_groups or (groups := grouped(data, brief.rng("grouping"))) is None:
         return _search(brief, clock, observer, checkpoint)
-    found = _search(brief.relaxed_to(grouped), clock.until(GROUPED_SHARE), observer, checkpoint)
+    found = _search(brief.relaxed_to(groups), clock.until(GROUPED_SHARE), observer, checkpoint)
 
     def assign(real: Brief, sites: Ints, trials: int) -> Plan:
         sample = real.sample(ASSIGNMENT_PERIODS, "assignment")

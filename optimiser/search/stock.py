@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optimiser.search.levels import tune_levels
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.design.layout import Plan
@@ -21,7 +22,9 @@ def stock_evaluator(evaluator: Evaluator) -> TwinEvaluator:
     """Refuse to tune where stock does not exist or costs nothing."""
     if not isinstance(evaluator, TwinEvaluator):
         raise InputError("options", "only the twin has safety stock", "Add --evaluator twin.")
-    if not evaluator.world.operations.holding_cost:
+    if evaluator.problem.network.chain and not evaluator.world.inventory:
+        raise InputError("options", "a supply chain has no capacity buffers", "Add an [inventory] table to --events.")
+    if not (evaluator.world.operations.holding_cost or evaluator.world.inventory):
         fix = "Give --holding-cost, or holding_cost under [operations]."
         raise InputError("options", "stock costs nothing to hold, so more would always be better", fix)
     return evaluator
@@ -31,6 +34,8 @@ def tune_stock(twin: TwinEvaluator, plan: Plan, seed: int, clock: Clock) -> Plan
     """Find the best common share of capacity, then adjust site by site, all on common random numbers."""
     run = twin.run.changed(replications=REPLICATIONS, seed=int(stream(seed, "search", "stock").integers(2**31)))
     problem = twin.problem
+    if twin.world.inventory:
+        return tune_levels(replace(twin.template, plan=plan, seed=run.seed), run, twin.executor, clock)
     size = np.minimum(problem.network.capacity[plan.sites], problem.demand.mean.sum())
 
     def cost(stock: Floats) -> float:

@@ -24,6 +24,9 @@ class Feature(StrEnum):
     STRICT = "the strict policy"
     FAILURES = "sites that fail"
     RANDOM_COSTS = "random lane costs"
+    CHAIN = "a supply chain"
+    UPSTREAM_LIMITS = "limits upstream or by product"
+    SHARED_LIMITS = "products that share capacity"
 
 
 RANDOMNESS = frozenset({Feature.UNCERTAIN_DEMAND, Feature.FAILURES, Feature.RANDOM_COSTS})
@@ -92,6 +95,10 @@ class Compiled:
 
     @cached_property
     def features(self) -> frozenset[Feature]:
+        return self._own_features
+
+    @property
+    def _own_features(self) -> frozenset[Feature]:
         present = {
             Feature.UNCERTAIN_DEMAND: np.any(self.demand.sd),
             Feature.REGULAR_LIMIT: self.max_regular < self.max_open,
@@ -100,6 +107,30 @@ class Compiled:
             Feature.RANDOM_COSTS: self.risks.cost_sd.any(),
         }
         return frozenset(feature for feature, has in present.items() if has)
+
+    @property
+    def counted(self) -> Bools:
+        """The columns that count towards R and the number of open sites."""
+        return np.ones(self.site_count, dtype=bool)
+
+    @property
+    def owners(self) -> Ints:
+        """Rows with the same one have the same regular sites."""
+        return np.arange(self.customer_count)
+
+    @property
+    def outsourcing(self) -> Floats:
+        """γ for each row."""
+        return np.full(self.customer_count, self.gamma)
+
+    def allows(self, sites: Ints) -> bool:
+        """Whether these may be open together. Forced sites are not checked."""
+        return self.min_open <= len(sites) <= self.max_open
+
+    def overflow_cost(self, sites: Ints) -> Floats:
+        """Of their lanes when they are not regular."""
+        lanes = self.lane_cost.take(sites, axis=1)
+        return lanes * (1 + self.rho) if self.reassigns else np.full(lanes.shape, np.inf)
 
     @property
     def certain(self) -> bool:
@@ -135,13 +166,17 @@ class Compiled:
 
 
 class Part:
-    """A solver, move or bound. It lists the features it `handles`, so that one added later is never ignored."""
+    """A solver, move or bound. It lists the features it `handles`, so that one added later is never ignored.
+
+    One that only works on some problems lists what it `needs`.
+    """
 
     handles: ClassVar[frozenset[Feature]] = frozenset()
+    needs: ClassVar[frozenset[Feature]] = frozenset()
 
     @classmethod
     def supports(cls, data: Compiled) -> bool:
-        return data.features <= cls.handles
+        return cls.needs <= data.features <= cls.handles
 
 
 P = TypeVar("P", bound=Part)

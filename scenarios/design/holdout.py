@@ -20,7 +20,7 @@ class Holdout:
 
 def hold_out(problem: Problem, share: float) -> Holdout:
     """Set aside the last `share` of the periods: by their dates or numbers, or else as they are listed."""
-    network = problem.network
+    network = problem.network.rows
     if network.history is None or not isinstance(problem.demand, Finite):
         fix = "Add a history table (`dctwin fit` writes one)." if network.history is None else "Use --demand bootstrap."
         raise InputError("--holdout", "demand does not come from a history of periods", fix)

@@ -1,18 +1,17 @@
-"""A layout by ids, its NetworkX graph, and the arrays built from that graph."""
+"""A layout by ids, and the arrays built from its graph."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.base.errors import InputError, some
+from scenarios.base.errors import InputError, nearest, some
+from scenarios.design.graph import layout_graph
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 
-if TYPE_CHECKING:
-    import networkx as nx
+ADDED = {"identifies": "unless empty"}  # a field that stored checkpoints may not know
 
 
 @dataclass(frozen=True)
@@ -20,11 +19,18 @@ class Layout:
     """The open sites (y_j), each customer's regular sites (r_ij), and any safety stock per site.
 
     A layout that lists stock for any site, even 0, sets the buffers of all. Otherwise the twin's operations do.
+
+    Attributes:
+        suppliers, sizes: in a supply chain, the open suppliers, and the size of each open site that has sizes.
+        stock_levels: under real inventory, by site and product: its base-stock level or reorder point, in units.
     """
 
     open: tuple[str, ...]
     regular: Mapping[str, tuple[str, ...]]
     safety_stock: Mapping[str, float] = field(default_factory=dict)
+    suppliers: tuple[str, ...] = field(default=(), metadata=ADDED)
+    sizes: Mapping[str, str] = field(default_factory=dict, metadata=ADDED)
+    stock_levels: Mapping[str, Mapping[str, float]] = field(default_factory=dict, metadata=ADDED)
 
     def check(self, problem: Problem, where: object = "layout") -> None:
         """Refuse a layout that is for another network or breaks the problem's rules."""
@@ -43,7 +49,8 @@ class Layout:
         if not problem.min_open <= len(self.open) <= problem.max_open:
             fix = f"Open between {problem.min_open} and {problem.max_open}."
             raise InputError(where, f"{len(self.open)} sites are open", fix)
-        for site in self.safety_stock:
+        self._check_chain(problem, where)
+        for site in (*self.safety_stock, *self.stock_levels):
             if not opened[network.find_site(site, where)]:
                 raise InputError(where, f"closed site '{site}' has safety stock", "Open it or remove the stock.")
         for customer, sites in self.regular.items():
@@ -56,39 +63,36 @@ class Layout:
                 if not opened[j]:
                     cause = f"customer '{customer}' uses closed site '{site}'"
                     raise InputError(where, cause, "Add the site to 'open' or choose another.")
-                if problem.lane_cost[i, j] == np.inf:
+                if problem.lane_cost[i, j] == np.inf and not network.chain:
                     cause = f"customer '{customer}' has no usable lane from its regular site '{site}'"
                     raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
 
-
-def layout_graph(problem: Problem, layout: Layout, overflow: bool = False) -> "nx.DiGraph":
-    """Open sites and customers, as ("site", id) and ("customer", id), joined by lanes.
-
-    Edges carry `cost` and `regular`. With `overflow`, the non-regular lanes that the policy allows are
-    included at their surcharged cost.
-    """
-    import networkx as nx  # slow to import, and a search does not need it
-
-    network = problem.network
-    graph = nx.DiGraph(name=network.name)
-    for site in layout.open:
-        j = network.site_index[site]
-        graph.add_node(
-            ("site", site),
-            index=j,
-            capacity=float(network.capacity[j]),
-            fixed_cost=float(network.fixed_cost[j]),
-            safety_stock=float(layout.safety_stock.get(site, 0.0)),
-        )
-    for i, customer in enumerate(network.customers):
-        graph.add_node(("customer", customer), index=i, demand=float(problem.demand.mean[i]))
-        regular = layout.regular.get(customer, ())
-        for site in layout.open if overflow and problem.reassigns else regular:
-            cost = float(problem.lane_cost[i, network.site_index[site]])
-            if cost < np.inf:
-                cost *= 1 if site in regular else 1 + problem.settings.rho
-                graph.add_edge(("site", site), ("customer", customer), cost=cost, regular=site in regular)
-    return graph
+    def _check_chain(self, problem: Problem, where: object) -> None:
+        network, settings, options = problem.network, problem.settings, problem.network.options
+        for supplier in self.suppliers:
+            if supplier not in network.suppliers:
+                raise InputError(
+                    where, f"{network.name} has no supplier '{supplier}'", nearest(supplier, network.suppliers)
+                )
+        if not self.suppliers and problem.compiled.must_open[~options.is_site].any():
+            raise InputError(where, "it opens no supplier", "List the open ones under 'suppliers'.")
+        for supplier in network.suppliers:
+            if self.suppliers.count(supplier) > 1:
+                raise InputError(where, f"supplier '{supplier}' is listed twice", "List each once.")
+            if supplier in (settings.force_closed if supplier in self.suppliers else settings.force_open):
+                cause = (
+                    f"supplier '{supplier}' is forced {'closed' if supplier in self.suppliers else 'open'}, but is not"
+                )
+                raise InputError(where, cause, "Change the layout or the constraint.")
+        for site in (*self.sizes, *self.open):
+            if site not in self.open:
+                raise InputError(where, f"'{site}' has a size but is not open", "Open it or remove the size.")
+            if (site, size := self.sizes.get(site, "")) not in options.index:
+                offered = [one for name, one in options.index if name == site and one]
+                cause = f"site '{site}' has no size '{size}'" if size else f"site '{site}' needs one of its sizes"
+                raise InputError(where, cause, f"Give it under 'sizes': {some(offered)}." if offered else "Remove it.")
+        for product in {product for levels in self.stock_levels.values() for product in levels} - {""}:
+            network.find_product(product, where)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +100,16 @@ class Plan:
     """A layout as arrays, for hot loops.
 
     Attributes:
-        sites: network indices of the open sites, ascending.
-        regular: r_ij, customers by open sites.
+        sites: indices of the open sites, ascending; in a supply chain, of the open `network.options`.
+        regular: r_ij, customers by open sites; in a supply chain, a row for each of a customer's products.
         stock: safety stock of each open site, if any.
+        levels: products by open sites: the layout's `stock_levels`, NaN where it has none.
     """
 
     sites: Ints
     regular: Bools
     stock: Floats | None = None
+    levels: Floats | None = None
 
     @classmethod
     def of(cls, problem: Problem, layout: Layout) -> "Plan":
@@ -111,12 +117,20 @@ class Plan:
         layout.check(problem)
         graph = layout_graph(problem, layout)
         index = dict(graph.nodes(data="index"))
-        sites = sorted((node for node in graph if node[0] == "site"), key=index.__getitem__)
+        sites = sorted((node for node in graph if node[0] != "customer"), key=index.__getitem__)
         regular = np.zeros((len(problem.network.customers), len(sites)), dtype=bool)
         for column, site in enumerate(sites):
-            regular[[index[customer] for customer in graph.successors(site)], column] = True
+            served = [index[node] for node in graph.successors(site) if node[0] == "customer"]
+            regular[served if site[0] == "site" else slice(None), column] = True
         stock = np.array([graph.nodes[site]["safety_stock"] for site in sites])
-        return cls(np.array([index[site] for site in sites]), regular, stock if layout.safety_stock else None)
+        own = [layout.stock_levels.get(name, {}) for _, name in sites]
+        levels = np.array([[one.get(product, np.nan) for one in own] for product in problem.network.products])
+        return cls(
+            np.array([index[site] for site in sites]),
+            regular[problem.compiled.owners],
+            stock if layout.safety_stock else None,
+            levels if layout.stock_levels else None,
+        )
 
     @classmethod
     def relaxed(cls, customers: int, sites: Ints) -> "Plan":
@@ -126,25 +140,35 @@ class Plan:
     @classmethod
     def all_regular(cls, problem: Problem, sites: Ints) -> "Plan":
         """`relaxed`, for the customers of a problem."""
-        return cls.relaxed(len(problem.network.customers), sites)
+        return cls.relaxed(len(problem.demand.mean), sites)
 
     def layout(self, problem: Problem) -> Layout:
         """The layout by ids, each customer's cheapest site first."""
-        network = problem.network
-        names = self.site_ids(network)
-        regular = {}
-        for i, customer in enumerate(network.customers):
-            costs = problem.lane_cost[i, self.sites]
-            columns = np.flatnonzero(self.regular[i] & (costs < np.inf))
+        network, options = problem.network, problem.network.options
+        names, is_site = self.site_ids(network), options.is_site[self.sites]
+        sites, regular = options.place[self.sites[is_site]], {}
+        rows = self.regular[network.chain.first_rows] if network.chain else self.regular
+        for customer, costs, chosen in zip(
+            network.customers, problem.lane_cost[:, sites], rows[:, is_site], strict=True
+        ):
+            columns = np.flatnonzero(chosen & (costs < np.inf))
             regular[customer] = tuple(names[k] for k in columns[np.argsort(costs[columns], kind="stable")])
         stock = {} if self.stock is None else dict(zip(names, self.stock.tolist(), strict=True))
-        return Layout(tuple(names), regular, stock)
+        sizes = {options.names[c]: options.sizes[c] for c in self.sites if options.sizes[c]}
+        levels = {
+            name: {product: level for product, level in zip(network.products, own, strict=True) if not np.isnan(level)}
+            for name, own in zip(
+                names[: len(sites)], () if self.levels is None else self.levels.T.tolist(), strict=False
+            )
+        }
+        return Layout(tuple(names[: len(sites)]), regular, stock, tuple(names[len(sites) :]), sizes, levels)
 
     def site_ids(self, network: Network) -> list[str]:
-        return [network.sites[j] for j in self.sites]
+        """Of each column, so with any suppliers last."""
+        return [network.options.names[j] for j in self.sites]
 
     def fixed_cost(self, network: Network) -> float:
-        return float(network.fixed_cost[self.sites].sum())
+        return float(network.options.fixed_cost[self.sites].sum())
 
     def cost_table(self, problem: Problem) -> Floats:
         """Unit cost under the policy: customers by open sites, then a last column for outsourcing."""

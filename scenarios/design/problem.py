@@ -10,7 +10,10 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import given
+from scenarios.design.chaining import chain_warnings, compile_chain, dearest_unit, last_legs
 from scenarios.design.compiled import Compiled
+from scenarios.design.compiled_chain import CompiledChain
+from scenarios.model.chain import Chain
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
@@ -24,8 +27,10 @@ class Problem:
     """Everything that search, exact models and twin must agree on. Build one with `Problem.of`.
 
     Attributes:
+        demand: in units; in a supply chain, of each customer's products.
         gamma: γ, given or derived.
-        lane_cost: c_ij, infinite where a lane is missing or longer than the greatest distance.
+        lane_cost: c_ij, infinite where a lane is missing or longer than the greatest distance. In a supply chain, the
+            least over the customer's products.
         must_open, may_open: sites forced open, and sites not forced closed.
         min_open, max_open: limits on the number of open sites.
     """
@@ -62,7 +67,7 @@ class Problem:
         return cls(
             network=network,
             settings=settings,
-            demand=demand_model or demand_models.find(settings.demand)(network, settings),
+            demand=demand_model or demand_models.find(settings.demand)(network.rows, settings),
             gamma=gamma,
             lane_cost=_usable_lanes(network, settings.max_distance),
             must_open=must_open,
@@ -79,7 +84,7 @@ class Problem:
     @cached_property
     def compiled(self) -> Compiled:
         """The one place where a problem becomes the arrays that solvers, moves and bounds work on."""
-        return Compiled(
+        plain = Compiled(
             lane_cost=self.lane_cost,
             capacity=self.network.capacity,
             fixed_cost=self.network.fixed_cost,
@@ -95,6 +100,13 @@ class Problem:
             min_open=self.min_open,
             max_open=self.max_open,
         )
+        return compile_chain(self.network.chain, self.settings, plain) if self.network.chain else plain
+
+    @cached_property
+    def as_chain(self) -> "Problem":
+        """The same problem as a supply chain, which takes the same plans."""
+        network = self.network
+        return self if network.chain else replace(self, network=replace(network, chain=Chain.bare(network)))
 
     def at_mean_demand(self) -> "Problem":
         return replace(self, demand=Fixed(self.demand.mean))
@@ -107,14 +119,22 @@ class Problem:
     def reassigns(self) -> bool:
         return self.settings.policy == "reassign"
 
+    @property
+    def uses_gamma(self) -> bool:
+        """Whether any demand lacks an outsourcing cost of its own."""
+        return not self.network.chain or bool(np.isnan(self.network.chain.outsourcing_cost).any())
+
     def warnings(self) -> list[str]:
         """What the user should know before trusting a result."""
         found = list(self.network.notes)
-        if self.settings.gamma is None:
+        chain = self.network.chain
+        if self.settings.gamma is None and self.uses_gamma:
             found.append(
                 f"No outsourcing cost was given, so γ = {self.gamma:,g} per unit: {GAMMA_MARKUP} times the "
                 "dearest lane plus the dearest fixed cost per unit of capacity. Set it with --gamma."
             )
+        if chain and isinstance(self.compiled, CompiledChain):
+            return found + chain_warnings(chain, self.compiled)
         if len(stranded := np.flatnonzero(~(np.isfinite(self.lane_cost) & self.may_open).any(axis=1))):
             names = some([self.network.customers[i] for i in stranded])
             found.append(f"No site can reach these customers, so all their demand is outsourced: {names}.")
@@ -137,22 +157,29 @@ def derived_gamma(network: Network) -> float:
     usable = np.minimum(network.capacity, network.demand.sum())
     fixed_per_unit = (network.fixed_cost[usable > 0] / usable[usable > 0]).max(initial=0)
     dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost))
-    gamma = GAMMA_MARKUP * float(dearest_lane + fixed_per_unit) or 1.0
+    dearest = dearest_unit(network.chain) if network.chain else float(dearest_lane + fixed_per_unit)
+    gamma = GAMMA_MARKUP * dearest or 1.0
     step = 10.0 ** (math.floor(math.log10(gamma)) - 1)
     return float(f"{math.ceil(gamma / step) * step:.2g}")
 
 
 def _site_mask(network: Network, sites: tuple[str, ...], where: str) -> Bools:
     mask = np.zeros(len(network.sites), dtype=bool)
-    mask[[network.find_site(site, where) for site in sites]] = True
+    for site in sites:
+        network.check_place(site, where)
+    mask[[network.site_index[site] for site in sites if site in network.site_index]] = True
     return mask
 
 
 def _usable_lanes(network: Network, max_distance: float | None) -> Floats:
-    if max_distance is None:
-        return network.unit_cost
-    if network.distance is None:
+    if max_distance is not None and network.distance is None:
         raise InputError(
             network.name, "a greatest distance needs distances", "Give coordinates or a distance for each lane."
         )
+    if chain := network.chain:
+        handled = np.isfinite(chain.unit_cost)[chain.product]
+        lanes = np.where(handled, last_legs(chain, max_distance), np.inf)[:, : len(network.sites)]
+        return np.minimum.reduceat(lanes, chain.first_rows)
+    if max_distance is None or network.distance is None:
+        return network.unit_cost
     return np.where(network.distance <= max_distance, network.unit_cost, np.inf)

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scenarios.base.errors import InputError
+from scenarios.base.errors import InputError, nearest
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.cells import Sheet
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.network_reader import read_network
 from scenarios.io.tables.sheets import sheet_of_columns
+from scenarios.io.tables.writer import Rows
 from scenarios.model.labels import is_default_index
 from scenarios.model.network import Network
-from scenarios.model.schema import TABLES
+from scenarios.model.schema import CHAIN_TABLES, TABLES
 
 
 def network_from_frames(
@@ -25,13 +26,17 @@ def network_from_frames(
     settings: Mapping[str, Any] | None = None,
     options: ReadOptions | None = None,
     name: str = "network",
+    **chain: Any,
 ) -> Network:
     """Each is a DataFrame or a Series, with its ids in a column or in its index. Everything is matched by label.
 
     Lanes, distances and history may be long, or a matrix either way round. `settings` is as a settings table.
+    A supply chain adds any of `suppliers`, `inbound`, `direct`, `products`, `assortment` and `sizes`.
     """
     frames = {"sites": sites, "customers": customers, "lanes": lanes, "distances": distances, "history": history}
-    frames = {kind: _as_frame(kind, frame) for kind, frame in frames.items() if frame is not None}
+    for kind in chain.keys() - set(CHAIN_TABLES):
+        raise InputError("network_from_frames", f"there is no table '{kind}'", nearest(kind, CHAIN_TABLES))
+    frames = {kind: _as_frame(kind, frame) for kind, frame in (frames | chain).items() if frame is not None}
     by_number = any(_is_reordered(kind, frames[kind]) for kind in ("sites", "customers"))
     sheets = [_sheet(kind, frame, by_number) for kind, frame in frames.items()]
     if settings:
@@ -40,6 +45,13 @@ def network_from_frames(
     options = options or ReadOptions()
     named = {sheet.name: sheet.name for sheet in sheets}
     return read_network(Book(name, sheets, options.changed(mapping=named | options.mapping), Findings()), name).network
+
+
+def network_from_tables(tables: Mapping[str, Rows], name: str) -> Network:
+    sheets = []
+    for kind, (header, *rows) in tables.items():
+        sheets.append(sheet_of_columns(kind, kind, kind, list(header), [list(one) for one in zip(*rows, strict=True)]))
+    return read_network(Book(name, sheets, ReadOptions(), Findings()), name).network
 
 
 def _as_frame(kind: str, frame: Any) -> Any:
@@ -72,6 +84,6 @@ def _sheet(kind: str, frame: Any, by_number: bool) -> Sheet:
         [None if gap else value for value, gap in zip(one.tolist(), one.isna().tolist(), strict=True)]
         for one in columns
     ]
-    if kind in ("lanes", "distances"):
+    if kind in ("lanes", "distances", "inbound", "direct"):
         values = [[None if value == float("inf") else value for value in one] for one in values]
     return sheet_of_columns(kind, kind, f"the {kind} frame", header, values)

@@ -4,6 +4,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,18 +13,19 @@ from pydantic import ConfigDict, Field
 
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import Params, given
+from scenarios.base.progress import note
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
-from scenarios.io.benchmarks.detection import AmbiguousFormat
 from scenarios.io.files import read_text, write_text
 from scenarios.io.options import ReadOptions
 from scenarios.io.sources import is_built_in, read_source
 from scenarios.io.tables.network_reader import Reading
 from scenarios.model.network import Network
+from scenarios.model.schema import CHAIN_KEYS
 from scenarios.model.settings import Settings
 
 PAPER_FORMAT, WIDER_FORMAT = 1, 2  # a release that would ignore the wider model's data refuses the second
-_NOT_YET_KNOWN = ("suppliers", "sizes", "price_steps")
+_NOT_YET_KNOWN = ("price_steps",)
 
 
 class _Origin(Params):
@@ -39,6 +41,9 @@ class _Content(Params):
     open: tuple[str, ...]
     regular: dict[str, tuple[str, ...]]
     safety_stock: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    suppliers: tuple[str, ...] = ()
+    sizes: dict[str, str] = Field(default_factory=dict)
+    stock_levels: dict[str, dict[str, float]] = Field(default_factory=dict)
     network: _Origin = _Origin()
     settings: dict[str, Any] = Field(default_factory=dict)
 
@@ -61,12 +66,25 @@ class StoredLayout:
     def reading(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Reading:
         options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
         try:
-            return self._read(source, data_dir, options)
-        except AmbiguousFormat:  # the first release took any such file for OR-Library's, and recorded no format
-            reading = self._read(source, data_dir, options.changed(format="orlib"))
-            if reading.network.fingerprint != self.fingerprint:
+            reading = self._read(source, data_dir, options)
+        except InputError:
+            if (earlier := self._as_read_earlier(source, data_dir, options)) is None:
                 raise
+            return earlier
+        if self.fingerprint is None or reading.network.has_fingerprint(self.fingerprint):
             return reading
+        return self._as_read_earlier(source, data_dir, options) or reading
+
+    def _as_read_earlier(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading | None:
+        """The first release ignored a supply chain's tables, and took any benchmark file for OR-Library's."""
+        without_chain = dict.fromkeys(CHAIN_KEYS, "") | options.mapping
+        with suppress(InputError):
+            reading = self._read(source, data_dir, options.changed(format="orlib", mapping=without_chain))
+            if self.fingerprint is not None and reading.network.has_fingerprint(self.fingerprint):
+                if "format" not in reading.needed:
+                    note(f"{self.path} predates any suppliers, products or sizes of its network, so they are not used.")
+                return reading
+        return None
 
     def _read(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading:
         if source is not None:
@@ -119,7 +137,8 @@ def load_layout(path: Path | str) -> StoredLayout:
         raise InputError(path, f"this release does not know its {some(unknown)}", "Upgrade dctwin.")
     content = _Content.parse(raw, path)
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
-    origin, layout = content.network, Layout(content.open, content.regular, content.safety_stock)
+    origin, chained = content.network, (content.suppliers, content.sizes, content.stock_levels)
+    layout = Layout(content.open, content.regular, content.safety_stock, *chained)
     return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options, settings)
 
 
@@ -131,8 +150,9 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
     network = problem.network
     content = {
-        "format_version": WIDER_FORMAT if network.wider_model else PAPER_FORMAT,
+        "format_version": WIDER_FORMAT if network.wider_model or layout.stock_levels else PAPER_FORMAT,
         "open": layout.open,
+        **({"suppliers": layout.suppliers, "sizes": dict(layout.sizes)} if network.chain else {}),
         "network": {
             "source": _portable(network.source, path),
             "fingerprint": network.fingerprint,
@@ -141,6 +161,7 @@ def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[s
         "settings": problem.settings.model_dump(),
         **records,
         **({"safety_stock": dict(layout.safety_stock)} if layout.safety_stock else {}),
+        **({"stock_levels": dict(layout.stock_levels)} if layout.stock_levels else {}),
     }
     lines = [f" {_json(key)}: {_json(value)}" for key, value in content.items()]
     regular = ",\n".join(f"  {_json(customer)}: {_json(sites)}" for customer, sites in layout.regular.items())

@@ -31,7 +31,7 @@ class ReadOptions(Params):
     road_factor: RoadFactor = None
     trust_coordinates: Annotated[bool, about("Accept points that look swapped, or lie at 0, 0.")] = False
     format: Annotated[
-        Literal["orlib", "holmberg", "ufllib", "plc", "cfl"] | None,
+        Literal["orlib", "holmberg", "ufllib", "plc", "cfl", "two-echelon"] | None,
         about("The format of a benchmark file, where its structure leaves it ambiguous."),
     ] = None
     postcodes: Annotated[Path | None, about("A table of postcodes with their latitude and longitude.")] = None
@@ -57,9 +57,12 @@ class Window(Params):
 
 
 class Proposal(Params):
-    """Candidate sites to propose. Capacity and fixed cost default to placeholders scaled to the demand."""
+    """Products to keep apart, and sites to propose. Capacity and fixed cost default to placeholders."""
 
     sites: Annotated[int, about("Propose this many candidate sites.", ge=0, le=MAX_PROPOSAL_POINTS)] = 0
+    products: Annotated[
+        int, about("Keep demand by product: this many, of which the last is all others.", ge=0, le=200)
+    ] = 0
     capacity: Annotated[float | None, about("Capacity of each proposed site a period.", gt=0)] = None
     fixed_cost: Annotated[float | None, about("Fixed cost of each proposed site a period.", ge=0)] = None
 
@@ -71,3 +74,10 @@ class Blueprint(Params):
     customers: Annotated[int, about("Customers.", ge=1)] = 1000
     open_share: Annotated[float, about("Roughly what share of the sites demand needs.", gt=0, le=1)] = 0.2
     seed: Seed = 0
+    suppliers: Annotated[int, about("Candidate suppliers.", ge=0)] = 0
+    products: Annotated[int, about("Products.", ge=1)] = 1
+    sizes: Annotated[int, about("Sizes in which each site can open.", ge=1, le=20)] = 1
+
+    @property
+    def is_chain(self) -> bool:
+        return bool(self.suppliers or self.products > 1 or self.sizes > 1)

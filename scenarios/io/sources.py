@@ -15,18 +15,19 @@ from scenarios.io.tables.sheets import SUFFIXES
 from scenarios.model.network import Network
 
 DEMO = "demo"
+DEMOS = (DEMO, "demo-chain")
 DATA = Path(__file__).parent / "data"
 _UNSUPPORTED = {".json": "A layout goes with --layout.", ".numbers": "Save it as .xlsx."}
 
 
 def is_built_in(source: str) -> bool:
-    return source == DEMO or source.lower() in orlib.instances()
+    return source in DEMOS or source.lower() in orlib.instances()
 
 
 def load_network(
     source: str | Path = DEMO, data_dir: Path | str | None = None, options: ReadOptions | None = None
 ) -> Network:
-    """Load "demo", an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file.
+    """Load "demo", "demo-chain", an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file.
 
     A name wins over a file or folder that is called the same; write ./demo for those.
     """
@@ -40,11 +41,11 @@ def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions)
 
 def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
     built_in = isinstance(source, str) and is_built_in(source)
-    if built_in and source != DEMO:
+    if built_in and source not in DEMOS:
         return Reading(orlib.load_instance(str(source).lower(), data_dir))
-    path = DATA / DEMO if built_in else Path(source)
+    path = DATA / source if built_in else Path(source)
     if not path.exists():
-        fix = nearest(str(source), [DEMO, *orlib.instances()]) + " `dctwin instances` lists the names."
+        fix = nearest(str(source), [*DEMOS, *orlib.instances()]) + " `dctwin instances` lists the names."
         raise InputError(source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix)
     if (suffix := path.suffix.lower()) in _UNSUPPORTED:
         raise InputError(path, "this is not a network", _UNSUPPORTED[suffix])
@@ -56,7 +57,7 @@ def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Re
     stored = options.changed(postcodes=options.postcodes and options.postcodes.resolve())
     network = replace(
         reading.network,
-        source=DEMO if built_in else str(path.resolve()),
+        source=str(source) if built_in else str(path.resolve()),
         read_options=stored.model_dump(mode="json", exclude_defaults=True),
     )
     return replace(reading, network=network)

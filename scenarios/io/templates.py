@@ -1,14 +1,14 @@
 """Networks written out as tables that `load_network` reads back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.io.benchmarks.generate import RATE
+from scenarios.io.chains.writing import chain_tables
 from scenarios.io.tables.network_reader import Reading
-from scenarios.io.tables.writer import Rows
+from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings, TableSettings
 
@@ -47,21 +47,38 @@ def starter_tables() -> dict[str, Rows]:
     }
 
 
-def generated_tables(network: Network) -> dict[str, Rows]:
-    assert network.site_points is not None
-    assert network.customer_points is not None
-    sites = zip(
-        network.sites,
-        network.capacity.tolist(),
-        network.fixed_cost.tolist(),
-        *network.site_points.T.tolist(),
-        strict=True,
-    )
-    customers = zip(network.customers, network.demand.tolist(), *network.customer_points.T.tolist(), strict=True)
-    return {
-        "sites": [("Site", "Capacity", "Fixed cost", "Latitude", "Longitude"), *sites],
-        "customers": [("Customer", "Demand", "Latitude", "Longitude"), *customers],
-        "settings": [("Setting", "Value"), ("rate", RATE), *network.defaults.items()],
+def chain_starter_tables() -> dict[str, Rows]:
+    """The same example with every table of a supply chain."""
+    tables = starter_tables()
+    customers = [
+        (name, product, demand * share, sd * share, *point)
+        for name, demand, sd, *point in list[Any](tables["customers"])[1:]
+        for product, share in (("Books", 0.5), ("Chairs", 0.125))
+    ]
+    return tables | {
+        "customers": [("Customer", "Product", "Demand", "SD", "Latitude", "Longitude"), *customers],
+        "settings": [*(row for row in tables["settings"] if row[0] != "gamma"), ("inbound_rate", 0.006)],
+        "products": [
+            ("Product", "Volume", "Weight", "Outsourcing cost", "Holding cost"),
+            ("Books", 1, 1, 30, 0.05),
+            ("Chairs", 4, 3, 110, 0.3),
+        ],
+        "suppliers": [
+            ("Supplier", "Capacity", "Fixed cost", "Unit cost", "Lead time", "Latitude", "Longitude"),
+            ("Felixstowe", "unlimited", 0, 2, 2, 51.96, 1.35),
+            ("Liverpool", 1200, 600, 1.5, 1, 53.41, -2.98),
+        ],
+        "assortment": [
+            ("Place", "Product", "Capacity", "Unit cost"),
+            ("Liverpool", "Chairs", 200, 1.2),
+            ("Liverpool", "Books", None, None),
+        ],
+        "sizes": [
+            ("Site", "Size", "Capacity", "Fixed cost"),
+            ("Luton", "small", 600, 2100),
+            ("Luton", "large", 1100, 3300),
+        ],
+        "direct": [("Supplier", "Customer", "Product", "Cost"), ("Felixstowe", "Norwich", "Chairs", 7)],
     }
 
 
@@ -80,25 +97,29 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
         "Cost SD": network.cost_sd,
     }
     customers = {"Customer": network.customers, "Demand": network.demand, "SD": network.demand_sd}
-    tables = {"sites": _table(sites, network.site_points), "customers": _table(customers, network.customer_points)}
-    if "cost" in reading.listed or not reading.tables:
+    tables = {
+        "sites": columns_table(sites, network.site_points),
+        "customers": columns_table(customers, network.customer_points),
+    }
+    if network.chain:
+        tables = chain_tables(
+            network, network.chain, status, "cost" in reading.listed or not reading.tables or not placed
+        )
+        tariff.pop("inbound_rate", None)
+    elif "cost" in reading.listed or not reading.tables:
         tables["lanes"] = _matrix("Customer", network.customers, network.sites, network.unit_cost)
         tariff.pop("rate", None)
-    if network.distance is not None and ("distance" in reading.listed or not placed):
+    if network.chain and "lanes" in tables:
+        tariff = {}
+    elif network.distance is not None and ("distance" in reading.listed or not placed):
         tables["distances"] = _matrix("Customer", network.customers, network.sites, network.distance)
         tariff.pop("road_factor", None)
-    if network.history is not None:
-        tables["history"] = _history(network, network.history)
+    if network.rows.history is not None:
+        tables["history"] = _history(network, network.rows.history)
     chosen = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
     chosen |= {"demand": settings.demand} if network.history is not None else {}
     chosen |= tariff | ({"period": network.period} if network.period else {})
     return tables | {"settings": [("Setting", "Value"), *(chosen or {"policy": settings.policy}).items()]}
-
-
-def _table(columns: Mapping[str, Any], points: Floats | None) -> Rows:
-    columns = {**columns, **({} if points is None else {"Latitude": points[:, 0], "Longitude": points[:, 1]})}
-    given = {name: np.asarray(values, dtype=object).tolist() for name, values in columns.items() if values is not None}
-    return [tuple(given), *zip(*given.values(), strict=True)]
 
 
 def _matrix(corner: str, down: Sequence[str], across: Sequence[str], values: Floats) -> Rows:
@@ -110,8 +131,12 @@ def _history(network: Network, history: Floats) -> Rows:
     listed, chance = history > 0, network.history_probability
     listed[:, 0] |= ~listed.any(axis=1)
     labels, more = network.history_labels, () if chance is None else ("Probability",)
+    chain = network.chain
+    keys: list[tuple[str, ...]] = [(customer,) for customer in network.customers]
+    if chain and chain.has_products:
+        keys = [(network.customers[i], chain.products[k]) for i, k in zip(chain.owner, chain.product, strict=True)]
     rows = (
-        (labels[p], network.customers[i], float(history[p, i]), *(() if chance is None else (float(chance[p]),)))
+        (labels[p], *keys[i], float(history[p, i]), *(() if chance is None else (float(chance[p]),)))
         for p, i in np.argwhere(listed).tolist()
     )
-    return [("Period", "Customer", "Demand", *more), *rows]
+    return [("Period", *("Customer", "Product")[: len(keys[0])], "Demand", *more), *rows]

@@ -10,17 +10,19 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import Params
 from scenarios.io.files import read_text
 from scenarios.uncertainty.events import event_types
+from scenarios.uncertainty.inventory import Inventory, StockRule
 from scenarios.uncertainty.world import Operations, World
 
 
 class _WorldFile(Params):
     periods: int | None = Field(default=None, ge=1)
     operations: dict[str, Any] = Field(default_factory=dict)
+    inventory: dict[str, Any] | None = None
     event: list[dict[str, Any]] = Field(default_factory=list)
 
 
 def load_world(path: Path | str) -> World:
-    """Read an events file: an optional `periods`, an `[operations]` table and `[[event]]` tables."""
+    """Read an events file: an optional `periods`, `[operations]` and `[inventory]` tables, and `[[event]]` tables."""
     try:
         content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
     except InputError:
@@ -37,4 +39,12 @@ def load_world(path: Path | str) -> World:
         fields = {key: value for key, value in table.items() if key != "type"}
         events.append(event_types.find(str(table["type"]), where).parse(fields, where))
     operations = Operations.parse(content.operations, f"{path}, [operations]")
-    return World(tuple(events), operations, content.periods, str(path))
+    inventory = None
+    if content.inventory is not None:
+        table = content.inventory
+        rules = table.get("rule", [])
+        if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
+            raise InputError(f"{path}, [inventory]", "`rule` is not a list of tables", "Write [[inventory.rule]].")
+        parsed = [StockRule.parse(rule, f"{path}, inventory rule {number}") for number, rule in enumerate(rules, 1)]
+        inventory = Inventory.parse(table | {"rule": parsed}, f"{path}, [inventory]")
+    return World(tuple(events), operations, content.periods, str(path), inventory)

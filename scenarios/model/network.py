@@ -12,6 +12,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.model.chain import Chain, Options
 from scenarios.model.labels import Axis, aligned, latitude_first
 
 MAX_SITES = 5_000
@@ -53,6 +54,8 @@ class Network:
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
         notes: what was assumed while reading, for the user to see.
+        chain: its suppliers, products and sizes, if it has any. The fields above then only sum these up: a site's
+            largest size, a customer's units of all products, and lanes without handling.
     """
 
     name: str = "network"
@@ -77,6 +80,7 @@ class Network:
     source: str | None = None
     read_options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    chain: Chain | None = None
 
     def __post_init__(self) -> None:
         for kind in ("sites", "customers"):
@@ -168,7 +172,39 @@ class Network:
     def wider_model(self) -> dict[str, Floats]:
         """The data that go beyond the paper's model, and that the first release would ignore."""
         names = ("history_probability", "failure_probability", "cost_sd")
-        return {name: values for name in names if (values := getattr(self, name)) is not None and values.any()}
+        own = {name: values for name in names if (values := getattr(self, name)) is not None and values.any()}
+        return own | (self.chain.arrays if self.chain else {})
+
+    @property
+    def rows(self) -> "Network":
+        """The network whose customers are each customer's products: itself, unless it is a supply chain."""
+        return self.chain.rows if self.chain else self
+
+    @cached_property
+    def options(self) -> Options:
+        if self.chain:
+            return self.chain.options
+        return Options.of_places(self.sites, len(self.sites), self.capacity, self.fixed_cost)
+
+    @property
+    def suppliers(self) -> tuple[str, ...]:
+        return self.chain.suppliers if self.chain else ()
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """A single "" if it names none."""
+        return self.chain.products if self.chain else ("",)
+
+    @property
+    def place_points(self) -> Floats | None:
+        """Of the sites and then the suppliers, if all have theirs."""
+        if self.site_points is None or not (self.chain and self.chain.suppliers):
+            return self.site_points
+        return None if self.chain.supplier_points is None else np.vstack((self.site_points, self.chain.supplier_points))
+
+    @property
+    def is_on_map(self) -> bool:
+        return self.place_points is not None and self.customer_points is not None
 
     def has_fingerprint(self, fingerprint: str) -> bool:
         """The first release ignored probabilities, so where demand came from history it took the plain mean."""
@@ -192,6 +228,17 @@ class Network:
             raise InputError(where, f"{self.name} has no site '{site}'", nearest(site, self.sites))
         return self.site_index[site]
 
+    def check_place(self, place: str, where: object) -> None:
+        if place not in self.site_index and place not in self.suppliers:
+            kind = "site or supplier" if self.suppliers else "site"
+            raise InputError(where, f"{self.name} has no {kind} '{place}'", nearest(place, self.options.names))
+
+    def find_product(self, product: str, where: object) -> int:
+        if product not in self.products or not product:
+            fix = nearest(product, self.products) if any(self.products) else "It names no products."
+            raise InputError(where, f"{self.name} has no product '{product}'", fix)
+        return self.products.index(product)
+
     def find_customer(self, customer: str, where: object) -> int:
         if customer not in self.customer_index:
             raise InputError(where, f"{self.name} has no customer '{customer}'", nearest(customer, self.customers))
@@ -203,6 +250,10 @@ class Network:
         digest = hashlib.sha256("\0".join((*self.sites, "", *self.customers)).encode())
         for values in (self.capacity, self.fixed_cost, self.demand, self.unit_cost):
             digest.update(values.astype("<f4").tobytes())
+        if chain := self.chain:
+            digest.update("\0".join((*chain.suppliers, *chain.products, *chain.options.sizes)).encode())
+            for values in chain.arrays.values():
+                digest.update(np.nan_to_num(values, nan=-1, posinf=-2).astype("<f4").tobytes())
         return digest.hexdigest()[:16]
 
 

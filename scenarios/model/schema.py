@@ -1,11 +1,13 @@
 """The tables and columns of the input, by the names people give them. `headings` says how a header is matched."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scenarios.model.headings import CUSTOMER_NOUNS, CUSTOMER_WORDS, SITE_NOUNS, SITE_WORDS, Role, plain, vocabulary
 
 _SITES, _CUSTOMERS = " ".join(SITE_WORDS), " ".join(CUSTOMER_WORDS)
+_SUPPLIER_NOUNS = "supplier, vendor, plant, factory, manufacturer"
+_SUPPLIERS = _SUPPLIER_NOUNS.replace(",", "")
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -38,6 +40,43 @@ _DEMAND = Role.of(
     "forecast, requirement, orders, sales, nachfrage, bedarf, demanda, demande",
     f"{_CUSTOMERS} total demand volume quantity qty forecast order sale",
 )
+_FIGURES = {
+    "capacity": Role.of(
+        "capacity, cap, max capacity, annual capacity, throughput, max throughput, supply, max volume, "
+        "max units, maximum units, kapazitat, capacidad, capacidade, capacite",
+        f"{_SITES} {_SUPPLIERS} production max maximum total limit capacity throughput supply volume handling",
+    ),
+    "fixed_cost": Role.of(
+        "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent, fixed charge, "
+        "set up cost, open cost, lease, overhead, operating cost, facility cost, site cost, warehouse cost, "
+        "fixkosten, costo fijo, custo fixo, cout fixe",
+        f"{_SITES} {_SUPPLIERS} fixed cost charge total operating opening to",
+    ),
+    "handling_cost": Role.of(
+        "handling cost, handling, variable cost, handling cost per unit, unit cost, var cost, processing cost",
+        f"{_SITES} variable handling cost fee operating order",
+    ),
+    "status": Role.of("status", _SITES, numeric=False),
+    "failure_probability": Role.of(
+        "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
+        "p fail, failure rate, failure, outage probability, disruption probability",
+        _SITES,
+    ),
+    "cost_sd": Role.of(
+        "cost sd, cost std, cost std dev, cost stdev, cost standard deviation, cost cv, cost volatility"
+    ),
+}
+_SIZE = Role.of("size, size option, option, size class", f"{_SITES} name id", numeric=False)
+_PRODUCT = _ids("product, sku, commodity", "product group, product family, item, article", "group family")
+_OUTSOURCING = Role.of(
+    "outsourcing cost, penalty, shortage cost, lost sale cost, stockout cost, unmet demand cost",
+    "unmet demand shortage penalty cost",
+)
+_UNIT_COST = Role.of(
+    "unit cost, cost per unit, production cost, purchase cost, purchase price, unit price, variable cost, price",
+    f"{_SUPPLIERS} variable production purchase",
+)
+_LEAD_TIME = Role.of("lead time, transit time", _SUPPLIERS)
 _LANES = {
     "site": _ids(SITE_NOUNS, "from, origin, source", f"{_SITES} from origin source"),
     "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest", f"{_CUSTOMERS} to destination region city demand"),
@@ -49,6 +88,17 @@ _LANES = {
     "distance": Role.of(
         "distance, km, miles, distance km, distance miles, dist, entfernung, distancia", "road driving"
     ),
+    "product": _PRODUCT,
+}
+_LINKS = {
+    "from": _ids(
+        f"from, origin, source, {_SUPPLIER_NOUNS}, {SITE_NOUNS}", "", f"{_SITES} {_SUPPLIERS} from origin source"
+    ),
+    "to": _ids(f"to, destination, dest, {CUSTOMER_NOUNS}, {SITE_NOUNS}", "", f"{_CUSTOMERS} {_SITES} to destination"),
+    "cost": replace(_LANES["cost"], beside=_LANES["cost"].beside | vocabulary("inbound direct transfer")),
+    "distance": _LANES["distance"],
+    "product": _PRODUCT,
+    "lead_time": _LEAD_TIME,
 }
 
 
@@ -78,30 +128,7 @@ TABLES = {
         hints=SITE_WORDS,
         columns={
             "id": _ids(SITE_NOUNS, _GENERIC, _SITES),
-            "capacity": Role.of(
-                "capacity, cap, max capacity, annual capacity, throughput, max throughput, supply, max volume, "
-                "max units, maximum units, kapazitat, capacidad, capacidade, capacite",
-                f"{_SITES} max maximum total limit capacity throughput supply volume handling",
-            ),
-            "fixed_cost": Role.of(
-                "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent, fixed charge, "
-                "set up cost, open cost, lease, overhead, operating cost, facility cost, site cost, warehouse cost, "
-                "fixkosten, costo fijo, custo fixo, cout fixe",
-                f"{_SITES} fixed cost charge total operating opening to",
-            ),
-            "handling_cost": Role.of(
-                "handling cost, handling, variable cost, handling cost per unit, unit cost, var cost, processing cost",
-                f"{_SITES} variable handling cost fee operating order",
-            ),
-            "status": Role.of("status", _SITES, numeric=False),
-            "failure_probability": Role.of(
-                "failure probability, probability of failure, failure prob, failure chance, failure risk, fail prob, "
-                "p fail, failure rate, failure, outage probability, disruption probability",
-                _SITES,
-            ),
-            "cost_sd": Role.of(
-                "cost sd, cost std, cost std dev, cost stdev, cost standard deviation, cost cv, cost volatility"
-            ),
+            **_FIGURES,
             **_PLACE,
         },
         gap="0",
@@ -116,6 +143,8 @@ TABLES = {
                 "sd, demand sd, std, std dev, stdev, standard deviation, demand std, sigma, stddev", "demand dev volume"
             ),
             "cv": Role.of("cv, coefficient of variation", "demand"),
+            "product": _PRODUCT,
+            "outsourcing_cost": _OUTSOURCING,
             **_PLACE,
         },
         gap="no SD of their own",
@@ -141,10 +170,67 @@ TABLES = {
         columns={
             "period": Role.of("period, scenario, date, day, week, month", "id name no number start", numeric=False),
             "customer": _ids(CUSTOMER_NOUNS, "", _CUSTOMERS),
+            "product": _PRODUCT,
             "demand": _DEMAND,
             "probability": Role.of("probability, prob, scenario probability, likelihood"),
         },
         gap="no demand",
+    ),
+    "suppliers": TableKind(
+        names=_names("suppliers, supplier, vendors, vendor, manufacturers"),
+        hints=vocabulary("supplier vendor manufacturer"),
+        columns={
+            "id": _ids(_SUPPLIER_NOUNS, f"{_GENERIC}, source", _SUPPLIERS),
+            **{role: named for role, named in _FIGURES.items() if role != "handling_cost"},
+            "unit_cost": _UNIT_COST,
+            "lead_time": _LEAD_TIME,
+            **_PLACE,
+        },
+        gap="no cost or no limit",
+    ),
+    "inbound": TableKind(
+        names=_names("inbound, inbound lanes, inbound costs, inbound freight, supply lanes, transfers"),
+        hints=vocabulary("inbound"),
+        columns=_LINKS,
+        gap="no lane",
+    ),
+    "direct": TableKind(
+        names=_names("direct, direct lanes, direct shipping, drop shipping, drop ship"),
+        hints=vocabulary("direct dropship"),
+        columns=_LINKS,
+        gap="no lane",
+    ),
+    "products": TableKind(
+        names=_names("products, product, skus, items, commodities, product groups"),
+        hints=vocabulary("product sku commodity item"),
+        columns={
+            "id": replace(_PRODUCT, names=(*_PRODUCT.names, "id", "code", "name")),
+            "volume": Role.of("volume, cube, space, capacity use", "product m3 cbm"),
+            "weight": Role.of("weight", "product"),
+            "outsourcing_cost": _OUTSOURCING,
+            "holding_cost": Role.of("holding cost, carrying cost", "inventory stock"),
+        },
+        gap="the default",
+    ),
+    "assortment": TableKind(
+        names=_names("assortment, assortments, product capacities"),
+        hints=vocabulary("assortment"),
+        columns={
+            "place": _ids(f"place, {_SUPPLIER_NOUNS}, {SITE_NOUNS}", "location"),
+            "product": _PRODUCT,
+            "capacity": _FIGURES["capacity"],
+            "unit_cost": _UNIT_COST,
+        },
+    ),
+    "sizes": TableKind(
+        names=_names("sizes, site sizes, size options, warehouse sizes, dc sizes"),
+        hints=vocabulary("size"),
+        columns={
+            "size": _SIZE,
+            "site": _ids(SITE_NOUNS, _GENERIC, _SITES),
+            **{role: _FIGURES[role] for role in ("capacity", "fixed_cost", "handling_cost")},
+        },
+        gap="the site's own",
     ),
     "settings": TableKind(
         names=_names("settings, parameters, options"),
@@ -188,6 +274,9 @@ TABLES = {
 }
 
 DEFINING = {"sites": {"capacity", "fixed_cost"}, "customers": {"demand"}}  # the figures that show what a table lists
+CHAIN_TABLES = ("suppliers", "inbound", "direct", "products", "assortment", "sizes")
+# What --map must switch off for a supply chain to be read as one echelon.
+CHAIN_KEYS = (*CHAIN_TABLES, "customers.outsourcing_cost", "customers.product", "lanes.product", "history.product")
 STATUSES = {
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
     **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),

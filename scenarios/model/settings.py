@@ -36,14 +36,15 @@ class Settings(Params):
     min_open: Annotated[int, about("Least number of open sites.", ge=0)] = 0
     max_open: Annotated[int | None, about("Most open sites.", ge=1)] = None
     max_distance: Annotated[float | None, about("Longest usable lane.", gt=0)] = None
-    force_open: Annotated[tuple[str, ...], about("A site that must be open.")] = ()
-    force_closed: Annotated[tuple[str, ...], about("A site that must be closed.")] = ()
+    force_open: Annotated[tuple[str, ...], about("A site or supplier that must be open.")] = ()
+    force_closed: Annotated[tuple[str, ...], about("A site or supplier that must be closed.")] = ()
 
 
 class TableSettings(Settings):
     """What a settings table may hold: the model's settings, the tariff, and the length of a period."""
 
     rate: Rate = None
+    inbound_rate: Annotated[float | None, about("The same from suppliers to sites; `rate` if not given.", ge=0)] = None
     road_factor: RoadFactor = None
     period: Annotated[Period | None, about("The period that capacity, fixed cost and demand are for.")] = None
 

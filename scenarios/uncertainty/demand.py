@@ -1,5 +1,6 @@
 """Demand models: the distribution of D_i in one period."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -242,3 +243,42 @@ def as_finite(model: DemandModel) -> Finite | None:
     if isinstance(model, Finite):
         return model
     return None if np.any(model.sd) else Finite.of(model.mean[None])
+
+
+class _ScaledMarginals(Marginals):
+    def __init__(self, model: Marginals, factor: Floats) -> None:
+        self.model, self.factor, self.correlation = model, factor, model.correlation
+        self.mean, self.sd = model.mean * factor, model.sd * factor
+
+    def quantile(self, levels: Floats) -> Floats:
+        return self.model.quantile(levels) * self.factor
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    model: DemandModel
+    factor: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return self.model.mean * self.factor
+
+    @property
+    def sd(self) -> Floats:
+        return self.model.sd * self.factor
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.asarray(self.model.sample(rng, count)) * self.factor
+
+
+def scaled_model(model: DemandModel, factor: Floats) -> DemandModel:
+    """Each demand times its factor, as a model of the same kind, so that its tails and bands are still known."""
+    if np.all(factor == 1):
+        return model
+    if isinstance(model, Finite):
+        return Finite(model.rows * factor, model.probability)
+    if type(model) is LogNormal:
+        scaled = copy.copy(model)
+        scaled.mean, scaled.sd = model.mean * factor, model.sd * factor
+        return scaled
+    return _ScaledMarginals(model, factor) if isinstance(model, Marginals) else _Scaled(model, factor)

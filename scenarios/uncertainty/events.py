@@ -7,7 +7,7 @@ halfway through the third period.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -15,14 +15,16 @@ from pydantic import Field, field_validator, model_validator
 from scenarios.base.params import Params
 from scenarios.base.registry import Registry
 
-Target = Literal["capacity", "demand", "lane_cost", "outsourcing_cost", "safety_stock"]
+ChainTarget = Literal["inbound_cost", "lane_closed", "lead_time"]
+Target = Literal["capacity", "demand", "lane_cost", "outsourcing_cost", "safety_stock", ChainTarget]
 
 
 @dataclass(frozen=True)
 class Effect:
     """From time `start` until `end`, `target` is multiplied by `factor` and then raised by `extra`.
 
-    `sites` and `customers` narrow it; None means all. Only safety stock takes `extra`. A dispatcher's
+    `sites`, `customers` and `products` narrow it; None means all. `sites` are the sites or suppliers that goods leave,
+    and `to` the sites at which inbound lanes end. Only safety stock and lead times take `extra`. A dispatcher's
     forecast includes a demand effect only if it is `announced`.
     """
 
@@ -34,9 +36,11 @@ class Effect:
     customers: tuple[str, ...] | None = None
     extra: float = 0.0
     announced: bool = False
+    products: tuple[str, ...] | None = None
+    to: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("sites", "customers"):
+        for name in ("sites", "customers", "products", "to"):
             if (ids := getattr(self, name)) is not None:
                 object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
 
@@ -60,7 +64,7 @@ class Event(Params):
             raise ValueError("a random event needs both mean_uptime and mean_downtime")
         return self
 
-    @field_validator("sites", "customers", mode="before", check_fields=False)
+    @field_validator("sites", "customers", "suppliers", "products", "to", mode="before", check_fields=False)
     @classmethod
     def _one_or_many(cls, ids: Any) -> Any:
         return (ids,) if isinstance(ids, str | int) else ids
@@ -94,17 +98,31 @@ class Event(Params):
 event_types: Registry[type[Event]] = Registry("event type")
 
 
-@event_types.register("capacity_cut")
-class CapacityCut(Event):
-    """Sites keep `factor` of their capacity. At random, each site fails and is repaired on its own."""
+Ids = Annotated[tuple[str, ...] | None, Field(min_length=1)]
 
-    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+
+class AtPlaces(Event):
+    """One that can be narrowed to sites, suppliers and products."""
+
+    sites: Ids = None
+    suppliers: Ids = None
+    products: Ids = None
+
+    @property
+    def places(self) -> tuple[str, ...] | None:
+        return (*(self.sites or ()), *(self.suppliers or ())) or None
+
+
+@event_types.register("capacity_cut")
+class CapacityCut(AtPlaces):
+    """Places, by default all sites, keep `factor` of their capacity. At random, each fails and recovers on its own."""
+
     factor: float = Field(ge=0, le=1)
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
-        for site in dict.fromkeys(self.sites or sites):
+        for site in dict.fromkeys(self.places or sites):
             for start, end in self.windows(periods, rng):
-                yield Effect("capacity", start, end, self.factor, sites=(site,))
+                yield Effect("capacity", start, end, self.factor, sites=(site,), products=self.products)
 
 
 @event_types.register("outage")
@@ -121,16 +139,18 @@ class Surge(Event):
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
     factor: float = Field(ge=0)
     announced: bool = False
+    products: Ids = None
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
         for start, end in self.windows(periods, rng):
-            yield Effect("demand", start, end, self.factor, customers=self.customers, announced=self.announced)
+            yield Effect("demand", start, end, self.factor, None, self.customers, 0, self.announced, self.products)
 
 
 class DemandCurve(Event):
     """Demand follows a known curve, in steps of one period."""
 
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
+    products: Ids = None
 
     def level(self, elapsed: int) -> float:
         raise NotImplementedError
@@ -140,7 +160,7 @@ class DemandCurve(Event):
             for period in range(math.floor(start), math.ceil(end)):
                 level = self.level(period - math.floor(self.start - 1))
                 span = max(period, start), min(period + 1, end)
-                yield Effect("demand", *span, level, customers=self.customers, announced=True)
+                yield Effect("demand", *span, level, customers=self.customers, announced=True, products=self.products)
 
 
 @event_types.register("seasonality")
@@ -164,30 +184,76 @@ class Trend(DemandCurve):
 
 
 @event_types.register("cost_shock")
-class CostShock(Event):
-    """Lanes (all, a site's, or some customers') or outsourcing cost `factor` times as much.
+class CostShock(AtPlaces):
+    """Lanes (all, a site's, or some customers'), inbound lanes or outsourcing cost `factor` times as much.
 
     With `factor_sd`, each occurrence draws its factor from a log-normal distribution.
     """
 
-    on: Literal["lanes", "outsourcing"] = "lanes"
-    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    on: Literal["lanes", "outsourcing", "inbound"] = "lanes"
+    sites: Ids = None
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
     factor: float = Field(gt=0)
     factor_sd: float = Field(default=0, ge=0)
+    to: Ids = None
 
     @model_validator(mode="after")
     def _outsourcing_has_one_cost(self) -> Self:
-        if self.on == "outsourcing" and (self.sites or self.customers):
+        if self.on == "outsourcing" and (self.places or self.customers or self.to):
             raise ValueError("outsourcing has one cost, so it takes no sites or customers")
+        if self.customers and (self.on == "inbound" or self.to):
+            raise ValueError("inbound lanes end at sites, so it takes `to` and no customers")
         return self
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
-        target: Target = "lane_cost" if self.on == "lanes" else "outsourcing_cost"
+        targets: list[Target] = ["outsourcing_cost"] if self.on == "outsourcing" else []
+        targets += ["lane_cost"] if self.on == "lanes" and not self.to else []
+        targets += ["inbound_cost"] if self.hits_inbound else []
         variance = math.log1p((self.factor_sd / self.factor) ** 2)
         for start, end in self.windows(periods, rng):
             factor = self.factor * rng.lognormal(-variance / 2, math.sqrt(variance))
-            yield Effect(target, start, end, factor, self.sites, self.customers)
+            for target in targets:
+                yield Effect(
+                    target, start, end, factor, self.places, self.customers, products=self.products, to=self.to
+                )
+
+    @property
+    def hits_inbound(self) -> bool:
+        """Naming suppliers or `to` says so too."""
+        return self.on == "inbound" or bool(self.to or (self.suppliers and not self.customers))
+
+
+@event_types.register("lane_closure")
+class LaneClosure(AtPlaces):
+    """Nothing moves from the places `to` those sites, or to those `customers`; with neither, on any of their lanes."""
+
+    to: Ids = None
+    customers: Ids = None
+
+    @model_validator(mode="after")
+    def _names_an_end(self) -> Self:
+        if not (self.places or self.to or self.customers):
+            raise ValueError("it needs an end of the lane: sites, suppliers, to or customers")
+        return self
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for start, end in self.windows(periods, rng):
+            yield Effect("lane_closed", start, end, 1, self.places, self.customers, products=self.products, to=self.to)
+
+
+@event_types.register("lead_time")
+class Delay(AtPlaces):
+    """Refills that leave the places, for the sites `to`, take `factor` times as long and `extra` periods more."""
+
+    to: Ids = None
+    factor: float = Field(default=1, ge=0)
+    extra: float = Field(default=0, ge=0)
+
+    def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
+        for start, end in self.windows(periods, rng):
+            yield Effect(
+                "lead_time", start, end, self.factor, self.places, None, self.extra, False, self.products, self.to
+            )
 
 
 @event_types.register("safety_stock")

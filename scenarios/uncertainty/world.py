@@ -10,7 +10,18 @@ from pydantic import Field, model_validator
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params
 from scenarios.model.network import Network
-from scenarios.uncertainty.events import Effect, Event, SafetyStockChange, Target, Trend
+from scenarios.uncertainty.events import (
+    ChainTarget,
+    CostShock,
+    Delay,
+    Effect,
+    Event,
+    LaneClosure,
+    SafetyStockChange,
+    Target,
+    Trend,
+)
+from scenarios.uncertainty.inventory import Inventory, StockRule
 from scenarios.uncertainty.sampling import stream
 
 
@@ -64,6 +75,7 @@ class World:
     operations: Operations = field(default_factory=Operations)
     periods: int | None = None
     source: str = "events"
+    inventory: Inventory | None = None
 
     def describe(self, number: int) -> str:
         event = self.events[number]
@@ -75,9 +87,17 @@ class World:
         return any(event.mean_uptime or getattr(event, "factor_sd", 0) or _is_plugin(event) for event in self.events)
 
     @property
+    def has_buffers(self) -> bool:
+        return self.operations.safety_stock > 0 or any(isinstance(event, SafetyStockChange) for event in self.events)
+
+    @property
     def may_hold_stock(self) -> bool:
-        changed = any(isinstance(event, SafetyStockChange) or _is_plugin(event) for event in self.events)
-        return changed or self.operations.safety_stock > 0
+        return self.has_buffers or self.inventory is not None or any(map(_is_plugin, self.events))
+
+    @property
+    def needs_chain(self) -> bool:
+        """Whether only the twin of a supply chain can run it."""
+        return self.inventory is not None or any(isinstance(event, LaneClosure) for event in self.events)
 
     @property
     def carries_over(self) -> bool:
@@ -99,6 +119,12 @@ class World:
                 cause = f"it starts in period {event.start:g} but the run has {periods}"
                 raise InputError(where, cause, f"The last valid start is {periods}; or raise --periods.")
             _check_ids(event, network, where)
+            if isinstance(event, Delay) and self.inventory is None:
+                raise InputError(where, "only real inventory has lead times", "Add an [inventory] table.")
+            if isinstance(event, CostShock) and event.hits_inbound and not network.suppliers:
+                raise InputError(where, f"{network.name} has no inbound lanes", 'Use on = "lanes".')
+        for number, rule in enumerate(self.inventory.rule if self.inventory else (), 1):
+            _check_ids(rule, network, f"{self.source}, inventory rule {number}")
 
     def effects(self, network: Network, periods: int, seed: int, replication: int) -> list[Effect]:
         """Each event draws from a stream named after its content, so adding one leaves the rest alone."""
@@ -116,13 +142,18 @@ class World:
         return found
 
 
-def _is_plugin(event: Event) -> bool:
-    return type(event).__module__ != Event.__module__
+def _is_plugin(event: object) -> bool:
+    return type(event).__module__ not in (Event.__module__, StockRule.__module__)
 
 
-def _check_ids(subject: Event | Effect, network: Network, where: str) -> None:
-    for site in getattr(subject, "sites", None) or ():
-        network.find_site(site, where)
+def _check_ids(subject: Event | Effect | StockRule, network: Network, where: str) -> None:
+    for place in (*(getattr(subject, "sites", None) or ()), *(getattr(subject, "suppliers", None) or ())):
+        network.check_place(place, where)
+    if not _is_plugin(subject):  # whose fields of these names may mean something else
+        for site in getattr(subject, "to", None) or ():
+            network.find_site(site, where)
+        for product in getattr(subject, "products", None) or ():
+            network.find_product(product, where)
     for customer in getattr(subject, "customers", None) or ():
         network.find_customer(customer, where)
 
@@ -130,6 +161,8 @@ def _check_ids(subject: Event | Effect, network: Network, where: str) -> None:
 def _check_effect(effect: Effect, network: Network, where: str) -> None:
     if effect.target not in get_args(Target):
         raise InputError(where, f"unknown target '{effect.target}'", nearest(effect.target, get_args(Target)))
+    if effect.target in (get_args(ChainTarget) if network.chain is None else ("safety_stock",)):
+        raise InputError(where, f"the twin of {network.name} has no {effect.target}", "Drop the event.")
     for value in (effect.factor, effect.extra):
         if not 0 <= value < math.inf:
             raise InputError(where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0.")

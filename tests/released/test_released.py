@@ -72,7 +72,7 @@ def test_written_networks_keep_their_fingerprints(name):
 
 
 def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
-    monkeypatch.setattr("twin.studies.replay.replicate", None)
+    monkeypatch.setattr("twin.studies.replay.simulate", None)
     flags = ("--periods", 2, "--replications", 2, "--dispatch", "batch", "--workers", 1, "--resume")
     result = run.json("replay", "--layout", "layout.json", "--checkpoint", "checkpoint", *flags)
     assert result["expected_cost"] == pytest.approx(30 + 5 * 1.5 + 8 * 2 + 1 * 40)
@@ -81,7 +81,7 @@ def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
 @pytest.mark.parametrize("command", RUNS, ids=lambda command: command.split()[-1])
 def test_checkpoints_resume_without_repeating_a_task(run, monkeypatch, command):
     """A single search goes on from its saved layout, and a search's plans are ranked afresh. Books are now closed."""
-    monkeypatch.setattr("twin.studies.replay.replicate", None)
+    monkeypatch.setattr("twin.studies.replay.simulate", None)
     monkeypatch.setattr("optimiser.studies.sweep.solve", None)
     monkeypatch.setattr("optimiser.search.starts.run_start", None)
     printed = run.json(*command.split(), "--workers", 1, "--resume")

@@ -114,4 +114,4 @@ def _sampled(
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:
     most = MOST_PERIODS if evaluator.exact_recourse else MIN_BATCHES * evaluator.horizon
-    return min(most, max(LEAST_PERIODS, DEFAULT_WORK // (len(problem.network.customers) * evaluator.slowdown)))
+    return min(most, max(LEAST_PERIODS, DEFAULT_WORK // (len(problem.demand.mean) * evaluator.slowdown)))

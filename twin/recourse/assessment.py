@@ -94,16 +94,19 @@ class Assessment:
 
     @property
     def components(self) -> dict[str, float]:
-        """Mean cost by component. The twin adds holding, backorder and closing costs."""
+        """Mean cost by component. A supply chain adds inbound, and the twin holding, backorder and closing costs."""
         total, overflow, outsourced = (
             float(self._evidence.mean(cost))
             for cost in (self._all.cost, self._all.overflow_cost, self._all.outsourced_cost)
         )
         carried = self._all.carrying
         carrying = {} if carried is None else dict(zip(CARRYING, self._evidence.mean(carried).tolist(), strict=True))
+        supply = self._all.inbound_cost
+        inbound = {} if supply is None else {"inbound": float(self._evidence.mean(supply))}
         return {
             "fixed": self.plan.fixed_cost(self.problem.network),
-            "regular": total - overflow - outsourced - sum(carrying.values()),
+            **inbound,
+            "regular": total - overflow - outsourced - sum((inbound | carrying).values()),
             "non_regular": overflow,
             "outsourced": outsourced,
             **carrying,
@@ -116,12 +119,14 @@ class Assessment:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Share of units by channel."""
+        """Share of units by channel; in a supply chain, of their volume."""
         total, overflow = self._evidence.mean(self._all.demand), self._evidence.mean(self._all.overflow_units)
+        outsourced = self._evidence.mean(self._all.outsourced_units)
+        delivered = total - outsourced if self.problem.network.chain else self.shipped.sum()
         return {
-            "regular": share(self.shipped.sum() - overflow, total),
+            "regular": share(delivered - overflow, total),
             "non_regular": share(overflow, total),
-            "outsourced": share(self._evidence.mean(self._all.outsourced_units), total),
+            "outsourced": share(outsourced, total),
         }
 
     @property
@@ -131,11 +136,11 @@ class Assessment:
     @property
     def customers_diverted(self) -> Estimate:
         """Share of customers served, at least in part, outside their regular sites in a period."""
-        return self._evidence.estimate(self._all.diverted / len(self.problem.network.customers))
+        return self._evidence.estimate(self._all.diverted / len(self.plan.regular))
 
     @property
     def capacity(self) -> Floats:
-        return self.problem.network.capacity[self.plan.sites]
+        return self.problem.network.options.capacity[self.plan.sites]
 
     @property
     def utilisation(self) -> dict[str, float]:
@@ -144,5 +149,6 @@ class Assessment:
 
     @property
     def tightness(self) -> float:
-        """Mean demand over open capacity."""
-        return share(self.problem.demand.mean.sum(), self.capacity.sum())
+        """Mean demand over the open sites' capacity."""
+        data = self.problem.compiled
+        return share(data.demand.mean.sum(), self.capacity[data.counted[self.plan.sites]].sum())

@@ -9,10 +9,11 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design.compiled import Compiled, first_supporting
+from scenarios.design.compiled import Compiled, Feature, first_supporting
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
+from twin.recourse.chain_flow import UpstreamRecourse
 from twin.recourse.flow import FlowRecourse
 from twin.recourse.lp import HighsRecourse
 from twin.recourse.outcomes import Outcomes
@@ -78,6 +79,8 @@ def is_plain_recourse(evaluator: Evaluator) -> TypeGuard["RecourseEvaluator"]:
 
 
 def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
+    if Feature.CHAIN in data.features and not isinstance(evaluator, RecourseEvaluator | Simulator):
+        raise InputError("options", f"{type(evaluator).__name__} cannot handle a supply chain", "Use a built-in one.")
     if data.risky_sites and not getattr(evaluator, "reads_site_states", False):
         cause = f"{type(evaluator).__name__} would ignore the sites' failures and random costs"
         raise InputError("options", cause, "Have it read `availability` and `cost_factor`, and set reads_site_states.")
@@ -123,7 +126,8 @@ class FlowEvaluator(RecourseEvaluator):
     slowdown = int(FlowRecourse.slowdown)
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
-        super().__init__(problem.compiled, FlowRecourse(threads))
+        kernel = first_supporting("the flow kernels", [FlowRecourse, UpstreamRecourse], problem.compiled)
+        super().__init__(problem.compiled, kernel(threads))
         self.problem, self.threads = problem, threads
 
 

@@ -1,12 +1,16 @@
 """The default recourse solver: the flow kernel, on all cores."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from scenarios.base.arrays import Bools, Floats
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.compiled_chain import OpenChain
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers
+from twin.recourse.supply import Folded
 from twin.recourse.transport import solve_periods, solve_periods_at_own_costs
 from twin.runtime.threads import cores, in_threads
 
@@ -18,7 +22,7 @@ THIN_ABOVE, THIN_PER_SITE = (
 )  # customers, in all and for each site, above which duals start from a thinned copy
 THIN_BY = 4
 
-_NO_FLOWS = np.zeros((0, 0))
+_NO_FLOWS, _NO_TALLY = np.zeros((0, 0)), (np.zeros(0, dtype=int), np.zeros((0, 0, 0, 0)))
 
 
 def allocate(
@@ -30,11 +34,12 @@ def allocate(
     flows: Floats | None = None,
     threads: int = 1,
     cost_factor: Floats | None = None,
+    tallied: tuple[Ints, Floats] = _NO_TALLY,
 ) -> Outcomes:
     """Least-cost allocation of each row of `demand`, given an `OpenNetwork.unit_cost`.
 
     Each period is solved from `start_dual` alone, so the number of threads cannot change a result.
-    Shipments are added to `flows` if it is given.
+    Shipments are added to `flows` if it is given. `tallied` is each customer's kind, and the loads to fill.
     """
     (periods, customers), sites = demand.shape, unit_cost.shape[1] - 1
     if regular is None:
@@ -43,7 +48,8 @@ def allocate(
 
     def solve(rows: slice) -> None:
         supply = capacity[rows] if len(capacity) > 1 else capacity
-        results = outcomes.totals[rows], outcomes.load[rows], outcomes.dual[rows], _NO_FLOWS if flows is None else flows
+        filled = outcomes.totals[rows], outcomes.load[rows], outcomes.dual[rows]
+        results = *filled, _NO_FLOWS if flows is None else flows, tallied[0], tallied[1][rows]
         if cost_factor is None:
             solve_periods(unit_cost, regular, start_dual, demand[rows], supply, *results)
         else:
@@ -51,12 +57,17 @@ def allocate(
                 unit_cost, cost_factor[rows], regular, start_dual, demand[rows], supply, *results
             )
 
+    share_out(solve, periods, customers, sites, threads if flows is None else 1)
+    return outcomes
+
+
+def share_out(solve: Callable[[slice], None], periods: int, customers: int, sites: int, threads: int) -> None:
+    """Solve the periods in as many threads as are worth waking."""
     parts = min(threads, periods, periods * (customers + WORK_PER_EDGE * sites**2) // WORK_PER_THREAD)
-    if parts < 2 or flows is not None:
+    if parts < 2:
         solve(slice(None))
     else:
         in_threads(solve, (slice(periods * k // parts, periods * (k + 1) // parts) for k in range(parts)))
-    return outcomes
 
 
 def clearing_duals(unit_cost: Floats, demand: Floats, capacity: Floats) -> Floats:
@@ -70,17 +81,29 @@ def clearing_duals(unit_cost: Floats, demand: Floats, capacity: Floats) -> Float
 
 @recourse_solvers.register("flow")
 class FlowRecourse(Recourse):
-    handles = Recourse.handles | {Feature.RANDOM_COSTS}
-    slowdown = 1
+    """In a supply chain where nothing upstream can bind, each site's cheapest supply is folded into its lanes."""
+
+    handles = Recourse.handles | {Feature.RANDOM_COSTS, Feature.CHAIN, Feature.SHARED_LIMITS}
+    slowdown, title = 1, "the flow kernel"
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads
 
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
-        start = np.zeros(len(network.sites)) if start is None else start
         capacity, threads = sample.capacities(network.capacity, network.sites), self.threads or cores()
         factor = None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1)
-        return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads, factor)
+        if not isinstance(network, OpenChain):
+            start = np.zeros(len(network.sites)) if start is None else start
+            return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads, factor)
+        folded, first = Folded(network), np.zeros(len(network.sites)) if start is None else start[:, 0].copy()
+        loads = np.zeros((len(sample), *network.limit.shape, 2))
+        last_legs, links = (None, None) if flows is None else network.parted(flows)
+        how = network.regular, last_legs, threads, factor, (network.product, loads)
+        return folded.unfolded(allocate(folded.unit_cost, sample.demand, capacity, first, *how), loads, links)
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
-        return clearing_duals(network.unit_cost, demand, network.capacity)
+        if not isinstance(network, OpenChain):
+            return clearing_duals(network.unit_cost, demand, network.capacity)
+        duals = network.blank_duals()
+        duals[:, 0] = clearing_duals(Folded(network).unit_cost, demand, network.capacity)
+        return duals

@@ -52,7 +52,7 @@ class Programme:
         self.set(output_flag=False, threads=1)
         checked(self.solver.passModel(lp), "load the model")
 
-    def set(self, **options: float) -> None:
+    def set(self, **options: float | str) -> None:
         for name, value in options.items():
             checked(self.solver.setOptionValue(name, value), f"set {name} to {value}")
 

@@ -1,6 +1,7 @@
 """The recourse as a linear programme, warm-started from period to period in HiGHS."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +9,16 @@ from scipy import sparse
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import RunError
 from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.compiled_chain import CHAINS, OpenChain
 from scenarios.uncertainty.sampling import Sample
+from twin.recourse import chain_lp
 from twin.recourse.highs import Programme, checked
 from twin.recourse.outcomes import Outcomes
+from twin.recourse.relaxed import at_upstream_duals
 from twin.recourse.solver import Recourse, recourse_solvers
 
 TOLERANCE = 1e-9
+THIN_ABOVE, THINNED = 600, 0.2  # rows of a chain, and the share of them that a thinned copy keeps
 
 
 class RecourseLP:
@@ -52,10 +57,10 @@ class RecourseLP:
 
 @recourse_solvers.register("highs")
 class HighsRecourse(Recourse):
-    """A general solver: an independent check on the flow kernel."""
+    """A general solver: for what no kernel solves, and as an independent check on them."""
 
-    handles = Recourse.handles | {Feature.RANDOM_COSTS}
-    slowdown = 16
+    handles = Recourse.handles | {Feature.RANDOM_COSTS} | CHAINS
+    slowdown, title = 16, "a warm-started HiGHS LP"
 
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds = seconds
@@ -64,6 +69,9 @@ class HighsRecourse(Recourse):
         return HighsRecourse(seconds)
 
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
+        if isinstance(network, OpenChain):
+            start = self._near(network, np.average(sample.demand, axis=0, weights=sample.weight), start)
+            return chain_lp.ChainLP(network, sample, start, self.seconds).solve(flows)
         lp = RecourseLP(network.unit_cost, float(sample.demand.mean()))
         lp.programme.set(time_limit=self.seconds)
         outcomes, shipped = Outcomes.blank(len(sample), len(network.sites)), np.zeros_like(network.unit_cost)
@@ -80,3 +88,32 @@ class HighsRecourse(Recourse):
             if flows is not None:
                 flows += shipped
         return outcomes
+
+    def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
+        if isinstance(network, OpenChain):
+            return self.solve(network, Sample(demand[None]), None, None).dual[0]
+        return super().starting_duals(network, demand)
+
+    def lower_bounds(self, network: OpenNetwork, sample: Sample, duals: Floats) -> Floats | None:
+        if not isinstance(network, OpenChain):
+            return None
+        limits, bounds = network.limits_in(sample), np.empty(len(sample))
+        for s, capacity in enumerate(network.capacity_in(sample)):
+            now = replace(network.in_period(sample, s), capacity=capacity, limit=limits[min(s, len(limits) - 1)])
+            bounds[s] = at_upstream_duals(now, sample.demand[s], duals[s])[0]
+        return bounds
+
+    def _near(self, network: OpenChain, demand: Floats, start: Floats | None) -> Floats | None:
+        """Duals at which most rows of a large chain are at home. Without any to go by, from a thinned copy."""
+        if network.unit_cost.size <= chain_lp.ALL_SHIFTS:
+            return start
+        if start is None and len(demand) > THIN_ABOVE:
+            rows = np.flatnonzero(np.random.default_rng(0).random(len(demand)) < THINNED)
+            whole, kept = (
+                np.bincount(network.product[one], demand[one], len(network.link)) for one in (slice(None), rows)
+            )
+            thinned = replace(
+                network, unit_cost=network.unit_cost[rows], regular=network.regular[rows], product=network.product[rows]
+            )
+            start = self.starting_duals(thinned, demand[rows] * (whole / np.maximum(kept, 1e-300))[thinned.product])
+        return at_upstream_duals(network, demand, network.blank_duals() if start is None else start)[1]

@@ -9,6 +9,7 @@ from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import OpenNetwork
 
 COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
+INBOUND_COST = len(COLUMNS)  # a further column, which only a supply chain has
 CARRYING = ("holding", "backorder", "closing")
 TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
 
@@ -33,6 +34,11 @@ class Outcomes:
     def blank(cls, periods: int, sites: int) -> "Outcomes":
         shape = (periods, sites)
         return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape))
+
+    @classmethod
+    def of_chain(cls, periods: int, sites: int, products: int) -> "Outcomes":
+        totals, duals = np.zeros((periods, INBOUND_COST + 1)), np.zeros((periods, sites, 1 + products))
+        return cls(totals, np.zeros((periods, sites)), duals)
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
@@ -69,6 +75,11 @@ class Outcomes:
     @property
     def cost(self) -> Floats:
         return self.totals[:, COST]
+
+    @property
+    def inbound_cost(self) -> Floats | None:
+        """In a supply chain: of the goods that reach the sites, with their way there."""
+        return self.totals[:, INBOUND_COST] if self.totals.shape[1] > INBOUND_COST else None
 
     @property
     def overflow_units(self) -> Floats:

@@ -24,6 +24,7 @@ class Recourse(Part):
 
     handles = frozenset({Feature.UNCERTAIN_DEMAND, Feature.REGULAR_LIMIT, Feature.STRICT, Feature.FAILURES})
     slowdown: ClassVar[float] = 100
+    title: ClassVar[str] = "a plugin's solver"
 
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         """Each period's least-cost allocation, with optimal capacity duals.
@@ -36,6 +37,10 @@ class Recourse(Part):
     def within(self, seconds: float) -> "Recourse":
         """The same solver, but raising `RunError` when a call takes longer, if it can do that."""
         return self
+
+    def lower_bounds(self, network: OpenNetwork, sample: Sample, duals: Floats) -> Floats | None:
+        """On each period's cost, given a guess at its duals, if those are much quicker to find than the costs."""
+        return None
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
         """A good `start` for periods whose demand is near `demand`."""

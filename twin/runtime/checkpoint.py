@@ -118,8 +118,8 @@ def _essence(value: Any) -> object:
         return hashlib.sha256(value.astype("<f4").tobytes()).hexdigest()
     if isinstance(value, Params):
         return [type(value).__name__, value.model_dump(mode="json", exclude_defaults=True)]
-    named = ((field.name, getattr(value, field.name), field.default) for field in dataclasses.fields(value))
-    return {name: item for name, item, default in named if item != default}
+    items = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+    return {one.name: item for one, item in items if item != one.default and (item or "identifies" not in one.metadata)}
 
 
 def _encode(value: object) -> object:

@@ -29,12 +29,13 @@ class Figure(IntEnum):
     BACKORDER_COST = auto()
     HINDSIGHT_COST = auto()
     CLOSING_COST = auto()  # in the last period: for what still waits, and for stock that was used and not replaced
-    FURTHER_SITES = auto()  # this and the rest: what each of the `CAUSES` costs above hindsight
+    FURTHER_SITES = auto()  # from here to CLOSING: what each of the `CAUSES` costs above hindsight
     NON_REGULAR_LANES = auto()
     OUTSOURCING = auto()
     HOLDING = auto()
     WAITING = auto()
     CLOSING = auto()
+    INBOUND_COST = auto()  # of a supply chain
 
 
 CHANNEL_COSTS = {
@@ -43,8 +44,8 @@ CHANNEL_COSTS = {
     Figure.OUTSOURCED: Figure.OUTSOURCED_COST,
 }
 CARRYING_COSTS = [Figure.HOLDING_COST, Figure.BACKORDER_COST, Figure.CLOSING_COST]
-COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), *CARRYING_COSTS]
-CAUSES = [figure for figure in Figure if figure >= Figure.FURTHER_SITES]  # in the order of `COMPONENTS[1:]`
+COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), *CARRYING_COSTS, Figure.INBOUND_COST]
+CAUSES = [figure for figure in Figure if Figure.FURTHER_SITES <= figure <= Figure.CLOSING]  # as `COMPONENTS[1:]`
 
 
 class SiteFigure(IntEnum):
@@ -56,6 +57,18 @@ class SiteFigure(IntEnum):
     STOCK = auto()  # at the end of the period, before any refill
     HINDSIGHT_SHIPPED = auto()
     DISPATCH_COST = auto()  # above hindsight, of its stock and of the customers to whom it is the cheapest site
+
+
+class StockFigure(IntEnum):
+    """Further layers that a supply chain has for each product, in units."""
+
+    SHIPPED = 0
+    RECEIVED = auto()
+    DEMANDED = auto()  # this and the rest: only with inventory. Of it as a first choice, by customers and sites
+    FILLED = auto()  # the part of that which it shipped at once
+    STOCK = auto()  # this and the rest: at the period's end
+    OWED = auto()
+    COMING = auto()
 
 
 class Shipment(NamedTuple):
@@ -82,6 +95,14 @@ class Ledger(NamedTuple):
 
     figures: Floats
     sites: Floats
+
+    @property
+    def stock(self) -> Floats:
+        """In a supply chain: periods by products by `StockFigure` by columns."""
+        layers = self.sites[..., len(SiteFigure) :, :]
+        return layers.reshape(
+            *layers.shape[:-2], layers.shape[-2] // len(StockFigure), len(StockFigure), layers.shape[-1]
+        )
 
     @property
     def cost(self) -> Floats:

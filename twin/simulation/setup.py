@@ -14,7 +14,7 @@ from scenarios.design.problem import Problem
 from scenarios.uncertainty.orders import Arrivals, split_demand
 from scenarios.uncertainty.sampling import Sample, draw, stream
 from scenarios.uncertainty.world import World
-from twin.simulation.ledger import Figure, SiteFigure
+from twin.simulation.ledger import Figure, SiteFigure, StockFigure
 
 MAX_ORDERS_A_PERIOD = 20_000_000
 MAX_RECORDED_VALUES = 200_000_000
@@ -35,6 +35,10 @@ class Setup:
     warm_up: int = 0
     with_hindsight: bool = True  # without it, the ledger's figures on hindsight and dispatch mean nothing
 
+    def __post_init__(self) -> None:
+        if self.world.needs_chain:
+            object.__setattr__(self, "problem", self.problem.as_chain)
+
     def check(self, replications: int) -> None:
         """Refuse events that do not fit the network or the run, and a run that would not fit in memory."""
         self.world.check(self.problem.network, self.periods)
@@ -42,13 +46,15 @@ class Setup:
             cause = f"{self.orders_a_period:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
             raise InputError(self.world.source, cause, "Lower `orders` under [operations].")
         periods = self.periods * replications + self.warm_up
-        if periods * (len(Figure) + len(SiteFigure) * len(self.plan.sites)) > MAX_RECORDED_VALUES:
+        network = self.problem.network
+        layers = len(SiteFigure) + (len(network.products) * len(StockFigure) if network.chain else 0)
+        if periods * (len(Figure) + layers * len(self.plan.sites)) > MAX_RECORDED_VALUES:
             fix = "Lower --periods, --replications or --warm-up."
             raise InputError("options", "the results would not fit in memory", fix)
 
     @property
     def orders_a_period(self) -> int:
-        return len(self.problem.network.customers) * self.world.operations.orders
+        return len(self.problem.demand.mean) * self.world.operations.orders
 
     @property
     def network(self) -> OpenNetwork:
@@ -57,7 +63,7 @@ class Setup:
     @property
     def buffers(self) -> Floats:
         """The layout's safety stock if it sets any, and otherwise the operations' share of capacity."""
-        capacity = self.problem.network.capacity[self.plan.sites]
+        capacity = self.problem.network.options.capacity[self.plan.sites]
         default = self.world.operations.safety_stock * np.where(np.isfinite(capacity), capacity, 0.0)
         return default if self.plan.stock is None else self.plan.stock
 

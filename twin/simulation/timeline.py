@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.model.network import Network
 from scenarios.uncertainty.events import Effect
+
+C = TypeVar("C")
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,11 @@ class Conditions:
         return visible(self) == visible(other)
 
 
-class Timeline:
+class Stretches(Generic[C]):
     """Conditions are rebuilt from the effects in force, so overlapping effects compose and undo exactly."""
 
-    def __init__(self, effects: Sequence[Effect], network: Network, sites: Ints, periods: int) -> None:
-        self.network, self.periods = network, periods
-        self.column = {network.sites[j]: column for column, j in enumerate(sites)}
-        self.effects = [e for e in effects if e.sites is None or not self.column.keys().isdisjoint(e.sites)]
+    def __init__(self, effects: list[Effect], periods: int) -> None:
+        self.effects, self.periods = effects, periods
         self.by_period: dict[int, list[Effect]] = defaultdict(list)
         for effect in self.effects:
             for period in range(max(0, math.floor(effect.start)), math.ceil(min(effect.end, periods))):
@@ -59,16 +60,25 @@ class Timeline:
         self.changes = np.array(sorted(time for time in moments if 0 < time < periods))
         self.calm = self._combine([])
 
-    def at(self, time: float) -> Conditions:
+    def at(self, time: float) -> C:
         active = [e for e in self.by_period.get(math.floor(time), ()) if e.start <= time < e.end]
         return self._combine(active) if active else self.calm
 
-    def spans(self, period: int) -> Iterator[tuple[float, float, Conditions]]:
+    def spans(self, period: int) -> Iterator[tuple[float, float, C]]:
         """The stretches of a period over which conditions are constant."""
         first, last = (np.searchsorted(self.changes, period, "right"), np.searchsorted(self.changes, period + 1))
         edges = [float(period), *self.changes[first:last].tolist(), period + 1.0]
         for start, end in pairwise(edges):
             yield start, end, self.at(start)
+
+    def _combine(self, effects: list[Effect]) -> C:
+        raise NotImplementedError
+
+
+class Timeline(Stretches[Conditions]):
+    def __init__(self, effects: Sequence[Effect], network: Network, sites: Ints, periods: int) -> None:
+        self.network, self.column = network, {network.sites[j]: column for column, j in enumerate(sites)}
+        super().__init__([e for e in effects if e.sites is None or not self.column.keys().isdisjoint(e.sites)], periods)
 
     @cached_property
     def announcements(self) -> Floats:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from scenarios.design.compiled_chain import OpenChain
 from scenarios.uncertainty.events import Seasonality
 from twin.recourse.flow import allocate
 from twin.recourse.statistics import Estimate
@@ -11,6 +12,7 @@ from twin.simulation.setup import Setup
 from twin.simulation.timeline import scaled
 from twin.studies.outlook import Outlook
 from twin.studies.precision import Pilot
+from twin.studies.weak_points import unserved
 
 ENOUGH = 10  # times that something must happen in a run for its cost to be told
 OVERLOAD = 1e-3  # share of demand by which a backlog must grow for a warning
@@ -59,6 +61,9 @@ def backlog_growth(setup: Setup) -> float:
     if setup.world.operations.backorder_cost is None:
         return 0.0
     data, network = setup.problem.compiled, setup.network
+    if isinstance(network, OpenChain):
+        short = unserved(network, data.demand.mean)
+        return short if short > OVERLOAD * data.demand.mean.sum() else 0.0
     season = max((len(event.factors) for event in setup.world.events if isinstance(event, Seasonality)), default=1)
     demand, length = data.demand.mean, setup.periods + math.ceil(AHEAD / season) * season
     if setup.recorded is not None:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from twin.chain.sizing import stock_plan
 from twin.recourse.statistics import Estimate, skewed_margin
-from twin.simulation.ledger import CAUSES, CHANNEL_COSTS, COMPONENTS, Figure, Ledger, SiteFigure
+from twin.simulation.ledger import CAUSES, CHANNEL_COSTS, COMPONENTS, Figure, Ledger, SiteFigure, StockFigure
 from twin.simulation.setup import Setup
 from twin.studies import caveats
 from twin.studies.precision import Pilot
@@ -34,6 +35,11 @@ class Replay:
         return self.totals()["hindsight_cost"]
 
     @property
+    def has_hindsight(self) -> bool:
+        """A supply chain has none where inventory or backorders link its periods; its figures are then NaN."""
+        return not np.isnan(self.ledger.figures[..., Figure.HINDSIGHT_COST]).any()
+
+    @property
     def dispatch_cost(self) -> Estimate:
         """What the run costs above hindsight."""
         return self.totals()["dispatch_cost"]
@@ -45,7 +51,12 @@ class Replay:
 
     @cached_property
     def _means(self) -> dict[str, Floats]:
-        return _measures(self.ledger.figures.mean(axis=1), self.ledger.sites.mean(axis=1))
+        return self._measures(self.ledger.figures.mean(axis=1), self.ledger.sites.mean(axis=1))
+
+    def _measures(self, figures: Floats, sites: Floats) -> dict[str, Floats]:
+        network = self.setup.problem.network
+        found = _measures(figures, sites[..., network.options.is_site[self.setup.plan.sites]])
+        return {name: values for name, values in found.items() if name != "inbound_cost" or network.chain}
 
     @cached_property
     def _pilot(self) -> Pilot | None:
@@ -67,7 +78,7 @@ class Replay:
 
     def by_period(self) -> dict[str, tuple[Floats, Floats]]:
         """Each measure's mean in each period, and the half-width of its 95% interval."""
-        measures = _measures(self.ledger.figures, self.ledger.sites)
+        measures = self._measures(self.ledger.figures, self.ledger.sites)
         return {name: (values.mean(axis=0), skewed_margin(values)) for name, values in measures.items()}
 
     def by_site(self) -> dict[str, dict[str, Estimate]]:
@@ -82,6 +93,37 @@ class Replay:
             }
             for column, site in enumerate(self.setup.plan.site_ids(self.setup.problem.network))
         }
+
+    def by_stock(self) -> dict[tuple[str, str], dict[str, Estimate]]:
+        """With inventory: by site and product, in units. `turns` are a period's shipments over the stock at its end."""
+        setup, world, network = self.setup, self.setup.world, self.setup.problem.network
+        if not (world.inventory and network.chain):
+            return {}
+        plan, means = (
+            stock_plan(setup.problem, setup.plan, world.inventory, world.operations),
+            self.ledger.stock.mean(axis=1),
+        )
+        found = {}
+        for column, site in enumerate(setup.plan.site_ids(network)):
+            for k, product in enumerate(network.products if site in network.site_index else ()):
+                own, volume = means[:, k, :, column].T, float(network.chain.volume[k])
+                if own.any():
+                    measures = {
+                        "stock": own[StockFigure.STOCK],
+                        "turns": _ratio_of_means(own[StockFigure.SHIPPED], own[StockFigure.STOCK]),
+                        "fill_rate": _ratio_of_means(own[StockFigure.FILLED], own[StockFigure.DEMANDED]),
+                        "holding_cost": own[StockFigure.STOCK] * plan.holding[k, column] * volume,
+                        **{
+                            one.name.lower(): own[one]
+                            for one in (StockFigure.SHIPPED, StockFigure.OWED, StockFigure.COMING)
+                        },
+                    }
+                    policy = {"level": plan.point[k, column], "quantity": plan.exposure.quantity[k, column]}
+                    found[site, product] = {
+                        name: Estimate(float(value) / volume, 0.0) for name, value in policy.items()
+                    }
+                    found[site, product] |= {name: Estimate.of_skewed(values) for name, values in measures.items()}
+        return found
 
     def by_cause(self) -> dict[str, Estimate]:
         """The parts of `dispatch_cost`. A shipment counts for what it costs beyond its customer's cheapest option."""
@@ -121,6 +163,12 @@ def _ratio(part: Floats, whole: Floats, empty: float = 0.0) -> Floats:
     return np.divide(part, whole, out=np.full(part.shape, empty), where=whole > 0)
 
 
+def _ratio_of_means(part: Floats, whole: Floats) -> Floats:
+    """As values whose mean it is, and whose spread gives its error; NaN if there is no whole."""
+    ratio = part.mean() / (mean := whole.mean() or np.nan)
+    return np.asarray(ratio + (part - ratio * whole) / mean)
+
+
 def _utilisation(sites: Floats) -> Floats:
     used = sites[..., SiteFigure.SHIPPED, :] - sites[..., SiteFigure.FROM_STOCK, :]
     return _ratio(used.sum(axis=-1), sites[..., SiteFigure.CAPACITY, :].sum(axis=-1))
@@ -136,7 +184,7 @@ def _measures(figures: Floats, sites: Floats) -> dict[str, Floats]:
         "cost": cost,
         **{component.name.lower(): figures[..., component] for component in COMPONENTS},
         "hindsight_cost": column["hindsight_cost"],
-        "dispatch_cost": np.where(np.abs(above) > ROUNDING * np.abs(cost), above, 0.0),
+        "dispatch_cost": np.where(np.abs(above) <= ROUNDING * np.abs(cost), 0.0, above),
         "orders": column["orders"],
         "units": column["ordered"],
         **{f"{channel}_share": _ratio(column[channel], sent) for channel in channels},

@@ -18,7 +18,7 @@ from twin.recourse.statistics import CONFIDENCE, share
 from twin.simulation.script import Script
 from twin.simulation.setup import Setup
 from twin.simulation.timeline import Conditions, scaled
-from twin.studies.outlook import Outlook
+from twin.studies.engines import outlook_of
 
 PILOT = SampleSize(400_000, 100, 4_000)
 VARIETY = 40  # draws of the random events in a pilot
@@ -42,13 +42,17 @@ class Pilot:
     brief: float  # the SD of a replication's mean that comes from whether orders meet brief events
 
     @classmethod
-    def of(cls, setup: Setup, replications: int) -> "Pilot":
-        """Setups of one problem, length and seed share their periods."""
+    def of(cls, setup: Setup, replications: int) -> "Pilot | None":
+        """Setups of one problem, length and seed share their periods. The recourse knows nothing of real inventory."""
+        if setup.world.inventory:
+            return None
         data, plan, periods, operations = setup.problem.compiled, setup.plan, setup.periods, setup.world.operations
-        plain = max(PILOT.periods(data.customer_count) // periods, LEAST_REPLICATIONS)
+        plain = max(
+            PILOT.periods(data.customer_count) // periods // RecourseEvaluator(data).slowdown, LEAST_REPLICATIONS
+        )
         batch, outlook = (
             data.sampler.with_tails(plain * periods, setup.seed, "pilot"),
-            Outlook(setup.problem, setup.world, periods, VARIETY),
+            outlook_of(setup.problem, setup.world, periods, VARIETY),
         )
         rows = slice(int(plain * (1 + TILTED_EACH)) * periods)
         sample, weight = outlook.amounts(batch.sample.take(rows)), batch.weights(plan.sites)[rows]
@@ -97,7 +101,7 @@ def _brief_events(setup: Setup, replications: int) -> float:
     under those conditions would add.
     """
     mean, operations = setup.problem.demand.mean, setup.world.operations
-    if not (setup.world.events and mean.any()):
+    if setup.problem.network.chain or not (setup.world.events and mean.any()):
         return 0.0
     runs = min(replications, BRIEF_RUNS) if setup.world.random else 1
     orders = operations.orders * mean.sum() ** 2 / (mean @ mean) / (1 + operations.order_size_cv**2)  # of like size

@@ -22,9 +22,9 @@ from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Serial, Tick, run_tasks
 from twin.runtime.processes import all_cores
 from twin.simulation.ledger import Ledger, Shipment
-from twin.simulation.replication import replicate
 from twin.simulation.script import Script
 from twin.simulation.setup import Setup
+from twin.studies.engines import simulate
 from twin.studies.measures import Replay
 from twin.studies.run import Run
 from twin.studies.stored import brought_up_to_date, is_current
@@ -95,7 +95,7 @@ def replay_all(
 
 def _replicate(shared: tuple[Sequence[Setup], IO[str] | None], task: tuple[int, int]) -> Ledger:
     (setups, log), (number, replication) = shared, task
-    return replicate(Script(setups[number], replication), None if log is None else SafeWriter(log).writerow)
+    return simulate(setups[number], replication, None, None if log is None else SafeWriter(log).writerow)
 
 
 def _replicate_with_log(setups: Sequence[Setup], task: tuple[int, int]) -> tuple[Ledger, Packed]:

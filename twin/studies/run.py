@@ -32,6 +32,7 @@ class Run(Params):
     warm_up: Annotated[int, about("Uncounted periods before the first, for stock and backlog to settle.", ge=0)] = 0
 
     def setup(self, problem: "Problem", plan: "Plan", world: "World") -> "Setup":
+        from twin.chain.replication import check_chain_run
         from twin.simulation.dispatch import dispatchers  # the flags' help needs this class but not the machinery
         from twin.simulation.setup import Setup
 
@@ -39,4 +40,6 @@ class Run(Params):
         dispatcher = dispatchers.find(self.dispatch)
         setup = Setup(problem, plan, world, dispatcher, self.waves, periods, self.seed, warm_up=self.warm_up)
         setup.check(self.replications)
+        if setup.problem.network.chain:
+            check_chain_run(setup)
         return setup

@@ -3,22 +3,21 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from scenarios.base.errors import InputError
-from scenarios.design.layout import Layout, Plan, layout_graph
+from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from scenarios.uncertainty.events import CostShock, DemandCurve, Event, Outage, Surge
+from scenarios.uncertainty.events import CostShock, Delay, DemandCurve, Event, Outage, Surge
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Tick
 from twin.simulation.ledger import Figure, SiteFigure
-from twin.simulation.timeline import Timeline
 from twin.studies.measures import Replay
 from twin.studies.replay import replay_all
 from twin.studies.run import Run
+from twin.studies.weak_points import WeakPoint, weak_points
 
 STRESS_PERIODS, SHOCK_START, SHOCK_PERIODS = 6, 2, 2
 STRESS_REPLICATIONS = 10
@@ -56,18 +55,19 @@ class Impact:
 def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     setup, (mine, theirs) = shocked.setup, (shocked.ledger, calm.ledger)
     backlog = mine.figures[..., Figure.BACKLOG] - theirs.figures[..., Figure.BACKLOG]
-    drained = (theirs.sites - mine.sites)[..., SiteFigure.STOCK, :].sum(axis=-1) if setup.buffers.any() else 0 * backlog
+    held = theirs.sites[..., SiteFigure.STOCK, :].sum(axis=-1).mean() if setup.world.inventory else setup.buffers.sum()
+    drained = (theirs.sites[..., SiteFigure.STOCK, :] - mine.sites[..., SiteFigure.STOCK, :]).sum(axis=-1) * (held > 0)
     abnormal = (
         (mine.running_cost > theirs.running_cost * (1 + RECOVERED))
         | (backlog > RECOVERED * setup.problem.demand.mean.sum())
-        | (drained > RECOVERED * setup.buffers.sum())
+        | (drained > RECOVERED * held)
     )
     times = []
     for replication, periods in enumerate(abnormal):
         network = setup.problem.network
         every, usual = (r.setup.world.effects(network, setup.periods, setup.seed, replication) for r in (shocked, calm))
         effects = list(set(every) - set(usual))
-        felt = Timeline(effects, network, setup.plan.sites, setup.periods).effects
+        felt = [one for one in effects if one.sites is None or set(one.sites) & set(setup.plan.site_ids(network))]
         if ends := [effect.end for effect in felt if effect.end < setup.periods]:
             after = int(np.ceil(max(ends)))
             if periods[after:].all():
@@ -89,54 +89,6 @@ def impact(
 
 
 @dataclass(frozen=True)
-class WeakPoint:
-    """A site that the layout's graph cannot do without, at mean demand.
-
-    Attributes:
-        sole_regular_for: customers with no other regular site.
-        cut_off: customers that no other open site may serve.
-        unserved: units that the remaining lanes and capacity can no longer carry (a maximum flow).
-    """
-
-    site: str
-    sole_regular_for: tuple[str, ...]
-    cut_off: tuple[str, ...]
-    unserved: float
-
-
-def weak_points(problem: Problem, layout: Layout) -> list[WeakPoint]:
-    """Single points of failure, worst first."""
-    regular, lanes = layout_graph(problem, layout), layout_graph(problem, layout, overflow=True)
-    pooled = _pooled(lanes)
-    carried = nx.maximum_flow_value(pooled, "supply", "demand")
-    found = []
-    for site in layout.open:
-        node = ("site", site)
-        sole, cut_off = (tuple(c[1] for c in g.successors(node) if g.in_degree(c) == 1) for g in (regular, lanes))
-        lost = carried - nx.maximum_flow_value(nx.restricted_view(pooled, [node], []), "supply", "demand")
-        lost = lost if lost > 1e-9 * carried else 0.0
-        if sole or cut_off or lost:
-            found.append(WeakPoint(site, sole, cut_off, float(lost)))
-    return sorted(found, key=lambda point: (-point.unserved, -len(point.sole_regular_for)))
-
-
-def _pooled(lanes: nx.DiGraph) -> nx.DiGraph:
-    """A flow network in which customers with the same sites are one node."""
-    pooled = nx.DiGraph()
-    pooled.add_nodes_from(("supply", "demand"))
-    total = sum(demand for _, demand in lanes.nodes(data="demand", default=0.0))
-    for node, data in lanes.nodes(data=True):
-        if node[0] == "site":
-            pooled.add_edge("supply", node, capacity=min(data["capacity"], total))
-        elif pooled.has_node(group := frozenset(lanes.predecessors(node))):
-            pooled[group]["demand"]["capacity"] += data["demand"]
-        else:
-            pooled.add_edges_from((site, group) for site in group)
-            pooled.add_edge(group, "demand", capacity=data["demand"])
-    return pooled
-
-
-@dataclass(frozen=True)
 class StressTest:
     """The battery's impacts, most damaging first."""
 
@@ -145,14 +97,18 @@ class StressTest:
     weak_points: tuple[WeakPoint, ...]
 
 
-def battery(layout: Layout) -> list[Event]:
+def battery(layout: Layout, world: World) -> list[Event]:
     when = {"start": SHOCK_START, "duration": SHOCK_PERIODS}
     shocks: list[tuple[type[Event], dict[str, Any]]] = [
-        *((Outage, {"name": f"{site} down", "sites": (site,)}) for site in layout.open),
+        *((Outage, {"name": f"{site} down", "sites": (site,)}) for site in (*layout.open, *layout.suppliers)),
         *((Surge, {"name": f"demand +{rise}%", "factor": 1 + rise / 100}) for rise in (20, 50)),
         (CostShock, {"name": "lanes +25%", "factor": 1.25}),
         (CostShock, {"name": "outsourcing +100%", "factor": 2, "on": "outsourcing"}),
     ]
+    if layout.suppliers:
+        shocks.append((CostShock, {"name": "inbound +25%", "factor": 1.25, "on": "inbound"}))
+    if world.inventory:
+        shocks.append((Delay, {"name": "refills a period late", "extra": 1}))
     return [kind.parse(fields | when, "battery") for kind, fields in shocks]
 
 
@@ -171,7 +127,7 @@ def stress(
     run = run.changed(periods=run.periods or world.periods or STRESS_PERIODS)
     if (run.periods or 0) < SHOCK_START + SHOCK_PERIODS:
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")
-    plan, shocks = Plan.of(problem, layout), battery(layout)
+    plan, shocks = Plan.of(problem, layout), battery(layout, world)
     usual, worlds = run.setup(problem, plan, world), [replace(world, events=(*world.events, one)) for one in shocks]
     setups = [usual, *(replace(usual, world=one, with_hindsight=False) for one in worlds)]
     calm, *shocked = replay_all(setups, run, executor, tick, checkpoint)

@@ -15,6 +15,7 @@ from twin.recourse.outcomes import (
     CARRYING,
     COST,
     DIVERTED,
+    INBOUND_COST,
     OUTSOURCED_COST,
     OUTSOURCED_UNITS,
     OVERFLOW_COST,
@@ -25,11 +26,9 @@ from twin.recourse.outcomes import (
 from twin.recourse.statistics import Estimate
 from twin.runtime.executors import Executor, Serial
 from twin.simulation.ledger import CARRYING_COSTS, Figure, Ledger, SiteFigure
-from twin.simulation.replication import replicate
-from twin.simulation.script import Script
 from twin.simulation.setup import Setup
 from twin.studies import caveats
-from twin.studies.outlook import Outlook
+from twin.studies.engines import outlook_of, simulate
 from twin.studies.precision import Pilot
 from twin.studies.run import Run
 
@@ -56,7 +55,7 @@ class TwinEvaluator(Simulator):
         no_plan = Plan(np.arange(0), np.zeros((0, 0), dtype=bool))
         self.template = replace(self.run.setup(problem, no_plan, self.world), with_hindsight=False)
         self.horizon = self.template.periods
-        self._outlook = Outlook(problem, self.world, self.horizon)
+        self._outlook = outlook_of(problem, self.world, self.horizon)
 
     def shortened(self, periods: int) -> "TwinEvaluator":
         """The same evaluator with shorter replications, if nothing in its world links one period to the next."""
@@ -82,6 +81,9 @@ class TwinEvaluator(Simulator):
             Ledger(*map(np.concatenate, zip(*ledgers, strict=True))),
             Outcomes.blank(len(sample), len(plan.sites)),
         )
+        if self.problem.network.chain:
+            outcomes = Outcomes.of_chain(len(sample), len(plan.sites), 0)
+            outcomes.totals[:, INBOUND_COST] = ledger.figures[:, Figure.INBOUND_COST]
         outcomes.totals[:, COST] = ledger.cost - ledger.figures[:, Figure.FIXED_COST]
         outcomes.totals[:, list(_COLUMNS)] = ledger.figures[:, list(_COLUMNS.values())]
         outcomes.load[:] = ledger.sites[:, SiteFigure.SHIPPED]
@@ -107,9 +109,9 @@ class TwinEvaluator(Simulator):
         cost = plan.fixed_cost(self.problem.network) + float(outcomes.cost.mean())
         growing = caveats.growing_backlog(caveats.backlog_growth(setup))
         warnings += growing or caveats.large_closing(closing, cost, setup.warm_up > 0)
-        return pilot.half_width(pilot.outsourced_cost, replications), warnings
+        return pilot.half_width(pilot.outsourced_cost, replications) if pilot else 0.0, warnings
 
 
 def _replicate(setup: Setup, task: tuple[int, Sample]) -> Ledger:
     replication, sample = task
-    return replicate(Script(setup, replication, sample))
+    return simulate(setup, replication, sample)

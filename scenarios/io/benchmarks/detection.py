@@ -10,6 +10,7 @@ from scenarios.base.errors import InputError
 from scenarios.io.archives import Member
 from scenarios.io.benchmarks.formats import read_cfl, read_holmberg, read_plc, read_ufllib
 from scenarios.io.benchmarks.orlib import instances, read_orlib
+from scenarios.io.benchmarks.two_echelon import count_of, read_two_echelon, sizes_of
 from scenarios.io.files import decode
 from scenarios.model.network import Network
 
@@ -19,11 +20,8 @@ READERS: dict[str, Callable[[Path, str], Network]] = {
     "ufllib": read_ufllib,
     "plc": read_plc,
     "cfl": read_cfl,
+    "two-echelon": read_two_echelon,
 }
-
-
-class AmbiguousFormat(InputError):
-    """A file that more than one format fits."""
 
 
 def read_benchmark(member: Member, format: str | None) -> Network:
@@ -37,6 +35,8 @@ def _format(path: Path, text: str) -> str:
     if "[DEPOTS]" in text or text.lstrip().startswith("FILE"):
         return "cfl" if "[DEPOTS]" in text else "ufllib"
     words, ends = text.split(), list(accumulate(filter(None, (len(line.split()) for line in text.split("\n")))))
+    if (sizes := sizes_of(text)) and abs(len(words) - ends[0] - count_of(*sizes)) < max(len(words) / 10, 1):
+        return "two-echelon"
     if len(words) < 2 or not (words[0].isdigit() and words[1].isdigit()) or "capacity" in text:
         return "orlib"  # which names any fault
     records = dict(_records(int(words[0]), int(words[1]), len(words)))
@@ -50,7 +50,7 @@ def _format(path: Path, text: str) -> str:
         return "ufllib"
     if len(best) > 1 and not _all_alike(path, text, best):
         cause = "its numbers could be laid out in several ways"
-        raise AmbiguousFormat(path, cause, f"Say which with {' or '.join(f'--format {name}' for name in best)}.")
+        raise InputError(path, cause, f"Say which with {' or '.join(f'--format {name}' for name in best)}.")
     return best[0]
 
 

@@ -41,7 +41,7 @@ def _sizes(path: Path, numbers: Floats) -> tuple[int, int]:
     return int(numbers[0]), int(numbers[1])
 
 
-def _expect(path: Path, text: str, found: int, needed: int) -> None:
+def expect(path: Path, text: str, found: int, needed: int) -> None:
     if found != needed:
         last_line = text.rstrip().count("\n") + 1
         cause = "the file is truncated" if found < needed else "the file is too long"
@@ -80,7 +80,7 @@ def orlib_numbers(path: Path, text: str, capacity: float | None) -> Floats:
     numbers = read_numbers(path, text)
     m, n = _sizes(path, numbers)
     check_size(path, m, n)
-    _expect(path, text, len(numbers), 2 + 2 * m + n * (m + 1))
+    expect(path, text, len(numbers), 2 + 2 * m + n * (m + 1))
     return numbers
 
 
@@ -111,7 +111,7 @@ def read_ufllib(path: Path, text: str) -> Network:
         numbers = read_numbers(path, text.lstrip().partition("\n")[2], 2)
         m, n = _sizes(path, numbers)
         check_size(path, m, n)
-        _expect(path, text, len(numbers), 3 + m * (n + 2))
+        expect(path, text, len(numbers), 3 + m * (n + 2))
         rows = numbers[3:].reshape(m, n + 2)
         return _numbered(path, np.full(m, np.inf), np.ones(n), fixed_cost=rows[:, 1], unit_cost=rows[:, 2:].T)
     numbers = orlib_numbers(path, text, 0.0)
@@ -128,7 +128,7 @@ def read_plc(path: Path, text: str) -> Network:
     check_size(path, m, n)
     if len(numbers) == 2 + m + 2 * n + m * n:  # the sizes are the other way round
         n, m = m, n
-    _expect(path, text, len(numbers), 2 + n + 2 * m + m * n)
+    expect(path, text, len(numbers), 2 + n + 2 * m + m * n)
     demand, capacity, fixed_cost, costs = np.split(numbers[2:], np.cumsum((n, m, m)))
     return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=costs.reshape(m, n).T)
 
@@ -139,7 +139,7 @@ def read_cfl(path: Path, text: str) -> Network:
     demand = _cfl_rows(path, text, "CUSTOMERS", 1)[:, 0]
     check_size(path, len(depots), len(demand))
     costs = read_numbers(path, *_cfl_section(path, text, "MATRIX"))
-    _expect(path, text, len(costs), len(depots) * len(demand))
+    expect(path, text, len(costs), len(depots) * len(demand))
     unit_cost = _per_unit(costs.reshape(len(depots), -1).T, demand) + depots[:, 2]
     return _numbered(path, depots[:, 0], demand, fixed_cost=depots[:, 1], unit_cost=unit_cost)
 

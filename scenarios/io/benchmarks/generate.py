@@ -3,7 +3,10 @@
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.io.benchmarks.generate_chain import chain_around
+from scenarios.io.frames import network_from_tables
 from scenarios.io.options import Blueprint
+from scenarios.io.tables.writer import Rows
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network, check_size
 from scenarios.uncertainty.sampling import stream
@@ -13,6 +16,15 @@ RATE = 0.01  # per unit and km
 
 
 def generate(blueprint: Blueprint) -> Network:
+    base = _one_echelon(blueprint)
+    return network_from_tables(chain_around(base, blueprint, RATE), base.name) if blueprint.is_chain else base
+
+
+def generated_tables(blueprint: Blueprint) -> dict[str, Rows]:
+    return chain_around(_one_echelon(blueprint), blueprint, RATE)
+
+
+def _one_echelon(blueprint: Blueprint) -> Network:
     m, n = blueprint.sites, blueprint.customers
     check_size("generate", m, n)
     rng = stream(blueprint.seed, "generate")

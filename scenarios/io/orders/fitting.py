@@ -8,8 +8,9 @@ import numpy as np
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal, ReadOptions, Window
-from scenarios.io.orders.order_log import OrderLog
+from scenarios.io.orders.order_log import OTHER, OrderLog
 from scenarios.io.tables.writer import Rows
+from scenarios.model.chain import check_chain_size
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import check_size
 
@@ -45,16 +46,25 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions)
     check_size(log.source, max(1, len(log.starts) // 100), len(used))
     column = np.full(len(log.places), len(used))
     column[used] = np.arange(len(used))
-    cells = log.time.astype(int) * (len(used) + 1) + column[log.place]
-    history = np.bincount(cells, log.quantity, len(log.starts) * (len(used) + 1)).reshape(len(log.starts), -1)[:, :-1]
-    names = [log.places[at] for at in used]
-    mean = history.mean(axis=0)
-    columns = {"Customer": names, "Demand": mean.tolist(), "SD": history.std(axis=0).tolist()}
+    products, kind = _products(log, proposal.products, notes)
+    keys = column[log.place] * len(products) + kind
+    present = np.flatnonzero(np.bincount(keys))
+    owner, product = np.divmod(present[present < len(used) * len(products)], len(products))
+    if proposal.products:
+        check_chain_size(log.source, len(products), len(owner), 1)
+    cells = log.time.astype(int) * (len(owner) + 1) + np.minimum(np.searchsorted(present, keys), len(owner))
+    history = np.bincount(cells, log.quantity, len(log.starts) * (len(owner) + 1)).reshape(len(log.starts), -1)[:, :-1]
+    names, mean = [log.places[at] for at in used], np.bincount(owner, history.mean(axis=0)).astype(float)
+    labels = {
+        "Customer": [names[i] for i in owner],
+        **({"Product": [products[k] for k in product]} if proposal.products else {}),
+    }
+    columns = {**labels, "Demand": history.mean(axis=0).tolist(), "SD": history.std(axis=0).tolist()}
     settings: list[tuple[str, object]] = [("Setting", "Value"), ("period", window.period), ("demand", "bootstrap")]
     tables: dict[str, Rows] = {}
     if log.points is not None:
         points = log.points[used]
-        columns |= {"Latitude": points[:, 0].tolist(), "Longitude": points[:, 1].tolist()}
+        columns |= {"Latitude": points[owner, 0].tolist(), "Longitude": points[owner, 1].tolist()}
         rate = PLACEHOLDER_RATE if options.rate is None else options.rate
         road_factor = options.road_factor or ROAD_FACTOR
         settings += [("rate", rate), ("road_factor", road_factor)]
@@ -74,12 +84,35 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions)
     listed = history > 0
     listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
     periods, places = (part.tolist() for part in np.nonzero(listed))
-    rows = zip(
-        map(log.starts.__getitem__, periods), map(names.__getitem__, places), history[listed].tolist(), strict=True
-    )
-    tables["history"] = [("Period", "Customer", "Demand"), *rows]
+    named = (map(own.__getitem__, places) for own in labels.values())
+    rows = zip(map(log.starts.__getitem__, periods), *named, history[listed].tolist(), strict=True)
+    tables["history"] = [("Period", *labels, "Demand"), *rows]
+    if proposal.products:
+        tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products)]
     tables["settings"] = settings
     return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out)
+
+
+def _products(log: OrderLog, most: int, notes: list[str]) -> tuple[list[str], Ints | int]:
+    """The best sellers and one for all the rest, and each order's index among them."""
+    if log.product is None and most:
+        raise InputError(log.source, "no column names products", 'Name one with --map "orders.product=HEADER".')
+    if log.product is None or not most:
+        notes += [] if log.product is None else ["All products count as one. To keep some apart, pass --products N."]
+        return [""], 0
+    names, index = np.unique([name.casefold() for name in log.products], return_index=True, return_inverse=True)[1:]
+    units = np.bincount(index[log.product], log.quantity, len(names))
+    ranked = [at for at in np.argsort(-units, kind="stable").tolist() if units[at]]
+    named = [at for at in ranked if log.products[names[at]].casefold() not in ("", OTHER.casefold())]
+    kept = named if len(named) == len(ranked) <= most else named[: most - 1]
+    position = np.full(len(names), len(kept))
+    position[kept] = np.arange(len(kept))
+    if rest := len(ranked) - len(kept):
+        notes.append(
+            f"'{OTHER}' stands for {rest:,} products with {1 - units[kept].sum() / units.sum():.1%} of the units."
+        )
+    notes.append("Each product's volume and weight is 1: put real figures in the products table.")
+    return [*(log.products[names[at]] for at in kept), *([OTHER] if rest else [])], position[index[log.product]]
 
 
 def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:

@@ -7,12 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.base.errors import some
+from scenarios.base.errors import InputError, some
 from scenarios.io.orders.places import fold_place
 from scenarios.io.tables.matrices import Ids
+from scenarios.model.chain import Chain
 from scenarios.model.geography import unit_vectors
 from scenarios.model.network import Network
 from scenarios.uncertainty.orders import Arrivals
+
+OTHER = "Other"  # the product that stands for a long tail
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,25 @@ class OrderLog:
         if not kept.all():
             lost = some([self.places[at] for at in np.unique(self.place[~kept])])
             notes.append(f"Left out {(~kept).sum():,} orders from unknown places without coordinates: {lost}.")
-        time, customer, quantity = self.time[kept], customer[self.place[kept]], self.quantity[kept]
+        customer = customer[self.place]
+        if network.chain and network.chain.has_products:
+            customer = self._rows(network.chain, customer)
+            if unwanted := int((kept & (customer < 0)).sum()):
+                notes.append(
+                    f"Left out {unwanted:,} orders for products that the network lacks, or lacks at their customer."
+                )
+            kept &= customer >= 0
+        time, customer, quantity = self.time[kept], customer[kept], self.quantity[kept]
         edges = np.searchsorted(time, np.arange(len(self.starts) + 1))
         periods = (slice(*pair) for pair in pairwise(edges))
         return tuple(Arrivals(time[rows] - p, customer[rows], quantity[rows]) for p, rows in enumerate(periods)), notes
+
+    def _rows(self, chain: Chain, customer: Ints) -> Ints:
+        """Each order's row, or -1. A product that the chain lacks is its `OTHER`, if it has that."""
+        if self.product is None:
+            fix = 'Name one with --map "orders.product=HEADER".'
+            raise InputError(self.source, "the network has products, but no column of the log names them", fix)
+        ids, rows = Ids("product", chain.products), np.full((len(chain.first_rows) + 1, len(chain.products) + 1), -1)
+        rows[chain.owner, chain.product] = np.arange(len(chain.owner))
+        found = (next((k for k in (ids.get(name), ids.get(OTHER)) if k is not None), -1) for name in self.products)
+        return np.asarray(rows[customer, np.fromiter(found, int)[self.product]])

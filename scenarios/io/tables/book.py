@@ -87,12 +87,17 @@ class Book:
     def claim(self, table: Table) -> Table:
         if table.block in self.unread:
             self.unread.remove(table.block)
+        if all(table.block is not other.block for other in self.tables):
             self.findings.attempt(table.check_widths)
             note_code_page(table.block.sheet, self.options, self.findings)
             if remarks := table.block.remarks:
                 self.findings.note(f"{table.where}: the text from row {remarks[0].number} on is taken as a remark.")
         self.tables.append(table)
         return table
+
+    def put_in_place_of(self, block: Block, other: Block) -> None:
+        self.blocks[self.blocks.index(block)] = self.unread[self.unread.index(block)] = other
+        self._labels[other] = self._labels.pop(block)
 
     def named(self, block: Block, kind: str) -> Named:
         """A later table on a sheet goes by its title alone."""

@@ -19,7 +19,7 @@ KNOWN = 0.7  # other tables in which a column's numbers must stand as labels, on
 OTHER = {"sites": "customers", "customers": "sites"}
 POINT = frozenset(("latitude", "longitude", "point"))
 FOREIGN = frozenset(words("supplier vendor product sku vehicle truck carrier result solution output"))
-_NEVER_JOINED = ("id", "status")
+_NEVER_JOINED = ("id", "status", "product")
 
 
 def key_column(table: Table) -> int | None:

@@ -1,14 +1,15 @@
 """The columns of numbers that describe sites and customers. Their faults go to the book's findings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, SeveralErrors, nearest, some
 from scenarios.io.tables.entities import Entities
 from scenarios.io.tables.findings import flag
+from scenarios.io.tables.table import Table
 from scenarios.io.tables.totals import note_possible_total
 from scenarios.io.tables.units import Converter
 from scenarios.model.headings import Fit, Units, plain, vocabulary, words
@@ -30,20 +31,28 @@ def _amounts(entities: Entities, role: str, converter: Converter, a_period: bool
     return converter.plain(table.numbers(column, **how), table, table.described(column), a_period)
 
 
-def site_figures(sites: Entities, converter: Converter) -> dict[str, Floats]:
-    def capacity() -> Floats:
-        values = _amounts(sites, "capacity", converter, words=dict.fromkeys(UNLIMITED, np.inf))
-        return _no_capacity(sites) if values is None else values
+def site_figures(sites: Entities, converter: Converter, sized: Mapping[str, Bools]) -> dict[str, Floats]:
+    """`sized` are, for capacity and fixed cost, the sites that need none of their own."""
 
-    def fixed_cost() -> Floats:
-        return _no_fixed_cost(sites) if (values := _amounts(sites, "fixed_cost", converter)) is None else values
+    def own(role: str, otherwise: Callable[[Entities], Floats], **how: Any) -> Floats:
+        if sized[role].all():
+            return np.zeros(len(sites.keys))
+        if (found := sites.find(role)) is None:
+            return otherwise(sites)
+        cells = [
+            0.0 if free and cell == "" else cell
+            for cell, free in zip(found[0].cells(found[1]), sized[role], strict=True)
+        ]
+        return converter.plain(
+            found[0].numbers(found[1], cells=cells, **how), found[0], found[0].described(found[1]), True
+        )
 
     def shares(role: str, most: float) -> Floats | None:
         return found[0].shares(found[1], blank=0.0, most=most) if (found := sites.find(role)) else None
 
     reads = {
-        "capacity": capacity,
-        "fixed_cost": fixed_cost,
+        "capacity": lambda: own("capacity", _no_capacity, words=dict.fromkeys(UNLIMITED, np.inf)),
+        "fixed_cost": lambda: own("fixed_cost", _no_fixed_cost),
         "handling_cost": lambda: _amounts(sites, "handling_cost", converter, a_period=False, blank=0.0),
         "failure_probability": lambda: shares("failure_probability", 1),
         "cost_sd": lambda: shares("cost_sd", MAX_COST_SD),
@@ -99,19 +108,29 @@ def customer_figures(customers: Entities, converter: Converter, usual: Floats | 
         return usual if values is None else values
 
     found = _gathered(customers, {"demand": demand})
-    return found | _gathered(customers, {"demand_sd": lambda: _spread(customers, converter, found.get("demand"))})
+    reads = {
+        "demand_sd": lambda: _spread(customers, converter, found.get("demand")),
+        "outsourcing_cost": lambda: _amounts(customers, "outsourcing_cost", converter, a_period=False, blank=np.nan),
+    }
+    return found | _gathered(customers, reads)
 
 
 def _spread(customers: Entities, converter: Converter, demand: Floats | None) -> Floats | None:
-    """An SD in per cent, or a coefficient of variation, is a share of the demand."""
     if (found := customers.find("sd") or customers.find("cv")) is None or demand is None:
         return None
-    table, column = found
-    header, stated = table.header[column], customers.table_with("demand")
+    return spread_in(*found, customers.table_with("demand"), converter, demand)
+
+
+def spread_in(table: Table, column: int, stated: Table | None, converter: Converter, demand: Floats) -> Floats:
+    """An SD in per cent, or a coefficient of variation, is a share of the demand. That is `stated` in a table."""
+    header = table.header[column]
     if column == table.roles.get("cv") or table.has_percentages(column):
         table.findings.note(f"{table.where}: '{header}' is taken as a share of each customer's demand.")
         return demand * table.shares(column, blank=np.nan, most=100)
-    own, units = Units.of(header), Units.of(stated.described(stated.roles["demand"]) if stated else "")
+    own, units = (
+        Units.of(header),
+        Units.of(stated.described(stated.roles["demand"]) if stated and "demand" in stated.roles else ""),
+    )
     if own.period and converter.period.period and own.years != converter.period.years:
         cause = f"'{header}' is for {own.span}, but demand is for {converter.period.span}"
         raise InputError(table.where, cause, "Give both for the same period.")
@@ -124,7 +143,7 @@ def statuses(sites: Entities) -> dict[str, tuple[str, ...]]:
     table = sites.tables[0]
     if (column := table.roles.get("status")) is None:
         return {}
-    said, fix = table.texts(column, required=False), f"To ignore the column, pass {flag('sites.status', '')}."
+    said, fix = table.texts(column, required=False), f"To ignore the column, pass {flag(f'{sites.kind}.status', '')}."
     unknown = {row: word for row, word in enumerate(said) if plain(word) not in STATUSES}
     if unknown and table.fits["status"] != Fit.EXACT:
         del table.roles["status"]

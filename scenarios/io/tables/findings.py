@@ -28,6 +28,15 @@ class Findings:
             self.errors.append(error)
             return None
 
+    def required(self, read: Callable[[], T]) -> T:
+        """The result, without which nothing can go on: its fault is raised with all those so far."""
+        try:
+            return read()
+        except InputError as error:
+            self.errors.append(error)
+        self.stop_if_faulty()
+        raise AssertionError
+
     @staticmethod
     def all_of(*reads: Callable[[], Any]) -> list[Any]:
         """Each result, or else the faults of all."""

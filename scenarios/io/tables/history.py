@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
-from scenarios.base.errors import InputError, some
+from scenarios.base.arrays import Floats, Ints
+from scenarios.base.errors import InputError, SeveralErrors, some
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.dates import chronological
 from scenarios.io.tables.entities import Entities
 from scenarios.io.tables.findings import choices, flag
-from scenarios.io.tables.matrices import MOSTLY, Ids, in_header, long_matrix, value_columns, wide_matrix
+from scenarios.io.tables.matrices import MOSTLY, Ids, in_header, repeats, value_columns, wide_matrix
 from scenarios.io.tables.table import Table
 from scenarios.io.tables.totals import names_a_summary, without_totals
 from scenarios.model.headings import Fit, Units, words
@@ -63,6 +63,13 @@ class History:
             "history_labels": self.labels,
             "history_order": chronological(self.labels) or (),
         }
+
+
+def period_of(table: Table) -> str | None:
+    """Of a long history."""
+    label, demand = table.roles["period"], table.roles["demand"]
+    labels = tuple(as_text(cell) for cell in table.sample(label))
+    return History(np.zeros(0), labels, None, f"{table.header[demand]}, {table.header[label]}").period
 
 
 def find_history(book: Book, customers: Entities, sites: Ids) -> History | None:
@@ -133,27 +140,33 @@ def _period_columns(table: Table) -> list[int]:
     return found if len(found) > 1 else []
 
 
-def _periods(table: Table, labels: list[str], customers: Ids) -> Ids:
+def _periods(table: Table, labels: list[str], width: int) -> Ids:
     periods = Ids("period", list(dict.fromkeys(labels)))
-    check_size(table.where, 1, -(-len(periods.ids) * len(customers.ids) // 100))
+    check_size(table.where, 1, -(-len(periods.ids) * width // 100))
     return periods
 
 
 def _long(book: Book, table: Table, customers: Ids) -> History:
-    """Periods may be named in two columns, such as a year and a month."""
+    table = book.claim(without_totals(table, [table.roles["period"], table.roles["customer"]], customers.ids))
+    return long_history(table, customers.in_column(table, table.roles["customer"]), len(customers.ids))
+
+
+def long_history(table: Table, position: Ints, width: int) -> History:
+    """`position` is each row's column. Periods may be named in two columns, such as a year and a month."""
     label = table.roles["period"]
-    table = book.claim(without_totals(table, [label, table.roles["customer"]], customers.ids))
     if years := [c for c in table.unused if words(table.header[c]) in (("year",), ("yr",))]:
         table.matrix = years
         table.rows = [row._replace(cells=list(row.cells)) for row in table.rows]
         for row in table.rows:
             row.cells[label] = f"{as_text(row.cells[years[0]])}-{as_text(row.cells[label])}"
-    periods, column, table.form = _periods(table, table.texts(label), customers), table.require("demand"), "long"
-    demand = long_matrix(table, (periods, label), (customers, table.roles["customer"]), column, 0.0)
+    periods, column, table.form = _periods(table, table.texts(label), width), table.require("demand"), "long"
+    period, demand = periods.in_column(table, label), np.zeros((len(periods.ids), width))
+    cause, doubled = "an earlier row is for the same period and customer", repeats(period * width + position)
+    SeveralErrors.raise_any([InputError(table.at(row, column), cause, "Keep one row.") for row in doubled])
+    demand[period, position] = table.numbers(column, blank=0.0) * Units.of(table.described(column)).scale
     chance = table.roles.get("probability")
     probability = None if chance is None else _probabilities(table, chance, periods, label)
-    header = f"{table.header[column]}, {table.header[label]}"
-    return History(demand * Units.of(table.described(column)).scale, tuple(periods.ids), probability, header)
+    return History(demand, tuple(periods.ids), probability, f"{table.header[column]}, {table.header[label]}")
 
 
 def _by_period(book: Book, table: Table, customers: Ids) -> History:
@@ -163,7 +176,10 @@ def _by_period(book: Book, table: Table, customers: Ids) -> History:
     if chance is not None and customers.get(table.header[chance]) is not None:
         chance = None  # a customer of that name
     table = book.claim(without_totals(table, [label]))
-    values, periods = value_columns(table, customers, [label, chance]), _periods(table, table.texts(label), customers)
+    values, periods = (
+        value_columns(table, customers, [label, chance]),
+        _periods(table, table.texts(label), len(customers.ids)),
+    )
     table.roles, table.matrix, table.form = {}, [label, *values], "wide, a row for each period"
     rows, columns = periods.in_column(table, label), in_header(table, values, customers)
     demand = wide_matrix(table, rows, len(periods.ids), values, columns, len(customers.ids), 0.0)
@@ -176,7 +192,7 @@ def _by_customer(book: Book, table: Table, customers: Ids) -> History:
     table = book.claim(without_totals(table, [label], customers.ids))
     table.roles = {}
     values = _period_columns(table) or [c for c in table.spare_numbers if not names_a_summary(table.header[c])]
-    periods = _periods(table, [table.header[column] for column in values], customers)
+    periods = _periods(table, [table.header[column] for column in values], len(customers.ids))
     table.matrix, table.form = [label, *values], "wide, a row for each customer"
     rows, columns = customers.in_column(table, label), in_header(table, values, periods)
     demand = wide_matrix(table, rows, len(customers.ids), values, columns, len(periods.ids), 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
+from scenarios.io.tables.blocks import Block
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import Cell, as_text, is_value
 from scenarios.io.tables.entities import FOREIGN, Entities
@@ -18,7 +19,7 @@ from scenarios.model.headings import Fit, Units, vocabulary, words
 from scenarios.model.schema import TABLES
 
 KINDS = {"lanes": "cost", "distances": "distance"}
-_NOT_COSTS = FOREIGN | vocabulary("flow shipment allocation assignment time day hour emission co2 demand quantity")
+NOT_COSTS = FOREIGN | vocabulary("flow shipment allocation assignment time day hour emission co2 demand quantity")
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,8 @@ class LaneFinder:
             hinted = self.book.named(block, kind) or (isinstance(shape, Long) and table.roles.keys() & KINDS.values())
             if isinstance(shape, Long):
                 spare = [column for column in table.spare_numbers if column not in shape.labels]
-                said |= set(words(table.header[spare[0]])) if len(spare) == 1 else _NOT_COSTS
-            if not hinted and (has_tariff or (said & _NOT_COSTS and block not in listing)):
+                said |= set(words(table.header[spare[0]])) if len(spare) == 1 else NOT_COSTS
+            if not hinted and (has_tariff or (said & NOT_COSTS and block not in listing)):
                 continue
             gives = [role for role in KINDS.values() if role in table.roles] if isinstance(shape, Long) else []
             if (lacking := set(gives or [KINDS[kind]]) - self.found.keys()) and not (
@@ -101,6 +102,15 @@ class LaneFinder:
                 self._read_one_of(kind, offers)
                 if offers:
                     self.book.findings.note(f"{offers[0][0].where} is taken as the {kind}, by the ids that it holds.")
+
+    def matrix(self, block: Block) -> dict[str, Measure] | None:
+        """If the block is a matrix of the two kinds of id."""
+        table = self.book.table(block, "distances" if self.book.named(block, "distances") else "lanes")
+        if not (shape := self._wide(table)):
+            return None
+        return self._read_wide(
+            self.book.claim(without_totals(table, shape.labels, [*self.sites.ids, *self.customers.ids])), shape
+        )
 
     def unclear(self, table: Table) -> InputError:
         ids = f"The sites are {some(self.sites.ids, 3)}, and the customers {some(self.customers.ids, 3)}."
@@ -232,10 +242,11 @@ class LaneFinder:
 
     def _read_long(self, table: Table, shape: Long) -> dict[str, Measure]:
         site, customer = shape.pairs[0]
+        table.roles.pop("product", None)
         table.form, table.roles = "long", table.roles | {"site": site, "customer": customer}
         if not (roles := [role for role in KINDS.values() if role in table.roles or table.mapped.get(role)]):
             roles, spare = [KINDS[table.kind]], table.spare_numbers
-            if len(spare) == 1 and not (_NOT_COSTS | {"total"}).intersection(words(table.header[spare[0]])):
+            if len(spare) == 1 and not (NOT_COSTS | {"total"}).intersection(words(table.header[spare[0]])):
                 table.roles[roles[0]], table.fits[roles[0]] = spare[0], Fit.LIKELY
         ends = (self.customers, customer), (self.sites, site)
         read = {role: long_matrix(table, *ends, table.require(role), np.inf) for role in roles}

@@ -62,7 +62,7 @@ class Ids:
         return self.find(table.texts(column), lambda row: table.at(row, column))
 
 
-def _repeats(keys: Ints) -> list[int]:
+def repeats(keys: Ints) -> list[int]:
     return list(np.setdiff1d(np.arange(len(keys)), np.unique(keys, return_index=True)[1]).tolist())
 
 
@@ -75,7 +75,7 @@ def long_matrix(table: Table, rows: tuple[Ids, int], columns: tuple[Ids, int], v
     )
     causes = {
         row: f"'{columns[0].ids[j[row]]}' and '{rows[0].ids[i[row]]}' are already paired in an earlier row"
-        for row in _repeats(i * matrix.shape[1] + j)
+        for row in repeats(i * matrix.shape[1] + j)
     }
     SeveralErrors.raise_any([InputError(table.at(row, value), cause, "Keep one row.") for row, cause in causes.items()])
     matrix[i, j] = values
@@ -97,7 +97,7 @@ def wide_matrix(
 ) -> Floats:
     """`rows` and `columns` are the positions of the table's rows and of its `values` in a `count` by `width` matrix."""
     for found, place in ((rows, lambda at: table.rows[at].place), (columns, lambda at: f"{table.where}, header")):
-        for at in _repeats(found)[:1]:
+        for at in repeats(found)[:1]:
             name = table.header[values[at]] if found is columns else as_text(table.rows[at].cells[table.matrix[0]])
             raise InputError(place(at), f"'{name}' stands twice", "Keep one.")
     matrix = np.full((count, width), missing)

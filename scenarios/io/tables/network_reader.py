@@ -8,11 +8,14 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
+from scenarios.base.params import given
+from scenarios.io.chains.aside import Aside
+from scenarios.io.chains.reader import ChainReader
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.discovery import find_entities
 from scenarios.io.tables.entities import Entities
 from scenarios.io.tables.figures import customer_figures, site_figures, statuses
-from scenarios.io.tables.history import find_history
+from scenarios.io.tables.history import find_history, period_of
 from scenarios.io.tables.lanes import KINDS, LaneFinder, Measure
 from scenarios.io.tables.positions import Positions, read_positions
 from scenarios.io.tables.settings_table import read_settings
@@ -44,43 +47,38 @@ def read_network(book: Book, name: str) -> Reading:
     """Each stage goes on past a fault as far as it can, so that all faults are reported together."""
     findings, options = book.findings, book.options
     settings = findings.attempt(lambda: read_settings(book)) or {}
-    found = findings.attempt(lambda: find_entities(book))
-    if found is None:
-        findings.stop_if_faulty()
-    assert found is not None
-    sites, customers = found
+    aside = findings.required(lambda: Aside.of(book))
+    sites, customers = findings.required(lambda: find_entities(book))
     check_size(book.where, len(sites.keys), len(customers.keys))
-    period, rate, road_factor = (settings.pop(key, None) for key in ("period", "rate", "road_factor"))
-    length = settings.pop("rate_length", None)
-    tariff = {"rate": rate if options.rate is None else options.rate, "road_factor": options.road_factor or road_factor}
-    lanes = _find_lanes(book, sites, customers, tariff["rate"] is not None)
-    history = findings.attempt(lambda: find_history(book, customers, sites.ids))
-    stated = customers.table_with("demand")
-    spans = [stated and Units.of(stated.described(stated.roles["demand"])), history and Units(period=history.period)]
-    converter = Converter(findings, next((one for one in spans if one and one.period), Units(period=period)))
-    of_customers = customer_figures(customers, converter, None if history is None else history.mean)
-    of_sites = site_figures(sites, converter)
+    period, length = settings.pop("period", None), settings.pop("rate_length", None)
+    tariff = {key: settings.pop(key, None) for key in ("rate", "inbound_rate", "road_factor")}
+    tabled = tariff["rate"] is not None
+    tariff |= given(rate=options.rate, road_factor=options.road_factor)
+    converter = Converter(findings, _period_of_demand(aside, customers) or Units(period=period))
+    chain = findings.required(lambda: ChainReader(book, aside, (sites, customers), converter, tariff))
+    lanes = _find_lanes(book, sites, customers, tariff["rate"] is not None, findings.required(chain.last_legs))
+    history = None if aside.history else findings.attempt(lambda: find_history(book, customers, sites.ids))
+    past = history or (chain.wants and chain.wants.history)
+    converter.period = (
+        _period_of_demand(aside, customers) or (past and past.period and Units(period=past.period)) or converter.period
+    )
+    usual = history.mean if history else np.ones(len(customers.keys)) if chain.wants else None
+    of_customers, of_sites = customer_figures(customers, converter, usual), site_figures(sites, converter, chain.sized)
     settings |= findings.attempt(lambda: statuses(sites)) or {}
     demand, needed = of_customers.get("demand", np.ones(len(customers.keys))), not (lanes or findings.errors)
-    positions = findings.attempt(lambda: read_positions(book, sites, customers, demand, needed))
+    positions = findings.required(lambda: read_positions(book, sites, customers, demand, needed))
     findings.stop_if_faulty()
-    assert positions is not None
-    if length and rate and options.rate is None:  # to the distances' own unit
+    if length and tabled and options.rate is None:  # to the distances' own unit
         own = (Units.of(lanes["distance"].header).length or length) if "distance" in lanes else "km"
-        tariff["rate"] = rate * (KM[own] / KM[length])
-    if rate is not None and "cost" in lanes:
+        tariff["rate"] *= KM[own] / KM[length]
+    if tabled and "cost" in lanes and not chain.suppliers:
         findings.note(f"The setting for a rate is not used, since {lanes['cost'].table.where} gives the lanes' costs.")
     unit_cost, distance = _lane_costs(book, lanes, positions, tariff, converter)
-    if (handling := of_sites.pop("handling_cost", None)) is not None:
-        unit_cost = unit_cost + handling
-    if history and not history.period and not period and converter.period.period and not stated:
+    if past and not (past.period or period or customers.table_with("demand")) and converter.period.period:
         findings.note(f"Each period of the history is taken to be {converter.period.span}, like the sites' figures.")
-    if history:
-        settings.setdefault("demand", "bootstrap")
-    converter.note_mixtures()
-    book.note_the_rest()
+    handling, outsourcing = of_sites.pop("handling_cost", None), of_customers.pop("outsourcing_cost", None)
     fields: dict[str, Any] = {**of_sites, **of_customers, **(history.fields if history else {})}
-    network = Network(
+    base = Network(
         name=name,
         sites=sites.keys,
         customers=customers.keys,
@@ -89,18 +87,32 @@ def read_network(book: Book, name: str) -> Reading:
         site_points=positions.sites,
         customer_points=positions.customers,
         period=period if (period, 1) == (converter.period.period, converter.period.periods) else None,
-        defaults=settings,
+        defaults=({"demand": "bootstrap"} if past else {}) | settings,
         **fields,
     )
-    tariff = {key: value for key, value in tariff.items() if value is not None}
-    return Reading(
-        replace(network, notes=tuple(findings.notes)), book.tables, tuple(lanes), findings.needed, tariff, handling
-    )
+    network = findings.required(lambda: chain.chained(base, handling, outsourcing))
+    findings.stop_if_faulty()
+    converter.note_mixtures()
+    book.note_the_rest()
+    network = network or (base if handling is None else replace(base, unit_cost=unit_cost + handling))
+    network = replace(network, notes=tuple(findings.notes))
+    return Reading(network, book.tables, tuple(lanes), findings.needed, given(**tariff), handling)
 
 
-def _find_lanes(book: Book, sites: Entities, customers: Entities, has_rate: bool) -> dict[str, Measure]:
+def _period_of_demand(aside: Aside, customers: Entities) -> Units | None:
+    """As the headers of demand say, or else those of a history by product."""
+    tables = (aside.wants, None if aside.history else customers.table_with("demand"))
+    said = [Units.of(table.described(table.roles["demand"])) for table in tables if table and "demand" in table.roles]
+    said += [Units(period=period_of(aside.history))] if aside.history else []
+    return next((units for units in said if units.period), None)
+
+
+def _find_lanes(
+    book: Book, sites: Entities, customers: Entities, has_rate: bool, known: dict[str, Measure]
+) -> dict[str, Measure]:
     """Also joins what other tables say of the sites and customers, since a table called `costs` may be either."""
     finder, faults = LaneFinder(book, sites, customers), len(book.findings.errors)
+    finder.found |= known
     book.findings.attempt(finder.read_named)
     sites.join(customers)
     customers.join(sites)

@@ -16,7 +16,7 @@ from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings
 
 MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
-_ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open"}
+_ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open", "inboundcostperkm": "inbound_rate"}
 _ALSO |= {f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")}
 
 

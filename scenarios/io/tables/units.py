@@ -46,6 +46,17 @@ class Converter:
             self.said["periods"].setdefault(units.period or "", header)
         return values if factor == 1 else values * factor
 
+    def duration(self, values: Floats, table: Table, header: str) -> Floats:
+        """In periods."""
+        if not (units := Units.of(header)).period or (self.period.period and units.years == self.period.years):
+            return values
+        if not self.period.period:
+            self.findings.note(f"{table.where}: '{header}' is not used, since no `period` is set to measure it by.")
+            return np.full(len(values), np.nan)
+        days = round(365 * self.period.years) if (units.period, self.period.period) == ("day", "week") else None
+        self.findings.note(f"{table.where}: '{header}' is turned into periods of {self.period.span}.")
+        return values / days if days else values * units.years / self.period.years
+
     def lane_cost(self, cost: Measure, distance: Floats | None, distance_header: str) -> Floats:
         """A cost for each km or mile is multiplied by the lanes' lengths."""
         values, per = self.plain(cost.values, cost.table, cost.header), Units.of(cost.header).length

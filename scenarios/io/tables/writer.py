@@ -3,13 +3,24 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.io.files import check_writable, make_folder, replacing, xml_safe
 from scenarios.io.safe_csv import SafeWriter
 
 Rows = Iterable[Sequence[object]]  # the first is the header
 MAX_SHEET_ROWS = 1_048_576
+
+
+def columns_table(columns: Mapping[str, Any], points: Floats | None = None) -> Rows:
+    """Without the columns that are None."""
+    columns = {**columns, **({} if points is None else {"Latitude": points[:, 0], "Longitude": points[:, 1]})}
+    given = {name: np.asarray(values, dtype=object).tolist() for name, values in columns.items() if values is not None}
+    return [tuple(given), *zip(*given.values(), strict=True)]
 
 
 def is_workbook(path: Path) -> bool:

@@ -65,7 +65,7 @@ def test_event_examples_run(run):
 
 def test_links_resolve_and_every_public_name_is_listed():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
     api = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in dctwin.__all__ if f"`{name}`" not in api] == []

@@ -28,6 +28,9 @@ def cases(shared):
         ("foreign-table-cannot-be-ignored/net2", 319),
         ("one-table-for-both/net.xlsx", 225),
         ("planar-xy/net --rate 0.1", 336.71),
+        ("demand-by-product/net", 319),
+        ("size-options/net", 335),
+        ("penalty-by-customer/net", 204),
     ],
 )
 def test_costs(run, cases, case, cost):

@@ -1,0 +1,62 @@
+"""Branch and bound for a supply chain, and the choice of a tree."""
+
+import numpy as np
+
+from optimiser.bounds.branching import ITERATIONS, OVERSHOOT, Node, Tree
+from optimiser.bounds.chain_dual import ChainDual
+from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual
+from scenarios.base.arrays import Floats
+from scenarios.design.compiled import Compiled, Feature, first_supporting
+from scenarios.design.compiled_chain import CHAINS, CompiledChain
+from scenarios.design.layout import Plan
+from scenarios.uncertainty.sampling import Sample
+from twin.recourse.outcomes import Outcomes
+from twin.recourse.supply import Supply, charges
+
+
+class ChainTree(Tree):
+    """It branches on places and on the number of sites, but not on regular sites, so its bound is that without R."""
+
+    handles, needs = Tree.handles | CHAINS, frozenset({Feature.CHAIN})
+
+    root_values: Floats | None = None  # each column's fixed cost less its earnings, before any branching
+
+    def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
+        assert isinstance(data, CompiledChain)
+        self.data, self.sample, self.order, self.constant = data, sample, np.arange(data.customer_count), 0.0
+        self.dual = ChainDual(data, sample, self.weight)
+        market, sites = self.dual.market, plan.sites
+        charge = np.where(market.up[:, None, sites] > 0, charges(outcomes.dual), np.inf)
+        leaving = Supply.of(data.open(sites), charge, market.factor[:, sites]).price
+        prices = []
+        for price, factor in zip(leaving, market.factor[:, sites], strict=True):
+            paid = (data.lane_cost[:, sites] * factor + price[data.product]).min(axis=1)
+            prices.append(np.append(paid, (data.link[:, :, sites] * factor + price[:, None]).min(axis=2)))
+        self._root: Floats = np.minimum(prices, self.dual.ceiling)
+        return self._root
+
+    def adapted(self, sample: Sample) -> tuple[Sample, Floats]:
+        return sample, np.zeros(len(sample))
+
+    def watched(self, node: Node) -> int:
+        return 0
+
+    def tighten(self, node: Node, iterations: int = ITERATIONS) -> tuple[float, Dual]:
+        m, bound = len(node.status), 0.0
+        dual = Dual(node.multiplier.copy(), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros((0, m)))
+        if FREE in node.status or self.on_average:
+            goal, limits = (self.incumbent * OVERSHOOT, self.cutoff), (node.least, node.most)
+            bound = self.dual.ascend(node.status, limits, dual, goal, iterations, self.clock)
+            if node.multiplier is self._root and bound < np.inf and not self.heap:
+                self.root_values, self._root = (
+                    np.where(node.status == CLOSED, self.incumbent, self.dual.values),
+                    dual.multiplier,
+                )
+        if FREE not in node.status:
+            legal = self.data.allows(np.flatnonzero(node.status == OPEN))
+            bound = max(bound, self._solve_leaf(node, dual)) if legal else np.inf
+        return bound, dual
+
+
+def tree_for(data: Compiled) -> type[Tree]:
+    return first_supporting("the certificate", [Tree, ChainTree], data)

@@ -1,0 +1,1 @@
+"""Supply chains as tables."""

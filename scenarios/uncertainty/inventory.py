@@ -1,0 +1,66 @@
+"""How sites hold and reorder real stock."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from scenarios.base.params import Params
+
+Policy = Literal["base-stock", "sS", "rQ"]
+
+
+class StockRule(Params):
+    """What differs for some sites and products; all, where they are not named. Later rules win. Amounts are units.
+
+    Attributes:
+        level: S, up to which `base-stock` and `sS` order.
+        reorder_point: s or r, at or below which `sS` and `rQ` order.
+        quantity: Q, of which `rQ` orders multiples.
+    """
+
+    sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    products: tuple[str, ...] | None = Field(default=None, min_length=1)
+    policy: Policy | None = None
+    level: float | None = Field(default=None, ge=0)
+    reorder_point: float | None = None
+    quantity: float | None = Field(default=None, gt=0)
+    lead_time: float | None = Field(default=None, ge=0, le=1000)
+    fill_rate: float | None = Field(default=None, gt=0, lt=1)
+
+    @field_validator("sites", "products", mode="before")
+    @classmethod
+    def _one_or_many(cls, ids: Any) -> Any:
+        return (ids,) if isinstance(ids, str | int) else ids
+
+    @model_validator(mode="after")
+    def _point_below_level(self) -> Self:
+        if self.level is not None and self.reorder_point is not None and self.reorder_point >= self.level:
+            raise ValueError("reorder_point must be below level")
+        return self
+
+
+class Inventory(Params):
+    """Every open site holds each product that it handles. Times are in periods.
+
+    Attributes:
+        review: time between looks at the stock, the first as the run begins; 0 looks after every order.
+        lead_time, lead_time_cv: mean and relative spread of the gamma time that a refill takes. An inbound lane's
+            own lead time wins over this one, and a rule's over both.
+        fill_rate: the share of demand that stock is sized to serve at once. Without it, stock is sized for least cost.
+        order_cost: of placing one refill.
+    """
+
+    policy: Policy = "base-stock"
+    review: float = Field(default=1, ge=0, le=1000)
+    lead_time: float = Field(default=1, ge=0, le=1000)
+    lead_time_cv: float = Field(default=0, ge=0, le=5)
+    fill_rate: float | None = Field(default=None, gt=0, lt=1)
+    order_cost: float = Field(default=0, ge=0)
+    rule: tuple[StockRule, ...] = ()
+
+    @field_validator("review")
+    @classmethod
+    def _not_tiny(cls, review: float) -> float:
+        if 0 < review < 0.01:
+            raise ValueError("Give 0 for continuous review, or at least 0.01")
+        return review

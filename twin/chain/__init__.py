@@ -1,0 +1,1 @@
+"""The twin of a supply chain, with real inventory."""

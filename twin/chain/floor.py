@@ -1,0 +1,152 @@
+"""The present moment of a supply chain: its costs, the room that is left, and its books. Amounts are volumes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import simpy
+
+from scenarios.base.arrays import Floats
+from scenarios.design.compiled_chain import CompiledChain, OpenChain
+from twin.chain.conditions import ChainConditions
+from twin.recourse.supply import Supply
+from twin.simulation.floor import DUST
+from twin.simulation.ledger import CHANNEL_COSTS, Figure, Ledger, Shipment, SiteFigure, StockFigure
+from twin.simulation.setup import Setup
+
+_CHANNELS = list(CHANNEL_COSTS.items())
+
+
+@dataclass(slots=True)
+class Order:
+    """`remaining` is still to be placed. It has been backordered if it has a time `waiting_since`."""
+
+    number: int
+    row: int
+    product: int
+    placed: float
+    quantity: float
+    remaining: float
+    handling: float
+    waiting_since: float | None = None
+
+
+class ChainFloor:
+    """Carries out shipments within the rules, and books them.
+
+    Attributes:
+        network: at the costs in force. up: products by columns: whether it can ship now.
+        room, limit: what is left in this period of each column's capacity, and of each product's limit there.
+        figures, loads, stock: this period's record: by `Figure`, by column, and by product, `StockFigure` and column.
+        version: counts the changes that can alter the cheapest way to a site.
+    """
+
+    def __init__(
+        self, env: simpy.Environment, setup: Setup, replication: int, log: Callable[[Shipment], object] | None
+    ) -> None:
+        data, network, operations = setup.problem.compiled, setup.problem.network, setup.world.operations
+        assert isinstance(data, CompiledChain)
+        self.env, self.setup, self.data, self.operations, self.log = env, setup, data, operations, log
+        self.calm = self.network = data.open(setup.plan.sites, setup.plan.regular)
+        self.count, self.volume = len(setup.plan.sites), data.volume.tolist()
+        self.names, self.replication, self.period, self.version = setup.plan.site_ids(network), replication, 0, 0
+        self.transit = np.full(self.calm.unit_cost.shape, operations.transit_time)
+        if operations.speed is not None and network.chain and network.rows.distance is not None:
+            lengths = np.hstack((network.rows.distance, network.chain.direct_distance))[:, data.place[setup.plan.sites]]
+            self.transit[:, :-1] += np.nan_to_num(lengths) / operations.speed
+        self.transit[:, -1] = operations.outsourced_time
+
+    def open_period(self, period: int, capacity: Floats, limit: Floats) -> None:
+        self.period, self.capacity, self.room, self.limit = period, capacity, capacity.tolist(), limit.tolist()
+        self.figures, self.diverted = [0.0] * len(Figure), set[int]()
+        self.stock = [[[0.0] * self.count for _ in StockFigure] for _ in self.volume]
+        self.figures[Figure.FIXED_COST] = self.calm.fixed_cost
+
+    def enter(self, conditions: ChainConditions) -> None:
+        self.conditions, self.network, self.up = conditions, conditions.priced(self.calm), conditions.up.tolist()
+        self.version += 1
+
+    def free(self, k: int, column: int) -> float:
+        """How much of the product it can ship now."""
+        return float(min(self.room[column], self.limit[k][column])) if self.up[k][column] else 0.0
+
+    def supply(self, charge: Floats, least: float = 0.0) -> Supply:
+        """The cheapest ways through the places that have more than `least` left, at this charge for each."""
+        free = np.where(self.up, np.minimum(self.room, self.limit), 0.0)
+        return Supply.of(self.network, np.where(free > least, charge, np.inf)[None])
+
+    def as_it_is(self) -> OpenChain:
+        """The network with the room that is left, and no lanes from places that are down."""
+        network, down = self.network, np.where(self.up, 0.0, np.inf)
+        unit_cost = network.unit_cost + np.column_stack((down, np.zeros(len(down))))[network.product]
+        rooms = {"capacity": np.array(self.room), "limit": np.array(self.limit)}
+        return replace(network, unit_cost=unit_cost, link=network.link + down[:, None], **rooms)  # type: ignore[arg-type]
+
+    def use(self, k: int, column: int, amount: float) -> None:
+        """Goods leave the column."""
+        room, limit = self.room, self.limit[k]
+        room[column], limit[column] = room[column] - amount, limit[column] - amount
+        self.stock[k][StockFigure.SHIPPED][column] += amount
+        if min(room[column], limit[column]) <= DUST * amount:
+            room[column], limit[column] = (
+                0.0 if left <= DUST * amount else left for left in (room[column], limit[column])
+            )
+            self.version += 1
+
+    def send(self, k: int, sender: int, receiver: int, amount: float) -> None:
+        self.use(k, sender, amount)
+        self.figures[Figure.INBOUND_COST] += amount * float(self.network.link[k, receiver, sender])
+
+    def fits(self, order: Order, amount: float) -> bool:
+        """Whether that much may be shipped of the order."""
+        return amount > 0 and (self.operations.splittable or order.remaining - amount <= DUST * order.quantity)
+
+    def deliver(self, order: Order, column: int, amount: float) -> None:
+        """From a column, or by outsourcing if that is the one after the last."""
+        figures, now, row = self.figures, self.env.now, order.row
+        outsourced, units = column == self.count, amount / self.volume[order.product]
+        order.remaining = 0.0 if order.remaining - amount <= DUST * order.quantity else order.remaining - amount
+        channel = 2 if outsourced else int(not self.network.regular[row, column])
+        (counted, charged), cost = _CHANNELS[channel], amount * float(self.network.unit_cost[row, column])
+        figures[counted] += units
+        figures[charged] += cost
+        if not outsourced:
+            self.use(order.product, column, amount)
+            figures[Figure.FILLED] += units * (order.waiting_since is None)
+        if channel:
+            self.diverted.add(row)
+        if order.waiting_since is not None and self.setup.world.inventory is None:
+            figures[Figure.BACKORDER_COST] += (
+                units * (now - order.waiting_since) * (self.operations.backorder_cost or 0)
+            )
+        arrives, promise = now + order.handling * (not outsourced) + self.transit[row, column], self.operations.promise
+        figures[Figure.ON_TIME] += units * (promise is None or arrives - order.placed <= promise + 1e-8)
+        self.write(
+            order, "" if outsourced else self.names[column], counted.name.lower(), (units, cost), (now, float(arrives))
+        )
+
+    def write(
+        self, order: Order, place: str, channel: str, what: tuple[float, float], when: tuple[float | None, ...]
+    ) -> None:
+        if self.log and self.period >= 0:
+            customer = self.setup.problem.network.rows.customers[order.row]
+            which = self.replication + 1, self.period + 1, order.number
+            self.log(Shipment(*which, customer, place, channel, *what, order.placed, when[0], when[1]))
+
+    def may_wait(self, order: Order) -> bool:
+        """Whether the order may be carried into the next period."""
+        operations = self.operations
+        return operations.backorder_cost is not None and self.period < math.floor(order.placed) + operations.max_wait
+
+    def book(self, ledger: Ledger) -> None:
+        """Enter the period. Its stock is entered in units, and a column's capacity and load in volume."""
+        figures, sites, stock = ledger.figures[self.period], ledger.sites[self.period], np.array(self.stock)
+        figures[:] = self.figures
+        figures[Figure.DIVERTED] = len(self.diverted)
+        sites[SiteFigure.CAPACITY], sites[SiteFigure.SHIPPED] = self.capacity, stock[:, StockFigure.SHIPPED].sum(axis=0)
+        stock /= self.data.volume[:, None, None]
+        sites[SiteFigure.STOCK], sites[len(SiteFigure) :] = (
+            stock[:, StockFigure.STOCK].sum(axis=0),
+            stock.reshape(-1, self.count),
+        )

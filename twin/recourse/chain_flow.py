@@ -1,0 +1,69 @@
+"""The recourse of a supply chain whose products do not compete: the upstream kernel, once for each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.base.arrays import Floats
+from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.compiled_chain import OpenChain
+from scenarios.uncertainty.sampling import Sample
+from twin.recourse.flow import FlowRecourse, share_out
+from twin.recourse.outcomes import INBOUND_COST, Outcomes
+from twin.recourse.solver import recourse_solvers
+from twin.recourse.upstream import Results, solve_product
+from twin.runtime.threads import cores
+
+_NO_FLOWS = np.zeros((0, 0))
+
+
+@recourse_solvers.register("upstream")
+class UpstreamRecourse(FlowRecourse):
+    handles = FlowRecourse.handles - {Feature.SHARED_LIMITS} | {Feature.UPSTREAM_LIMITS}
+    needs, title = frozenset({Feature.CHAIN}), "the upstream flow kernel"
+
+    def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
+        assert isinstance(network, OpenChain)
+        if sample.cost_factor is not None:
+            each = ((network.in_period(sample, s), sample.take(slice(s, s + 1))) for s in range(len(sample)))
+            return Outcomes.joined([self.solve(now, replace(one, cost_factor=None), start, flows) for now, one in each])
+        outcomes = Outcomes.of_chain(len(sample), len(network.sites), len(network.link))
+        start = network.blank_duals() if start is None else start
+        capacity, limits = sample.capacities(network.capacity, network.sites), network.limits_in(sample)
+        for k in range(len(network.link)):
+            room = np.minimum(capacity, limits[:, k])
+            totals, load, dual = self._product(network, k, sample.demand, room, start[:, 0] + start[:, 1 + k], flows)
+            outcomes.totals[:] += totals
+            outcomes.load[:] += load
+            limited = np.isfinite(network.limit[k]) & (limits[:, k] <= capacity) | (len(network.link) > 1)
+            outcomes.dual[:, :, 0] += np.where(limited, 0.0, dual)
+            outcomes.dual[:, :, 1 + k] = np.where(limited, dual, 0.0)
+        return outcomes
+
+    def _product(
+        self, network: OpenChain, k: int, demand: Floats, room: Floats, start: Floats, flows: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        rows = slice(None) if len(network.link) == 1 else np.flatnonzero(network.product == k)
+        cost, regular, demand = network.unit_cost[rows], network.regular[rows], np.ascontiguousarray(demand[:, rows])
+        periods, count = len(demand), len(network.sites)
+        totals, load, dual = (
+            np.zeros((periods, INBOUND_COST + 1)),
+            np.zeros((periods, count)),
+            np.zeros((periods, count)),
+        )
+        shipped, links = (_NO_FLOWS, _NO_FLOWS) if flows is None else (np.zeros_like(cost), np.zeros((count, count)))
+
+        def solve(part: slice) -> None:
+            results = Results(totals[part], load[part], dual[part], shipped, links)
+            supply = room[part] if len(room) > 1 else room
+            solve_product(cost, network.link[k], network.is_source, regular, start, demand[part], supply, results)
+
+        share_out(solve, periods, len(cost), 2 * count, (self.threads or cores()) if flows is None else 1)
+        if flows is not None:
+            to_customers, inbound = network.parted(flows)
+            to_customers[rows] += shipped
+            inbound[k : k + 1] += links
+        return totals, load, dual
+
+    def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
+        return self.solve(network, Sample(demand[None]), None, None).dual[0]
