@@ -1,7 +1,7 @@
 """How far from optimal a layout can be."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,13 +11,20 @@ from optimiser.bounds.chain_tree import tree_for
 from optimiser.bounds.leaves import Refinement
 from optimiser.bounds.samples import easier_sample, unbiased_sample
 from optimiser.bounds.sourcing import SourcingBound
+from optimiser.mip.trade_form import TradeForm, form_for
+from optimiser.model_bound import fits, model_bound
 from optimiser.search.compilation import compile_kernels
+from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
+from scenarios.design.compiled import Compiled
+from scenarios.design.compiled_trade import ELASTIC
+from scenarios.design.layout import Plan
+from scenarios.design.settling import unsettled
 from scenarios.uncertainty.sampling import Sample, SampleSize, stream
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import fastest_recourse
 from twin.recourse.solver import Recourse
-from twin.recourse.statistics import CONFIDENCE, Estimate, margin
+from twin.recourse.statistics import CONFIDENCE, Estimate, margin, profit_gap
 from twin.runtime.stopping import Clock, keeping_best
 from twin.runtime.threads import cores, in_threads
 
@@ -36,7 +43,8 @@ class Certificate:
     """With probability `confidence`, no layout's expected cost is below `lower_bound`, and the certified
     layout's is within `gap_percent` of the least.
 
-    A deterministic bound holds for certain; only the layout's own cost may then be an estimate.
+    A deterministic bound holds for certain; only the layout's own cost may then be an estimate. Under profit,
+    cost is net of revenue, so no layout earns more than −`lower_bound`, and the gap is a `profit_gap`.
     """
 
     lower_bound: float
@@ -50,37 +58,64 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     """Bound the least expected recourse-model cost, and with it the gap of an assessed layout.
 
     The deterministic bound is a branch and bound on the problem with demand averaged in bands (Jensen). Sampling its
-    leaves gives a statistical one. Where bands show little, whole sampled problems are bounded too.
+    leaves gives a statistical one. Where bands show little, whole sampled problems are bounded too. That tree
+    takes demand as fixed and knows no service levels, so with those HiGHS bounds the banded problem.
     """
-    data, plan, cost = assessment.problem.compiled, assessment.plan, assessment.cost
-    recourse, bounding = fastest_recourse(data), tree_for(data)
-    compile_kernels(recourse, data)
-    with keeping_best(), phase("Bounding the optimum"):
-        clock, sample = Clock(time_limit), easier_sample(data, recourse, plan, cost.mean)
-        tolerance = EXACT_TOLERANCE if assessment.exact else TOLERANCE
-        banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
-        sampled, banded.tree.clock = -np.inf, clock
-        if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
-            banded.run(clock.until(FIRST_SHARE))
-            if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
-                sampled = _sampled_bound(assessment, recourse, banded.likely_bound, seed, clock)
-        banded.run(clock)
-    certain, likely = banded.certain_bound, max(banded.likely_bound, sampled)
-    statistical = likely - certain > np.clip(PREFERENCE * (cost.mean - certain), *np.multiply(GAINS, cost.mean))
-    bound = min(likely if statistical else certain, cost.mean)
-    gap = cost.interval[1] - bound
+    problem, plan = unsettled(assessment.problem, assessment.plan)
+    data, net = problem.compiled, assessment.net_cost
+    check_certifiable(data)
+    regret = replace(net, mean=net.mean + data.ceiling)
+    if form_for(data) is TradeForm and fits(data):
+        with keeping_best(), phase("Bounding the optimum"):
+            clock = Clock(time_limit)
+            bound, statistical = model_bound(data, plan, regret.mean, clock), False
+    else:
+        bound, statistical, clock = _tree_bound(data.as_costs, plan, regret, assessment.exact, time_limit, seed)
+    bound = float(min(bound, regret.mean))
+    gap = regret.interval[1] - bound
+    percent = 100 * gap / bound if bound > 0 else (np.inf if gap > 0 else 0.0)
     return Certificate(
-        lower_bound=float(bound),
-        gap_percent=100 * gap / bound if bound > 0 else (np.inf if gap > 0 else 0.0),
+        lower_bound=bound - data.ceiling,
+        gap_percent=profit_gap(-net.interval[1], data.ceiling - bound) if problem.settings.profit else percent,
         kind="statistical" if statistical else "deterministic",
         confidence=1.0 if assessment.exact and not statistical else CONFIDENCE,
         seconds=clock.seconds,
     )
 
 
-def _sampled_bound(assessment: Assessment, recourse: Recourse, to_beat: float, seed: int, clock: Clock) -> float:
+def check_certifiable(data: Compiled) -> None:
+    if not fits(data) and (elastic := data.features & ELASTIC):
+        cause = (
+            f"the bound that suits a network this large assumes fixed demand, so it does not apply to {min(elastic)}"
+        )
+        raise InputError("--certify", cause, "Group customers or drop sites, or go without.")
+
+
+def _tree_bound(
+    data: Compiled, plan: Plan, cost: Estimate, exact: bool, time_limit: float, seed: int
+) -> tuple[float, bool, Clock]:
+    """Also whether it is statistical."""
+    recourse, bounding = fastest_recourse(data), tree_for(data)
+    compile_kernels(recourse, data)
+    with keeping_best(), phase("Bounding the optimum"):
+        clock, sample = Clock(time_limit), easier_sample(data, recourse, plan, cost.mean)
+        tolerance = EXACT_TOLERANCE if exact else TOLERANCE
+        banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
+        sampled, banded.tree.clock = -np.inf, clock
+        if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
+            banded.run(clock.until(FIRST_SHARE))
+            if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
+                sampled = _sampled_bound(data, plan, cost, recourse, banded.likely_bound, seed, clock)
+        banded.run(clock)
+    certain, likely = banded.certain_bound, max(banded.likely_bound, sampled)
+    statistical = likely - certain > np.clip(PREFERENCE * (cost.mean - certain), *np.multiply(GAINS, cost.mean))
+    return likely if statistical else certain, bool(statistical), clock
+
+
+def _sampled_bound(
+    data: Compiled, plan: Plan, cost: Estimate, recourse: Recourse, to_beat: float, seed: int, clock: Clock
+) -> float:
     """From independent sampled problems. Their trees get the rest of the time only if they look set to be of use."""
-    data, plan, cost = assessment.problem.compiled, assessment.plan, assessment.cost
 
     def samples(size: SampleSize) -> list[Sample]:
         streams = (stream(seed, "certificate", number) for number in range(REPLICATIONS))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimiser.mip.chain_form import form_for
 from optimiser.mip.formulation import UNSERVED, Solved, useful_lanes
+from optimiser.mip.trade_form import form_for
 from optimiser.params import Exact, Search
+from optimiser.promises import Unmet, check_reachable
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.monitor import Observer
 from optimiser.solve import GRACE, solve
@@ -16,10 +17,12 @@ from scenarios.base.progress import note, phase
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem, derived_gamma
+from scenarios.design.settling import unsettled
 from scenarios.uncertainty.sampling import Sample, stream
 from twin.recourse.assessing import assess
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.statistics import profit_gap
 from twin.runtime.stopping import Clock, keeping_best
 
 BYTES_PER_NONZERO = 800  # HiGHS keeps several copies of the matrix
@@ -36,6 +39,7 @@ class ExactResult:
     """`objective` and `bound` are of the sampled model, and `assessment` is on fresh samples.
 
     `bound` is 0 where HiGHS gave none that can be trusted. With `every_case`, the model is the problem itself.
+    Under profit both are profits, and the bound is an upper one.
     """
 
     layout: Layout
@@ -49,6 +53,8 @@ class ExactResult:
 
     @property
     def gap_percent(self) -> float:
+        if self.assessment.profit is not None:
+            return profit_gap(self.objective, self.bound)
         return 100 * max(0.0, self.objective - self.bound) / self.objective if self.objective else 0.0
 
 
@@ -60,7 +66,7 @@ def solve_exact(
     keep: Callable[[Layout], object] | None = None,
 ) -> ExactResult:
     """Solve to optimality or to the time limit, starting from the SimILS layout, which is also given to `keep`."""
-    exact, data = exact or Exact(), problem.compiled
+    exact, problem, data = exact or Exact(), problem.given, problem.given.compiled
     form = form_for(data)
     most = exact.scenarios
     if "scenarios" not in exact.supplied:
@@ -74,20 +80,24 @@ def solve_exact(
     relaxed = _without_choice_to_outsource(problem)
     hindsight = RecourseEvaluator(relaxed.compiled)
     compile_kernels(hindsight.recourse, data)
+    check_reachable(relaxed, hindsight.recourse)
     costs: dict[Plan, float] = {}
 
     def consider(plan: Plan) -> None:
         outcomes = hindsight.evaluate(plan, sample)
-        if not (data.strict and np.any(outcomes.outsourced_units > UNSERVED * outcomes.demand)):
+        if not (outcomes.penalty or (data.strict and np.any(outcomes.outsourced_units > UNSERVED * outcomes.demand))):
             costs[plan] = plan.fixed_cost(problem.network) + float(sample.weights(plan.sites) @ outcomes.cost)
 
     with keeping_best():
-        clock, start = Clock(exact.time_limit), None
+        clock, start, unmet = Clock(exact.time_limit), None, None
         if exact.warm_start:
             search = Search(seed=exact.seed, time_limit=min(START_SHARE * exact.time_limit, START_SECONDS), samples=2)
-            start = solve(relaxed, search, observer=observer).assessment.plan
-            consider(start)
-            if keep and costs:
+            try:
+                found = solve(relaxed, search, observer=observer).assessment
+                consider(start := unsettled(found.problem, found.plan)[1])
+            except Unmet as error:
+                unmet = error
+            if keep and start and costs:
                 keep(start.layout(problem))
         solved = Solved("interrupted", None, None)
         if not clock.stop.is_set():
@@ -99,7 +109,7 @@ def solve_exact(
         if solved.plan:
             consider(solved.plan)
         if not costs:
-            raise _no_solution(problem, solved.status)
+            raise unmet or _no_solution(problem, solved.status)
         best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds
         plans = [best] if sample.exhaustive else [best, *costs]
         assessment, *others = assess(
@@ -107,14 +117,16 @@ def solve_exact(
         )
         for other in others:
             if (loss := other.saving_over(assessment)).interval[0] > OVERFITTED * other.cost.mean:
+                worse = (
+                    f"earns {loss.mean:,.6g} less" if other.profit else f"costs {loss.mean / other.cost.mean:.2%} more"
+                )
                 note(
-                    f"The best layout for these {len(sample)} scenarios really costs {loss.mean / other.cost.mean:.2%} "
-                    "more than the search's. Raise --scenarios, or use `optimise --certify`."
+                    f"The best layout for these {len(sample)} scenarios really {worse} than the search's. "
+                    "Raise --scenarios, or use `optimise --certify`."
                 )
     status, bound = _verified(solved, costs[best])
-    return ExactResult(
-        best.layout(problem), assessment, status, costs[best], bound, len(sample), seconds, sample.exhaustive
-    )
+    figures = (data.ceiling - costs[best], data.ceiling - bound) if problem.settings.profit else (costs[best], bound)
+    return ExactResult(best.layout(problem), assessment, status, *figures, len(sample), seconds, sample.exhaustive)
 
 
 def _scenarios(data: Compiled, exact: Exact) -> Sample:
@@ -193,6 +205,9 @@ def _no_solution(problem: Problem, status: str) -> BaseException:
     name = problem.network.name
     if status == "interrupted":
         return Cancelled()
+    if status == "infeasible" and problem.settings.trades:
+        cause = "no layout meets the service levels" if problem.settings.service else "no layout reaches every customer"
+        return InputError(name, f"{cause} in these scenarios", "Relax --service, --max-open or --policy.")
     if status == "infeasible" and problem.compiled.strict and problem.network.chain:
         cause = "strict is infeasible: no layout gets all goods through the lanes, limits and regular sites"
         return InputError(name, cause, "Choose another --policy, which shows how much must be outsourced.")

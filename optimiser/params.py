@@ -73,7 +73,7 @@ class Goal(Params):
         weight = np.full(len(outcomes.cost), 1 / len(outcomes.cost)) if weight is None else weight
         score = fixed_cost + float(weight @ outcomes.cost)
         if self.plain:
-            return score
+            return score + outcomes.penalty
         if self.objective == "cvar":
             score += self.cvar_weight * (fixed_cost + cvar(outcomes.cost, self.cvar_level, weight) - score)
         violation, broken = 0.0, False
@@ -85,7 +85,7 @@ class Goal(Params):
                 caution = 0.0 if exact else SAFETY * standard_error(observed, weight)
                 violation += max(0.0, float(weight @ observed) + caution - limit - 1e-12)
                 broken |= bool(weight @ observed > limit + 1e-12)
-        return score * (1 + PENALTY * violation) * (BROKEN if broken else 1)
+        return score * (1 + PENALTY * violation) * (BROKEN if broken else 1) + BROKEN**2 * outcomes.penalty
 
 
 class Exact(Params):

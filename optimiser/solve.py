@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from optimiser.params import Goal, Search
+from optimiser.promises import check_met, check_reachable
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.monitor import Observer, Progress
@@ -19,7 +20,7 @@ from scenarios.base.progress import note, phase
 from scenarios.design.compiled import first_supporting
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from twin.recourse.assessing import assess, default_samples
+from twin.recourse.assessing import assess, default_samples, for_estimates
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, check_evaluator
 from twin.recourse.solver import Recourse
@@ -80,7 +81,7 @@ def solve(
     judges the designs, by default with that solver. Several `search.starts` run through `executor`. `keep` is
     given the layout as soon as it is chosen, before its cost is estimated.
     """
-    search, goal = search or Search(), goal or Goal()
+    search, goal, problem = search or Search(), goal or Goal(), problem.given
     if problem.settings.policy == "strict":
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
     if search.variant == "paper":
@@ -90,6 +91,7 @@ def solve(
     check_evaluator(evaluator, parts.data)
     twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
     compile_kernels(parts.recourse, parts.data, evaluator)
+    check_reachable(problem, parts.recourse)
     with keeping_best():
         clock = Clock(search.time_limit or math.inf)
         schedule = Schedule.of(evaluator, parts, search)
@@ -108,10 +110,13 @@ def solve(
         pool = rank(brief, found, schedule.pace, ranking)
         plan, winner = pool[0]
         plan = settle(brief, plan, ranking)
+        schedule = replace(schedule, evaluator=for_estimates(problem, schedule.evaluator))
+        check_met(problem, plan, schedule.evaluator, winner.stop_reason)
         closing -= ranking.seconds
         if twin:
             with phase("Sizing safety stock"):
-                plan = tune_stock(twin, plan, search.seed, Clock(clock.limit))
+                tuned = tune_stock(twin, plan, search.seed, Clock(clock.limit))
+                plan = replace(plan, stock=tuned.stock, levels=tuned.levels)
         layout = plan.layout(problem)
         if keep:
             keep(layout)

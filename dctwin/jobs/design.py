@@ -10,13 +10,14 @@ from dctwin.jobs.outputs import LayoutFile, check_outputs, write_outputs
 from dctwin.jobs.requests import EvaluateRequest, ExactRequest, OptimiseRequest
 from dctwin.jobs.work import checkpoint_of, executor_of, identity
 from dctwin.reports import design
-from optimiser.certificate import certify
+from optimiser.certificate import certify, check_certifiable
 from optimiser.exact import ExactResult, solve_exact
 from optimiser.solve import GRACE, Result, solve
 from optimiser.studies import risk
 from scenarios.base.errors import InputError
 from scenarios.base.progress import current_watch, phase
 from scenarios.design.holdout import hold_out
+from scenarios.design.settling import unsettled
 from twin.recourse import assessing
 from twin.recourse.assessment import Assessment
 from twin.runtime.jit import announcing_compilation
@@ -33,6 +34,8 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
     evaluator = evaluator_of(request, problem, search.tune_safety_stock)
     if request.certify and not evaluator.exact_recourse:
         raise InputError("--certify", "the bound is on the recourse model, not the twin", "Use --evaluator flow.")
+    if request.certify:
+        check_certifiable(problem.compiled)
     idle.check_optimise(request, problem, evaluator)
     check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
     name, executor = request.evaluator or "flow", executor_of(request.work) or all_cores()
@@ -57,7 +60,7 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
         if split:
             tester, plans = (
                 evaluator_of(request, split.later, search.tune_safety_stock),
-                [in_sample.plan, result.baseline.plan],
+                [unsettled(one.problem, one.plan)[1] for one in (in_sample, result.baseline)],
             )
             best, baseline = assessing.assess(
                 split.later, plans, tester, search.samples, search.seed, Clock(search.time_limit or math.inf, GRACE)
@@ -68,7 +71,9 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
         design.add_solver(summary, problem, evaluator)
         if split:
             design.add_holdout(summary, split, in_sample, certificate)
-        written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result, frontier)
+        written = write_outputs(
+            request.outputs, summary, result.assessment.problem, result.assessment.plan, result, frontier
+        )
     return Answer(result, summary, (request.out, *written))
 
 
@@ -88,7 +93,7 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     design.add_solver(summary, problem, evaluator)
     if split:
         design.add_holdout(summary, split)
-    return Answer(result, summary, write_outputs(request.outputs, summary, problem, result.plan, result))
+    return Answer(result, summary, write_outputs(request.outputs, summary, result.problem, result.plan, result))
 
 
 @job
@@ -115,5 +120,7 @@ def exact(request: ExactRequest) -> Answer[ExactResult]:
         summary = design.summarise_exact(result)
         if split:
             design.add_holdout(summary, split, in_sample)
-        written = write_outputs(request.outputs, summary, problem, result.assessment.plan, result.assessment)
+        written = write_outputs(
+            request.outputs, summary, result.assessment.problem, result.assessment.plan, result.assessment
+        )
     return Answer(result, summary, (request.out, *written))

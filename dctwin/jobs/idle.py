@@ -91,11 +91,18 @@ def check_problem(request: ProblemRequest, problem: Problem) -> None:
         idle(supplied, "correlation", "there is one customer")
     if settings.policy == "strict" and problem.gamma != settings.gamma:
         idle(supplied, "gamma", "the strict policy never outsources")
+    if not settings.profit:
+        idle(supplied, "price elasticity", "there is no --profit")
+    elif not settings.price_steps and "price_steps" not in varied:
+        idle(supplied, "elasticity", "there are no --price-steps")
+    for name in ("price", "elasticity") if settings.profit else ():
+        if (own := getattr(problem.network.rows, name)) is not None and not np.isnan(own).any():
+            idle(supplied, name, "all demand has its own")
     if not problem.uses_gamma:
         idle(supplied, "gamma", "all demand has an outsourcing cost of its own")
     if (
         settings.max_distance
-        and not problem.network.chain
+        and not problem.network.is_chain
         and np.array_equal(problem.lane_cost, problem.network.unit_cost)
     ):
         idle(supplied, "max_distance", "no lane is longer")
@@ -163,7 +170,7 @@ def check_sweep(request: SweepRequest, problem: Problem) -> None:
     idle(request.settings.supplied, " ".join(vary), "--vary sets it")
     if "rho" in vary and "reassign" not in vary.get("policy", [problem.settings.policy]):
         note("--vary rho has no effect: the policy uses no non-regular lanes.")
-    if "gamma" in vary and not problem.uses_gamma:
+    if "gamma" in vary and not problem.changed(gamma=1).uses_gamma:
         note("--vary gamma has no effect: all demand has an outsourcing cost of its own.")
     if "kappa" in vary and problem.settings.demand == "poisson":
         note("--vary kappa has no effect: Poisson demand has a variance equal to its mean.")

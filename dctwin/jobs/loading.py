@@ -32,7 +32,7 @@ from twin.studies.run import Run
 from twin.studies.twin_evaluator import TwinEvaluator
 
 TWIN_EVALUATOR = "twin"
-_SHARED_BY_RIVALS = {"demand", "kappa", "correlation", "rho", "gamma"}
+_SHARED_BY_RIVALS = {"demand", "kappa", "correlation", "rho", "gamma", "profit", "price", "response", "elasticity"}
 
 
 def _overrides(request: ProblemRequest, base: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,9 +89,12 @@ def load_stored(path: Path, request: StoredRequest) -> tuple[Problem, Layout]:
 
 
 def load_rival(path: Path, first: Problem, request: StoredRequest) -> tuple[Problem, Layout]:
-    """A second layout keeps its own policy and constraints, but meets the first one's demand and costs."""
+    """A second layout keeps its own policy, constraints and price steps, but meets the first one's market and costs."""
     file = load_layout(path)
-    settings = {**dict(first.settings), **file.settings} | first.settings.model_dump(include=_SHARED_BY_RIVALS)
+    if bool(file.settings.get("profit")) > (first.settings.profit or request.settings.profit):
+        raise InputError(path, "it is for profit, and the first layout is for cost", "Name it first, or add --profit.")
+    own = {"service": (), "price_steps": ()} if file.settings else {}
+    settings = {**dict(first.settings), **own, **file.settings} | first.settings.model_dump(include=_SHARED_BY_RIVALS)
     file, values = replace(file, settings=settings), _overrides(request, settings)
     return file.problem(first.network, allow_changed=request.allow_changed_network, **values), file.layout
 

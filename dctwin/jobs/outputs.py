@@ -11,6 +11,7 @@ from dctwin.jobs.requests import Outputs
 from dctwin.reports import exports
 from dctwin.reports.flows import Flows, flow_listings
 from dctwin.reports.summary import Summary
+from optimiser.solve import Result
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.layout import Layout, Plan
@@ -40,7 +41,9 @@ def check_outputs(outputs: Outputs, problem: Problem, *files: Path | None, input
 def write_outputs(outputs: Outputs, summary: Summary, problem: Problem, plan: Plan, *shown: object) -> tuple[Path, ...]:
     """The report, which draws the results `shown`, and the exports."""
     if outputs.report or outputs.export:
-        more = flow_listings(Flows.of(problem, plan, outputs.product)) if problem.network.chain else []
+        more = flow_listings(Flows.of(problem, plan, outputs.product)) if problem.network.is_chain else []
+        if not isinstance(shown[0], Result | Assessment):  # the twin's own shipments differ
+            more = [replace(one, name=f"planned_{one.name}") for one in more]
         summary = replace(summary, listings=[one.of_products(outputs.product) for one in (*summary.listings, *more)])
     if outputs.report:
         with phase(f"Drawing {outputs.report}"):
@@ -67,6 +70,7 @@ class LayoutFile:
                 "expected_cost": cost.mean,
                 "interval": cost.interval,
                 "samples": len(assessment.costs),
+                **({"expected_profit": assessment.profit.mean} if assessment.profit else {}),
             }
         write_text(self.path, layout_text(self.path, self.problem, layout, records), backup=not self.saved)
         self.saved = True

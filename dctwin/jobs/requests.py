@@ -12,11 +12,12 @@ from pydantic import field_validator
 from optimiser.params import Budget, CvarLevel, Exact, Goal, Samples, Search
 from scenarios.base.params import Flag, Params, Seed, about
 from scenarios.io.options import Blueprint, Proposal, ReadOptions, Window
-from scenarios.model.settings import Settings
+from scenarios.model.settings import SELLING, Settings
 from twin.studies.run import Run
 
-MODEL, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
+MODEL, _, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
     "Model",
+    SELLING.section,
     "Search",
     "Risk and certificates",
     "The twin",
@@ -177,7 +178,8 @@ class CompareRequest(TwinRequest):
 
 class SweepRequest(NetworkRequest):
     vary: Annotated[
-        dict[str, tuple[str, ...]], about("NAME=V1,V2 for max-regular, kappa, rho, gamma, policy or safety-stock.")
+        dict[str, tuple[str, ...]],
+        about("NAME=V1,V2 for a setting such as kappa, for safety-stock, or service=250=0.7,0.8."),
     ]
     out: Annotated[Path | None, about("Write the table to this .csv or .xlsx file.")] = None
     plot: Annotated[Path | None, about("Draw it in this .png, .svg or .pdf file.")] = None

@@ -79,7 +79,7 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
         with phase("Without the shocks"):
             damage = stressing.impact(result, executor, checkpoint=checkpoint)
     summary = replays.summarise_replay(result, damage)
-    written = write_outputs(request.outputs, summary, problem, result.setup.plan, result)
+    written = write_outputs(request.outputs, summary, result.setup.problem, result.setup.plan, result)
     return Answer(result, summary, paths(shipments, *written))
 
 
@@ -94,7 +94,9 @@ def stress(request: StressRequest) -> Answer[StressTest]:
     with keeping_finished(request.work, identity(request, problem, "stress", layout, world, run)) as checkpoint:
         test = stressing.stress(problem, layout, run, world, executor=executor, checkpoint=checkpoint)
     summary = replays.summarise_stress(test)
-    return Answer(test, summary, write_outputs(request.outputs, summary, problem, test.calm.setup.plan, test))
+    return Answer(
+        test, summary, write_outputs(request.outputs, summary, test.calm.setup.problem, test.calm.setup.plan, test)
+    )
 
 
 @job
@@ -112,5 +114,7 @@ def compare(request: CompareRequest) -> Answer[Comparison]:
         )
     names = str(request.first), f"{request.second} (again)" if request.first == request.second else str(request.second)
     summary = replays.summarise_comparison(result, names)
-    written = write_outputs(request.outputs, summary, problem, result.first.setup.plan, result, names)
+    written = write_outputs(
+        request.outputs, summary, result.first.setup.problem, result.first.setup.plan, result, names
+    )
     return Answer(result, summary, written)

@@ -7,7 +7,7 @@ from dctwin.jobs.outputs import check_outputs
 from dctwin.jobs.requests import Outputs, ReproduceRequest, SweepRequest
 from dctwin.jobs.work import executor_of, identity, keeping_finished
 from dctwin.reports import charts, drawing, exports, paper
-from dctwin.reports.design import summarise_sweep
+from dctwin.reports.sweeps import summarise_sweep
 from optimiser.studies import reproduction
 from optimiser.studies import sweep as sweeping
 from optimiser.studies.reproduction import Reproduction

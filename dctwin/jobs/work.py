@@ -30,7 +30,8 @@ def identity(request: ProblemRequest, problem: Problem, *rest: object) -> list[o
     """All that decides a job's results. Stored checkpoints hold its hash, so its form must not change."""
     network = problem.network
     data = (network.fingerprint, network.rows.demand_sd, network.rows.history, network.distance)
-    wider = [network.wider_model] if network.wider_model else []
+    wider: list[object] = [network.wider_model] if network.wider_model else []
+    wider += [[network.rows.price, network.rows.elasticity, network.appeal]] if problem.settings.profit else []
     return [*data, problem.settings, *rest, *request.plugin, *wider]
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,11 +10,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dctwin.reports.drawing import AMOUNTS, BLUE, GREY, ORANGE, SERIES, canvas
 from dctwin.reports.summary import show
-from optimiser.search.monitor import Progress
-from optimiser.studies.sweep import Point
+from optimiser.solve import Result
+from optimiser.studies.sweep import Point, last_points
 from scenarios.base.arrays import Floats
 from twin.recourse.assessment import Assessment
-from twin.recourse.statistics import quantile
+from twin.recourse.statistics import Estimate, quantile
 from twin.studies.measures import Replay
 
 MAX_BARS = 25
@@ -44,7 +45,7 @@ def distribution(
     chances = chances or {name: np.full(len(values), 1 / len(values)) for name, values in samples.items()}
     low = min(map(np.min, samples.values()))
     high = max(quantile(values, 0.995, chances[name]) for name, values in samples.items())
-    edges = np.linspace(low, max(high, low * 1.001, low + 1e-9), 50).tolist()
+    edges = np.linspace(low, max(high, low + 0.001 * abs(low), low + 1e-9), 50).tolist()
     for (name, values), colour in zip(samples.items(), SERIES, strict=False):
         weights = chances[name]
         axes.hist(np.minimum(values, edges[-1]), edges, weights=weights, color=colour, alpha=0.5, label=name)
@@ -57,9 +58,15 @@ def distribution(
     return figure
 
 
-def convergence(history: Sequence[Progress], seconds: float) -> Figure:
+def convergence(result: Result) -> Figure:
+    """From the first design that keeps the rules. Under profit, a score is turned back into that."""
     figure, axes = canvas()
-    times, scores = [one.seconds for one in history], [one.score for one in history]
+    data, seconds = result.assessment.problem.given.compiled, result.seconds
+    history = [one for one in result.history if one.score < getattr(data, "stake", np.inf)] or result.history
+    times, scores = (
+        [one.seconds for one in history],
+        [result.assessment.sign * (one.score - data.ceiling) for one in history],
+    )
     axes.step([*times, max(seconds, times[-1])], [*scores, scores[-1]], where="post", color=BLUE)
     axes.plot(times, scores, "o", color=BLUE, markersize=4)
     axes.set(xlabel="Seconds", ylabel="Best score on the search's sample")
@@ -69,7 +76,7 @@ def convergence(history: Sequence[Progress], seconds: float) -> Figure:
 
 def frontier(designs: Sequence[Assessment], level: float) -> Figure:
     figure, axes = canvas()
-    points = [(one.cost.mean, one.cvar(level)) for one in designs]
+    points = [((one.profit or one.cost).mean, one.cvar(level)) for one in designs]
     axes.plot(*zip(*points, strict=True), "o-", color=BLUE)
     for one, point in zip(designs, points, strict=True):
         axes.annotate(
@@ -78,7 +85,7 @@ def frontier(designs: Sequence[Assessment], level: float) -> Figure:
             xytext=(5, 5),
             textcoords="offset points",
         )
-    axes.set(xlabel="Expected cost", ylabel=f"CVaR at {level * 100:g}%")
+    axes.set(xlabel="Expected profit" if designs[0].profit else "Expected cost", ylabel=f"CVaR at {level * 100:g}%")
     axes.margins(0.12)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set(major_formatter=AMOUNTS, major_locator=MaxNLocator(4))
@@ -91,14 +98,14 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
     cost, fill = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     setup = next(iter(replays.values())).setup
     periods = np.arange(1, setup.periods + 1)
-    lines = {}
+    lines, aim = {}, "profit" if setup.problem.settings.profit else "cost"
     for (name, replay), colour in zip(replays.items(), SERIES, strict=False):
         series = replay.by_period()
-        for axes, (mean, width) in ((fill, series["fill_rate"]), (cost, series["cost"])):
+        for axes, (mean, width) in ((fill, series["fill_rate"]), (cost, series[aim])):
             [lines[name]] = axes.plot(periods, mean, color=colour, marker="." if len(periods) < 40 else None)
             axes.fill_between(periods, mean - width, mean + width, color=colour, alpha=0.15, linewidth=0)
         if len(replays) == 1 and replay.has_hindsight:
-            [lines["Hindsight"]] = cost.plot(periods, series["hindsight_cost"][0], color=GREY, linestyle="--")
+            [lines["Hindsight"]] = cost.plot(periods, series[f"hindsight_{aim}"][0], color=GREY, linestyle="--")
     for row, event in enumerate(setup.world.events):
         start, name = event.start - 0.5, event.name or type(event).__name__
         if event.duration is not None:
@@ -111,7 +118,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
         cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
     figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
     closed = any(replay.totals()["closing_cost"].mean for replay in replays.values())
-    cost.set_ylabel("Cost, with closing charge" if closed else "Cost")
+    cost.set_ylabel(aim.capitalize() + (", with closing charge" if closed else ""))
     cost.yaxis.set_major_formatter(AMOUNTS)
     fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
     fill.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -120,18 +127,33 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
 
 
 def sweep(points: Sequence[Point]) -> Figure:
-    """Cost and the value of the stochastic solution against the first parameter, a line for each of the rest."""
+    """Cost, and VSS or the price of service, against the first parameter, a line for each of the rest."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     across, *others = points[0].values
     lines = defaultdict(list)
-    for point in points:
+    for point in (point for point in points if point.open):
         lines[", ".join(f"{name} = {point.values[name]}" for name in others)].append(point)
-    for axes, field, title in zip(figure.subplots(1, 2), ("cost", "saving"), ("Expected cost", "VSS"), strict=True):
+    aim, served = "profit" if any(point.profit for point in points) else "cost", across == "service"
+    prices = {
+        id(point): Estimate(np.nan if price is None else price, 0)
+        for point, price in zip(points, last_points(points), strict=True)
+    }
+
+    def position(point: Point) -> Any:
+        return float(point.values[across].partition("=")[2]) if served else point.values[across]
+
+    titles = {aim: f"Expected {aim}"} | ({"": "Cost of the last point of service"} if served else {"saving": "VSS"})
+    for axes, (field, title) in zip(figure.subplots(1, 2, sharex=True), titles.items(), strict=True):
         for name, line in lines.items():
-            line.sort(key=lambda point: point.values[across])
-            means, widths = zip(*((getattr(p, field).mean, getattr(p, field).half_width) for p in line), strict=True)
-            axes.errorbar([point.values[across] for point in line], means, widths, marker="o", capsize=3, label=name)
-        axes.set(xlabel=across, ylabel=title)
+            line.sort(key=position)
+            figures = [getattr(point, field) if field else prices[id(point)] for point in line]
+            means, widths = [one.mean for one in figures], [one.half_width for one in figures]
+            axes.errorbar(list(map(position, line)), means, widths, marker="o", capsize=3, label=name)
+        axes.set(
+            xlabel=f"Promised within {points[0].values[across].partition('=')[0]}" if served else across, ylabel=title
+        )
+        if served:
+            axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.yaxis.set_major_formatter(AMOUNTS)
     if others:
         axes.legend()

@@ -1,15 +1,15 @@
-"""Summaries of designs: evaluate, optimise, exact and sweep."""
+"""Summaries of designs: evaluate, optimise and exact."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
+from math import inf
 
+from dctwin.reports.selling import add_delivery, add_sales
 from dctwin.reports.summary import Kind, Listing, Summary, label, show
 from optimiser.certificate import Certificate
 from optimiser.exact import ExactResult
 from optimiser.solve import Result
 from optimiser.studies.risk import check_limits
-from optimiser.studies.sweep import Point
 from scenarios.base.errors import some
 from scenarios.design.compiled import Feature
 from scenarios.design.holdout import Holdout
@@ -17,13 +17,12 @@ from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
 from twin.recourse.assessment import Assessment
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse, solver_of
 from twin.recourse.outcomes import CARRYING
 from twin.recourse.solver import recourse_solvers
 from twin.recourse.statistics import share
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
-MOST_WARNINGS = 5  # shown of a sweep
 IN_SAMPLE = (
     "This cost is in-sample: it is for the periods of the table, and a layout designed on them tends to cost more on "
     "others. `optimise --holdout 0.25` tests that."
@@ -34,7 +33,8 @@ def describe_rules(problem: Problem) -> str:
     settings = problem.settings
     spread = "" if settings.kappa is None else f" (κ = {settings.kappa:g})"
     demand = settings.demand + spread if problem.demand.sd.any() else "certain"
-    sites = [str(one) for one in (Feature.FAILURES, Feature.RANDOM_COSTS) if one in problem.compiled.features]
+    named = (Feature.FAILURES, Feature.RANDOM_COSTS, Feature.PROFIT, Feature.RESPONSE)
+    sites = [str(one) for one in named if one in problem.given.compiled.features]
     surcharge = f", ρ = {settings.rho:g}" if problem.reassigns else ""
     gamma = f", γ = {problem.gamma:g}" if problem.uses_gamma else ""
     return f"{settings.policy}, R = {settings.max_regular}{surcharge}{gamma}, {demand} demand" + "".join(
@@ -49,8 +49,8 @@ def open_sites(assessment: Assessment) -> list[str]:
 
 def add_solver(summary: Summary, problem: Problem, evaluator: Evaluator | None = None) -> None:
     """A supply chain has several, which differ much in speed."""
-    if problem.network.chain and (evaluator is None or isinstance(evaluator, RecourseEvaluator)):
-        solver = evaluator.recourse if evaluator else fastest_recourse(problem.compiled)
+    if problem.network.is_chain and (evaluator is None or isinstance(evaluator, RecourseEvaluator)):
+        solver = solver_of(evaluator.recourse if evaluator else fastest_recourse(problem.compiled))
         reasons = [
             str(one) for one in (Feature.UPSTREAM_LIMITS, Feature.SHARED_LIMITS) if one in problem.compiled.features
         ]
@@ -71,29 +71,35 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     problem, cost, opened = assessment.problem, assessment.cost, open_sites(assessment)
     network, shares, components = problem.network, assessment.shares, assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
-    figure = f"{cost.mean:,.2f}" if assessment.exact else show(cost)
+    aim, headline = ("profit", profit) if (profit := assessment.profit) else ("cost", cost)
+    figure = f"{headline.mean:z,.2f}" if assessment.exact else show(headline)
     layout, chained = assessment.plan.layout(problem), dict[str, object]()
     facts = [
         ("Open", some([f"{site} ({layout.sizes[site]})" if site in layout.sizes else site for site in opened], 30))
     ]
     facts += [("Suppliers", some(layout.suppliers, 30) or "none")] if network.suppliers else []
     facts.append(("Rules", describe_rules(problem)))
-    if network.chain:
+    if network.is_chain:
         chained = {"suppliers": layout.suppliers, "sizes": layout.sizes}
+    if profit and (revenue := assessment.revenue):
+        facts.append(("Revenue", f"{show(revenue)}, at a cost of {show(cost)}"))
+        chained |= {"expected_profit": profit.mean, "profit_interval": profit.interval, "revenue": revenue.mean}
+    worst = f"CVaR at {cvar_level * 100:g}%" if not profit else f"mean profit of the worst {100 - cvar_level * 100:g}%"
     if assessment.sd:
         facts += [
             ("Estimate", _basis(assessment)),
-            ("Spread", f"SD {show(assessment.sd)}; CVaR at {cvar_level * 100:g}% {show(assessment.cvar(cvar_level))}"),
+            ("Spread", f"SD {show(assessment.sd)}; {worst} {show(assessment.cvar(cvar_level))}"),
             ("Quantiles", "; ".join(f"{level} {show(value)}" for level, value in quantiles.items())),
         ]
     outsourcing = "Periods infeasible" if problem.settings.policy == "strict" else "Periods that outsource"
+    outsourcing = "Periods with unshipped demand" if profit else outsourcing
     facts += [
         (outsourcing, show(assessment.periods_outsourcing, "share")),
         ("Tightness", show(assessment.tightness, "share")),
     ]
-    return Summary(
+    summary = Summary(
         title=network.name,
-        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected cost of {figure} a period.",
+        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected {aim} of {figure} a period.",
         facts=facts,
         notes=[*assessment.warnings, *([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])],
         listings=[
@@ -104,12 +110,12 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
                     ("Component", "text"),
                     ("Cost", "amount"),
                     ("Of cost", "share"),
-                    ("Of volume" if network.chain else "Of units", "share"),
+                    ("Of volume" if network.is_chain else "Of units", "share"),
                 ),
                 [
                     (label(name), value, share(value, cost.mean), shares.get(name))
                     for name, value in components.items()
-                    if value or name not in CARRYING
+                    if value or name not in (*CARRYING, *(() if network.is_chain else ["inbound"]))
                 ],
             ),
             _site_listing(assessment, layout),
@@ -134,10 +140,13 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
             "open": opened,
             **chained,
             "utilisation": assessment.utilisation,
-            "settings": problem.settings.model_dump() | {"gamma": problem.gamma},
+            "settings": problem.settings.recorded() | {"gamma": problem.settings.gamma if profit else problem.gamma},
             "warnings": assessment.warnings,
         },
     )
+    add_sales(summary, problem, assessment.plan, assessment.delivery)
+    add_delivery(summary, assessment.delivery)
+    return summary
 
 
 def _site_listing(assessment: Assessment, layout: Layout) -> Listing:
@@ -149,7 +158,10 @@ def _site_listing(assessment: Assessment, layout: Layout) -> Listing:
         **({("Kind", "text"): kinds} if layout.suppliers or layout.sizes else {}),
         ("Capacity", "amount"): assessment.capacity.tolist(),
         ("Shipped", "amount"): assessment.shipped.tolist(),
-        ("Use", "share"): list(assessment.utilisation.values()),
+        ("Use", "share"): [
+            use if room < inf else None
+            for use, room in zip(assessment.utilisation.values(), assessment.capacity, strict=True)
+        ],
         ("Regular for", "number"): [None if name in layout.suppliers else regular[name] for name in names],
     }
     if plan.stock is not None:
@@ -181,10 +193,16 @@ def _assignment_listing(problem: Problem, layout: Layout) -> Listing:
 def summarise_result(result: Result, certificate: Certificate | None, frontier: Sequence[Assessment]) -> Summary:
     goal, baseline, saving = result.goal, result.baseline, result.saving
     summary = summarise_assessment(result.assessment, goal.cvar_level)
-    saved = share(saving.mean, baseline.cost.mean)
-    if result.assessment.sd:
-        over = f"the best layout for mean demand ({len(open_sites(baseline))} sites, {show(baseline.cost.mean)})"
-        summary.facts.insert(1, ("Saving", f"{show(saving)} ({show(saved, 'share')}) over {over}"))
+    saved, profit = share(saving.mean, abs(baseline.net_cost.mean)), baseline.profit
+    over = (
+        f"the best layout for mean demand ({len(open_sites(baseline))} sites, {show((profit or baseline.cost).mean)})"
+    )
+    if not all(level.met for level in baseline.levels):
+        summary.facts.insert(1, ("Uncertainty", f"{over} would miss the service level"))
+    elif result.assessment.sd:
+        summary.facts.insert(
+            1, ("Gain" if profit else "Saving", f"{show(saving)} ({show(saved, 'share')}) over {over}")
+        )
     if goal.objective == "cvar":
         summary.facts.append(("Objective", f"{1 - goal.cvar_weight:g} × mean + {goal.cvar_weight:g} × CVaR"))
     timing = f"{result.iterations} iterations in {result.seconds:.1f} s, best at {result.seconds_to_best:.1f} s"
@@ -198,7 +216,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     summary.data |= {
         "saving": saving,
         "saving_percent": 100 * saved,
-        "mean_demand_layout": {"open": open_sites(baseline), "expected_cost": baseline.cost.mean},
+        "mean_demand_layout": {"open": open_sites(baseline), **_figures(baseline)},
         "safety_stock": dict(result.layout.safety_stock),
         **({"stock_levels": result.layout.stock_levels} if result.layout.stock_levels else {}),
         "limits": [{"name": one.name, "limit": one.limit, "observed": one.observed, "met": one.met} for one in limits],
@@ -208,25 +226,33 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
         "stop_reason": result.stop_reason,
     }
     if certificate:
-        _add_certificate(summary, certificate)
+        _add_certificate(summary, certificate, bool(profit))
     if frontier:
-        rows = [(one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites))) for one in frontier]
-        columns: list[tuple[str, Kind]] = [("Expected cost", "amount"), ("CVaR", "amount"), ("Open", "text")]
-        summary.listings.append(Listing("frontier", "Cost against risk", columns, rows))
-        summary.data["frontier"] = [
-            {"expected_cost": one.cost.mean, "cvar": one.cvar(goal.cvar_level), "open": open_sites(one)}
+        aim = "profit" if profit else "cost"
+        rows = [
+            (one.profit or one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites)))
             for one in frontier
+        ]
+        columns: list[tuple[str, Kind]] = [(f"Expected {aim}", "amount"), ("CVaR", "amount"), ("Open", "text")]
+        summary.listings.append(Listing("frontier", f"{aim.capitalize()} against risk", columns, rows))
+        summary.data["frontier"] = [
+            {**_figures(one), "cvar": one.cvar(goal.cvar_level), "open": open_sites(one)} for one in frontier
         ]
     return summary
 
 
-def _add_certificate(summary: Summary, certificate: Certificate) -> None:
+def _figures(assessment: Assessment) -> dict[str, float]:
+    profit = {"expected_profit": assessment.profit.mean} if assessment.profit else {}
+    return {"expected_cost": assessment.cost.mean, **profit}
+
+
+def _add_certificate(summary: Summary, certificate: Certificate, profit: bool) -> None:
     summary.headline += f" That is within {certificate.gap_percent + 0.0005:.3f}% of optimal."
     certainty = "for certain" if certificate.confidence == 1 else f"with {certificate.confidence:.0%} confidence"
-    bound = f"{show(certificate.lower_bound)}, {certificate.kind}; the gap holds {certainty}"
-    summary.facts.append(("Lower bound", bound))
+    name, bound = ("upper_bound", 0.0 - certificate.lower_bound) if profit else ("lower_bound", certificate.lower_bound)
+    summary.facts.append((label(name), f"{show(bound)}, {certificate.kind}; the gap holds {certainty}"))
     summary.data |= {
-        "lower_bound": certificate.lower_bound,
+        name: bound,
         "gap_percent": certificate.gap_percent,
         "bound_kind": certificate.kind,
         "confidence": certificate.confidence,
@@ -246,15 +272,16 @@ def add_holdout(
     if in_sample is None:
         summary.notes.append("This cost is out of sample only if the layout was designed without these periods.")
     else:
-        facts.append(("In-sample cost", f"{show(in_sample.cost)} on the earlier periods, for which it was designed"))
-        data["in_sample_cost"] = in_sample.cost.mean
+        aim, figure = ("profit", in_sample.profit) if in_sample.profit else ("cost", in_sample.cost)
+        facts.append((f"In-sample {aim}", f"{show(figure)} on the earlier periods, for which it was designed"))
+        data |= {"in_sample_cost": in_sample.cost.mean, f"in_sample_{aim}": figure.mean}
     if certificate:
         earlier = Summary("", "")
-        _add_certificate(earlier, certificate)
+        _add_certificate(earlier, certificate, split.earlier.settings.profit)
         facts += [(f"In-sample {name.lower()}", text) for name, text in earlier.facts]
         facts.append(("In-sample gap", f"at most {certificate.gap_percent + 0.0005:.3f}%"))
         data |= earlier.data
-    for key in ("objective", "lower_bound", "gap_percent"):  # those of an exact model
+    for key in ("objective", "lower_bound", "upper_bound", "gap_percent"):  # those of an exact model
         if key in summary.data:
             data[key] = summary.data.pop(key)
     summary.facts[1:1] = facts
@@ -265,46 +292,18 @@ def summarise_exact(result: ExactResult) -> Summary:
     summary = summarise_assessment(result.assessment)
     model = f"all {result.scenarios} cases" if result.every_case else f"{result.scenarios} sampled scenarios"
     model = model if result.scenarios > 1 else "deterministic"
-    bounded = result.bound or not result.objective
+    profit = result.assessment.profit
+    bounded = profit or result.bound or not result.objective
     bound = f"bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%" if bounded else "no bound from HiGHS"
     figures = f"objective {result.objective:,.2f}, {bound}"
     summary.facts[:0] = [("Status", f"{result.status} after {result.seconds:.1f} s"), ("Model", f"{model}: {figures}")]
     summary.data |= {
         "status": result.status,
         "objective": result.objective,
-        "lower_bound": result.bound,
+        "upper_bound" if profit else "lower_bound": result.bound,
         "gap_percent": result.gap_percent,
         "scenarios": result.scenarios,
         "every_case": result.every_case,
         "seconds": result.seconds,
     }
     return summary
-
-
-def summarise_sweep(problem: Problem, points: Sequence[Point]) -> Summary:
-    best = min(points, key=lambda point: point.cost.mean)
-    columns: list[tuple[str, Kind]] = [(name, "text" if name == "policy" else "number") for name in best.values]
-    columns += [
-        ("Expected cost", "amount"),
-        ("VSS", "amount"),
-        ("Sites", "number"),
-        ("Tightness", "share"),
-        ("Outsourced", "share"),
-    ]
-    rows = [(*p.values.values(), p.cost, p.saving, len(p.open), p.tightness, p.outsourced_share) for p in points]
-    if any(point.closing_cost for point in points):
-        columns.append(("Closing charge", "amount"))
-        rows = [(*row, point.closing_cost) for row, point in zip(rows, points, strict=True)]
-
-    def where(point: Point) -> str:
-        return ", ".join(f"{name} = {value}" for name, value in point.values.items())
-
-    return Summary(
-        title=problem.network.name,
-        headline=f"The cheapest of {len(points)} designs costs {show(best.cost)} a period, at {where(best)}.",
-        listings=[Listing("sweep", "Designs", columns, rows)],
-        notes=[f"At {where(point)}: {warning}" for point in points for warning in point.warnings][:MOST_WARNINGS]
-        + ([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])
-        + ["VSS, the value of the stochastic solution, is the saving over the best layout for mean demand."],
-        data={"network": problem.network.name, "expected_cost": best.cost.mean, "points": [asdict(p) for p in points]},
-    )

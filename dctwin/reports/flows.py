@@ -10,9 +10,11 @@ from dctwin.reports.summary import Kind, Listing
 from scenarios.base.arrays import Bools, Floats
 from scenarios.design.compiled import OpenNetwork
 from scenarios.design.compiled_chain import OpenChain
+from scenarios.design.compiled_trade import OpenTrade
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.estimating import Estimating
 from twin.recourse.evaluator import RecourseEvaluator
 
 FLOW_SAMPLE = SampleSize(500_000, 8, 500)
@@ -79,6 +81,7 @@ class Flows:
                 units,
                 units * network.link[k, to, sender] * chain.volume[k],
             )
+        lost = network.lost if isinstance(network, OpenTrade) else np.zeros(len(self.rows), dtype=bool)
         for row, at in np.argwhere(self.rows > 0).tolist():
             units, k, customer = (
                 float(self.rows[row, at]),
@@ -86,21 +89,17 @@ class Flows:
                 self.problem.network.customers[chain.owner[row]],
             )
             leg = "outsourced" if at == len(names) else legs[at] if network.regular[row, at] else "non-regular"
-            yield (
-                leg,
-                (*names, "")[at],
-                customer,
-                chain.products[k],
-                units,
-                units * network.unit_cost[row, at] * chain.volume[k],
-            )
+            cost = units * network.unit_cost[row, at] * chain.volume[k]
+            leg, cost = ("lost", 0.0) if at == len(names) and lost[row] else (leg, cost)
+            yield leg, (*names, "")[at], customer, chain.products[k], units, cost
 
 
 @lru_cache(maxsize=2)
 def _mean_flows(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     """Over every case if there are few, and otherwise over a sample."""
     data, chain, count = problem.compiled, problem.network.chain, len(plan.sites)
-    evaluator, network = RecourseEvaluator(data), data.open(plan.sites, plan.regular)
+    evaluator = Estimating(problem) if problem.settings.service else RecourseEvaluator(data)
+    network = data.open(plan.sites, plan.regular)
     periods = FLOW_SAMPLE.periods(len(plan.regular))
     if not (chain and isinstance(network, OpenChain)):
         return evaluator.mean_flows(plan, data.sampler.plain(periods, 0, "flows")), np.zeros((1, count, count))

@@ -37,7 +37,7 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
         "mean_lane_cost": float(problem.lane_cost[usable].mean()) if usable.any() else 0.0,
     }
     sizes = {"sites": len(network.sites), "customers": len(network.customers), "lanes": int(usable.sum())}
-    if chain := network.chain:
+    if (chain := network.chain) and network.is_chain:
         counts = {"suppliers": len(chain.suppliers), "products": len(chain.products) if chain.has_products else 0}
         counts |= {
             "sizes": sum(map(bool, chain.options.sizes)),

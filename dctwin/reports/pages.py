@@ -12,12 +12,16 @@ from dctwin.reports import charts, drawing
 from dctwin.reports.flows import Flows
 from dctwin.reports.maps import network_map
 from dctwin.reports.replays import dispatch_causes
+from dctwin.reports.selling import band_listing
 from dctwin.reports.summary import Summary, label
 from optimiser.solve import Result
+from scenarios.base.arrays import Floats
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.io.files import write_text
 from twin.recourse.assessment import Assessment
+from twin.recourse.delivery import Delivery
+from twin.simulation import ledger
 from twin.simulation.ledger import COMPONENTS
 from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
@@ -76,14 +80,33 @@ def _map(problem: Problem, plan: Plan, title: str = "Sites and planned flows") -
 def _assessment_panels(assessment: Assessment, baseline: Assessment | None = None) -> list[Panel]:
     shown = {"This layout": assessment} | ({"Best for mean demand": baseline} if baseline else {})
     costs, chances = (
-        {name: one.costs for name, one in shown.items()},
+        {name: one.figures for name, one in shown.items()},
         {name: one.probabilities for name, one in shown.items()},
     )
     return [
         _map(assessment.problem, assessment.plan),
         ("Cost by component", charts.bars({label(name): cost for name, cost in assessment.components.items()})),
-        *([("Cost distribution", charts.distribution(costs, chances=chances))] if assessment.sd else []),
+        *([_distribution(assessment.problem, costs, chances)] if assessment.sd else []),
         ("Utilisation", charts.bars(assessment.utilisation, shares=True)),
+        *_distances(assessment.delivery),
+    ]
+
+
+def _distribution(problem: Problem, figures: dict[str, Floats], chances: dict[str, Floats] | None = None) -> Panel:
+    aim = "Profit" if problem.settings.profit else "Cost"
+    return f"{aim} distribution", charts.distribution(figures, f"{aim} of a period", chances)
+
+
+def _periods_of(replay: Replay) -> Floats:
+    cost = replay.ledger.running_cost
+    return (replay.ledger.figures[..., ledger.Figure.REVENUE] - cost if replay.profit else cost).ravel()
+
+
+def _distances(delivery: Delivery | None) -> list[Panel]:
+    if not (delivery and delivery.bands):
+        return []
+    return [
+        ("Demand served by distance", charts.bars({row[0]: row[1] for row in band_listing(delivery.bands).rows}, True))
     ]
 
 
@@ -117,9 +140,14 @@ def _dispatch(replay: Replay) -> list[Panel]:
 @_panels.register
 def _result_panels(result: Result, frontier: Sequence[Assessment]) -> list[Panel]:
     panels = _assessment_panels(result.assessment, result.baseline)
-    panels.append(("Convergence", charts.convergence(result.history, result.seconds)))
+    panels.append(("Convergence", charts.convergence(result)))
     if frontier:
-        panels.append(("Cost against risk", charts.frontier(frontier, result.goal.cvar_level)))
+        panels.append(
+            (
+                f"{'Profit' if result.assessment.profit else 'Cost'} against risk",
+                charts.frontier(frontier, result.goal.cvar_level),
+            )
+        )
     return panels
 
 
@@ -130,13 +158,17 @@ def _replay_panels(replay: Replay) -> list[Panel]:
         ("Timeline", charts.timeline({"Replayed": replay})),
         *_cost_and_use(replay),
         *_dispatch(replay),
-        ("Cost distribution", charts.distribution({"Replayed": replay.ledger.running_cost.ravel()})),
+        _distribution(replay.setup.problem, {"Replayed": _periods_of(replay)}),
+        *_distances(replay.delivery),
     ]
 
 
 @_panels.register
 def _stress_panels(test: StressTest) -> list[Panel]:
-    ranking = ("Extra cost of each shock", charts.bars({one.name: one.damage.mean for one in test.impacts}))
+    ranking = (
+        f"{'Lost profit' if test.calm.profit else 'Extra cost'} of each shock",
+        charts.bars({one.name: one.damage.mean for one in test.impacts}),
+    )
     return [_map(test.calm.setup.problem, test.calm.setup.plan), ranking, *_cost_and_use(test.calm)]
 
 
@@ -147,5 +179,5 @@ def _comparison_panels(comparison: Comparison, names: tuple[str, str]) -> list[P
         *(_map(one.setup.problem, one.setup.plan, f"Sites and planned flows: {n}") for n, one in replays.items()),
         ("Timeline", charts.timeline(replays)),
         *((f"{title}: {name}", chart) for name, one in replays.items() for title, chart in _cost_and_use(one)),
-        ("Cost distribution", charts.distribution({n: one.ledger.running_cost.ravel() for n, one in replays.items()})),
+        _distribution(comparison.first.setup.problem, {name: _periods_of(one) for name, one in replays.items()}),
     ]

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from dctwin.reports.design import describe_rules
+from dctwin.reports.selling import LIVE_TOLERANCE, add_delivery, add_sales
 from dctwin.reports.summary import Kind, Listing, Summary, label, show
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import some
 from twin.recourse.statistics import Estimate, share
-from twin.studies.measures import Replay
+from twin.studies.caveats import idle_events
+from twin.studies.measures import Replay, harm_in
 from twin.studies.stress import SHOCK_PERIODS, Comparison, Impact, StressTest
 
 CAUSE_NAMES = {
@@ -51,6 +53,8 @@ def _facts(replay: Replay) -> list[tuple[str, str]]:
 
 
 def _recovery(impact: Impact) -> str:
+    if not impact.damage.mean and not impact.damage.half_width > 0 and impact.time_to_recover is None:
+        return "no damage"
     return "not within the run" if impact.time_to_recover is None else f"{show(impact.time_to_recover)} periods"
 
 
@@ -59,6 +63,7 @@ def _data(replay: Replay) -> dict[str, object]:
         "network": replay.setup.problem.network.name,
         "expected_cost": replay.cost.mean,
         "interval": replay.cost.interval,
+        **({"expected_profit": profit.mean, "profit_interval": profit.interval} if (profit := replay.profit) else {}),
         "hindsight_cost": replay.hindsight_cost.mean,
         "hindsight_gap_percent": replay.gap_percent,
         "dispatch_cost": replay.dispatch_cost,
@@ -76,15 +81,23 @@ def _caveats(replay: Replay) -> list[str]:
     for number, event in enumerate(setup.world.events):
         if (sites := getattr(event, "places", None) or getattr(event, "sites", None)) and opened.isdisjoint(sites):
             notes.append(f"{setup.world.describe(number)} names only closed sites, so it has no effect.")
+    notes += [
+        text for text in idle_events(setup) if not any(one.startswith(text.partition(" changes")[0]) for one in notes)
+    ]
     if setup.plan.stock is not None and setup.world.operations.safety_stock:
         notes.append("The layout sets its own buffers, so safety_stock under [operations] has no effect.")
     if setup.plan.levels is not None and not setup.world.inventory:
         notes.append("The layout's stock levels have no effect, since --events has no [inventory] table.")
-    if setup.world.inventory and (target := setup.world.inventory.fill_rate) and not setup.world.events:
-        rates = [one["fill_rate"] for one in replay.by_stock().values()]
-        if missed := sum(abs(rate.mean - target) > rate.half_width + FILL_TOLERANCE for rate in rates):
-            how = "`optimise --evaluator twin --tune-safety-stock` corrects the formula's levels in the twin"
-            notes.append(f"{missed} of {len(rates)} fill rates are well off the target of {target:.1%}. {how}.")
+    elif setup.plan.levels is not None:
+        notes.append(
+            "Levels and reorder points are the layout's tuned ones, whatever fill_rate says. If the policy or target "
+            "has changed, tune again or remove its stock_levels."
+        )
+    if not setup.world.events and (targets := replay.fill_targets()):
+        rates = [(one["fill_rate"], targets[key]) for key, one in replay.by_stock().items() if key in targets]
+        if missed := sum(abs(rate.mean - target) > rate.half_width + FILL_TOLERANCE for rate, target in rates):
+            how = "`optimise --evaluator twin --tune-safety-stock` corrects the levels in the twin"
+            notes.append(f"{missed} of {len(rates)} fill rates are well off their targets. {how}.")
     if not replay.has_hindsight:
         notes.append("There is no cost with hindsight, since inventory or backorders link this chain's periods.")
     return notes
@@ -138,7 +151,13 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
     facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_facts(replay)]
     if impact:
-        facts += [("Cost of the shocks", f"{show(impact.damage)} over the run"), ("Time to recover", _recovery(impact))]
+        facts += [
+            (
+                "Profit lost to the shocks" if replay.profit else "Cost of the shocks",
+                f"{show(impact.damage)} over the run",
+            ),
+            ("Time to recover", _recovery(impact)),
+        ]
     per_period = [
         [period + 1, *(Estimate(float(mean[period]), float(width[period])) for mean, width in periods.values())]
         for period in range(replay.setup.periods)
@@ -151,16 +170,17 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
             math.isnan(next(iter(sites.values()))[name].mean) or (name == "from_stock" and replay.setup.world.inventory)
         )
     ]
+    verb, figure = ("earn", replay.profit) if replay.profit else ("cost", replay.cost)
+    best = totals.get("hindsight_profit", replay.hindsight_cost).mean
+    free = ", and no service level," if replay.setup.problem.settings.service else ""
     hindsight = (
-        f" With hindsight of the same orders it would cost {show(replay.hindsight_cost.mean)}."
-        if replay.has_hindsight
-        else ""
+        f" With hindsight of the same orders{free} it would {verb} {show(best)}." if replay.has_hindsight else ""
     )
     stock = [{"site": site, "product": product, **figures} for (site, product), figures in replay.by_stock().items()]
     site_columns = [(label(name), _kind(name)) for name in shown]
-    return Summary(
+    summary = Summary(
         title=replay.setup.problem.network.name,
-        headline=f"Replayed order by order, the layout costs {show(replay.cost)} a period.{hindsight}",
+        headline=f"Replayed order by order, the layout {verb}s {show(figure)} a period.{hindsight}",
         facts=facts,
         notes=_caveats(replay),
         listings=[
@@ -194,17 +214,23 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
             "shocks": asdict(impact) if impact else None,
         },
     )
+    add_sales(summary, replay.setup.problem, replay.setup.plan, replay.delivery)
+    add_delivery(summary, replay.delivery, live=True)
+    return summary
 
 
 def summarise_stress(test: StressTest) -> Summary:
     calm, worst = test.calm, test.impacts[0]
-    normal = SHOCK_PERIODS * calm.cost.mean
+    normal = SHOCK_PERIODS * abs((calm.profit or calm.cost).mean)
+    harm = f"add {show(worst.damage)} to a normal cost of {show(calm.cost.mean)}"
+    if calm.profit:
+        harm = f"take {show(worst.damage)} from a normal profit of {show(calm.profit.mean)}"
     ranking = Listing(
         "stress",
         "Shocks, most damaging first",
         (
             ("Shock", "text"),
-            ("Extra cost", "amount"),
+            ("Lost profit" if calm.profit else "Extra cost", "amount"),
             ("Of normal", "share"),
             ("Lowest fill", "share"),
             ("Recovery", "text"),
@@ -216,7 +242,7 @@ def summarise_stress(test: StressTest) -> Summary:
         rows = [(*row, one.closing.mean) for row, one in zip(ranking.rows, test.impacts, strict=True)]
         ranking = replace(ranking, columns=[*ranking.columns, ("Closing charge", "amount")], rows=rows)
         notes.append("The closing charge is the part of the extra cost for backlog and stock not made good in the run.")
-    measure = "Volume" if calm.setup.problem.network.chain else "Units"
+    measure = "Volume" if calm.setup.problem.network.is_chain else "Units"
     weak = Listing(
         "weak_points",
         "Single points of failure",
@@ -231,36 +257,61 @@ def summarise_stress(test: StressTest) -> Summary:
     if any(point.products for point in test.weak_points):
         rows = [(*row, some(point.products, 3) or "–") for row, point in zip(weak.rows, test.weak_points, strict=True)]
         weak = replace(weak, columns=[*weak.columns, ("From products", "text")], rows=rows)
-    return Summary(
+    summary = Summary(
         title=calm.setup.problem.network.name,
-        headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} periods of it add {show(worst.damage)} "
-        f"to a normal cost of {show(calm.cost.mean)} a period.",
+        headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} periods of it {harm} a period.",
         facts=_facts(calm),
         listings=[ranking, weak] if test.weak_points else [ranking],
         notes=notes if test.weak_points else [*notes, "No site is a single point of failure at mean demand."],
         data=_data(calm) | {"shocks": [*map(asdict, test.impacts)], "weak_points": [*map(asdict, test.weak_points)]},
     )
+    add_delivery(summary, calm.delivery, live=True)
+    return summary
+
+
+def _missed(replay: Replay) -> list[str]:
+    levels = replay.delivery.levels if replay.delivery else []
+    return [
+        f"{show(one.share, 'share')} ships within {one.distance:,g}, short of the {show(one.target, 'share')} promised."
+        for one in levels
+        if one.share.mean < one.target - LIVE_TOLERANCE
+    ]
+
+
+def _distance_rows(first: Replay, second: Replay) -> list[tuple[Any, ...]]:
+    """The mean distance, and the share within each distance that both count by."""
+    if not (first.delivery and second.delivery and first.delivery.bands):
+        return []
+    both = first.delivery, second.delivery
+    a, b = (one.mean_distance.mean for one in both)
+    rows: list[tuple[Any, ...]] = [("Mean distance", a, b, b - a)]
+    for edge in sorted(both[0].bands.keys() & both[1].bands.keys())[:-1]:
+        a, b = (sum(share.mean for end, share in one.bands.items() if end <= edge) for one in both)
+        rows.append((f"Within {edge:,g}", *((value, "share") for value in (a, b, b - a))))
+    return rows
 
 
 def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summary:
     differences, first, second = comparison.differences, comparison.first, comparison.second
-    change = differences["cost"]
+    change, aim = harm_in(differences), "profit" if first.profit else "cost"
     if comparison.hinges_on_closing:
         headline = (
             f"The run is too short to tell: the difference of {show(change)} a period comes from the closing charge. "
             "Raise --warm-up or --periods."
         )
     elif comparison.verdict:
-        cheaper, dearer = names if change.mean > 0 else names[::-1]
-        headline = f"{cheaper} costs {show(Estimate(abs(change.mean), change.half_width))} a period less than {dearer}."
+        (better, worse), by = names if change.mean > 0 else names[::-1], show(replace(change, mean=abs(change.mean)))
+        headline = f"{better} earns {by} a period more" if first.profit else f"{better} costs {by} a period less"
+        headline += f" than {worse}."
     else:
-        headline = f"These replications show no clear difference in cost: {show(change)} a period."
+        headline = f"These replications show no clear difference in {aim}: {show(differences[aim])} a period."
     a, b = first.totals(), second.totals()
     rows = [
         (label(name), *((value, _kind(name)) for value in (a[name].mean, b[name].mean, difference)))
         for name, difference in differences.items()
         if (a[name].mean or b[name].mean) and not math.isnan(difference.mean)
     ]
+    rows += _distance_rows(first, second)
     columns: list[tuple[str, Kind]] = [("Measure", "text"), (names[0], "amount"), (names[1], "amount")]
     facts = _facts(first)
     if (rules := describe_rules(second.setup.problem)) != describe_rules(first.setup.problem):
@@ -269,10 +320,19 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
         title=first.setup.problem.network.name,
         headline=headline,
         facts=facts,
-        notes=[f"{name}: {text}" for name, one in zip(names, (first, second), strict=True) for text in one.warnings],
+        notes=[
+            f"{name}: {text}"
+            for name, one in zip(names, (first, second), strict=True)
+            for text in (*one.warnings, *_missed(one))
+        ],
         listings=[Listing("comparison", "On common random numbers", [*columns, ("Second − first", "amount")], rows)],
         data={
             "expected_cost": min(first.cost.mean, second.cost.mean),
+            **(
+                {"expected_profit": max(first.profit.mean, second.profit.mean)}
+                if first.profit and second.profit
+                else {}
+            ),
             "first": _data(first),
             "second": _data(second),
             "differences": differences,

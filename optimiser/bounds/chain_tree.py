@@ -17,7 +17,7 @@ from twin.recourse.supply import Supply, charges
 class ChainTree(Tree):
     """It branches on places and on the number of sites, but not on regular sites, so its bound is that without R."""
 
-    handles, needs = Tree.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = Tree.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
 
     root_values: Floats | None = None  # each column's fixed cost less its earnings, before any branching
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from optimiser.mip.formulation import Builder, ExtensiveForm
 from scenarios.base.arrays import Floats
-from scenarios.design.compiled import Compiled, Feature, first_supporting
+from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.compiled_chain import CHAINS, CompiledChain
 from scenarios.design.layout import Plan
 from twin.recourse.evaluator import RecourseEvaluator
 
 
 class ChainForm(ExtensiveForm):
-    handles, needs = ExtensiveForm.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = ExtensiveForm.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
     data: CompiledChain
 
     @classmethod
@@ -68,7 +68,3 @@ class ChainForm(ExtensiveForm):
         sent[:, plan.sites[:, None], plan.sites] = inbound / self._unit
         values[self.sent[s]] = sent[self.links] / np.where(self.most[s] > 0, self.most[s], np.inf)
         return to_customers
-
-
-def form_for(data: Compiled) -> type[ExtensiveForm]:
-    return first_supporting("the exact model", [ExtensiveForm, ChainForm], data)

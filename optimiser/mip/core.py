@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optimiser.mip.chain_form import form_for
 from optimiser.mip.formulation import useful_lanes
+from optimiser.mip.trade_form import form_for
 from scenarios.base.arrays import Ints, ranks
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Plan

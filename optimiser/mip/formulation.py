@@ -33,8 +33,9 @@ MIP_GAP = 1e-8
 
 
 def useful_lanes(data: Compiled) -> Bools:
-    """Those cheaper than outsourcing, or that may be so in some period."""
-    limit = np.where(data.strict | (data.risks.cost_sd > 0), np.inf, data.outsourcing[:, None])
+    """Those cheaper than outsourcing, if only in some period, and those that a service level or offer may need."""
+    needed = data.strict or bool(data.features & {Feature.SERVICE, Feature.RESPONSE})
+    limit = np.where(needed | (data.risks.cost_sd > 0), np.inf, data.outsourcing[:, None])
     return (data.lane_cost < limit) & data.may_open
 
 
@@ -134,7 +135,11 @@ class ExtensiveForm(Part):
         if self.limited and data.reassigns:
             overflow = data.overflow_cost(np.arange(data.site_count))
             self.flows.append(model.columns(units * overflow[self.customer, self.site]))
-        self.outsourced = None if data.strict else model.columns(demand * data.outsourcing)
+        self.outsourced = None if data.strict else model.columns(demand * self._outsourcing)
+
+    @property
+    def _outsourcing(self) -> Floats:
+        return self.data.outsourcing
 
     def _open_lanes(self, model: Builder) -> None:
         if len(self.flows) > 1:
@@ -148,7 +153,7 @@ class ExtensiveForm(Part):
     def _serve(self, model: Builder) -> Ints:
         """Returns the constraints on capacity."""
         units, capacity = self._units, self._capacity
-        served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
+        self.served = served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
         within = model.constraints(capacity.shape, -np.inf, 0.0)
         model.add(within, self.y, -capacity)
         for flow in self.flows:
@@ -158,12 +163,13 @@ class ExtensiveForm(Part):
             model.add(served, self.outsourced, 1.0)
         return within
 
-    def _cover(self, model: Builder, s: int, rows: Bools, capacity: Floats) -> None:
+    def _cover(self, model: Builder, s: int, rows: Bools, capacity: Floats) -> Ints:
         """Open capacity holds these rows' demand. That is implied, but a source of strong cuts."""
         cover = model.constraints((1,), self._units[s, rows].sum(), np.inf)
         model.add(cover, self.y, capacity)
         if self.outsourced is not None:
             model.add(cover, self.outsourced[s, rows], self._units[s, rows])
+        return cover
 
     def _regular_lanes(self, model: Builder) -> None:
         units, capacity = self._units[:, self.customer], self._capacity[:, self.site]
@@ -201,6 +207,23 @@ class ExtensiveForm(Part):
                 values[self.outsourced[s]] = unserved
             elif unserved.max() > UNSERVED:
                 return
+        self._suggest(values)
+
+    def complete(self, plan: Plan) -> None:
+        """Give HiGHS the plan with the flows that an LP finds for it, if there are any."""
+        regular = np.zeros((self.data.owners[-1] + 1, self.data.site_count))
+        regular[np.ix_(self.data.owners, plan.sites)] = plan.regular | ~self.data.counted[plan.sites]
+        decisions, lp = np.concatenate((self.y, self.r)).astype(np.int32), self.solver.getLp()
+        fixed = np.append(np.isin(self.y, self.y[plan.sites]), regular[self.pairs][: len(self.r)])
+        free = np.array(lp.col_lower_)[decisions], np.array(lp.col_upper_)[decisions]
+        checked(self.solver.changeColsBounds(len(decisions), decisions, fixed, fixed), "fix the starting layout")
+        self.programme.run()
+        values = self.programme.solution
+        checked(self.solver.changeColsBounds(len(decisions), decisions, *free), "free the starting layout")
+        if values is not None:
+            self._suggest(values)
+
+    def _suggest(self, values: Floats) -> None:
         solution = highspy.HighsSolution()
         solution.col_value = values
         checked(self.solver.setSolution(solution), "take the starting layout")
@@ -229,8 +252,12 @@ class ExtensiveForm(Part):
 
     def plan(self, values: Floats) -> Plan:
         """The plan in a solution. Spare regular slots go to the cheapest sites, which can only help."""
+        return self._plan(values, np.ones((self.data.owners[-1] + 1, self.data.site_count), dtype=bool))
+
+    def _plan(self, values: Floats, allowed: Bools) -> Plan:
         data, sites, chosen = self.data, np.flatnonzero(values[self.y] > 0.5), np.flatnonzero(values[self.r] > 0.5)
         preference = np.minimum.reduceat(data.lane_cost, np.flatnonzero(np.diff(data.owners, prepend=-1)))
         preference[self.pairs[0][chosen], self.pairs[1][chosen]] = -np.inf
-        regular = ranks(np.where(data.counted, preference, np.inf)[:, sites]) < data.max_regular
+        regular = ranks(np.where(data.counted & allowed, preference, np.inf)[:, sites]) < data.max_regular
+        regular &= allowed[:, sites]
         return Plan(sites, np.ascontiguousarray(regular[data.owners] | ~data.counted[sites]))

@@ -17,7 +17,7 @@ USELESS = 1e-9  # share of its cost by which a lane that outsourcing beats still
 class ChainSwaps(DualSwaps):
     """A swap names a customer by its first row. Suppliers' columns are always regular, and stand last."""
 
-    handles, needs = DualSwaps.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = DualSwaps.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
         super().__init__(data, sites, sample)

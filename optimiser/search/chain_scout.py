@@ -22,7 +22,7 @@ LEAST_RENT = 0.3  # share of the marginal fixed cost per unit that spare capacit
 
 
 class ChainScout(Scout):
-    handles, needs = Scout.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = Scout.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
     sites: ChainSites
     tree: ChainTree
 

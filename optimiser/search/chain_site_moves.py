@@ -19,7 +19,7 @@ from twin.runtime.jit import kernel, step
 class ChainMoves(DualSiteMoves):
     """A site is swapped for a site or another of its sizes, and a supplier for a supplier."""
 
-    handles, needs = DualSiteMoves.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = DualSiteMoves.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
 
     def __init__(self, data: Compiled, sample: Sample) -> None:
         assert isinstance(data, CompiledChain)

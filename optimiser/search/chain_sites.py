@@ -19,7 +19,7 @@ MOST_SHARPENED = 16  # periods up to which bounding each is quicker than solving
 
 
 class ChainSites(SiteSearch):
-    handles, needs = SiteSearch.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = SiteSearch.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
 
     def __init__(self, parts: "Parts", sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
         super().__init__(parts, sample, rng, clock)
@@ -28,6 +28,7 @@ class ChainSites(SiteSearch):
         self.wanted = np.append(data.by_product(self.demand), self.demand.sum())
         self.rooms = np.vstack((np.minimum(data.limit, self.capacity), self.capacity)).T
         self.feeds = np.asarray(np.isfinite(data.link).any(axis=0))  # receivers by senders
+        self.kinds = [data.is_site, ~data.is_site]  # that a perturbation may change
 
     def _warm_duals(self, sites: Ints, near: OpenSet) -> Floats:
         return self._lent(sites, near.sites, near.dual)
@@ -110,7 +111,7 @@ class ChainSites(SiteSearch):
         cost = self.by_site[:, row]
         cost = np.minimum(cost, (cost[base.sites, None] + data.link[data.product[row], base.sites]).min(axis=0))
         opened, orders = np.isin(np.arange(len(cost)), base.sites), []
-        kinds = [kind for kind in (data.is_site, ~data.is_site) if (kind & ~data.must_open).any()]
+        kinds = [kind for kind in self.kinds if (kind & ~data.must_open).any()]
         for kind in kinds if rng.random() < 1 / 3 else rng.permutation(kinds)[:1]:
             closeness = ranks(np.where(kind, cost, np.inf)) + NEARNESS
             order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice(SPREADS))

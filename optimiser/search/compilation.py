@@ -14,7 +14,7 @@ from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.uncertainty.sampling import Sample, stream
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.evaluator import Evaluator, solver_of
 from twin.recourse.solver import Recourse
 from twin.runtime.stopping import Clock
 from twin.studies.run import Run
@@ -27,8 +27,8 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
     """Run each kernel that the problem needs on a trivial one, which compiles it or loads it from the cache."""
     packs, simulates = Packer.supports(data), isinstance(evaluator, TwinEvaluator)
     own_costs = Feature.RANDOM_COSTS in data.features or (simulates and Feature.RANDOM_COSTS in recourse.handles)
-    chained = Feature.CHAIN in data.features
-    if (needed := (type(recourse), packs, own_costs, simulates, chained)) in _ready:
+    chained, responds, recourse = Feature.CHAIN in data.features, Feature.RESPONSE in data.features, solver_of(recourse)
+    if (needed := (type(recourse), packs, own_costs, simulates, chained, responds)) in _ready:
         return
     one = np.ones(2)
     network = Network(
@@ -48,6 +48,9 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
         if packs:
             plan = Packer(toy, sample, stream(0)).pack(both.sites, both.dual)
             SourcingBound(toy, recourse, sample, plan).tighten(Clock())
+        if responds:
+            shop = Problem.of(replace(network, price=one, appeal=2 * one), kappa=0, profit=True).compiled
+            Parts.choose(shop).regular_moves(shop, both.sites, sample).gains(np.eye(2) > 0, both.duals)
         if own_costs:
             recourse.solve(toy.open(both.sites), replace(sample, cost_factor=one[None]), None, None)
         if simulates:

@@ -39,12 +39,12 @@ class Grouping(Part):
 
 
 class ChainGrouping(Grouping):
-    handles, needs = Grouping.handles | CHAINS, frozenset({Feature.CHAIN})
+    handles, needs = Grouping.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
 
     @classmethod
     def of(cls, data: Compiled, rng: np.random.Generator) -> Compiled | None:
         """Customers are merged by the sites that are cheapest for any of their products. Products stay apart."""
-        if data.customer_count <= GROUP_ABOVE or not isinstance(data, CompiledChain):
+        if data.customer_count <= GROUP_ABOVE or not isinstance(data := data.as_costs, CompiledChain):
             return None
         products, firsts = len(data.volume), data.first_columns[data.is_site[data.first_columns]]
         cost = np.minimum(data.lane_cost, data.row_gamma[:, None])

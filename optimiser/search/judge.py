@@ -13,7 +13,7 @@ from scenarios.base.errors import InputError
 from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample, stream
-from twin.recourse.evaluator import Evaluator, Simulator, plain_periods
+from twin.recourse.evaluator import Evaluator, Simulator, plain_periods, solver_of
 from twin.recourse.outcomes import Outcomes
 
 LEAST_VERDICT_PERIODS = 32
@@ -84,7 +84,7 @@ class Brief:
 
     def stand_in(self, sample: Sample) -> Sample:
         """The evaluator's periods as the recourse should see them."""
-        evaluator, recourse = self.evaluator, type(self.parts.recourse)
+        evaluator, recourse = self.evaluator, type(solver_of(self.parts.recourse))
         seen = evaluator.stand_in(sample) if isinstance(evaluator, Simulator) else evaluator.outlook(sample)
         if seen.cost_factor is not None and Feature.RANDOM_COSTS not in recourse.handles:
             raise InputError("options", f"{recourse.__name__} cannot handle costs that change", "Use another solver.")
@@ -138,5 +138,9 @@ class Judge:
             large, small = (brief.parts.hindsight.evaluate(plan, one) for one in self._control)
             score, above = brief.score(plan, self._control[0], large), float(np.mean(outcomes.cost - small.cost))
         else:
+            if (
+                typical.as_costs is not typical and not brief.evaluator.exact_recourse
+            ):  # only the recourse sees a broken rule
+                outcomes = replace(outcomes, penalty=brief.parts.hindsight.evaluate(plan, self._control[0]).penalty)
             score, above = brief.score(plan, sample, outcomes), 0.0
         return replace(score, value=score.value + above - counted_twice)

@@ -1,12 +1,15 @@
 """Correcting the formula's stock levels in the twin, on common random numbers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats
+from scenarios.base.progress import note
 from scenarios.design.layout import Plan
-from twin.chain.sizing import stock_plan
+from scenarios.uncertainty.sampling import SampleSize
+from twin.chain.sizing import StockPlan, stock_plan
 from twin.runtime.executors import Executor
 from twin.runtime.stopping import Clock
 from twin.simulation.ledger import Ledger, StockFigure
@@ -14,8 +17,10 @@ from twin.simulation.setup import Setup
 from twin.studies.replay import replay_all
 from twin.studies.run import Run
 
-LEAST_PERIODS = 1_000  # of all replications together
-ROUNDS, MOST_CORRECTION = 4, 4.0  # towards a fill rate, and the factor by which one may change the formula's shortage
+PERIODS = SampleSize(300_000, 150, 1_000)  # of all replications together, by the orders in each
+ROUNDS, CLOSE = 12, 0.12  # towards a fill rate, and the share of its shortage within which it is met
+TOLERATED = 0.02  # by which a fill rate may fall short without a note
+FIRST_STEP = 0.15  # of the mean demand that a level covers, if that is more than its standard deviation
 STEPS = (0.6, 0.3)  # towards least cost, in standard deviations of the demand that a level covers
 MOST_SINGLY = 12  # sites that then get steps of their own
 
@@ -26,7 +31,10 @@ def tune_levels(setup: Setup, run: Run, executor: Executor | None, clock: Clock)
     assert inventory is not None
     assert chain is not None
     stock, volume = stock_plan(problem, setup.plan, inventory, setup.world.operations), chain.volume[:, None]
-    exposure, run = stock.exposure, run.changed(replications=max(run.replications, LEAST_PERIODS // setup.periods))
+    exposure, run = (
+        stock.exposure,
+        run.changed(replications=max(2, PERIODS.periods(setup.orders_a_period) // setup.periods)),
+    )
     free, aimed, point = (exposure.mean > 0) & ~stock.given, ~np.isnan(stock.fill_rate), stock.point
 
     def plan_at(point: Floats) -> Plan:
@@ -35,30 +43,47 @@ def tune_levels(setup: Setup, run: Run, executor: Executor | None, clock: Clock)
     def replayed(point: Floats) -> Ledger:
         return replay_all([replace(setup, plan=plan_at(point))], run, executor)[0].ledger
 
-    for _ in range(ROUNDS if (free & aimed).any() else 0):
-        if clock.expired:
-            break
-        totals = replayed(point).stock.sum(axis=(0, 1))
-        seen = 1 - totals[:, StockFigure.FILLED] / np.maximum(totals[:, StockFigure.DEMANDED], 1e-300)
-        correction = np.clip((1 - stock.fill_rate) / np.maximum(seen, 1e-9), 1 / MOST_CORRECTION, MOST_CORRECTION)
-        wanted = np.clip(np.nan_to_num(exposure.shortage(point) * correction, nan=0.5), 1e-7, 0.99)
-        point = np.where(
-            free & aimed & (totals[:, StockFigure.DEMANDED] > 0), exposure.point_for(wanted, wanted), point
-        )
+    if (free & aimed).any():
+        point = _to_fill_rates(stock, free & aimed, lambda point: replayed(point).stock.sum(axis=(0, 1)), clock)
     if not (free := free & ~aimed).any():
         return plan_at(point)
     groups: list[Bools] = [free & (stock.depth == depth) for depth in np.unique(stock.depth[free])]
     if 1 < len(columns := np.flatnonzero(free.any(axis=0))) <= MOST_SINGLY:
         groups += [free & (np.arange(free.shape[1]) == column) for column in columns]
-    least = replayed(point).cost.mean()
+    least = replayed(point).net_cost.mean()
     for step, group in ((step, group) for step in STEPS for group in groups):
         for change in (-step * exposure.spread * group, step * exposure.spread * group):
             before = least
             while (
                 not clock.expired
-                and (cost := replayed(trial := np.maximum(point + change, -exposure.quantity)).cost.mean()) < least
+                and (cost := replayed(trial := np.maximum(point + change, -exposure.quantity)).net_cost.mean()) < least
             ):
                 point, least = trial, cost
             if least < before:
                 break
     return plan_at(point)
+
+
+def _to_fill_rates(stock: StockPlan, tuned: Bools, replayed: Callable[[Floats], Floats], clock: Clock) -> Floats:
+    """Each level's step grows while it points the same way, and halves when it turns. The nearest round is kept."""
+    exposure, point, allowed = stock.exposure, stock.point, 1 - stock.fill_rate
+    step = np.maximum(exposure.spread, FIRST_STEP * exposure.mean * (exposure.lead_time + exposure.review)) / 2
+    way, turned, best = np.zeros_like(point), np.zeros(point.shape, dtype=bool), (np.inf, point, 0)
+    for _ in range(ROUNDS):
+        totals = replayed(point)
+        demanded = totals[:, StockFigure.DEMANDED] * tuned
+        shortage = 1 - totals[:, StockFigure.FILLED] / np.maximum(demanded, 1e-300)
+        miss = np.where(demanded > 0, shortage / allowed - 1, 0.0)
+        off = np.abs(miss) > CLOSE
+        score = float((np.where(miss > 0, 2 * miss, -miss) * demanded).sum())
+        best = min(best, (score, point, int(np.count_nonzero(miss * allowed > TOLERATED))), key=lambda one: one[0])
+        if clock.expired or not off.any():
+            break
+        now = np.sign(miss) * off
+        turned |= now * way < 0
+        step = step * np.where(now * way < 0, 0.5, np.where(now * way > 0, np.where(turned, 1.0, 2.0), 1.0))
+        point, way = np.maximum(point + now * step, -exposure.quantity), np.where(off, now, way)
+    if best[2]:
+        why = "in the time given" if clock.expired else "perhaps for lack of capacity or supply"
+        note(f"Tuning left {best[2]} of {np.count_nonzero(tuned)} fill rates well below their targets, {why}.")
+    return best[1]

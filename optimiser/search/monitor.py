@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from optimiser.params import Search
 from scenarios.base.progress import Phase, phase
+from scenarios.design.compiled import Compiled, Feature
 from scenarios.design.layout import Plan
 from twin.runtime.stopping import Clock
 
@@ -14,7 +15,10 @@ REAL_GAIN = 1e-5  # share of the score by which it must fall to count as progres
 
 @dataclass(frozen=True)
 class Progress:
-    """A moment of a search. `score` is measured on the search's own sample, so it is not an estimate."""
+    """A moment of a search. `score` is measured on the search's own sample, so it is not an estimate.
+
+    Lower is better. Under profit it is a constant less that.
+    """
 
     stage: str
     iteration: int
@@ -37,9 +41,10 @@ class Monitor:
         clock: Clock,
         observer: Observer | None,
         keep: Callable[[Plan], None] | None,
+        data: Compiled,
     ) -> None:
         self.stage, self.search, self.patience, self.clock = stage, search, patience, clock
-        self.observer, self.keep = observer, keep
+        self.observer, self.keep, self.data = observer, keep, data
         self.iteration = self.last_gain = 0
         self.proven = False
         self.ended = ""
@@ -53,13 +58,14 @@ class Monitor:
 
     def record(self, score: float, plan: Plan) -> None:
         """Report the best so far at the end of an iteration."""
-        now = Progress(self.stage, self.iteration, self.clock.seconds, score, len(plan.sites))
+        now = Progress(self.stage, self.iteration, self.clock.seconds, score, int(self.data.counted[plan.sites].sum()))
         if not self.history or score < self.history[-1].score * (1 - REAL_GAIN):
             self.history.append(now)
             self.last_gain = self.iteration
             if self.keep:
                 self.keep(plan)
-        self.shown.detail = f"iteration {now.iteration}, best {now.open_sites} sites, score {score:,.0f}"
+        shown = self.data.ceiling - score if Feature.PROFIT in self.data.features else score
+        self.shown.detail = f"iteration {now.iteration}, best {now.open_sites} sites, score {shown:,.0f}"
         if self.observer:
             self.observer(now)
 

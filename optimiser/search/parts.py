@@ -6,16 +6,19 @@ from functools import cached_property
 from optimiser.search.chain_regular_moves import ChainSwaps
 from optimiser.search.chain_site_moves import ChainMoves
 from optimiser.search.chain_sites import ChainSites
+from optimiser.search.offer_moves import OfferSwaps, TradeSwaps
 from optimiser.search.regular_moves import DualSwaps
 from optimiser.search.site_moves import DualSiteMoves
 from optimiser.search.sites import SiteSearch
+from optimiser.search.trade_site_moves import TradeMoves
+from optimiser.search.trade_sites import TradeSites
 from scenarios.design.compiled import Compiled, first_supporting
-from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse
+from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse, fitted_to
 from twin.recourse.solver import Recourse
 
-SITE_MOVES = (DualSiteMoves, ChainMoves)
-REGULAR_MOVES = (DualSwaps, ChainSwaps)
-SITE_SEARCHES = (SiteSearch, ChainSites)
+SITE_MOVES = (DualSiteMoves, ChainMoves, TradeMoves)
+REGULAR_MOVES = (DualSwaps, ChainSwaps, TradeSwaps, OfferSwaps)
+SITE_SEARCHES = (SiteSearch, ChainSites, TradeSites)
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,9 @@ class Parts:
 
     @classmethod
     def choose(cls, data: Compiled, recourse: Recourse | None = None) -> "Parts":
-        if recourse is not None:
-            first_supporting(type(recourse).__name__, [type(recourse)], data)
         return cls(
             data,
-            recourse or fastest_recourse(data),
+            fitted_to(data, recourse) if recourse else fastest_recourse(data),
             first_supporting("the search", SITE_MOVES, data),
             first_supporting("the search", REGULAR_MOVES, data),
         )

@@ -4,8 +4,8 @@ import math
 
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.pacing import Pace
-from optimiser.search.regular import RegularSearch
 from optimiser.search.rungs import FEW_CUSTOMERS, VOLATILE
+from optimiser.search.service import regular_search
 from optimiser.search.starts import Found
 from scenarios.base.progress import phase
 from scenarios.design.layout import Plan
@@ -60,7 +60,7 @@ def rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tup
 def settle(brief: Brief, plan: Plan, clock: Clock) -> Plan:
     """Where demand is volatile, the winner's regular sets once more, on a sample much longer than the search's."""
     data = brief.parts.data
-    if not (brief.goal.plain and brief.evaluator.exact_recourse) or data.max_regular >= len(plan.sites):
+    if not (brief.goal.plain and brief.evaluator.exact_recourse) or data.max_regular >= data.counted[plan.sites].sum():
         return plan
     if brief.parts.hindsight.slowdown > 1:
         return plan
@@ -69,5 +69,5 @@ def settle(brief: Brief, plan: Plan, clock: Clock) -> Plan:
         return plan
     with phase("Settling the regular sites"):
         sample = brief.sample(SETTLING.periods(data.customer_count), "settling")
-        search = RegularSearch(brief.parts, brief.goal, plan.sites, sample, clock)
+        search = regular_search(brief.parts, brief.goal, plan.sites, sample, clock)
         return Plan(plan.sites, search.descend(search.state(plan.regular), SETTLING_TRIALS).regular)

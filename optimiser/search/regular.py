@@ -68,21 +68,26 @@ class RegularSearch:
         return self._preferences(None)
 
     def choose(self, like: Plan | None = None) -> State:
+        return self.state(self.chosen(like))
+
+    def chosen(self, like: Plan | None) -> Bools:
         """Regular sets by the flows when every lane is regular, keeping those of `like` that are still open."""
-        if self.size == self.mover.choices:
-            return self.state(np.ones(self.lanes.shape, dtype=bool))
+        if self.mover.dives and not self.mover.has_choice:
+            return np.ones(self.lanes.shape, dtype=bool)
         used, charged = self._relaxation
         if like is not None:
             _, here, there = np.intersect1d(self.sites, like.sites, return_indices=True)
             used = used.copy()
             used[:, here] += KINSHIP * like.regular[:, there]
-        return self.state(self.mover.leading(used, charged))
+        return self.mover.leading(used, charged)
 
     def dive(self) -> State:
         """Regular sets for the customers that lose most by the limit first, while the others may still use any site.
 
         A large customer's best sites depend on others making way for it, which single swaps do not see.
         """
+        if not self.mover.dives:
+            return self.choose()
         regular, decided = np.ones(self.lanes.shape, dtype=bool), np.zeros(len(self.lanes), dtype=bool)
         (used, charged), count = self._relaxation, 1
         while not self.clock.expired:
@@ -129,7 +134,7 @@ class RegularSearch:
 
     def swaps(self, state: State, count: int, among: Bools | None = None) -> list[tuple[float, Swap]]:
         """Up to `count` swaps with the gain they promise, best first, without those that failed on as much."""
-        if self.size == self.mover.choices:
+        if not self.mover.has_choice:
             return []
         shortlist, gain = self.mover.gains(state.regular, state.outcomes.dual, self._emphasis(state.outcomes))
         if not self.goal.plain and gain[:, :, self.size :].size <= FEW_SWAPS:  # the duals cannot rule one out
@@ -139,8 +144,8 @@ class RegularSearch:
         hopeful = np.argwhere(gain > NEGLIGIBLE * state.score / max(1, len(gain) / NEGLIGIBLE_CUSTOMERS))
         found = []
         for i, a, b in hopeful[np.argsort(-gain[tuple(hopeful.T)], kind="stable")].tolist():
-            swap = (int(self.mover.rows[i]), int(shortlist[i, a]), int(shortlist[i, b]))
-            if gain[i, a, b] > RETRY * self.failed.get(swap, 0.0):
+            swap = self.mover.swap_at(shortlist, i, a, b)
+            if swap[2] not in (swap[1], frozenset()) and gain[i, a, b] > RETRY * self.failed.get(swap, 0.0):
                 found.append((float(gain[i, a, b]), swap))
                 if len(found) == count:
                     break
@@ -186,7 +191,7 @@ class RegularSearch:
 
     def kick(self, state: State, rng: np.random.Generator, trials: int) -> State:
         """Force a swap that promised much but failed alone, and let the other customers adapt to it."""
-        options = [swap for swap in self.failed if state.regular[swap[:2]] and not state.regular[swap[0], swap[2]]]
+        options = [swap for swap in self.failed if self.mover.is_possible(state.regular, swap)]
         if not options:
             return state
         weights = np.sqrt([self.failed[swap] for swap in options])

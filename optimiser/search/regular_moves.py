@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from twin.runtime.jit import kernel, step, summing_step
 
 SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
 
-Swap = tuple[int, int, int]  # customer's row, column that leaves, column that enters
+Swap = tuple[int, Any, Any]  # customer's row, the column or columns that leave, and those that enter
 
 
 class Periods(NamedTuple):
@@ -30,9 +30,10 @@ class DualSwaps(Part):
     Attributes:
         size, choices: how many regular sites a customer has, and among how many.
         rows: the one that stands for each customer.
+        dives: whether a customer may have every site regular for a while, as a relaxation.
     """
 
-    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
+    handles, dives = RANDOMNESS | {Feature.REGULAR_LIMIT}, True
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
         self.gamma, self.capacity = data.outsourcing, data.capacity[sites]
@@ -42,7 +43,7 @@ class DualSwaps(Part):
         self.overflow = data.overflow_cost(sites)
         self.weight, self.down = sample.weights(sites), sample.capacities(self.capacity, sites) == 0
         self.factor = np.ones((len(sample), len(sites))) if sample.cost_factor is None else sample.cost_factor[:, sites]
-        self.sample = sample
+        self.sample, self.has_choice = sample, self.size < self.choices
 
     @cached_property
     def periods(self) -> Periods:
@@ -71,6 +72,13 @@ class DualSwaps(Part):
     def with_siblings(self, rows: Ints) -> Ints:
         """And the other rows of the same customers."""
         return rows
+
+    def swap_at(self, shortlist: Ints, i: int, a: int, b: int) -> Swap:
+        """That of `gains`."""
+        return int(self.rows[i]), int(shortlist[i, a]), int(shortlist[i, b])
+
+    def is_possible(self, regular: Bools, swap: Swap) -> bool:
+        return bool(regular[swap[:2]] and not regular[swap[0], swap[2]])
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], dual: Floats) -> tuple[OpenNetwork, Bools]:
         """The network after the swaps, and the periods in which the duals show that they may have an effect."""
@@ -119,16 +127,16 @@ def bound_swaps(
     n, regulars, width = gain.shape
     unchanged, without = np.empty(len(periods.weight)), np.empty(len(periods.weight))
     for i in range(n):
-        _fill(unchanged, gamma[i])
+        fill(unchanged, gamma[i])
         for j in shortlist[i]:
             if overflow[i, j] < np.inf:
-                _lower(unchanged, overflow[i, j], periods.factor[j], charge[j])
+                lower(unchanged, overflow[i, j], periods.factor[j], charge[j])
         for a in range(regulars):
             for s in range(len(without)):
                 without[s] = unchanged[s]
             for j in shortlist[i, :regulars]:
                 if j != shortlist[i, a]:
-                    _lower(without, lanes[i, j], periods.factor[j], charge[j])
+                    lower(without, lanes[i, j], periods.factor[j], charge[j])
             j = shortlist[i, a]
             lost = _saving(periods, i, without, lanes[i, j], periods.factor[j], charge[j], np.inf)
             for b in range(regulars, width):
@@ -139,13 +147,13 @@ def bound_swaps(
 
 
 @step
-def _fill(values: Floats, value: float) -> None:
+def fill(values: Floats, value: float) -> None:
     for s in range(len(values)):
         values[s] = value
 
 
 @step
-def _lower(paid: Floats, lane: float, factor: Floats, charge: Floats) -> None:
+def lower(paid: Floats, lane: float, factor: Floats, charge: Floats) -> None:
     for s in range(len(paid)):
         option = lane * factor[s] + charge[s]
         paid[s] = option if option < paid[s] else paid[s]

@@ -26,6 +26,7 @@ from optimiser.search.packing import Packer, RoomScout
 from optimiser.search.regular import RegularSearch, State
 from optimiser.search.rungs import Rungs
 from optimiser.search.scout import Scout
+from optimiser.search.service import regular_search
 from optimiser.search.sites import OpenSet
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
@@ -187,7 +188,7 @@ class SimILS:
         for neighbour in self.sites.neighbours(best.open_set, CHALLENGERS):
             self._design(neighbour)
             if (design := self.designs[neighbour]).verdict == np.inf:
-                search = RegularSearch(self.parts, self.goal, neighbour.sites, self.long, self.clock)
+                search = regular_search(self.parts, self.goal, neighbour.sites, self.long, self.clock)
                 self._judge(design, search, search.state(design.plan.regular))
                 return True
         return self.elite[0] is not best
@@ -195,7 +196,7 @@ class SimILS:
     def _simulate(self, open_set: OpenSet) -> Simulated:
         if open_set not in self.relaxed:
             plan = Plan.relaxed(self.data.customer_count, open_set.sites)
-            outcomes = self.parts.hindsight.evaluate(plan, self.short, open_set.dual)
+            outcomes = self.parts.recourse.solve(self.data.open(open_set.sites), self.short, open_set.dual, None)
             score = self.brief.score(plan, self.short, outcomes, cautious=False)
             error = score.error_against(self.relaxed[self.elite[0].open_set].score) if self.elite else 0.0
             self.relaxed[open_set] = Simulated(score, min(DOUBT * error, MOST_DOUBT * score.value))
@@ -216,7 +217,7 @@ class SimILS:
         """Find regular sets on the short sample, and take them to the long one if they might then win."""
         if open_set in self.designs:
             return
-        search = RegularSearch(self.parts, self.goal, open_set.sites, self.short, self.clock)
+        search = regular_search(self.parts, self.goal, open_set.sites, self.short, self.clock)
         relaxed, like = self._simulate(open_set), self.elite[0].plan if self.elite else None
         bound, cutoff = relaxed.score.value, self._cutoff if like else np.inf
         states = [search.choose(), *([search.choose(like)] if like else [])]
@@ -239,7 +240,7 @@ class SimILS:
         design = self.designs[open_set] = Design(open_set, plan, self.brief.score(plan, self.short, state.outcomes))
         if might_win(state, KICKED_HOPE):
             cases = None if self.brief.has_world else self.data.sampler.every_case(open_set.sites, 2 * len(self.long))
-            search = RegularSearch(self.parts, self.goal, open_set.sites, cases or self.long, self.clock)
+            search = regular_search(self.parts, self.goal, open_set.sites, cases or self.long, self.clock)
             self._judge(design, search, search.descend(search.state(state.regular), FIRST_TRIALS))
 
     def _finish(self) -> None:
@@ -263,7 +264,7 @@ class SimILS:
         """Once: regular sets from the long sample alone. Under volatile demand, the short one leads them astray."""
         if not design.restarted and not self.clock.expired:
             assert design.refined is not None
-            search = RegularSearch(self.parts, self.goal, design.open_set.sites, design.refined[0].sample, self.clock)
+            search = regular_search(self.parts, self.goal, design.open_set.sites, design.refined[0].sample, self.clock)
             state, design.restarted = search.descend(search.dive(), AFRESH_TRIALS), True
             if state.score < self._long_score(design):
                 self._judge(design, search, state)

@@ -9,7 +9,7 @@ from optimiser.search.judge import Brief
 from optimiser.search.monitor import Monitor, Observer, Progress
 from optimiser.search.packing import Packer
 from optimiser.search.paper import PaperSimILS
-from optimiser.search.regular import RegularSearch
+from optimiser.search.service import regular_search
 from optimiser.search.simils import SimILS
 from scenarios.base.arrays import Ints
 from scenarios.base.errors import RunError
@@ -76,7 +76,7 @@ def run_start(
 
     def assign(real: Brief, sites: Ints, trials: int) -> Plan:
         sample = real.sample(ASSIGNMENT_PERIODS, "assignment")
-        regular = RegularSearch(real.parts, real.goal, sites, sample, clock)
+        regular = regular_search(real.parts, real.goal, sites, sample, clock)
         states = [regular.choose()]
         if Packer.supports(data) and len(sites) > 1:
             packer, first = Packer(real.parts.data, sample, real.rng("packing")), Plan(sites, states[0].regular)
@@ -98,7 +98,7 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
     def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
         saved = checkpoint.load(name, Plan) if checkpoint else None
         keep = partial(checkpoint.save, name) if checkpoint else None
-        return Monitor(name, search, patience, clock.until(share), observer, keep), [saved] if saved else []
+        return Monitor(name, search, patience, clock.until(share), observer, keep, data), [saved] if saved else []
 
     patience = PATIENCE + data.site_count
     monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))

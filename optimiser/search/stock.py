@@ -23,7 +23,11 @@ def stock_evaluator(evaluator: Evaluator) -> TwinEvaluator:
     if not isinstance(evaluator, TwinEvaluator):
         raise InputError("options", "only the twin has safety stock", "Add --evaluator twin.")
     if evaluator.problem.network.chain and not evaluator.world.inventory:
-        raise InputError("options", "a supply chain has no capacity buffers", "Add an [inventory] table to --events.")
+        raise InputError(
+            "options",
+            "there are no capacity buffers with a supply chain, service levels or profit",
+            "Add an [inventory] table to --events.",
+        )
     if not (evaluator.world.operations.holding_cost or evaluator.world.inventory):
         fix = "Give --holding-cost, or holding_cost under [operations]."
         raise InputError("options", "stock costs nothing to hold, so more would always be better", fix)

@@ -79,20 +79,20 @@ def dearest_unit(chain: Chain) -> float:
     )
 
 
-def chain_warnings(chain: Chain, data: CompiledChain) -> list[str]:
-    """What cannot be made, reached or delivered."""
+def chain_warnings(chain: Chain, data: CompiledChain, fate: str) -> list[str]:
+    """What cannot be made, reached or delivered, and so meets this `fate`."""
     found, wanted = [], data.by_product(data.demand.mean) > 0
     made = np.asarray((np.isfinite(chain.unit_cost[:, data.place]) & data.is_source & data.may_open).any(axis=1))
     if unmade := [name for name, lacking in zip(chain.products, wanted & ~made, strict=True) if lacking and name]:
         makers = "supplier makes" if chain.suppliers else "site handles"
-        found.append(f"No {makers} these products, so all their demand is outsourced: {some(unmade)}.")
+        found.append(f"No {makers} these products, so all their demand is {fate}: {some(unmade)}.")
     reached = data.reachable(data.may_open) & data.may_open
     if cut_off := [chain.options.names[c] for c in data.first_columns if data.may_open[c] and not reached[:, c].any()]:
         found.append(f"No goods can reach these sites, so they ship nothing: {some(cut_off)}.")
     served = (np.isfinite(data.lane_cost) & reached[data.product]).any(axis=1)
     if len(stranded := np.flatnonzero(~served & (made[data.product] | (not unmade)) & (data.demand.mean > 0))):
         names = some([chain.rows.customers[row] for row in stranded])
-        found.append(f"No goods can reach these customers, so all their demand is outsourced: {names}.")
+        found.append(f"No goods can reach these customers, so all their demand is {fate}: {names}.")
     demand = data.demand.mean.sum()
     for echelon in data.echelons:
         largest = np.maximum.reduceat(np.where(echelon & data.may_open, data.capacity, 0.0), data.first_columns)
@@ -100,6 +100,6 @@ def chain_warnings(chain: Chain, data: CompiledChain) -> list[str]:
         if (capacity := np.sort(largest)[::-1][: data.max_open if kind == "sites" else None].sum()) < demand:
             found.append(
                 f"The {kind} that may open have capacity {capacity:,.6g}, which cannot cover mean demand "
-                f"{demand:,.6g}; the rest is outsourced."
+                f"{demand:,.6g}; the rest is {fate}."
             )
     return found

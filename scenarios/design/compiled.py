@@ -1,7 +1,7 @@
 """A problem as arrays, and the parts that declare which problems they can work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import InputError
+from scenarios.design.meter import Meter
 from scenarios.uncertainty.demand import DemandModel, Fixed
 from scenarios.uncertainty.sampler import Sampler
 from scenarios.uncertainty.sampling import Sample
@@ -27,6 +28,10 @@ class Feature(StrEnum):
     CHAIN = "a supply chain"
     UPSTREAM_LIMITS = "limits upstream or by product"
     SHARED_LIMITS = "products that share capacity"
+    SERVICE = "a service level"
+    PROFIT = "profit"
+    RESPONSE = "demand that responds to the offer"
+    PRICE_STEPS = "price steps"
 
 
 RANDOMNESS = frozenset({Feature.UNCERTAIN_DEMAND, Feature.FAILURES, Feature.RANDOM_COSTS})
@@ -41,6 +46,7 @@ class OpenNetwork:
         regular: r_ij, customers by open sites.
         unit_cost: under the policy, with a last column for outsourcing; infinite where shipping is not allowed.
         fixed_cost: of all the open sites together.
+        meter: if there is one, a solver that can should fill in its outcomes' `readings`.
     """
 
     sites: Ints
@@ -48,6 +54,7 @@ class OpenNetwork:
     unit_cost: Floats
     capacity: Floats
     fixed_cost: float
+    meter: Meter | None = field(default=None, kw_only=True)
 
     def capacity_in(self, sample: Sample) -> Floats:
         """Each period's capacities, 0 where a site is down."""
@@ -107,6 +114,16 @@ class Compiled:
             Feature.RANDOM_COSTS: self.risks.cost_sd.any(),
         }
         return frozenset(feature for feature, has in present.items() if has)
+
+    @property
+    def as_costs(self) -> "Compiled":
+        """As a problem of least cost at fixed demand: without service levels, and with a lost sale at its price."""
+        return self
+
+    @property
+    def ceiling(self) -> float:
+        """Under profit, a bound on mean revenue. What parts call cost is then this less profit."""
+        return 0.0
 
     @property
     def counted(self) -> Bools:

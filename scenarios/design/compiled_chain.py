@@ -1,6 +1,6 @@
 """A supply chain as arrays. Amounts are volumes, and costs are per unit of volume."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,13 +26,14 @@ class OpenChain(OpenNetwork):
     """Columns are the open sites and suppliers, and rows are each customer's products. `CompiledChain` has the rest.
 
     A solver's duals have a last axis: that of the column's capacity, then one for each product's limit. Its `flows`
-    may be `blank_flows()`, and then get the inbound lanes too.
+    may be `blank_flows()`, and then get the inbound lanes too. `toll` is a part of `unit_cost` that no factor changes.
     """
 
     product: Ints
     link: Floats
     limit: Floats
     is_source: Bools
+    toll: Floats | None = field(default=None, kw_only=True)
 
     @property
     def features(self) -> frozenset[Feature]:
@@ -49,7 +50,8 @@ class OpenChain(OpenNetwork):
         if sample.cost_factor is None:
             return self
         factor = sample.cost_factor[period, self.sites]
-        return replace(self, unit_cost=self.unit_cost * np.append(factor, 1), link=self.link * factor)
+        toll = 0.0 if self.toll is None else self.toll
+        return replace(self, unit_cost=(self.unit_cost - toll) * np.append(factor, 1) + toll, link=self.link * factor)
 
     def blank_duals(self) -> Floats:
         return np.zeros((len(self.sites), 1 + len(self.link)))

@@ -1,12 +1,13 @@
 """A layout by ids, and the arrays built from its graph."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.design.compiled import Feature
 from scenarios.design.graph import layout_graph
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
@@ -23,6 +24,7 @@ class Layout:
     Attributes:
         suppliers, sizes: in a supply chain, the open suppliers, and the size of each open site that has sizes.
         stock_levels: under real inventory, by site and product: its base-stock level or reorder point, in units.
+        price_steps: by product, the factor on its price. The product is "" if the network names none.
     """
 
     open: tuple[str, ...]
@@ -31,6 +33,7 @@ class Layout:
     suppliers: tuple[str, ...] = field(default=(), metadata=ADDED)
     sizes: Mapping[str, str] = field(default_factory=dict, metadata=ADDED)
     stock_levels: Mapping[str, Mapping[str, float]] = field(default_factory=dict, metadata=ADDED)
+    price_steps: Mapping[str, float] = field(default_factory=dict, metadata=ADDED)
 
     def check(self, problem: Problem, where: object = "layout") -> None:
         """Refuse a layout that is for another network or breaks the problem's rules."""
@@ -50,6 +53,7 @@ class Layout:
             fix = f"Open between {problem.min_open} and {problem.max_open}."
             raise InputError(where, f"{len(self.open)} sites are open", fix)
         self._check_chain(problem, where)
+        self._check_trade(problem.given, opened, where)
         for site in (*self.safety_stock, *self.stock_levels):
             if not opened[network.find_site(site, where)]:
                 raise InputError(where, f"closed site '{site}' has safety stock", "Open it or remove the stock.")
@@ -63,9 +67,27 @@ class Layout:
                 if not opened[j]:
                     cause = f"customer '{customer}' uses closed site '{site}'"
                     raise InputError(where, cause, "Add the site to 'open' or choose another.")
-                if problem.lane_cost[i, j] == np.inf and not network.chain:
+                if problem.lane_cost[i, j] == np.inf and not network.is_chain:
                     cause = f"customer '{customer}' has no usable lane from its regular site '{site}'"
                     raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
+
+    def _check_trade(self, problem: Problem, opened: Bools, where: object) -> None:
+        network, menu = problem.network, problem.settings.price_steps
+        for product in self.price_steps.keys() - {*network.products}:
+            network.find_product(product, where)
+        for product in network.products:
+            if (step := self.price_steps.get(product, 1.0)) not in (menu or (1.0,)):
+                cause = f"its price step of {step:g}{f' for {product}' if product else ''} is not among those on offer"
+                raise InputError(
+                    where, cause, "Change it under 'price_steps', or pass --profit and --price-steps with it."
+                )
+        if Feature.RESPONSE in problem.compiled.features:
+            usable = np.isfinite(problem.lane_cost)
+            for customer, lanes in zip(network.customers, usable, strict=True):
+                own = [network.find_site(site, where) for site in self.regular.get(customer, ())]
+                if lanes[opened].any() and not lanes[own].any():
+                    cause = f"customer '{customer}' has no regular site with a lane to it, so it gets no offer"
+                    raise InputError(where, cause, "Give it one under 'regular'.")
 
     def _check_chain(self, problem: Problem, where: object) -> None:
         network, settings, options = problem.network, problem.settings, problem.network.options
@@ -74,7 +96,7 @@ class Layout:
                 raise InputError(
                     where, f"{network.name} has no supplier '{supplier}'", nearest(supplier, network.suppliers)
                 )
-        if not self.suppliers and problem.compiled.must_open[~options.is_site].any():
+        if not self.suppliers and problem.compiled.must_open[np.flatnonzero(~options.is_site)].any():
             raise InputError(where, "it opens no supplier", "List the open ones under 'suppliers'.")
         for supplier in network.suppliers:
             if self.suppliers.count(supplier) > 1:
@@ -100,7 +122,8 @@ class Plan:
     """A layout as arrays, for hot loops.
 
     Attributes:
-        sites: indices of the open sites, ascending; in a supply chain, of the open `network.options`.
+        sites: indices of the open sites, ascending; in a supply chain, of the open `network.options`. Columns of
+            price steps follow, until the plan is `settled`.
         regular: r_ij, customers by open sites; in a supply chain, a row for each of a customer's products.
         stock: safety stock of each open site, if any.
         levels: products by open sites: the layout's `stock_levels`, NaN where it has none.
@@ -125,12 +148,26 @@ class Plan:
         stock = np.array([graph.nodes[site]["safety_stock"] for site in sites])
         own = [layout.stock_levels.get(name, {}) for _, name in sites]
         levels = np.array([[one.get(product, np.nan) for one in own] for product in problem.network.products])
-        return cls(
+        plan = cls(
             np.array([index[site] for site in sites]),
             regular[problem.compiled.owners],
             stock if layout.safety_stock else None,
             levels if layout.stock_levels else None,
         )
+        return plan.with_steps(problem, [layout.price_steps.get(name, 1.0) for name in problem.network.products])
+
+    def with_steps(self, problem: Problem, steps: Sequence[float] | Floats) -> "Plan":
+        """With a column for each product's step, if the problem has such columns."""
+        if problem.settlement or not (menu := problem.settings.price_steps):
+            return self
+        first = len(problem.network.options.place)
+        columns = [first + k * len(menu) + menu.index(step) for k, step in enumerate(steps)]
+        regular = np.pad(self.regular, ((0, 0), (0, len(columns))), constant_values=True)
+        return replace(self, sites=np.append(self.sites, columns), regular=regular)
+
+    def places(self, network: Network) -> Ints:
+        """Its columns, but for those of price steps."""
+        return self.sites[self.sites < len(network.options.place)]
 
     @classmethod
     def relaxed(cls, customers: int, sites: Ints) -> "Plan":
@@ -145,30 +182,38 @@ class Plan:
     def layout(self, problem: Problem) -> Layout:
         """The layout by ids, each customer's cheapest site first."""
         network, options = problem.network, problem.network.options
-        names, is_site = self.site_ids(network), options.is_site[self.sites]
-        sites, regular = options.place[self.sites[is_site]], {}
+        names, places = self.site_ids(network), self.places(network)
+        sites, regular = options.place[places[options.is_site[places]]], {}
         rows = self.regular[network.chain.first_rows] if network.chain else self.regular
         for customer, costs, chosen in zip(
-            network.customers, problem.lane_cost[:, sites], rows[:, is_site], strict=True
+            network.customers, problem.lane_cost[:, sites], rows[:, : len(sites)], strict=True
         ):
             columns = np.flatnonzero(chosen & (costs < np.inf))
             regular[customer] = tuple(names[k] for k in columns[np.argsort(costs[columns], kind="stable")])
         stock = {} if self.stock is None else dict(zip(names, self.stock.tolist(), strict=True))
-        sizes = {options.names[c]: options.sizes[c] for c in self.sites if options.sizes[c]}
+        sizes = {options.names[c]: options.sizes[c] for c in places if options.sizes[c]}
         levels = {
             name: {product: level for product, level in zip(network.products, own, strict=True) if not np.isnan(level)}
             for name, own in zip(
                 names[: len(sites)], () if self.levels is None else self.levels.T.tolist(), strict=False
             )
         }
-        return Layout(tuple(names[: len(sites)]), regular, stock, tuple(names[len(sites) :]), sizes, levels)
+        menu, steps = problem.settings.price_steps, []
+        if menu and len(places) < len(self.sites):
+            steps = [menu[column % len(menu)] for column in self.sites[len(places) :] - len(options.place)]
+        elif menu and problem.settlement:
+            steps = problem.settlement.steps.tolist()
+        opened, suppliers = tuple(names[: len(sites)]), tuple(names[len(sites) :])
+        return Layout(
+            opened, regular, stock, suppliers, sizes, levels, dict(zip(network.products, steps, strict=False))
+        )
 
     def site_ids(self, network: Network) -> list[str]:
         """Of each column, so with any suppliers last."""
-        return [network.options.names[j] for j in self.sites]
+        return [network.options.names[j] for j in self.places(network)]
 
     def fixed_cost(self, network: Network) -> float:
-        return float(network.options.fixed_cost[self.sites].sum())
+        return float(network.options.fixed_cost[self.places(network)].sum())
 
     def cost_table(self, problem: Problem) -> Floats:
         """Unit cost under the policy: customers by open sites, then a last column for outsourcing."""

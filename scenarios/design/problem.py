@@ -13,13 +13,24 @@ from scenarios.base.params import given
 from scenarios.design.chaining import chain_warnings, compile_chain, dearest_unit, last_legs
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiled_chain import CompiledChain
-from scenarios.model.chain import Chain
+from scenarios.design.meter import Reach
+from scenarios.design.trading import check_trade, compile_trade, last_leg_lengths, offers, trade_warnings
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
+from scenarios.model.terms import pairs_in
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
 from scenarios.uncertainty.sites import SiteRisks
 
 GAMMA_MARKUP = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """What a layout has made of the `given` problem: each product's price step, and the factor on each row's demand."""
+
+    given: "Problem"
+    steps: Floats
+    factor: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +44,7 @@ class Problem:
             least over the customer's products.
         must_open, may_open: sites forced open, and sites not forced closed.
         min_open, max_open: limits on the number of open sites.
+        settlement: in a result whose demand or prices depend on its layout. `demand` is then that layout's.
     """
 
     network: Network
@@ -44,11 +56,15 @@ class Problem:
     may_open: Bools
     min_open: int
     max_open: int
+    settlement: Settlement | None = None
 
     @classmethod
     def of(cls, network: Network, demand_model: DemandModel | None = None, **options: Any) -> "Problem":
         """Combine a network with `Settings` fields; those not given come from the network's defaults."""
         settings = Settings.parse({**network.defaults, **given(**options)}, "options")
+        network = network if network.is_chain else network.rows
+        check_trade(network, settings)
+        network = network.as_chain() if settings.trades else network
         must_open = _site_mask(network, settings.force_open, "force_open")
         may_open = ~_site_mask(network, settings.force_closed, "force_closed")
         if clash := [site for site in settings.force_open if site in settings.force_closed]:
@@ -79,11 +95,32 @@ class Problem:
     def changed(self, **options: Any) -> "Problem":
         """The same network under partly different settings."""
         keeps_demand = not options.keys() & {"kappa", "demand", "correlation"}
-        return Problem.of(self.network, self.demand if keeps_demand else None, **dict(self.settings) | options)
+        return Problem.of(self.network, self.given.demand if keeps_demand else None, **dict(self.settings) | options)
+
+    @property
+    def given(self) -> "Problem":
+        """As it was before a layout settled its demand and prices."""
+        return self.settlement.given if self.settlement else self
 
     @cached_property
     def compiled(self) -> Compiled:
         """The one place where a problem becomes the arrays that solvers, moves and bounds work on."""
+        if not (self.settings.trades and isinstance(self._costs, CompiledChain)):
+            return self._costs
+        offer = None if self.settlement else offers(self.network, self.settings, self.lane_cost)
+        steps = self.settlement.steps if self.settlement else None
+        return compile_trade(self.network, self.settings, self._costs, self.reach, offer, steps)
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        """The lengths of the lanes to customers, and the bands in which results count them."""
+        if self.settlement:
+            return self.given.reach
+        length = last_leg_lengths(self.network)
+        return None if length is None else Reach.of(length, np.array(list(pairs_in(self.settings.service))))
+
+    @cached_property
+    def _costs(self) -> Compiled:
         plain = Compiled(
             lane_cost=self.lane_cost,
             capacity=self.network.capacity,
@@ -105,8 +142,7 @@ class Problem:
     @cached_property
     def as_chain(self) -> "Problem":
         """The same problem as a supply chain, which takes the same plans."""
-        network = self.network
-        return self if network.chain else replace(self, network=replace(network, chain=Chain.bare(network)))
+        return self if self.network.chain else replace(self, network=self.network.as_chain())
 
     def at_mean_demand(self) -> "Problem":
         return replace(self, demand=Fixed(self.demand.mean))
@@ -121,20 +157,23 @@ class Problem:
 
     @property
     def uses_gamma(self) -> bool:
-        """Whether any demand lacks an outsourcing cost of its own."""
+        """Whether any demand lacks an outsourcing cost of its own, and so takes γ. Under profit, none is derived."""
+        if self.settings.profit and self.settings.gamma is None:
+            return False
         return not self.network.chain or bool(np.isnan(self.network.chain.outsourcing_cost).any())
 
     def warnings(self) -> list[str]:
         """What the user should know before trusting a result."""
-        found = list(self.network.notes)
+        found = [*self.network.notes, *trade_warnings(self.network, self.settings)]
         chain = self.network.chain
         if self.settings.gamma is None and self.uses_gamma:
             found.append(
                 f"No outsourcing cost was given, so γ = {self.gamma:,g} per unit: {GAMMA_MARKUP} times the "
                 "dearest lane plus the dearest fixed cost per unit of capacity. Set it with --gamma."
             )
-        if chain and isinstance(self.compiled, CompiledChain):
-            return found + chain_warnings(chain, self.compiled)
+        if chain and isinstance(self._costs, CompiledChain):
+            fate = "outsourced or lost" if self.settings.profit else "outsourced"
+            return found + chain_warnings(chain, self._costs, fate)
         if len(stranded := np.flatnonzero(~(np.isfinite(self.lane_cost) & self.may_open).any(axis=1))):
             names = some([self.network.customers[i] for i in stranded])
             found.append(f"No site can reach these customers, so all their demand is outsourced: {names}.")
@@ -157,7 +196,9 @@ def derived_gamma(network: Network) -> float:
     usable = np.minimum(network.capacity, network.demand.sum())
     fixed_per_unit = (network.fixed_cost[usable > 0] / usable[usable > 0]).max(initial=0)
     dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost))
-    dearest = dearest_unit(network.chain) if network.chain else float(dearest_lane + fixed_per_unit)
+    dearest = (
+        dearest_unit(network.chain) if network.chain and network.is_chain else float(dearest_lane + fixed_per_unit)
+    )
     gamma = GAMMA_MARKUP * dearest or 1.0
     step = 10.0 ** (math.floor(math.log10(gamma)) - 1)
     return float(f"{math.ceil(gamma / step) * step:.2g}")

@@ -31,10 +31,11 @@ def network_from_frames(
     """Each is a DataFrame or a Series, with its ids in a column or in its index. Everything is matched by label.
 
     Lanes, distances and history may be long, or a matrix either way round. `settings` is as a settings table.
-    A supply chain adds any of `suppliers`, `inbound`, `direct`, `products`, `assortment` and `sizes`.
+    A supply chain adds any of `suppliers`, `inbound`, `direct`, `products`, `assortment` and `sizes`, and demand
+    that responds to distance a `response`.
     """
     frames = {"sites": sites, "customers": customers, "lanes": lanes, "distances": distances, "history": history}
-    for kind in chain.keys() - set(CHAIN_TABLES):
+    for kind in chain.keys() - {*CHAIN_TABLES, "response"}:
         raise InputError("network_from_frames", f"there is no table '{kind}'", nearest(kind, CHAIN_TABLES))
     frames = {kind: _as_frame(kind, frame) for kind, frame in (frames | chain).items() if frame is not None}
     by_number = any(_is_reordered(kind, frames[kind]) for kind in ("sites", "customers"))

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from scenarios.base.errors import InputError, some
+from scenarios.base.errors import InputError
 from scenarios.base.params import Params, given
 from scenarios.base.progress import note
 from scenarios.design.layout import Layout
@@ -25,7 +25,6 @@ from scenarios.model.schema import CHAIN_KEYS
 from scenarios.model.settings import Settings
 
 PAPER_FORMAT, WIDER_FORMAT = 1, 2  # a release that would ignore the wider model's data refuses the second
-_NOT_YET_KNOWN = ("price_steps",)
 
 
 class _Origin(Params):
@@ -44,6 +43,7 @@ class _Content(Params):
     suppliers: tuple[str, ...] = ()
     sizes: dict[str, str] = Field(default_factory=dict)
     stock_levels: dict[str, dict[str, float]] = Field(default_factory=dict)
+    price_steps: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     network: _Origin = _Origin()
     settings: dict[str, Any] = Field(default_factory=dict)
 
@@ -82,7 +82,9 @@ class StoredLayout:
             reading = self._read(source, data_dir, options.changed(format="orlib", mapping=without_chain))
             if self.fingerprint is not None and reading.network.has_fingerprint(self.fingerprint):
                 if "format" not in reading.needed:
-                    note(f"{self.path} predates any suppliers, products or sizes of its network, so they are not used.")
+                    note(
+                        f"{self.path} predates any suppliers, products or prices of its network, so they are not used."
+                    )
                 return reading
         return None
 
@@ -133,11 +135,9 @@ def load_layout(path: Path | str) -> StoredLayout:
     version = str(raw.get("format_version", PAPER_FORMAT)).removesuffix(".0")
     if version not in (str(PAPER_FORMAT), str(WIDER_FORMAT)):
         raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
-    if version == str(WIDER_FORMAT) and (unknown := [key for key in _NOT_YET_KNOWN if raw.get(key)]):
-        raise InputError(path, f"this release does not know its {some(unknown)}", "Upgrade dctwin.")
     content = _Content.parse(raw, path)
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
-    origin, chained = content.network, (content.suppliers, content.sizes, content.stock_levels)
+    origin, chained = content.network, (content.suppliers, content.sizes, content.stock_levels, content.price_steps)
     layout = Layout(content.open, content.regular, content.safety_stock, *chained)
     return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options, settings)
 
@@ -149,16 +149,18 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
     network = problem.network
+    wider = network.wider_model or layout.stock_levels or problem.settings.trades
     content = {
-        "format_version": WIDER_FORMAT if network.wider_model or layout.stock_levels else PAPER_FORMAT,
+        "format_version": WIDER_FORMAT if wider else PAPER_FORMAT,
         "open": layout.open,
-        **({"suppliers": layout.suppliers, "sizes": dict(layout.sizes)} if network.chain else {}),
+        **({"suppliers": layout.suppliers, "sizes": dict(layout.sizes)} if network.is_chain else {}),
+        **({"price_steps": dict(layout.price_steps)} if layout.price_steps else {}),
         "network": {
             "source": _portable(network.source, path),
             "fingerprint": network.fingerprint,
             "read_options": dict(network.read_options),
         },
-        "settings": problem.settings.model_dump(),
+        "settings": problem.settings.recorded(),
         **records,
         **({"safety_stock": dict(layout.safety_stock)} if layout.safety_stock else {}),
         **({"stock_levels": dict(layout.stock_levels)} if layout.stock_levels else {}),

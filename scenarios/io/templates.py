@@ -11,6 +11,7 @@ from scenarios.io.tables.network_reader import Reading
 from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings, TableSettings
+from scenarios.model.terms import pairs_in
 
 
 def starter_tables() -> dict[str, Rows]:
@@ -95,8 +96,10 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
         "Status": [status.get(site, "candidate") for site in network.sites],
         "Failure probability": network.failure_probability,
         "Cost SD": network.cost_sd,
+        "Appeal": network.appeal,
     }
     customers = {"Customer": network.customers, "Demand": network.demand, "SD": network.demand_sd}
+    customers |= {"Price": network.price, "Elasticity": network.elasticity}
     tables = {
         "sites": columns_table(sites, network.site_points),
         "customers": columns_table(customers, network.customer_points),
@@ -117,6 +120,10 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
     if network.rows.history is not None:
         tables["history"] = _history(network, network.rows.history)
     chosen = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
+    if response := chosen.pop("response", None):
+        tables["response"] = [("Distance", "Factor"), *pairs_in(response).items()]
+    chosen |= {name: " ".join(map(str, value)) for name, value in chosen.items() if TableSettings.is_list(name)}
+    chosen |= {"profit": "yes"} if settings.profit else {}
     chosen |= {"demand": settings.demand} if network.history is not None else {}
     chosen |= tariff | ({"period": network.period} if network.period else {})
     return tables | {"settings": [("Setting", "Value"), *(chosen or {"policy": settings.policy}).items()]}

@@ -58,10 +58,12 @@ class Chain:
         outsourcing_cost: of each row; NaN where γ applies.
         direct, direct_distance: rows by suppliers.
         inbound: products by receiving sites by sending places; infinite where there is no lane.
-        inbound_distance, lead_time: receiving sites by sending places; NaN where they are not known.
+        inbound_distance: receiving sites by sending places; NaN where it is not known, as in `lead_time`.
+        lead_time: shaped like `inbound`.
         unit_cost: products by places, paid as a unit leaves; infinite where the place does not handle the product.
         limit: products by places: the most units that may leave in a period.
         failure_probability, cost_sd: of each place.
+        implied: whether it adds nothing to `rows`, which is a network of one echelon.
     """
 
     suppliers: tuple[str, ...]
@@ -84,6 +86,7 @@ class Chain:
     limit: Floats
     failure_probability: Floats
     cost_sd: Floats
+    implied: bool = False
 
     @classmethod
     def bare(cls, rows: "Network", suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)) -> "Chain":
@@ -108,9 +111,10 @@ class Chain:
             direct_distance=np.full((n, s), np.nan),
             inbound=np.full((k, m, m + s), np.inf),
             inbound_distance=np.full((m, m + s), np.nan),
-            lead_time=np.full((m, m + s), np.nan),
+            lead_time=np.full((k, m, m + s), np.nan),
             unit_cost=np.zeros((k, m + s)),
             limit=np.full((k, m + s), np.inf),
+            implied=False,
             **{name: np.append(np.zeros(m) if own is None else own, np.zeros(s)) for name, own in risks.items()},
         )
 

@@ -22,8 +22,8 @@ MAX_COST_SD = 100
 ROUNDING = 0.011  # by which rounded probabilities may miss a total of 1
 
 _AXES = {
-    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd"), "one for each site"),
-    **dict.fromkeys(("demand", "demand_sd"), "one for each customer"),
+    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd", "appeal"), "one for each site"),
+    **dict.fromkeys(("demand", "demand_sd", "price", "elasticity"), "one for each customer"),
     **dict.fromkeys(("unit_cost", "distance"), "customers by sites"),
     **dict.fromkeys(("site_points", "customer_points"), "rows of latitude and longitude"),
     "history": "periods by customers",
@@ -50,6 +50,8 @@ class Network:
         history_labels, history_order: what each row is called, and the rows from earliest to latest.
         failure_probability: each site's chance of being down for a whole period.
         cost_sd: SD of the factor, log-normal with mean 1, on each site's lane costs in a period.
+        price, elasticity: of each customer, for profit; NaN where it has none of its own.
+        appeal: each site's factor on the demand of its regular customers, under profit.
         period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
@@ -81,6 +83,9 @@ class Network:
     read_options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     chain: Chain | None = None
+    price: Floats | None = None
+    elasticity: Floats | None = None
+    appeal: Floats | None = None
 
     def __post_init__(self) -> None:
         for kind in ("sites", "customers"):
@@ -95,8 +100,11 @@ class Network:
         self._adopt("fixed_cost", (m,))
         self._adopt("demand", (n,))
         self._adopt("unit_cost", (n, m), infinite=True)
-        if self.demand_sd is not None:
-            self._adopt("demand_sd", (n,), missing=True)
+        for name in ("demand_sd", "price", "elasticity"):
+            if getattr(self, name) is not None:
+                self._adopt(name, (n,), missing=True)
+        if self.appeal is not None:
+            self._adopt("appeal", (m,))
         if self.distance is not None:
             self._adopt("distance", (n, m), infinite=True, missing=True)
         if self.history is not None:
@@ -116,8 +124,8 @@ class Network:
         history: Any = self.history
         periods = ("periods", [str(label) for label in history.index]) if hasattr(history, "iloc") else None
         axes: dict[tuple[str, ...], list[Axis]] = {
-            ("capacity", "fixed_cost", "failure_probability", "cost_sd"): [site],
-            ("demand", "demand_sd"): [customer],
+            ("capacity", "fixed_cost", "failure_probability", "cost_sd", "appeal"): [site],
+            ("demand", "demand_sd", "price", "elasticity"): [customer],
             ("unit_cost", "distance"): [customer, site],
             ("site_points",): [site, None],
             ("customer_points",): [customer, None],
@@ -173,7 +181,15 @@ class Network:
         """The data that go beyond the paper's model, and that the first release would ignore."""
         names = ("history_probability", "failure_probability", "cost_sd")
         own = {name: values for name in names if (values := getattr(self, name)) is not None and values.any()}
-        return own | (self.chain.arrays if self.chain else {})
+        return own | (self.chain.arrays if self.chain and self.is_chain else {})
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether its data make it one, and it is not just solved as one."""
+        return self.chain is not None and not self.chain.implied
+
+    def as_chain(self) -> "Network":
+        return self if self.chain else replace(self, chain=replace(Chain.bare(self), implied=True))
 
     @property
     def rows(self) -> "Network":
@@ -250,7 +266,7 @@ class Network:
         digest = hashlib.sha256("\0".join((*self.sites, "", *self.customers)).encode())
         for values in (self.capacity, self.fixed_cost, self.demand, self.unit_cost):
             digest.update(values.astype("<f4").tobytes())
-        if chain := self.chain:
+        if (chain := self.chain) and self.is_chain:
             digest.update("\0".join((*chain.suppliers, *chain.products, *chain.options.sizes)).encode())
             for values in chain.arrays.values():
                 digest.update(np.nan_to_num(values, nan=-1, posinf=-2).astype("<f4").tobytes())

@@ -76,7 +76,13 @@ _UNIT_COST = Role.of(
     "unit cost, cost per unit, production cost, purchase cost, purchase price, unit price, variable cost, price",
     f"{_SUPPLIERS} variable production purchase",
 )
-_LEAD_TIME = Role.of("lead time, transit time", _SUPPLIERS)
+_SELLING = {
+    "price": Role.of(
+        "price, selling price, sales price, sale price, unit price, unit revenue, revenue per unit", "retail net"
+    ),
+    "elasticity": Role.of("elasticity, price elasticity", "demand"),
+}
+_LEAD_TIME = Role.of("lead time, transit time, transit, lead, delivery time", _SUPPLIERS)
 _LANES = {
     "site": _ids(SITE_NOUNS, "from, origin, source", f"{_SITES} from origin source"),
     "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest", f"{_CUSTOMERS} to destination region city demand"),
@@ -129,6 +135,7 @@ TABLES = {
         columns={
             "id": _ids(SITE_NOUNS, _GENERIC, _SITES),
             **_FIGURES,
+            "appeal": Role.of("appeal, attractiveness", _SITES),
             **_PLACE,
         },
         gap="0",
@@ -145,6 +152,7 @@ TABLES = {
             "cv": Role.of("cv, coefficient of variation", "demand"),
             "product": _PRODUCT,
             "outsourcing_cost": _OUTSOURCING,
+            **_SELLING,
             **_PLACE,
         },
         gap="no SD of their own",
@@ -209,6 +217,7 @@ TABLES = {
             "weight": Role.of("weight", "product"),
             "outsourcing_cost": _OUTSOURCING,
             "holding_cost": Role.of("holding cost, carrying cost", "inventory stock"),
+            **_SELLING,
         },
         gap="the default",
     ),
@@ -220,6 +229,9 @@ TABLES = {
             "product": _PRODUCT,
             "capacity": _FIGURES["capacity"],
             "unit_cost": _UNIT_COST,
+            "available": Role.of(
+                "available, allowed, eligible, active, stocked, supplies, handles, carried", "is", numeric=False
+            ),
         },
     ),
     "sizes": TableKind(
@@ -231,6 +243,16 @@ TABLES = {
             **{role: _FIGURES[role] for role in ("capacity", "fixed_cost", "handling_cost")},
         },
         gap="the site's own",
+    ),
+    "response": TableKind(
+        names=_names("response, demand response, distance response, distance bands"),
+        hints=vocabulary("response"),
+        columns={
+            "distance": Role.of(
+                "distance, km, miles, radius, within, up to", "max maximum up to within band", numeric=False
+            ),
+            "factor": Role.of("factor, multiplier, demand factor, response, uplift factor", "demand"),
+        },
     ),
     "settings": TableKind(
         names=_names("settings, parameters, options"),
@@ -276,7 +298,14 @@ TABLES = {
 DEFINING = {"sites": {"capacity", "fixed_cost"}, "customers": {"demand"}}  # the figures that show what a table lists
 CHAIN_TABLES = ("suppliers", "inbound", "direct", "products", "assortment", "sizes")
 # What --map must switch off for a supply chain to be read as one echelon.
-CHAIN_KEYS = (*CHAIN_TABLES, "customers.outsourcing_cost", "customers.product", "lanes.product", "history.product")
+CHAIN_KEYS: tuple[str, ...] = (
+    *CHAIN_TABLES,
+    "customers.outsourcing_cost",
+    "customers.product",
+    "lanes.product",
+    "history.product",
+)
+CHAIN_KEYS += ("response", "sites.appeal", "customers.price", "customers.elasticity")
 STATUSES = {
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
     **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),

@@ -1,10 +1,16 @@
 """The rules a layout is designed and evaluated under."""
 
-from typing import Annotated, Literal, get_origin
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
 
 from scenarios.base.params import Flag, Params, about, choices
+from scenarios.model.terms import as_texts, numbers_in, pairs_in
 
 DEFAULT_KAPPA = 0.2
+MAX_LEVELS, MAX_STEPS = 8, 25
+TRADE_SETTINGS = ("service", "profit", "price", "response", "price_steps", "elasticity")
+SELLING = Flag(section="Service and profit")
 
 Policy = Literal["outsource", "reassign", "strict"]
 
@@ -38,6 +44,60 @@ class Settings(Params):
     max_distance: Annotated[float | None, about("Longest usable lane.", gt=0)] = None
     force_open: Annotated[tuple[str, ...], about("A site or supplier that must be open.")] = ()
     force_closed: Annotated[tuple[str, ...], about("A site or supplier that must be closed.")] = ()
+    service: Annotated[
+        tuple[str, ...], about("DISTANCE=SHARE: at least this share of units ships within the distance."), SELLING
+    ] = ()
+    profit: Annotated[bool, about("Maximise revenue less cost. Demand may go unserved."), SELLING] = False
+    price: Annotated[float | None, about("Price of a unit, where no table gives one.", ge=0), SELLING] = None
+    response: Annotated[
+        tuple[str, ...], about("DISTANCE=FACTOR: the factor on demand whose sites lie within the distance."), SELLING
+    ] = ()
+    price_steps: Annotated[
+        tuple[Annotated[float, Field(ge=0.01, le=100)], ...],
+        about("Factors on its price among which each product gets one, as 0.8,1,1.2."),
+        SELLING,
+    ] = ()
+    elasticity: Annotated[
+        float | None, about("Demand is multiplied by step^(−this), where no table gives one.", ge=0, le=20), SELLING
+    ] = None
+
+    @field_validator("service", mode="before")
+    @classmethod
+    def _levels(cls, value: Any) -> tuple[str, ...]:
+        levels = pairs_in(value)
+        if not all(0 <= share <= 1 for share in levels.values()):
+            raise ValueError("A share lies between 0 and 1, as in 250=0.75 or 250=75%")
+        if len(levels) > MAX_LEVELS:
+            raise ValueError(f"Give at most {MAX_LEVELS} levels")
+        return as_texts(levels)
+
+    @field_validator("response", mode="before")
+    @classmethod
+    def _factors(cls, value: Any) -> tuple[str, ...]:
+        if not all(0 <= factor <= 100 for factor in pairs_in(value).values()):
+            raise ValueError("A factor lies between 0 and 100, and 1 leaves demand as it is")
+        return as_texts(pairs_in(value))
+
+    @field_validator("price_steps", mode="before")
+    @classmethod
+    def _steps(cls, value: Any) -> tuple[float, ...]:
+        if len(steps := numbers_in(value)) > MAX_STEPS:
+            raise ValueError(f"Give at most {MAX_STEPS} steps")
+        return steps
+
+    @field_validator("elasticity", mode="before")
+    @classmethod
+    def _either_sign(cls, value: Any) -> Any:
+        return abs(value) if isinstance(value, int | float) else value
+
+    @property
+    def trades(self) -> bool:
+        return bool(self.service or self.profit)
+
+    def recorded(self) -> dict[str, Any]:
+        """As layouts and JSON hold them. A release from before the settings of trade can read those without any."""
+        idle = {name for name in TRADE_SETTINGS if not (self.trades and getattr(self, name) not in (None, ()))}
+        return self.model_dump(exclude=idle)
 
 
 class TableSettings(Settings):
@@ -51,9 +111,13 @@ class TableSettings(Settings):
     @classmethod
     def rows(cls) -> list[str]:
         """The settings that fit in one cell. Lists of sites come from the sites' status."""
-        return [name for name, declared in cls.model_fields.items() if get_origin(declared.annotation) is not tuple]
+        return [name for name in cls.model_fields if not name.startswith("force_")]
 
     @classmethod
     def is_text(cls, name: str) -> bool:
         kind = cls.model_fields[name].annotation
-        return kind is str or bool(choices(kind))
+        return kind in (str, bool) or bool(choices(kind)) or cls.is_list(name)
+
+    @classmethod
+    def is_list(cls, name: str) -> bool:
+        return name in ("service", "response", "price_steps")

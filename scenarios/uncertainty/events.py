@@ -15,7 +15,7 @@ from pydantic import Field, field_validator, model_validator
 from scenarios.base.params import Params
 from scenarios.base.registry import Registry
 
-ChainTarget = Literal["inbound_cost", "lane_closed", "lead_time"]
+ChainTarget = Literal["inbound_cost", "unit_cost", "place_cost", "lane_closed", "lead_time"]
 Target = Literal["capacity", "demand", "lane_cost", "outsourcing_cost", "safety_stock", ChainTarget]
 
 
@@ -185,12 +185,12 @@ class Trend(DemandCurve):
 
 @event_types.register("cost_shock")
 class CostShock(AtPlaces):
-    """Lanes (all, a site's, or some customers'), inbound lanes or outsourcing cost `factor` times as much.
+    """Lanes (all, a site's, or some customers'), inbound lanes, goods or outsourcing cost `factor` times as much.
 
     With `factor_sd`, each occurrence draws its factor from a log-normal distribution.
     """
 
-    on: Literal["lanes", "outsourcing", "inbound"] = "lanes"
+    on: Literal["lanes", "outsourcing", "inbound", "goods"] = "lanes"
     sites: Ids = None
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
     factor: float = Field(gt=0)
@@ -201,6 +201,8 @@ class CostShock(AtPlaces):
     def _outsourcing_has_one_cost(self) -> Self:
         if self.on == "outsourcing" and (self.places or self.customers or self.to):
             raise ValueError("outsourcing has one cost, so it takes no sites or customers")
+        if self.on == "goods" and (self.customers or self.to):
+            raise ValueError("goods cost the same wherever they go, so it takes no `to` or customers")
         if self.customers and (self.on == "inbound" or self.to):
             raise ValueError("inbound lanes end at sites, so it takes `to` and no customers")
         return self
@@ -208,6 +210,7 @@ class CostShock(AtPlaces):
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
         targets: list[Target] = ["outsourcing_cost"] if self.on == "outsourcing" else []
         targets += ["lane_cost"] if self.on == "lanes" and not self.to else []
+        targets += ["unit_cost"] if self.on == "goods" else []
         targets += ["inbound_cost"] if self.hits_inbound else []
         variance = math.log1p((self.factor_sd / self.factor) ** 2)
         for start, end in self.windows(periods, rng):
@@ -220,7 +223,7 @@ class CostShock(AtPlaces):
     @property
     def hits_inbound(self) -> bool:
         """Naming suppliers or `to` says so too."""
-        return self.on == "inbound" or bool(self.to or (self.suppliers and not self.customers))
+        return self.on == "inbound" or (self.on == "lanes" and bool(self.to or (self.suppliers and not self.customers)))
 
 
 @event_types.register("lane_closure")

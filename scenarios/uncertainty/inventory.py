@@ -58,6 +58,19 @@ class Inventory(Params):
     order_cost: float = Field(default=0, ge=0)
     rule: tuple[StockRule, ...] = ()
 
+    @model_validator(mode="after")
+    def _rules_suit_their_policies(self) -> Self:
+        used = {"level": {"base-stock", "sS"}, "reorder_point": {"sS", "rQ"}, "quantity": {"sS", "rQ"}}
+        for number, rule in enumerate(self.rule, 1):
+            policies = (
+                {rule.policy} if rule.policy else {self.policy, *(one.policy or self.policy for one in self.rule)}
+            )
+            for name, takers in used.items():
+                if getattr(rule, name) is not None and not policies & takers:
+                    how = " or ".join(f'"{one}"' for one in sorted(takers))
+                    raise ValueError(f"rule {number} gives a {name}, which only the policy {how} has")
+        return self
+
     @field_validator("review")
     @classmethod
     def _not_tiny(cls, review: float) -> float:

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled_chain import OpenChain
+from scenarios.design.compiled_trade import OpenTrade
 from scenarios.model.network import Network
 from scenarios.uncertainty.events import Effect
 from scenarios.uncertainty.sampling import Sample
 from twin.simulation.timeline import Stretches, scaled
 
 LEAST_FACTOR = 1e-300  # a missing lane stays missing
+
+N = TypeVar("N", bound=OpenChain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class ChainConditions:
         demand, announced_demand: on each row's.
         cost_shocks: on `unit_cost`, each at some rows and columns. link_shocks: on `link`. Infinite closes a lane.
         delay, extra_delay: on and added to lead times, products by receiving by sending columns and the outside.
+        goods, level: on `making`, and on all that leaves each column.
+        making, handled: products by columns: no factors, but the unit and handling costs within the lanes'.
     """
 
     capacity: Floats
@@ -34,6 +40,10 @@ class ChainConditions:
     link_shocks: list[tuple[tuple[Ints, ...], float]]
     delay: Floats
     extra_delay: Floats
+    goods: Floats
+    level: Floats
+    making: Floats
+    handled: Floats
 
     @property
     def up(self) -> Bools:
@@ -42,12 +52,25 @@ class ChainConditions:
 
     def priced(self, network: OpenChain) -> OpenChain:
         """The network at these costs."""
-        costs = {"unit_cost": network.unit_cost, "link": network.link}
-        for name, shocks in zip(costs, (self.cost_shocks, self.link_shocks), strict=True):
-            costs[name] = costs[name].copy() if shocks else costs[name]
+        if isinstance(network, OpenTrade) and self.cost_shocks:
+            shocked = self._shocked(
+                replace(network, unit_cost=np.column_stack((network.unit_cost[:, :-1], network.fallback)))
+            )
+            return shocked.with_fallback(shocked.unit_cost[:, -1].copy())
+        return self._shocked(network)
+
+    def _shocked(self, network: N) -> N:
+        """Shocks to lanes leave out what the goods cost, and on inbound lanes their handling too."""
+        if not (self.cost_shocks or self.link_shocks or np.any(self.goods != 1) or np.any(self.level != 1)):
+            return network
+        unit_cost, link = network.unit_cost.copy(), network.link - (self.making + self.handled)[:, None]
+        unit_cost[:, :-1] -= self.making[network.product]
+        for costs, shocks in ((unit_cost, self.cost_shocks), (link, self.link_shocks)):
             for at, factor in shocks:
-                costs[name][at] = np.inf if factor == np.inf else costs[name][at] * max(factor, LEAST_FACTOR)
-        return replace(network, unit_cost=costs["unit_cost"], link=costs["link"])
+                costs[at] = np.inf if factor == np.inf else np.maximum(costs[at], 0) * max(factor, LEAST_FACTOR)
+        goods = self.making * self.goods
+        unit_cost[:, :-1] = (unit_cost[:, :-1] + goods[network.product]) * self.level
+        return replace(network, unit_cost=unit_cost, link=(link + (goods + self.handled)[:, None]) * self.level)
 
 
 class ChainTimeline(Stretches[ChainConditions]):
@@ -57,7 +80,11 @@ class ChainTimeline(Stretches[ChainConditions]):
         assert network.chain is not None
         self.network, self.chain, self.is_site = network, network.chain, network.options.is_site[sites]
         self.names = np.array([network.options.names[c] for c in sites], dtype=object)
-        opened = set(self.names)
+        opened, options, volume = set(self.names), network.options, network.chain.volume[:, None]
+        self.within = (
+            np.nan_to_num(self.chain.unit_cost[:, options.place[sites]], posinf=0) / volume,
+            options.handling[sites] / volume,
+        )
         super().__init__([e for e in effects if e.sites is None or not opened.isdisjoint(e.sites)], periods)
 
     def _columns(self, ids: tuple[str, ...] | None) -> Ints:
@@ -67,7 +94,18 @@ class ChainTimeline(Stretches[ChainConditions]):
         chain, count = self.chain, len(self.names)
         rows, shape = np.ones(len(chain.owner)), (len(chain.products), count)
         delays = np.ones((*shape, count + 1)), np.zeros((*shape, count + 1))
-        now = ChainConditions(np.ones(count), np.ones(shape), rows, rows.copy(), [], [], *delays)
+        now = ChainConditions(
+            np.ones(count),
+            np.ones(shape),
+            rows,
+            rows.copy(),
+            [],
+            [],
+            *delays,
+            np.ones(shape),
+            np.ones(count),
+            *self.within,
+        )
         for effect in effects:
             products = np.flatnonzero([effect.products is None or name in effect.products for name in chain.products])
             wanted = np.isin(chain.product, products)
@@ -88,6 +126,10 @@ class ChainTimeline(Stretches[ChainConditions]):
             now.announced_demand[rows] *= factor if effect.announced else 1
         elif effect.target == "outsourcing_cost":
             now.cost_shocks.append((np.ix_(rows, np.array([outside])), factor))
+        elif effect.target == "unit_cost":
+            now.goods[np.ix_(products, senders)] *= factor
+        elif effect.target == "place_cost":
+            now.level[senders] *= max(factor, LEAST_FACTOR)
         elif effect.target == "lead_time":
             at = np.ix_(products, receivers, np.append(senders, outside) if effect.sites is None else senders)
             now.delay[at] *= factor
@@ -110,8 +152,8 @@ class ChainTimeline(Stretches[ChainConditions]):
 
 def place_effects(states: Sample, network: Network, sites: Ints) -> Iterator[Effect]:
     """Failures and cost factors as effects that last one period each."""
-    for factors, targets in ((states.availability, ["capacity"]), (states.cost_factor, ["lane_cost", "inbound_cost"])):
+    for factors, target in ((states.availability, "capacity"), (states.cost_factor, "place_cost")):
         for period, column in () if factors is None else np.argwhere(factors[:, sites] != 1).tolist():
             assert factors is not None
             factor, name = float(factors[period, sites[column]]), network.options.names[sites[column]]
-            yield from (Effect(target, period, period + 1, factor, sites=(name,)) for target in targets)  # type: ignore[arg-type]
+            yield Effect(target, period, period + 1, factor, sites=(name,))  # type: ignore[arg-type]

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import simpy
 
 from scenarios.base.arrays import Floats
 from scenarios.design.compiled_chain import CompiledChain, OpenChain
+from scenarios.design.compiled_trade import OpenTrade
+from scenarios.uncertainty.sampling import stream
 from twin.chain.conditions import ChainConditions
+from twin.chain.promise import Promise
 from twin.recourse.supply import Supply
 from twin.simulation.floor import DUST
 from twin.simulation.ledger import CHANNEL_COSTS, Figure, Ledger, Shipment, SiteFigure, StockFigure
@@ -56,16 +60,44 @@ class ChainFloor:
             lengths = np.hstack((network.rows.distance, network.chain.direct_distance))[:, data.place[setup.plan.sites]]
             self.transit[:, :-1] += np.nan_to_num(lengths) / operations.speed
         self.transit[:, -1] = operations.outsourced_time
+        self.problem, self.orders_are_real = setup.problem, setup.recorded is not None
+        self.rng = stream(setup.seed, "dispatch", replication)
+        self.reach, self.promise = setup.problem.reach, None
+        if self.reach:
+            self.length = self.reach.length[:, setup.plan.sites]
+            self.band = len(Figure) + self.reach.bands_of(self.length).astype(int)
+        if setup.problem.settings.service:
+            self.promise = Promise(setup.problem, setup.plan, setup.periods)
+        self.price = self.calm.price if isinstance(self.calm, OpenTrade) else np.zeros(data.customer_count)
 
     def open_period(self, period: int, capacity: Floats, limit: Floats) -> None:
         self.period, self.capacity, self.room, self.limit = period, capacity, capacity.tolist(), limit.tolist()
-        self.figures, self.diverted = [0.0] * len(Figure), set[int]()
+        self.figures, self.diverted = [0.0] * (len(Figure) + self.setup.bands), set[int]()
         self.stock = [[[0.0] * self.count for _ in StockFigure] for _ in self.volume]
         self.figures[Figure.FIXED_COST] = self.calm.fixed_cost
 
     def enter(self, conditions: ChainConditions) -> None:
         self.conditions, self.network, self.up = conditions, conditions.priced(self.calm), conditions.up.tolist()
+        self.lost = self.network.lost if isinstance(self.network, OpenTrade) else np.zeros(len(self.price), dtype=bool)
         self.version += 1
+
+    @property
+    def time_left(self) -> float:
+        return min(max(self.period + 1 - self.env.now - 1e-6, 0.0), 1.0)
+
+    def costs_of(self, row: int) -> Floats:
+        """Of its options, as dispatch should weigh them: with the tolls of any service levels."""
+        cost = self.network.unit_cost[row]
+        return cost + self.promise.on_row(row) if self.promise else cost
+
+    def is_worth_shipping(self, order: Order) -> bool:
+        """Whether some way would beat not shipping it, were there room."""
+        cost = self.costs_of(order.row)
+        return bool((cost[:-1] + self._landed[order.product]).min() <= cost[-1])
+
+    @cached_property
+    def _landed(self) -> Floats:
+        return Supply.of(self.calm).price[0]
 
     def free(self, k: int, column: int) -> float:
         """How much of the product it can ship now."""
@@ -80,6 +112,7 @@ class ChainFloor:
         """The network with the room that is left, and no lanes from places that are down."""
         network, down = self.network, np.where(self.up, 0.0, np.inf)
         unit_cost = network.unit_cost + np.column_stack((down, np.zeros(len(down))))[network.product]
+        unit_cost += self.promise.on_all() if self.promise else 0.0
         rooms = {"capacity": np.array(self.room), "limit": np.array(self.limit)}
         return replace(network, unit_cost=unit_cost, link=network.link + down[:, None], **rooms)  # type: ignore[arg-type]
 
@@ -109,8 +142,17 @@ class ChainFloor:
         order.remaining = 0.0 if order.remaining - amount <= DUST * order.quantity else order.remaining - amount
         channel = 2 if outsourced else int(not self.network.regular[row, column])
         (counted, charged), cost = _CHANNELS[channel], amount * float(self.network.unit_cost[row, column])
+        if self.promise:
+            self.promise.count(row, column, units)
+        if outsourced and self.lost[row]:
+            figures[Figure.LOST_REVENUE] += cost
+            figures[Figure.REVENUE] -= cost
+            counted, cost = Figure.LOST, 0.0
         figures[counted] += units
         figures[charged] += cost
+        if self.reach and not outsourced:
+            figures[Figure.LENGTH] += units * self.length[row, column]
+            figures[self.band[row, column]] += units
         if not outsourced:
             self.use(order.product, column, amount)
             figures[Figure.FILLED] += units * (order.waiting_since is None)
@@ -121,7 +163,9 @@ class ChainFloor:
                 units * (now - order.waiting_since) * (self.operations.backorder_cost or 0)
             )
         arrives, promise = now + order.handling * (not outsourced) + self.transit[row, column], self.operations.promise
-        figures[Figure.ON_TIME] += units * (promise is None or arrives - order.placed <= promise + 1e-8)
+        figures[Figure.ON_TIME] += units * (
+            counted != Figure.LOST and (promise is None or arrives - order.placed <= promise + 1e-8)
+        )
         self.write(
             order, "" if outsourced else self.names[column], counted.name.lower(), (units, cost), (now, float(arrives))
         )

@@ -14,21 +14,28 @@ from twin.recourse.chain_flow import UpstreamRecourse
 from twin.recourse.flow import FlowRecourse
 from twin.recourse.lp import HighsRecourse
 from twin.recourse.outcomes import Outcomes
+from twin.recourse.solver import Recourse
 from twin.recourse.supply import charges
 from twin.simulation.floor import DUST
+from twin.simulation.forecast import forecast_for
 from twin.simulation.ledger import Figure, StockFigure
+from twin.simulation.priced import FUTURES
 
-USUAL_WAVES = 10
-CREDIBILITY = 0.25  # share of a period's expected demand at which what was seen counts as much as what was expected
+USUAL_WAVES = 20  # and half as many where they take an LP
+TIE = 1e-5  # share of a charged cost within which two options are equal
 RESERVED = 1 - 1e-6  # of a dual, so that a place with room wins a tie against outsourcing
 
 
-def recourse_of(network: OpenChain, demand: Floats, start: Floats | None, flows: Floats | None = None) -> Outcomes:
-    """One period, by the fastest built-in solver."""
-    solver = next(
+def solver_for(network: OpenChain) -> Recourse:
+    """The fastest built-in one."""
+    return next(
         one for one in (FlowRecourse(1), UpstreamRecourse(1), HighsRecourse()) if network.features <= one.handles
     )
-    return solver.solve(network, Sample(demand[None]), start, flows)
+
+
+def recourse_of(network: OpenChain, demand: Floats, start: Floats | None, flows: Floats | None = None) -> Outcomes:
+    """One period."""
+    return solver_for(network).solve(network, Sample(demand[None]), start, flows)
 
 
 class Greedy:
@@ -72,18 +79,25 @@ class Greedy:
             self._known = -1 if least else self.floor.version, price[0], parent[0].tolist()
         return self._known[1:]
 
+    def _path(self, order: Order, column: int, least: float) -> list[int]:
+        """From the column up to a source; empty if there is no way."""
+        path, parent = [column], self._ways(least)[1][order.product]
+        while 0 <= parent[path[-1]] < self.floor.count:
+            path.append(parent[path[-1]])
+        return path if parent[path[-1]] >= 0 else []
+
     def fill(self, order: Order) -> None:
-        floor, k, cost = self.floor, order.product, self.floor.network.unit_cost[order.row]
+        floor, k, cost = self.floor, order.product, self.floor.costs_of(order.row)
         while order.remaining:
-            price, parent = self._ways(0.0 if floor.operations.splittable else order.remaining - DUST * order.quantity)
-            offers = cost[:-1] + price[k]
+            least = 0.0 if floor.operations.splittable else order.remaining - DUST * order.quantity
+            offers = cost[:-1] + self._ways(least)[0][k]
             if offers[path_start := int(offers.argmin())] > cost[-1]:
                 break
-            path = [path_start]
-            while parent[k][path[-1]] < floor.count:
-                path.append(parent[k][path[-1]])
-            self.ship(order, path, order.remaining)
-        if order.remaining and (floor.may_wait(order) or (order.waiting_since is not None and not np.all(floor.up))):
+            self.ship(order, self._path(order, path_start, least), order.remaining)
+        waits = order.remaining and (
+            floor.may_wait(order) or (order.waiting_since is not None and not np.all(floor.up))
+        )
+        if waits and floor.is_worth_shipping(order):
             order.waiting_since = order.placed if order.waiting_since is None else order.waiting_since
             self.backlog.append(order)
         elif order.remaining:
@@ -93,7 +107,7 @@ class Greedy:
         """As much as the path, from the last leg to a source, can carry."""
         floor, k = self.floor, order.product
         amount = min(most, order.remaining, *(floor.free(k, column) for column in path))
-        if not floor.fits(order, amount):
+        if not (path and floor.fits(order, amount)):
             return 0.0
         for receiver, sender in pairwise(path):
             floor.send(k, sender, receiver, amount)
@@ -103,25 +117,39 @@ class Greedy:
 
 
 class Forecasting(Greedy):
-    """Expects the rest of the period at mean demand, scaled by how the period has gone so far."""
+    """Learns of the rest of the period from its orders, as the dispatcher of one echelon does."""
 
     def __init__(self, floor: ChainFloor, waves: int | None) -> None:
         super().__init__(floor, waves)
-        self.waves, self.dual = waves or self.waves, floor.calm.blank_duals()
-        self.seen = self.expected = 0.0
-        self.since = -np.inf
+        slowdown = int(solver_for(floor.calm).slowdown)
+        self.waves, self.dual, self.period = (
+            waves or max(self.waves // min(slowdown, 2), 1),
+            floor.calm.blank_duals(),
+            None,
+        )
+        self.forecast = forecast_for(floor, max(FUTURES.periods(floor.data.customer_count) // slowdown, FUTURES.least))
 
-    def forecast(self) -> Floats:
+    def futures(self) -> Floats:
         floor = self.floor
-        rate, now = floor.data.demand.mean * floor.conditions.announced_demand, floor.env.now
-        if self.since < floor.period - 1e-6 or now < floor.period + 1e-6:
-            self.seen, self.expected, self.since = 0.0, 0.0, floor.period
-        self.expected, self.since = self.expected + rate.sum() * max(now - self.since, 0), now
-        prior = CREDIBILITY * rate.sum() + 1e-300
-        return np.asarray(rate * (prior + self.seen) / (prior + self.expected) * max(floor.period + 1 - now - 1e-6, 0))
+        if not floor.time_left:
+            return np.zeros((1, floor.data.customer_count))
+        units = self.forecast.futures(floor.time_left) * floor.conditions.announced_demand
+        return np.asarray(units * floor.data.volume[floor.data.product])
+
+    def changed(self) -> None:
+        if self.period != self.floor.period:
+            self.period = self.floor.period  # type: ignore[assignment]
+            self.forecast.open_period()
+        self.replan()
+        super().changed()
+
+    def replan(self) -> None:
+        """Conditions have changed."""
 
     def receive(self, order: Order) -> None:
-        self.seen += order.remaining * (order.waiting_since is None)
+        if order.waiting_since is None:
+            known = self.floor.volume[order.product] * (self.floor.conditions.announced_demand[order.row] or 1.0)
+            self.forecast.observe(order.row, order.quantity / known)
         self.take(order)
 
     def take(self, order: Order) -> None:
@@ -129,20 +157,45 @@ class Forecasting(Greedy):
 
 
 class Priced(Forecasting):
-    """The cheapest way once room is charged what it is worth to the rest of the period."""
+    """The cheapest way once room is charged what it is worth to sampled futures. At a tie, their mean flows decide."""
 
     waves = USUAL_WAVES
 
+    def replan(self) -> None:
+        self.wave()
+
     def wave(self) -> None:
-        if (demand := self.forecast()).any():
-            np.add.at(demand, [one.row for one in self.backlog], [one.remaining for one in self.backlog])
-            self.dual = recourse_of(self.floor.as_it_is(), demand, self.dual).dual[0]
+        futures, network, self.tied = self.futures(), self.floor.as_it_is(), dict[int, dict[int, float]]()
+        np.add.at(
+            futures.T,
+            [one.row for one in self.backlog],
+            np.array([[one.remaining] for one in self.backlog]).reshape(-1, 1),
+        )
+        if futures.any():
+            flows = np.zeros_like(network.unit_cost)
+            self.dual = solver_for(network).solve(network, Sample(futures), self.dual, flows).dual.mean(axis=0)
             self.charge = RESERVED * charges(self.dual)
             self.floor.version += 1
+            offers = (
+                network.unit_cost + np.column_stack((self._ways(0.0)[0], np.zeros(len(self.charge))))[network.product]
+            )
+            least = offers <= offers.min(axis=1, keepdims=True) * (1 + TIE)
+            for row in np.flatnonzero(least.sum(axis=1) > 1).tolist():
+                self.tied[row] = {
+                    c: flows[row, c] / len(futures) for c in np.flatnonzero(least[row] & (flows[row] > 0)).tolist()
+                }
 
-    def changed(self) -> None:
-        self.wave()
-        super().changed()
+    def take(self, order: Order) -> None:
+        floor, quotas = self.floor, self.tied.get(order.row, {})
+        for column, quota in quotas.items():
+            if order.remaining and quota > DUST * order.quantity:
+                most = min(quota, order.remaining) if floor.operations.splittable else order.remaining
+                if column < floor.count:
+                    quotas[column] -= self.ship(order, self._path(order, column, 0.0), most)
+                elif not floor.may_wait(order):
+                    quotas[column] -= most
+                    floor.deliver(order, column, most)
+        self.fill(order)
 
 
 class Batch(Forecasting):
@@ -156,7 +209,7 @@ class Batch(Forecasting):
         self.held.append(order)
 
     def wave(self) -> None:
-        held, self.held, expected, network = self.held, [], self.forecast(), self.floor.as_it_is()
+        held, self.held, expected, network = self.held, [], self.futures().mean(axis=0), self.floor.as_it_is()
         if not held:
             return
         by_row, ordered, flows = defaultdict(list), np.zeros(len(expected)), network.blank_flows()

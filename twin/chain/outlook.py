@@ -29,11 +29,8 @@ class ChainOutlook:
         return self.problem.compiled
 
     def amounts(self, sample: Sample) -> Sample:
-        network, columns, firsts = (
-            self.problem.as_chain.network,
-            self.data.site_count,
-            np.arange(0, len(sample), self.horizon),
-        )
+        network, firsts = self.problem.as_chain.network, np.arange(0, len(sample), self.horizon)
+        columns = len(network.options.place)
         demand, share = np.zeros_like(sample.demand), np.zeros((len(sample), columns))
         variety = min(self.variety if self.world.random else 1, len(firsts))
         for replication in range(variety):
@@ -47,6 +44,7 @@ class ChainOutlook:
                     share[rows] += (end - start) * conditions.capacity
         if np.allclose(share, 1):
             return replace(sample, demand=demand)
+        share = np.pad(share, ((0, 0), (0, self.data.site_count - columns)), constant_values=1)
         return replace(
             sample, demand=demand, availability=share if sample.availability is None else share * sample.availability
         )

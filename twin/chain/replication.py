@@ -36,7 +36,7 @@ Process = Generator[simpy.Event, Any, None]
 
 def check_chain_run(setup: Setup) -> None:
     """Refuse what a supply chain's twin does not have."""
-    world, what = setup.world, "a supply chain, real inventory or closed lanes"
+    world, what = setup.world, "a supply chain, service levels, profit, real inventory or closed lanes"
     if setup.dispatcher not in DISPATCHERS:
         raise InputError("--dispatch", f"a plugin's dispatcher cannot handle {what}", "Use priced, greedy or batch.")
     if world.has_buffers or (setup.plan.stock is not None and setup.plan.stock.any()):
@@ -67,7 +67,7 @@ class ChainSimulation:
         self.floor = floor = ChainFloor(self.env, setup, replication, log)
         self.dispatcher: flowing.Greedy | Stocked
         if stock and world.inventory:
-            charge = np.zeros(floor.calm.limit.shape)
+            charge = None
             if setup.dispatcher is Priced:
                 charge = charges(flowing.recourse_of(floor.calm, floor.data.demand.mean, None).dual[0])
             self.dispatcher = Stocked(floor, stock, world.inventory, charge, stream(setup.seed, "refills", replication))
@@ -77,7 +77,7 @@ class ChainSimulation:
             setup.periods if sample is None else len(sample),
             len(SiteFigure) + len(floor.volume) * len(StockFigure),
         )
-        self.ledger = Ledger(np.zeros((length, len(Figure))), np.zeros((length, layers, floor.count)))
+        self.ledger = Ledger(np.zeros((length, len(Figure) + setup.bands)), np.zeros((length, layers, floor.count)))
         self.handling_rng, self.orders = stream(setup.seed, "handling", replication), 0
 
     def run(self) -> Ledger:
@@ -91,7 +91,11 @@ class ChainSimulation:
         effects = setup.world.effects(network, setup.periods, setup.seed, self.replication)
         if data.risky_sites:
             effects += place_effects(sample or setup.site_states(self.replication), network, sites)
-        demand = setup.demand(self.replication) if sample is None else sample.demand / data.volume[data.product]
+        demand = (
+            setup.demand(self.replication)
+            if sample is None
+            else sample.demand * setup.demand_factor / data.volume[data.product]
+        )
         return ChainTimeline(effects, network, sites, setup.periods), setup.arrivals(self.replication, demand)
 
     def _all_periods(self, passing: Phase) -> Process:
@@ -103,6 +107,8 @@ class ChainSimulation:
             for number, arrivals in enumerate(orders):
                 yield from self._period(timeline, number, arrivals, -self.warm_up)
         timeline, orders = self._script(self.setup, self.sample)
+        if floor.promise:
+            floor.promise.behind[:] = 0
         opening, unshipped = self._worth(), self._unshipped()
         for number, arrivals in enumerate(orders):
             yield from self._period(timeline, number, arrivals, 0)
@@ -152,6 +158,7 @@ class ChainSimulation:
         np.add.at(self.demand, rows, volumes)
         floor.figures[Figure.ORDERS] += int(np.count_nonzero(units))
         floor.figures[Figure.ORDERED] += float(units.sum())
+        floor.figures[Figure.REVENUE] += float(volumes @ floor.price[rows])
         handling = operations.handling_time * unit_gamma(operations.handling_cv, len(rows), self.handling_rng)
         for row, k, time, volume, takes in zip(
             *(one.tolist() for one in (rows, product, orders.time, volumes, handling)), strict=True
@@ -162,7 +169,10 @@ class ChainSimulation:
                 self.dispatcher.receive(Order(self.orders, row, k, time, volume, volume, takes))
 
     def _look_back(self, timeline: ChainTimeline, number: int) -> None:
-        """Hindsight: the period's recourse at the lowest costs that it had. There is none where periods are linked."""
+        """Hindsight: the period's recourse at the lowest costs that it had. There is none where periods are linked.
+
+        It is free of service levels. Under profit it is the cost that would give its profit at the run's revenue.
+        """
         figures, sites, calm = self.ledger.figures[number], self.ledger.sites[number], self.floor.calm
         figures[Figure.HINDSIGHT_COST] = sites[SiteFigure.HINDSIGHT_SHIPPED] = np.nan
         if self.setup.with_hindsight and not self.setup.world.carries_over:
@@ -178,5 +188,5 @@ class ChainSimulation:
             unit_cost[:, :-1] += down[calm.product]
             network = replace(calm, unit_cost=unit_cost, link=link + down[:, None], capacity=capacity, limit=limit)
             outcomes = flowing.recourse_of(network, self.demand, None)
-            figures[Figure.HINDSIGHT_COST] = calm.fixed_cost + outcomes.cost[0]
+            figures[Figure.HINDSIGHT_COST] = calm.fixed_cost + outcomes.cost[0] - figures[Figure.LOST_REVENUE]
             sites[SiteFigure.HINDSIGHT_SHIPPED] = outcomes.load[0]

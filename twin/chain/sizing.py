@@ -25,6 +25,9 @@ POLICIES = {"base-stock": BASE_STOCK, "sS": UP_TO, "rQ": BATCHES}
 USUAL_FILL_RATE, MOST_SERVICE = 0.95, 0.9999  # the first where stock costs nothing to hold
 FLOW_PERIODS, DEMAND_PERIODS = SampleSize(200_000, 16, 256), SampleSize(2_000_000, 100, 4_000)
 POSITIONS = (np.arange(8) + 0.5)[:, None, None] / 8
+# Refills overtake each other, so the variance that counts is at most this times their time's SD and their interval.
+OVERTAKING = 0.564
+MOST_FAILURE = 0.9
 TRICKLE = 0.02  # share of a site's supply below which a source is not used
 
 
@@ -50,6 +53,7 @@ class Exposure:
 
     def over(self, time: Floats) -> tuple[Floats, Floats]:
         """The shape and scale of the demand over that time."""
+        time = np.maximum(time, 0)
         mean = np.maximum(self.mean * time, 1e-100)
         straddling = np.where(time < 1, time**2 * (1 - time / 3), time - 1 / 3)  # periods, whose levels differ
         variance = self.variance * np.where(self.lumps > 0, straddling, time) + self.lumps * np.minimum(time, 1)
@@ -102,6 +106,7 @@ class StockPlan:
     Attributes:
         point: the base-stock level, or the reorder point. `given` marks those that a rule sets.
         share, lead_time: products by receiving by sending columns and the outside: of its refills, and their mean time.
+        serving: rows by columns: the share of each row's shipments that is planned from each.
         depth: how many legs it lies from its furthest source.
         landed, holding: what a unit of volume costs to get there, and to hold for a period.
         fill_rate: its target; NaN where the aim is least cost.
@@ -112,6 +117,7 @@ class StockPlan:
     given: np.ndarray
     share: Floats
     lead_time: Floats
+    serving: Floats
     depth: Ints
     landed: Floats
     holding: Floats
@@ -122,7 +128,11 @@ class StockPlan:
     def settling_time(self) -> int:
         """Periods after which a run has forgotten how it began."""
         exposure = self.exposure
-        longest = (exposure.lead_time + 3 * np.sqrt(exposure.lead_variance) + exposure.review)[exposure.mean > 0]
+        longest = (
+            np.maximum(exposure.lead_time, (self.share * self.lead_time).max(axis=2))
+            + 3 * np.sqrt(exposure.lead_variance)
+            + exposure.review
+        )[exposure.mean > 0]
         return int(np.ceil(longest.max(initial=0) * (1 + self.depth.max()))) + 1
 
 
@@ -216,7 +226,7 @@ class _Sizer:
         mean, variance, lumps = self._demand(share, depth)
         place, lead_time = data.place[network.sites], np.full(share.shape, np.nan)
         sites = np.flatnonzero(data.is_site[network.sites])
-        lead_time[:, sites, :-1] = self.chain.lead_time[place[sites]][:, place]
+        lead_time[:, sites, :-1] = self.chain.lead_time[:, place[sites]][:, :, place]
         own = self._ruled("lead_time", None)[..., None]
         lead_time = np.where(np.isnan(own), np.nan_to_num(lead_time, nan=inventory.lead_time), own)
         holding = np.nan_to_num(self.chain.holding_cost, nan=self.operations.holding_cost)[:, None] / volume + 0 * mean
@@ -232,23 +242,42 @@ class _Sizer:
         )
         fill_rate = self._ruled("fill_rate", inventory.fill_rate)
         fill_rate[np.isnan(fill_rate) & (holding == 0)] = USUAL_FILL_RATE
-        average = (share * lead_time).sum(axis=2)
+        down = np.minimum(np.append(data.risks.failure[network.sites], 0), MOST_FAILURE)
+        average, review = (
+            (share * lead_time).sum(axis=2),
+            np.maximum(inventory.review, np.minimum(lumps / np.maximum(mean**2, 1e-200), 1)) + 1e-9,
+        )
+        spread = (
+            np.maximum((share * lead_time**2).sum(axis=2) - average**2, 0) + (average * inventory.lead_time_cv) ** 2
+        )
+        spread = np.minimum(
+            spread, OVERTAKING * np.sqrt(spread) * np.maximum(review, quantity / np.maximum(mean, 1e-200))
+        )
+        passed_on = np.einsum("kt,kts->ks", mean, share[..., :-1])
+        refilling = passed_on / np.where(mean > 0, mean, np.inf)  # the share of its demand that is from sites
+        early = 0.0
+        if inventory.review:  # sites reorder just before their sources do, so those need cover only for whole reviews
+            early = refilling * (review + average - np.ceil(average / review - 1e-6) * review)
         whole = inventory.review % 1 == 0 < inventory.review and not inventory.lead_time_cv
         exposure = Exposure(
             mean,
             variance,
             np.where(whole & (average % 1 == 0), 0.0, lumps / 3),
-            average,
-            np.maximum((share * lead_time**2).sum(axis=2) - average**2, 0) + (average * inventory.lead_time_cv) ** 2,
-            np.maximum(inventory.review, np.minimum(lumps / np.maximum(mean**2, 1e-200), 1)) + 1e-9,
+            (usual := average - early + share @ (down / (1 - down))),
+            spread + share @ (down / (1 - down) ** 2),
+            review,
             quantity,
         )
         stock_out, found = self._stock_out(holding, landed, exposure.review), point
         for _ in range(max(depth.max(), 1)):  # each round settles one more echelon, from the top
             found = np.where(np.isnan(point), exposure.point_for(1 - fill_rate, stock_out), point)
-            wait = exposure.backlog(found, exposure.lead_time + exposure.review / 2) / np.where(mean > 0, mean, np.inf)
-            exposure = replace(exposure, lead_time=average + (share[..., :-1] * wait[:, None]).sum(axis=2))
-        return StockPlan(policy, found, ~np.isnan(point), share, lead_time, depth, landed, holding, fill_rate, exposure)
+            wait = exposure.backlog(found, exposure.lead_time + review * (1 + refilling) / 2) / np.where(
+                mean > 0, mean, np.inf
+            )
+            exposure = replace(exposure, lead_time=usual + (share[..., :-1] * wait[:, None]).sum(axis=2))
+        return StockPlan(
+            policy, found, ~np.isnan(point), share, lead_time, self.serving, depth, landed, holding, fill_rate, exposure
+        )
 
     def _stock_out(self, holding: Floats, landed: Floats, review: Floats) -> Floats:
         """The chance at which one more unit costs as much to hold as it saves: in waiting, or else in outsourcing."""

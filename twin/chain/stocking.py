@@ -16,6 +16,8 @@ from twin.chain.sizing import BASE_STOCK, UP_TO, StockPlan
 from twin.simulation.floor import DUST
 from twin.simulation.ledger import Figure, StockFigure
 
+LEAST_PLANNED = 0.1  # share of a row's flow below which a site takes only its overflow
+
 
 @dataclass(slots=True)
 class Refill:
@@ -44,14 +46,21 @@ class Shelf:
 
 
 class Stocked:
-    """An order goes to its cheapest sites, at `charge` for their room. What none has waits at the first, if it may."""
+    """An order goes to its cheapest sites. What none has waits at the first, if it may.
+
+    With a `charge` for their room, it first tries a site that was stocked for it, each in its planned share.
+    """
 
     waves = 1
 
     def __init__(
-        self, floor: ChainFloor, plan: StockPlan, inventory: Inventory, charge: Floats, rng: np.random.Generator
+        self, floor: ChainFloor, plan: StockPlan, inventory: Inventory, charge: Floats | None, rng: np.random.Generator
     ) -> None:
-        self.floor, self.plan, self.inventory, self.charge, self.rng = floor, plan, inventory, charge, rng
+        self.floor, self.plan, self.inventory, self.rng = floor, plan, inventory, rng
+        self.charge = np.zeros(floor.calm.limit.shape) if charge is None else charge
+        planned = np.where(plan.serving >= LEAST_PLANNED, plan.serving, 0.0) * (charge is not None)
+        self.planned = [{c: one / row.sum() for c, one in enumerate(row.tolist()) if one} for row in planned]
+        self.due = [dict.fromkeys(row, 0.0) for row in self.planned]
         self.is_site, quantity = floor.data.is_site[floor.calm.sites].tolist(), plan.exposure.quantity
         first = np.where(self.is_site, np.maximum(plan.point + quantity * rng.random(quantity.shape), 0), np.inf)
         first[~plan.share.any(axis=2) & self.is_site] = 0  # nothing can get there
@@ -125,15 +134,29 @@ class Stocked:
     def _choices(self, order: Order) -> list[Shelf]:
         """Those that can be stocked and cost no more than outsourcing, best first."""
         k = order.product
-        if order.row not in self._options:
-            cost = self.floor.network.unit_cost[order.row]
+        if order.row not in self._options or self.floor.promise:
+            cost = self.floor.costs_of(order.row)
             whole = np.where(self.plan.share[k].any(axis=1), cost[:-1] + self.plan.landed[k], np.inf)
             ranked = np.argsort(whole + self.charge[k], kind="stable")
             self._options[order.row] = ranked[whole[ranked] <= cost[-1]].tolist()
         return [self.shelves[k][column] for column in self._options[order.row]]
 
+    def _planned_first(self, order: Order, choices: list[Shelf]) -> list[Shelf]:
+        """The planned site that is furthest behind its share. While a service level is behind, its tolls decide."""
+        due, promise = self.due[order.row], self.floor.promise
+        able = [shelf for shelf in choices if shelf.column in due]
+        if not able or (promise and promise.behind.max() > 0):
+            return choices
+        if len(able) > 1:
+            total = sum(self.planned[order.row][shelf.column] for shelf in able)
+            for shelf in able:
+                due[shelf.column] += order.remaining * self.planned[order.row][shelf.column] / total
+        first = max(able, key=lambda shelf: due[shelf.column])
+        due[first.column] -= order.remaining * (len(able) > 1)
+        return [first, *choices]
+
     def receive(self, order: Order) -> None:
-        floor, choices = self.floor, self._choices(order)
+        floor, choices = self.floor, self._planned_first(order, self._choices(order))
         first = next(
             (one for one in choices if floor.free(one.product, one.column) > 0), choices[0] if choices else None
         )

@@ -3,14 +3,17 @@
 import sys
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
+from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from scenarios.uncertainty.demand import Finite
+from scenarios.design.settling import settled
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.sampling import MIN_BATCHES, batch_plan
 from twin.recourse.assessment import Assessment
+from twin.recourse.estimating import Estimating, listable_cases
 from twin.recourse.evaluator import (
     Evaluator,
     RecourseEvaluator,
@@ -20,14 +23,13 @@ from twin.recourse.evaluator import (
     plain_periods,
 )
 from twin.recourse.evidence import Evidence, Tally
-from twin.recourse.outcomes import Outcomes
+from twin.recourse.outcomes import COST, Outcomes
 from twin.runtime.stopping import Clock
 from twin.runtime.threads import cores, in_threads
 
 MOST_PERIODS, LEAST_PERIODS = 10_000, 200  # by default
 DEFAULT_WORK = 10_000_000  # periods times customers on the flow kernel
 SMALL_BATCH = 200_000  # demands; a larger batch keeps all cores busy by itself
-EXACT_WORK, MOST_CASES = 30_000_000, 70_000  # the same, and periods, up to which every case is evaluated
 
 
 def evaluate(
@@ -37,6 +39,7 @@ def evaluate(
 
     Otherwise use samples that no search uses: 10,000 periods unless the network or evaluator is slow.
     """
+    problem = problem.given
     evaluator = evaluator or RecourseEvaluator(problem.compiled)
     return assess(problem, [Plan.of(problem, layout)], evaluator, samples, seed)[0]
 
@@ -53,15 +56,18 @@ def assess(
     """Assess several plans, exactly or on the same streamed batches. `clock` can end those after the second."""
     data = problem.compiled
     check_evaluator(evaluator, data)
+    evaluator = for_estimates(problem, evaluator)
     done: dict[Plan, Assessment] = {}
     if evaluator.exact_recourse:
-        affordable = min(MOST_CASES, EXACT_WORK // (data.customer_count * evaluator.slowdown))
-        rows = len(data.demand.rows) if isinstance(data.demand, Finite) else 1
         for plan in dict.fromkeys(plans):
-            if cases := data.sampler.every_case(plan.sites, min(max(affordable, rows), most_cases)):
+            if cases := data.sampler.every_case(
+                plan.sites, min(listable_cases(problem, evaluator.slowdown), most_cases)
+            ):
                 with phase("Evaluating every case"):
                     outcomes = evaluator.evaluate(plan, cases)
-                done[plan] = Assessment(problem, plan, outcomes, 1, (outcomes, Evidence(cases.weights(plan.sites), 0)))
+                done[plan] = _assessed(
+                    problem, plan, evaluator, [outcomes], len(cases), Evidence(cases.weights(plan.sites), 0)
+                )
     if rest := [plan for plan in dict.fromkeys(plans) if plan not in done]:
         done |= _sampled(problem, rest, evaluator, samples or default_samples(problem, evaluator), seed, clock)
     return [done[plan] for plan in plans]
@@ -72,8 +78,13 @@ def _sampled(
 ) -> dict[Plan, Assessment]:
     """The twin's periods follow one another, so they stay plain. All others are joined by periods from the tails."""
     data, weighs = problem.compiled, evaluator.exact_recourse and evaluator.horizon == 1
+    opened = (
+        evaluator.network_of
+        if isinstance(evaluator, RecourseEvaluator)
+        else lambda plan: data.open(plan.sites, plan.regular)
+    )
     size, count = batch_plan(periods, data.customer_count, evaluator.horizon)
-    tallies = {plan: Tally(data.open(plan.sites, plan.regular), data.demand.mean) for plan in plans if weighs}
+    tallies = {plan: Tally(opened(plan), data.demand.mean) for plan in plans if weighs}
     parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
     small = size * data.customer_count <= SMALL_BATCH or evaluator.slowdown > 1
     together = cores() if small and is_plain_recourse(evaluator) else 1  # batches, each in a thread
@@ -100,16 +111,38 @@ def _sampled(
             ):
                 break
     return {
-        plan: Assessment(
-            problem,
-            plan,
-            Outcomes.joined([part.take(slice(size)) for part in outcomes]),
-            len(outcomes),
-            (Outcomes.joined(outcomes), tallies[plan].evidence()) if weighs else None,
-            *(evaluator.review(plan, Outcomes.joined(outcomes), seed) if isinstance(evaluator, Simulator) else ()),
-        )
+        plan: _assessed(problem, plan, evaluator, outcomes, size, tallies[plan].evidence() if weighs else None, seed)
         for plan, outcomes in parts.items()
     }
+
+
+def for_estimates(problem: Problem, evaluator: Evaluator) -> Evaluator:
+    if not is_plain_recourse(evaluator) or isinstance(evaluator, Estimating):
+        return evaluator
+    return Estimating(problem, evaluator.recourse)
+
+
+def _assessed(
+    problem: Problem,
+    plan: Plan,
+    evaluator: Evaluator,
+    batches: list[Outcomes],
+    plain: int,
+    evidence: Evidence | None,
+    seed: int = 0,
+) -> Assessment:
+    """The first so many periods of each batch are `plain`. Under profit, regret gives way to cost and revenue."""
+    mix, ceiling = evaluator.mix_of(plan) if isinstance(evaluator, Estimating) else None, problem.compiled.ceiling
+    if problem.settings.trades and not (isinstance(evaluator, Estimating | Simulator)):
+        raise InputError("options", f"{type(evaluator).__name__} cannot handle service levels or profit")
+    own, places = settled(problem, plan)
+    for one in batches:
+        if one.revenue is not None:
+            one.totals[:, COST] += one.revenue - ceiling
+    batches = [replace(one, load=one.load[:, : len(places.sites)]) for one in batches]
+    every, first = Outcomes.joined(batches), Outcomes.joined([one.take(slice(plain)) for one in batches])
+    doubts = evaluator.review(plan, every, seed) if isinstance(evaluator, Simulator) else (0.0, [])
+    return Assessment(own, places, first, len(batches), (every, evidence) if evidence else None, *doubts, mix)
 
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:

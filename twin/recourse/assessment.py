@@ -7,8 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.design import meter
+from scenarios.design.compiled_trade import Mix
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from twin.recourse.delivery import Delivery, Level
 from twin.recourse.evidence import Evidence
 from twin.recourse.outcomes import CARRYING, Outcomes
 from twin.recourse.statistics import Estimate, cvar, quantile, share
@@ -16,13 +19,14 @@ from twin.recourse.statistics import Estimate, cvar, quantile, share
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What a layout costs per period.
+    """What a layout costs per period, and under profit what it earns. Its spread is then that of profit.
 
     Attributes:
         outcomes: of the plain periods, in `batches` independent, equal batches. If `exact`, of every case instead.
         weighed: the outcomes on which the figures rest, with their weights: the plain ones, and more from the tails.
         least_half_width: of the cost's interval, for what the periods may have missed.
         warnings: what to know before trusting it.
+        mix: how the recourse meets the service levels, if there are any.
     """
 
     problem: Problem
@@ -32,6 +36,7 @@ class Assessment:
     weighed: tuple[Outcomes, Evidence] | None = None
     least_half_width: float = 0.0
     warnings: Sequence[str] = ()
+    mix: Mix | None = None
 
     @cached_property
     def _weighed(self) -> tuple[Outcomes, Evidence]:
@@ -65,32 +70,71 @@ class Assessment:
         """Of any measure of the periods of `outcomes`."""
         return Evidence(self.probabilities, 0 if self.exact else self.batches).estimate(per_period)
 
+    @property
+    def figures(self) -> Floats:
+        """`costs`, or under profit each period's profit."""
+        return self.costs if self.outcomes.revenue is None else self.outcomes.revenue - self.costs
+
     @cached_property
     def _totals(self) -> Floats:
         return self.plan.fixed_cost(self.problem.network) + self._all.cost
 
     @cached_property
+    def _net(self) -> Floats:
+        return self._totals if self._all.revenue is None else self._totals - self._all.revenue
+
+    @property
+    def sign(self) -> int:
+        """1 where lower figures are better, and −1 under profit."""
+        return 1 if self._all.revenue is None else -1
+
+    @cached_property
     def cost(self) -> Estimate:
         return self._evidence.estimate(self._totals).no_surer_than(self.least_half_width)
 
+    @cached_property
+    def net_cost(self) -> Estimate:
+        """Cost less any revenue. Lower is better, whatever the aim."""
+        return self._evidence.estimate(self._net).no_surer_than(self.least_half_width)
+
+    @property
+    def profit(self) -> Estimate | None:
+        return None if self.sign > 0 else -self.net_cost
+
+    @property
+    def revenue(self) -> Estimate | None:
+        return None if self._all.revenue is None else self._evidence.estimate(self._all.revenue)
+
     @property
     def sd(self) -> float:
-        return float(np.sqrt(self._evidence.mean((self._totals - self.cost.mean) ** 2)))
+        return float(np.sqrt(self._evidence.mean((self._net - self.net_cost.mean) ** 2)))
 
     def quantile(self, level: float) -> float:
-        return quantile(self._totals, level, self._evidence.weight)
+        return quantile(self.sign * self._net, level, self._evidence.weight)
 
     def cvar(self, level: float = 0.95) -> float:
-        return cvar(self._totals, level, self._evidence.weight)
+        """The mean cost, or profit, of the worst 1 − `level` of the periods."""
+        return self.sign * cvar(self._net, level, self._evidence.weight)
 
     def saving_over(self, other: "Assessment") -> Estimate:
-        """Paired with `other`, which must have been made on the same samples unless one of the two is exact."""
-        saving = other.cost.mean - self.cost.mean
+        """In cost, or as further profit. Both must have been made on the same samples, unless one is exact."""
+        saving = other.net_cost.mean - self.net_cost.mean
         if self.exact or other.exact:
-            return Estimate(saving, self.cost.half_width + other.cost.half_width)
-        mine, theirs = (one._evidence.influence(one._totals) for one in (self, other))
+            return Estimate(saving, self.net_cost.half_width + other.net_cost.half_width)
+        mine, theirs = (one._evidence.influence(one._net) for one in (self, other))
         missed = abs(self.least_half_width - other.least_half_width)
         return Estimate(saving, self._evidence.half_width(theirs - mine)).no_surer_than(missed)
+
+    @cached_property
+    def delivery(self) -> Delivery | None:
+        """How far demand travels and how much is lost, if the evaluator says."""
+        if (readings := self._all.readings) is None:
+            return None
+        return Delivery(self.problem, readings, self._evidence.estimate, self.mix)
+
+    @property
+    def levels(self) -> list[Level]:
+        return self.delivery.levels if self.delivery else []
 
     @property
     def components(self) -> dict[str, float]:
@@ -123,10 +167,14 @@ class Assessment:
         total, overflow = self._evidence.mean(self._all.demand), self._evidence.mean(self._all.overflow_units)
         outsourced = self._evidence.mean(self._all.outsourced_units)
         delivered = total - outsourced if self.problem.network.chain else self.shipped.sum()
+        lost = {}
+        if self._all.revenue is not None and self._all.readings is not None:
+            lost["lost"] = share(self._evidence.mean(self._all.readings[:, meter.LOST_VOLUME]), total)
         return {
             "regular": share(delivered - overflow, total),
             "non_regular": share(overflow, total),
-            "outsourced": share(outsourced, total),
+            "outsourced": max(round(share(outsourced, total) - sum(lost.values()), 14), 0.0),
+            **lost,
         }
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.base.arrays import Floats
 from scenarios.design.compiled import Feature, OpenNetwork
 from scenarios.design.compiled_chain import OpenChain
+from scenarios.design.meter import NO_METER
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.flow import FlowRecourse, share_out
 from twin.recourse.outcomes import INBOUND_COST, Outcomes
@@ -27,12 +28,14 @@ class UpstreamRecourse(FlowRecourse):
         if sample.cost_factor is not None:
             each = ((network.in_period(sample, s), sample.take(slice(s, s + 1))) for s in range(len(sample)))
             return Outcomes.joined([self.solve(now, replace(one, cost_factor=None), start, flows) for now, one in each])
-        outcomes = Outcomes.of_chain(len(sample), len(network.sites), len(network.link))
+        outcomes = Outcomes.of_chain(len(sample), len(network.sites), len(network.link), network.meter)
+        readings = _NO_FLOWS if outcomes.readings is None else outcomes.readings
         start = network.blank_duals() if start is None else start
         capacity, limits = sample.capacities(network.capacity, network.sites), network.limits_in(sample)
         for k in range(len(network.link)):
             room = np.minimum(capacity, limits[:, k])
-            totals, load, dual = self._product(network, k, sample.demand, room, start[:, 0] + start[:, 1 + k], flows)
+            first = start[:, 0] + start[:, 1 + k]
+            totals, load, dual = self._product(network, k, sample.demand, room, first, flows, readings)
             outcomes.totals[:] += totals
             outcomes.load[:] += load
             limited = np.isfinite(network.limit[k]) & (limits[:, k] <= capacity) | (len(network.link) > 1)
@@ -41,10 +44,18 @@ class UpstreamRecourse(FlowRecourse):
         return outcomes
 
     def _product(
-        self, network: OpenChain, k: int, demand: Floats, room: Floats, start: Floats, flows: Floats | None
+        self,
+        network: OpenChain,
+        k: int,
+        demand: Floats,
+        room: Floats,
+        start: Floats,
+        flows: Floats | None,
+        readings: Floats,
     ) -> tuple[Floats, Floats, Floats]:
         rows = slice(None) if len(network.link) == 1 else np.flatnonzero(network.product == k)
         cost, regular, demand = network.unit_cost[rows], network.regular[rows], np.ascontiguousarray(demand[:, rows])
+        meter = NO_METER if network.meter is None else network.meter.take(rows)
         periods, count = len(demand), len(network.sites)
         totals, load, dual = (
             np.zeros((periods, INBOUND_COST + 1)),
@@ -54,7 +65,7 @@ class UpstreamRecourse(FlowRecourse):
         shipped, links = (_NO_FLOWS, _NO_FLOWS) if flows is None else (np.zeros_like(cost), np.zeros((count, count)))
 
         def solve(part: slice) -> None:
-            results = Results(totals[part], load[part], dual[part], shipped, links)
+            results = Results(totals[part], load[part], dual[part], shipped, links, meter, readings[part])
             supply = room[part] if len(room) > 1 else room
             solve_product(cost, network.link[k], network.is_source, regular, start, demand[part], supply, results)
 

@@ -105,7 +105,7 @@ class ChainLP:
 
     def solve(self, flows: Floats | None) -> Outcomes:
         network, sample, solver = self.network, self.sample, self.programme.solver
-        outcomes = Outcomes.of_chain(len(sample), self.count, len(network.link))
+        outcomes = Outcomes.of_chain(len(sample), self.count, len(network.link), network.meter)
         limits, cells = network.limits_in(sample), np.arange(self.cells, dtype=np.int32)
         for period, capacity in enumerate(network.capacity_in(sample)):
             now = network.in_period(sample, period)
@@ -168,6 +168,8 @@ class ChainLP:
         totals[columns.OUTSOURCED_UNITS], totals[columns.OUTSOURCED_COST] = units @ outsourced, spent @ outsourced
         totals[columns.DIVERTED] = len(set(rows[overflow | outsourced].tolist()))
         outcomes.load[period] = values[: self.cells].reshape(now.limit.shape).sum(axis=0)
+        if now.meter is not None and outcomes.readings is not None:
+            outcomes.readings[period] = now.meter.read(rows, options, units)
         if flows is not None:
             to_customers, inbound = now.parted(flows)
             to_customers[rows, options] += units

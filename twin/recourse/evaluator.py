@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design.compiled import Compiled, Feature, first_supporting
+from scenarios.design.compiled import Compiled, Feature, OpenNetwork, first_supporting
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import Sample
@@ -18,6 +18,7 @@ from twin.recourse.flow import FlowRecourse
 from twin.recourse.lp import HighsRecourse
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers
+from twin.recourse.trade import Trading
 
 
 class Evaluator(Protocol):
@@ -80,7 +81,11 @@ def is_plain_recourse(evaluator: Evaluator) -> TypeGuard["RecourseEvaluator"]:
 
 def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
     if Feature.CHAIN in data.features and not isinstance(evaluator, RecourseEvaluator | Simulator):
-        raise InputError("options", f"{type(evaluator).__name__} cannot handle a supply chain", "Use a built-in one.")
+        raise InputError(
+            "options",
+            f"{type(evaluator).__name__} cannot handle a supply chain, service levels or profit",
+            "Use a built-in one.",
+        )
     if data.risky_sites and not getattr(evaluator, "reads_site_states", False):
         cause = f"{type(evaluator).__name__} would ignore the sites' failures and random costs"
         raise InputError("options", cause, "Have it read `availability` and `cost_factor`, and set reads_site_states.")
@@ -89,7 +94,18 @@ def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
 def fastest_recourse(data: Compiled) -> Recourse:
     """The fastest registered solver that supports the problem; of equals, the one registered first."""
     solvers = sorted(recourse_solvers.entries.values(), key=lambda solver: solver.slowdown)
-    return first_supporting("the recourse solvers", solvers, data)()
+    return fitted_to(data, first_supporting("the recourse solvers", solvers, data.as_costs)())
+
+
+def fitted_to(data: Compiled, recourse: Recourse) -> Recourse:
+    """The solver, inside one for service levels and prices if there are any. Refuses one that lacks a feature."""
+    solver = solver_of(recourse)
+    first_supporting(type(solver).__name__, [type(solver)], data.as_costs)
+    return solver if data.as_costs is data else Trading(solver)
+
+
+def solver_of(recourse: Recourse) -> Recourse:
+    return recourse.inner if isinstance(recourse, Trading) else recourse
 
 
 class RecourseEvaluator(Evaluator):
@@ -98,15 +114,17 @@ class RecourseEvaluator(Evaluator):
     reads_site_states = True
 
     def __init__(self, data: Compiled, recourse: Recourse | None = None) -> None:
-        self.data, self.recourse = data, recourse or fastest_recourse(data)
-        first_supporting(type(self.recourse).__name__, [type(self.recourse)], data)
+        self.data, self.recourse = data, fitted_to(data, recourse) if recourse else fastest_recourse(data)
         self.slowdown = max(math.ceil(self.recourse.slowdown), 1)
         self._starts: dict[Plan, Floats] = {}  # of the latest plans, which are often evaluated batch after batch
+
+    def network_of(self, plan: Plan) -> OpenNetwork:
+        return self.data.open(plan.sites, plan.regular)
 
     def evaluate(
         self, plan: Plan, sample: Sample, start_price: Floats | None = None, flows: Floats | None = None
     ) -> Outcomes:
-        network = self.data.open(plan.sites, plan.regular)
+        network = self.network_of(plan)
         start = self._starts.get(plan) if start_price is None else start_price
         if start is None:
             start = self.recourse.starting_duals(network, self.data.demand.mean)
@@ -126,7 +144,7 @@ class FlowEvaluator(RecourseEvaluator):
     slowdown = int(FlowRecourse.slowdown)
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
-        kernel = first_supporting("the flow kernels", [FlowRecourse, UpstreamRecourse], problem.compiled)
+        kernel = first_supporting("the flow kernels", [FlowRecourse, UpstreamRecourse], problem.compiled.as_costs)
         super().__init__(problem.compiled, kernel(threads))
         self.problem, self.threads = problem, threads
 

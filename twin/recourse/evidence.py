@@ -1,5 +1,6 @@
 """Means and intervals from weighted periods."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, gram
 from scenarios.design.compiled import OpenNetwork
+from scenarios.design.compiled_trade import OpenTrade
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.tails import calibrated
 from twin.recourse.statistics import CONFIDENCE, Estimate, margin
@@ -64,12 +66,26 @@ class Evidence:
         return float(WIDENING * margin(errors, (1 + CONFIDENCE) / 2) + UNSEEN * np.abs(influence).max())
 
 
+def _linear_parts(network: OpenTrade) -> Iterator[Floats]:
+    """Of each row at its cheapest: its cost and revenue, and the units by which it beats each service level."""
+    data, rows = network.data, np.arange(len(network.price))
+    home = (network if network.mix is None else network.at_tolls(network.mix.rates)).unit_cost.argmin(axis=1)
+    sold = (home < len(network.sites)) | ~network.lost
+    yield np.where(sold, network.unit_cost[rows, home], 0.0)
+    if data.profit:
+        yield np.where(sold, network.price, 0.0)
+    for level, target in enumerate(data.service.target if data.service else ()):
+        yield (1 - target) * data.units - data.toll(np.eye(len(data.service.target))[level], network.sites)[rows, home]  # type: ignore[union-attr]
+
+
 class Tally:
     """Gathers the weights and controls of one open network's batches."""
 
     def __init__(self, network: OpenNetwork, mean_demand: Floats) -> None:
         self.sites, self.cheapest = network.sites, network.unit_cost.min(axis=1)
         self.served = np.bincount(network.unit_cost.argmin(axis=1), mean_demand, len(self.sites) + 1)[:-1].astype(float)
+        if isinstance(network, OpenTrade):
+            self.cheapest = np.column_stack((*_linear_parts(network),)) * network.factor[:, None]
         self.weights: list[Floats] = []
         self.controls: list[Floats] = []
 

@@ -7,11 +7,12 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Feature, OpenNetwork
 from scenarios.design.compiled_chain import OpenChain
+from scenarios.design.meter import NO_METER, Meter
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers
 from twin.recourse.supply import Folded
-from twin.recourse.transport import solve_periods, solve_periods_at_own_costs
+from twin.recourse.transport import Results, solve_periods, solve_periods_at_own_costs
 from twin.runtime.threads import cores, in_threads
 
 WORK_PER_THREAD = 200_000  # less than this is not worth waking a thread for
@@ -34,7 +35,9 @@ def allocate(
     flows: Floats | None = None,
     threads: int = 1,
     cost_factor: Floats | None = None,
+    meter: Meter | None = None,
     tallied: tuple[Ints, Floats] = _NO_TALLY,
+    toll: Floats | None = None,
 ) -> Outcomes:
     """Least-cost allocation of each row of `demand`, given an `OpenNetwork.unit_cost`.
 
@@ -44,17 +47,22 @@ def allocate(
     (periods, customers), sites = demand.shape, unit_cost.shape[1] - 1
     if regular is None:
         regular = np.ones((customers, sites), dtype=bool)
-    outcomes = Outcomes.blank(periods, sites)
+    outcomes, gauge = Outcomes.blank(periods, sites, meter), NO_METER if meter is None else meter
+    readings, shipped = (
+        _NO_FLOWS if outcomes.readings is None else outcomes.readings,
+        _NO_FLOWS if flows is None else flows,
+    )
 
     def solve(rows: slice) -> None:
         supply = capacity[rows] if len(capacity) > 1 else capacity
         filled = outcomes.totals[rows], outcomes.load[rows], outcomes.dual[rows]
-        results = *filled, _NO_FLOWS if flows is None else flows, tallied[0], tallied[1][rows]
+        results = Results(*filled, shipped, gauge, readings[rows], tallied[0], tallied[1][rows])
         if cost_factor is None:
-            solve_periods(unit_cost, regular, start_dual, demand[rows], supply, *results)
+            solve_periods(unit_cost, regular, start_dual, demand[rows], supply, results)
         else:
+            fixed = _NO_FLOWS if toll is None else toll
             solve_periods_at_own_costs(
-                unit_cost, cost_factor[rows], regular, start_dual, demand[rows], supply, *results
+                unit_cost, cost_factor[rows], fixed, regular, start_dual, demand[rows], supply, results
             )
 
     share_out(solve, periods, customers, sites, threads if flows is None else 1)
@@ -94,11 +102,12 @@ class FlowRecourse(Recourse):
         factor = None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1)
         if not isinstance(network, OpenChain):
             start = np.zeros(len(network.sites)) if start is None else start
-            return allocate(network.unit_cost, sample.demand, capacity, start, network.regular, flows, threads, factor)
+            own = network.regular, flows, threads, factor, network.meter
+            return allocate(network.unit_cost, sample.demand, capacity, start, *own)
         folded, first = Folded(network), np.zeros(len(network.sites)) if start is None else start[:, 0].copy()
         loads = np.zeros((len(sample), *network.limit.shape, 2))
         last_legs, links = (None, None) if flows is None else network.parted(flows)
-        how = network.regular, last_legs, threads, factor, (network.product, loads)
+        how = network.regular, last_legs, threads, factor, network.meter, (network.product, loads), network.toll
         return folded.unfolded(allocate(folded.unit_cost, sample.demand, capacity, first, *how), loads, links)
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:

@@ -74,7 +74,8 @@ class HighsRecourse(Recourse):
             return chain_lp.ChainLP(network, sample, start, self.seconds).solve(flows)
         lp = RecourseLP(network.unit_cost, float(sample.demand.mean()))
         lp.programme.set(time_limit=self.seconds)
-        outcomes, shipped = Outcomes.blank(len(sample), len(network.sites)), np.zeros_like(network.unit_cost)
+        outcomes = Outcomes.blank(len(sample), len(network.sites), network.meter)
+        shipped = np.zeros_like(network.unit_cost)
         for period, (demand, capacity) in enumerate(zip(sample.demand, network.capacity_in(sample), strict=True)):
             now = network.in_period(sample, period)
             if now is not network:
@@ -113,7 +114,12 @@ class HighsRecourse(Recourse):
                 np.bincount(network.product[one], demand[one], len(network.link)) for one in (slice(None), rows)
             )
             thinned = replace(
-                network, unit_cost=network.unit_cost[rows], regular=network.regular[rows], product=network.product[rows]
+                network,
+                unit_cost=network.unit_cost[rows],
+                regular=network.regular[rows],
+                product=network.product[rows],
+                meter=None,
+                toll=None,
             )
             start = self.starting_duals(thinned, demand[rows] * (whole / np.maximum(kept, 1e-300))[thinned.product])
         return at_upstream_duals(network, demand, network.blank_duals() if start is None else start)[1]

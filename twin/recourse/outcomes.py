@@ -7,10 +7,12 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import OpenNetwork
+from scenarios.design.meter import Meter
 
 COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
 INBOUND_COST = len(COLUMNS)  # a further column, which only a supply chain has
 CARRYING = ("holding", "backorder", "closing")
+_BY_PERIOD = ("totals", "load", "price", "carrying", "readings", "revenue")
 TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
 
 
@@ -23,35 +25,43 @@ class Outcomes:
         load: units shipped, periods by open sites.
         price: the released name of `dual`.
         carrying: under the twin, periods by `CARRYING`: the parts of `cost` that are not for shipping.
+        readings: periods by the figures of the network's meter, if it has one.
+        revenue: under profit, where it was metered.
+        penalty: what a search adds to the mean cost for a rule that is broken.
     """
 
     totals: Floats
     load: Floats
     price: Floats
     carrying: Floats | None = None
+    readings: Floats | None = None
+    revenue: Floats | None = None
+    penalty: float = 0.0
 
     @classmethod
-    def blank(cls, periods: int, sites: int) -> "Outcomes":
-        shape = (periods, sites)
-        return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape))
+    def blank(cls, periods: int, sites: int, meter: Meter | None = None) -> "Outcomes":
+        shape, readings = (periods, sites), None if meter is None else np.zeros((periods, meter.width))
+        return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape), None, readings)
 
     @classmethod
-    def of_chain(cls, periods: int, sites: int, products: int) -> "Outcomes":
+    def of_chain(cls, periods: int, sites: int, products: int, meter: Meter | None = None) -> "Outcomes":
         totals, duals = np.zeros((periods, INBOUND_COST + 1)), np.zeros((periods, sites, 1 + products))
-        return cls(totals, np.zeros((periods, sites)), duals)
+        readings = None if meter is None else np.zeros((periods, meter.width))
+        return cls(totals, np.zeros((periods, sites)), duals, None, readings)
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        names = ["totals", "load", "price", *(["carrying"] if all(p.carrying is not None for p in parts) else [])]
-        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+        names = [name for name in _BY_PERIOD if all(getattr(part, name) is not None for part in parts)]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**arrays, penalty=parts[0].penalty)
 
     def take(self, rows: Ints | slice) -> "Outcomes":
-        carrying = None if self.carrying is None else self.carrying[rows]
-        return Outcomes(self.totals[rows], self.load[rows], self.dual[rows], carrying)
+        arrays = {name: values[rows] for name in _BY_PERIOD if (values := getattr(self, name)) is not None}
+        return Outcomes(**arrays, penalty=self.penalty)
 
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
-        """A copy in which `rows` are replaced by `part`."""
-        copy = Outcomes.joined([self])
+        """A copy of the totals, loads and duals in which `rows` are replaced by `part`."""
+        copy = Outcomes(self.totals.copy(), self.load.copy(), self.dual.copy(), penalty=part.penalty)
         copy.totals[rows], copy.load[rows], copy.dual[rows] = part.totals, part.load, part.dual
         return copy
 
@@ -66,6 +76,9 @@ class Outcomes:
         totals[OUTSOURCED_UNITS], totals[OUTSOURCED_COST] = outsourced.sum(), spent[:, -1].sum()
         totals[DIVERTED] = np.count_nonzero(overflow.sum(axis=1) + outsourced)
         self.load[period], self.dual[period] = shipped[:, :-1].sum(axis=0), dual
+        if network.meter is not None and self.readings is not None:
+            rows, columns = np.nonzero(shipped)
+            self.readings[period] = network.meter.read(rows, columns, shipped[rows, columns])
 
     @property
     def dual(self) -> Floats:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.meter import LENGTH, LOST, LOST_VALUE, LOST_VOLUME, OUTSOURCED, Meter
 from twin.recourse.outcomes import (
     COST,
     DIVERTED,
@@ -327,6 +328,28 @@ def add_flows(homes: Homes, flow: Flow, flows: Floats) -> None:
         while parcel != NONE:
             flows[flow.customer[parcel], node] += flow.amount[parcel]
             parcel = flow.following[parcel]
+
+
+@step
+def read_meter(homes: Homes, flow: Flow, meter: Meter, reading: Floats) -> None:
+    for i in range(len(homes.node)):
+        _read(meter, i, homes.node[i], flow.amount[i], reading)
+    for node in range(len(flow.visitors)):
+        parcel = flow.visitors[node]
+        while parcel != NONE:
+            _read(meter, flow.customer[parcel], node, flow.amount[parcel], reading)
+            parcel = flow.following[parcel]
+
+
+@step
+def _read(meter: Meter, i: int, node: int, volume: float, reading: Floats) -> None:
+    kind, units, end = meter.kind[i, node], volume * meter.units[i], meter.width
+    reading[kind] += units
+    if kind < end + OUTSOURCED:
+        reading[end + LENGTH] += units * meter.value[i, node]
+    elif kind == end + LOST:
+        reading[end + LOST_VALUE] += volume * meter.value[i, node]
+        reading[end + LOST_VOLUME] += volume
 
 
 @step

@@ -25,6 +25,7 @@ def at_upstream_duals(network: OpenChain, demand: Floats, dual: Floats) -> tuple
         unit_cost=network.unit_cost + np.column_stack((charge, np.zeros(len(charge))))[network.product],
         link=network.link + charge[:, None],
         capacity=np.where(feeds, np.inf, network.capacity),
+        meter=None,
     )
     outcomes = FlowRecourse(1).solve(relaxed, Sample(demand[None]), np.where(feeds[:, None], 0.0, dual), None)
     return float(outcomes.cost[0] - (held * np.where(held > 0, amounts, 0)).sum()), held + outcomes.dual[0]

@@ -27,6 +27,9 @@ class Estimate:
     def of_skewed(cls, independent: Floats) -> "Estimate":
         return cls(float(independent.mean()), float(skewed_margin(independent)))
 
+    def __neg__(self) -> "Estimate":
+        return Estimate(0.0 - self.mean, self.half_width)
+
     def no_surer_than(self, half_width: float) -> "Estimate":
         return Estimate(self.mean, float(np.maximum(self.half_width, half_width)))
 
@@ -69,6 +72,11 @@ def cvar(costs: Floats, level: float, weight: Floats | None = None) -> float:
 def standard_error(values: Floats, weight: Floats) -> float:
     """Of a weighted mean, as if its periods were independent."""
     return float(np.linalg.norm(weight * (values - weight @ values / weight.sum())))
+
+
+def profit_gap(profit: float, bound: float) -> float:
+    """In per cent of the greater of their sizes, which also serves where profit is 0 or below."""
+    return 100 * share(max(bound - profit, 0.0), max(abs(profit), abs(bound)))
 
 
 def share(part: float, whole: float) -> float:

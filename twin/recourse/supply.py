@@ -1,5 +1,6 @@
 """The cheapest way for goods to reach each place of a supply chain."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Folded:
     def unfolded(self, last_legs: Outcomes, loads: Floats, links: Floats | None) -> Outcomes:
         """`loads` is periods by products by places by whether the lane is regular. Flows are added to `links`."""
         (products, count), passing = self.price.shape, loads.sum(axis=3)
-        outcomes = Outcomes.of_chain(len(loads), count, products)
+        outcomes = replace(Outcomes.of_chain(len(loads), count, products), readings=last_legs.readings)
         outcomes.totals[:, : TOTAL_DEMAND + 1], outcomes.dual[:, :, 0] = last_legs.totals, last_legs.dual
         outcomes.totals[:, INBOUND_COST] = np.einsum("skp,kp->s", passing, self.price)
         outcomes.totals[:, OVERFLOW_COST] -= np.einsum("skp,kp->s", loads[..., 0], self.price)

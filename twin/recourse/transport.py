@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.meter import Meter
 from twin.recourse.outcomes import TOTAL_DEMAND
 from twin.recourse.parcels import (
     BALANCED,
@@ -25,6 +26,7 @@ from twin.recourse.parcels import (
     move,
     new_flow,
     put_at_home,
+    read_meter,
     tally,
 )
 from twin.runtime.jit import kernel, step
@@ -43,25 +45,28 @@ class Paths(NamedTuple):
     filling: Ints  # [the site whose spare capacity leads to the outside]
 
 
+class Results(NamedTuple):
+    """Each period fills its row of `totals`, `load` and `dual`. The rest may be empty.
+
+    Shipments are added to `flows`, the `meter` is read into `readings`, and `loads` get their `tally` by `kind`.
+    """
+
+    totals: Floats
+    load: Floats
+    dual: Floats
+    flows: Floats
+    meter: Meter
+    readings: Floats
+    kind: Ints
+    loads: Floats
+
+
 @kernel
 def solve_periods(
-    cost: Floats,
-    regular: Bools,
-    start_dual: Floats,
-    demand: Floats,
-    capacity: Floats,
-    totals: Floats,
-    load: Floats,
-    dual: Floats,
-    flows: Floats,
-    kind: Ints,
-    loads: Floats,
+    cost: Floats, regular: Bools, start_dual: Floats, demand: Floats, capacity: Floats, results: Results
 ) -> None:
-    """Solve each row of `demand`, filling its row of `totals`, `load` and `dual`.
-
-    `capacity` has one row, or one per period. Unless `flows` is empty, shipments are added to it. Unless `kind`
-    is, each period's `loads` get their `tally`.
-    """
+    """Solve each row of `demand`. `capacity` has one row, or one per period."""
+    totals, load, dual, flows, meter, readings, kind, loads = results
     n, nodes = cost.shape
     homes = find_homes(cost, start_dual)
     flow = new_flow(n, nodes, nodes)
@@ -85,6 +90,8 @@ def solve_periods(
         totals[s, TOTAL_DEMAND] = total
         if len(flows):
             add_flows(homes, flow, flows)
+        if meter.width:
+            read_meter(homes, flow, meter, readings[s])
         if len(kind):
             tally(homes, flow, regular, kind, loads[s])
 
@@ -93,28 +100,30 @@ def solve_periods(
 def solve_periods_at_own_costs(
     cost: Floats,
     factor: Floats,
+    toll: Floats,
     regular: Bools,
     start_dual: Floats,
     demand: Floats,
     capacity: Floats,
-    totals: Floats,
-    load: Floats,
-    dual: Floats,
-    flows: Floats,
-    kind: Ints,
-    loads: Floats,
+    results: Results,
 ) -> None:
-    """`solve_periods` where each period multiplies each site's costs by its own `factor`, so homes are not shared."""
+    """`solve_periods` where each period multiplies each site's costs by its own `factor`, so homes are not shared.
+
+    `toll`, unless it is empty, is the part of `cost` that stays as it is.
+    """
+    totals, load, dual, flows, meter, readings, kind, loads = results
     n, nodes = cost.shape
     scaled = np.empty((n, nodes))
     for s in range(len(demand)):
         for i in range(n):
             for j in range(nodes - 1):
                 scaled[i, j] = cost[i, j] * factor[s, j]
+            for j in range(nodes - 1 if len(toll) else 0):
+                scaled[i, j] += toll[i, j] * (1 - factor[s, j])
             scaled[i, nodes - 1] = cost[i, nodes - 1]
         now, row = slice(s, s + 1), min(s, len(capacity) - 1)
-        supply, results = capacity[row : row + 1], (totals[now], load[now], dual[now], flows, kind, loads[now])
-        solve_periods(scaled, regular, start_dual, demand[now], supply, *results)
+        own = Results(totals[now], load[now], dual[now], flows, meter, readings[now], kind, loads[now])
+        solve_periods(scaled, regular, start_dual, demand[now], capacity[row : row + 1], own)
 
 
 @step

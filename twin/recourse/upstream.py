@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.meter import Meter
 from twin.recourse.outcomes import COST, INBOUND_COST, TOTAL_DEMAND
 from twin.recourse.parcels import (
     BALANCED,
@@ -25,6 +26,7 @@ from twin.recourse.parcels import (
     move,
     new_flow,
     put_at_home,
+    read_meter,
 )
 from twin.recourse.supply import find_supply
 from twin.runtime.jit import kernel, step
@@ -54,13 +56,15 @@ class Paths(NamedTuple):
 
 
 class Results(NamedTuple):
-    """What periods add to. `flows` and `links` may be empty."""
+    """What periods add to. `flows`, `links` and `meter` may be empty."""
 
     totals: Floats
     load: Floats
     dual: Floats
     flows: Floats
     links: Floats
+    meter: Meter
+    readings: Floats
 
 
 @kernel
@@ -104,6 +108,8 @@ def solve_product(
         _account_upstream(flow, lanes, results, s)
         if len(results.flows):
             add_flows(homes, flow, results.flows)
+        if results.meter.width:
+            read_meter(homes, flow, results.meter, results.readings[s])
 
 
 @step

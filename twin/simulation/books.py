@@ -20,10 +20,10 @@ class Books:
         premiums: periods by `CAUSES` by open sites.
     """
 
-    def __init__(self, network: OpenNetwork, periods: int) -> None:
+    def __init__(self, network: OpenNetwork, periods: int, bands: int = 0) -> None:
         sites = len(network.sites)
         self.regular, self.home = network.regular, network.unit_cost[:, :-1].argmin(axis=1)
-        self.ledger = Ledger(np.zeros((periods, len(Figure))), np.zeros((periods, len(SiteFigure), sites)))
+        self.ledger = Ledger(np.zeros((periods, len(Figure) + bands)), np.zeros((periods, len(SiteFigure), sites)))
         self.ledger.figures[:, Figure.FIXED_COST] = network.fixed_cost
         self.premiums = np.zeros((periods, len(CAUSES), sites))
 

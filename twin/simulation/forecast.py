@@ -6,14 +6,34 @@ import numpy as np
 from scipy import special
 
 from scenarios.base.arrays import Floats
+from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import latin_hypercube
+from scenarios.uncertainty.world import Operations
 from twin.simulation.beliefs import SCALED, beliefs_about, periods_of
-from twin.simulation.floor import Floor
 from twin.simulation.inference import GROWTH, Evidence, Luck, fill_growth, sample_futures
 
 PRIOR_TIME = 0.02  # share of a period's mean demand that counts as seen when the period's level is estimated
 TIMES, PRIOR_ORDERS = 168, 300  # parts of a real period, and evenly spread orders that count as seen in them
 LEVEL_DOUBT = 0.25  # relative SD of a real period's total about that of the sampled period most like it
+
+
+class Scene(Protocol):
+    """What a forecast knows of the floor."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def operations(self) -> Operations: ...
+
+    @property
+    def rng(self) -> np.random.Generator: ...
+
+    @property
+    def orders_are_real(self) -> bool: ...
+
+    @property
+    def time_left(self) -> float: ...
 
 
 class Forecast(Protocol):
@@ -26,14 +46,14 @@ class Forecast(Protocol):
         """Equally likely samples of each customer's demand in the rest of the period."""
 
 
-def forecast_for(floor: Floor, count: int) -> Forecast:
+def forecast_for(floor: Scene, count: int) -> Forecast:
     return (RealOrders if floor.orders_are_real else SplitDemand)(floor, count)
 
 
 class SplitDemand:
     """For orders that split a period's sampled demand as the operations say: draws from the model's posterior."""
 
-    def __init__(self, floor: Floor, count: int) -> None:
+    def __init__(self, floor: Scene, count: int) -> None:
         self.rng, self.count, self.operations = floor.rng, count, floor.operations
         self.beliefs, self.total = beliefs_about(floor.problem.demand), float(floor.problem.demand.mean.sum())
         self.usual_size = self.beliefs.log_size[:, SCALED].copy()
@@ -77,7 +97,7 @@ class RealOrders:
     fall quiet for reasons that no model knows, so one of the futures always does.
     """
 
-    def __init__(self, floor: Floor, count: int) -> None:
+    def __init__(self, floor: Scene, count: int) -> None:
         self.floor, self.count, periods = floor, count, periods_of(floor.problem.demand)
         order = periods.by_total
         self.rows, self.log_chance = periods.rows[order], np.log(periods.probability[order])

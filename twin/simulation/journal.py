@@ -67,6 +67,10 @@ class Journal:
         figures[Figure.FILLED] += units[from_site & (rows[:, WAITS] == 0)].sum()
         figures[Figure.ON_TIME] += units[on_time].sum()
         self.diverted[customer[channel > 0]] = True
+        if reach := self.setup.problem.reach:
+            length = reach.length[customer[from_site], self.setup.plan.sites[site[from_site]]]
+            figures[Figure.LENGTH] += (units[from_site] * length).sum()
+            figures[len(Figure) :] += np.bincount(reach.bands_of(length), units[from_site], self.setup.bands)
         if self.log:
             self._write(period, rows, [CHANNELS[at].name.lower() for at in channel.tolist()], delivered)
 

@@ -3,6 +3,8 @@
 from enum import IntEnum, auto
 from typing import NamedTuple
 
+import numpy as np
+
 from scenarios.base.arrays import Floats
 
 
@@ -36,6 +38,10 @@ class Figure(IntEnum):
     WAITING = auto()
     CLOSING = auto()
     INBOUND_COST = auto()  # of a supply chain
+    LOST = auto()  # this and the next two: under profit
+    LOST_REVENUE = auto()
+    REVENUE = auto()  # of the period's orders, less what is lost in it
+    LENGTH = auto()  # units times distance. The units shipped in each band of distance follow, if lanes have lengths
 
 
 CHANNEL_COSTS = {
@@ -105,8 +111,21 @@ class Ledger(NamedTuple):
         )
 
     @property
+    def readings(self) -> Floats:
+        """As a meter gives them, but with all lanes as regular, and units for volume."""
+        figures, bands = self.figures, self.figures[..., len(Figure) :]
+        bands = bands if bands.size else figures[..., [Figure.REGULAR]] + figures[..., [Figure.NON_REGULAR]]
+        totals = [Figure.OUTSOURCED, Figure.LOST, Figure.LENGTH, Figure.LOST_REVENUE, Figure.LOST]
+        return np.concatenate((bands, 0 * bands, figures[..., totals]), axis=-1)
+
+    @property
     def cost(self) -> Floats:
         return self.figures[..., COMPONENTS].sum(axis=-1)
+
+    @property
+    def net_cost(self) -> Floats:
+        """Less any revenue."""
+        return self.cost - self.figures[..., Figure.REVENUE]
 
     @property
     def running_cost(self) -> Floats:

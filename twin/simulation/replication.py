@@ -61,7 +61,7 @@ class Simulation:
         self.script, self.opening, self.operations, self.env = script, opening, operations, simpy.Environment()
         self.conditions = script.timeline.at(0)
         self.depots = Depots(script.network.capacity, setup.buffers, opening.stock, opening.refills, opening.owed)
-        self.books = Books(script.network, script.length)
+        self.books = Books(script.network, script.length, script.setup.bands)
         self.journal = Journal(setup, self.books, replication, log)
         rng = stream(setup.seed, "dispatcher", replication)
         self.floor = Floor(

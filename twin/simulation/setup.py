@@ -11,6 +11,7 @@ from scenarios.base.errors import InputError
 from scenarios.design.compiled import OpenNetwork
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from scenarios.design.settling import settled
 from scenarios.uncertainty.orders import Arrivals, split_demand
 from scenarios.uncertainty.sampling import Sample, draw, stream
 from scenarios.uncertainty.world import World
@@ -36,6 +37,9 @@ class Setup:
     with_hindsight: bool = True  # without it, the ledger's figures on hindsight and dispatch mean nothing
 
     def __post_init__(self) -> None:
+        problem, plan = settled(self.problem, self.plan)
+        object.__setattr__(self, "problem", problem)
+        object.__setattr__(self, "plan", plan)
         if self.world.needs_chain:
             object.__setattr__(self, "problem", self.problem.as_chain)
 
@@ -48,9 +52,20 @@ class Setup:
         periods = self.periods * replications + self.warm_up
         network = self.problem.network
         layers = len(SiteFigure) + (len(network.products) * len(StockFigure) if network.chain else 0)
-        if periods * (len(Figure) + layers * len(self.plan.sites)) > MAX_RECORDED_VALUES:
+        if periods * (len(Figure) + self.bands + layers * len(self.plan.sites)) > MAX_RECORDED_VALUES:
             fix = "Lower --periods, --replications or --warm-up."
             raise InputError("options", "the results would not fit in memory", fix)
+
+    @property
+    def bands(self) -> int:
+        """Of distance, in which shipments are counted."""
+        return len(self.problem.reach.edges) + 1 if self.problem.reach else 0
+
+    @property
+    def demand_factor(self) -> Floats:
+        """What the layout's offers and prices make of each row's demand."""
+        settlement = self.problem.settlement
+        return settlement.factor if settlement else np.ones(len(self.problem.demand.mean))
 
     @property
     def orders_a_period(self) -> int:
@@ -87,6 +102,7 @@ class Setup:
 
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
         if self.recorded is not None:
-            return iter(self.recorded[: self.periods])
+            factor, recorded = self.demand_factor, self.recorded[: self.periods]
+            return (Arrivals(one.time, one.customer, one.quantity * factor[one.customer]) for one in recorded)
         rng = stream(self.seed, "orders", replication)
         return (split_demand(row, self.world.operations, rng) for row in demand)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from scenarios.design.compiled_chain import OpenChain
-from scenarios.uncertainty.events import Seasonality
+from scenarios.uncertainty.events import CostShock, LaneClosure, Seasonality
+from twin.chain.conditions import ChainTimeline
 from twin.recourse.flow import allocate
 from twin.recourse.statistics import Estimate
 from twin.simulation.setup import Setup
@@ -36,6 +37,23 @@ def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | 
                 f"{setup.world.describe(number)} strikes only about {strikes * replications:.1g} times in it"
             )
     return [f"The run is too short to tell its cost well: {reason}. Run more periods." for reason in reasons]
+
+
+def idle_events(setup: Setup) -> list[str]:
+    """Those of a supply chain that name only lanes or goods which the layout does not have."""
+    network, opened, found = setup.problem.network, setup.network, []
+    for number, event in enumerate(setup.world.events):
+        if isinstance(opened, OpenChain) and isinstance(event, CostShock | LaneClosure) and not event.mean_uptime:
+            effects = list(event.effects(network.sites, setup.periods, np.random.default_rng(0)))
+            timeline = ChainTimeline(effects, network, setup.plan.sites, setup.periods)
+            priced = [now.priced(opened) for _, _, now in timeline.spans(math.floor(event.start - 1))]
+            if all(
+                np.allclose(one.unit_cost, opened.unit_cost) and np.allclose(one.link, opened.link) for one in priced
+            ):
+                found.append(
+                    f"{setup.world.describe(number)} changes no cost or lane of this layout, so it has no effect."
+                )
+    return found
 
 
 def growing_backlog(units: float) -> list[str]:

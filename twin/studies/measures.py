@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from twin.chain.sizing import stock_plan
+from twin.recourse.delivery import Delivery
 from twin.recourse.statistics import Estimate, skewed_margin
 from twin.simulation.ledger import CAUSES, CHANNEL_COSTS, COMPONENTS, Figure, Ledger, SiteFigure, StockFigure
 from twin.simulation.setup import Setup
@@ -15,6 +16,7 @@ from twin.studies.precision import Pilot
 from twin.studies.run import Run
 
 ROUNDING = 1e-10  # share of cost
+_FATES = [*CHANNEL_COSTS, Figure.LOST]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class Replay:
 
     @property
     def gap_percent(self) -> Estimate:
-        above, hindsight = self.dispatch_cost, abs(self.hindsight_cost.mean) or 1.0
+        above, best = self.dispatch_cost, self.totals().get("hindsight_profit", self.hindsight_cost)
+        hindsight = max(abs(best.mean), abs(self.profit.mean) if self.profit else 0) or 1.0
         return Estimate(100 * above.mean / hindsight, 100 * above.half_width / hindsight)
 
     @cached_property
@@ -56,7 +59,24 @@ class Replay:
     def _measures(self, figures: Floats, sites: Floats) -> dict[str, Floats]:
         network = self.setup.problem.network
         found = _measures(figures, sites[..., network.options.is_site[self.setup.plan.sites]])
-        return {name: values for name, values in found.items() if name != "inbound_cost" or network.chain}
+        if not network.is_chain and not found["inbound_cost"].any():
+            del found["inbound_cost"]
+        if self.setup.problem.settings.profit:
+            revenue = figures[..., Figure.REVENUE]
+            lost = _ratio(figures[..., Figure.LOST], figures[..., _FATES].sum(axis=-1))
+            found = {"profit": revenue - found["cost"], "revenue": revenue} | found | {"lost_share": lost}
+            found |= {"hindsight_profit": revenue - found["hindsight_cost"], "hindsight_cost": np.nan * revenue}
+        return found
+
+    @property
+    def profit(self) -> Estimate | None:
+        return self.totals().get("profit")
+
+    @cached_property
+    def delivery(self) -> Delivery | None:
+        """How far demand travelled, and how much was lost."""
+        readings = self.ledger.readings.mean(axis=1)
+        return None if np.isnan(readings).any() else Delivery(self.setup.problem, readings, Estimate.of_skewed)
 
     @cached_property
     def _pilot(self) -> Pilot | None:
@@ -74,7 +94,9 @@ class Replay:
         """Each measure less that of `other`, paired by replication."""
         mine, theirs = self._pilot, other._pilot
         pilot = mine.less(theirs) if mine and theirs and mine.cost.shape == theirs.cost.shape else None
-        return _estimates({name: values - other._means[name] for name, values in self._means.items()}, pilot)
+        return _estimates(
+            {name: values - other._means[name] for name, values in self._means.items() if name in other._means}, pilot
+        )
 
     def by_period(self) -> dict[str, tuple[Floats, Floats]]:
         """Each measure's mean in each period, and the half-width of its 95% interval."""
@@ -125,6 +147,18 @@ class Replay:
                     found[site, product] |= {name: Estimate.of_skewed(values) for name, values in measures.items()}
         return found
 
+    def fill_targets(self) -> dict[tuple[str, str], float]:
+        """With inventory: by site and product, where stock is sized for one."""
+        setup, network = self.setup, self.setup.problem.network
+        if not setup.world.inventory:
+            return {}
+        plan = stock_plan(setup.problem, setup.plan, setup.world.inventory, setup.world.operations)
+        names, aimed = (
+            setup.plan.site_ids(network),
+            np.isfinite(plan.fill_rate) & ~plan.given & (plan.exposure.mean > 0),
+        )
+        return {(names[c], network.products[k]): float(plan.fill_rate[k, c]) for k, c in np.argwhere(aimed).tolist()}
+
     def by_cause(self) -> dict[str, Estimate]:
         """The parts of `dispatch_cost`. A shipment counts for what it costs beyond its customer's cheapest option."""
         return {
@@ -134,7 +168,7 @@ class Replay:
     @property
     def too_short(self) -> list[str]:
         """Why the run cannot tell its cost well, if it cannot."""
-        outsourcing = int(np.count_nonzero(self.ledger.figures[..., Figure.OUTSOURCED]))
+        outsourcing = int(np.count_nonzero(self.ledger.figures[..., [Figure.OUTSOURCED, Figure.LOST]].sum(axis=-1)))
         return caveats.too_short(self.setup, self.run.replications, outsourcing, self._pilot)
 
     @cached_property
@@ -150,10 +184,17 @@ class Replay:
         return [*self.too_short, *(growing or caveats.large_closing(closing, cost, self.setup.warm_up > 0))]
 
 
+def harm_in(differences: dict[str, Estimate]) -> Estimate:
+    """The further cost, or under profit what is lost of that."""
+    return -differences["profit"] if "profit" in differences else differences["cost"]
+
+
 def _estimates(measures: dict[str, Floats], pilot: Pilot | None) -> dict[str, Estimate]:
     found = {name: Estimate.of_skewed(values) for name, values in measures.items()}
     if pilot:
         spreads = {"cost": pilot.cost, "hindsight_cost": pilot.cost, "outsourced_cost": pilot.outsourced_cost}
+        if "profit" in found:  # the pilot's cost is then its regret
+            spreads = {"profit": pilot.cost, "hindsight_profit": pilot.cost, "outsourced_cost": pilot.outsourced_cost}
         for name, values in spreads.items():
             found[name] = found[name].no_surer_than(pilot.half_width(values, len(measures[name])))
     return found
@@ -177,7 +218,7 @@ def _utilisation(sites: Floats) -> Floats:
 def _measures(figures: Floats, sites: Floats) -> dict[str, Floats]:
     column = {figure.name.lower(): figures[..., figure] for figure in Figure}
     channels = ("regular", "non_regular", "outsourced")
-    sent = figures[..., list(CHANNEL_COSTS)].sum(axis=-1)
+    sent = figures[..., _FATES].sum(axis=-1)
     cost = Ledger(figures, sites).cost
     above = cost - column["hindsight_cost"]
     return {

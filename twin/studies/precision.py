@@ -12,6 +12,7 @@ from scipy import special
 from scenarios.base.arrays import Floats
 from scenarios.uncertainty.sampler import TILTED_EACH
 from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.estimating import Estimating
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.flow import allocate
 from twin.recourse.statistics import CONFIDENCE, share
@@ -62,7 +63,10 @@ class Pilot:
             if operations.backorder_cost is not None:
                 capacity += operations.max_wait * data.capacity
             sample = replace(sample, capacity=capacity)
-        outcomes = RecourseEvaluator(outlook.data).evaluate(plan, outlook.with_costs(sample, moving=False))
+        evaluator = (
+            Estimating(setup.problem, size=PILOT) if setup.problem.settings.trades else RecourseEvaluator(outlook.data)
+        )
+        outcomes = evaluator.evaluate(plan, outlook.with_costs(sample, moving=False))
         cost, outsourced, weight = (
             one.reshape(-1, periods) for one in (outcomes.cost, outcomes.outsourced_cost, weight)
         )

@@ -56,7 +56,7 @@ def replay(
         if (run.periods or 0) > len(orders):
             raise InputError("options", f"the orders cover only {len(orders)} periods", "Lower --periods.")
         run = run.changed(periods=run.periods or len(orders))
-    setup = run.setup(problem, Plan.of(problem, layout), world or World())
+    setup = run.setup(problem.given, Plan.of(problem.given, layout), world or World())
     setups = [setup if orders is None else replace(setup, recorded=tuple(orders))]
     if (path := shipment_log or order_log) is None:
         return replay_all(setups, run, executor, tick, checkpoint)[0]

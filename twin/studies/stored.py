@@ -11,7 +11,7 @@ from twin.simulation.script import Script
 
 
 def is_current(ledger: Ledger) -> bool:
-    return ledger.figures.shape[1] == len(Figure)
+    return ledger.figures.shape[1] >= len(Figure)
 
 
 def brought_up_to_date(script: Script, stored: Ledger) -> Ledger | None:
@@ -22,7 +22,7 @@ def brought_up_to_date(script: Script, stored: Ledger) -> Ledger | None:
     periods = list(script.periods())
     if script.setup.world.operations.backorder_cost is not None or any(len(one.spans) > 1 for one in periods):
         return None
-    opening, books = Opening.fresh(script), Books(script.network, script.length)
+    opening, books = Opening.fresh(script), Books(script.network, script.length, script.setup.bands)
     figures, sites = books.ledger
     figures[:, : stored.figures.shape[1]], sites[:, : stored.sites.shape[1]] = stored
     hindsight = Hindsight(script, opening)
@@ -34,5 +34,5 @@ def brought_up_to_date(script: Script, stored: Ledger) -> Ledger | None:
         depots.close_period()
     opening.close(books, (), depots.owed, periods[-1].outsourcing_rate)
     books.beside(hindsight.books())
-    figures[:, CAUSES] = sites[:, SiteFigure.DISPATCH_COST] = np.nan
+    figures[:, Figure.LENGTH :] = figures[:, CAUSES] = sites[:, SiteFigure.DISPATCH_COST] = np.nan
     return books.ledger

@@ -14,7 +14,7 @@ from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Tick
 from twin.simulation.ledger import Figure, SiteFigure
-from twin.studies.measures import Replay
+from twin.studies.measures import Replay, harm_in
 from twin.studies.replay import replay_all
 from twin.studies.run import Run
 from twin.studies.weak_points import WeakPoint, weak_points
@@ -29,7 +29,7 @@ class Impact:
     """A run with events against the same run without them.
 
     Attributes:
-        damage: extra cost over the whole run.
+        damage: extra cost, or lost profit, over the whole run.
         lowest_fill_rate: mean fill rate in the worst period.
         time_to_recover: periods from the end of the last disruption until cost, backlog and stock are back
             to the calm run's; None if the disruption lasts to the end, or recovery does not come in every
@@ -47,7 +47,7 @@ class Impact:
     def of(cls, name: str, shocked: Replay, calm: Replay) -> "Impact":
         extra, periods = shocked.difference_from(calm), shocked.setup.periods
         damage, closing = (
-            Estimate(periods * extra[n].mean, periods * extra[n].half_width) for n in ("cost", "closing_cost")
+            Estimate(periods * one.mean, periods * one.half_width) for one in (harm_in(extra), extra["closing_cost"])
         )
         return cls(name, damage, float(shocked.by_period()["fill_rate"][0].min()), _recovery(shocked, calm), closing)
 
@@ -57,8 +57,9 @@ def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
     backlog = mine.figures[..., Figure.BACKLOG] - theirs.figures[..., Figure.BACKLOG]
     held = theirs.sites[..., SiteFigure.STOCK, :].sum(axis=-1).mean() if setup.world.inventory else setup.buffers.sum()
     drained = (theirs.sites[..., SiteFigure.STOCK, :] - mine.sites[..., SiteFigure.STOCK, :]).sum(axis=-1) * (held > 0)
+    unsold = theirs.figures[..., Figure.REVENUE] - mine.figures[..., Figure.REVENUE]
     abnormal = (
-        (mine.running_cost > theirs.running_cost * (1 + RECOVERED))
+        (mine.running_cost - theirs.running_cost + unsold > RECOVERED * theirs.running_cost)
         | (backlog > RECOVERED * setup.problem.demand.mean.sum())
         | (drained > RECOVERED * held)
     )
@@ -127,13 +128,16 @@ def stress(
     run = run.changed(periods=run.periods or world.periods or STRESS_PERIODS)
     if (run.periods or 0) < SHOCK_START + SHOCK_PERIODS:
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")
+    problem = problem.given
     plan, shocks = Plan.of(problem, layout), battery(layout, world)
     usual, worlds = run.setup(problem, plan, world), [replace(world, events=(*world.events, one)) for one in shocks]
     setups = [usual, *(replace(usual, world=one, with_hindsight=False) for one in worlds)]
     calm, *shocked = replay_all(setups, run, executor, tick, checkpoint)
     impacts = [Impact.of(shock.name, one, calm) for shock, one in zip(shocks, shocked, strict=True)]
     impacts.sort(key=lambda one: -one.damage.mean)
-    return StressTest(calm, tuple(impacts), tuple(weak_points(problem, layout)))
+    return StressTest(
+        calm, tuple(impacts), tuple(weak_points(usual.problem if problem.settings.trades else problem, layout))
+    )
 
 
 @dataclass(frozen=True)
@@ -150,14 +154,14 @@ class Comparison:
 
     @property
     def verdict(self) -> int:
-        """1 if the second clearly costs more, −1 if the first does, and 0 if the run cannot tell."""
-        change = self.differences["cost"]
+        """1 if the second is clearly worse in cost or profit, −1 if the first is, and 0 if the run cannot tell."""
+        change = harm_in(self.differences)
         return int(np.sign(change.mean)) if abs(change.mean) > change.half_width and not self.hinges_on_closing else 0
 
     @property
     def hinges_on_closing(self) -> bool:
         """Whether the dearer layout is so only by a closing charge that a longer run may not bear out."""
-        change, closing = self.differences["cost"].mean, self.differences["closing_cost"]
+        change, closing = harm_in(self.differences).mean, self.differences["closing_cost"]
         dearer = self.second if change > 0 else self.first
         settled = dearer.setup.warm_up and abs(closing.mean) <= closing.half_width
         return change * (change - closing.mean) < 0 and not (settled or dearer.backlog_growth)
@@ -176,7 +180,9 @@ def compare(
     checkpoint: Checkpoint | None = None,
 ) -> Comparison:
     """Replay two layouts of one network. `second_problem` holds the second's rules, if they differ."""
-    run, pairs = run or Run(), ((problem, first), (second_problem or problem, second))
+    run, pairs = run or Run(), ((problem.given, first), ((second_problem or problem).given, second))
     setups = [run.setup(rules, Plan.of(rules, layout), world or World()) for rules, layout in pairs]
+    if pairs[0][0].settings.profit != pairs[1][0].settings.profit:
+        raise InputError("options", "one layout is for profit and the other for cost", "Compare both for profit.")
     one, other = replay_all(setups, run, executor, tick, checkpoint)
     return Comparison(one, other)

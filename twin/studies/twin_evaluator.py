@@ -50,7 +50,8 @@ class TwinEvaluator(Simulator):
     def __init__(
         self, problem: Problem, world: World | None = None, run: Run | None = None, executor: Executor | None = None
     ) -> None:
-        self.problem, self.executor = problem, executor
+        self.problem = problem = problem.given
+        self.executor = executor
         self.world, self.run = world or World(), run or Run()
         no_plan = Plan(np.arange(0), np.zeros((0, 0), dtype=bool))
         self.template = replace(self.run.setup(problem, no_plan, self.world), with_hindsight=False)
@@ -79,15 +80,19 @@ class TwinEvaluator(Simulator):
             figures[:, Figure.CLOSING_COST] = figures[:, Figure.CLOSING_COST].mean()
         ledger, outcomes = (
             Ledger(*map(np.concatenate, zip(*ledgers, strict=True))),
-            Outcomes.blank(len(sample), len(plan.sites)),
+            Outcomes.blank(len(sample), len(setup.plan.sites)),
         )
         if self.problem.network.chain:
-            outcomes = Outcomes.of_chain(len(sample), len(plan.sites), 0)
+            outcomes = Outcomes.of_chain(len(sample), len(setup.plan.sites), 0)
             outcomes.totals[:, INBOUND_COST] = ledger.figures[:, Figure.INBOUND_COST]
         outcomes.totals[:, COST] = ledger.cost - ledger.figures[:, Figure.FIXED_COST]
         outcomes.totals[:, list(_COLUMNS)] = ledger.figures[:, list(_COLUMNS.values())]
         outcomes.load[:] = ledger.sites[:, SiteFigure.SHIPPED]
-        return replace(outcomes, carrying=ledger.figures[:, CARRYING_COSTS])
+        revenue = ledger.figures[:, Figure.REVENUE] if self.problem.settings.profit else None
+        if revenue is not None:
+            outcomes.totals[:, COST] += self.problem.compiled.ceiling - revenue
+            outcomes.totals[:, OUTSOURCED_UNITS] += ledger.figures[:, Figure.LOST]
+        return replace(outcomes, carrying=ledger.figures[:, CARRYING_COSTS], readings=ledger.readings, revenue=revenue)
 
     def outlook(self, sample: Sample) -> Sample:
         return self._outlook.amounts(sample)

@@ -4,14 +4,15 @@ A table with several rows for each site or customer leaves a stand-in behind tha
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 from scenarios.base.errors import InputError, some
+from scenarios.io.chains.reshaping import has_two_ends, lengthen, part_plants_from_sites, stack_hubs_on_sites
 from scenarios.io.tables.blocks import Block
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import Cell, Row
 from scenarios.io.tables.entities import is_unique, key_column, keyed
 from scenarios.io.tables.findings import choices
-from scenarios.io.tables.matrices import Ids
 from scenarios.io.tables.table import Table
 from scenarios.io.tables.totals import without_totals
 from scenarios.model.headings import Fit, vocabulary, words
@@ -38,11 +39,15 @@ class Aside:
                 book.unread.remove(table.block)
             return table
 
+        part_plants_from_sites(book)
         assortment = taken(
             _one(book, "assortment", [t for t in _tables(book, "assortment") if _is_assortment(book, t)])
         )
+        assortment = assortment or _by_product(book)
         suppliers = taken(_one(book, "suppliers", [t for t in _tables(book, "suppliers") if _lists_suppliers(book, t)]))
         products = _one(book, "products", [t for t in _tables(book, "products") if _lists_products(book, t)])
+        if suppliers:
+            stack_hubs_on_sites(book)
         sizes, history = _sizes(book), _history(book)
         wants = _wants(book, products, history)
         if products and not (wants or history or len(products.rows) == 1):
@@ -73,18 +78,35 @@ def _is_assortment(book: Book, table: Table) -> bool:
     paired = table.fits.get("place") == Fit.EXACT and "product" in table.roles and not lanelike
     listing = any(book.named(table.block, kind) == Named.EXACTLY for kind in TABLES if kind != "assortment")
     figures = table.roles.keys() & {"capacity", "unit_cost"}
-    return _is_called(book, table) or bool(paired and figures and not listing and not _has_two_ends(book, table.block))
+    return _is_called(book, table) or bool(paired and figures and not listing and not has_two_ends(book, table.block))
 
 
-def _has_two_ends(book: Book, block: Block) -> bool:
-    return {"from", "to"} <= book.table(block, "inbound").roles.keys()
+def _by_product(book: Book) -> Table | None:
+    """A table of suppliers with a row for each of their products is their assortment."""
+    for block in book.free("suppliers") if "assortment" not in book.options.mapping else ():
+        table = book.table(block, "assortment")
+        if book.named(block, "suppliers") == Named.EXACTLY and {"place", "product"} <= table.roles.keys():
+            table, own = without_totals(table, [table.roles["place"]]), book.table(block, "suppliers")
+            first: dict[tuple[Cell, int], Cell] = {}
+            for row, column in product(
+                table.rows, _columns(own, "fixed_cost", "lead_time", "failure_probability", "cost_sd")
+            ):
+                if first.setdefault((row.cells[table.roles["place"]], column), cell := row.cells[column]) != cell != "":
+                    cause = "it differs from the supplier's first row, but holds for all its products"
+                    raise InputError(row.place, f"'{own.header[column]}': {cause}", "Give it once.")
+            _stand_in(
+                book, table, table.roles["place"], _columns(table, "product", "capacity", "unit_cost", "available")
+            )
+            table.matrix = table.unused
+            return table
+    return None
 
 
 def _lists_suppliers(book: Book, table: Table) -> bool:
     """Plants are suppliers only beside another table of sites."""
     if _is_called(book, table):
         return True
-    if (key := key_column(table)) is None or not is_unique(table, key) or _has_two_ends(book, table.block):
+    if (key := key_column(table)) is None or not is_unique(table, key) or has_two_ends(book, table.block):
         return False
     said = {*words(table.block.label), *words(table.block.title), *words(table.header[key])}
     if not table.roles.keys() & {"capacity", "fixed_cost", "unit_cost", "latitude", "point"}:
@@ -106,7 +128,7 @@ def _lists_depots(table: Table) -> bool:
 
 def _lists_products(book: Book, table: Table) -> bool:
     named = "id" in table.roles and TABLES["products"].hints.intersection(words(table.header[table.roles["id"]]))
-    figures = table.roles.keys() & {"volume", "weight", "outsourcing_cost"}
+    figures = table.roles.keys() & {"volume", "weight", "outsourcing_cost", "price"}
     others = {"demand"} & book.table(table.block, "customers").roles.keys() and "customer" in book.table(
         table.block, "history"
     ).roles
@@ -171,9 +193,13 @@ def _history(book: Book) -> Table | None:
 
 
 def _wants(book: Book, products: Table | None, history: Table | None) -> Table | None:
-    blocks = [block for block in book.unread if not (products and block is products.block)]
-    if products and book.options.mapping.get("customers.product") != "":
-        blocks = [_lengthened(book, block, products) for block in blocks]
+    def others() -> list[Block]:
+        return [block for block in book.unread if not (products and block is products.block)]
+
+    for block in others() if products and book.options.mapping.get("customers.product") != "" else ():
+        assert products is not None
+        lengthen(book, block, list(keyed(products).texts(key_column(products) or 0)))
+    blocks = others()
     tables = [
         book.table(block, "customers")
         for block in blocks
@@ -181,7 +207,7 @@ def _wants(book: Book, products: Table | None, history: Table | None) -> Table |
     ]
     tables = [t for t in tables if "product" in t.roles and key_column(t) not in (None, t.roles["product"])]
     tables = [
-        t for t in tables if "period" not in book.table(t.block, "history").roles and not _has_two_ends(book, t.block)
+        t for t in tables if "period" not in book.table(t.block, "history").roles and not has_two_ends(book, t.block)
     ]
     if not (
         table := _one(
@@ -193,31 +219,10 @@ def _wants(book: Book, products: Table | None, history: Table | None) -> Table |
         return None
     table = keyed(table)
     table = without_totals(table, [table.roles["product"]])
-    dropped = _columns(table, "product", "sd", "cv", "outsourcing_cost")
+    for block in others() if products is None else ():
+        if has_two_ends(book, block) and block is not table.block:
+            lengthen(book, block, list(dict.fromkeys(table.texts(table.roles["product"]))))
+    dropped = _columns(table, "product", "sd", "cv", "outsourcing_cost", "price", "elasticity")
     _stand_in(book, table, table.roles["id"], dropped, table.roles.get("demand"))
     table.matrix = table.unused
     return table
-
-
-def _lengthened(book: Book, block: Block, products: Table) -> Block:
-    """A table of customers with a column of demand for each product, as one with a row for each."""
-    ids = Ids("product", keyed(products).texts(key_column(products) or 0))
-    wide = [column for column, name in enumerate(block.header) if ids.get(name) is not None]
-    if len(wide) < 2 or not (
-        book.named(block, "customers") or TABLES["customers"].hints.intersection(words(block.header[0]))
-    ):
-        return block
-    kept = [
-        c
-        for c, name in enumerate(block.header)
-        if c not in wide and not TABLES["customers"].columns["demand"].fit(name)
-    ]
-    rows = [
-        row._replace(cells=[*(row.cells[c] for c in kept), block.header[column], row.cells[column] or 0.0])
-        for row in block.rows
-        for column in wide
-    ]
-    header = [*(block.header[c] or ("" if c else "Customer") for c in kept), "Product", "Demand"]
-    long = replace(block, header=header, rows=rows, top=block.top._replace(cells=list(header)))
-    book.put_in_place_of(block, long)
-    return long

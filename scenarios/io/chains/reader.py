@@ -21,6 +21,7 @@ from scenarios.io.tables.matrices import Ids
 from scenarios.io.tables.positions import read_positions
 from scenarios.io.tables.units import Converter
 from scenarios.model.chain import Chain, Options, check_chain_size, row_names, summing_up
+from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network
 
 
@@ -93,10 +94,18 @@ class ChainReader:
         if self.aside.assortment and self.products:
             table, ids = self.book.claim(self.aside.assortment), Ids("supplier or site", chain.places)
             unit_cost, limit = read_assortment(table, ids, self.products.ids, usual, self.converter)
-        lead_time = spread(self.links[Leg.INBOUND], (sites, places), "lead_time", np.nan)
-        lead_time = np.where(np.isnan(lead_time), np.append(np.full(sites, np.nan), figures["lead_time"]), lead_time)
+        general, *own = (
+            spread(self.links[Leg.INBOUND], (sites, places), "lead_time", np.nan, k)
+            for k in (ANY_PRODUCT, *range(count))
+        )
+        general = np.where(np.isnan(general), np.append(np.full(sites, np.nan), figures["lead_time"]), general)
+        lead_time = np.where(np.isnan(own), general, own)
         shape = len(base.customers), places
         direct = self._for_rows(chain, Leg.DIRECT, spread(self.links[Leg.DIRECT], shape, "cost", np.inf, ANY_PRODUCT))
+        lengths_direct = spread(self.links[Leg.DIRECT], shape, "distance", np.nan)[:, sites:]
+        if self.links[Leg.DIRECT] and points is not None and base.customer_points is not None:
+            straight = great_circle_km(base.customer_points, points) * (self.tariff["road_factor"] or 1)
+            lengths_direct = np.where(np.isnan(lengths_direct), straight, lengths_direct)
         chain = replace(
             chain,
             supplier_points=points,
@@ -109,7 +118,7 @@ class ChainReader:
             ),
             inbound_distance=lengths[:, :places],
             direct=np.ascontiguousarray(direct[:, sites:]),
-            direct_distance=spread(self.links[Leg.DIRECT], shape, "distance", np.nan)[chain.owner, sites:],
+            direct_distance=lengths_direct[chain.owner],
             failure_probability=np.append(chain.failure_probability[:sites], figures["failure_probability"]),
             cost_sd=np.append(chain.cost_sd[:sites], figures["cost_sd"]),
         )
@@ -124,11 +133,24 @@ class ChainReader:
         return costs
 
     def _rows(self, base: Network, own_outsourcing: Floats | None) -> Chain:
-        """A customer's outsourcing cost wins over its product's."""
+        """A customer's outsourcing cost or price wins over its product's."""
         wants, products, suppliers = self.wants, self.products, self.suppliers.keys if self.suppliers else ()
         names, count = tuple(products.ids.ids) if products else ("",), len(base.customers)
         owner, product = (wants.owner, wants.product) if wants else (np.arange(count), np.zeros(count, dtype=int))
-        rows, outsourcing = base, np.full(len(owner), np.nan)
+
+        def figure(name: str, of_customers: Floats | None) -> Floats:
+            found = np.full(len(owner), np.nan)
+            for values in (
+                None if products is None else getattr(products, name)[product],
+                None if of_customers is None else of_customers[owner],
+                None if wants is None else getattr(wants, name),
+            ):
+                found = found if values is None else np.where(np.isnan(values), found, values)
+            return found
+
+        selling: dict[str, Any] = {name: figure(name, getattr(base, name)) for name in ("price", "elasticity")}
+        selling = {name: None if np.isnan(values).all() else values for name, values in selling.items()}
+        rows = base if wants else replace(base, **selling)
         if wants:
             if base.history is not None:
                 raise InputError(
@@ -143,13 +165,10 @@ class ChainReader:
                 "demand_sd": wants.demand_sd,
                 **(wants.history.fields if wants.history else {}),
             }
-            rows = replace(base, customers=row_names(base.customers, names, owner, product), **at_rows, **own)
-        for costs in (
-            None if products is None else products.outsourcing_cost[product],
-            None if own_outsourcing is None else own_outsourcing[owner],
-            None if wants is None else wants.outsourcing_cost,
-        ):
-            outsourcing = outsourcing if costs is None else np.where(np.isnan(costs), outsourcing, costs)
+            rows = replace(
+                base, customers=row_names(base.customers, names, owner, product), **at_rows, **own, **selling
+            )
+        outsourcing = figure("outsourcing_cost", own_outsourcing)
         chain = replace(Chain.bare(rows, suppliers, names), owner=owner, product=product, outsourcing_cost=outsourcing)
         if products:
             chain = replace(chain, volume=products.volume, weight=products.weight, holding_cost=products.holding_cost)

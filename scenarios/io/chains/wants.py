@@ -9,7 +9,8 @@ from scenarios.base.errors import InputError, SeveralErrors
 from scenarios.io.chains.aside import Aside
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.entities import Entities, keyed
-from scenarios.io.tables.figures import spread_in
+from scenarios.io.tables.figures import elasticities, spread_in
+from scenarios.io.tables.findings import flag
 from scenarios.io.tables.history import History, long_history
 from scenarios.io.tables.matrices import Ids, repeats
 from scenarios.io.tables.table import Table
@@ -26,6 +27,8 @@ class Products:
     weight: Floats
     outsourcing_cost: Floats
     holding_cost: Floats
+    price: Floats
+    elasticity: Floats
 
 
 def read_products(book: Book, aside: Aside, converter: Converter) -> Products | None:
@@ -42,6 +45,12 @@ def read_products(book: Book, aside: Aside, converter: Converter) -> Products | 
     def figures(role: str, blank: float) -> Floats:
         if table is None or not (role in table.roles or table.mapped.get(role)):
             return np.full(len(names), blank)
+        if role == "elasticity":
+            return elasticities(table, table.require(role))
+        if role not in ("volume", "weight") and table.has_percentages(column := table.require(role)):
+            cause = f"'{table.header[column]}' is in per cent, but it should be money for each unit"
+            period = " and period" if role == "holding_cost" else ""
+            raise InputError(table.where, cause + period, f"Multiply it out, or pass {flag(f'products.{role}', '')}.")
         values = table.numbers(column := table.require(role), blank)
         if role == "volume":
             cause, fix = "a unit takes no room", "Give it a small volume."
@@ -53,6 +62,7 @@ def read_products(book: Book, aside: Aside, converter: Converter) -> Products | 
         return converter.plain(values, table, table.header[column], a_period=role == "holding_cost")
 
     blanks = {"volume": 1.0, "weight": 1.0, "outsourcing_cost": np.nan, "holding_cost": np.nan}
+    blanks |= {"price": np.nan, "elasticity": np.nan}
     reads = (lambda role=role: figures(role, blanks[role]) for role in blanks)
     return Products(Ids("product", names), *book.findings.all_of(*reads))
 
@@ -67,6 +77,8 @@ class Wants:
     demand_sd: Floats | None
     outsourcing_cost: Floats
     history: History | None
+    price: Floats
+    elasticity: Floats
 
 
 def read_wants(book: Book, aside: Aside, customers: Entities, products: Ids, converter: Converter) -> Wants:
@@ -87,7 +99,16 @@ def read_wants(book: Book, aside: Aside, customers: Entities, products: Ids, con
     check_chain_size(book.where, count, len(keys), 1)
     history = None if past is None else long_history(past, np.searchsorted(keys, seen), len(keys))
     nothing = np.full(len(keys), np.nan)
-    wants = Wants(keys // count, keys % count, history.mean if history else np.zeros(len(keys)), None, nothing, history)
+    wants = Wants(
+        keys // count,
+        keys % count,
+        history.mean if history else np.zeros(len(keys)),
+        None,
+        nothing,
+        history,
+        nothing.copy(),
+        nothing.copy(),
+    )
     if stated is None:
         return wants
     cause, fix = "an earlier row has the same customer and product", "Merge the rows."
@@ -98,6 +119,11 @@ def read_wants(book: Book, aside: Aside, customers: Entities, products: Ids, con
         demand[rows] = converter.plain(stated.numbers(column), stated, stated.described(column), a_period=True)
     if (column := stated.roles.get("outsourcing_cost", -1)) >= 0:
         own[rows] = converter.plain(stated.numbers(column, np.nan), stated, stated.header[column])
+    if "price" in stated.roles:
+        column = stated.require("price")
+        wants.price[rows] = converter.plain(stated.numbers(column, np.nan), stated, stated.header[column])
+    if "elasticity" in stated.roles:
+        wants.elasticity[rows] = elasticities(stated, stated.require("elasticity"))
     if (column := stated.roles.get("sd", stated.roles.get("cv", -1))) >= 0:
         spread[rows] = spread_in(stated, column, stated, converter, demand[rows])
     return replace(wants, demand=demand, demand_sd=spread if column >= 0 else None, outsourcing_cost=own)

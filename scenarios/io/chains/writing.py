@@ -31,9 +31,16 @@ def chain_tables(network: Network, chain: Chain, status: dict[str, str], with_la
         "Demand": chain.rows.demand,
         "SD": chain.rows.demand_sd,
         "Outsourcing cost": _if_any(chain.outsourcing_cost),
+        "Price": chain.rows.price,
+        "Elasticity": chain.rows.elasticity,
     }
     tables = {
-        "sites": places("Site", slice(sites), network.site_points, {"Handling cost": options.handling[first[:sites]]}),
+        "sites": places(
+            "Site",
+            slice(sites),
+            network.site_points,
+            {"Handling cost": options.handling[first[:sites]], "Appeal": network.appeal},
+        ),
         "customers": columns_table(wants, chain.rows.customer_points),
     }
     if len(sized):
@@ -85,12 +92,14 @@ def _lanes(
     chain: Chain, costs: Floats, receivers: Sequence[str], senders: Sequence[str], more: list[Floats]
 ) -> Iterator[tuple[object, ...]]:
     """One row for a lane whose costs follow the products' weights, and otherwise one for each product."""
-    weight = chain.weight[:, None, None]
+    weight, more = chain.weight[:, None, None], [np.broadcast_to(values, costs.shape) for values in more]
     base = np.fmax.reduce(np.divide(costs, weight, out=np.full(costs.shape, np.nan), where=weight > 0))
     general = np.isfinite(base) & np.all(
         np.isnan(costs) | np.isclose(costs, np.nan_to_num(base, posinf=0) * weight, 1e-12, 0), axis=0
     )
-    rows = [(to, sender, "", base[to, sender]) for to, sender in np.argwhere(general).tolist()]
+    for values in more:
+        general &= np.all((values == values[0]) | (np.isnan(values) & np.isnan(values[0])), axis=0)
+    rows = [(to, sender, 0, "", base[to, sender]) for to, sender in np.argwhere(general).tolist()]
     own = np.argwhere(np.isfinite(costs) & ~general).tolist()
-    for to, sender, product, cost in rows + [(to, p, chain.products[k], costs[k, to, p]) for k, to, p in own]:
-        yield senders[sender], receivers[to], product, float(cost), *(float(values[to, sender]) for values in more)
+    for to, sender, k, product, cost in rows + [(to, p, k, chain.products[k], costs[k, to, p]) for k, to, p in own]:
+        yield senders[sender], receivers[to], product, float(cost), *(float(values[k, to, sender]) for values in more)

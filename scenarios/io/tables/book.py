@@ -95,9 +95,12 @@ class Book:
         self.tables.append(table)
         return table
 
-    def put_in_place_of(self, block: Block, other: Block) -> None:
-        self.blocks[self.blocks.index(block)] = self.unread[self.unread.index(block)] = other
-        self._labels[other] = self._labels.pop(block)
+    def put_in_place_of(self, block: Block, *others: Block) -> None:
+        labels = self._labels.pop(block)
+        for blocks in (self.blocks, self.unread):
+            at = blocks.index(block)
+            blocks[at : at + 1] = others
+        self._labels.update(dict.fromkeys(others, labels))
 
     def named(self, block: Block, kind: str) -> Named:
         """A later table on a sheet goes by its title alone."""

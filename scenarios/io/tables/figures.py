@@ -16,6 +16,7 @@ from scenarios.model.headings import Fit, Units, plain, vocabulary, words
 from scenarios.model.network import MAX_COST_SD
 from scenarios.model.schema import STATUSES, UNLIMITED
 
+MAX_APPEAL = 100
 _MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
 
 
@@ -56,6 +57,7 @@ def site_figures(sites: Entities, converter: Converter, sized: Mapping[str, Bool
         "handling_cost": lambda: _amounts(sites, "handling_cost", converter, a_period=False, blank=0.0),
         "failure_probability": lambda: shares("failure_probability", 1),
         "cost_sd": lambda: shares("cost_sd", MAX_COST_SD),
+        "appeal": lambda: found[0].shares(found[1], 1.0, MAX_APPEAL) if (found := sites.find("appeal")) else None,
     }
     return _gathered(sites, reads)
 
@@ -111,8 +113,15 @@ def customer_figures(customers: Entities, converter: Converter, usual: Floats | 
     reads = {
         "demand_sd": lambda: _spread(customers, converter, found.get("demand")),
         "outsourcing_cost": lambda: _amounts(customers, "outsourcing_cost", converter, a_period=False, blank=np.nan),
+        "price": lambda: _amounts(customers, "price", converter, a_period=False, blank=np.nan),
+        "elasticity": lambda: elasticities(*column) if (column := customers.find("elasticity")) else None,
     }
     return found | _gathered(customers, reads)
+
+
+def elasticities(table: Table, column: int) -> Floats:
+    """Demand falls as the price rises, whichever sign they are written with."""
+    return np.abs(table.numbers(column, np.nan, signed=True))
 
 
 def _spread(customers: Entities, converter: Converter, demand: Floats | None) -> Floats | None:

@@ -18,11 +18,13 @@ from scenarios.io.tables.figures import customer_figures, site_figures, statuses
 from scenarios.io.tables.history import find_history, period_of
 from scenarios.io.tables.lanes import KINDS, LaneFinder, Measure
 from scenarios.io.tables.positions import Positions, read_positions
+from scenarios.io.tables.response import in_unit, read_response
 from scenarios.io.tables.settings_table import read_settings
 from scenarios.io.tables.table import Table
 from scenarios.io.tables.units import Converter, product
 from scenarios.model.headings import KM, Units
 from scenarios.model.network import Network, check_size
+from scenarios.model.terms import as_texts, pairs_in
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ def read_network(book: Book, name: str) -> Reading:
     """Each stage goes on past a fault as far as it can, so that all faults are reported together."""
     findings, options = book.findings, book.options
     settings = findings.attempt(lambda: read_settings(book)) or {}
+    response = findings.attempt(lambda: read_response(book))
     aside = findings.required(lambda: Aside.of(book))
     sites, customers = findings.required(lambda: find_entities(book))
     check_size(book.where, len(sites.keys), len(customers.keys))
@@ -71,6 +74,9 @@ def read_network(book: Book, name: str) -> Reading:
     if length and tabled and options.rate is None:  # to the distances' own unit
         own = (Units.of(lanes["distance"].header).length or length) if "distance" in lanes else "km"
         tariff["rate"] *= KM[own] / KM[length]
+    if response and response[0]:
+        unit = Units.of(lanes["distance"].header).length if "distance" in lanes else "km"
+        settings["response"] = as_texts(pairs_in(in_unit(*response, unit)))
     if tabled and "cost" in lanes and not chain.suppliers:
         findings.note(f"The setting for a rate is not used, since {lanes['cost'].table.where} gives the lanes' costs.")
     unit_cost, distance = _lane_costs(book, lanes, positions, tariff, converter)

@@ -17,6 +17,7 @@ from scenarios.model.settings import TableSettings
 
 MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
 _ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open", "inboundcostperkm": "inbound_rate"}
+_ALSO |= {"servicelevel": "service", "sellingprice": "price", "priceelasticity": "elasticity"}
 _ALSO |= {f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")}
 
 
@@ -51,19 +52,19 @@ def _read(whole: Table) -> dict[str, Any]:
     if others := [key for key in whole.texts(names, required=False) if key and not _meant(key)]:
         whole.findings.note(f"{whole.where}: ignored rows, which are not settings: {some(others)}.")
     table = whole.take([row for row in whole.rows if _meant(as_text(row.cells[names]))])
-    keys, texts = table.ids(names), table.texts(column, required=False)
+    keys, texts = table.texts(names), table.texts(column, required=False)
     for row, key in enumerate(keys):
         if plain(key) not in fields:
             raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, TableSettings.rows()))
-    words = {
-        text.casefold(): np.nan
-        for text, key in zip(texts, keys, strict=True)
-        if TableSettings.is_text(fields[plain(key)])
-    }
+    meant = [fields[plain(key)] for key in keys]
+    table.take([row for row, name in zip(table.rows, meant, strict=True) if not TableSettings.is_list(name)]).ids(names)
+    cells = ["" if TableSettings.is_text(name) else cell for cell, name in zip(table.cells(column), meant, strict=True)]
+    numbers = table.percentages(column, np.nan, cells=cells)
     values: dict[str, Any] = {}
-    for row, (key, number) in enumerate(zip(keys, table.percentages(column, np.nan, words), strict=True)):
-        if texts[row].casefold() not in NO_VALUE:
-            entry = {fields[plain(key)]: texts[row].casefold() if np.isnan(number) else float(number)}
+    for row, (name, text) in enumerate(zip(meant, texts, strict=True)):
+        if text.casefold() not in NO_VALUE:
+            value: Any = text.casefold() if np.isnan(numbers[row]) else float(numbers[row])
+            entry = {name: (*values.get(name, ()), value) if TableSettings.is_list(name) else value}
             values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
-            values |= {"rate_length": Units.of(key).length} if "rate" in entry else {}
+            values |= {"rate_length": Units.of(keys[row]).length} if name == "rate" else {}
     return values

@@ -242,13 +242,13 @@ class Table:
             self.findings.note(f"{mixed}, which are used as they stand.")
         return values
 
-    def percentages(self, column: int, blank: float, words: Mapping[str, float] | None = None) -> Floats:
+    def percentages(self, column: int, blank: float, cells: Sequence[Cell] | None = None) -> Floats:
         """Numbers of which a per cent sign on the cell, or else in the header, makes hundredths."""
-        cells, in_header = self.cells(column), Units.of(self.header[column]).percent
+        cells, in_header = self.cells(column) if cells is None else cells, Units.of(self.header[column]).percent
         signs = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
         bare = [as_text(cell)[:-1].strip() if sign else cell for cell, sign in zip(cells, signs, strict=True)]
         hundredths = np.array(signs) | (in_header & np.array([not isinstance(cell, Percent) for cell in cells]))
-        return self.numbers(column, blank, True, words, bare) / np.where(hundredths, 100, 1)
+        return self.numbers(column, blank, True, None, bare) / np.where(hundredths, 100, 1)
 
     def has_percentages(self, column: int) -> bool:
         marked = (isinstance(cell, Percent) or as_text(cell).endswith("%") for cell in self.sample(column))

@@ -87,7 +87,9 @@ def test_single_sourcing_matches_the_exact_model_where_packing_is_tight(seed):
 
 def first_stage(problem):
     parts, search = Parts.choose(problem.compiled), dctwin.Search()
-    return Brief(parts, search, dctwin.Goal(), parts.hindsight), Monitor("search", search, 15, Clock(), None, None)
+    return Brief(parts, search, dctwin.Goal(), parts.hindsight), Monitor(
+        "search", search, 15, Clock(), None, None, parts.data
+    )
 
 
 @pytest.mark.parametrize(

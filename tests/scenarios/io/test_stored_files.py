@@ -29,7 +29,7 @@ def test_a_layout_moves_with_its_network(run):
         ({"regular": 3}, "regular cannot be 3"),
         ({"format_version": 3}, "Upgrade"),
         ({"format_version": 2, "sizes": {"s0": "large"}}, "has no size 'large'"),
-        ({"format_version": 2, "price_steps": {"tea": 1.2}}, "does not know its price_steps. Upgrade"),
+        ({"format_version": 2, "price_steps": {"": 1.2}}, "price step of 1.2 is not among"),
         ({"network": {"fingerprint": "0"}}, "for another network"),
         ({"settings": {"kappa": -1}}, "kappa cannot be -1"),
         ({"safety_stock": {"s0": -1}}, "safety_stock cannot be -1"),

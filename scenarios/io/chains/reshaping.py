@@ -1,0 +1,137 @@
+"""Other forms in which people lay out a supply chain, turned into ours before its tables are looked for."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+from scenarios.base.errors import InputError
+from scenarios.io.tables.blocks import Block
+from scenarios.io.tables.book import Book, Named
+from scenarios.io.tables.cells import Cell, Row, as_text
+from scenarios.io.tables.entities import key_column, keyed
+from scenarios.io.tables.table import Table
+from scenarios.model.headings import Units, plain, vocabulary, words
+from scenarios.model.schema import DEFINING, TABLES
+
+_SOURCES, _TYPE = (
+    vocabulary("plant factory supplier vendor manufacturer"),
+    vocabulary("type kind role category echelon"),
+)
+_HUBS = ("hub", "hubs", "crossdock", "crossdocks")
+
+
+def rebuilt(block: Block, header: list[str], rows: list[Row], **changes: str) -> Block:
+    return replace(block, header=header, rows=rows, top=block.top._replace(cells=list(header)), **changes)  # type: ignore[arg-type]
+
+
+def _only(block: Block, rows: list[Row], without: int, **changes: str) -> Block:
+    """Those rows, with the columns that they fill."""
+    kept = [c for c in range(len(block.header)) if c != without and any(row.cells[c] != "" for row in rows)]
+    rows = [row._replace(cells=[row.cells[c] for c in kept]) for row in rows]
+    return rebuilt(block, [block.header[c] for c in kept], rows, **changes)
+
+
+def has_two_ends(book: Book, block: Block) -> bool:
+    return {"from", "to"} <= book.table(block, "inbound").roles.keys()
+
+
+def part_plants_from_sites(book: Book) -> None:
+    """Of one table of facilities by type, if some lane leads from one of its plants to one of the others."""
+    for block in book.free("sites") if "suppliers" not in book.options.mapping else ():
+        typed = next((c for c, name in enumerate(block.header) if _TYPE.intersection(words(name))), None)
+        if typed is None or (key := key_column(book.table(block, "sites"))) is None:
+            continue
+        makes = [bool(_SOURCES.intersection(words(as_text(row.cells[typed])))) for row in block.rows]
+        plants, others = (
+            [row for row, one in zip(block.rows, makes, strict=True) if one is way] for way in (True, False)
+        )
+        sites = {
+            row.cells[key]
+            for row in others
+            if not TABLES["customers"].hints.intersection(words(as_text(row.cells[typed])))
+        }
+        senders = {row.cells[key] for row in plants}
+        lanes = (row.cells[:4] for other in book.unread if other is not block for row in other.rows)
+        if senders and any(not senders.isdisjoint(ends) and not sites.isdisjoint(ends) for ends in lanes):
+            book.put_in_place_of(
+                block,
+                _only(block, others, -1),
+                _only(block, plants, typed, title="suppliers", label=f"{block.label}!plants"),
+            )
+            return
+
+
+def stack_hubs_on_sites(book: Book) -> None:
+    """Columns are matched by their roles. Their headers must then agree in units, which are those of the sites'."""
+    hubs = next((block for block in book.free("sites") if block.is_first and plain(block.sheet.name) in _HUBS), None)
+    listed = [
+        block for block in book.free("sites") if block is not hubs and book.named(block, "sites") == Named.EXACTLY
+    ]
+    if hubs is None or len(listed := [one for one in listed if plain(one.sheet.name) != "plants"]) != 1:
+        return
+    main, more = (keyed(book.table(block, "sites")) for block in (listed[0], hubs))
+    if "id" not in main.roles or "id" not in more.roles or not DEFINING["sites"] & more.roles.keys():
+        return
+    added = [role for role in more.roles if role not in main.roles]
+    header = [*main.header, *(more.header[more.roles[role]] for role in added)]
+    columns = main.roles | {role: len(main.header) + at for at, role in enumerate(added)}
+    for role in DEFINING["sites"] & main.roles.keys() & more.roles.keys():
+        own, theirs = (one.header[one.roles[role]] for one in (main, more))
+        if Units.of(own) != Units.of(theirs):
+            raise InputError(more.where, f"'{theirs}' and the sites' '{own}' differ in units", "Give both alike.")
+
+    def row_of(table: Table, row: Row) -> Row:
+        cells: list[Cell] = (
+            [*row.cells[: len(main.header)], *[""] * len(added)] if table is main else [""] * len(header)
+        )
+        for role, column in columns.items():
+            usual: Cell = "unlimited" if role == "capacity" else 0.0 if role == "fixed_cost" else ""
+            cells[column] = row.cells[table.roles[role]] if role in table.roles else usual
+        return row._replace(cells=cells)
+
+    book.unread.remove(hubs)
+    book.put_in_place_of(
+        main.block, rebuilt(main.block, header, [row_of(one, row) for one in (main, more) for row in one.rows])
+    )
+    book.findings.note(f"{more.where}: the hubs are read as further sites.")
+
+
+def lengthen(book: Book, block: Block, products: list[str]) -> None:
+    """A table of customers or lanes with columns for each product, as one with a row for each."""
+    lanes = has_two_ends(book, block)
+    if not (lanes or book.named(block, "customers") or TABLES["customers"].hints.intersection(words(block.header[0]))):
+        return
+    figures: dict[str, dict[str, int]] = defaultdict(dict)  # the column of each figure and product
+    by_length = sorted(products, key=len, reverse=True)
+    for column, name in enumerate(block.header):
+        for product in by_length:
+            rest, found = re.subn(rf"(?i)(?<![^\W_]){re.escape(product)}(?![^\W_])", "", name, count=1)
+            if found:
+                figures[re.sub(r"\(\s*\)", "", rest).strip(" _-:,") or ("Cost" if lanes else "Demand")][product] = (
+                    column
+                )
+                break
+    kind = TABLES["inbound" if lanes else "customers"].columns
+    figures = {
+        name: own
+        for name, own in figures.items()
+        if len(own) > 1 and any(role.fit(name) for role in kind.values() if role.numeric)
+    }
+    main = kind["cost" if lanes else "demand"]
+    if not any(map(main.fit, figures)) or "product" in book.table(block, "inbound" if lanes else "customers").roles:
+        return
+    wide = {column for own in figures.values() for column in own.values()}
+    kept = [c for c, name in enumerate(block.header) if c not in wide and not main.fit(name)]
+
+    def cell(row: Row, name: str, product: str) -> Cell:
+        value = row.cells[figures[name][product]] if product in figures[name] else ""
+        return 0.0 if value == "" and not lanes and main.fit(name) else value
+
+    named = dict.fromkeys(product for name, own in figures.items() if main.fit(name) for product in own)
+    rows = [
+        row._replace(cells=[*(row.cells[c] for c in kept), product, *(cell(row, name, product) for name in figures)])
+        for row in block.rows
+        for product in named
+    ]
+    header = [*(block.header[c] or ("" if c else "Customer") for c in kept), "Product", *figures]
+    book.put_in_place_of(block, rebuilt(block, header, rows))

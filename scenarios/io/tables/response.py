@@ -1,0 +1,34 @@
+"""The table of how demand responds to distance."""
+
+import numpy as np
+
+from scenarios.base.errors import InputError, SeveralErrors
+from scenarios.io.tables.book import Book, Named
+from scenarios.io.tables.matrices import repeats
+from scenarios.model.headings import KM, Units
+from scenarios.model.schema import UNLIMITED
+
+BEYOND = 1e9  # a distance that covers any lane
+
+
+def read_response(book: Book) -> tuple[dict[float, float], str | None]:
+    """Each distance's factor, and the unit of the distances if their header names one."""
+    for block in book.free("response"):
+        table = book.table(block, "response")
+        called = "response" in book.options.mapping or book.named(block, "response") == Named.EXACTLY
+        if called or ({"distance", "factor"} <= table.roles.keys() and len(table.header) == 2):
+            across, down = book.claim(table).require("distance"), table.require("factor")
+            distance = table.numbers(across, BEYOND, words=dict.fromkeys(UNLIMITED, BEYOND))
+            doubled, table.gaps = repeats(np.unique(distance, return_inverse=True)[1]), 0
+            cause = "an earlier row has the same distance"
+            SeveralErrors.raise_any([InputError(table.at(row, across), cause, "Keep one row.") for row in doubled])
+            factors = table.shares(down, np.nan, 100)
+            for row in np.flatnonzero(np.isnan(factors)).tolist():
+                raise InputError(table.at(row, down), "the factor is missing", "Give one; 1 leaves demand as it is.")
+            return dict(zip(distance.tolist(), factors.tolist(), strict=True)), Units.of(table.header[across]).length
+    return {}, None
+
+
+def in_unit(response: dict[float, float], own: str | None, unit: str | None) -> dict[float, float]:
+    scale = KM[own] / KM[unit] if own and unit else 1
+    return {distance * scale: factor for distance, factor in response.items()}
