@@ -209,19 +209,22 @@ class ExtensiveForm(Part):
                 return
         self._suggest(values)
 
-    def complete(self, plan: Plan) -> None:
-        """Give HiGHS the plan with the flows that an LP finds for it, if there are any."""
+    def complete(self, plan: Plan) -> float:
+        """Give HiGHS the plan with the flows that an LP finds for it, and return its cost, if there are any."""
         regular = np.zeros((self.data.owners[-1] + 1, self.data.site_count))
         regular[np.ix_(self.data.owners, plan.sites)] = plan.regular | ~self.data.counted[plan.sites]
         decisions, lp = np.concatenate((self.y, self.r)).astype(np.int32), self.solver.getLp()
         fixed = np.append(np.isin(self.y, self.y[plan.sites]), regular[self.pairs][: len(self.r)])
         free = np.array(lp.col_lower_)[decisions], np.array(lp.col_upper_)[decisions]
         checked(self.solver.changeColsBounds(len(decisions), decisions, fixed, fixed), "fix the starting layout")
+        self.programme.set(time_limit=np.inf)
         self.programme.run()
-        values = self.programme.solution
+        values, cost = self.programme.solution, self.solver.getObjectiveValue() * self.money
         checked(self.solver.changeColsBounds(len(decisions), decisions, *free), "free the starting layout")
-        if values is not None:
-            self._suggest(values)
+        if values is None:
+            return np.inf
+        self._suggest(values)
+        return float(cost)
 
     def _suggest(self, values: Floats) -> None:
         solution = highspy.HighsSolution()

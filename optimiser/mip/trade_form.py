@@ -8,17 +8,22 @@ which offer is its customer's least, and v is u times the y of a price step. The
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from optimiser.mip.chain_form import ChainForm
-from optimiser.mip.formulation import Builder, ExtensiveForm
+from optimiser.mip.formulation import Builder, ExtensiveForm, Solved
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Compiled, first_supporting
 from scenarios.design.compiled_trade import TRADE, CompiledTrade
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.highs import checked
+from twin.runtime.stopping import Clock
+
+MOST_MENUS, CUTOFF_MARGIN = 27, 1e-7
 
 
 class TradeForm(ChainForm):
@@ -27,6 +32,8 @@ class TradeForm(ChainForm):
 
     def __init__(self, data: Compiled, sample: Sample, lanes: Bools | None = None) -> None:
         assert isinstance(data, CompiledTrade)
+        self.start: Plan | None = None
+        self.start_cost = np.inf
         self.menu = data.menu if len(data.menu) else np.ones(1)
         growth = self.menu ** -data.elasticity[:, None]
         self.by_step, self.peak = growth / growth.max(axis=1, keepdims=True), growth.max(axis=1)
@@ -142,7 +149,39 @@ class TradeForm(ChainForm):
                 model.add(met, flow[:, near], units[:, self.customer[near]])
 
     def start_from(self, plan: Plan, hindsight: RecourseEvaluator) -> None:
-        self.complete(plan)
+        self.start, self.start_cost = plan, self.complete(plan)
+
+    def run(self, clock: Clock, **options: float) -> Solved:
+        """A few choices of price steps are solved one by one, far faster than HiGHS branches on them.
+
+        The starting plan's comes last, since the others are often soon beaten and then leave it their time.
+        """
+        data, steps = self.data, len(self.menu)
+        if not 1 < steps ** len(data.volume) <= MOST_MENUS:
+            return super().run(clock, **options)
+        columns, own = (
+            self.y[data.first_step :].astype(np.int32),
+            self.start and self.start.sites[-len(data.volume) :].tolist(),
+        )
+        menus = sorted(map(list, product(*columns.reshape(-1, steps).tolist())), key=lambda menu: menu == own)
+        best, least, bounds, statuses = None, self.start_cost, [], []
+        for left, menu in zip(range(len(menus), 0, -1), menus, strict=True):
+            chosen = np.isin(columns, menu).astype(float)
+            checked(self.solver.changeColsBounds(len(columns), columns, chosen, chosen), "fix the price steps")
+            self.programme.set(objective_bound=np.inf)
+            if self.start and menu == own:
+                self.complete(self.start)
+            cutoff = least * (1 + CUTOFF_MARGIN)
+            solved = super().run(
+                Clock(clock.remaining / left, stop=clock.stop), objective_bound=cutoff / self.money, **options
+            )
+            beaten = solved.status in ("infeasible", "objective bound")
+            bounds.append(cutoff if beaten else min(solved.bound or 0.0, cutoff))
+            statuses.append("optimal" if beaten else solved.status)
+            if solved.plan and (cost := self.solver.getObjectiveValue() * self.money) < cutoff:
+                best, least = solved.plan, min(cost, least)
+        status = next((one for one in statuses if one != "optimal"), "optimal" if least < np.inf else "infeasible")
+        return Solved(status, best, min(bounds) if min(bounds) < np.inf else None)
 
     def plan(self, values: Floats) -> Plan:
         """Where demand responds, spare slots go only to sites that leave the offer as it is."""

@@ -28,6 +28,7 @@ from optimiser.search.rungs import Rungs
 from optimiser.search.scout import Scout
 from optimiser.search.service import regular_search
 from optimiser.search.sites import OpenSet
+from scenarios.design.compiled import Feature
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 
@@ -131,7 +132,8 @@ class SimILS:
         """Where the limit on regular sites costs something, HiGHS may pack customers better than moves do."""
         best = self.elite[0]
         leading = heapq.nsmallest(CORE_SETS, self.sites.known.values(), key=lambda open_set: open_set.bound)
-        if self.clock.expired or best.verdict < leading[0].bound * (1 + WORTH_POLISH):
+        bounded = not {Feature.SERVICE, Feature.RESPONSE} <= self.data.features
+        if self.clock.expired or (bounded and best.verdict < leading[0].bound * (1 + WORTH_POLISH)):
             return None
         plan = solve_core(self.data, self.parts.recourse, best.plan, [one.sites for one in leading], self.clock)
         if plan is None or (score := self.judge.score(plan)) >= best.verdict:

@@ -14,6 +14,7 @@ from optimiser.search.simils import SimILS
 from scenarios.base.arrays import Ints
 from scenarios.base.errors import RunError
 from scenarios.base.progress import current_watch, note, phase
+from scenarios.design.compiled import Feature
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import stream
 from twin.runtime.checkpoint import Checkpoint
@@ -117,5 +118,7 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
         if search.variant == "paper":
             plans = [*PaperSimILS(brief, monitor).run(), *resumed]
         else:
-            plans = SimILS(brief, monitor, [*resumed, baseline]).run()
+            plans = SimILS(brief, monitor, [*resumed, baseline]).run(
+                polish=exact_recourse and Feature.SERVICE in data.features
+            )
     return Found(baseline, plans, monitor.history, monitor.iteration, monitor.ended)

@@ -57,10 +57,10 @@ class Estimating(RecourseEvaluator):
         most = listable_cases(self.problem, self.slowdown) if self.size is CALIBRATION else self.count
         return self.data.sampler.every_case(sites, most)
 
-    def _mix(self, network: OpenTrade) -> Mix | None:
+    def _mix(self, network: OpenTrade) -> Mix:
         assert isinstance(self.recourse, Trading)
         data, rng = self.data, stream(0, "service levels")
         sample = self.cases(network.sites) or data.sampler.with_sites(
             data.sampler.weighted_demand(self.count, rng), self.count, rng
         )
-        return self.recourse.calibrated(network, sample, self.recourse.starting_duals(network, data.demand.mean)).mix
+        return self.recourse.mix_for(network, sample, self.recourse.starting_duals(network, data.demand.mean))

@@ -1,5 +1,6 @@
 """The recourse under service levels, prices and offers, by any solver of least cost."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from twin.recourse.supply import Supply, charges
 from twin.recourse.tolls import Calibration, Trial, calibrate
 
 TOLERANCE, EXACT_TOLERANCE = 1.5e-5, 1e-9  # shares of cost within which a service level's is found
+NUDGE = 1e-6  # share of a toll
 LONG, THINNED = 16, 24  # periods above which tolls are first found on fewer, and how many times fewer
 
 
@@ -50,19 +52,15 @@ class Trading(Recourse):
         if network.data.service is None or network.tolls is not None:
             outcomes = self._once(network, sample, start, flows)
             return outcomes if network.meter is None else _untolled(network, outcomes, np.zeros(0))
-        if network.mix is None:
-            found = self.calibrated(network, sample, start)
-            if flows is None:
-                return self.outcomes_of(network, found)
-            network = replace(network, mix=found.mix)
-        assert network.mix is not None
-        network, parts = network.metered(), []
-        for tolls, share in zip(network.mix.tolls, network.mix.shares, strict=True):  # type: ignore[union-attr]
+        if network.mix is None and flows is None:
+            return self.outcomes_of(network, self.calibrated(network, sample, start))
+        mix, network, parts = network.mix or self.mix_for(network, sample, start), network.metered(), []
+        for tolls, share in zip(mix.tolls, mix.shares, strict=True):
             own = None if flows is None else np.zeros_like(flows)
             parts.append(_untolled(network, self._once(network.at_tolls(tolls), sample, start, own), tolls))
             if flows is not None and own is not None:
                 flows += share * own
-        return _mixed(network, parts, network.mix, parts[0].dual)  # type: ignore[arg-type]
+        return _mixed(network, parts, mix, parts[0].dual)
 
     def outcomes_of(self, network: OpenTrade, found: Calibration) -> Outcomes:
         """Of a calibration that was finished. Its duals are those at the mix's rates."""
@@ -78,22 +76,49 @@ class Trading(Recourse):
         guess: Floats | None = None,
         enough: float = np.inf,
     ) -> Calibration:
-        """How to meet the service levels on this sample, unless their mean cost is at least `enough`."""
+        """How the service levels are met on this sample, unless their mean cost is at least `enough`."""
+        return self._calibrated(network, sample, start, guess, enough, lambda tolls: tolls)
+
+    def mix_for(self, network: OpenTrade, sample: Sample, start: Floats | None) -> Mix:
+        """One to use again. The best tolls make allocations tie, so these are nudged to where no solver has a choice."""
+        service = network.data.service
+        assert service is not None
+
+        def nudged(tolls: Floats) -> Floats:
+            return np.asarray(
+                tolls + NUDGE * np.sqrt(2 + np.arange(len(service.target))) * (tolls + service.usual_toll)
+            )
+
+        mix = self._calibrated(network, sample, start, None, np.inf, nudged).mix
+        assert mix is not None
+        return replace(mix, tolls=nudged(mix.tolls))
+
+    def _calibrated(
+        self,
+        network: OpenTrade,
+        sample: Sample,
+        start: Floats | None,
+        guess: Floats | None,
+        enough: float,
+        charged: Callable[[Floats], Floats],
+    ) -> Calibration:
         service, weight, network = network.data.service, sample.weights(network.sites), network.metered()
         assert service is not None
-        mean, near = weight @ sample.demand, ~service.far[:, :-1]
+        mean, near, long = weight @ sample.demand, ~service.far[:, :-1], len(sample) > LONG
         if guess is None:
-            long = len(sample) > LONG
             guess = self.calibrated(network, _thinned(sample, weight), start).best.tolls if long else 0 * service.target
 
         def attempt(tolls: Floats) -> Trial:
-            tolled = _at_best_offers(network.at_tolls(tolls), mean, start)
-            duals = self.starting_duals(tolled, mean) if len(sample) > LONG and tolls.any() else start
-            outcomes = self._once(tolled, sample, duals, None)
+            tolled = _at_best_offers(network.at_tolls(charged(tolls)), mean, start)
+            outcomes = self._once(
+                tolled, sample, self.starting_duals(tolled, mean) if long and tolls.any() else start, None
+            )
             reading = weight @ _readings(outcomes)
             units = float(meter.all_units(reading))
             excess = service.target * units - near @ meter.by_band(reading)
-            return Trial(tolls, outcomes, float(weight @ outcomes.cost), excess, units)
+            return Trial(
+                tolls, outcomes, float(weight @ outcomes.cost + (tolls - charged(tolls)) @ excess), excess, units
+            )
 
         return calibrate(attempt, service, guess, EXACT_TOLERANCE if sample.exhaustive else TOLERANCE, enough)
 

@@ -107,9 +107,9 @@ def lengthen(book: Book, block: Block, products: list[str]) -> None:
         for product in by_length:
             rest, found = re.subn(rf"(?i)(?<![^\W_]){re.escape(product)}(?![^\W_])", "", name, count=1)
             if found:
-                figures[re.sub(r"\(\s*\)", "", rest).strip(" _-:,") or ("Cost" if lanes else "Demand")][product] = (
-                    column
-                )
+                figures[re.sub(r"\(\s*\)", "", rest).strip(" _-:,").lower() or ("cost" if lanes else "demand")][
+                    product
+                ] = column
                 break
     kind = TABLES["inbound" if lanes else "customers"].columns
     figures = {

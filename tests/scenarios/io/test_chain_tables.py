@@ -23,6 +23,16 @@ TABLES = {
     "lanes": [("Site", "Customer", "Cost"), ("east", "ann", 1), ("west", "ann", 1)],
     "settings": [("Setting", "Value"), ("kappa", 0), ("gamma", 100)],
 }
+OFFERED = [("mill", "tea", "yes"), ("mill", "cups", "no"), ("kiln", "cups", "Y"), ("kiln", "tea", "N")]
+MADE = [("mill", "tea", 0, 1), ("kiln", "cups", 7, 2), ("kiln", "tea", 7, 9)]
+BY_HUB = [("mill", "h", 0.5), ("h", "east", 0.5)]
+FACILITIES = [
+    ("Id", "Type", "Capacity", "Fixed cost", "Unit cost"),
+    ("east", "DC", 20, 20, None),
+    ("west", "DC", 20, 90, None),
+    ("mill", "Plant", 99, 0, 1),
+    ("kiln", "Plant", 99, 7, 2),
+]
 
 
 def written(name="net", **changes):
@@ -44,6 +54,12 @@ def said(text):
         ({"inbound": [("DC", "Vendor", "Cost"), *((b, a, c) for a, b, c in TABLES["inbound"][1:])]}, 107),
         ({"inbound": None, "lanes": [*TABLES["inbound"], *TABLES["lanes"][1:]]}, 107),
         ({"suppliers": None, "plants": [("Plant", "Fixed cost", "Unit cost"), *TABLES["suppliers"][1:]]}, 107),
+        ({"customers": [("Customer", "Tea demand", "Demand (cups)"), ("ann", 10, 5)]}, 107),
+        ({"inbound": [("From", "To", "tea", "cups"), ("mill", "east", 2, None), ("kiln", "east", 9, 1)]}, 97),
+        ({"assortment": [("Place", "Product", "Available"), *OFFERED]}, 107),
+        ({"assortment": None, "suppliers": [("Supplier", "Product", "Fixed cost", "Unit cost"), *MADE]}, 107),
+        ({"sites": None, "suppliers": None, "facilities": FACILITIES}, 107),
+        ({"hubs": [("Hub", "Fixed cost"), ("h", 3)], "inbound": [*TABLES["inbound"], *BY_HUB]}, 100),
         ({"suppliers": None, "assortment": None, "inbound": None}, 45),
         ({"direct": [("Supplier", "Customer", "Product", "Cost"), ("kiln", "ann", "cups", 4)]}, 97),
         ({"sizes": [("Site", "Size", "Capacity", "Fixed cost"), ("east", "S", 19, 1), ("east", "L", 25, 15)]}, 102),
@@ -78,6 +94,7 @@ def test_notes(run, changes, words):
         ({"suppliers": [*TABLES["suppliers"], ("east", 0, 1)]}, ["suppliers.csv, row 4", "both a supplier and a site"]),
         ({"inbound": [*TABLES["inbound"], ("mil", "west", 1)]}, ["row 5", "no supplier or site 'mil'", "mill"]),
         ({"inbound": [*TABLES["inbound"], ("mill", "east", 3)]}, ["row 5", "the same lane"]),
+        ({"products": [("Product", "Holding cost (%)"), ("tea", 20), ("cups", 20)]}, ["per cent", "money"]),
         ({"inbound": None}, ["how the suppliers' goods reach the sites"]),
         ({"customers": [*TABLES["customers"], ("ann", "tee", 1)]}, ["row 4", "'tee'", "tea"]),
         ({"customers": [*TABLES["customers"], ("ann", "tea", 1)]}, ["row 4", "same customer and product"]),
@@ -99,6 +116,17 @@ def test_a_cleaned_copy_means_the_same(run, tmp_path_factory, seed, failures):
     run("check", folder / "net", "--out", folder / "clean.xlsx")
     problem, layout = dctwin.Problem.of(dctwin.load_network(folder / "clean.xlsx")), random_layout(spec, seed)
     assert dctwin.evaluate(problem, layout).cost.mean == pytest.approx(layout_cost(spec, layout))
+
+
+def test_lead_times_by_product(run):
+    lanes = [
+        ("From", "To", "Product", "Cost", "Lead time"),
+        ("mill", "east", "tea", 2, 5),
+        ("mill", "east", None, 2, 3),
+    ]
+    run("check", written(inbound=lanes), "--out", "clean")
+    for name in ("net", "clean"):
+        assert dctwin.load_network(name).chain.lead_time[:, 0, 2].tolist() == [5, 3]
 
 
 def test_frames():

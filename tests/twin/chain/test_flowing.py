@@ -117,3 +117,20 @@ def test_what_a_chain_cannot_do_is_refused():
     ):
         with pytest.raises(dctwin.InputError, match=words):
             dctwin.replay(*two_ways(), world=world)
+
+
+@pytest.mark.parametrize(("on", "extra"), [("inbound", 100), ("goods", 200), ("lanes", 300)])
+def test_a_cost_shock_hits_only_what_it_names(on, extra):
+    options, rules = (
+        {"a": {"": (INF, 0, 0)}, "v": {"": (INF, 0, 0)}},
+        {"max_regular": 1, "rho": 0, "policy": "reassign"},
+    )
+    lanes = {("v", "a", ""): 1, ("a", "c", ""): 3}
+    spec = Spec({"red": (2, 1, 50)}, ["a"], {"v": 2}, options, lanes, {}, [{("c", "red"): 100}], rules)
+    layout, world = (
+        dctwin.Layout(("a",), {"c": ("a",)}, suppliers=("v",)),
+        dctwin.World((event("cost_shock", on=on, factor=2),)),
+    )
+    assert dctwin.replay(
+        spec.problem(), layout, dctwin.Run(periods=1, replications=1), world
+    ).cost.mean == pytest.approx(600 + extra)

@@ -150,3 +150,25 @@ def test_pooling_is_a_reason_for_fewer_sites():
     assert len(dctwin.solve(problem, search).layout.open) == 4
     twin = dctwin.TwinEvaluator(problem, world(fill_rate=0.98, lead_time=2), dctwin.Run(dispatch="greedy"))
     assert len(dctwin.solve(problem, search, evaluator=twin).layout.open) == 1
+
+
+def test_orders_go_where_stock_was_planned_for_them():
+    """Only w reaches c and it has room for no more, so d must use v, though w is cheaper."""
+    figures = {"capacity": [100, 1000], "fixed_cost": [0, 0], "demand": [100, 100], "unit_cost": [[1, INF], [1, 2]]}
+    problem = dctwin.Problem.of(dctwin.Network(sites=("w", "v"), customers=("c", "d"), **figures), kappa=0, gamma=50)
+    layout, stocked = dctwin.Layout(("w", "v"), {"c": ("w",), "d": ("w", "v")}), world(operations={}, fill_rate=0.99)
+    assert (
+        dctwin.replay(problem, layout, dctwin.Run(periods=20, replications=1), stocked).totals()["fill_rate"].mean
+        > 0.98
+    )
+
+
+def test_refills_that_overtake_each_other_need_less_stock():
+    late = world(lead_time=8, lead_time_cv=0.5, fill_rate=0.9)
+    fill = dctwin.replay(*one_site(), dctwin.Run(periods=400, replications=3), late).totals()["fill_rate"]
+    assert fill.mean == pytest.approx(0.9, abs=0.05)
+
+
+def test_a_rule_must_suit_its_policy():
+    with pytest.raises(dctwin.InputError, match="reorder_point"):
+        dctwin.Inventory.parse({"rule": [{"reorder_point": 3}]}, "file")
