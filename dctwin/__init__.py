@@ -11,14 +11,25 @@ from dctwin._packages import check_not_hidden
 
 if TYPE_CHECKING:
     from dctwin._api import *  # noqa: F403
+    from dctwin.reports.notebook import (
+        plot_costs,
+        plot_distribution,
+        plot_map,
+        plot_sweep,
+        plot_timeline,
+        plot_utilisation,
+        save_report,
+    )
 
 __all__ = [
     "Assessment",
     "Blueprint",
     "Certificate",
+    "Change",
     "Checkpoint",
     "Cluster",
     "DemandModel",
+    "DemandPoints",
     "Dispatcher",
     "Effect",
     "Estimate",
@@ -26,10 +37,12 @@ __all__ = [
     "Event",
     "Exact",
     "ExactResult",
+    "Explanation",
     "Feature",
     "Floor",
     "FlowEvaluator",
     "Goal",
+    "Greenfield",
     "HighsEvaluator",
     "InputError",
     "Inventory",
@@ -55,23 +68,38 @@ __all__ = [
     "Settings",
     "StockRule",
     "TwinEvaluator",
+    "WhatIf",
     "World",
+    "against_today",
     "certify",
     "compare",
     "demand_models",
     "dispatchers",
     "evaluate",
     "event_types",
+    "explain",
     "generate",
+    "greenfield",
     "hold_out",
+    "layout_for",
     "layout_graph",
+    "load_cases",
+    "load_demand",
     "load_layout",
     "load_network",
     "load_world",
     "network_from_frames",
+    "plot_costs",
+    "plot_distribution",
+    "plot_map",
+    "plot_sweep",
+    "plot_timeline",
+    "plot_utilisation",
     "recourse_solvers",
+    "regret",
     "replay",
     "save_layout",
+    "save_report",
     "solve",
     "solve_exact",
     "stress",
@@ -84,7 +112,8 @@ check_not_hidden()
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'dctwin' has no attribute '{name}'")
-    return getattr(import_module("dctwin._api"), name)
+    draws = name.startswith("plot_") or name == "save_report"  # Matplotlib is slow to import
+    return getattr(import_module("dctwin.reports.notebook" if draws else "dctwin._api"), name)
 
 
 def __dir__() -> list[str]:

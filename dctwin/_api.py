@@ -6,7 +6,11 @@ from optimiser.exact import ExactResult, solve_exact
 from optimiser.params import Exact, Goal, Search
 from optimiser.search.monitor import Progress
 from optimiser.solve import Result, solve
+from optimiser.studies.greenfield import Greenfield, greenfield
+from optimiser.studies.regret import WhatIf, regret
 from optimiser.studies.sweep import sweep
+from optimiser.studies.today import Change, against_today, layout_for
+from optimiser.studies.why import Explanation, explain
 from scenarios.base.errors import InputError, RunError
 from scenarios.design.compiled import Feature, OpenNetwork
 from scenarios.design.graph import layout_graph
@@ -14,11 +18,14 @@ from scenarios.design.holdout import hold_out
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.generate import generate
+from scenarios.io.cases_file import load_cases
 from scenarios.io.frames import network_from_frames
 from scenarios.io.layout_file import load_layout, save_layout
 from scenarios.io.options import Blueprint, ReadOptions
+from scenarios.io.points import load_demand
 from scenarios.io.sources import load_network
 from scenarios.io.world_file import load_world
+from scenarios.model.demand_points import DemandPoints
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 from scenarios.uncertainty.demand import DemandModel, demand_models

@@ -13,6 +13,7 @@ from optimiser.search.compilation import compile_kernels
 from optimiser.search.monitor import Observer
 from optimiser.solve import GRACE, solve
 from scenarios.base.errors import Cancelled, InputError, RunError
+from scenarios.base.presenting import Presentable
 from scenarios.base.progress import note, phase
 from scenarios.design.compiled import Compiled
 from scenarios.design.layout import Layout, Plan
@@ -35,7 +36,7 @@ AGREEMENT = 1e-5  # share of cost by which HiGHS's figures may differ from the r
 
 
 @dataclass(frozen=True)
-class ExactResult:
+class ExactResult(Presentable):
     """`objective` and `bound` are of the sampled model, and `assessment` is on fresh samples.
 
     `bound` is 0 where HiGHS gave none that can be trusted. With `every_case`, the model is the problem itself.
@@ -108,6 +109,13 @@ def solve_exact(
             solved = model.run(clock)
         if solved.plan:
             consider(solved.plan)
+        if not costs and start and data.as_costs is not data and not (sample.exhaustive or data.strict):
+            note(
+                f"No layout was found that meets the service levels in these {len(sample)} scenarios, so this "
+                "is the search's."
+            )
+            outcomes, solved = hindsight.evaluate(start, sample), Solved("no layout", None, None)
+            costs[start] = start.fixed_cost(problem.network) + float(sample.weights(start.sites) @ outcomes.cost)
         if not costs:
             raise unmet or _no_solution(problem, solved.status)
         best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds

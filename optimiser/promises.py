@@ -1,6 +1,7 @@
 """Refusing service levels that cannot be met, with the best that can."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,17 +11,21 @@ from scenarios.design.compiled import Feature
 from scenarios.design.compiled_trade import ELASTIC, MET, CompiledTrade, OpenTrade
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from scenarios.model.terms import pairs_in
 from scenarios.uncertainty.sampling import SampleSize
 from twin.recourse.estimating import Estimating
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.solver import Recourse
 
 FIRST_LOOK = SampleSize(100_000, 64, 512)
+ATTEMPTS, JUST_ABOVE = 5, 0.001
 DOUBT, FIRST_DOUBT = 3e-4, 5e-3  # shares by which a level may be missed on a sample, and on that first look
 
 
 class Unmet(InputError):
-    """No layout was found that keeps the rules."""
+    """No layout was found that keeps the rules. `shares` are the best that were found for the service levels."""
+
+    shares: dict[float, float] | None = None
 
 
 def check_reachable(problem: Problem, recourse: Recourse) -> None:
@@ -63,4 +68,24 @@ def _refuse(problem: Problem, evaluator: Estimating, plan: Plan, how: str) -> No
         shares = " and ".join(f"{100 * share:g}% within {distance:,g}" for distance, share in levels)
         flags = " ".join(f"--service {distance:g}={share:g}" for distance, share in levels)
         cause = f"the service level cannot be met. {how}, the best share is {shares}"
-        raise Unmet(problem.network.name, cause, f"Ask for {flags}, or allow more sites or capacity.")
+        error = Unmet(problem.network.name, cause, f"Ask for {flags}, or allow more sites or capacity.")
+        error.shares = dict(levels)
+        raise error
+
+
+def nearest_miss(problem: Problem, error: Unmet, design: Callable[[Problem], Plan]) -> Unmet:
+    """Where demand depends on the layout, so does the whole that a share is of. Aiming just above the best share so
+    far then finds a better one (Dinkelbach)."""
+    targets = pairs_in(problem.settings.service)
+    for _ in range(ATTEMPTS if problem.compiled.features & ELASTIC else 0):
+        if not error.shares:
+            break
+        try:
+            aims = {far: min(share + JUST_ABOVE, targets[far]) for far, share in error.shares.items()}
+            check_met(problem, design(problem.changed(service=aims)), RecourseEvaluator(problem.compiled), "")
+        except Unmet as other:
+            if other.shares and sum(other.shares.values()) > sum(error.shares.values()):
+                error = other
+                continue
+        break
+    return error

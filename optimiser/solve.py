@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from optimiser.params import Goal, Search
-from optimiser.promises import check_met, check_reachable
+from optimiser.promises import Unmet, check_met, check_reachable, nearest_miss
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.judge import Brief, Judge
 from optimiser.search.monitor import Observer, Progress
@@ -16,10 +17,12 @@ from optimiser.search.ranking import rank, settle
 from optimiser.search.starts import Found, run_start, run_starts
 from optimiser.search.stock import stock_evaluator, tune_stock
 from scenarios.base.errors import InputError
-from scenarios.base.progress import note, phase
+from scenarios.base.presenting import Presentable
+from scenarios.base.progress import current_watch, note, phase
 from scenarios.design.compiled import first_supporting
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
+from scenarios.design.settling import unsettled
 from twin.recourse.assessing import assess, default_samples, for_estimates
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, check_evaluator
@@ -30,11 +33,12 @@ from twin.runtime.executors import Executor, Serial
 from twin.runtime.stopping import Clock, keeping_best
 
 RANKING_SHARE = 0.5  # of the time left after the search
+RETRY_PATIENCE = 8
 GRACE = 1.5  # seconds for re-ranking, and again for the final estimate, after a request to stop
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Presentable):
     """A design, assessed on samples that neither the search nor the re-ranking saw.
 
     Attributes:
@@ -81,7 +85,35 @@ def solve(
     judges the designs, by default with that solver. Several `search.starts` run through `executor`. `keep` is
     given the layout as soon as it is chosen, before its cost is estimated.
     """
-    search, goal, problem = search or Search(), goal or Goal(), problem.given
+    search, problem = search or Search(), problem.given
+    run = partial(_solve, goal=goal or Goal(), recourse=recourse)
+
+    def brief_design(easier: Problem) -> Plan:
+        found = run(
+            easier, search.changed(samples=2, stall=RETRY_PATIENCE, starts=1, tune_safety_stock=False)
+        ).assessment
+        return unsettled(found.problem, found.plan)[1]
+
+    try:
+        return run(
+            problem, search, evaluator=evaluator, observer=observer, executor=executor, checkpoint=checkpoint, keep=keep
+        )
+    except Unmet as error:
+        raise (error if current_watch().stop.is_set() else nearest_miss(problem, error, brief_design)) from None
+
+
+def _solve(
+    problem: Problem,
+    search: Search,
+    *,
+    goal: Goal,
+    recourse: Recourse | None,
+    evaluator: Evaluator | None = None,
+    observer: Observer | None = None,
+    executor: Executor | None = None,
+    checkpoint: Checkpoint | None = None,
+    keep: Callable[[Layout], object] | None = None,
+) -> Result:
     if problem.settings.policy == "strict":
         raise InputError("options", "the search does not take the strict policy", "Use `dctwin exact`.")
     if search.variant == "paper":

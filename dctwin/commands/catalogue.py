@@ -32,16 +32,20 @@ COMMANDS = (
         {
             "--report demo.html": "the demo, with a page to open",
             "network.xlsx --time-limit 60": "your own network, in a minute",
+            "--current Paris,Berlin --why": "the saving against today, and the reasons",
             "network.xlsx --kappa 0.4 --max-open 3": "wilder demand, fewer sites",
             "cap124 --certify": "a benchmark, with a bound",
         },
-        "--report --export --time-limit --seed --certify --policy --kappa --max-regular --gamma",
+        "--report --export --current --why --time-limit --seed --certify --policy --kappa --max-regular --gamma",
     ),
     Command(
         "evaluate",
         "design",
         "Estimate a layout's cost on fresh samples.",
-        {"--layout best.json --kappa 0.5": "the same layout under wilder demand"},
+        {
+            "--layout best.json --kappa 0.5": "the same layout under wilder demand",
+            "--sites Paris,Berlin": "two sites of the demo, at their best",
+        },
         "--report --export --kappa --gamma",
     ),
     Command(
@@ -75,9 +79,20 @@ COMMANDS = (
     Command(
         "sweep",
         "study",
-        "Design again for each value of some settings.",
-        {"--vary kappa=0.1,0.3 --vary max-regular=1,2 --plot sweep.png": "a grid of four"},
-        "--time-limit --seed",
+        "Design again for each value of some settings, or in named cases.",
+        {
+            "--vary sites=3,4,5 --plot sweep.png": "how many sites",
+            "--vary growth=0,0.2 --vary freight-factor=1,1.3": "a grid of four",
+            "--cases examples/cases.toml --report cases.html": "side by side",
+        },
+        "--report --time-limit --seed",
+    ),
+    Command(
+        "greenfield",
+        "study",
+        "Find the best places for some centres, with no candidates.",
+        {"--sites 4 --out centres.csv": "for the demo's customers"},
+        "--report",
     ),
     Command(
         "reproduce", "study", "Regenerate the paper's Tables 2-6 and Figures 2-4.", {"--only cap41": "one instance"}

@@ -6,6 +6,7 @@ from dctwin.jobs import idle
 from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
+from dctwin.jobs.site_lists import is_file
 from dctwin.reports import design, inputs
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
@@ -13,6 +14,7 @@ from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import generate as generating
 from scenarios.io.orders import fitting
 from scenarios.io.orders.fitting import Fit
+from scenarios.io.points import SiteList, read_site_list
 from scenarios.io.tables.writer import check_destination, write_tables
 from scenarios.io.templates import chain_starter_tables, cleaned_tables, starter_tables
 from scenarios.model.network import Network
@@ -44,13 +46,18 @@ def fit(request: FitRequest) -> Answer[Fit]:
     check_destination(request.out, request.overwrite)
     from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
 
+    today, current = None, request.proposal.current
+    if len(current) == 1 and is_file(current[0]):
+        today = read_site_list(Path(current[0]), request.reading, request.window.period)
+    elif current:
+        today = SiteList.of_names([name for text in current for name in text.split(";" if ";" in text else ",")])
     log = read_order_log(request.orders, request.window, request.reading, locate=True)
     idle.check_window(request.window, log)
     idle.check_reading(request.reading, None, log)
-    if not request.proposal.sites:
+    if not (request.proposal.sites or today):
         idle.idle(request.proposal.supplied, "capacity fixed_cost", "no sites are proposed. Add --sites N")
     with phase("Fitting"):
-        fitted = fitting.fit(log, request.window, request.proposal, request.reading)
+        fitted = fitting.fit(log, request.window, request.proposal, request.reading, today)
     with phase(f"Writing {request.out}"):
         write_tables(request.out, fitted.tables)
     return Answer(fitted, inputs.summarise_fit(fitted, request.window.period, request.out))

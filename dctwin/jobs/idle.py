@@ -11,6 +11,7 @@ from dctwin.jobs.requests import (
     ProblemRequest,
     StoredRequest,
     SweepRequest,
+    TwinRequest,
     WorldOptions,
 )
 from scenarios.base.progress import note
@@ -98,11 +99,16 @@ def check_problem(request: ProblemRequest, problem: Problem) -> None:
     for name in ("price", "elasticity") if settings.profit else ():
         if (own := getattr(problem.network.rows, name)) is not None and not np.isnan(own).any():
             idle(supplied, name, "all demand has its own")
+    if not settings.current or isinstance(request, SweepRequest | TwinRequest):
+        idle(supplied, "opening_cost closing_cost", "nothing is set against today's sites")
+    for name in ("opening_cost", "closing_cost"):
+        if (own := getattr(problem.network, name)) is not None and not np.isnan(own).any():
+            idle(supplied, name, "every site has its own")
     if not problem.uses_gamma:
         idle(supplied, "gamma", "all demand has an outsourcing cost of its own")
     if (
         settings.max_distance
-        and not problem.network.is_chain
+        and not (problem.network.is_chain or Feature.RESPONSE in problem.compiled.features)
         and np.array_equal(problem.lane_cost, problem.network.unit_cost)
     ):
         idle(supplied, "max_distance", "no lane is longer")
@@ -125,8 +131,12 @@ def check_stored(request: StoredRequest, file: StoredLayout, problem: Problem) -
         idle(request.supplied, "allow_changed_network", "the network has not changed")
     if max(map(len, file.layout.regular.values()), default=0) <= file.settings.get("max_regular", 0):
         idle(request.settings.supplied, "max_regular", "the layout's regular sites are already chosen")
-    limits = "min_open max_open force_open force_closed"
-    idle(request.settings.supplied, limits, "the layout's sites are already chosen, and it meets that")
+    if isinstance(request, TwinRequest):
+        idle(request.settings.supplied, "current", "it runs one layout. Use `compare today LAYOUT`")
+    if not getattr(request, "why", False):
+        idle(request.settings.supplied, "max_changes", "the layout's sites are already chosen")
+        limits = "min_open max_open force_open force_closed"
+        idle(request.settings.supplied, limits, "the layout's sites are already chosen, and it meets that")
 
 
 def check_run(options: WorldOptions, world: World, run: Run, stocked: bool) -> None:
@@ -156,7 +166,7 @@ def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evalua
         )
     if search.iterations is not None and (search.stall or 0) > search.iterations:
         idle(search.supplied, "stall", "--iterations ends the search first")
-    if search.starts == 1 and request.work.workers != 1:
+    if search.starts == 1 and not request.why and request.work.workers != 1:
         idle(request.work.supplied, "workers scheduler", "workers run search starts, and there is one. Raise --starts")
 
 
@@ -172,6 +182,10 @@ def check_sweep(request: SweepRequest, problem: Problem) -> None:
         note("--vary rho has no effect: the policy uses no non-regular lanes.")
     if "gamma" in vary and not problem.changed(gamma=1).uses_gamma:
         note("--vary gamma has no effect: all demand has an outsourcing cost of its own.")
+    for name in {"price", "elasticity"} & vary.keys():
+        own = getattr(problem.network.rows, name)
+        if not problem.settings.profit or (own is not None and not np.isnan(own).any()):
+            note(f"--vary {name} has no effect: there is no --profit, or all demand has its own.")
     if "kappa" in vary and problem.settings.demand == "poisson":
         note("--vary kappa has no effect: Poisson demand has a variance equal to its mean.")
     if "safety_stock" in vary or request.world.supplied or request.run.supplied.keys() - {"seed"}:

@@ -12,9 +12,13 @@ from dctwin.jobs.requests import (
     NetworkRequest,
     OptimiseRequest,
     ProblemRequest,
+    ReplayRequest,
     StoredRequest,
+    StressRequest,
+    TwinRequest,
     WorldOptions,
 )
+from dctwin.jobs.site_lists import is_layout_file, listed_layout, names_in
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import given
 from scenarios.base.progress import note
@@ -25,6 +29,7 @@ from scenarios.io.plugins import load_plugin
 from scenarios.io.sources import read_source
 from scenarios.io.tables.network_reader import Reading
 from scenarios.io.world_file import load_world
+from scenarios.model.settings import SCALES
 from scenarios.uncertainty.world import World
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.solver import recourse_solvers
@@ -32,7 +37,18 @@ from twin.studies.run import Run
 from twin.studies.twin_evaluator import TwinEvaluator
 
 TWIN_EVALUATOR = "twin"
-_SHARED_BY_RIVALS = {"demand", "kappa", "correlation", "rho", "gamma", "profit", "price", "response", "elasticity"}
+_SHARED_BY_RIVALS = {
+    "demand",
+    "kappa",
+    "correlation",
+    "rho",
+    "gamma",
+    "profit",
+    "price",
+    "response",
+    "elasticity",
+    *SCALES,
+}
 
 
 def _overrides(request: ProblemRequest, base: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,6 +58,8 @@ def _overrides(request: ProblemRequest, base: Mapping[str, Any]) -> dict[str, An
         if values.get("max_regular", 1) != 1 or values.get("policy") == "reassign":
             raise InputError("--single-source", "it means R = 1 and no reassigning", "Drop --max-regular and --policy.")
         values = {"max_regular": 1, "policy": "outsource"} | values
+    if "current" in values:
+        values["current"] = names_in(values["current"], request.reading)
     opened, closed = request.settings.force_open, request.settings.force_closed
     values["force_open"] = [*(site for site in base.get("force_open", ()) if site not in closed), *opened]
     values["force_closed"] = [*(site for site in base.get("force_closed", ()) if site not in opened), *closed]
@@ -68,7 +86,32 @@ def load_problem(request: NetworkRequest) -> Problem:
     return problem
 
 
+def layout_named(request: EvaluateRequest | ReplayRequest | StressRequest) -> Path:
+    """--current alone stands for the layout."""
+    return Path("today") if request.settings.current and "layout" not in request.supplied else request.layout
+
+
+def seed_of(request: StoredRequest) -> int:
+    return request.run.seed if isinstance(request, TwinRequest) else getattr(request, "seed", 0)
+
+
+def _read_listed(listed: Path, request: StoredRequest) -> tuple[Reading, Problem, Layout]:
+    reading = read_source(request.network or "demo", request.data_dir, request.reading.changed(date_order=None))
+    _load_plugins(request)
+    problem = Problem.of(reading.network, **_overrides(request, reading.network.defaults))
+    note(*problem.warnings())
+    idle.check_problem(request, problem)
+    try:
+        return reading, *listed_layout(problem, listed, request.reading, seed_of(request))
+    except InputError as error:
+        if request.network:
+            raise
+        raise InputError(error.where, error.cause, f"{error.fix} Your own network needs --network.") from None
+
+
 def read_stored(path: Path, request: StoredRequest) -> tuple[Reading, Problem, Layout]:
+    if not is_layout_file(path):
+        return _read_listed(path, request)
     file = load_layout(path)
     options = {name: value for name, value in request.reading.supplied.items() if name != "date_order"}
     reading = file.reading(request.network, request.data_dir, **options)
@@ -90,6 +133,8 @@ def load_stored(path: Path, request: StoredRequest) -> tuple[Problem, Layout]:
 
 def load_rival(path: Path, first: Problem, request: StoredRequest) -> tuple[Problem, Layout]:
     """A second layout keeps its own policy, constraints and price steps, but meets the first one's market and costs."""
+    if not is_layout_file(path):
+        return listed_layout(first, path, request.reading, seed_of(request))
     file = load_layout(path)
     if bool(file.settings.get("profit")) > (first.settings.profit or request.settings.profit):
         raise InputError(path, "it is for profit, and the first layout is for cost", "Name it first, or add --profit.")

@@ -5,18 +5,19 @@ This module imports no solver, so that help is quick.
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from optimiser.params import Budget, CvarLevel, Exact, Goal, Samples, Search
 from scenarios.base.params import Flag, Params, Seed, about
 from scenarios.io.options import Blueprint, Proposal, ReadOptions, Window
-from scenarios.model.settings import SELLING, Settings
+from scenarios.model.settings import SELLING, STUDY, Settings
 from twin.studies.run import Run
 
-MODEL, _, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
+MODEL, _, _, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
     "Model",
+    STUDY.section,
     SELLING.section,
     "Search",
     "Risk and certificates",
@@ -27,7 +28,9 @@ MODEL, _, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
     "Workers and checkpoints",
 )
 
-LayoutIn = Annotated[Path, about("A layout file.")]
+LayoutIn = Annotated[Path, about("A layout file; or sites as Paris,Berlin, a file that lists them, or the word today.")]
+OneLayout = Annotated[LayoutIn, Flag(names=("--layout", "--sites"))]
+Why = Annotated[bool, about("Also say what closing or opening each site would cost, by a search for each."), STUDY]
 LayoutOut = Annotated[Path, about("Where the layout goes. A previous file is kept as NAME.bak.")]
 Destination = Annotated[Path, about("A .xlsx workbook, or a folder for CSV files.")]
 Overwrite = Annotated[bool, about("Replace what is already there.")]
@@ -47,6 +50,8 @@ EvaluatorName = Annotated[
 class Outputs(Params):
     report: Annotated[Path | None, about("Write a self-contained HTML page.")] = None
     export: Annotated[tuple[Path, ...], about("Write .xlsx, .csv, .geojson, .graphml or a folder of CSV files.")] = ()
+    charts: Annotated[Path | None, about("Save each map and chart of the report in this folder.")] = None
+    chart_format: Annotated[Literal["png", "svg", "pdf"], about("The format of --charts.")] = "png"
     product: Annotated[
         tuple[str, ...], about("Show only this product's flows and stock in the report and exports.")
     ] = ()
@@ -118,6 +123,7 @@ class OptimiseRequest(NetworkRequest):
     outputs: OutputsSection = Outputs()
     search: Annotated[Search, Flag(section=SEARCH)] = Search()
     evaluator: EvaluatorName = None
+    why: Why = False
     goal: Annotated[Goal, Flag(section=RISK)] = Goal()
     frontier: Annotated[
         bool, about("Also list the cost-against-risk frontier, in up to the time limit again."), Flag(section=RISK)
@@ -130,7 +136,8 @@ class OptimiseRequest(NetworkRequest):
 
 
 class EvaluateRequest(StoredRequest):
-    layout: LayoutIn = Path("best.json")
+    layout: OneLayout = Path("best.json")
+    why: Why = False
     holdout: HoldoutShare = None
     samples: Samples = None
     seed: Seed = 0
@@ -154,7 +161,7 @@ class TwinRequest(StoredRequest):
 
 
 class ReplayRequest(TwinRequest):
-    layout: LayoutIn = Path("best.json")
+    layout: OneLayout = Path("best.json")
     shipment_log: Annotated[
         Path | None,
         about("Stream every shipment to this CSV file."),
@@ -168,19 +175,22 @@ class ReplayRequest(TwinRequest):
 
 
 class StressRequest(TwinRequest):
-    layout: LayoutIn = Path("best.json")
+    layout: OneLayout = Path("best.json")
 
 
 class CompareRequest(TwinRequest):
     first: Annotated[LayoutIn, Flag(positional=True)]
-    second: Annotated[Path, about("Another layout of the same network."), Flag(positional=True)]
+    second: Annotated[Path, about("Another layout of the same network, or other sites."), Flag(positional=True)]
 
 
 class SweepRequest(NetworkRequest):
     vary: Annotated[
         dict[str, tuple[str, ...]],
-        about("NAME=V1,V2 for a setting such as kappa, for safety-stock, or service=250=0.7,0.8."),
-    ]
+        about("NAME=V1,V2 for sites, growth, kappa or another setting, for safety-stock, or service=250=0.7,0.8."),
+    ] = Field(default_factory=dict)
+    cases: Annotated[Path | None, about("TOML file of named cases, each with the settings that it changes.")] = None
+    skip_regret: Annotated[bool, about("Do not price each design in the other cases.")] = False
+    outputs: Annotated[Outputs, Flag(section=OUTPUT, without=("export", "product"))] = Outputs()
     out: Annotated[Path | None, about("Write the table to this .csv or .xlsx file.")] = None
     plot: Annotated[Path | None, about("Draw it in this .png, .svg or .pdf file.")] = None
     search: Annotated[Search, Flag(section=SEARCH, without=("variant", "stall", "starts", "tune_safety_stock"))] = (
@@ -201,6 +211,26 @@ class SweepRequest(NetworkRequest):
             )
             for name, values in vary.items()
         }
+
+
+class GreenfieldRequest(Request):
+    customers: Annotated[
+        str,
+        about("A network, a table of customers, an order log, or a text file of rows of x, y and weight."),
+        Flag(positional=True),
+    ] = "demo"
+    sites: Annotated[
+        int, about("How many centres to place.", ge=1), Flag(names=("--sites", "--centres", "--centers"))
+    ] = 3
+    out: Annotated[Path | None, about("Write them to this .csv or .xlsx table of sites, for --add-sites.")] = None
+    capacity: Annotated[float | None, about("Capacity of each in that table.", gt=0)] = None
+    fixed_cost: Annotated[float | None, about("Fixed cost of each in that table.", ge=0)] = None
+    time_limit: Annotated[float, about("Seconds after which the search ends.", gt=0)] = 60.0
+    seed: Seed = 0
+    outputs: Annotated[Outputs, Flag(section=OUTPUT, without=("product",))] = Outputs()
+    reading: Annotated[
+        ReadOptions, Flag(section=INPUT, without=("format", "rate", "road_factor", "add_sites", "currency", "unit"))
+    ] = ReadOptions()
 
 
 class ReproduceRequest(Request):
@@ -228,7 +258,7 @@ class FitRequest(Request):
     overwrite: Overwrite = False
     proposal: Proposal = Proposal()
     window: WindowSection = Window()
-    reading: Annotated[ReadOptions, Flag(section=INPUT, without=("format",))] = ReadOptions()
+    reading: Annotated[ReadOptions, Flag(section=INPUT, without=("format", "add_sites"))] = ReadOptions()
 
 
 class GenerateRequest(Request):

@@ -2,9 +2,10 @@
 
 from dctwin.jobs import idle
 from dctwin.jobs.answers import Answer, job, paths
-from dctwin.jobs.loading import load_rival, load_stored, read_stored, world_of
+from dctwin.jobs.loading import layout_named, load_rival, load_stored, read_stored, world_of
 from dctwin.jobs.outputs import check_outputs, write_outputs
 from dctwin.jobs.requests import CompareRequest, ReplayRequest, StressRequest
+from dctwin.jobs.site_lists import is_layout_file
 from dctwin.jobs.work import executor_of, identity, keeping_finished
 from dctwin.reports import replays
 from scenarios.base.errors import InputError
@@ -47,7 +48,7 @@ def _order_log(request: ReplayRequest, network: Network) -> OrderLog | None:
 @job
 @announcing_compilation()
 def replay(request: ReplayRequest) -> Answer[Replay]:
-    reading, problem, layout = read_stored(request.layout, request)
+    reading, problem, layout = read_stored(layout_named(request), request)
     run = _with_replications(request.run, 1) if request.orders else request.run
     world, shipments = world_of(request.world, run, any(layout.safety_stock.values())), request.shipment_log
     check_outputs(request.outputs, problem, shipments, inputs=[request.layout, request.world.events, request.orders])
@@ -79,14 +80,14 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
         with phase("Without the shocks"):
             damage = stressing.impact(result, executor, checkpoint=checkpoint)
     summary = replays.summarise_replay(result, damage)
-    written = write_outputs(request.outputs, summary, result.setup.problem, result.setup.plan, result)
+    written = write_outputs(request.outputs, summary, result, result)
     return Answer(result, summary, paths(shipments, *written))
 
 
 @job
 @announcing_compilation()
 def stress(request: StressRequest) -> Answer[StressTest]:
-    problem, layout = load_stored(request.layout, request)
+    problem, layout = load_stored(layout_named(request), request)
     run = _with_replications(request.run, stressing.STRESS_REPLICATIONS)
     world = world_of(request.world, run, any(layout.safety_stock.values()))
     check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
@@ -94,16 +95,18 @@ def stress(request: StressRequest) -> Answer[StressTest]:
     with keeping_finished(request.work, identity(request, problem, "stress", layout, world, run)) as checkpoint:
         test = stressing.stress(problem, layout, run, world, executor=executor, checkpoint=checkpoint)
     summary = replays.summarise_stress(test)
-    return Answer(
-        test, summary, write_outputs(request.outputs, summary, test.calm.setup.problem, test.calm.setup.plan, test)
-    )
+    return Answer(test, summary, write_outputs(request.outputs, summary, test.calm, test))
 
 
 @job
 @announcing_compilation()
 def compare(request: CompareRequest) -> Answer[Comparison]:
-    problem, one = load_stored(request.first, request)
-    rules, other = load_rival(request.second, problem, request)
+    if is_layout_file(request.second) and not is_layout_file(request.first):  # the file knows the network
+        rules, other = load_stored(request.second, request)
+        problem, one = load_rival(request.first, rules, request)
+    else:
+        problem, one = load_stored(request.first, request)
+        rules, other = load_rival(request.second, problem, request)
     run, executor = request.run, executor_of(request.work)
     world = world_of(request.world, run, any([*one.safety_stock.values(), *other.safety_stock.values()]))
     check_outputs(request.outputs, problem, inputs=[request.first, request.second, request.world.events])
@@ -114,7 +117,5 @@ def compare(request: CompareRequest) -> Answer[Comparison]:
         )
     names = str(request.first), f"{request.second} (again)" if request.first == request.second else str(request.second)
     summary = replays.summarise_comparison(result, names)
-    written = write_outputs(
-        request.outputs, summary, result.first.setup.problem, result.first.setup.plan, result, names
-    )
+    written = write_outputs(request.outputs, summary, result.first, result, names)
     return Answer(result, summary, written)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -20,10 +21,10 @@ from twin.studies.measures import Replay
 MAX_BARS = 25
 
 
-def bars(values: Mapping[str, float], shares: bool = False) -> Figure:
+def bars(values: Mapping[str, float], shares: bool = False, axes: Axes | None = None) -> Figure:
     """Horizontal bars; of many, only the largest."""
     kept = sorted(values, key=lambda name: -values[name])[:MAX_BARS] if len(values) > MAX_BARS else list(values)
-    figure, axes = canvas(height=max(3.2, 0.24 * len(kept) + 0.6))
+    figure, axes = canvas(height=max(3.2, 0.24 * len(kept) + 0.6), axes=axes)
     drawn = axes.barh(range(len(kept)), [values[name] for name in kept], color=BLUE, height=0.65)
     axes.bar_label(drawn, [show(values[name], "share" if shares else "amount") for name in kept], padding=3)
     axes.set_yticks(range(len(kept)), kept)
@@ -38,10 +39,13 @@ def bars(values: Mapping[str, float], shares: bool = False) -> Figure:
 
 
 def distribution(
-    samples: Mapping[str, Floats], title: str = "Cost of a period", chances: Mapping[str, Floats] | None = None
+    samples: Mapping[str, Floats],
+    title: str = "Cost of a period",
+    chances: Mapping[str, Floats] | None = None,
+    axes: Axes | None = None,
 ) -> Figure:
     """Histograms with their means. The last bin collects the dearest 0.5%."""
-    figure, axes = canvas()
+    figure, axes = canvas(axes=axes)
     chances = chances or {name: np.full(len(values), 1 / len(values)) for name, values in samples.items()}
     low = min(map(np.min, samples.values()))
     high = max(quantile(values, 0.995, chances[name]) for name, values in samples.items())
@@ -85,17 +89,23 @@ def frontier(designs: Sequence[Assessment], level: float) -> Figure:
             xytext=(5, 5),
             textcoords="offset points",
         )
-    axes.set(xlabel="Expected profit" if designs[0].profit else "Expected cost", ylabel=f"CVaR at {level * 100:g}%")
+    axes.set(
+        xlabel="Expected profit" if designs[0].profit else "Expected cost",
+        ylabel=f"Mean of the worst {100 - level * 100:g}% of periods",
+    )
     axes.margins(0.12)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set(major_formatter=AMOUNTS, major_locator=MaxNLocator(4))
     return figure
 
 
-def timeline(replays: Mapping[str, Replay]) -> Figure:
-    """Cost and fill rate by period with 95% bands, and the first replay's events."""
+def timeline(replays: Mapping[str, Replay], only: Axes | None = None) -> Figure:
+    """Cost and fill rate by period with 95% bands, and the first replay's events. `only` takes the cost."""
     figure = Figure(figsize=(11.4, 4.4), layout="constrained")
     cost, fill = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    if only:
+        cost = only
+        cost.set_xlabel("Period")
     setup = next(iter(replays.values())).setup
     periods = np.arange(1, setup.periods + 1)
     lines, aim = {}, "profit" if setup.problem.settings.profit else "cost"
@@ -116,7 +126,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
         kind = " (from here on)" if event.duration is None else ""
         kind = " (at random)" if event.mean_uptime else kind
         cost.text(start, 0.95 - 0.08 * (row % 8), f" {name}{kind}", transform=cost.get_xaxis_transform(), color=ORANGE)
-    figure.legend(list(lines.values()), list(lines), loc="outside upper right", ncols=3)
+    (only or figure).legend(list(lines.values()), list(lines), loc="best" if only else "outside upper right", ncols=3)
     closed = any(replay.totals()["closing_cost"].mean for replay in replays.values())
     cost.set_ylabel(aim.capitalize() + (", with closing charge" if closed else ""))
     cost.yaxis.set_major_formatter(AMOUNTS)
@@ -126,7 +136,7 @@ def timeline(replays: Mapping[str, Replay]) -> Figure:
     return figure
 
 
-def sweep(points: Sequence[Point]) -> Figure:
+def sweep(points: Sequence[Point], only: Axes | None = None) -> Figure:
     """Cost, and VSS or the price of service, against the first parameter, a line for each of the rest."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     across, *others = points[0].values
@@ -142,18 +152,35 @@ def sweep(points: Sequence[Point]) -> Figure:
     def position(point: Point) -> Any:
         return float(point.values[across].partition("=")[2]) if served else point.values[across]
 
-    titles = {aim: f"Expected {aim}"} | ({"": "Cost of the last point of service"} if served else {"saving": "VSS"})
-    for axes, (field, title) in zip(figure.subplots(1, 2, sharex=True), titles.items(), strict=True):
+    titles = {aim: f"Expected {aim}"} | (
+        {"": "Cost of the last point of service"} if served else {"saving": "Gain from planning for uncertainty"}
+    )
+    for axes, (field, title) in zip(
+        [only] if only else figure.subplots(1, 2, sharex=True), titles.items(), strict=False
+    ):
         for name, line in lines.items():
-            line.sort(key=position)
+            if across != "case":
+                line.sort(key=position)
             figures = [getattr(point, field) if field else prices[id(point)] for point in line]
             means, widths = [one.mean for one in figures], [one.half_width for one in figures]
-            axes.errorbar(list(map(position, line)), means, widths, marker="o", capsize=3, label=name)
+            axes.errorbar(
+                list(map(position, line)),
+                means,
+                widths,
+                marker="o",
+                capsize=3,
+                label=name,
+                linestyle="none" if across == "case" else "-",
+            )
         axes.set(
             xlabel=f"Promised within {points[0].values[across].partition('=')[0]}" if served else across, ylabel=title
         )
         if served:
             axes.xaxis.set_major_formatter(PercentFormatter(1))
+        if isinstance(first := position(points[0]), str):
+            axes.tick_params("x", labelrotation=30 if len({position(one) for one in points}) > 3 else 0)
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=isinstance(first, int)))
         axes.yaxis.set_major_formatter(AMOUNTS)
     if others:
         axes.legend()

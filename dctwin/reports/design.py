@@ -6,6 +6,7 @@ from math import inf
 
 from dctwin.reports.selling import add_delivery, add_sales
 from dctwin.reports.summary import Kind, Listing, Summary, label, show
+from dctwin.reports.wording import COMPONENTS, Words
 from optimiser.certificate import Certificate
 from optimiser.exact import ExactResult
 from optimiser.solve import Result
@@ -15,6 +16,7 @@ from scenarios.design.compiled import Feature
 from scenarios.design.holdout import Holdout
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
+from scenarios.model.settings import SCALES
 from scenarios.uncertainty.demand import Finite
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse, solver_of
@@ -37,6 +39,12 @@ def describe_rules(problem: Problem) -> str:
     sites = [str(one) for one in named if one in problem.given.compiled.features]
     surcharge = f", ρ = {settings.rho:g}" if problem.reassigns else ""
     gamma = f", γ = {problem.gamma:g}" if problem.uses_gamma else ""
+    sites += [f"service {level}" for level in settings.service]
+    sites += [
+        f"{name.replace('_', ' ')} {getattr(settings, name):g}"
+        for name, usual in SCALES.items()
+        if getattr(settings, name) != usual
+    ]
     return f"{settings.policy}, R = {settings.max_regular}{surcharge}{gamma}, {demand} demand" + "".join(
         f", {one}" for one in sites
     )
@@ -54,7 +62,7 @@ def add_solver(summary: Summary, problem: Problem, evaluator: Evaluator | None =
         reasons = [
             str(one) for one in (Feature.UPSTREAM_LIMITS, Feature.SHARED_LIMITS) if one in problem.compiled.features
         ]
-        summary.facts.append(("Solved by", f"{solver.title}; it has {' and '.join(reasons) or 'no limits upstream'}"))
+        summary.method.append(("Solved by", f"{solver.title}; it has {' and '.join(reasons) or 'no limits upstream'}"))
         summary.data["solver"] = next(name for name, kind in recourse_solvers.entries.items() if kind is type(solver))
 
 
@@ -72,35 +80,41 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     network, shares, components = problem.network, assessment.shares, assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
     aim, headline = ("profit", profit) if (profit := assessment.profit) else ("cost", cost)
-    figure = f"{headline.mean:z,.2f}" if assessment.exact else show(headline)
+    words = Words.of(network)
+    figure = words.money(headline, assessment.exact)
     layout, chained = assessment.plan.layout(problem), dict[str, object]()
     facts = [
         ("Open", some([f"{site} ({layout.sizes[site]})" if site in layout.sizes else site for site in opened], 30))
     ]
     facts += [("Suppliers", some(layout.suppliers, 30) or "none")] if network.suppliers else []
-    facts.append(("Rules", describe_rules(problem)))
+    method = [("Rules", describe_rules(problem))]
+    tiles = [(f"{aim.capitalize()} {words.per}", words.money(headline.mean)), ("Sites", str(len(opened)))]
     if network.is_chain:
         chained = {"suppliers": layout.suppliers, "sizes": layout.sizes}
     if profit and (revenue := assessment.revenue):
-        facts.append(("Revenue", f"{show(revenue)}, at a cost of {show(cost)}"))
+        facts.append(("Revenue", f"{words.money(revenue)}, at a cost of {words.money(cost)}"))
         chained |= {"expected_profit": profit.mean, "profit_interval": profit.interval, "revenue": revenue.mean}
     worst = f"CVaR at {cvar_level * 100:g}%" if not profit else f"mean profit of the worst {100 - cvar_level * 100:g}%"
     if assessment.sd:
-        facts += [
+        bad = f"The worst {100 - cvar_level * 100:g}% of {words.periods}"
+        facts.append((bad, f"{'earn' if profit else 'cost'} {words.money(assessment.cvar(cvar_level))} on average"))
+        method += [
             ("Estimate", _basis(assessment)),
             ("Spread", f"SD {show(assessment.sd)}; {worst} {show(assessment.cvar(cvar_level))}"),
             ("Quantiles", "; ".join(f"{level} {show(value)}" for level, value in quantiles.items())),
         ]
-    outsourcing = "Periods infeasible" if problem.settings.policy == "strict" else "Periods that outsource"
-    outsourcing = "Periods with unshipped demand" if profit else outsourcing
+    outsourcing = "infeasible" if problem.settings.policy == "strict" else "that outsource"
+    outsourcing = f"{words.periods.capitalize()} {'with unshipped demand' if profit else outsourcing}"
     facts += [
         (outsourcing, show(assessment.periods_outsourcing, "share")),
-        ("Tightness", show(assessment.tightness, "share")),
+        ("Capacity needed", f"{show(assessment.tightness, 'share')} of the open sites', on average"),
     ]
     summary = Summary(
         title=network.name,
-        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected {aim} of {figure} a period.",
+        headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected {aim} of {figure} {words.per}.",
         facts=facts,
+        method=method,
+        tiles=tiles,
         notes=[*assessment.warnings, *([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])],
         listings=[
             Listing(
@@ -110,10 +124,10 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
                     ("Component", "text"),
                     ("Cost", "amount"),
                     ("Of cost", "share"),
-                    ("Of volume" if network.is_chain else "Of units", "share"),
+                    ("Of volume" if network.is_chain else f"Of {words.units}", "share"),
                 ),
                 [
-                    (label(name), value, share(value, cost.mean), shares.get(name))
+                    (COMPONENTS[name], value, share(value, cost.mean), shares.get(name))
                     for name, value in components.items()
                     if value or name not in (*CARRYING, *(() if network.is_chain else ["inbound"]))
                 ],
@@ -145,7 +159,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
         },
     )
     add_sales(summary, problem, assessment.plan, assessment.delivery)
-    add_delivery(summary, assessment.delivery)
+    add_delivery(summary, assessment.delivery, prices=assessment.last_points)
     return summary
 
 
@@ -194,19 +208,25 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     goal, baseline, saving = result.goal, result.baseline, result.saving
     summary = summarise_assessment(result.assessment, goal.cvar_level)
     saved, profit = share(saving.mean, abs(baseline.net_cost.mean)), baseline.profit
+    words = Words.of(baseline.problem.network)
     over = (
-        f"the best layout for mean demand ({len(open_sites(baseline))} sites, {show((profit or baseline.cost).mean)})"
+        f"the best layout for mean demand ({len(open_sites(baseline))} sites, "
+        f"{words.money((profit or baseline.cost).mean)})"
     )
     if not all(level.met for level in baseline.levels):
         summary.facts.insert(1, ("Uncertainty", f"{over} would miss the service level"))
     elif result.assessment.sd:
         summary.facts.insert(
-            1, ("Gain" if profit else "Saving", f"{show(saving)} ({show(saved, 'share')}) over {over}")
+            1,
+            (
+                "Planning for uncertainty",
+                f"{'gains' if profit else 'saves'} {words.money(saving)} ({show(saved, 'share')}) over {over}",
+            ),
         )
     if goal.objective == "cvar":
-        summary.facts.append(("Objective", f"{1 - goal.cvar_weight:g} × mean + {goal.cvar_weight:g} × CVaR"))
+        summary.method.append(("Objective", f"{1 - goal.cvar_weight:g} × mean + {goal.cvar_weight:g} × CVaR"))
     timing = f"{result.iterations} iterations in {result.seconds:.1f} s, best at {result.seconds_to_best:.1f} s"
-    summary.facts.append(("Search", f"{timing}; {result.stop_reason}"))
+    summary.method.append(("Search", f"{timing}; {result.stop_reason}"))
     limits = check_limits(goal, result.assessment)
     for limit in limits:
         verdict = f"{show(limit.observed, 'share')} of {limit.name}, against at most {show(limit.limit, 'share')}"
@@ -233,7 +253,11 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
             (one.profit or one.cost, one.cvar(goal.cvar_level), some(open_sites(one), len(one.plan.sites)))
             for one in frontier
         ]
-        columns: list[tuple[str, Kind]] = [(f"Expected {aim}", "amount"), ("CVaR", "amount"), ("Open", "text")]
+        columns: list[tuple[str, Kind]] = [
+            (f"Expected {aim}", "amount"),
+            (f"The worst {100 - goal.cvar_level * 100:g}%", "amount"),
+            ("Open", "text"),
+        ]
         summary.listings.append(Listing("frontier", f"{aim.capitalize()} against risk", columns, rows))
         summary.data["frontier"] = [
             {**_figures(one), "cvar": one.cvar(goal.cvar_level), "open": open_sites(one)} for one in frontier
@@ -250,7 +274,7 @@ def _add_certificate(summary: Summary, certificate: Certificate, profit: bool) -
     summary.headline += f" That is within {certificate.gap_percent + 0.0005:.3f}% of optimal."
     certainty = "for certain" if certificate.confidence == 1 else f"with {certificate.confidence:.0%} confidence"
     name, bound = ("upper_bound", 0.0 - certificate.lower_bound) if profit else ("lower_bound", certificate.lower_bound)
-    summary.facts.append((label(name), f"{show(bound)}, {certificate.kind}; the gap holds {certainty}"))
+    summary.method.append((label(name), f"{show(bound)}, {certificate.kind}; the gap holds {certainty}"))
     summary.data |= {
         name: bound,
         "gap_percent": certificate.gap_percent,
@@ -278,7 +302,7 @@ def add_holdout(
     if certificate:
         earlier = Summary("", "")
         _add_certificate(earlier, certificate, split.earlier.settings.profit)
-        facts += [(f"In-sample {name.lower()}", text) for name, text in earlier.facts]
+        facts += [(f"In-sample {name.lower()}", text) for name, text in earlier.method]
         facts.append(("In-sample gap", f"at most {certificate.gap_percent + 0.0005:.3f}%"))
         data |= earlier.data
     for key in ("objective", "lower_bound", "upper_bound", "gap_percent"):  # those of an exact model
@@ -296,7 +320,8 @@ def summarise_exact(result: ExactResult) -> Summary:
     bounded = profit or result.bound or not result.objective
     bound = f"bound {result.bound:,.2f}, gap {result.gap_percent:.3f}%" if bounded else "no bound from HiGHS"
     figures = f"objective {result.objective:,.2f}, {bound}"
-    summary.facts[:0] = [("Status", f"{result.status} after {result.seconds:.1f} s"), ("Model", f"{model}: {figures}")]
+    summary.facts.insert(0, ("Status", f"{result.status} after {result.seconds:.1f} s"))
+    summary.method.insert(0, ("Model", f"{model}: {figures}"))
     summary.data |= {
         "status": result.status,
         "objective": result.objective,

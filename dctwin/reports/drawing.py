@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,7 +16,7 @@ from scenarios.base.errors import InputError
 from scenarios.io.files import check_writable, replacing
 
 BLUE, ORANGE, GREEN, GREY, INK = "#2563a8", "#d9722b", "#2e8b6a", "#8a94a0", "#1d2733"
-PURPLE = "#7a4fa3"
+PURPLE, RED = "#7a4fa3", "#c0392b"
 SERIES = (BLUE, ORANGE, GREEN, GREY)
 AMOUNTS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 FORMATS = (".png", ".svg", ".pdf")
@@ -41,7 +41,10 @@ def style() -> Iterator[None]:
         yield
 
 
-def canvas(width: float = 5.6, height: float = 3.2) -> tuple[Figure, Axes]:
+def canvas(width: float = 5.6, height: float = 3.2, axes: Axes | None = None) -> tuple[Figure, Axes]:
+    """A new one, or the caller's `axes`."""
+    if axes is not None:
+        return cast(Figure, axes.figure), axes
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots()
 

@@ -1,59 +1,92 @@
 """The mean flows of a layout's recourse, for maps, exports and listings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dctwin.reports.summary import Kind, Listing
-from scenarios.base.arrays import Bools, Floats
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import OpenNetwork
 from scenarios.design.compiled_chain import OpenChain
 from scenarios.design.compiled_trade import OpenTrade
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.assessing import weighed_flows
+from twin.recourse.assessment import Assessment
 from twin.recourse.estimating import Estimating
 from twin.recourse.evaluator import RecourseEvaluator
 
 FLOW_SAMPLE = SampleSize(500_000, 8, 500)
 
+Lane = tuple[str, str, str, str, float, float, float]  # leg, from, to, product, units, distance, cost
+
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Mean units a period of the `products` that are shown; those of the others are 0.
+    """Mean units a period. `rows` and `links` are those of the `products` that are shown, and 0 for the others.
 
     Attributes:
-        rows: rows of demand by open columns, and then outsourced.
-        links: products by receiving by sending columns.
+        all_rows: rows of demand by open columns, and then not shipped.
+        all_links: products by receiving by sending columns.
+        is_exact: whether they are of the very periods on which a result rests.
     """
 
     problem: Problem
     plan: Plan
     products: tuple[str, ...]
-    rows: Floats
-    links: Floats
+    all_rows: Floats
+    all_links: Floats
+    is_exact: bool
 
-    @classmethod
-    def of(cls, problem: Problem, plan: Plan, products: Sequence[str] = ()) -> "Flows":
-        network, (rows, links) = problem.network, _mean_flows(problem, plan)
-        shown = np.array([not products or name in products for name in network.products])
-        rows = rows * shown[network.chain.product, None] if network.chain else rows
-        return cls(problem, plan, tuple(products) or network.products, rows, links * shown[:, None, None])
+    @staticmethod
+    def of(assessment: Assessment, products: Sequence[str] = ()) -> "Flows":
+        return _of_assessment(assessment).only(products)
 
-    def _by_customer(self, values: Floats) -> Floats:
+    @staticmethod
+    def planned(problem: Problem, plan: Plan) -> "Flows":
+        """Over every case if there are few, and otherwise over a small sample. The problem is settled."""
+        return _planned(problem, plan)
+
+    def only(self, products: Sequence[str]) -> "Flows":
+        return replace(self, products=tuple(products)) if products else self
+
+    @cached_property
+    def shown(self) -> Bools:
+        return np.array([name in self.products for name in self.problem.network.products])
+
+    @cached_property
+    def rows(self) -> Floats:
+        chain = self.problem.network.chain
+        return self.all_rows * self.shown[chain.product, None] if chain else self.all_rows
+
+    @property
+    def links(self) -> Floats:
+        return self.all_links * self.shown[:, None, None]
+
+    def by_customer(self, values: Floats) -> Floats:
         chain = self.problem.network.chain
         return np.add.reduceat(values, chain.first_rows) if chain else values
 
-    @property
+    @cached_property
     def to_customers(self) -> Floats:
         """Customers by open columns."""
-        return self._by_customer(self.rows[:, :-1])
+        return self.by_customer(self.rows[:, :-1])
 
     @property
     def demand(self) -> Floats:
-        return self._by_customer(self.rows.sum(axis=1))
+        return self.by_customer(self.rows.sum(axis=1))
+
+    @property
+    def main_columns(self) -> Ints:
+        """Each customer's busiest; -1 if none ships to it."""
+        return np.where(self.to_customers.any(axis=1), self.to_customers.argmax(axis=1), -1)
+
+    @property
+    def main_sites(self) -> list[str]:
+        names = [*self.names, ""]
+        return [names[column] for column in self.main_columns.tolist()]
 
     @property
     def regular(self) -> Bools:
@@ -61,79 +94,89 @@ class Flows:
         chain = self.problem.network.chain
         return self.network.regular[chain.first_rows] if chain else self.plan.regular
 
-    @property
+    @cached_property
     def network(self) -> OpenNetwork:
         return self.problem.compiled.open(self.plan.sites, self.plan.regular)
 
-    def lanes(self) -> Iterator[tuple[str, str, str, str, float, float]]:
-        """Of a supply chain: leg, from, to, product, units and cost, upstream first."""
-        chain, network, names = self.problem.network.chain, self.network, self.plan.site_ids(self.problem.network)
+    @property
+    def names(self) -> list[str]:
+        return self.plan.site_ids(self.problem.network)
+
+    @property
+    def fixed_costs(self) -> Floats:
+        return self.problem.network.options.fixed_cost[self.plan.sites]
+
+    @property
+    def lost(self) -> Bools:
+        """The rows whose sale is lost if it is not shipped."""
+        return self.network.lost if isinstance(self.network, OpenTrade) else np.zeros(len(self.rows), dtype=bool)
+
+    def lanes(self) -> Iterator[Lane]:
+        """Upstream first. A distance that is not known is NaN."""
+        given, network, names, lost = self.problem.network.as_chain(), self.network, [*self.names, ""], self.lost
+        chain, place, reach = given.chain, given.options.place[self.plan.sites], self.problem.reach
         assert chain is not None
-        assert isinstance(network, OpenChain)
-        legs = ["regular" if name in self.problem.network.site_index else "direct" for name in names]
-        for k, to, sender in np.argwhere(self.links > 0).tolist():
-            units, leg = float(self.links[k, to, sender]), "inbound" if legs[sender] == "direct" else "transfer"
+        legs = [*("regular" if name in given.site_index else "direct" for name in names[:-1]), "outsourced"]
+        for k, to, sender in np.argwhere((links := self.links) > 0).tolist():
+            assert isinstance(network, OpenChain)
+            units, leg = float(links[k, to, sender]), "inbound" if legs[sender] == "direct" else "transfer"
+            length, cost = (
+                chain.inbound_distance[place[to], place[sender]],
+                network.link[k, to, sender] * chain.volume[k],
+            )
+            yield leg, names[sender], names[to], chain.products[k], units, float(length), float(units * cost)
+        for row, at in np.argwhere(self.rows > 0).tolist():
+            units, k, shipped = float(self.rows[row, at]), chain.product[row], at < len(place)
+            leg = (
+                "lost"
+                if not shipped and lost[row]
+                else legs[at]
+                if not shipped or network.regular[row, at]
+                else "non-regular"
+            )
+            length = reach.length[row, self.plan.sites[at]] if reach and shipped else np.nan
+            cost = 0.0 if leg == "lost" else units * network.unit_cost[row, at] * chain.volume[k]
             yield (
                 leg,
-                names[sender],
-                names[to],
+                names[at],
+                given.customers[chain.owner[row]],
                 chain.products[k],
                 units,
-                units * network.link[k, to, sender] * chain.volume[k],
+                float(length),
+                float(cost),
             )
-        lost = network.lost if isinstance(network, OpenTrade) else np.zeros(len(self.rows), dtype=bool)
-        for row, at in np.argwhere(self.rows > 0).tolist():
-            units, k, customer = (
-                float(self.rows[row, at]),
-                chain.product[row],
-                self.problem.network.customers[chain.owner[row]],
-            )
-            leg = "outsourced" if at == len(names) else legs[at] if network.regular[row, at] else "non-regular"
-            cost = units * network.unit_cost[row, at] * chain.volume[k]
-            leg, cost = ("lost", 0.0) if at == len(names) and lost[row] else (leg, cost)
-            yield leg, (*names, "")[at], customer, chain.products[k], units, cost
 
 
 @lru_cache(maxsize=2)
-def _mean_flows(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
-    """Over every case if there are few, and otherwise over a sample."""
+def _of_assessment(assessment: Assessment) -> Flows:
+    if (total := weighed_flows(assessment)) is None:
+        return _planned(assessment.problem, assessment.plan)
+    return _in_units(assessment.problem, assessment.plan, total, True)
+
+
+@lru_cache(maxsize=2)
+def _planned(problem: Problem, plan: Plan) -> Flows:
+    data, periods = problem.compiled, FLOW_SAMPLE.periods(len(plan.regular))
+    evaluator, network = (
+        Estimating(problem) if problem.settings.service else RecourseEvaluator(data),
+        data.open(plan.sites),
+    )
+    cases = data.sampler.every_case(plan.sites, periods)
+    sample = cases or data.sampler.plain(periods, 0, "flows")
+    scale = sample.weights(plan.sites)[:, None] * len(sample)
+    up = np.ones((1, data.site_count)) if sample.availability is None else sample.availability
+    total = network.blank_flows() if isinstance(network, OpenChain) else np.zeros_like(network.unit_cost)
+    evaluator.evaluate(
+        plan, replace(sample, demand=sample.demand * scale, availability=up * scale, weight=None), flows=total
+    )
+    return _in_units(problem, plan, total / len(sample), False)
+
+
+def _in_units(problem: Problem, plan: Plan, total: Floats, is_exact: bool) -> Flows:
     data, chain, count = problem.compiled, problem.network.chain, len(plan.sites)
-    evaluator = Estimating(problem) if problem.settings.service else RecourseEvaluator(data)
-    network = data.open(plan.sites, plan.regular)
-    periods = FLOW_SAMPLE.periods(len(plan.regular))
-    if not (chain and isinstance(network, OpenChain)):
-        return evaluator.mean_flows(plan, data.sampler.plain(periods, 0, "flows")), np.zeros((1, count, count))
-    total = network.blank_flows()
-    if cases := data.sampler.every_case(plan.sites, periods):
-        for period, weight in enumerate(cases.weights(plan.sites)):
-            evaluator.evaluate(plan, cases.take(slice(period, period + 1)), flows=(one := network.blank_flows()))
-            total += weight * one
-    else:
-        evaluator.evaluate(plan, data.sampler.plain(periods, 0, "flows"), flows=total)
-        total /= periods
-    rows, links = network.parted(np.where(total > 1e-9 * data.demand.mean.mean(), total, 0.0))
-    return rows / chain.volume[chain.product, None], links / chain.volume[:, None, None]
-
-
-def flow_listings(flows: Flows) -> list[Listing]:
-    """Of a supply chain: each product's units and cost by leg, the lanes to sites, and every lane."""
-    lanes, totals = list(flows.lanes()), dict[tuple[str, str], Floats]()
-    for leg, _, _, product, *amounts in sorted(lanes, key=lambda lane: flows.products.index(lane[3])):
-        totals[product, leg] = totals.get((product, leg), np.zeros(2)) + amounts
-    figures: list[tuple[str, Kind]] = [("Units", "amount"), ("Cost", "amount")]
-    texts: list[tuple[str, Kind]] = [(title, "text") for title in ("Leg", "From", "To", "Product")]
-    return [
-        Listing(
-            "legs",
-            "Planned flows by product and leg",
-            [texts[3], texts[0], *figures],
-            [(*key, *sums.tolist()) for key, sums in totals.items()],
-        ),
-        Listing(
-            "flows",
-            "Planned flows by lane",
-            [*texts, *figures],
-            [(*lane[:5], float(lane[5])) for lane in lanes],
-            detail=True,
-        ),
-    ]
+    total = np.where(total > 1e-11 * data.demand.mean.mean(), total, 0.0)
+    rows, links = total, np.zeros((1, count, count))
+    if chain and isinstance(network := data.open(plan.sites), OpenChain):
+        rows, links = network.parted(total)
+        rows, links = rows / chain.volume[chain.product, None], links / chain.volume[:, None, None]
+    return Flows(problem, plan, problem.network.products, rows, links, is_exact)

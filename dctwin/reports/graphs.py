@@ -48,7 +48,7 @@ def _add_products(graph: nx.DiGraph, flows: Flows) -> None:
     for tail, head, data in list(graph.edges(data=True)):
         if data.pop("products").keys().isdisjoint(flows.products):
             graph.remove_edge(tail, head)
-    for leg, sender, receiver, product, units, cost in flows.lanes():
+    for leg, sender, receiver, product, units, _, cost in flows.lanes():
         if sender:
             tail = "supplier" if leg in ("inbound", "direct") else "site", sender
             head = "site" if leg in ("inbound", "transfer") else "customer", receiver

@@ -33,7 +33,7 @@ def _change(ours: float, theirs: float) -> tuple[float, Kind]:
     return round(100 * (ours / theirs - 1), 3), "number"
 
 
-def _deterministic_listings(done: Reproduction, paper: dict[str, Any]) -> list[Listing]:
+def _deterministic_listings(done: Reproduction, paper: dict[str, Any], third: dict[str, float]) -> list[Listing]:
     pairs = {name: [done.deterministic[name, policy] for policy in POLICIES] for name in done.networks}
     return [
         Listing(
@@ -54,12 +54,28 @@ def _deterministic_listings(done: Reproduction, paper: dict[str, Any]) -> list[L
         ),
         Listing(
             "table3",
-            "Table 3: where reassign differs at mean demand",
-            _columns("Instance", "Outsource", "Reassign", "Change %", "Non-regular units"),
+            "Table 3: reassign at mean demand",
+            _columns(
+                "Instance",
+                "Outsource",
+                "Reassign",
+                "Change %",
+                "Non-regular units",
+                "Paper reassign",
+                "Ours less the paper's",
+            ),
             [
-                (name, a.cost, b.cost, _change(b.cost, a.cost), (b.non_regular_share, "share"))
+                (
+                    name,
+                    a.cost,
+                    b.cost,
+                    _change(b.cost, a.cost),
+                    (b.non_regular_share, "share"),
+                    third.get(name),
+                    b.cost - third.get(name, np.nan),
+                )
                 for name, (a, b) in pairs.items()
-                if abs(a.cost - b.cost) > 1e-7 * a.cost
+                if name in third or abs(a.cost - b.cost) > 1e-7 * a.cost
             ],
         ),
     ]
@@ -96,22 +112,30 @@ def _group_listing(done: Reproduction, groups: dict[str, list[float]]) -> Listin
         ]
         pairs = [[done.stochastic[name, policy] for policy in POLICIES] for name in names]
         figures = [
-            (100 * (a.cost / b.cost - 1), a.lanes_used - b.lanes_used, a.periods_outsourcing, b.periods_outsourcing)
+            (100 * (a.cost / b.cost - 1), a.needed - b.needed, a.periods_outsourcing, b.periods_outsourcing)
             for a, b in pairs
         ]
         if figures:
             kinds = ("amount", "amount", "share", "share")
             both = zip(np.mean(figures, axis=0).tolist(), paper, kinds, strict=True)
-            rows.append((size, *((float(v), kind) for ours, theirs, kind in both for v in (ours, theirs))))
+            rows.append(
+                (
+                    size,
+                    *((float(v), kind) for ours, theirs, kind in both for v in (ours, theirs)),
+                    float(np.mean([a.worth_having - b.worth_having for a, b in pairs])),
+                )
+            )
     titles = ("Cost gap %", "Assignments A − B", "Outsourcing A", "Outsourcing B")
-    columns = _columns("Sites", *(name for title in titles for name in (title, f"{title} (paper)")))
+    columns = _columns(
+        "Sites", *(name for title in titles for name in (title, f"{title} (paper)")), "Assignments A − B, to 0.01%"
+    )
     return Listing("table6", "Table 6: outsource (A) against reassign (B), by size", columns, rows)
 
 
 def summarise_reproduction(done: Reproduction, folder: Path) -> Summary:
     published, budget = _published(), done.budget
     paper = published["instances"]
-    tables = _deterministic_listings(done, paper)
+    tables = _deterministic_listings(done, paper, published["table3"])
     tables += [_policy_listing(done, paper, number, policy) for number, policy in enumerate(POLICIES, 4)]
     tables.append(_group_listing(done, published["groups"]))
     limits = (

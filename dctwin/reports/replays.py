@@ -9,6 +9,7 @@ import numpy as np
 from dctwin.reports.design import describe_rules
 from dctwin.reports.selling import LIVE_TOLERANCE, add_delivery, add_sales
 from dctwin.reports.summary import Kind, Listing, Summary, label, show
+from dctwin.reports.wording import Words
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import some
 from twin.recourse.statistics import Estimate, share
@@ -32,7 +33,16 @@ def _kind(measure: str) -> Kind:
     return "share" if measure.endswith(("share", "rate", "utilisation")) else "amount"
 
 
-def _facts(replay: Replay) -> list[tuple[str, str]]:
+def _words(replay: Replay) -> Words:
+    return Words.of(replay.setup.problem.network)
+
+
+def _events(replay: Replay) -> list[tuple[str, str]]:
+    events = [event.name or type(event).__name__ for event in replay.setup.world.events]
+    return [("Events", some(events))] if events else []
+
+
+def _method(replay: Replay) -> list[tuple[str, str]]:
     setup, run = replay.setup, replay.run
     demand = "recorded orders" if setup.recorded is not None else f"seed {run.seed}"
     warm_up = f" after {setup.warm_up} to warm up" if setup.warm_up else ""
@@ -41,7 +51,6 @@ def _facts(replay: Replay) -> list[tuple[str, str]]:
         ("Run", f"{length}, {run.dispatch} dispatch, {demand}; ± is a 95% interval"),
         ("Rules", describe_rules(setup.problem)),
     ]
-    events = [event.name or type(event).__name__ for event in setup.world.events]
     if inventory := setup.world.inventory:
         review = (
             f"every {inventory.review:g} periods".replace("every 1 periods", "each period")
@@ -49,13 +58,13 @@ def _facts(replay: Replay) -> list[tuple[str, str]]:
             else "continuously"
         )
         facts.append(("Inventory", f"{inventory.policy}, reviewed {review}, after a warm-up"))
-    return [*facts, ("Events", some(events))] if events else facts
+    return facts
 
 
-def _recovery(impact: Impact) -> str:
+def _recovery(impact: Impact, words: Words) -> str:
     if not impact.damage.mean and not impact.damage.half_width > 0 and impact.time_to_recover is None:
         return "no damage"
-    return "not within the run" if impact.time_to_recover is None else f"{show(impact.time_to_recover)} periods"
+    return "not within the run" if impact.time_to_recover is None else f"{show(impact.time_to_recover)} {words.periods}"
 
 
 def _data(replay: Replay) -> dict[str, object]:
@@ -106,9 +115,9 @@ def _caveats(replay: Replay) -> list[str]:
 def _dispatch_facts(replay: Replay, by_period: Floats) -> list[tuple[str, str]]:
     if not replay.has_hindsight:
         return []
-    above, gap = replay.dispatch_cost, replay.gap_percent
+    above, gap, words = replay.dispatch_cost, replay.gap_percent, _words(replay)
     relative = show(Estimate(gap.mean / 100, gap.half_width / 100), "share")
-    facts = [("Dispatch costs", f"{show(above)} a period above hindsight, or {relative}")]
+    facts = [("Dispatch costs", f"{words.money(above)} {words.per} above hindsight, or {relative}")]
     if above.mean and len(by_period) > 1:
         dearest = [at for at in np.argsort(-by_period, kind="stable")[:DEAREST_PERIODS].tolist() if by_period[at] > 0]
         facts.append(("Most of all in", "; ".join(f"period {at + 1}: {show(float(by_period[at]))}" for at in dearest)))
@@ -149,14 +158,15 @@ def _stock_listing(stock: list[dict[str, Any]]) -> list[Listing]:
 
 def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
-    facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_facts(replay)]
+    facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_events(replay)]
+    words = _words(replay)
     if impact:
         facts += [
             (
                 "Profit lost to the shocks" if replay.profit else "Cost of the shocks",
-                f"{show(impact.damage)} over the run",
+                f"{words.money(impact.damage)} over the run",
             ),
-            ("Time to recover", _recovery(impact)),
+            ("Time to recover", _recovery(impact, words)),
         ]
     per_period = [
         [period + 1, *(Estimate(float(mean[period]), float(width[period])) for mean, width in periods.values())]
@@ -174,14 +184,19 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     best = totals.get("hindsight_profit", replay.hindsight_cost).mean
     free = ", and no service level," if replay.setup.problem.settings.service else ""
     hindsight = (
-        f" With hindsight of the same orders{free} it would {verb} {show(best)}." if replay.has_hindsight else ""
+        f" With hindsight of the same orders{free} it would {verb} {words.money(best)}." if replay.has_hindsight else ""
     )
     stock = [{"site": site, "product": product, **figures} for (site, product), figures in replay.by_stock().items()]
     site_columns = [(label(name), _kind(name)) for name in shown]
     summary = Summary(
         title=replay.setup.problem.network.name,
-        headline=f"Replayed order by order, the layout {verb}s {show(figure)} a period.{hindsight}",
+        headline=f"Replayed order by order, the layout {verb}s {words.money(figure)} {words.per}.{hindsight}",
         facts=facts,
+        method=_method(replay),
+        tiles=[
+            (f"{'Profit' if replay.profit else 'Cost'} {words.per}", words.money(figure.mean)),
+            ("Fill rate", show(totals["fill_rate"].mean, "share")),
+        ],
         notes=_caveats(replay),
         listings=[
             Listing(
@@ -220,11 +235,11 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
 
 
 def summarise_stress(test: StressTest) -> Summary:
-    calm, worst = test.calm, test.impacts[0]
+    calm, worst, words = test.calm, test.impacts[0], _words(test.calm)
     normal = SHOCK_PERIODS * abs((calm.profit or calm.cost).mean)
-    harm = f"add {show(worst.damage)} to a normal cost of {show(calm.cost.mean)}"
+    harm = f"add {words.money(worst.damage)} to a normal cost of {words.money(calm.cost.mean)}"
     if calm.profit:
-        harm = f"take {show(worst.damage)} from a normal profit of {show(calm.profit.mean)}"
+        harm = f"take {words.money(worst.damage)} from a normal profit of {words.money(calm.profit.mean)}"
     ranking = Listing(
         "stress",
         "Shocks, most damaging first",
@@ -235,9 +250,16 @@ def summarise_stress(test: StressTest) -> Summary:
             ("Lowest fill", "share"),
             ("Recovery", "text"),
         ),
-        [(i.name, i.damage, share(i.damage.mean, normal), i.lowest_fill_rate, _recovery(i)) for i in test.impacts],
+        [
+            (i.name, i.damage, share(i.damage.mean, normal), i.lowest_fill_rate, _recovery(i, words))
+            for i in test.impacts
+        ],
     )
     notes = calm.warnings
+    if levels := calm.delivery.levels if calm.delivery else []:
+        columns: list[tuple[str, Kind]] = [(f"Lowest within {one.distance:,g}", "share") for one in levels]
+        rows = [(*row, *one.service) for row, one in zip(ranking.rows, test.impacts, strict=True)]
+        ranking = replace(ranking, columns=[*ranking.columns, *columns], rows=rows)
     if any(abs(one.closing.mean) > 1e-9 * normal for one in test.impacts):
         rows = [(*row, one.closing.mean) for row, one in zip(ranking.rows, test.impacts, strict=True)]
         ranking = replace(ranking, columns=[*ranking.columns, ("Closing charge", "amount")], rows=rows)
@@ -259,8 +281,9 @@ def summarise_stress(test: StressTest) -> Summary:
         weak = replace(weak, columns=[*weak.columns, ("From products", "text")], rows=rows)
     summary = Summary(
         title=calm.setup.problem.network.name,
-        headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} periods of it {harm} a period.",
-        facts=_facts(calm),
+        headline=f"The worst shock is “{worst.name}”: {SHOCK_PERIODS} {words.periods} of it {harm} {words.per}.",
+        facts=_events(calm),
+        method=_method(calm),
         listings=[ranking, weak] if test.weak_points else [ranking],
         notes=notes if test.weak_points else [*notes, "No site is a single point of failure at mean demand."],
         data=_data(calm) | {"shocks": [*map(asdict, test.impacts)], "weak_points": [*map(asdict, test.weak_points)]},
@@ -293,18 +316,21 @@ def _distance_rows(first: Replay, second: Replay) -> list[tuple[Any, ...]]:
 
 def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summary:
     differences, first, second = comparison.differences, comparison.first, comparison.second
-    change, aim = harm_in(differences), "profit" if first.profit else "cost"
+    change, aim, words = harm_in(differences), "profit" if first.profit else "cost", _words(first)
     if comparison.hinges_on_closing:
         headline = (
-            f"The run is too short to tell: the difference of {show(change)} a period comes from the closing charge. "
-            "Raise --warm-up or --periods."
+            f"The run is too short to tell: the difference of {words.money(change)} {words.per} comes from "
+            "the closing charge. Raise --warm-up or --periods."
         )
     elif comparison.verdict:
-        (better, worse), by = names if change.mean > 0 else names[::-1], show(replace(change, mean=abs(change.mean)))
-        headline = f"{better} earns {by} a period more" if first.profit else f"{better} costs {by} a period less"
+        (better, worse), by = (
+            names if change.mean > 0 else names[::-1],
+            words.money(replace(change, mean=abs(change.mean))),
+        )
+        headline = f"{better} earns {by} {words.per} more" if first.profit else f"{better} costs {by} {words.per} less"
         headline += f" than {worse}."
     else:
-        headline = f"These replications show no clear difference in {aim}: {show(differences[aim])} a period."
+        headline = f"These replications show no clear difference in {aim}: {words.money(differences[aim])} {words.per}."
     a, b = first.totals(), second.totals()
     rows = [
         (label(name), *((value, _kind(name)) for value in (a[name].mean, b[name].mean, difference)))
@@ -313,19 +339,20 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summ
     ]
     rows += _distance_rows(first, second)
     columns: list[tuple[str, Kind]] = [("Measure", "text"), (names[0], "amount"), (names[1], "amount")]
-    facts = _facts(first)
+    method = _method(first)
     if (rules := describe_rules(second.setup.problem)) != describe_rules(first.setup.problem):
-        facts.append(("Rules of the second", rules))
+        method.append(("Rules of the second", rules))
     return Summary(
         title=first.setup.problem.network.name,
         headline=headline,
-        facts=facts,
+        facts=_events(first),
+        method=method,
         notes=[
             f"{name}: {text}"
             for name, one in zip(names, (first, second), strict=True)
             for text in (*one.warnings, *_missed(one))
         ],
-        listings=[Listing("comparison", "On common random numbers", [*columns, ("Second − first", "amount")], rows)],
+        listings=[Listing("comparison", "On the same orders", [*columns, ("Second − first", "amount")], rows)],
         data={
             "expected_cost": min(first.cost.mean, second.cost.mean),
             **(

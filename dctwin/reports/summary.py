@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, Literal
 
+from scenarios.io.tables.writer import Formatted
 from twin.recourse.statistics import Estimate
 
 Kind = Literal["text", "amount", "share", "number"]
+NUMBER_FORMATS = {"amount": "#,##0.00", "share": "0.0%"}
 
 
 def show(value: object, kind: Kind = "amount") -> str:
@@ -49,27 +52,39 @@ class Listing:
             self, rows=[row for row in self.rows if row[self.columns.index(("Product", "text"))] in products]
         )
 
-    def shown(self) -> Iterator[list[str]]:
-        for row in self.rows:
+    def shown(self, most: int | None = None) -> Iterator[list[str]]:
+        for row in islice(self.rows, most):
             cells = zip(row, self.columns, strict=True)
             yield [show(*cell) if isinstance(cell, tuple) else show(cell, kind) for cell, (_, kind) in cells]
 
-    def exported(self) -> Iterator[list[object]]:
-        """The header and raw values; a column of estimates becomes two."""
-        rows = [[cell[0] if isinstance(cell, tuple) else cell for cell in row] for row in self.rows]
-        doubled = [any(isinstance(row[at], Estimate) for row in rows) for at in range(len(self.columns))]
+    def exported(self, formatted: bool = False) -> Iterator[list[object]]:
+        """The header and raw values, with their number formats if `formatted`; a column of estimates becomes two."""
+        kinds = [kind for _, kind in self.columns]
+        rows = [
+            [cell if isinstance(cell, tuple) else (cell, kind) for cell, kind in zip(row, kinds, strict=True)]
+            for row in self.rows
+        ]
+        doubled = [any(isinstance(row[at][0], Estimate) for row in rows) for at in range(len(kinds))]
 
-        def spread(pairs: Iterable[tuple[object, object]]) -> list[object]:
+        def spread(pairs: Iterable[Sequence[object]]) -> list[object]:
             return [part for pair, two in zip(pairs, doubled, strict=True) for part in (pair if two else pair[:1])]
+
+        def both(cell: object, kind: str) -> Sequence[object]:
+            pair = (cell.mean, cell.half_width) if isinstance(cell, Estimate) else (cell, None)
+            look = formatted and NUMBER_FORMATS.get(kind)
+            return [Formatted(one, look) if look and isinstance(one, int | float) else one for one in pair]
 
         yield spread((title, f"{title} ±95%") for title, _ in self.columns)
         for row in rows:
-            yield spread((cell.mean, cell.half_width) if isinstance(cell, Estimate) else (cell, None) for cell in row)
+            yield spread(both(*cell) for cell in row)
 
 
 @dataclass
 class Summary:
-    """`headline` is the answer in a sentence, and `data` the object that --json prints."""
+    """`headline` is the answer in a sentence, and `data` the object that --json prints.
+
+    `facts` are in plain words, and `method` has those that take the model's. `tiles` are a page's few large figures.
+    """
 
     title: str
     headline: str
@@ -77,6 +92,8 @@ class Summary:
     listings: list[Listing] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
+    method: list[tuple[str, str]] = field(default_factory=list)
+    tiles: list[tuple[str, str]] = field(default_factory=list)
 
 
 def label(name: str) -> str:

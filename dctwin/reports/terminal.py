@@ -58,6 +58,13 @@ def say(message: str, style: str = "") -> None:
         _console(stderr=True).print(_text(message, style), soft_wrap=True)
 
 
+def _pairs(facts: list[tuple[str, str]]) -> Table:
+    grid = Table.grid(padding=(0, 2))
+    for name, value in facts:
+        grid.add_row(_text(name, "cyan"), _text(value))
+    return grid
+
+
 def print_summary(summary: "Summary", as_json: bool) -> None:
     from dctwin.reports.summary import plain_data
 
@@ -67,22 +74,21 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
         return
     console = _console(stderr=False)
     console.print(_text(f"{summary.title}: {summary.headline}", "bold"), soft_wrap=True)
-    facts = Table.grid(padding=(0, 2))
-    for name, value in summary.facts:
-        facts.add_row(_text(name, "cyan"), _text(value))
     if summary.facts:
-        console.print("", facts)
+        console.print("", _pairs(summary.facts))
     for listing in summary.listings:
-        if listing.detail:
+        if listing.detail or not listing.rows:
             continue
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for title, kind in listing.columns:
             grid.add_column(_text(title), justify="left" if kind == "text" else "right", overflow="fold")
-        for _, row in zip(range(MAX_ROWS), listing.shown(), strict=False):
+        for row in listing.shown(MAX_ROWS):
             grid.add_row(*map(_text, row))
         console.print(_text(""), _text(listing.title, "bold"), grid, sep="\n")
         if len(listing.rows) > MAX_ROWS:
             console.print(f"and {len(listing.rows) - MAX_ROWS:,} more rows, which --json and the exports hold")
+    if summary.method:
+        console.print(_text(""), _text("Method", "bold"), _pairs(summary.method), sep="\n")
     for remark in summary.notes:
         console.print(_text(remark, "yellow"), soft_wrap=True)
 

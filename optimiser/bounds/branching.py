@@ -172,7 +172,7 @@ class Tree(Part):
         """With every site decided, the recourse gives the optimum of the dual without its refinements."""
         network, demand = self.network(node), self.sample.demand
         sites = network.sites
-        if not node.least <= self.data.counted[sites].sum() <= node.most:
+        if not node.least <= self.data.counted[sites].sum() <= node.most or not self.data.is_near_today(sites):
             return np.inf
         start, flows = self.recourse.starting_duals(network, demand.mean(axis=0)), np.zeros_like(network.unit_cost)
         cost = self.weight @ self.recourse.solve(network, self.sample, start, flows).cost
@@ -206,6 +206,10 @@ class Tree(Part):
         return Visit([], finished, dual.opening, node)
 
     def _possible(self, node: Node) -> bool:
+        if limit := self.data.changes:
+            fewest = (node.status == OPEN) | ((node.status == FREE) & (limit.weight < 0))
+            if limit.weight[fewest].sum() > limit.most:
+                return False
         status = node.status[self.data.counted]
         return bool((status == OPEN).sum() <= node.most and (status != CLOSED).sum() >= node.least)
 

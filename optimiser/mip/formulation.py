@@ -183,6 +183,8 @@ class ExtensiveForm(Part):
 
     def _number_open(self, model: Builder) -> None:
         model.add(model.constraints((1,), self.data.min_open, self.data.max_open), self.y, self.data.counted)
+        if limit := self.data.changes:
+            model.add(model.constraints((1,), -np.inf, limit.most), self.y, limit.weight)
 
     def restrict(self, must_open: Bools, may_open: Bools) -> None:
         bounds = must_open.astype(float), may_open.astype(float)

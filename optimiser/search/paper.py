@@ -60,7 +60,7 @@ class PaperSimILS(Part):
             leaving = self.rng.permutation(plan.sites[~data.must_open[plan.sites]])[:closes]
             entering = self.rng.permutation(np.setdiff1d(np.flatnonzero(data.may_open), plan.sites))[:opens]
             trial = np.union1d(np.setdiff1d(plan.sites, leaving), entering)
-            if data.min_open <= len(trial) <= data.max_open and self.sites.solve(trial).bound < cost:
+            if data.allows(np.asarray(trial)) and self.sites.solve(trial).bound < cost:
                 plan, cost = min((plan, cost), self._assign(trial), key=lambda pair: pair[1])
         return plan, cost
 

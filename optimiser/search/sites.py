@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,7 +61,26 @@ class SiteSearch(Part):
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
         """The record of an open set, warm-started from a neighbour's duals."""
-        return self._solve_all([sites], near)[0]
+        return self._solve_all([sites if self.data.is_near_today(sites) else self._part_way_to(sites)], near)[0]
+
+    def _part_way_to(self, sites: Ints) -> Ints:
+        """From today's, by as many of the changes as the limit on them allows: swaps and single ones, at random."""
+        assert self.data.changes is not None
+        kept, rng = self.data.changes.nearest, self.rng
+        closing, opening = (rng.permutation(np.setdiff1d(*two)).tolist() for two in ((kept, sites), (sites, kept)))
+        steps = [*product(closing, opening[:MOST_CLOSED]), *((j, None) for j in closing), *((None, j) for j in opening)]
+        for at in rng.permutation(len(steps)):
+            leaves, enters = steps[at]
+            if (leaves is None or leaves in kept) and enters not in kept.tolist():
+                trial = np.array([j for j in (*kept.tolist(), enters) if j not in (leaves, None)], dtype=int)
+                kept = trial if self.data.allows(trial) else kept
+        return kept
+
+    def _within_changes(self, change: Floats, sites: Ints) -> Floats:
+        if limit := self.data.changes:
+            weight = np.append(limit.weight, 0)
+            change[weight[sites].sum() - weight[np.append(sites, -1), None] + weight > limit.most] = np.inf
+        return change
 
     def _solve_all(self, sets: list[Ints], near: OpenSet | None) -> list[OpenSet]:
         ordered = [np.sort(sites).astype(np.int64) for sites in sets]
@@ -99,7 +119,9 @@ class SiteSearch(Part):
         return len(sites) * self.sample.demand.size > LARGE
 
     def construct(self) -> OpenSet:
-        """Open random sites until capacity covers mean demand."""
+        """Open random sites until capacity covers mean demand, or start from today's if changes are limited."""
+        if self.data.changes:
+            return self.solve(self.data.changes.nearest)
         order = self.rng.permutation(len(self.capacity))
         return self.solve(self.cover(self.data.must_open.copy(), order))
 
@@ -114,7 +136,7 @@ class SiteSearch(Part):
         return np.flatnonzero(opened)
 
     def moves(self, current: OpenSet) -> Floats:
-        return self.mover.changes(current.sites, current.duals)
+        return self._within_changes(self.mover.changes(current.sites, current.duals), current.sites)
 
     def _apply(self, current: OpenSet, moves: list[tuple[int, int]]) -> Iterator[OpenSet]:
         """The neighbours at (row, column) pairs of `moves`, solved a few at a time where threads pay."""

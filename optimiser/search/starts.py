@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.grouping import grouped
 from optimiser.search.judge import Brief
@@ -101,7 +103,7 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
         keep = partial(checkpoint.save, name) if checkpoint else None
         return Monitor(name, search, patience, clock.until(share), observer, keep, data), [saved] if saved else []
 
-    patience = PATIENCE + data.site_count
+    patience = PATIENCE + (data.site_count if np.any(data.may_open & ~data.must_open) else 0)
     monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))
     if search.variant == "dctwin" and data.certain and exact_recourse:
         with monitor.showing():

@@ -78,7 +78,7 @@ class TradeSites(ChainSites):
         change = self.mover.around(network, current.duals, current.penalty)
         if self.steps_held:
             change[:, self.trade.first_step : -1] = np.inf
-        return change
+        return self._within_changes(change, current.sites)
 
     def _sharpened(self, current: OpenSet, moves: list[tuple[int, int]]) -> Floats | None:
         return None if self.trade.service else super()._sharpened(current, moves)

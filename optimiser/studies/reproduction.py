@@ -1,5 +1,6 @@
 """The experiments behind the paper's Tables 2-6 and Figures 2-4."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from twin.runtime.executors import Executor, run_tasks
 POLICIES = ("outsource", "reassign")
 KAPPAS = (0.1, 0.2, 0.3, 0.4)
 FLOW_PERIODS, GROWTH_PERIODS = 1_000, 2_000  # sampled to count the lanes in use, and for each κ
+TOLERANCES = (1e-10, 1e-4)  # shares of cost: rounding, and the gap at which solvers stop by default
 EXACT_UP_TO = 50  # customers; the paper, too, solves only the small instances exactly
 
 
@@ -34,7 +36,10 @@ class Deterministic(NamedTuple):
 
 
 class Stochastic(NamedTuple):
-    """`costs` holds sampled period costs and `growth` the % change from κ = 0 at each of KAPPAS, by layout."""
+    """`costs` holds sampled period costs and `growth` the % change from κ = 0 at each of KAPPAS, by layout.
+
+    `needed` and `worth_having` count regular assignments, by `needed_assignments` at each of its tolerances.
+    """
 
     cost: float
     half_width: float
@@ -45,6 +50,8 @@ class Stochastic(NamedTuple):
     exact_gap_percent: float
     costs: dict[str, Floats]
     growth: dict[str, list[float]]
+    needed: float = math.nan
+    worth_having: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,25 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
         exact_gap,
         {name: one.costs.astype(np.float32) for name, one in layouts.items()},
         growth,
+        *(needed_assignments(problem, best.plan, budget.seed, tolerance) for tolerance in TOLERANCES),
     )
+
+
+def needed_assignments(problem: Problem, plan: Plan, seed: int, tolerance: float) -> int:
+    """Those left after dropping, least used first, each whose loss leaves cost within `tolerance` of what it was."""
+    evaluator, sample = RecourseEvaluator(problem.compiled), draw(problem.demand, FLOW_PERIODS, seed, "flows")
+    flows = evaluator.mean_flows(plan, sample)[:, :-1]
+    regular, fixed = plan.regular & (flows > 0), plan.fixed_cost(problem.network)
+
+    def cost() -> float:
+        return fixed + float(evaluator.evaluate(Plan(plan.sites, regular), sample).cost.mean())
+
+    most, lanes = cost() * (1 + tolerance), np.argwhere(regular)
+    for i, j in lanes[np.argsort(flows[regular], kind="stable")].tolist():
+        if regular[i].sum() > 1:
+            regular[i, j] = False
+            regular[i, j] = cost() > most
+    return int(regular.sum())
 
 
 def _growth(problem: Problem, plan: Plan, seed: int) -> list[float]:

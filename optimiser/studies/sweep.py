@@ -13,7 +13,7 @@ from scenarios.base.errors import Cancelled, InputError, nearest
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
-from scenarios.model.terms import pairs_in
+from scenarios.model.terms import as_texts, pairs_in
 from scenarios.uncertainty.demand import DemandModel
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
@@ -25,8 +25,26 @@ from twin.studies.replay import replay_all
 from twin.studies.run import Run
 from twin.studies.twin_evaluator import TwinEvaluator
 
-_NOT_SWEPT = ("force_open", "force_closed", "profit", "response", "price_steps")
-PARAMETERS = (*(name for name in Settings.model_fields if name not in _NOT_SWEPT), "safety_stock")
+_NOT_SWEPT = (
+    "force_open",
+    "force_closed",
+    "profit",
+    "response",
+    "price_steps",
+    "current",
+    "opening_cost",
+    "closing_cost",
+)
+PARAMETERS = (*(name for name in Settings.model_fields if name not in _NOT_SWEPT), "sites", "safety_stock")
+_ALSO = {
+    "R": "max_regular",
+    "open": "sites",
+    "number_of_sites": "sites",
+    "demand_growth": "growth",
+    "capacity": "capacity_factor",
+}
+_ALSO |= dict.fromkeys(("freight", "freight_rate", "freight_rates"), "freight_factor")
+_ALSO |= dict.fromkeys(("fixed_cost", "fixed_costs"), "fixed_cost_factor")
 MAX_POINTS = 1_000
 
 
@@ -35,7 +53,7 @@ class Point:
     """One design of a sweep. `saving` is the value of the stochastic solution, and `closing_cost` a part of `cost`.
 
     `service` has the share that ships within each level's distance, the swept one first.
-    Where no layout meets the levels, none is `open`.
+    Where no layout meets the levels, none is `open`. `changes` are the settings that its `values` stand for.
     """
 
     values: dict[str, Any]
@@ -48,10 +66,20 @@ class Point:
     warnings: tuple[str, ...] = ()
     profit: Estimate | None = None
     service: tuple[float, ...] = ()
-    mean_distance: float = math.nan
+    mean_distance: float | None = None
     suppliers: tuple[str, ...] = ()
     sizes: dict[str, str] = field(default_factory=dict)
     price_steps: dict[str, float] = field(default_factory=dict)
+
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(str(value) if name == "case" else f"{name} = {value}" for name, value in self.values.items())
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        return (*(f"{site}:{self.sizes[site]}" if site in self.sizes else site for site in self.open), *self.suppliers)
 
     @property
     def net_cost(self) -> Estimate:
@@ -83,32 +111,78 @@ def sweep(
     executor: Executor | None = None,
     tick: Tick | None = None,
     checkpoint: Checkpoint | None = None,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> list[Point]:
-    """Optimise at each combination of values.
+    """Optimise at each combination of values, in each of any named `cases`, which may change any settings.
 
     Safety stock, a share of capacity, exists only in the twin: when it is varied or a `world` is given,
     every design is assessed by replaying it there.
     """
-    search = search or Search()
+    problem, vary = problem.given, {_parameter(name): values for name, values in vary.items()}
     for name in vary:
         if name not in PARAMETERS:
             raise InputError("--vary", f"'{name}' cannot be swept", nearest(name, PARAMETERS))
-    problem = problem.given
     vary = {name: _levels(problem, values) if name == "service" else values for name, values in vary.items()}
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-    if not vary or not 1 <= len(grid) <= MAX_POINTS:
+    if not (vary or cases) or not 1 <= len(grid) * len(cases or [0]) <= MAX_POINTS:
         raise InputError("--vary", f"give between 1 and {MAX_POINTS} combinations", "Try --vary kappa=0.1,0.2,0.3")
-    if world is None and "safety_stock" in vary:
-        world = World()
-    run = run or Run(seed=search.seed)
-    cases = [_case(problem, values, world) for values in grid]
-    twin = None if world is None else TwinEvaluator(problem, world, run).template
-    executor = checkpoint.around(executor or Serial()) if checkpoint else executor or Serial()
-    designs = run_tasks("Designs", executor, _design, _Study(problem.network, search, twin, run), cases, tick)
-    points = [Point(case.values, **vars(design)) for case, design in zip(cases, designs, strict=True)]
+    named = {name: {_parameter(key): value for key, value in own.items()} for name, own in (cases or {}).items()}
+    listed = [
+        (({"case": name} if named else {}) | values, _changes(problem, own | values, values))
+        for name, own in (named or {"": {}}).items()
+        for values in grid
+    ]
+    points = designs_at(problem, listed, search, world, run, executor, tick, checkpoint, "Designs")
     if not any(point.open for point in points):
         raise Unmet("--vary", f"no design keeps the rules. At the first, {points[0].warnings[0]}")
     return points
+
+
+def designs_at(
+    problem: Problem,
+    listed: Sequence[tuple[dict[str, Any], dict[str, Any]]],
+    search: Search | None,
+    world: World | None,
+    run: Run | None,
+    executor: Executor | None,
+    tick: Tick | None,
+    checkpoint: Checkpoint | None,
+    title: str,
+) -> list[Point]:
+    """For each point's values and changes."""
+    search = search or Search()
+    if world is None and any("safety_stock" in changes for _, changes in listed):
+        world = World()
+    run, cases = run or Run(seed=search.seed), [_case(problem, *one, world) for one in listed]
+    twin = None if world is None else TwinEvaluator(problem, world, run).template
+    executor = checkpoint.around(executor or Serial()) if checkpoint else executor or Serial()
+    designs = (
+        run_tasks(title, executor, _design, _Study(problem.network, search, twin, run), cases, tick) if cases else ()
+    )
+    found = zip(cases, designs, listed, strict=True)
+    return [Point(case.values, **vars(design), changes=changes) for case, design, (_, changes) in found]
+
+
+def _parameter(name: str) -> str:
+    name = name.strip().replace("-", "_").replace(" ", "_")
+    return _ALSO.get(name, name)
+
+
+def _changes(problem: Problem, given: dict[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
+    """A swept service level leaves those at other distances, and forced sites add to the problem's."""
+    changes, settings = dict(given), problem.settings
+    if "sites" in changes:
+        changes["min_open"] = changes["max_open"] = changes.pop("sites")
+    if "service" in swept:
+        level = Settings.parse({"service": swept["service"]}, "--vary").service
+        changes["service"] = as_texts(pairs_in(settings.service) | pairs_in(level))
+    opened, closed = (
+        [one] if isinstance(one := given.get(name, ()), str) else one for name in ("force_open", "force_closed")
+    )
+    if opened or closed:
+        changes["force_open"] = [*(site for site in settings.force_open if site not in closed), *opened]
+        changes["force_closed"] = [*(site for site in settings.force_closed if site not in opened), *closed]
+    return changes
 
 
 @dataclass(frozen=True)
@@ -142,7 +216,7 @@ class _Design:
     warnings: tuple[str, ...] = ()
     profit: Estimate | None = None
     service: tuple[float, ...] = ()
-    mean_distance: float = math.nan
+    mean_distance: float | None = None
     suppliers: tuple[str, ...] = ()
     sizes: dict[str, str] = field(default_factory=dict)
     price_steps: dict[str, float] = field(default_factory=dict)
@@ -159,26 +233,30 @@ def _levels(problem: Problem, values: Sequence[Any]) -> list[str]:
     return found
 
 
-def _case(problem: Problem, values: dict[str, Any], world: World | None) -> _Case:
-    settings = dict(values)
-    if world is not None and "safety_stock" in settings:
-        world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
-    if "service" in settings:  # the levels at other distances stay
-        level = Settings.parse({"service": settings["service"]}, "--vary").service
-        settings["service"], values = (
-            pairs_in(problem.settings.service) | pairs_in(level),
-            values | {"service": level[0]},
-        )
-    problem = problem.changed(**settings)
+def _case(problem: Problem, values: dict[str, Any], changes: dict[str, Any], world: World | None) -> _Case:
+    settings, profit = dict(changes), problem.settings.profit
+    try:
+        if world is not None and "safety_stock" in settings:
+            world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
+        problem = problem.changed(**settings)
+    except InputError as error:
+        raise InputError(
+            f"case '{values['case']}'" if "case" in values else error.where, error.cause, error.fix
+        ) from None
     if problem.settings.policy == "strict":
         raise InputError("--vary", "the search does not take the strict policy", "Use outsource and reassign.")
+    if problem.settings.profit != profit:
+        raise InputError(
+            "--cases", "cases for profit and for cost cannot be compared", "Pass --profit for all or none."
+        )
     parsed = dict(problem.settings) | ({"safety_stock": world.operations.safety_stock} if world else {})
-    parsed["service"] = values.get("service")
+    parsed |= {"sites": values.get("sites") and int(float(values["sites"])), "case": values.get("case")}
+    parsed["service"] = next(iter(as_texts(pairs_in(values.get("service", ())))), None)
     return _Case({name: parsed[name] for name in values}, problem.settings, problem.demand, world)
 
 
 def _design(study: _Study, case: _Case) -> _Design:
-    problem = Problem.of(study.network, case.demand, **dict(case.settings))
+    problem = Problem.under(case.settings, study.network, case.demand)
     try:
         result = solve(problem, study.search)
     except Unmet as error:
@@ -204,7 +282,7 @@ def _design(study: _Study, case: _Case) -> _Design:
     if not all(level.met for level in result.baseline.levels):
         design = replace(design, saving=Estimate(math.nan, math.nan))
     if delivery and delivery.bands:
-        swept = pairs_in(case.values.get("service", ()))
+        swept = pairs_in(case.values.get("service") or ())
         shares = tuple(one.share.mean for one in sorted(delivery.levels, key=lambda one: one.distance not in swept))
         design = replace(design, service=shares, mean_distance=delivery.mean_distance.mean)
     return replace(design, suppliers=layout.suppliers, sizes=dict(layout.sizes), price_steps=dict(layout.price_steps))

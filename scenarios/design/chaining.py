@@ -1,5 +1,7 @@
 """From a supply chain's data and rules to its arrays."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from scenarios.base.arrays import Floats
@@ -19,8 +21,11 @@ def last_legs(chain: Chain, max_distance: float | None) -> Floats:
     return np.hstack((from_sites, np.where(chain.direct_distance > longest, np.inf, chain.direct)))
 
 
-def compile_chain(chain: Chain, settings: Settings, plain: Compiled) -> CompiledChain:
-    """`plain` has the rules, and the demand of the rows in units. A supplier that costs nothing to keep is open."""
+def compile_chain(chain: Chain, settings: Settings, plain: Compiled, sizes: Mapping[str, str]) -> CompiledChain:
+    """`plain` has the rules, and the demand of the rows in units. `sizes` are forced.
+
+    A supplier that costs nothing to keep is open.
+    """
     options, volume, sites = chain.options, chain.volume, len(chain.rows.sites)
     place, per_row = options.place, volume[chain.product]
     leaving = chain.unit_cost[:, place]
@@ -30,6 +35,7 @@ def compile_chain(chain: Chain, settings: Settings, plain: Compiled) -> Compiled
     link += (options.handling + leaving)[:, None] + np.where(np.isinf(leaving), np.inf, 0.0)[:, :, None]
     link[:, place[:, None] == place] = np.inf
     may = np.append(plain.may_open, [name not in settings.force_closed for name in chain.suppliers])[place] > 0
+    may &= np.array([sizes.get(name, size) == size for name, size in options.index])
     needed = np.append(plain.must_open, [name in settings.force_open for name in chain.suppliers])[place] > 0
     needed |= may & ~options.is_site & (options.fixed_cost == 0)
     own = np.isfinite(chain.outsourcing_cost) & (not plain.strict)
@@ -44,7 +50,7 @@ def compile_chain(chain: Chain, settings: Settings, plain: Compiled) -> Compiled
         demand=scaled_model(plain.demand, per_row),
         risks=SiteRisks(chain.failure_probability[place], chain.cost_sd[place]),
         gamma=float(row_gamma.max()),
-        must_open=needed & (np.bincount(place)[place] == 1),
+        must_open=needed & may & (np.bincount(place, may)[place] == 1),
         may_open=may,
         owner=chain.owner,
         product=chain.product,

@@ -68,6 +68,15 @@ class OpenNetwork:
 
 
 @dataclass(frozen=True, eq=False)
+class ChangeLimit:
+    """The open columns' `weight`s may add up to at `most` this. `nearest` is the allowed set most like today's."""
+
+    weight: Ints
+    most: int
+    nearest: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Compiled:
     """All that solvers, moves and bounds see of a problem: no ids, files or settings. `Problem.compiled` makes it.
 
@@ -91,6 +100,7 @@ class Compiled:
     may_open: Bools
     min_open: int
     max_open: int
+    changes: ChangeLimit | None = field(default=None, kw_only=True)
 
     @property
     def customer_count(self) -> int:
@@ -142,7 +152,10 @@ class Compiled:
 
     def allows(self, sites: Ints) -> bool:
         """Whether these may be open together. Forced sites are not checked."""
-        return self.min_open <= len(sites) <= self.max_open
+        return self.min_open <= len(sites) <= self.max_open and self.is_near_today(sites)
+
+    def is_near_today(self, sites: Ints) -> bool:
+        return self.changes is None or bool(self.changes.weight[sites].sum() <= self.changes.most)
 
     def overflow_cost(self, sites: Ints) -> Floats:
         """Of their lanes when they are not regular."""

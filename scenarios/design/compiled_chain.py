@@ -135,7 +135,7 @@ class CompiledChain(Compiled):
 
     def allows(self, sites: Ints) -> bool:
         places = np.bincount(self.place[sites], minlength=self.place[-1] + 1)
-        counted = self.min_open <= self.is_site[sites].sum() <= self.max_open
+        counted = self.min_open <= self.is_site[sites].sum() <= self.max_open and self.is_near_today(sites)
         return bool(counted and places.max() <= 1 and places[self.place[self.needed]].all())
 
     def overflow_cost(self, sites: Ints) -> Floats:

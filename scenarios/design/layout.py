@@ -113,6 +113,11 @@ class Layout:
                 offered = [one for name, one in options.index if name == site and one]
                 cause = f"site '{site}' has no size '{size}'" if size else f"site '{site}' needs one of its sizes"
                 raise InputError(where, cause, f"Give it under 'sizes': {some(offered)}." if offered else "Remove it.")
+        for site, size in self.sizes.items():
+            if not problem.compiled.may_open[options.index[site, size]]:
+                raise InputError(
+                    where, f"site '{site}' is forced to another size", "Change the layout or the constraint."
+                )
         for product in {product for levels in self.stock_levels.values() for product in levels} - {""}:
             network.find_product(product, where)
 

@@ -13,9 +13,12 @@ from scenarios.base.params import given
 from scenarios.design.chaining import chain_warnings, compile_chain, dearest_unit, last_legs
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiled_chain import CompiledChain
+from scenarios.design.compiled_trade import CompiledTrade
 from scenarios.design.meter import Reach
+from scenarios.design.today import place_and_size, places_in, with_change_limit
 from scenarios.design.trading import check_trade, compile_trade, last_leg_lengths, offers, trade_warnings
 from scenarios.model.network import Network
+from scenarios.model.scaling import as_set
 from scenarios.model.settings import Settings
 from scenarios.model.terms import pairs_in
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
@@ -61,13 +64,22 @@ class Problem:
     @classmethod
     def of(cls, network: Network, demand_model: DemandModel | None = None, **options: Any) -> "Problem":
         """Combine a network with `Settings` fields; those not given come from the network's defaults."""
-        settings = Settings.parse({**network.defaults, **given(**options)}, "options")
+        return cls.under(Settings.parse({**network.defaults, **given(**options)}, "options"), network, demand_model)
+
+    @classmethod
+    def under(cls, settings: Settings, network: Network, demand_model: DemandModel | None = None) -> "Problem":
+        """These settings and no others."""
         network = network if network.is_chain else network.rows
+        network = as_set(network.unscaled or network, settings)
         check_trade(network, settings)
+        if settings.current:
+            settings = settings.changed(current=places_in(network, settings.current, "--current"))
+        elif settings.max_changes is not None:
+            raise InputError("--max-changes", "today's sites are not known", "Give them with --current.")
         network = network.as_chain() if settings.trades else network
         must_open = _site_mask(network, settings.force_open, "force_open")
         may_open = ~_site_mask(network, settings.force_closed, "force_closed")
-        if clash := [site for site in settings.force_open if site in settings.force_closed]:
+        if clash := [site for site in settings.force_open if place_and_size(network, site)[0] in settings.force_closed]:
             raise InputError("options", f"forced both open and closed: {some(clash)}", "Choose one.")
         least = max(settings.min_open, int(must_open.sum()), 1)
         most = min(settings.max_open or len(may_open), int(may_open.sum()))
@@ -94,8 +106,10 @@ class Problem:
 
     def changed(self, **options: Any) -> "Problem":
         """The same network under partly different settings."""
-        keeps_demand = not options.keys() & {"kappa", "demand", "correlation"}
-        return Problem.of(self.network, self.given.demand if keeps_demand else None, **dict(self.settings) | options)
+        keeps_demand = not options.keys() & {"kappa", "demand", "correlation", "growth"}
+        return Problem.under(
+            self.settings.changed(**options), self.network, self.given.demand if keeps_demand else None
+        )
 
     @property
     def given(self) -> "Problem":
@@ -137,7 +151,10 @@ class Problem:
             min_open=self.min_open,
             max_open=self.max_open,
         )
-        return compile_chain(self.network.chain, self.settings, plain) if self.network.chain else plain
+        network, forced = self.network, (place_and_size(self.network, name) for name in self.settings.force_open)
+        sizes = {place: size for place, size in forced if size}
+        data = compile_chain(network.chain, self.settings, plain, sizes) if network.chain else plain
+        return with_change_limit(data, network, self.settings)
 
     @cached_property
     def as_chain(self) -> "Problem":
@@ -173,6 +190,14 @@ class Problem:
             )
         if chain and isinstance(self._costs, CompiledChain):
             fate = "outsourced or lost" if self.settings.profit else "outsourced"
+            if (
+                isinstance(data := self.given.compiled, CompiledTrade)
+                and np.isinf(self.lane_cost[data.must_cover]).any()
+            ):
+                found.append(
+                    "A customer whose demand responds must have an open site with a lane to it, which can keep a site "
+                    "open at a loss. Any --max-distance lifts that rule."
+                )
             return found + chain_warnings(chain, self._costs, fate)
         if len(stranded := np.flatnonzero(~(np.isfinite(self.lane_cost) & self.may_open).any(axis=1))):
             names = some([self.network.customers[i] for i in stranded])
@@ -206,9 +231,13 @@ def derived_gamma(network: Network) -> float:
 
 def _site_mask(network: Network, sites: tuple[str, ...], where: str) -> Bools:
     mask = np.zeros(len(network.sites), dtype=bool)
-    for site in sites:
+    for name in sites:
+        site, size = place_and_size(network, name) if where == "force_open" else (name, None)
         network.check_place(site, where)
-    mask[[network.site_index[site] for site in sites if site in network.site_index]] = True
+        if size:
+            places_in(network, [name], where)
+        if site in network.site_index:
+            mask[network.site_index[site]] = True
     return mask
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
+from scenarios.design.compiled import ChangeLimit
 from scenarios.design.compiled_chain import CompiledChain
 from scenarios.design.compiled_trade import CompiledTrade, Service
 from scenarios.design.meter import Reach
@@ -166,6 +167,9 @@ def _with_step_columns(data: CompiledChain, steps: int) -> dict[str, Any]:
 
     blanks = dict.fromkeys(("lane_cost", "capacity", "limit"), np.inf) | {"fixed_cost": 0, "making": 0}
     blanks |= {"must_open": steps == 1, "may_open": True, "needed": True, "is_site": False, "is_source": False}
+    if limit := data.changes:
+        first = data.site_count + steps * np.arange(len(data.volume))
+        own["changes"] = ChangeLimit(padded(limit.weight, 0), limit.most, np.append(limit.nearest, first))
     return own | {
         **{name: padded(own[name], blank) for name, blank in blanks.items()},
         "link": padded(data.link, np.inf, 2),

@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import shutil
+import tomllib
 import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from scenarios.base.errors import InputError
 from scenarios.io.charsets import sure_code_page
@@ -130,3 +132,11 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 def xml_safe(text: str) -> str:
     """Text with a replacement character for each that XML cannot hold, not even escaped."""
     return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None

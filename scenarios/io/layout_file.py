@@ -149,7 +149,7 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
     network = problem.network
-    wider = network.wider_model or layout.stock_levels or problem.settings.trades
+    wider = network.wider_model or layout.stock_levels or problem.settings.trades or problem.settings.scales
     content = {
         "format_version": WIDER_FORMAT if wider else PAPER_FORMAT,
         "open": layout.open,

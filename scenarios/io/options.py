@@ -35,6 +35,9 @@ class ReadOptions(Params):
         about("The format of a benchmark file, where its structure leaves it ambiguous."),
     ] = None
     postcodes: Annotated[Path | None, about("A table of postcodes with their latitude and longitude.")] = None
+    add_sites: Annotated[Path | None, about("A table of further candidate sites, as greenfield writes it.")] = None
+    currency: Annotated[str | None, about("What reports call money, such as EUR or $.", max_length=12)] = None
+    unit: Annotated[str | None, about("What reports call a unit of demand, such as parcel.", max_length=30)] = None
 
 
 class Window(Params):
@@ -65,6 +68,7 @@ class Proposal(Params):
     ] = 0
     capacity: Annotated[float | None, about("Capacity of each proposed site a period.", gt=0)] = None
     fixed_cost: Annotated[float | None, about("Fixed cost of each proposed site a period.", ge=0)] = None
+    current: Annotated[tuple[str, ...], about("Today's sites: cities between commas, or a file that lists them.")] = ()
 
 
 class Blueprint(Params):

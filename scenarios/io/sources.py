@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from scenarios.base.errors import InputError, nearest
+from scenarios.base.params import given
 from scenarios.base.progress import phase
 from scenarios.io.archives import members
 from scenarios.io.benchmarks import orlib
@@ -36,7 +37,13 @@ def load_network(
 
 def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
     with phase(f"Reading {source}"):
-        return _read(source, data_dir, options)
+        reading = _read(source, data_dir, options)
+    if options.add_sites and not reading.tables:
+        raise InputError("--add-sites", "this network has no coordinates to reach them by", "Drop the flag.")
+    if words := given(currency=options.currency, unit=options.unit):
+        network, kept = reading.network, {**reading.network.read_options, **words}
+        return replace(reading, network=replace(network, terms=replace(network.terms, **words), read_options=kept))
+    return reading
 
 
 def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
@@ -54,7 +61,10 @@ def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Re
         reading = read_network(Book.at(path, options), path.resolve().stem)
     else:
         reading = Reading(read_benchmark(found[0], options.format), needed={"format"})
-    stored = options.changed(postcodes=options.postcodes and options.postcodes.resolve())
+    stored = options.changed(
+        postcodes=options.postcodes and options.postcodes.resolve(),
+        add_sites=options.add_sites and options.add_sites.resolve(),
+    )
     network = replace(
         reading.network,
         source=str(source) if built_in else str(path.resolve()),

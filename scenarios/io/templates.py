@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.io.chains.writing import chain_tables
+from scenarios.io.chains.writing import chain_tables, more_of_sites
 from scenarios.io.tables.network_reader import Reading
 from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.network import Network
@@ -96,7 +96,7 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
         "Status": [status.get(site, "candidate") for site in network.sites],
         "Failure probability": network.failure_probability,
         "Cost SD": network.cost_sd,
-        "Appeal": network.appeal,
+        **more_of_sites(network),
     }
     customers = {"Customer": network.customers, "Demand": network.demand, "SD": network.demand_sd}
     customers |= {"Price": network.price, "Elasticity": network.elasticity}
@@ -120,9 +120,12 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
     if network.rows.history is not None:
         tables["history"] = _history(network, network.rows.history)
     chosen = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
+    if chosen.pop("current", None):
+        chosen["current"] = "; ".join(settings.current)
     if response := chosen.pop("response", None):
         tables["response"] = [("Distance", "Factor"), *pairs_in(response).items()]
-    chosen |= {name: " ".join(map(str, value)) for name, value in chosen.items() if TableSettings.is_list(name)}
+    chosen |= {name: " ".join(map(str, value)) for name, value in chosen.items() if isinstance(value, tuple)}
+    chosen |= {name: word for name in ("currency", "unit") if (word := getattr(network.terms, name))}
     chosen |= {"profit": "yes"} if settings.profit else {}
     chosen |= {"demand": settings.demand} if network.history is not None else {}
     chosen |= tariff | ({"period": network.period} if network.period else {})

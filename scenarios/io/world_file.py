@@ -1,6 +1,5 @@
 """The TOML file of events and operations."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ from pydantic import Field
 
 from scenarios.base.errors import InputError
 from scenarios.base.params import Params
-from scenarios.io.files import read_text
+from scenarios.io.files import read_toml
 from scenarios.uncertainty.events import event_types
 from scenarios.uncertainty.inventory import Inventory, StockRule
 from scenarios.uncertainty.world import Operations, World
@@ -23,12 +22,7 @@ class _WorldFile(Params):
 
 def load_world(path: Path | str) -> World:
     """Read an events file: an optional `periods`, `[operations]` and `[inventory]` tables, and `[[event]]` tables."""
-    try:
-        content = _WorldFile.parse(tomllib.loads(read_text(Path(path)).replace("\u00a0", " ")), path)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(path, f"not valid TOML: {error}", "Correct that line.") from None
+    content = _WorldFile.parse(read_toml(Path(path)), path)
     if not content.model_fields_set:
         raise InputError(path, "the file holds no events or operations", "Add an [[event]] table.")
     events = []

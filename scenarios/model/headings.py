@@ -121,6 +121,7 @@ class Role:
     names: tuple[str, ...]
     beside: frozenset[str] = frozenset()
     numeric: bool = True
+    guessed: bool = True  # whether a header with other words too may be taken for it
 
     @classmethod
     def of(cls, names: str, beside: str = "", numeric: bool = True) -> "Role":

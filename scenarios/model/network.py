@@ -21,14 +21,25 @@ MAX_LANES = 100_000_000
 MAX_COST_SD = 100
 ROUNDING = 0.011  # by which rounded probabilities may miss a total of 1
 
+_MORE_OF_SITES = ("appeal", "handling", "opening_cost", "closing_cost")
 _AXES = {
-    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd", "appeal"), "one for each site"),
+    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd", *_MORE_OF_SITES), "one for each site"),
     **dict.fromkeys(("demand", "demand_sd", "price", "elasticity"), "one for each customer"),
     **dict.fromkeys(("unit_cost", "distance"), "customers by sites"),
     **dict.fromkeys(("site_points", "customer_points"), "rows of latitude and longitude"),
     "history": "periods by customers",
     "history_probability": "one for each row of history",
 }
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What its owner calls money, a unit of demand, a period and a distance; "" where that is not known."""
+
+    currency: str = ""
+    unit: str = ""
+    period: str = ""
+    length: str = ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +63,9 @@ class Network:
         cost_sd: SD of the factor, log-normal with mean 1, on each site's lane costs in a period.
         price, elasticity: of each customer, for profit; NaN where it has none of its own.
         appeal: each site's factor on the demand of its regular customers, under profit.
+        handling: each site's part of `unit_cost` that is not freight.
+        opening_cost, closing_cost: paid once for each site; NaN where it has none of its own.
+        unscaled: the network as it was given, if settings have scaled its figures. The fingerprint is that one's.
         period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
@@ -86,6 +100,11 @@ class Network:
     price: Floats | None = None
     elasticity: Floats | None = None
     appeal: Floats | None = None
+    handling: Floats | None = None
+    opening_cost: Floats | None = None
+    closing_cost: Floats | None = None
+    terms: Terms = Terms()
+    unscaled: "Network | None" = None
 
     def __post_init__(self) -> None:
         for kind in ("sites", "customers"):
@@ -103,8 +122,9 @@ class Network:
         for name in ("demand_sd", "price", "elasticity"):
             if getattr(self, name) is not None:
                 self._adopt(name, (n,), missing=True)
-        if self.appeal is not None:
-            self._adopt("appeal", (m,))
+        for name in _MORE_OF_SITES:
+            if getattr(self, name) is not None:
+                self._adopt(name, (m,), missing=name.endswith("cost"))
         if self.distance is not None:
             self._adopt("distance", (n, m), infinite=True, missing=True)
         if self.history is not None:
@@ -124,7 +144,7 @@ class Network:
         history: Any = self.history
         periods = ("periods", [str(label) for label in history.index]) if hasattr(history, "iloc") else None
         axes: dict[tuple[str, ...], list[Axis]] = {
-            ("capacity", "fixed_cost", "failure_probability", "cost_sd", "appeal"): [site],
+            ("capacity", "fixed_cost", "failure_probability", "cost_sd", *_MORE_OF_SITES): [site],
             ("demand", "demand_sd", "price", "elasticity"): [customer],
             ("unit_cost", "distance"): [customer, site],
             ("site_points",): [site, None],
@@ -263,6 +283,8 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the ids and numbers. Single precision hides last-digit differences between machines."""
+        if self.unscaled:
+            return self.unscaled.fingerprint
         digest = hashlib.sha256("\0".join((*self.sites, "", *self.customers)).encode())
         for values in (self.capacity, self.fixed_cost, self.demand, self.unit_cost):
             digest.update(values.astype("<f4").tobytes())

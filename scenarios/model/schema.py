@@ -82,6 +82,7 @@ _SELLING = {
     ),
     "elasticity": Role.of("elasticity, price elasticity", "demand"),
 }
+_SELLING["price"] = replace(_SELLING["price"], guessed=False)
 _LEAD_TIME = Role.of("lead time, transit time, transit, lead, delivery time", _SUPPLIERS)
 _LANES = {
     "site": _ids(SITE_NOUNS, "from, origin, source", f"{_SITES} from origin source"),
@@ -136,6 +137,13 @@ TABLES = {
             "id": _ids(SITE_NOUNS, _GENERIC, _SITES),
             **_FIGURES,
             "appeal": Role.of("appeal, attractiveness", _SITES),
+            "current": Role.of(
+                "current, existing, today, currently open, open today, in use", f"{_SITES} is", numeric=False
+            ),
+            "opening_cost": Role.of("one off cost, one time cost, one off opening cost", _SITES),
+            "closing_cost": Role.of(
+                "closing cost, closure cost, exit cost, shutdown cost, cost to close", f"{_SITES} one off time"
+            ),
             **_PLACE,
         },
         gap="0",
@@ -305,12 +313,14 @@ CHAIN_KEYS: tuple[str, ...] = (
     "lanes.product",
     "history.product",
 )
-CHAIN_KEYS += ("response", "sites.appeal", "customers.price", "customers.elasticity")
+CHAIN_KEYS += ("response", "sites.appeal", "customers.price", "customers.elasticity", "sites.closing_cost")
 STATUSES = {
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
     **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),
+    **dict.fromkeys(_names("current, existing"), "current"),
     **dict.fromkeys(("", *_names("candidate, optional, potential")), "candidate"),
 }
+YES, NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0", "")
 UNLIMITED = frozenset(("unlimited", "uncapacitated", "no limit", "inf", "infinity", "∞"))
 NO_VALUE = frozenset(("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none", "nan"))
 TOTALS = vocabulary("total subtotal sum summe gesamt totaal totale somme suma")

@@ -2,14 +2,17 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from scenarios.base.params import Flag, Params, about, choices
-from scenarios.model.terms import as_texts, numbers_in, pairs_in
+from scenarios.model.terms import as_texts, factor_in, numbers_in, pairs_in, share_in
 
 DEFAULT_KAPPA = 0.2
 MAX_LEVELS, MAX_STEPS = 8, 25
 TRADE_SETTINGS = ("service", "profit", "price", "response", "price_steps", "elasticity")
+TODAY_SETTINGS = ("current", "max_changes", "opening_cost", "closing_cost")
+SCALES = {"growth": 0, "freight_factor": 1, "fixed_cost_factor": 1, "capacity_factor": 1}  # as they are without effect
+STUDY = Flag(section="Today, and what if")
 SELLING = Flag(section="Service and profit")
 
 Policy = Literal["outsource", "reassign", "strict"]
@@ -61,6 +64,35 @@ class Settings(Params):
         float | None, about("Demand is multiplied by step^(−this), where no table gives one.", ge=0, le=20), SELLING
     ] = None
 
+    current: Annotated[
+        tuple[str, ...], about("Today's sites, as Paris,Berlin, or a file that lists them, or a layout file."), STUDY
+    ] = ()
+    max_changes: Annotated[int | None, about("Most sites that open, close or change size from today.", ge=0), STUDY] = (
+        None
+    )
+    opening_cost: Annotated[float | None, about("Paid once to open a site, where no column gives it.", ge=0), STUDY] = (
+        None
+    )
+    closing_cost: Annotated[
+        float | None, about("The same to close one. Both serve only the payback time.", ge=0), STUDY
+    ] = None
+    growth: Annotated[float, about("Change in all demand: 0.2 is 20% more.", gt=-1, le=1000), STUDY] = 0.0
+    freight_factor: Annotated[float, about("Factor on the cost of every lane.", gt=0, le=1000), STUDY] = 1.0
+    fixed_cost_factor: Annotated[float, about("Factor on every site's fixed cost.", ge=0, le=1000), STUDY] = 1.0
+    capacity_factor: Annotated[float, about("Factor on every site's capacity.", gt=0, le=1000), STUDY] = 1.0
+
+    @field_validator("current", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | int) else value
+
+    @field_validator(*SCALES, mode="before")
+    @classmethod
+    def _per_cent(cls, value: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(value, str) and value.endswith("%")):
+            return value
+        return share_in(value) if info.field_name == "growth" else factor_in(value)
+
     @field_validator("service", mode="before")
     @classmethod
     def _levels(cls, value: Any) -> tuple[str, ...]:
@@ -94,10 +126,16 @@ class Settings(Params):
     def trades(self) -> bool:
         return bool(self.service or self.profit)
 
+    @property
+    def scales(self) -> bool:
+        return any(getattr(self, name) != usual for name, usual in SCALES.items())
+
     def recorded(self) -> dict[str, Any]:
-        """As layouts and JSON hold them. A release from before the settings of trade can read those without any."""
+        """As layouts and JSON hold them. The first release can read those that use none of the later ones."""
         idle = {name for name in TRADE_SETTINGS if not (self.trades and getattr(self, name) not in (None, ()))}
-        return self.model_dump(exclude=idle)
+        return self.model_dump(
+            exclude={*idle, *TODAY_SETTINGS, *(name for name in SCALES if getattr(self, name) == SCALES[name])}
+        )
 
 
 class TableSettings(Settings):
@@ -107,6 +145,9 @@ class TableSettings(Settings):
     inbound_rate: Annotated[float | None, about("The same from suppliers to sites; `rate` if not given.", ge=0)] = None
     road_factor: RoadFactor = None
     period: Annotated[Period | None, about("The period that capacity, fixed cost and demand are for.")] = None
+
+    currency: Annotated[str, about("What reports call money.", max_length=12)] = ""
+    unit: Annotated[str, about("What reports call a unit of demand.", max_length=30)] = ""
 
     @classmethod
     def rows(cls) -> list[str]:
@@ -120,4 +161,4 @@ class TableSettings(Settings):
 
     @classmethod
     def is_list(cls, name: str) -> bool:
-        return name in ("service", "response", "price_steps")
+        return name in ("service", "response", "price_steps", "current")

@@ -5,13 +5,18 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
+from scenarios.design.compiled_chain import OpenChain
+from scenarios.design.compiled_trade import OpenTrade
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.design.settling import settled
 from scenarios.uncertainty.sampler import TiltedBatch
-from scenarios.uncertainty.sampling import MIN_BATCHES, batch_plan
+from scenarios.uncertainty.sampling import MIN_BATCHES, Sample, batch_plan
 from twin.recourse.assessment import Assessment
 from twin.recourse.estimating import Estimating, listable_cases
 from twin.recourse.evaluator import (
@@ -69,12 +74,54 @@ def assess(
                     problem, plan, evaluator, [outcomes], len(cases), Evidence(cases.weights(plan.sites), 0)
                 )
     if rest := [plan for plan in dict.fromkeys(plans) if plan not in done]:
-        done |= _sampled(problem, rest, evaluator, samples or default_samples(problem, evaluator), seed, clock)
+        periods = samples or default_samples(problem, evaluator)
+        done |= _sampled(
+            problem, rest, evaluator, batch_plan(periods, data.customer_count, evaluator.horizon), seed, clock
+        )
     return [done[plan] for plan in plans]
 
 
+def assess_like(model: Assessment, problem: Problem, plan: Plan, evaluator: Evaluator) -> Assessment:
+    """On the same samples as `model`, so that their difference is paired."""
+    listed = problem.compiled.sampler.every_case(plan.sites, listable_cases(problem, evaluator.slowdown))
+    if model.exact or (listed and evaluator.exact_recourse):
+        return assess(problem, [plan], evaluator, None, model.seed)[0]
+    shape = len(model.costs) // model.batches, model.batches
+    return _sampled(problem, [plan], for_estimates(problem, evaluator), shape, model.seed, None)[plan]
+
+
+def weighed_flows(assessment: Assessment) -> Floats | None:
+    """The mean of a solver's `flows` over the very periods on which it rests; None if it is the twin's.
+
+    Solvers add up flows without weights, so each period's demand and capacity are scaled by its weight.
+    """
+    if assessment.weighed is None:
+        return None
+    problem, plan, count = assessment.problem, assessment.plan, assessment.batches
+    evaluator, sampler = RecourseEvaluator(problem.compiled), problem.given.compiled.sampler
+    network, factor = evaluator.network_of(plan), problem.settlement.factor if problem.settlement else 1.0
+    network = replace(network, mix=assessment.mix) if isinstance(network, OpenTrade) else network
+    start = evaluator.recourse.starting_duals(network, problem.compiled.demand.mean)
+
+    def part(number: int) -> Floats:
+        sample = sampler.every_case(plan.sites, sys.maxsize) if assessment.exact else None
+        sample = (
+            sample or sampler.with_tails(len(assessment.costs) // count, assessment.seed, "assessment", number).sample
+        )
+        scale = assessment.weights.reshape(count, -1, 1)[number] * len(assessment.weights)
+        up = np.ones((1, len(sampler.risks.failure))) if sample.availability is None else sample.availability
+        flows = network.blank_flows() if isinstance(network, OpenChain) else np.zeros_like(network.unit_cost)
+        scaled = Sample(sample.demand * factor * scale, availability=up * scale, cost_factor=sample.cost_factor)
+        evaluator.recourse.solve(network, scaled, start, flows)
+        return flows / len(assessment.weights)
+
+    with phase("Adding up the flows"):
+        groups = (range(first, min(first + cores(), count)) for first in range(0, count, cores()))
+        return np.asarray(sum(flows for group in groups for flows in in_threads(part, group)))
+
+
 def _sampled(
-    problem: Problem, plans: list[Plan], evaluator: Evaluator, periods: int, seed: int, clock: Clock | None
+    problem: Problem, plans: list[Plan], evaluator: Evaluator, shape: tuple[int, int], seed: int, clock: Clock | None
 ) -> dict[Plan, Assessment]:
     """The twin's periods follow one another, so they stay plain. All others are joined by periods from the tails."""
     data, weighs = problem.compiled, evaluator.exact_recourse and evaluator.horizon == 1
@@ -83,7 +130,7 @@ def _sampled(
         if isinstance(evaluator, RecourseEvaluator)
         else lambda plan: data.open(plan.sites, plan.regular)
     )
-    size, count = batch_plan(periods, data.customer_count, evaluator.horizon)
+    size, count = shape
     tallies = {plan: Tally(opened(plan), data.demand.mean) for plan in plans if weighs}
     parts: dict[Plan, list[Outcomes]] = {plan: [] for plan in plans}
     small = size * data.customer_count <= SMALL_BATCH or evaluator.slowdown > 1
@@ -142,7 +189,7 @@ def _assessed(
     batches = [replace(one, load=one.load[:, : len(places.sites)]) for one in batches]
     every, first = Outcomes.joined(batches), Outcomes.joined([one.take(slice(plain)) for one in batches])
     doubts = evaluator.review(plan, every, seed) if isinstance(evaluator, Simulator) else (0.0, [])
-    return Assessment(own, places, first, len(batches), (every, evidence) if evidence else None, *doubts, mix)
+    return Assessment(own, places, first, len(batches), (every, evidence) if evidence else None, *doubts, mix, seed)
 
 
 def default_samples(problem: Problem, evaluator: Evaluator) -> int:

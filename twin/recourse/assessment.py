@@ -7,18 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.presenting import Presentable
 from scenarios.design import meter
-from scenarios.design.compiled_trade import Mix
+from scenarios.design.compiled_trade import MET, Mix
 from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
+from scenarios.uncertainty.sampling import SampleSize
 from twin.recourse.delivery import Delivery, Level
+from twin.recourse.estimating import Estimating
 from twin.recourse.evidence import Evidence
 from twin.recourse.outcomes import CARRYING, Outcomes
 from twin.recourse.statistics import Estimate, cvar, quantile, share
 
+LAST_POINT = SampleSize(120_000, 64, 4_000)
+
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(Presentable):
     """What a layout costs per period, and under profit what it earns. Its spread is then that of profit.
 
     Attributes:
@@ -27,6 +32,7 @@ class Assessment:
         least_half_width: of the cost's interval, for what the periods may have missed.
         warnings: what to know before trusting it.
         mix: how the recourse meets the service levels, if there are any.
+        seed: of its samples.
     """
 
     problem: Problem
@@ -37,6 +43,7 @@ class Assessment:
     least_half_width: float = 0.0
     warnings: Sequence[str] = ()
     mix: Mix | None = None
+    seed: int = 0
 
     @cached_property
     def _weighed(self) -> tuple[Outcomes, Evidence]:
@@ -50,6 +57,11 @@ class Assessment:
     @property
     def _evidence(self) -> Evidence:
         return self._weighed[1]
+
+    @property
+    def weights(self) -> Floats:
+        """Of all the periods on which its figures rest."""
+        return self._evidence.weight
 
     @property
     def exact(self) -> bool:
@@ -136,6 +148,15 @@ class Assessment:
     def levels(self) -> list[Level]:
         return self.delivery.levels if self.delivery else []
 
+    @cached_property
+    def last_points(self) -> list[float] | None:
+        """What the last percentage point of each level costs with this layout; None if they are out of its reach."""
+        if self.mix is None or self.mix.shortfall.sum() > MET:
+            return None
+        if not self.mix.rates.any():
+            return [0.0] * len(self.mix.rates)
+        return Estimating(self.problem, size=LAST_POINT).last_points(self.plan)
+
     @property
     def components(self) -> dict[str, float]:
         """Mean cost by component. A supply chain adds inbound, and the twin holding, backorder and closing costs."""
@@ -146,7 +167,11 @@ class Assessment:
         carried = self._all.carrying
         carrying = {} if carried is None else dict(zip(CARRYING, self._evidence.mean(carried).tolist(), strict=True))
         supply = self._all.inbound_cost
-        inbound = {} if supply is None else {"inbound": float(self._evidence.mean(supply))}
+        inbound = (
+            {}
+            if supply is None or not (self.problem.network.is_chain or supply.any())
+            else {"inbound": float(self._evidence.mean(supply))}
+        )
         return {
             "fixed": self.plan.fixed_cost(self.problem.network),
             **inbound,

@@ -18,16 +18,11 @@ CALIBRATION_DOUBT = 1.7  # on a share's interval, since its tolls come from a sa
 
 @dataclass(frozen=True)
 class Level:
-    """A service level, and the `share` of units that ships within its distance.
-
-    Attributes:
-        last_point: what the last percentage point costs a period with this layout; None if that is not known.
-    """
+    """A service level, and the `share` of units that ships within its distance."""
 
     distance: float
     target: float
     share: Estimate
-    last_point: float | None
 
     @property
     def met(self) -> bool:
@@ -80,13 +75,10 @@ class Delivery:
     @property
     def levels(self) -> list[Level]:
         found, reach, mix = [], self.problem.reach, self.mix
-        for at, (distance, target) in enumerate(pairs_in(self.problem.settings.service).items()):
+        for distance, target in pairs_in(self.problem.settings.service).items():
             assert reach is not None
             share = self._share(
                 meter.by_band(self.readings)[:, : np.searchsorted(reach.edges, distance) + 1].sum(axis=1)
             )
-            price = None if mix is None or mix.shortfall.sum() > MET else float(mix.rates[at]) * self.units / 100
-            found.append(
-                Level(distance, target, share.no_surer_than(share.half_width * CALIBRATION_DOUBT * bool(mix)), price)
-            )
+            found.append(Level(distance, target, share.no_surer_than(share.half_width * CALIBRATION_DOUBT * bool(mix))))
         return found

@@ -17,6 +17,7 @@ from twin.recourse.solver import Recourse
 from twin.recourse.trade import Trading
 
 CALIBRATION = SampleSize(600_000, 64, 12_000)
+POINT = 0.01
 EXACT_WORK, MOST_CASES = 30_000_000, 70_000  # periods times customers on the flow kernel, and periods
 
 
@@ -33,7 +34,13 @@ class Estimating(RecourseEvaluator):
     def __init__(self, problem: Problem, recourse: Recourse | None = None, size: SampleSize = CALIBRATION) -> None:
         super().__init__(problem.compiled, recourse)
         self.problem, self.size, self._networks = problem, size, dict[Plan, OpenNetwork]()
+        self.source: Estimating | None = None
         self.count = max(size.periods(self.data.customer_count) // self.slowdown, size.least)
+
+    def with_tolls_of(self, other: Problem) -> "Estimating":
+        """Those for the periods on which a layout was designed, when these are held out."""
+        self.source = Estimating(other, self.recourse)
+        return self
 
     def network_of(self, plan: Plan) -> OpenNetwork:
         if plan not in self._networks:
@@ -57,10 +64,36 @@ class Estimating(RecourseEvaluator):
         most = listable_cases(self.problem, self.slowdown) if self.size is CALIBRATION else self.count
         return self.data.sampler.every_case(sites, most)
 
-    def _mix(self, network: OpenTrade) -> Mix:
-        assert isinstance(self.recourse, Trading)
-        data, rng = self.data, stream(0, "service levels")
-        sample = self.cases(network.sites) or data.sampler.with_sites(
-            data.sampler.weighted_demand(self.count, rng), self.count, rng
+    def last_points(self, plan: Plan) -> list[float]:
+        """For each service level: what the plan would save if it were one percentage point lower."""
+        network = self.data.open(plan.sites, plan.regular)
+        assert isinstance(network, OpenTrade)
+        recourse = self.recourse
+        assert isinstance(recourse, Trading)
+        data, sample, start = (
+            network.data,
+            self._sample(plan.sites),
+            recourse.starting_duals(network, self.data.demand.mean),
         )
-        return self.recourse.mix_for(network, sample, self.recourse.starting_duals(network, data.demand.mean))
+        assert data.service is not None
+        usual, found = recourse.calibrated(network, sample, start).best, []
+        for level, toll in enumerate(usual.tolls):
+            target = np.maximum(data.service.target - POINT * (np.arange(len(usual.tolls)) == level), 0)
+            eased = replace(network, data=replace(data, service=replace(data.service, target=target)))
+            found.append(
+                max(usual.value - recourse.calibrated(eased, sample, start, usual.tolls).best.value, 0.0)
+                if toll
+                else 0.0
+            )
+        return found
+
+    def _sample(self, sites: Ints) -> Sample:
+        sampler, rng = self.data.sampler, stream(0, "service levels")
+        return self.cases(sites) or sampler.with_sites(sampler.weighted_demand(self.count, rng), self.count, rng)
+
+    def _mix(self, network: OpenTrade) -> Mix:
+        if self.source:
+            return self.source._mix(replace(network, data=self.source.data))  # type: ignore[arg-type]
+        assert isinstance(self.recourse, Trading)
+        start = self.recourse.starting_duals(network, self.data.demand.mean)
+        return self.recourse.mix_for(network, self._sample(network.sites), start)

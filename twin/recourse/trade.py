@@ -80,7 +80,7 @@ class Trading(Recourse):
         return self._calibrated(network, sample, start, guess, enough, lambda tolls: tolls)
 
     def mix_for(self, network: OpenTrade, sample: Sample, start: Floats | None) -> Mix:
-        """One to use again. The best tolls make allocations tie, so these are nudged to where no solver has a choice."""
+        """One to use again. The best tolls make allocations tie, so these are nudged until no solver has a choice."""
         service = network.data.service
         assert service is not None
 

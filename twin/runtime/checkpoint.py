@@ -143,7 +143,8 @@ def _rebuild(kind: Any, value: Any) -> Any:
         return value
     parts = get_args(kind)
     if get_origin(kind) is UnionType:  # records are told apart by their number of fields
-        fitting = (part for part in parts if len(get_type_hints(part)) == len(value))
+        sizes = {part: len(get_type_hints(part)) for part in parts}
+        fitting = (one for one in parts if 0 <= sizes[one] - len(value) <= len(getattr(one, "_field_defaults", ())))
         return _rebuild(next(fitting, None), value)
     if dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"):
         return cast(type, kind)(*map(_rebuild, get_type_hints(kind).values(), value))

@@ -102,7 +102,7 @@ class Setup:
 
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
         if self.recorded is not None:
-            factor, recorded = self.demand_factor, self.recorded[: self.periods]
+            factor, recorded = self.demand_factor * (1 + self.problem.settings.growth), self.recorded[: self.periods]
             return (Arrivals(one.time, one.customer, one.quantity * factor[one.customer]) for one in recorded)
         rng = stream(self.seed, "orders", replication)
         return (split_demand(row, self.world.operations, rng) for row in demand)

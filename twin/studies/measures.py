@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.presenting import Presentable
 from twin.chain.sizing import stock_plan
 from twin.recourse.delivery import Delivery
 from twin.recourse.statistics import Estimate, skewed_margin
@@ -20,7 +21,7 @@ _FATES = [*CHANNEL_COSTS, Figure.LOST]
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class Replay(Presentable):
     """The ledgers of independent replications. Costs and units are per period."""
 
     setup: Setup

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from scenarios.base.errors import InputError
+from scenarios.base.presenting import Presentable
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.events import CostShock, Delay, DemandCurve, Event, Outage, Surge
 from scenarios.uncertainty.world import World
+from twin.recourse.delivery import Delivery
 from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Tick
@@ -35,6 +37,7 @@ class Impact:
             to the calm run's; None if the disruption lasts to the end, or recovery does not come in every
             replication.
         closing: the part of the damage that is charged as the run ends.
+        service: the share within each service level's distance, in the period when it is lowest.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Impact:
     lowest_fill_rate: float
     time_to_recover: Estimate | None
     closing: Estimate
+    service: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, name: str, shocked: Replay, calm: Replay) -> "Impact":
@@ -49,7 +53,22 @@ class Impact:
         damage, closing = (
             Estimate(periods * one.mean, periods * one.half_width) for one in (harm_in(extra), extra["closing_cost"])
         )
-        return cls(name, damage, float(shocked.by_period()["fill_rate"][0].min()), _recovery(shocked, calm), closing)
+        return cls(
+            name,
+            damage,
+            float(shocked.by_period()["fill_rate"][0].min()),
+            _recovery(shocked, calm),
+            closing,
+            _lowest_service(shocked),
+        )
+
+
+def _lowest_service(replay: Replay) -> tuple[float, ...]:
+    periods = replay.ledger.readings.mean(axis=0)[:, None] if replay.setup.problem.settings.service else ()
+    shares = [
+        [level.share.mean for level in Delivery(replay.setup.problem, one, Estimate.of).levels] for one in periods
+    ]
+    return tuple(map(min, zip(*shares, strict=True)))
 
 
 def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
@@ -90,7 +109,7 @@ def impact(
 
 
 @dataclass(frozen=True)
-class StressTest:
+class StressTest(Presentable):
     """The battery's impacts, most damaging first."""
 
     calm: Replay
@@ -141,7 +160,7 @@ def stress(
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Presentable):
     """Two layouts replayed on common random numbers."""
 
     first: Replay

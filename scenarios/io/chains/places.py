@@ -13,10 +13,9 @@ from scenarios.io.tables.units import Converter
 from scenarios.model.chain import Options
 from scenarios.model.headings import plain
 from scenarios.model.network import MAX_COST_SD
-from scenarios.model.schema import UNLIMITED
+from scenarios.model.schema import NO, UNLIMITED, YES
 
 _PER_PERIOD = ("capacity", "fixed_cost")
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0", "")
 
 
 def amounts(table: Table, role: str, blank: float, converter: Converter) -> Floats:
@@ -124,10 +123,10 @@ def read_assortment(
     unit_cost[product, place], limits[product, place] = np.where(np.isnan(cost), usual[place], cost), limit
     if (column := table.roles.get("available")) is not None:
         said = [plain(text) for text in table.texts(column, required=False)]
-        unclear = [row for row, word in enumerate(said) if word not in _YES + _NO]
+        unclear = [row for row, word in enumerate(said) if word not in YES + NO]
         SeveralErrors.raise_any(
             [InputError(table.at(row, column), "it is neither yes nor no", "Write one.") for row in unclear]
         )
-        withheld = np.isin(said, _NO)
+        withheld = np.isin(said, NO)
         unit_cost[product[withheld], place[withheld]] = np.inf
     return unit_cost, limits

@@ -68,7 +68,9 @@ class ChainReader:
             return {}
         measures = {"cost": Measure(spread(found, shape, "cost", np.inf, ANY_PRODUCT), found[0].table, "")}
         if not any(np.isnan(links.distance).any() for links in found):
-            measures["distance"] = Measure(spread(found, shape, "distance", np.inf), found[0].table, "")
+            table = found[0].table
+            header = table.header[table.roles["distance"]] if "distance" in table.roles else ""
+            measures["distance"] = Measure(spread(found, shape, "distance", np.inf), table, header)
         return measures
 
     def chained(self, base: Network, handling: Floats | None, own_outsourcing: Floats | None) -> Network | None:
@@ -123,7 +125,7 @@ class ChainReader:
             cost_sd=np.append(chain.cost_sd[:sites], figures["cost_sd"]),
         )
         forced = statuses(self.suppliers) if self.suppliers else {}
-        forced = {name: (*base.defaults.get(name, ()), *ids) for name, ids in forced.items()}
+        forced = {name: (*base.defaults.get(name, ()), *ids) for name, ids in forced.items() if ids}
         return summing_up(replace(base, defaults={**base.defaults, **forced}), chain)
 
     def _for_rows(self, chain: Chain, leg: Leg, base: Floats) -> Floats:

@@ -5,9 +5,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 from scenarios.base.errors import InputError
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.blocks import Block
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import Cell, Row, as_text
+from scenarios.io.tables.discovery import first_table
 from scenarios.io.tables.entities import key_column, keyed
 from scenarios.io.tables.table import Table
 from scenarios.model.headings import Units, plain, vocabulary, words
@@ -61,8 +63,19 @@ def part_plants_from_sites(book: Book) -> None:
             return
 
 
+def add_sites(book: Book) -> None:
+    """Those of `--add-sites`, which are the only ones if there are no others."""
+    if book.options.add_sites:
+        other = Book.at(book.options.add_sites, ReadOptions(encoding=book.options.encoding))
+        if (more := first_table(other, "sites")) is None:
+            raise InputError(other.where, "it has no table of sites", "Give one as `dctwin greenfield` writes it.")
+        if main := first_table(book, "sites"):
+            _stack(book, keyed(main), keyed(more), same_units=False)
+        else:
+            book.add(replace(more.block, title="sites"))
+
+
 def stack_hubs_on_sites(book: Book) -> None:
-    """Columns are matched by their roles. Their headers must then agree in units, which are those of the sites'."""
     hubs = next((block for block in book.free("sites") if block.is_first and plain(block.sheet.name) in _HUBS), None)
     listed = [
         block for block in book.free("sites") if block is not hubs and book.named(block, "sites") == Named.EXACTLY
@@ -72,12 +85,19 @@ def stack_hubs_on_sites(book: Book) -> None:
     main, more = (keyed(book.table(block, "sites")) for block in (listed[0], hubs))
     if "id" not in main.roles or "id" not in more.roles or not DEFINING["sites"] & more.roles.keys():
         return
+    book.unread.remove(hubs)
+    _stack(book, main, more, same_units=True)
+    book.findings.note(f"{more.where}: the hubs are read as further sites.")
+
+
+def _stack(book: Book, main: Table, more: Table, same_units: bool) -> None:
+    """Columns are matched by their roles, and figures are in the units of the main table."""
     added = [role for role in more.roles if role not in main.roles]
     header = [*main.header, *(more.header[more.roles[role]] for role in added)]
     columns = main.roles | {role: len(main.header) + at for at, role in enumerate(added)}
     for role in DEFINING["sites"] & main.roles.keys() & more.roles.keys():
         own, theirs = (one.header[one.roles[role]] for one in (main, more))
-        if Units.of(own) != Units.of(theirs):
+        if Units.of(own) != Units.of(theirs) and (same_units or Units.of(own).scale != 1):
             raise InputError(more.where, f"'{theirs}' and the sites' '{own}' differ in units", "Give both alike.")
 
     def row_of(table: Table, row: Row) -> Row:
@@ -89,11 +109,9 @@ def stack_hubs_on_sites(book: Book) -> None:
             cells[column] = row.cells[table.roles[role]] if role in table.roles else usual
         return row._replace(cells=cells)
 
-    book.unread.remove(hubs)
     book.put_in_place_of(
         main.block, rebuilt(main.block, header, [row_of(one, row) for one in (main, more) for row in one.rows])
     )
-    book.findings.note(f"{more.where}: the hubs are read as further sites.")
 
 
 def lengthen(book: Book, block: Block, products: list[str]) -> None:

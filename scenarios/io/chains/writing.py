@@ -39,7 +39,7 @@ def chain_tables(network: Network, chain: Chain, status: dict[str, str], with_la
             "Site",
             slice(sites),
             network.site_points,
-            {"Handling cost": options.handling[first[:sites]], "Appeal": network.appeal},
+            {"Handling cost": options.handling[first[:sites]], **more_of_sites(network)},
         ),
         "customers": columns_table(wants, chain.rows.customer_points),
     }
@@ -75,6 +75,10 @@ def chain_tables(network: Network, chain: Chain, status: dict[str, str], with_la
         header = ("Site", "Customer", "Product", "Cost", "Distance")[: 4 + len(lengths)]
         tables["lanes"] = [header, *_lanes(chain, costs, network.customers, network.sites, lengths)]
     return tables
+
+
+def more_of_sites(network: Network) -> dict[str, Floats | None]:
+    return {"Appeal": network.appeal, "One-off cost": network.opening_cost, "Closing cost": network.closing_cost}
 
 
 def _if_any(values: Floats) -> Floats | None:

@@ -7,9 +7,11 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
+from scenarios.base.params import given
 from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal, ReadOptions, Window
 from scenarios.io.orders.order_log import OTHER, OrderLog
-from scenarios.io.tables.writer import Rows
+from scenarios.io.points import SiteList
+from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.chain import check_chain_size
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import check_size
@@ -17,6 +19,7 @@ from scenarios.model.network import check_size
 MAX_DISTANCES = 20_000_000  # between places and the options for proposed sites
 PLACEHOLDER_RATE = 0.01
 ROAD_FACTOR = 1.3
+SAME_PLACE_KM, TODAYS_ROOM = 10, 1.5  # within which no site is proposed beside one of today's, and the least those hold
 SPARE_CAPACITY = 4  # all placeholder capacities together, as a multiple of mean demand
 
 
@@ -32,13 +35,10 @@ class Fit:
     left_out: Mapping[str, int]
 
 
-def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions) -> Fit:
+def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions, today: SiteList | None = None) -> Fit:
+    wanted = bool(proposal.sites or today)
     notes, used = list(log.notes), np.unique(log.place)
-    if (
-        log.points is not None
-        and (proposal.sites or not log.looked_up)
-        and (unplaced := np.isnan(log.points[used, 0])).any()
-    ):
+    if log.points is not None and (wanted or not log.looked_up) and (unplaced := np.isnan(log.points[used, 0])).any():
         orders, names = np.isin(log.place, used[unplaced]).sum(), [log.places[at] for at in used[unplaced]]
         notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
         if not len(used := used[~unplaced]):
@@ -70,15 +70,17 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions)
         settings += [("rate", rate), ("road_factor", road_factor)]
         if options.rate is None:
             notes.append(f"The rate of {rate} per unit and km is a placeholder: set --rate.")
-        if proposal.sites:
-            tables["sites"] = _sites(names, points, mean, proposal, rate * road_factor, notes)
+        if wanted:
+            today = (today or SiteList.of_names([])).located(points, "--current")
+            notes += today.notes
+            tables["sites"] = _sites(names, points, mean, proposal, today, rate * road_factor, notes)
         if np.isnan(points).any():
             notes.append("Places that were not matched have empty coordinates: fill them in, or list the lanes.")
-    elif proposal.sites:
+    elif wanted:
         raise InputError(
             log.source, "sites cannot be proposed without coordinates", "Add cities, coordinates or --postcodes."
         )
-    if not proposal.sites:
+    if not wanted:
         notes.append("There is no sites table yet: add one, or have some proposed with --sites N.")
     tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
     listed = history > 0
@@ -89,7 +91,7 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions)
     tables["history"] = [("Period", *labels, "Demand"), *rows]
     if proposal.products:
         tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products)]
-    tables["settings"] = settings
+    tables["settings"] = [*settings, *given(currency=options.currency, unit=options.unit).items()]
     return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out)
 
 
@@ -115,26 +117,40 @@ def _products(log: OrderLog, most: int, notes: list[str]) -> tuple[list[str], In
     return [*(log.products[names[at]] for at in kept), *([OTHER] if rest else [])], position[index[log.product]]
 
 
-def _sites(names: list[str], points: Floats, mean: Floats, proposal: Proposal, rate: float, notes: list[str]) -> Rows:
-    chosen, haul = _medians(points, mean, proposal.sites)
-    capacity = proposal.capacity or float(np.ceil(mean.sum() * min(2.0, SPARE_CAPACITY / len(chosen))))
-    fixed_cost = proposal.fixed_cost
-    if fixed_cost is None:
-        fixed_cost = float(f"{rate * haul / len(chosen) * 2:.2g}")
-    if proposal.capacity is None or proposal.fixed_cost is None:
+def _sites(
+    names: list[str], points: Floats, mean: Floats, proposal: Proposal, today: SiteList, rate: float, notes: list[str]
+) -> Rows:
+    """Today's, then those proposed. A figure that is not given is the median of today's, or else a placeholder."""
+    chosen, haul = _medians(points, mean, proposal.sites, today.points)
+    count = len(chosen) + len(today.names)
+    spare = min(2.0, SPARE_CAPACITY / count)
+    spare = max(spare, TODAYS_ROOM / len(today.names)) if today.names else spare
+    placeholders = float(np.ceil(mean.sum() * spare)), float(f"{rate * haul / count * 2:.2g}")
+    figures, guessed = [], False
+    for own, stated, placeholder in zip(
+        (today.capacity, today.fixed_cost), (proposal.capacity, proposal.fixed_cost), placeholders, strict=True
+    ):
+        known = own[~np.isnan(own)]
+        usual = stated if stated is not None else float(np.median(known)) if len(known) else placeholder
+        guessed |= stated is None and len(known) < count
+        figures.append([*np.where(np.isnan(own), usual, own).tolist(), *[usual] * len(chosen)])
+    if guessed:
         notes.append(
-            f"Each site has capacity {capacity:g} and fixed cost {fixed_cost:g}. What you did not give with "
-            "--capacity and --fixed-cost is a placeholder: replace it with real figures."
+            f"The last site has capacity {figures[0][-1]:g} and fixed cost {figures[1][-1]:g}. What you did not give, "
+            "as with --capacity and --fixed-cost, is a placeholder: replace it with real figures."
         )
-    header = ("Site", "Capacity", "Fixed cost", "Latitude", "Longitude")
-    return [header, *((names[i], capacity, fixed_cost, *points[i].tolist()) for i in chosen)]
+    ids = [*today.names, *(names[i] + " (new)" * (names[i] in today.names) for i in chosen)]
+    marks = ["yes"] * len(today.names) + ["no"] * len(chosen) if today.names else None
+    columns = {"Site": ids, "Capacity": figures[0], "Fixed cost": figures[1], "Current": marks}
+    return columns_table(columns, np.vstack((today.points, points[chosen])))
 
 
-def _medians(points: Floats, weight: Floats, count: int) -> tuple[Ints, float]:
-    """Greedy p-median among the busiest places. Also returns the unit-km when each uses its nearest."""
+def _medians(points: Floats, weight: Floats, count: int, existing: Floats) -> tuple[Ints, float]:
+    """Greedy p-median among the busiest places, beside any that exist. Also the unit-km when each uses its nearest."""
     options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, MAX_DISTANCES // len(points)))]
+    nearest = great_circle_km(points, existing).min(axis=1, initial=np.inf)
+    options = options[nearest[options] > SAME_PLACE_KM]
     distance = great_circle_km(points, points[options])
-    nearest = np.full(len(points), np.inf)
     chosen: list[int] = []
     for _ in range(min(count, len(options))):
         haul = weight @ np.minimum(distance, nearest[:, None])

@@ -95,6 +95,11 @@ class Book:
         self.tables.append(table)
         return table
 
+    def add(self, block: Block) -> None:
+        self._labels[block] = set()
+        self.blocks.append(block)
+        self.unread.append(block)
+
     def put_in_place_of(self, block: Block, *others: Block) -> None:
         labels = self._labels.pop(block)
         for blocks in (self.blocks, self.unread):

@@ -25,7 +25,7 @@ _TYPE = vocabulary("type kind role category class")
 
 def find_entities(book: Book) -> tuple[Entities, Entities]:
     """The sites and the customers, which one table may list together."""
-    sites, customers = book.findings.all_of(*(lambda kind=kind: _first_table(book, kind) for kind in OTHER))
+    sites, customers = book.findings.all_of(*(lambda kind=kind: first_table(book, kind) for kind in OTHER))
     if customers is None:
         customers = _customers_of_history(book)
     if sites is None and customers and _typed(customers):
@@ -92,7 +92,7 @@ def _rank(book: Book, table: Table) -> int:
     return 4 if named else 2 if book.named(block, OTHER[kind]) else 3
 
 
-def _first_table(book: Book, kind: str) -> Table | None:
+def first_table(book: Book, kind: str) -> Table | None:
     """Of several equally likely tables, those that share their ids are joined later, and those alike are stacked."""
     tables = [book.table(block, kind) for block in book.free(kind)]
     for table in tables:

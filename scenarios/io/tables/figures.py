@@ -1,6 +1,7 @@
 """The columns of numbers that describe sites and customers. Their faults go to the book's findings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from scenarios.io.tables.totals import note_possible_total
 from scenarios.io.tables.units import Converter
 from scenarios.model.headings import Fit, Units, plain, vocabulary, words
 from scenarios.model.network import MAX_COST_SD
-from scenarios.model.schema import STATUSES, UNLIMITED
+from scenarios.model.schema import NO, STATUSES, TABLES, UNLIMITED, YES
 
-MAX_APPEAL = 100
+_ONCE = vocabulary("opening open setup capex investment")
 _MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
 
 
@@ -51,15 +52,73 @@ def site_figures(sites: Entities, converter: Converter, sized: Mapping[str, Bool
     def shares(role: str, most: float) -> Floats | None:
         return found[0].shares(found[1], blank=0.0, most=most) if (found := sites.find(role)) else None
 
-    reads = {
+    for table in sites.tables:
+        _find_one_off_cost(table)
+    reads: dict[str, Callable[[], Floats | None]] = {
+        **{role: partial(_one_off, sites, role, converter) for role in ("opening_cost", "closing_cost")},
         "capacity": lambda: own("capacity", _no_capacity, words=dict.fromkeys(UNLIMITED, np.inf)),
         "fixed_cost": lambda: own("fixed_cost", _no_fixed_cost),
         "handling_cost": lambda: _amounts(sites, "handling_cost", converter, a_period=False, blank=0.0),
         "failure_probability": lambda: shares("failure_probability", 1),
         "cost_sd": lambda: shares("cost_sd", MAX_COST_SD),
-        "appeal": lambda: found[0].shares(found[1], 1.0, MAX_APPEAL) if (found := sites.find("appeal")) else None,
+        "appeal": lambda: factors(*found, blank=1.0) if (found := sites.find("appeal")) else None,
     }
     return _gathered(sites, reads)
+
+
+def _find_one_off_cost(table: Table) -> None:
+    """An opening cost is the fixed cost, unless another column holds that."""
+    if "fixed_cost" in table.roles and not {"opening_cost"} & {*table.roles, *table.mapped}:
+        fixed = table.rivals.get("fixed_cost", [table.roles["fixed_cost"]])
+        others = [c for c in table.spare_numbers if c not in fixed and not Units.of(table.header[c]).period]
+        once = [
+            c
+            for c in (*fixed, *others)
+            if _ONCE.intersection(said := words(table.header[c])) and _MONEY.intersection(said)
+        ]
+        rest = [
+            c for c in (*fixed, *others) if c not in once and TABLES["sites"].columns["fixed_cost"].fit(table.header[c])
+        ]
+        if len(once) == len(rest) == 1:
+            table.roles |= {"fixed_cost": rest[0], "opening_cost": once[0]}
+            table.rivals.pop("fixed_cost", None)
+            table.findings.note(
+                f"{table.where}: '{table.header[once[0]]}' is paid once, so it counts only in a payback time."
+            )
+
+
+def _one_off(sites: Entities, role: str, converter: Converter) -> Floats | None:
+    gaps, values = (
+        [table.gaps for table in sites.tables],
+        _amounts(sites, role, converter, a_period=False, blank=np.nan),
+    )
+    for table, count in zip(sites.tables, gaps, strict=True):
+        table.gaps = count
+    return values
+
+
+def current_sites(sites: Entities, sizes: Collection[str]) -> list[str]:
+    """Those marked yes in a column for it, or with one of the `sizes`."""
+    if (found := sites.find("current")) is None:
+        return []
+    table, column = found
+    said = table.texts(column, required=False)
+    if unclear := [
+        text
+        for text in said
+        if text not in sizes and plain(text) not in (*YES, *NO, "current", "existing", "open", "closed", "new")
+    ]:
+        table.findings.note(
+            f"{table.where}: '{table.header[column]}' does not mark today's sites, since '{unclear[0]}' is "
+            "neither yes nor no."
+        )
+        return []
+    marked = (
+        (key, text)
+        for key, text in zip(sites.keys, said, strict=True)
+        if text in sizes or plain(text) not in (*NO, "closed", "new")
+    )
+    return [f"{key}:{text}" if text in sizes else key for key, text in marked]
 
 
 def _no_capacity(sites: Entities) -> Floats:
@@ -119,6 +178,15 @@ def customer_figures(customers: Entities, converter: Converter, usual: Floats | 
     return found | _gathered(customers, reads)
 
 
+def factors(table: Table, column: int, blank: float) -> Floats:
+    gaps, values = table.gaps, table.percentages(column, blank)
+    table.gaps, cause, fix = gaps, "it is missing or below 0", "Give a factor; 1 leaves demand as it is."
+    SeveralErrors.raise_any(
+        [InputError(table.at(row, column), cause, fix) for row in np.flatnonzero(~(values >= 0)).tolist()]
+    )
+    return values
+
+
 def elasticities(table: Table, column: int) -> Floats:
     """Demand falls as the price rises, whichever sign they are written with."""
     return np.abs(table.numbers(column, np.nan, signed=True))
@@ -168,8 +236,6 @@ def statuses(sites: Entities) -> dict[str, tuple[str, ...]]:
         ]
     )
     return {
-        f"force_{status}": tuple(
-            key for key, word in zip(sites.keys, said, strict=True) if STATUSES[plain(word)] == status
-        )
-        for status in ("open", "closed")
+        name: tuple(key for key, word in zip(sites.keys, said, strict=True) if STATUSES[plain(word)] == status)
+        for name, status in (("force_open", "open"), ("force_closed", "closed"), ("current", "current"))
     }

@@ -11,10 +11,11 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.io.chains.aside import Aside
 from scenarios.io.chains.reader import ChainReader
+from scenarios.io.chains.reshaping import add_sites
 from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.discovery import find_entities
 from scenarios.io.tables.entities import Entities
-from scenarios.io.tables.figures import customer_figures, site_figures, statuses
+from scenarios.io.tables.figures import current_sites, customer_figures, site_figures, statuses
 from scenarios.io.tables.history import find_history, period_of
 from scenarios.io.tables.lanes import KINDS, LaneFinder, Measure
 from scenarios.io.tables.positions import Positions, read_positions
@@ -23,7 +24,7 @@ from scenarios.io.tables.settings_table import read_settings
 from scenarios.io.tables.table import Table
 from scenarios.io.tables.units import Converter, product
 from scenarios.model.headings import KM, Units
-from scenarios.model.network import Network, check_size
+from scenarios.model.network import Network, Terms, check_size
 from scenarios.model.terms import as_texts, pairs_in
 
 
@@ -50,10 +51,12 @@ def read_network(book: Book, name: str) -> Reading:
     findings, options = book.findings, book.options
     settings = findings.attempt(lambda: read_settings(book)) or {}
     response = findings.attempt(lambda: read_response(book))
+    findings.attempt(lambda: add_sites(book))
     aside = findings.required(lambda: Aside.of(book))
     sites, customers = findings.required(lambda: find_entities(book))
     check_size(book.where, len(sites.keys), len(customers.keys))
     period, length = settings.pop("period", None), settings.pop("rate_length", None)
+    words = {key: settings.pop(key, None) for key in ("currency", "unit")}
     tariff = {key: settings.pop(key, None) for key in ("rate", "inbound_rate", "road_factor")}
     tabled = tariff["rate"] is not None
     tariff |= given(rate=options.rate, road_factor=options.road_factor)
@@ -67,7 +70,12 @@ def read_network(book: Book, name: str) -> Reading:
     )
     usual = history.mean if history else np.ones(len(customers.keys)) if chain.wants else None
     of_customers, of_sites = customer_figures(customers, converter, usual), site_figures(sites, converter, chain.sized)
+    listed = settings.pop("current", ())
     settings |= findings.attempt(lambda: statuses(sites)) or {}
+    sizes = {name for name in chain.sizes.names if name} if chain.sizes else set()
+    marked = findings.attempt(lambda: current_sites(sites, sizes)) or []
+    settings["current"] = (*listed, *settings.get("current", ()), *marked)
+    settings = {name: value for name, value in settings.items() if value or name != "current"}
     demand, needed = of_customers.get("demand", np.ones(len(customers.keys))), not (lanes or findings.errors)
     positions = findings.required(lambda: read_positions(book, sites, customers, demand, needed))
     findings.stop_if_faulty()
@@ -76,6 +84,8 @@ def read_network(book: Book, name: str) -> Reading:
         tariff["rate"] *= KM[own] / KM[length]
     if response and response[0]:
         unit = Units.of(lanes["distance"].header).length if "distance" in lanes else "km"
+        if response[1] and not unit:
+            findings.note(f"The response is by {response[1]}s, and the lanes' distances are taken to be so too.")
         settings["response"] = as_texts(pairs_in(in_unit(*response, unit)))
     if tabled and "cost" in lanes and not chain.suppliers:
         findings.note(f"The setting for a rate is not used, since {lanes['cost'].table.where} gives the lanes' costs.")
@@ -100,9 +110,25 @@ def read_network(book: Book, name: str) -> Reading:
     findings.stop_if_faulty()
     converter.note_mixtures()
     book.note_the_rest()
-    network = network or (base if handling is None else replace(base, unit_cost=unit_cost + handling))
-    network = replace(network, notes=tuple(findings.notes))
+    network = network or (
+        base if handling is None else replace(base, unit_cost=unit_cost + handling, handling=handling)
+    )
+    if options.add_sites and np.isinf(network.unit_cost[:, -1]).all():
+        raise InputError(
+            options.add_sites, "the network lists its lanes, and has none for these sites", "Add theirs to it."
+        )
+    length = Units.of(lanes["distance"].header).length if "distance" in lanes else "km" if base.is_on_map else None
+    network = replace(network, notes=tuple(findings.notes), terms=_terms(converter, given(**words), length))
     return Reading(network, book.tables, tuple(lanes), findings.needed, given(**tariff), handling)
+
+
+def _terms(converter: Converter, stated: Mapping[str, str], length: str | None) -> Terms:
+    """What the settings do not say comes from the headers, where those agree."""
+    currency, unit = (
+        next(iter(said)) if len(said := converter.said[sort]) == 1 else "" for sort in ("currencies", "measures")
+    )
+    period = converter.period.span.removeprefix("a ") if converter.period.period else ""
+    return Terms(stated.get("currency", currency), stated.get("unit", unit), period, length or "")
 
 
 def _period_of_demand(aside: Aside, customers: Entities) -> Units | None:

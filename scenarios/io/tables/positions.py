@@ -48,6 +48,16 @@ def read_positions(book: Book, sites: Entities, customers: Entities, demand: Flo
     return Positions(points[0], points[1], great_circle_km(points[1], points[0]) if placed else None)
 
 
+def own_positions(customers: Entities, demand: Floats) -> tuple[Floats, bool]:
+    """Without sites. Also whether they are on the globe."""
+    points = _given(customers)
+    if points is None and all(customers.table_with(axis) for axis in "xy"):
+        return _planar(customers), False
+    if (points := _completed((customers,), [points], demand)[0]) is None:
+        raise InputError(customers.book.where, "its customers have no positions", "Give coordinates, or cities.")
+    return points, True
+
+
 def _given(entities: Entities) -> Floats | None:
     table = next((table for table in entities.tables if table.roles.keys() & POINT), None)
     return None if table is None else read_points(table)
@@ -58,7 +68,7 @@ def _planar(entities: Entities) -> Floats:
     return np.column_stack([table.numbers(column, signed=True) for table, column in filter(None, found)])
 
 
-def _addresses(entities: Entities) -> list[Address]:
+def addresses_of(entities: Entities) -> list[Address]:
     """Without a column of cities, the ids may be their names."""
 
     def part(role: str) -> list[str] | None:
@@ -70,7 +80,7 @@ def _addresses(entities: Entities) -> list[Address]:
     return [Address.of(*one) for one in zip(*parts, strict=True)]
 
 
-def _completed(both: tuple[Entities, Entities], points: list[Floats | None], demand: Floats) -> list[Floats | None]:
+def _completed(both: tuple[Entities, ...], points: list[Floats | None], demand: Floats) -> list[Floats | None]:
     """Missing points come from the gazetteer. All are looked up together, since each helps to place the others."""
     book, counts = both[0].book, [len(one.keys) for one in both]
     every = np.concatenate(
@@ -78,7 +88,7 @@ def _completed(both: tuple[Entities, Entities], points: list[Floats | None], dem
     )
     if not len(lacking := np.flatnonzero(np.isnan(every[:, 0]))):
         return points
-    addresses = [*_addresses(both[0]), *_addresses(both[1])]
+    addresses = [address for one in both for address in addresses_of(one)]
     named = np.repeat([one.table_with("city") is not None for one in both], counts)
     trusted = named | np.repeat([one is None for one in points], counts)  # among given points, an id is just an id
     asked = [row for row in lacking.tolist() if trusted[row]]
@@ -86,9 +96,9 @@ def _completed(both: tuple[Entities, Entities], points: list[Floats | None], dem
         found = look_up([addresses[row] for row in asked], every[~np.isnan(every[:, 0])])
         if named[asked].any() or found.is_convincing:
             every[asked] = found.points
-            book.findings.notes += found.report(np.append(np.zeros(counts[0]), demand)[asked])
+            book.findings.notes += found.report(np.append(np.zeros(sum(counts[:-1])), demand)[asked])
     if np.isnan(every).all():
-        return [None, None]
+        return [None] * len(both)
     rows, fix = (
         np.flatnonzero(np.isnan(every[:, 0])),
         "Give its latitude and longitude, or a city with its state and country.",
@@ -97,4 +107,4 @@ def _completed(both: tuple[Entities, Entities], points: list[Floats | None], dem
         entities, at = (both[0], row) if row < counts[0] else (both[1], row - counts[0])
         cause = f"{entities.ids.kind} '{entities.keys[at]}' has no coordinates (0, 0 counts as none)"
         book.findings.errors.append(InputError(entities.tables[0].rows[at].place, cause, fix))
-    return [every[: counts[0]], every[counts[0] :]]
+    return list(np.split(every, counts[:-1]))

@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.base.errors import InputError, SeveralErrors
 from scenarios.io.tables.book import Book, Named
+from scenarios.io.tables.figures import factors
 from scenarios.io.tables.matrices import repeats
 from scenarios.model.headings import KM, Units
 from scenarios.model.schema import UNLIMITED
@@ -22,10 +23,9 @@ def read_response(book: Book) -> tuple[dict[float, float], str | None]:
             doubled, table.gaps = repeats(np.unique(distance, return_inverse=True)[1]), 0
             cause = "an earlier row has the same distance"
             SeveralErrors.raise_any([InputError(table.at(row, across), cause, "Keep one row.") for row in doubled])
-            factors = table.shares(down, np.nan, 100)
-            for row in np.flatnonzero(np.isnan(factors)).tolist():
-                raise InputError(table.at(row, down), "the factor is missing", "Give one; 1 leaves demand as it is.")
-            return dict(zip(distance.tolist(), factors.tolist(), strict=True)), Units.of(table.header[across]).length
+            return dict(zip(distance.tolist(), factors(table, down, np.nan).tolist(), strict=True)), Units.of(
+                table.header[across]
+            ).length
     return {}, None
 
 

@@ -17,8 +17,11 @@ from scenarios.model.settings import TableSettings
 
 MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
 _ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open", "inboundcostperkm": "inbound_rate"}
-_ALSO |= {"servicelevel": "service", "sellingprice": "price", "priceelasticity": "elasticity"}
+_ALSO |= {"servicelevel": "service", "sellingprice": "price", "priceelasticity": "elasticity", "units": "unit"}
 _ALSO |= {f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")}
+
+
+_NEVER_MISSPELT = {"unit", "units", "price", "profit", "current", "growth", "service", "response"}
 
 
 def _fields() -> dict[str, str]:
@@ -44,7 +47,10 @@ def read_settings(book: Book) -> dict[str, Any]:
 
 
 def _meant(key: str) -> bool:
-    return bool(get_close_matches(plain(key), _fields(), 1, MISSPELT))
+    """Words as short as `unit` are too like others to be taken for misspelt."""
+    return plain(key) in _fields() or bool(
+        get_close_matches(plain(key), _fields().keys() - _NEVER_MISSPELT, 1, MISSPELT)
+    )
 
 
 def _read(whole: Table) -> dict[str, Any]:
@@ -63,7 +69,8 @@ def _read(whole: Table) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for row, (name, text) in enumerate(zip(meant, texts, strict=True)):
         if text.casefold() not in NO_VALUE:
-            value: Any = text.casefold() if np.isnan(numbers[row]) else float(numbers[row])
+            written = text if name in ("current", "currency", "unit") else text.casefold()
+            value: Any = written if np.isnan(numbers[row]) else float(numbers[row])
             entry = {name: (*values.get(name, ()), value) if TableSettings.is_list(name) else value}
             values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
             values |= {"rate_length": Units.of(keys[row]).length} if name == "rate" else {}

@@ -68,6 +68,7 @@ class Table:
             for column, name in enumerate(self.header)
             if role not in self.mapped and column not in taken and (fit := named.fit(name))
             if fit[0] == Fit.EXACT or (self.is_numeric(column) if named.numeric else fit[0] == Fit.CLEAR)
+            if named.guessed or fit[0] != Fit.LIKELY
         )
         for how, _, place, column, role in offers:
             if role not in self.roles and (column not in taken or role == "city"):

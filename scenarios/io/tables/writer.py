@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from scenarios.io.safe_csv import SafeWriter
 
 Rows = Iterable[Sequence[object]]  # the first is the header
 MAX_SHEET_ROWS = 1_048_576
+
+
+class Formatted(NamedTuple):
+    """A workbook's cell with a number format."""
+
+    value: float
+    number_format: str
 
 
 def columns_table(columns: Mapping[str, Any], points: Floats | None = None) -> Rows:
@@ -62,18 +69,23 @@ def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
         for column, title in enumerate(rows[0], 1):
-            sheet.column_dimensions[get_column_letter(column)].width = max(16, len(str(title)) + 2)
+            texts = [str(title), *(row[column - 1] for row in rows[1:50] if len(row) >= column)]
+            longest = max(len(text) for text in texts if isinstance(text, str))
+            sheet.column_dimensions[get_column_letter(column)].width = min(max(16, longest + 2), 60)
         for row in rows:
             cells = [WriteOnlyCell(sheet, _storable(value)) for value in row]
-            for cell in cells:
+            for cell, value in zip(cells, row, strict=True):
                 if isinstance(cell.value, str):
                     cell.data_type, cell.number_format = "s", "@"  # never a formula
+                elif isinstance(value, Formatted):
+                    cell.number_format = value.number_format
             sheet.append(cells)
     with replacing(path) as scratch:
         book.save(scratch)
 
 
 def _storable(value: object) -> object:
+    value = value.value if isinstance(value, Formatted) else value
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else "unlimited"
     return xml_safe(value) if isinstance(value, str) else value

@@ -46,7 +46,7 @@ def test_every_result_says_how_far_demand_travels(run):
 
 
 @pytest.mark.parametrize(
-    "rows", [[("service", "100=30% 250=0,5")], [("Service level", "100=0.3"), ("service", "250 km=50%")]]
+    "rows", [[("service", "100=30% 250=0,5")], [("Service level", "100=0.3"), ("service", "250=50%")]]
 )
 def test_levels_in_a_table_and_their_price(run, rows):
     found = run.json("optimise", written(settings=[*TABLES["settings"], *rows]))
@@ -107,6 +107,7 @@ def test_the_twin_draws_the_layouts_demand_and_the_richer_layout_wins(run):
         ({}, "--profit --price-steps 0.9,1", "need an elasticity"),
         ({}, "--price-steps 0.9,1", "Add --profit"),
         ({}, "--service 250=75", "between 0 and 1"),
+        ({}, "--service 250mi=0.75", "own unit"),
         ({}, "--service 0.75", "250=0.75"),
         ({}, "--service 250=0.95", "the best share is 90% within 250"),
         ({}, "--service 250=0.7 --variant paper", "cannot handle"),
@@ -131,3 +132,17 @@ def test_a_cleaned_copy_and_a_batch_replay_earn_the_same(run, tmp_path_factory, 
     layout = dctwin.solve(problem, dctwin.Search(iterations=0)).layout
     replay = dctwin.replay(problem, layout, dctwin.Run(periods=1, replications=1, dispatch="batch"))
     assert -replay.profit.mean == pytest.approx(layout_net_cost(shop, layout), abs=1e-5)
+
+
+def test_held_out_periods_get_the_earlier_ones_tolls(run):
+    """a is near to the cheap site and b is not. They trade places in the last period."""
+    lanes = [TABLES["lanes"][0], ("far", "a", 1, 80), ("far", "b", 1, 700), ("near", "b", 5, 80)]
+    history = [("Period", "a", "b"), (1, 90, 10), (2, 90, 10), (3, 90, 10), (4, 10, 90)]
+    written(lanes=lanes, history=history, customers=[("Customer",), ("a",), ("b",)], settings=None)
+    found = run.json("optimise", "net", "--service", "250=0.8", "--min-open", 2, "--holdout", 0.25)
+    assert (found["expected_cost"], found["service"][0]["share"]["mean"]) == pytest.approx((250, 0.1))
+    assert not found["service"][0]["met"]
+
+
+def test_steps_as_changes():
+    assert dctwin.Settings(price_steps="-10%, 100%, +20%").price_steps == (0.9, 1, 1.2)

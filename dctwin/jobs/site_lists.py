@@ -1,0 +1,61 @@
+"""Sites as a user names them: typed, listed in a file, or as those of a layout file."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from optimiser.params import Search
+from optimiser.studies.today import layout_for, with_sites
+from scenarios.base.errors import InputError
+from scenarios.base.progress import phase
+from scenarios.design.layout import Layout
+from scenarios.design.problem import Problem
+from scenarios.io.layout_file import load_layout
+from scenarios.io.options import ReadOptions
+from scenarios.io.points import read_site_list
+
+LISTS = (".txt", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
+TODAY = ("today", "current")
+
+
+def is_file(text: str | Path) -> bool:
+    """Or was meant to be one."""
+    return os.path.isfile(text) or Path(text).suffix.lower() in (*LISTS, ".json", ".bak")
+
+
+def is_layout_file(path: Path) -> bool:
+    if not (is_file(path) and path.suffix.lower() in LISTS):
+        return is_file(path) or os.path.isdir(path)
+    try:
+        with path.open("rb") as file:
+            return file.read(200).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{")
+    except OSError:
+        return True  # its reader words the error
+
+
+def names_in(texts: Sequence[str], reading: ReadOptions) -> list[str]:
+    """With each file replaced by its sites."""
+    names: list[str] = []
+    for text in texts:
+        if not is_file(text):
+            names.append(text)
+        elif is_layout_file(Path(text)):
+            layout = load_layout(text).layout
+            names += [f"{site}:{layout.sizes[site]}" if site in layout.sizes else site for site in layout.open]
+            names += layout.suppliers
+        else:
+            names += read_site_list(Path(text), reading).names
+    if texts and not any(name.strip(" ,;") for name in names):
+        raise InputError(", ".join(texts) or "--current", "it names no site", "List at least one.")
+    return names
+
+
+def listed_layout(problem: Problem, listed: Path, reading: ReadOptions, seed: int) -> tuple[Problem, Layout]:
+    """The sites that stand where a layout file might, with their best regular sets."""
+    if str(listed) in TODAY and str(listed) not in problem.network.site_index:
+        if not (names := list(problem.settings.current)):
+            raise InputError(listed, "today's sites are not known", "Give --current, or a current column of sites.")
+    else:
+        names = names_in([str(listed)], reading)
+    with phase("Choosing the regular sites"):
+        return with_sites(problem, names), layout_for(problem, names, Search(seed=seed))

@@ -1,0 +1,156 @@
+"""Where a map puts things: at their coordinates, or as a graph drawing where there are none."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from dctwin.reports.costing import row_costs
+from dctwin.reports.flows import Flows
+from dctwin.reports.summary import show
+from dctwin.reports.wording import Words
+from optimiser.studies.greenfield import Greenfield
+from scenarios.base.arrays import Bools, Floats, Ints, ranks
+from twin.recourse.statistics import share
+
+MAX_LINES, MAX_SPRING, MAX_DEPTH = 3_000, 400, 4
+LANES = ("Regular flow", "Overflow", "From a supplier", "Between sites")
+REGULAR, OVERFLOW, SUPPLIED, TRANSFER = range(4)
+
+
+class Place(NamedTuple):
+    """`state` is "open" or "closed", or in a proposal "new" or "closing"."""
+
+    name: str
+    x: float
+    y: float
+    is_site: bool
+    state: str
+    details: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Points are longitude and latitude if it is `on_globe`.
+
+    Attributes:
+        home: each customer's main place; -1 if it has none.
+        lanes: rows of both ends' x and y, a kind among `LANES`, and a strength from 0 to 1.
+        figures: by their titles, what a customer's details show.
+    """
+
+    on_globe: bool
+    places: list[Place]
+    names: tuple[str, ...]
+    customers: Floats
+    demand: Floats
+    home: Ints
+    lanes: Floats
+    figures: dict[str, Floats]
+
+
+def scene_of(flows: Flows, before: Flows | None = None) -> Scene:
+    """`before` is today's, against which places are new or closing."""
+    network, words = flows.problem.network, Words.of(flows.problem.network)
+    options, columns, units, links = network.options, flows.plan.sites, flows.to_customers, flows.links.sum(axis=0)
+    is_site, names, had = options.is_site[columns], flows.names, before.names if before else flows.names
+    closed: list[Place] = []
+    if network.place_points is not None and network.customer_points is not None:
+        every, customers = network.place_points[:, ::-1], network.customer_points[:, ::-1]
+        points, listed = every[options.place[columns]], (*network.sites, *network.suppliers)
+        closed = [
+            Place(name, *every[at].tolist(), at < len(network.sites), "closing" if name in had else "closed")  # type: ignore[call-arg]
+            for at, name in enumerate(listed)
+            if name not in names
+        ]
+    else:
+        points, customers = _echelon_positions(flows) if network.suppliers else _graph_positions(flows.regular, units)
+    shipped, volume = units.sum(axis=0) + links.sum(axis=0), _volume_leaving(flows)
+    places = []
+    for at, (name, column) in enumerate(zip(names, columns.tolist(), strict=True)):
+        details = [f"Size: {options.sizes[column]}"] if options.sizes[column] else []
+        details += [
+            f"Ships {show(float(shipped[at]))} {words.units} {words.per}",
+            f"Fixed cost {words.money(options.fixed_cost[column])}",
+        ]
+        if np.isfinite(capacity := options.capacity[column]):
+            details.append(f"Uses {show(share(volume[at], capacity), 'share')} of its capacity")
+        x, y = points[at].tolist()
+        places.append(Place(name, x, y, bool(is_site[at]), "open" if name in had else "new", tuple(details)))
+    lanes = np.vstack(
+        (
+            _lanes(points, customers, units, np.where(is_site, np.where(flows.regular, REGULAR, OVERFLOW), SUPPLIED)),
+            _lanes(points, points, links, np.broadcast_to(np.where(is_site, TRANSFER, SUPPLIED), links.shape)),
+        )
+    )
+    demand, cost = flows.demand, flows.by_customer(row_costs(flows).sum(axis=1))
+    each = np.divide(cost, demand, out=np.zeros_like(cost), where=demand > 0)
+    figures = {
+        f"{words.units.capitalize()} {words.per}": demand,
+        f"Cost to serve one, {words.currency}".strip(", "): each,
+    }
+    return Scene(
+        network.is_on_map, places + closed, network.customers, customers, demand, flows.main_columns, lanes, figures
+    )
+
+
+def scene_of_centres(found: Greenfield) -> Scene:
+    given = found.customers
+    points, customers = (one[:, ::-1] if given.on_globe else one for one in (found.points, given.points))
+    units = given.demand[:, None] * (found.nearest[:, None] == np.arange(len(points)))
+    places = [
+        Place(name, x, y, True, "open", (f"Demand {show(total)}",))
+        for name, (x, y), total in zip(found.names, points.tolist(), units.sum(axis=0).tolist(), strict=True)
+    ]
+    lanes, figures = (
+        _lanes(points, customers, units, np.full(units.shape, REGULAR)),
+        {"Demand": given.demand, "Distance": found.distance},
+    )
+    return Scene(given.on_globe, places, given.names, customers, given.demand, found.nearest, lanes, figures)
+
+
+def _volume_leaving(flows: Flows) -> Floats:
+    if (chain := flows.problem.network.chain) is None:
+        return np.asarray(flows.rows[:, :-1].sum(axis=0))
+    return np.asarray(chain.volume[chain.product] @ flows.rows[:, :-1] + chain.volume @ flows.links.sum(axis=1))
+
+
+def _lanes(senders: Floats, receivers: Floats, units: Floats, kinds: Ints) -> Floats:
+    """The busiest. `units` and `kinds` are receivers by senders."""
+    i, j = np.nonzero(units > 1e-3 * units.sum(axis=1, keepdims=True))
+    busiest = np.argsort(-units[i, j], kind="stable")[:MAX_LINES]
+    i, j = i[busiest], j[busiest]
+    return np.column_stack((senders[j], receivers[i], kinds[i, j], np.sqrt(units[i, j] / max(units.max(), 1e-300))))
+
+
+def _echelon_positions(flows: Flows) -> tuple[Floats, Floats]:
+    """Suppliers on the left, then each site after those that supply it, then customers beside their sites."""
+    is_site, links, units = (
+        flows.problem.network.options.is_site[flows.plan.sites],
+        flows.links.sum(axis=0),
+        flows.to_customers,
+    )
+    depth, height = is_site.astype(int), np.zeros(len(is_site))
+    for _ in range(MAX_DEPTH):
+        depth = np.maximum(depth, np.where(links > 0, depth + 1, 0).max(axis=1))
+
+    def spaced(keys: Floats) -> Floats:
+        return (ranks(keys) + 0.5) / len(keys)
+
+    for level in np.unique(depth):
+        height[depth == level] = spaced((links @ height / np.maximum(links.sum(axis=1), 1e-300))[depth == level])
+    beside = spaced(units @ height / np.maximum(units.sum(axis=1), 1e-300))
+    return np.column_stack((depth, height)), np.column_stack((np.full(len(units), depth.max() + 1.0), beside))
+
+
+def _graph_positions(regular: Bools, flows: Floats) -> tuple[Floats, Floats]:
+    """Sites that share customers lie close; each customer lies among its sites, nearest to those it uses most."""
+    pull = flows / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300) + 0.15 * regular + 1e-9
+    pull /= pull.sum(axis=1, keepdims=True)
+    graph = nx.from_numpy_array(pull.T @ pull * (1 - np.eye(regular.shape[1])) + 0.02)
+    placed = nx.spring_layout(graph, seed=1, k=1.5) if len(graph) <= MAX_SPRING else nx.circular_layout(graph)
+    sites = np.array([placed[node] for node in graph])
+    turn = np.arange(len(pull)) * np.pi * (3 - np.sqrt(5))
+    radius = 0.06 + 0.1 * np.sqrt(np.arange(len(pull)) / len(pull))
+    return sites, pull @ sites + radius[:, None] * np.column_stack((np.cos(turn), np.sin(turn)))
