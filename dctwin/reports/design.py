@@ -215,7 +215,7 @@ def summarise_result(result: Result, certificate: Certificate | None, frontier: 
     )
     if not all(level.met for level in baseline.levels):
         summary.facts.insert(1, ("Uncertainty", f"{over} would miss the service level"))
-    elif result.assessment.sd:
+    elif result.assessment.sd and saving.mean:
         summary.facts.insert(
             1,
             (

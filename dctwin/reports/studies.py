@@ -15,6 +15,8 @@ from scenarios.base.errors import some
 from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import Estimate, share
 
+MUCH_OUTSOURCED = 0.05
+
 
 def _listed(names: list[str], most: int = 4) -> str:
     if len(names) > most:
@@ -29,7 +31,10 @@ def add_change(summary: Summary, change: Change) -> None:
     before, after = (one.profit or one.cost for one in (today, proposal))
     relative, aim = share(saving.mean, abs(before.mean)), "profit" if today.profit else "cost"
     steps = {"open": change.to_open, "close": change.to_close, "resize": resized}
-    actions = ", ".join(f"{verb} {_listed(names)}" for verb, names in steps.items() if names) or "keep today's sites"
+    actions = (
+        ". ".join(f"{verb.capitalize()} {_listed(names)}" for verb, names in steps.items() if names)
+        or "Keep today's sites"
+    )
     better, worse = ("earns {} more", "earns {} less") if today.profit else ("saves {}", "costs {} more")
     amount = words.money(Estimate(abs(saving.mean), saving.half_width))
     effect = (
@@ -38,7 +43,7 @@ def add_change(summary: Summary, change: Change) -> None:
     )
     if not any(steps.values()) and abs(saving.mean) <= max(saving.half_width, 1e-6 * abs(before.mean)):
         effect = f"The expected {aim} stays {words.money(after)} {words.per}."
-    summary.headline = f"{actions[0].upper()}{actions[1:]}. {effect}" + summary.headline.partition(f"{words.per}.")[2]
+    summary.headline = f"{actions}. {effect}" + summary.headline.partition(f"{words.per}.")[2]
     moves = _moves(today, proposal)
     facts = [
         (verb.capitalize(), some(names, 30))
@@ -59,6 +64,11 @@ def add_change(summary: Summary, change: Change) -> None:
         time = f"{payback:,.1f} {words.periods}" if math.isfinite(payback) else "never"
         facts.append(("Payback", f"{time}, for one-off costs of {words.money(change.one_off_cost or 0)}"))
         summary.tiles.insert(2, ("Payback", time))
+    if (outsourced := today.shares["outsourced"]) > MUCH_OUTSOURCED:
+        summary.notes.append(
+            f"Today's sites leave {show(outsourced, 'share')} of demand to be outsourced, for "
+            f"{words.money(today.components['outsourced'])} {words.per}. Check their capacities, and that price."
+        )
     if change.misses_service:
         summary.notes.append(f"Today's sites cannot meet the service level, so their {aim} is without it.")
     summary.facts[:0] = facts

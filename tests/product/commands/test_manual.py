@@ -15,7 +15,7 @@ from dctwin.commands.reference import reference_page
 
 ROOT = Path(__file__).resolve().parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SMALL = {"--iterations": 2, "--samples": 104, "--replications": 2, "--certify-time": 0.5}
+SMALL = {"--iterations": 2, "--samples": 104, "--replications": 2, "--certify-time": 0.5, "--periods": 4}
 
 
 def blocks(page, language):
@@ -39,6 +39,9 @@ def test_documented_commands_run(page, run, request, monkeypatch):
             runpy.run_path(args[0])
         elif program == "dctwin":
             flags = {flag for option in command_options(commands[args[0]]) for flag in option.names}
+            twin = args[0] in ("replay", "stress", "compare") or "--evaluator" in args
+            flags -= {"--periods"} if "--orders" in args or "--events" in args else set()
+            flags -= set() if twin else {"--periods", "--replications"}
             run(*args, *(part for flag, value in SMALL.items() if flag in flags for part in (flag, value)))
             written = [args[at + 1] for at, flag in enumerate(args) if flag in ("--out", "--report", "--plot")]
             assert all(Path(name).exists() for name in written)
