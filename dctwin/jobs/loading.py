@@ -19,6 +19,7 @@ from dctwin.jobs.requests import (
     WorldOptions,
 )
 from dctwin.jobs.site_lists import is_layout_file, listed_layout, names_in
+from optimiser.studies.today import with_todays_sizes
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import given
 from scenarios.base.progress import note
@@ -83,7 +84,7 @@ def read_problem(request: NetworkRequest) -> tuple[Reading, Problem]:
 def load_problem(request: NetworkRequest) -> Problem:
     _, problem = read_problem(request)
     note(*problem.warnings())
-    return problem
+    return problem if problem.settings.max_changes is None else with_todays_sizes(problem)
 
 
 def layout_named(request: EvaluateRequest | ReplayRequest | StressRequest) -> Path:
@@ -101,6 +102,10 @@ def _read_listed(listed: Path, request: StoredRequest) -> tuple[Reading, Problem
     problem = Problem.of(reading.network, **_overrides(request, reading.network.defaults))
     note(*problem.warnings())
     idle.check_problem(request, problem)
+    idle.idle(request.settings.supplied, "min_open max_open max_changes", "the sites are listed")
+    for name in ("force_open", "force_closed"):
+        if any(place not in problem.network.suppliers for place in getattr(request.settings, name)):
+            idle.idle(request.settings.supplied, name, "the sites are listed")
     try:
         return reading, *listed_layout(problem, listed, request.reading, seed_of(request))
     except InputError as error:

@@ -40,9 +40,7 @@ def names_in(texts: Sequence[str], reading: ReadOptions) -> list[str]:
         if not is_file(text):
             names.append(text)
         elif is_layout_file(Path(text)):
-            layout = load_layout(text).layout
-            names += [f"{site}:{layout.sizes[site]}" if site in layout.sizes else site for site in layout.open]
-            names += layout.suppliers
+            names += load_layout(text).layout.places
         else:
             names += read_site_list(Path(text), reading).names
     if texts and not any(name.strip(" ,;") for name in names):

@@ -32,7 +32,10 @@ def bars(values: Mapping[str, float], shares: bool = False, axes: Axes | None = 
     axes.margins(x=0.18)
     if not any(values.values()):
         axes.set_xlim(0, 1)
-    axes.xaxis.set(major_formatter=PercentFormatter(1) if shares else AMOUNTS, major_locator=MaxNLocator(4))
+    axes.xaxis.set(
+        major_formatter=PercentFormatter(1) if shares else AMOUNTS,
+        major_locator=MaxNLocator(4, integer=all(isinstance(one, int) for one in values.values())),
+    )
     if len(kept) < len(values):
         axes.set_xlabel(f"The largest {len(kept)} of {len(values)}")
     return figure

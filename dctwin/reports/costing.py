@@ -41,7 +41,8 @@ def costing_listings(flows: Flows, total: float | None) -> list[Listing]:
     opened, demand = flows.network, flows.rows.sum(axis=1)
     figures = {"Units": demand, **dict(zip(PARTS, costs.T, strict=True)), "Cost": costs.sum(axis=1)}
     if isinstance(opened, OpenTrade) and flows.problem.settings.profit:
-        figures["Revenue"] = (demand - flows.rows[:, -1] * flows.lost) * opened.price / opened.data.units
+        figures["Units sold"] = demand - flows.rows[:, -1] * flows.lost
+        figures["Revenue"] = figures["Units sold"] * opened.price / opened.data.units
         figures["Profit"] = figures["Revenue"] - figures["Cost"]
     if not network.suppliers:
         del figures["Supply"]
@@ -97,9 +98,8 @@ def _costed(
     rest: dict[str, float],
     detail: bool,
 ) -> Listing:
-    each = np.divide(
-        figures["Cost"], figures["Units"], out=np.full(len(figures["Cost"]), np.nan), where=figures["Units"] > 0
-    )
+    units = figures.get("Units sold", figures["Units"])
+    each = np.divide(figures["Cost"], units, out=np.full(len(units), np.nan), where=units > 0)
     rows: list[Sequence[Any]] = [
         (*label, *values)
         for label, values in zip(labels, np.column_stack((*figures.values(), each)).tolist(), strict=True)

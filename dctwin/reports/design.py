@@ -105,10 +105,9 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
         ]
     outsourcing = "infeasible" if problem.settings.policy == "strict" else "that outsource"
     outsourcing = f"{words.periods.capitalize()} {'with unshipped demand' if profit else outsourcing}"
-    facts += [
-        (outsourcing, show(assessment.periods_outsourcing, "share")),
-        ("Capacity needed", f"{show(assessment.tightness, 'share')} of the open sites', on average"),
-    ]
+    facts.append((outsourcing, show(assessment.periods_outsourcing, "share")))
+    if assessment.tightness:
+        facts.append(("Capacity needed", f"{show(assessment.tightness, 'share')} of the open sites', on average"))
     summary = Summary(
         title=network.name,
         headline=f"Open {len(opened)} of {len(network.sites)} sites at an expected {aim} of {figure} {words.per}.",

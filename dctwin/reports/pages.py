@@ -47,7 +47,7 @@ def write_page(path: Path, summary: Summary, warnings: Sequence[str], products: 
             maps=drawn,
             figures=figures,
             warnings=warnings,
-            glossary=GLOSSARY,
+            glossary=GLOSSARY if "Rules" in dict(summary.method) else (),
             script=script,
             script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )

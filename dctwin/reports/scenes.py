@@ -85,7 +85,8 @@ def scene_of(flows: Flows, before: Flows | None = None) -> Scene:
         )
     )
     demand, cost = flows.demand, flows.by_customer(row_costs(flows).sum(axis=1))
-    each = np.divide(cost, demand, out=np.zeros_like(cost), where=demand > 0)
+    sold = demand - flows.by_customer(flows.rows[:, -1] * flows.lost)
+    each = np.divide(cost, sold, out=np.zeros_like(cost), where=sold > 1e-9 * demand)
     figures = {
         f"{words.units.capitalize()} {words.per}": demand,
         f"Cost to serve one, {words.currency}".strip(", "): each,

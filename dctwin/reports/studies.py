@@ -37,14 +37,16 @@ def add_change(summary: Summary, change: Change) -> None:
     )
     better, worse = ("earns {} more", "earns {} less") if today.profit else ("saves {}", "costs {} more")
     amount = words.money(Estimate(abs(saving.mean), saving.half_width))
-    effect = (
-        f"That {(better if saving.mean > 0 else worse).format(amount)} {words.per}, "
-        f"{show(abs(relative), 'share')} of today's {aim}."
-    )
+    effect = f"That {(better if saving.mean > 0 else worse).format(amount)} {words.per}"
+    effect += f", {show(abs(relative), 'share')} of today's {aim}." if before.mean > 0 else "."
+    outsourcing = today.components["outsourced"] - proposal.components["outsourced"]
+    if today.problem.settings.gamma is None and today.problem.uses_gamma and 0 < saving.mean < 2 * outsourcing:
+        effect += " Most of that rests on an assumed price for outsourcing what today's sites cannot ship."
     if not any(steps.values()) and abs(saving.mean) <= max(saving.half_width, 1e-6 * abs(before.mean)):
         effect = f"The expected {aim} stays {words.money(after)} {words.per}."
     summary.headline = f"{actions}. {effect}" + summary.headline.partition(f"{words.per}.")[2]
     moves = _moves(today, proposal)
+    dropped = sum(not move[2] for move in moves)
     facts = [
         (verb.capitalize(), some(names, 30))
         for verb, names in (("to open", change.to_open), ("to close", change.to_close), ("to resize", resized))
@@ -53,7 +55,11 @@ def add_change(summary: Summary, change: Change) -> None:
     facts += [
         (f"{aim.capitalize()} today", f"{words.money(before)} {words.per}, with today's sites at their best"),
         (f"{aim.capitalize()} proposed", f"{words.money(after)} {words.per}"),
-        ("Customers that move", f"{len(moves):,} of {len(today.problem.network.customers):,} get another main site"),
+        (
+            "Customers that move",
+            (f"{len(moves) - dropped:,} of {len(today.problem.network.customers):,} get another main site")
+            + (f", and {dropped:,} get none" if dropped else ""),
+        ),
     ]
     gain = "More profit" if today.profit else "Saving"
     summary.tiles[:0] = [
@@ -62,7 +68,9 @@ def add_change(summary: Summary, change: Change) -> None:
     ]
     if (payback := change.payback) is not None:
         time = f"{payback:,.1f} {words.periods}" if math.isfinite(payback) else "never"
-        facts.append(("Payback", f"{time}, for one-off costs of {words.money(change.one_off_cost or 0)}"))
+        free = resized or set(today.problem.network.suppliers) & {*change.to_open, *change.to_close}
+        costs = words.money(change.one_off_cost or 0) + (", none of them for resizing or suppliers" if free else "")
+        facts.append(("Payback", f"{time}, for one-off costs of {costs}"))
         summary.tiles.insert(2, ("Payback", time))
     if (outsourced := today.shares["outsourced"]) > MUCH_OUTSOURCED:
         summary.notes.append(
@@ -83,7 +91,7 @@ def add_change(summary: Summary, change: Change) -> None:
         **({"current_profit": today.profit.mean} if today.profit else {}),
         "current_sites": list(today.plan.layout(today.problem).open),
         "current_saving": saving,
-        "current_saving_percent": 100 * relative,
+        "current_saving_percent": 100 * relative if before.mean > 0 else None,
         "sites_to_open": change.to_open,
         "sites_to_close": change.to_close,
         "sites_to_resize": change.to_resize,
@@ -128,7 +136,7 @@ def _side_by_side(today: Assessment, proposal: Assessment, words: Words) -> List
     return Listing("today", "Today against the proposal", columns, rows)
 
 
-def _instead(other: Alternative | None, without: str = "") -> str:
+def _instead(other: Alternative | None, without: str | None = None) -> str:
     if other is None:
         return "the rules allow no such design"
     opens, closes = (

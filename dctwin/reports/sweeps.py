@@ -109,6 +109,8 @@ def _add_regret(summary: Summary, study: WhatIf, words: Words) -> None:
         return ("misses service", "text") if math.isinf(regret) else regret
 
     if math.isfinite(safest.worst):
+        if len(study.kept) > 1 and safest.worst > 0:
+            summary.headline += f" The design of “{safest.name}” is the safest to keep in all cases."
         loss = f"at most {words.money(safest.worst)} {words.per}" if safest.worst > 0 else "nothing"
         summary.facts.append(
             ("Safest to keep", f"{some(safest.places, 30)}: it loses {loss} against each case's own design")

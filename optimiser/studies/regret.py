@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from optimiser.params import Search
 from optimiser.studies.sweep import Point, designs_at
-from optimiser.studies.today import with_sites
+from optimiser.studies.today import todays_places, with_sites
 from scenarios.base.presenting import Presentable
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.world import World
@@ -67,7 +67,7 @@ def regret(
     problem = problem.given
     common = Counter(point.places for point in points if point.open).most_common(MOST_KEPT)
     designs = {next(point.label for point in points if point.places == places): places for places, _ in common}
-    designs |= {"today": problem.settings.current} if problem.settings.current else {}
+    designs |= {"today": todays_places(problem, search)} if problem.settings.current else {}
     wanted = [
         (places, at)
         for places in dict.fromkeys(designs.values())

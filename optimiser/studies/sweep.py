@@ -121,7 +121,10 @@ def sweep(
     problem, vary = problem.given, {_parameter(name): values for name, values in vary.items()}
     for name in vary:
         if name not in PARAMETERS:
-            raise InputError("--vary", f"'{name}' cannot be swept", nearest(name, PARAMETERS))
+            fix = (
+                "Vary freight-factor." if name in ("rate", "road_factor", "inbound_rate") else nearest(name, PARAMETERS)
+            )
+            raise InputError("--vary", f"'{name}' cannot be swept", fix)
     vary = {name: _levels(problem, values) if name == "service" else values for name, values in vary.items()}
     grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     if not (vary or cases) or not 1 <= len(grid) * len(cases or [0]) <= MAX_POINTS:

@@ -8,9 +8,9 @@ import numpy as np
 from optimiser.params import Goal, Search
 from optimiser.promises import Unmet
 from optimiser.solve import solve
-from scenarios.base.errors import InputError
+from scenarios.base.errors import InputError, some
 from scenarios.base.presenting import Presentable
-from scenarios.base.progress import phase
+from scenarios.base.progress import note, phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size, places_in
@@ -67,6 +67,22 @@ def layout_for(
         return only_layout(forced, search, goal, evaluator)
     except Unmet:
         return only_layout(forced.changed(service=()), search, goal, evaluator)
+
+
+def todays_places(problem: Problem, search: Search | None = None) -> tuple[str, ...]:
+    """With the sizes and suppliers that suit today's sites best, where their list names none."""
+    current = problem.settings.current
+    return layout_for(problem, current, search).places if problem.network.is_chain else current
+
+
+def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem:
+    """So that a limit on changes counts from the sizes at which today is priced."""
+    network, current = problem.network, problem.settings.current
+    if all(place_and_size(network, name)[1] or network.options.names.count(name) == 1 for name in current):
+        return problem
+    sized = [name for name in todays_places(problem, search) if name not in network.suppliers or name in current]
+    note(f"Today's sites are taken in the sizes that suit them best: {some(sized)}.")
+    return problem.changed(current=sized)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,11 @@ class Layout:
     stock_levels: Mapping[str, Mapping[str, float]] = field(default_factory=dict, metadata=ADDED)
     price_steps: Mapping[str, float] = field(default_factory=dict, metadata=ADDED)
 
+    @property
+    def places(self) -> tuple[str, ...]:
+        """As a list of sites names them."""
+        return (*(f"{site}:{self.sizes[site]}" if site in self.sizes else site for site in self.open), *self.suppliers)
+
     def check(self, problem: Problem, where: object = "layout") -> None:
         """Refuse a layout that is for another network or breaks the problem's rules."""
         network, limit = problem.network, problem.settings.max_regular

@@ -89,7 +89,7 @@ class Problem:
                 f"at least {least} sites must be open but at most {most} can be",
                 "Relax --min-open, --max-open or the forced sites.",
             )
-        gamma = derived_gamma(network) if settings.gamma is None else settings.gamma
+        gamma = derived_gamma(network.unscaled or network) if settings.gamma is None else settings.gamma
         if settings.policy == "strict":  # only demand that cannot be served at all may count as outsourced
             gamma = max(gamma, derived_gamma(network))
         return cls(

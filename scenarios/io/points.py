@@ -1,5 +1,6 @@
 """Reading places on their own: customers without a network, and a list of sites."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
+from scenarios.design.problem import Problem
 from scenarios.io.chains.aside import Aside
 from scenarios.io.chains.places import amounts
 from scenarios.io.chains.wants import read_products, read_wants
 from scenarios.io.files import read_text
 from scenarios.io.options import ReadOptions, Window
 from scenarios.io.places.gazetteer import Address, look_up
-from scenarios.io.sources import DATA, DEMOS
+from scenarios.io.sources import DATA, DEMOS, load_network
 from scenarios.io.tables.book import Book
 from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.coordinates import read_points
@@ -35,6 +37,9 @@ def load_demand(source: str | Path = "demo", options: ReadOptions | None = None)
         raise InputError(source, "there is no such file or folder", "Check the path.")
     if (rows := _bare_rows(path)) is not None:
         return DemandPoints(tuple(map(str, range(1, len(rows) + 1))), rows[:, :2], rows[:, 2], False, path.stem)
+    with suppress(InputError):  # it may be no whole network
+        if (network := load_network(source, options=options)).customer_points is not None:
+            return DemandPoints.of(network, Problem.of(network).demand.mean)
     book = Book.at(path, options)
     if len(book.unread) == 1 and "date" in book.table(book.unread[0], "orders").roles:
         return _of_orders(path, options)
@@ -43,14 +48,13 @@ def load_demand(source: str | Path = "demo", options: ReadOptions | None = None)
         raise InputError(path, "it has no table of customers", "Give one with their demand and positions.")
     customers = Entities(book, keyed(table))
     customers.join(customers)
-    history = (
-        None if aside.history or customers.table_with("demand") else find_history(book, customers, Ids("site", ()))
-    )
+    history = None if aside.history else find_history(book, customers, Ids("site", ()))
     usual = history.mean if history else np.ones(len(customers.keys)) if aside.history else None
-    demand = customer_figures(customers, converter, usual).get("demand")
+    demand = history.mean if history else customer_figures(customers, converter, usual).get("demand")
     if (products := read_products(book, aside, converter)) and (aside.wants or aside.history):
         wants = read_wants(book, aside, customers, products.ids, converter)
-        demand = np.bincount(wants.owner, wants.demand * products.weight[wants.product]).astype(float)
+        mean = wants.history.mean if wants.history else wants.demand
+        demand = np.bincount(wants.owner, mean * products.weight[wants.product]).astype(float)
     book.findings.stop_if_faulty()
     assert demand is not None
     points, on_globe = own_positions(customers, demand)

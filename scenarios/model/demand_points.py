@@ -30,12 +30,13 @@ class DemandPoints:
             raise InputError(self.name, "not every customer has a point and a demand of at least 0", "Give each both.")
 
     @classmethod
-    def of(cls, network: Network) -> "DemandPoints":
-        """A product's units count by its weight, as they do in freight."""
+    def of(cls, network: Network, mean: Floats | None = None) -> "DemandPoints":
+        """`mean` is in place of its rows' demand. A product's units count by its weight, as they do in freight."""
         if network.customer_points is None:
             raise InputError(
                 network.name, "its customers have no coordinates", "Give latitude and longitude, or cities."
             )
-        chain = network.chain
-        demand = np.bincount(chain.owner, chain.rows.demand * chain.weight[chain.product]) if chain else network.demand
-        return cls(network.customers, network.customer_points, demand.astype(float), True, network.name)
+        demand = network.rows.demand if mean is None else mean
+        if chain := network.chain:
+            demand = np.bincount(chain.owner, demand * chain.weight[chain.product]).astype(float)
+        return cls(network.customers, network.customer_points, demand, True, network.name, network.notes)

@@ -82,9 +82,13 @@ def test_a_replay_checkpoint_gives_the_closed_form(run, monkeypatch):
 def test_checkpoints_resume_without_repeating_a_task(run, monkeypatch, command):
     """A single search goes on from its saved layout, and a search's plans are ranked afresh. Books are now closed."""
     monkeypatch.setattr("twin.studies.replay.simulate", None)
-    monkeypatch.setattr("optimiser.studies.sweep.solve", None)
-    monkeypatch.setattr("optimiser.search.starts.run_start", None)
-    printed = run.json(*command.split(), "--workers", 1, "--resume")
+    with monkeypatch.context() as patch:
+        patch.setattr("optimiser.studies.sweep.solve", None)
+        patch.setattr("optimiser.search.starts.run_start", None)
+        swept = command.startswith("sweep")
+        printed = run.json(*command.split(), "--workers", 1, "--resume", *["--skip-regret"] * swept)
+    if swept:
+        assert run.json(*command.split(), "--workers", 1, "--resume")["points"] == printed["points"]
     found = printed["expected_cost"] - printed.get("totals", {}).get("closing_cost", {}).get("mean", 0)
     if out := re.search(r"optimise .*--out (\S+)", command):
         now, then = (run.json("evaluate", "--layout", name) for name in (out[1], f"{out[1]}.bak"))

@@ -105,8 +105,8 @@ class ChainReader:
         shape = len(base.customers), places
         direct = self._for_rows(chain, Leg.DIRECT, spread(self.links[Leg.DIRECT], shape, "cost", np.inf, ANY_PRODUCT))
         lengths_direct = spread(self.links[Leg.DIRECT], shape, "distance", np.nan)[:, sites:]
-        if self.links[Leg.DIRECT] and points is not None and base.customer_points is not None:
-            straight = great_circle_km(base.customer_points, points) * (self.tariff["road_factor"] or 1)
+        if self.links[Leg.DIRECT] and (straight := self._to_customers(base, points)) is not None:
+            straight = straight * (self.tariff["road_factor"] or 1)
             lengths_direct = np.where(np.isnan(lengths_direct), straight, lengths_direct)
         chain = replace(
             chain,
@@ -175,6 +175,14 @@ class ChainReader:
         if products:
             chain = replace(chain, volume=products.volume, weight=products.weight, holding_cost=products.holding_cost)
         return replace(chain, rows=replace(rows, unit_cost=self._for_rows(chain, Leg.LAST, base.unit_cost)))
+
+    def _to_customers(self, base: Network, points: Floats | None) -> Floats | None:
+        """Straight distances from the suppliers, on the globe or in a plane."""
+        if points is not None and base.customer_points is not None:
+            return great_circle_km(base.customer_points, points)
+        if self.suppliers and self.suppliers.table_with("x") and self.customers.table_with("x"):
+            return read_positions(self.book, self.suppliers, self.customers, base.demand, False).distance
+        return None
 
     def _inbound(self) -> tuple[Floats, Floats, Floats | None]:
         """For any product, sites by places: costs and lengths; and the suppliers' points. Drops idle suppliers."""

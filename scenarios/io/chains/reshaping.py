@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from scenarios.base.errors import InputError
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.blocks import Block
@@ -11,6 +13,7 @@ from scenarios.io.tables.book import Book, Named
 from scenarios.io.tables.cells import Cell, Row, as_text
 from scenarios.io.tables.discovery import first_table
 from scenarios.io.tables.entities import key_column, keyed
+from scenarios.io.tables.figures import UNLIMITED
 from scenarios.io.tables.table import Table
 from scenarios.model.headings import Units, plain, vocabulary, words
 from scenarios.model.schema import DEFINING, TABLES
@@ -70,9 +73,32 @@ def add_sites(book: Book) -> None:
         if (more := first_table(other, "sites")) is None:
             raise InputError(other.where, "it has no table of sites", "Give one as `dctwin greenfield` writes it.")
         if main := first_table(book, "sites"):
-            _stack(book, keyed(main), keyed(more), same_units=False)
+            _stack(book, keyed(main), _completed(book, keyed(main), keyed(more)), same_units=False)
         else:
             book.add(replace(more.block, title="sites"))
+
+
+def _completed(book: Book, main: Table, more: Table) -> Table:
+    """With ids that are not taken, and the median of the network's sites for each figure that it lacks."""
+    usual: dict[str, Cell] = {}
+    for role in ("capacity", "fixed_cost", "handling_cost"):
+        if role in main.roles and role not in more.roles and main.rows:
+            values = main.numbers(main.roles[role], np.nan, words=dict.fromkeys(UNLIMITED, np.inf))
+            if known := int(np.count_nonzero(~np.isnan(values))):
+                usual[role.replace("_", " ")] = main.cells(main.roles[role])[np.argsort(values)[known // 2]]
+    if usual:
+        figures = ", ".join(f"{name} {as_text(cell)}" for name, cell in usual.items())
+        book.findings.note(f"{more.where}: these sites get the median of the others: {figures}.")
+    rows = [row._replace(cells=[*row.cells[: len(more.header)], *usual.values()]) for row in more.rows]
+    if "id" in main.roles and "id" in more.roles:
+        taken, at = set(map(as_text, main.cells(main.roles["id"]))), more.roles["id"]
+        rows = [
+            row._replace(cells=[*row.cells[:at], f"{name} (new)", *row.cells[at + 1 :]])
+            if (name := as_text(row.cells[at])) in taken
+            else row
+            for row in rows
+        ]
+    return book.table(rebuilt(more.block, [*more.header, *usual], rows), "sites")
 
 
 def stack_hubs_on_sites(book: Book) -> None:

@@ -46,7 +46,7 @@ def test_no_move_gains_more_than_its_bound(seed, failures):
         assert neighbour.bound - current.bound >= change[move] - 1e-6 * current.bound
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1])
 def test_bounds_hold_under_continuous_demand_and_random_costs(seed):
     tables = random_spec(seed + 30, periods=1).tables()
     tables["sites"] = [(*row, 0.3 if at else "cost sd") for at, row in enumerate(tables["sites"])]

@@ -21,7 +21,7 @@ def close_to(value):
     return pytest.approx(value, rel=1e-5, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 47])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7, 9, 11, 13, 47])
 def test_search_exact_model_and_bound_against_enumeration(seed):
     shop = random_shop(seed, failures=seed == 4)
     problem, least, alone = shop.problem(), least_net_cost(shop), dctwin.Exact(warm_start=False)

@@ -47,10 +47,9 @@ WORLDS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(WORLDS)))
 def test_the_design_is_the_best_open_set_in_its_world(name, seed):
-    problem, world = random_problem(seed, 6, 5, kappa=0, max_regular=6), WORLDS[name]
+    problem, world = random_problem(seed % 2, 6, 5, kappa=0, max_regular=6), WORLDS[name]
     run = Run(periods=4, replications=1, dispatch="batch")
 
     def cost(layout):

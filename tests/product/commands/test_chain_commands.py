@@ -71,7 +71,8 @@ def test_exported_flows_add_up_to_the_cost(run, spec):
     layout = dctwin.load_layout("best.json").layout
     fixed = sum(spec.options[place][layout.sizes.get(place, "")][1] for place in (*layout.open, *layout.suppliers))
     lanes = rows_of("all/flows.csv")
-    assert fixed + sum(float(row["Cost"]) for row in lanes) == pytest.approx(found["expected_cost"], rel=1e-5)
+    assert sum(float(row["Cost"]) for row in lanes if row["Leg"] == "fixed cost") == fixed
+    assert sum(float(row["Cost"]) for row in lanes) == pytest.approx(found["expected_cost"], rel=1e-5)
     run("evaluate", "--product", "red", "--export", "red")
     assert rows_of("red/flows.csv") == [row for row in lanes if row["Product"] == "red"]
     assert "red" in run.error("evaluate", "--product", "rad", "--export", "red")

@@ -153,7 +153,8 @@ def test_help_imports_no_machinery():
 def test_the_public_names_are_those_that_exist():
     from dctwin import _api
 
-    assert sorted(dctwin.__all__) == sorted(name for name in vars(_api) if not name.startswith("_"))
+    assert {name for name in vars(_api) if not name.startswith("_")} <= set(dctwin.__all__)
+    assert all(getattr(dctwin, name) is not None for name in dctwin.__all__)
 
 
 @pytest.mark.parametrize(

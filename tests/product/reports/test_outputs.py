@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 import dctwin
 from scenarios.io.tables.writer import write_tables
 
-NAMES = ["<script>alert(1)</script>", "=1+1", "[red]", "$a_b$ & :smile:"]
+NAMES = ["<script>alert(1)</script>", "=1+1", "[red]", "</script>$a_b$ & :smile:"]
 QUICK = ("--periods", 4, "--replications", 2)
 
 
@@ -28,7 +28,21 @@ def designed(run):
     write_tables(Path("net"), tables)
     assert dctwin.load_network("net").sites == tuple(NAMES)
     exports = [part for name in ("a.xlsx", "tables", "a.geojson", "a.graphml") for part in ("--export", name)]
-    return run("optimise", "net", "--report", "optimise.html", "--frontier", *exports)
+    return run(
+        "optimise",
+        "net",
+        "--report",
+        "optimise.html",
+        "--frontier",
+        "--current",
+        "=1+1",
+        "--why",
+        "--workers",
+        1,
+        "--samples",
+        200,
+        *exports,
+    )
 
 
 def column(path, name):
@@ -48,6 +62,9 @@ def test_names_stay_text_in_the_terminal_and_exports(run, designed):
     assert set(column("log.csv", "site")) - {""} == set(guarded)
     cells = [row[0] for row in openpyxl.load_workbook("a.xlsx")["sites"].iter_rows(min_row=2)]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NAMES]
+    for sheet in openpyxl.load_workbook("a.xlsx"):
+        assert not [cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
+    assert set(column("tables/why_open.csv", "Site")) == set(guarded)
     graph = nx.read_graphml("a.graphml")
     assert [data["name"] for _, data in graph.nodes(data=True) if data["kind"] == "site"] == NAMES
     assert graph.size(weight="flow") == pytest.approx(160, rel=0.01)
@@ -65,8 +82,12 @@ def test_reports_render_offline_in_a_browser(run, designed):
     run("compare", "best.json", "best.json", *QUICK, "--report", "compare.html")
     Path("plain.txt").write_text("2 3\n10 5\n20 7\n2\n4 6\n4\n4 20\n15\n15 10\n")
     run("optimise", "plain.txt", "--out", "plain.json", "--report", "plain.html")
+    run("sweep", "net", "--vary", "growth=0,0.1", "--samples", 40, "--workers", 1, "--report", "sweep.html")
+    run("greenfield", "net", "--sites", 2, "--report", "greenfield.html")
     expected = {
-        "optimise": [*NAMES, "Cost distribution", "Convergence", "Utilisation"],
+        "sweep": [*NAMES, "regret"],
+        "greenfield": ["Centres"],
+        "optimise": [*NAMES, "Cost distribution", "Convergence", "Utilisation", "Why each site is open"],
         "replay": [*NAMES, "Timeline", "<b>Peak</b>"],
         "stress": [f"{name} down" for name in NAMES],
         "compare": [*NAMES, "no clear difference"],
@@ -74,14 +95,41 @@ def test_reports_render_offline_in_a_browser(run, designed):
     }
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path, args=["--disable-quic"])
-        page, requests = browser.new_page(offline=True), []
+        page, requests, faults = browser.new_page(offline=True), [], []
         page.on("request", lambda request: requests.append(request.url))
-        for name, words in expected.items():
-            page.goto(Path(f"{name}.html").resolve().as_uri())
-            text = page.text_content("body")
-            assert [word for word in words if word not in text] == []
-            assert page.locator("script, b").count() == 0
-            assert page.locator("svg").count() >= 4
-            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        page.on("console", lambda message: faults.append(message.text))
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        for width in (390, 1366):
+            page.set_viewport_size({"width": width, "height": 800})
+            for name, words in expected.items():
+                page.goto(Path(f"{name}.html").resolve().as_uri())
+                text = page.inner_text("body")
+                assert [word for word in words if word not in text] == []
+                assert page.locator("b, script:not([type])").count() == 1
+                assert page.locator("svg").count() >= 1
+                assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+        assert len(requests) == 2 * len(expected)
+        page.goto(Path("optimise.html").resolve().as_uri())
+        use_the_map(page)
         browser.close()
-    assert len(requests) == len(expected)
+    assert faults == []
+
+
+def use_the_map(page):
+    def labels():
+        return sorted(page.locator(".label.main").all_inner_texts())
+
+    assert labels() == sorted(NAMES)
+    page.get_by_role("button", name="Today").click()
+    assert labels() == ["=1+1"]
+    page.locator(".marks .mark.open").hover(force=True)
+    assert "=1+1" in page.inner_text(".tip")
+    assert "of its capacity" in page.inner_text(".tip")
+
+    def width():
+        return float(page.get_attribute(".frame svg", "viewBox").split()[2])
+
+    before = width()
+    page.get_by_role("button", name="Zoom in").click()
+    assert width() == pytest.approx(before / 1.6)

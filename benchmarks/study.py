@@ -1,0 +1,43 @@
+"""Greenfield against published values, and the report of a large network in a browser."""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from common import ROOT, SHARED, cli, measure, publish, table
+from playwright.sync_api import sync_playwright
+
+P654 = {3: 551062.88, 5: 209068.79, 8: 147050.79}
+
+
+def centre_row(count: int) -> tuple[object, ...]:
+    runs = [cli("greenfield", SHARED / "large" / "p654.txt", "--sites", count, "--seed", seed) for seed in range(5)]
+    worst = max(run[0]["weighted_distance"] for run in runs)
+    return count, f"{P654[count]:,}", f"{100 * (worst / P654[count] - 1):+z.4f}%", f"{max(run[1] for run in runs):.1f}"
+
+
+def report_rows(folder: Path) -> list[tuple[object, ...]]:
+    page, network = folder / "large.html", folder / "net"
+    measure(ROOT / "cli.py", "generate", "--sites", 60, "--customers", 20_000, "--out", network)
+    today = ",".join(cli("optimise", network, "--time-limit", 3, "--samples", 40)[0]["open"][1:])
+    cli("optimise", network, "--time-limit", 10, "--current", today, "--report", page)
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
+        started = time.perf_counter()
+        tab.goto(page.as_uri())
+        tab.locator(".label").first.wait_for()
+        tab.screenshot()
+        seconds = time.perf_counter() - started
+    return [("Size", f"{page.stat().st_size / 1e6:.1f} MB", "10 MB"), ("Loaded and painted", f"{seconds:.1f} s", "3 s")]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        publish(
+            "A study",
+            "`greenfield p654.txt`, the worst of five seeds, as a whole command. The targets are 0.01% and 10 s.",
+            table(("Centres", "Published", "Gap", "Seconds"), map(centre_row, P654)),
+            "`optimise --current --report` on 60 generated sites and 20,000 customers, opened in headless Chromium.",
+            table(("Report", "Result", "Target"), report_rows(Path(scratch))),
+        )
