@@ -30,7 +30,7 @@ class Search(Params):
     stall: Annotated[
         int | None,
         about("Stop after this many iterations without a gain of 0.001%.", ge=1),
-        Flag(default="10 plus the number of sites"),
+        Flag(default="10 plus the number of sites; 10 for a large LP"),
     ] = None
     starts: Annotated[int, about("Independent searches, each with the whole time limit.", ge=1, le=10_000)] = 1
     tune_safety_stock: Annotated[

@@ -29,6 +29,7 @@ ASSIGNMENT_PERIODS = 48  # on which its real customers then get their regular si
 BASELINE_TRIALS, ASSIGNMENT_TRIALS = 10, 20  # ... by this many swaps
 PATIENCE = 10  # iterations without a gain, beyond one for each site
 TWIN_PATIENCE = 12
+LARGE_LP = 200_000  # lanes from which an iteration by LP takes seconds, so that sites add no patience
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: C
         keep = partial(checkpoint.save, name) if checkpoint else None
         return Monitor(name, search, patience, clock.until(share), observer, keep, data), [saved] if saved else []
 
-    patience = PATIENCE + (data.site_count if np.any(data.may_open & ~data.must_open) else 0)
+    laborious = brief.parts.hindsight.slowdown > 1 and data.customer_count * data.site_count > LARGE_LP
+    patience = PATIENCE + (data.site_count if np.any(data.may_open & ~data.must_open) and not laborious else 0)
     monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))
     if search.variant == "dctwin" and data.certain and exact_recourse:
         with monitor.showing():

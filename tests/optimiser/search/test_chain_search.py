@@ -62,7 +62,7 @@ def test_the_shared_cases(run, shared, case):
     with (shared / "cases" / "answers.csv").open() as file:
         right = next(float(row["value"]) for row in csv.DictReader(file) if row["case"] == f"chain/{case}")
     folder = shared / "cases" / "chain" / case
-    for command in (("exact", "--time-limit", 8), ("optimise",)):
+    for command in (("exact", "--time-limit", 3), ("optimise",)):
         assert run.json(*command, folder)["expected_cost"] == pytest.approx(right, rel=1e-4)
     referee = [sys.executable, shared / "chain_referee.py", folder, "--layout", "best.json"]
     assert json.loads(subprocess.check_output(referee))["expected_cost"] == pytest.approx(right, rel=1e-4)

@@ -141,7 +141,7 @@ def test_the_shared_cases(run, shared, case, command):
     with (shared / "cases" / "answers.csv").open() as file:
         row = next(row for row in csv.DictReader(file) if row["case"] == f"commerce/{case}")
     folder, right = shared / "cases" / "commerce" / case, pytest.approx(float(row["value"]), rel=1e-5)
-    assert run.json(command, folder, *(("--time-limit", 12) if command == "exact" else ()))[row["figure"]] == right
+    assert run.json(command, folder, *(("--time-limit", 4) if command == "exact" else ()))[row["figure"]] == right
     referee = [sys.executable, shared / "chain_referee.py", folder, "--layout", "best.json"]
     assert json.loads(subprocess.check_output(referee))[row["figure"]] == right
     assert run.json("evaluate")[row["figure"]] == right
