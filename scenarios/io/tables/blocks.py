@@ -79,7 +79,8 @@ def _is_header(row: Row) -> bool:
 def blocks_of(sheet: Sheet) -> list[Block]:
     """A table ends at an empty row or column, if what follows is another table."""
     found: list[Block] = []
-    for left, beside in _side_by_side(sheet.rows, 0):
+    unfenced = sheet.rows[:-1] if sheet.rows and _filled(sheet.rows[-1]) == ["```"] else sheet.rows  # pasted Markdown
+    for left, beside in _side_by_side(unfenced, 0):
         for stacked in _stacked(beside):
             for inner, rows in _side_by_side(stacked, left) if len(stacked) < len(beside) else [(left, stacked)]:
                 found.append(_with_header(sheet, rows, inner))

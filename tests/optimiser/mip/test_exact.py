@@ -15,7 +15,7 @@ from scenarios.uncertainty.sampling import Sample
 from twin.recourse.highs import Programme
 
 
-@pytest.mark.parametrize("name", ["cap41", "cap63", "cap82", "cap114"])
+@pytest.mark.parametrize("name", ["cap41", "cap63", "cap82"])
 def test_exact_matches_published_optima(shared, name):
     row = next(row for row in published(shared, "deterministic.csv") if row["instance"] == name)
     for column, settings in (

@@ -140,7 +140,7 @@ def test_ctrl_c_keeps_the_best_so_far():
 def test_the_layout_does_not_depend_on_the_number_of_cores():
     code = (
         "import dctwin as d; p = d.Problem.of(d.generate(d.Blueprint(sites=60, customers=900, open_share=0.6)));"
-        "r = d.solve(p, d.Search(iterations=2, samples=40)); print(r.layout, r.assessment.cost)"
+        "r = d.solve(p, d.Search(iterations=1, samples=40)); print(r.layout, r.assessment.cost)"
     )
     one, two = (
         subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": threads})

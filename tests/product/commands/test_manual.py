@@ -42,6 +42,7 @@ def test_documented_commands_run(page, run, request, monkeypatch):
             twin = args[0] in ("replay", "stress", "compare") or "--evaluator" in args
             flags -= {"--periods"} if "--orders" in args or "--events" in args else set()
             flags -= set() if twin else {"--periods", "--replications"}
+            args += ["--time-limit", 2] if args[0] == "optimise" and twin else []
             run(*args, *(part for flag, value in SMALL.items() if flag in flags for part in (flag, value)))
             written = [args[at + 1] for at, flag in enumerate(args) if flag in ("--out", "--report", "--plot")]
             assert all(Path(name).exists() for name in written)

@@ -188,3 +188,8 @@ def test_today_keeps_its_sizes_and_the_price_of_outsourcing(run):
     )
     assert plain == dearer
     assert "assumed price" in run("optimise", "net", "--current", "B").stdout
+
+
+def test_a_pasted_list_loses_its_markdown_fence(run, net):
+    Path("today.csv").write_text("```csv\nSite,Capacity\nB,50\n```\n")
+    assert run.json("optimise", net, "--current", "today.csv")["current_sites"] == ["B"]

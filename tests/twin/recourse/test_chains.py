@@ -72,7 +72,7 @@ def test_a_plain_network_costs_the_same_as_a_chain():
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=6, customers=20)))
     layout = dctwin.solve(problem, dctwin.Search(iterations=0, samples=2)).layout
     plain, chained = (dctwin.evaluate(one, layout, samples=200) for one in (problem, problem.as_chain))
-    assert chained.components == pytest.approx(plain.components | {"inbound": 0})
+    assert chained.components == pytest.approx(plain.components)
 
 
 @given(seeds, st.booleans())

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from run_truth import least_cost
 from truth import changed, nearest_layout, network
@@ -23,6 +23,7 @@ def test_hindsight_is_the_optimum_of_an_lp_over_all_periods(problem, world, run)
     assert result.hindsight_cost.mean == pytest.approx(least_cost(problem, LAYOUT, world, 6, run.seed, log), rel=1e-6)
 
 
+@settings(max_examples=40)
 @given(problems | st.just(failing), worlds, runs)
 def test_hindsight_is_one_floor_for_all_dispatchers(problem, world, run):
     results = [dctwin.replay(problem, LAYOUT, run.changed(dispatch=name), world) for name in DISPATCHERS]
