@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -242,3 +243,10 @@ class Batch(Forecasting):
                 quota -= amount
                 for leg in pairwise(path):
                     lanes[leg] -= amount
+
+
+def unserved(network: OpenChain, demand: Floats) -> float:
+    """The least volume that its lanes and limits cannot deliver, whatever they cost."""
+    unit_cost, link = (np.where(np.isfinite(costs), 0.0, np.inf) for costs in (network.unit_cost, network.link))
+    unit_cost[:, -1] = 1
+    return float(recourse_of(replace(network, unit_cost=unit_cost, link=link), demand, None).cost[0])

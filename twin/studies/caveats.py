@@ -7,13 +7,13 @@ import numpy as np
 from scenarios.design.compiled_chain import OpenChain
 from scenarios.uncertainty.events import CostShock, LaneClosure, Seasonality
 from twin.chain.conditions import ChainTimeline
+from twin.chain.flowing import unserved
 from twin.recourse.flow import allocate
 from twin.recourse.statistics import Estimate
 from twin.simulation.setup import Setup
 from twin.simulation.timeline import scaled
 from twin.studies.outlook import Outlook
 from twin.studies.precision import Pilot
-from twin.studies.weak_points import unserved
 
 ENOUGH = 10  # times that something must happen in a run for its cost to be told
 OVERLOAD = 1e-3  # share of demand by which a backlog must grow for a warning

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import networkx as nx
 import numpy as np
 
-from scenarios.base.arrays import Floats
 from scenarios.design.compiled_chain import OpenChain
 from scenarios.design.graph import layout_graph
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
-from twin.chain.flowing import recourse_of
+from twin.chain.flowing import unserved
 
 
 @dataclass(frozen=True)
@@ -84,13 +83,6 @@ def _of_chain(problem: Problem, layout: Layout, regular: nx.DiGraph, lanes: nx.D
         if sole or cut[node] or lost:
             found.append(WeakPoint(name, sole, tuple(sorted(cut[node])), lost, tuple(sorted(products))))
     return sorted(found, key=lambda point: (-point.unserved, -len(point.cut_off)))
-
-
-def unserved(network: OpenChain, demand: Floats) -> float:
-    """The least volume that its lanes and limits cannot deliver, whatever they cost."""
-    unit_cost, link = (np.where(np.isfinite(costs), 0.0, np.inf) for costs in (network.unit_cost, network.link))
-    unit_cost[:, -1] = 1
-    return float(recourse_of(replace(network, unit_cost=unit_cost, link=link), demand, None).cost[0])
 
 
 def _pooled(lanes: nx.DiGraph) -> nx.DiGraph:

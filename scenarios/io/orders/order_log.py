@@ -8,10 +8,10 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
-from scenarios.io.orders.places import fold_place
 from scenarios.io.tables.matrices import Ids
 from scenarios.model.chain import Chain
 from scenarios.model.geography import unit_vectors
+from scenarios.model.headings import plain
 from scenarios.model.network import Network
 from scenarios.uncertainty.orders import Arrivals
 
@@ -86,3 +86,8 @@ class OrderLog:
         rows[chain.owner, chain.product] = np.arange(len(chain.owner))
         found = (next((k for k in (ids.get(name), ids.get(OTHER)) if k is not None), -1) for name in self.products)
         return np.asarray(rows[customer, np.fromiter(found, int)[self.product]])
+
+
+def fold_place(place: str) -> str:
+    """Names match whatever their case and accents; codes with digits keep their punctuation."""
+    return place.casefold() if any(map(str.isdigit, place)) else ",".join(map(plain, place.split(",")))

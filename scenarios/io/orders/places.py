@@ -11,6 +11,7 @@ from scenarios.base.errors import InputError, some
 from scenarios.io.archives import members
 from scenarios.io.options import ReadOptions
 from scenarios.io.orders.columns import Coded
+from scenarios.io.orders.order_log import fold_place
 from scenarios.io.places.postcodes import postcode_key
 from scenarios.io.tables.blocks import blocks_of
 from scenarios.io.tables.coordinates import read_points
@@ -18,15 +19,9 @@ from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.sheets import sheets_of
 from scenarios.io.tables.table import Table
 from scenarios.model.geography import EARTH_RADIUS_KM, unit_vectors
-from scenarios.model.headings import plain
 
 SCATTERED_KM = 150
 NOWHERE = -1
-
-
-def fold_place(place: str) -> str:
-    """Names match whatever their case and accents; codes with digits keep their punctuation."""
-    return place.casefold() if any(map(str.isdigit, place)) else ",".join(map(plain, place.split(",")))
 
 
 def combinations(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
