@@ -105,7 +105,10 @@ def plain_rows(folder: Path) -> list[tuple[str, ...]]:
     rows, quick = [], ("--periods", 12, "--replications", 4, "--workers", 1)
     layout = "--layout", SHARED / "reference" / "cap114-reassign.json", "--network", "cap114"
     for command in (("optimise",), ("optimise", "cap124"), ("optimise", "capb1"), ("replay", *layout, *quick)):
-        turns = [[measure(root / "cli.py", *command)[1] for root in (old, ROOT)] for _ in range(6)][1:]
+        turns = [
+            [measure(root / "cli.py", *command, PYTHONDONTWRITEBYTECODE="")[1] for root in (old, ROOT)]
+            for _ in range(6)
+        ][1:]
         before, now = (statistics.median(times) for times in zip(*turns, strict=True))
         label = "replay cap114" if command[0] == "replay" else " ".join(command)
         rows.append((f"`{label}`", f"{before:.2f}", f"{now:.2f}", f"{100 * (now / before - 1):+z.1f}%"))
@@ -125,7 +128,7 @@ def main(folder: Path) -> None:
         "share the suppliers' capacity, so the LP solves it, at κ = 0.2.",
         table(("Measure", "Result", "Target"), large(folder)),
         f"Networks of one product and one echelon, against commit {BEFORE_CHAINS}, which has no chains. Median seconds "
-        "of five whole commands, run in turn. The target is at most 5% slower.",
+        "of five whole commands, run in turn, with bytecode cached. The target is at most 5% slower.",
         table(("Command", "Before", "Now", "Change"), plain_rows(folder)),
     )
 
