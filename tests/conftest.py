@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,20 @@ def shared():
         reason = "needs the benchmark data: put it in ../shared or name it with DCTWIN_SHARED"
         (pytest.fail if os.environ.get("DCTWIN_REQUIRE_ALL") else pytest.skip)(reason)
     return SHARED
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        (pytest.fail if os.environ.get("DCTWIN_REQUIRE_ALL") else pytest.skip)("needs Chromium on the PATH")
+    quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=quiet)
+        yield chromium
+        chromium.close()
 
 
 @pytest.fixture(autouse=True)

@@ -3,15 +3,15 @@
 import inspect
 import os
 import sys
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from dctwin.commands.catalogue import Command
-from dctwin.commands.options import EVERYDAY, Option, command_options, request_from
+from dctwin.commands.options import EVERYDAY, Option, command_options, job_of, request_from
 from scenarios.base.errors import InputError, RunError
+from scenarios.base.progress import Watch
 from twin.runtime.stopping import ending_on_signals
 
 BAD_INPUT, FAILED_RUN, INTERRUPTED = 2, 1, 130  # exit statuses
@@ -87,8 +87,8 @@ def _run(command: Command, options: list[Option], typed: dict[str, Any]) -> int:
 
     try:
         request = request_from(command, options, typed)
-        with Display().running() as watch, ending_on_signals():
-            answer = getattr(import_module(f"dctwin.jobs.{command.module}"), command.name)(request)
+        with Display().running() if command.shows_progress else Watch().active() as watch, ending_on_signals():
+            answer = job_of(command)(request)
     except (InputError, RunError) as error:
         say(f"Error: {error}", "bold red")
         return BAD_INPUT if isinstance(error, InputError) else FAILED_RUN

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Command:
-    """A command runs the job of its name in `dctwin.jobs.<module>`, on the request `<Name>Request`.
+    """A command runs the job of its name in `dctwin.<module>`, on the request `<Name>Request`.
 
     Attributes:
         examples: arguments, each with what it is for.
@@ -20,14 +20,23 @@ class Command:
     examples: Mapping[str, str]
     everyday: str = ""
     prints_json: bool = True
+    shows_progress: bool = True
 
 
 _TWIN = "--events --periods --replications --dispatch --seed --report"
 
 COMMANDS = (
     Command(
+        "serve",
+        "web.server",
+        "Design and stress-test a network on a map, in the browser.",
+        {"": "the demo", "network.xlsx --project study": "your own network, with scenarios kept in study/"},
+        prints_json=False,
+        shows_progress=False,
+    ),
+    Command(
         "optimise",
-        "design",
+        "jobs.design",
         "Design a layout with SimILS and write it to best.json.",
         {
             "--report demo.html": "the demo, with a page to open",
@@ -40,7 +49,7 @@ COMMANDS = (
     ),
     Command(
         "evaluate",
-        "design",
+        "jobs.design",
         "Estimate a layout's cost on fresh samples.",
         {
             "--layout best.json --kappa 0.5": "the same layout under wilder demand",
@@ -50,35 +59,35 @@ COMMANDS = (
     ),
     Command(
         "replay",
-        "simulate",
+        "jobs.simulate",
         "Replay a layout order by order in the digital twin.",
         {"--layout best.json --report replay.html": "sampled orders", "--orders orders.csv": "your real orders"},
         f"{_TWIN} --orders",
     ),
     Command(
         "stress",
-        "simulate",
+        "jobs.simulate",
         "Rank outages, surges and cost shocks by the damage they do.",
         {"--layout best.json --report stress.html": "the standard battery"},
         _TWIN,
     ),
     Command(
         "compare",
-        "simulate",
+        "jobs.simulate",
         "Replay two layouts on common random numbers.",
         {"best.json safe.json --events examples/dc-outage.toml": "which copes better"},
         _TWIN,
     ),
     Command(
         "exact",
-        "design",
+        "jobs.design",
         "Solve the deterministic model or the extensive form with HiGHS.",
         {"cap41 --kappa 0": "the proven optimum at certain demand"},
         "--report --policy --kappa --max-regular --gamma",
     ),
     Command(
         "sweep",
-        "study",
+        "jobs.study",
         "Design again for each value of some settings, or in named cases.",
         {
             "--vary sites=3,4,5 --plot sweep.png": "how many sites",
@@ -89,35 +98,40 @@ COMMANDS = (
     ),
     Command(
         "greenfield",
-        "study",
+        "jobs.study",
         "Find the best places for some centres, with no candidates.",
         {"--sites 4 --out centres.csv": "for the demo's customers"},
         "--report",
     ),
     Command(
-        "reproduce", "study", "Regenerate the paper's Tables 2-6 and Figures 2-4.", {"--only cap41": "one instance"}
+        "reproduce",
+        "jobs.study",
+        "Regenerate the paper's Tables 2-6 and Figures 2-4.",
+        {"--only cap41": "one instance"},
     ),
-    Command("init", "data", "Write a filled template of a network.", {"network.xlsx": "a workbook"}, prints_json=False),
+    Command(
+        "init", "jobs.data", "Write a filled template of a network.", {"network.xlsx": "a workbook"}, prints_json=False
+    ),
     Command(
         "check",
-        "data",
+        "jobs.data",
         "Say how a network's columns were understood and what is wrong.",
         {'network.xlsx --map "sites.capacity=Max units"': "name a column"},
         "--map",
     ),
     Command(
         "fit",
-        "data",
+        "jobs.data",
         "Build customers and their demand from an order log.",
         {"orders.csv --sites 6 --rate 0.004": "with six proposed sites"},
         "--period --from --to --rate",
     ),
     Command(
         "generate",
-        "data",
+        "jobs.data",
         "Write a random geographic network of any size.",
         {"--sites 100 --customers 2000": "a large one"},
         prints_json=False,
     ),
-    Command("instances", "data", "List the OR-Library instances.", {"": "and whether each is here"}, "--data-dir"),
+    Command("instances", "jobs.data", "List the OR-Library instances.", {"": "and whether each is here"}, "--data-dir"),
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Union, cast, get_args, get_origin
@@ -64,6 +65,10 @@ def request_type(command: Command) -> type[requests.Request]:
     return cast(type[requests.Request], getattr(requests, f"{command.name.capitalize()}Request"))
 
 
+def job_of(command: Command) -> Any:
+    return getattr(import_module(f"dctwin.{command.module}"), command.name)
+
+
 def options_of(params: type[Params], path: tuple[str, ...] = (), outer: Flag | None = None) -> Iterator[Option]:
     outer = outer or Flag()
     for name, declared in params.model_fields.items():
@@ -96,7 +101,7 @@ def request_from(command: Command, options: Sequence[Option], typed: Mapping[str
     """Only what was typed goes into the request, so that a job can tell it from a default."""
     nested: dict[str, Any] = {}
     for option in options:
-        value = typed[option.name]
+        value = typed.get(option.name)
         if value is None or value is False or value == []:
             continue
         for *groups, name in option.paths:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dctwin.jobs import idle
-from dctwin.jobs.answers import Answer, job
+from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import evaluator_of, layout_named, load_problem, load_stored, twin_options
 from dctwin.jobs.outputs import LayoutFile, check_outputs, write_outputs
 from dctwin.jobs.requests import EvaluateRequest, ExactRequest, OptimiseRequest
@@ -124,10 +124,13 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     evaluator = evaluator_of(request, problem, any(layout.safety_stock.values()))
     if problem.certain and evaluator.exact_recourse:
         idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
-    check_outputs(request.outputs, problem, inputs=[request.layout, request.world.events])
+    check_outputs(request.outputs, problem, request.out, inputs=[request.layout, request.world.events])
+    file = request.out and LayoutFile(request.out, problem, seed=request.seed)
     evaluator = _held_out(split, evaluator) if split else evaluator
     result = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
     idle.check_samples(request.supplied, result)
+    if file:
+        file.save(layout, result)
     summary = design.summarise_assessment(result, request.cvar_level)
     design.add_solver(summary, problem, evaluator)
     if split:
@@ -137,7 +140,7 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
         change = _add_today(summary, result, search, evaluator=evaluator, designed_on=split and split.earlier)
     if request.why:
         studies.add_explanation(summary, explain(result, search, evaluator=evaluator, executor=all_cores()))
-    return Answer(result, summary, write_outputs(request.outputs, summary, result, result, change))
+    return Answer(result, summary, paths(request.out, *write_outputs(request.outputs, summary, result, result, change)))
 
 
 @job

@@ -137,6 +137,7 @@ class OptimiseRequest(NetworkRequest):
 
 class EvaluateRequest(StoredRequest):
     layout: OneLayout = Path("best.json")
+    out: Annotated[Path | None, about("Write the layout here, as when sites were listed."), Flag(section=OUTPUT)] = None
     why: Why = False
     holdout: HoldoutShare = None
     samples: Samples = None
@@ -239,6 +240,18 @@ class ReproduceRequest(Request):
     budget: Budget = Budget()
     data_dir: DataDir = None
     work: Annotated[Work, Flag(section=WORK, without=("checkpoint", "resume"))] = Work()
+
+
+class ServeRequest(Request):
+    network: Annotated[
+        str | None,
+        about("The network to show, in any form that optimise takes, or an order log."),
+        Flag(positional=True, default="the project's last, else demo"),
+    ] = None
+    project: Annotated[Path, about("Folder for uploads, designs and scenarios.")] = Path("dctwin-project")
+    port: Annotated[int, about("Port on 127.0.0.1.", ge=0, le=65_535), Flag(default="any free one")] = 0
+    no_browser: Annotated[bool, about("Only print the address.")] = False
+    data_dir: DataDir = None
 
 
 class InitRequest(Request):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from optimiser.params import Search
-from optimiser.studies.today import layout_for, with_sites
+from optimiser.studies.today import allowing, layout_for
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.layout import Layout
@@ -56,4 +56,5 @@ def listed_layout(problem: Problem, listed: Path, reading: ReadOptions, seed: in
     else:
         names = names_in([str(listed)], reading)
     with phase("Choosing the regular sites"):
-        return with_sites(problem, names), layout_for(problem, names, Search(seed=seed))
+        layout = layout_for(problem, names, Search(seed=seed))
+    return allowing(problem, layout), layout

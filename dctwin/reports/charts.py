@@ -102,10 +102,12 @@ def frontier(designs: Sequence[Assessment], level: float) -> Figure:
     return figure
 
 
-def timeline(replays: Mapping[str, Replay], only: Axes | None = None) -> Figure:
-    """Cost and fill rate by period with 95% bands, and the first replay's events. `only` takes the cost."""
-    figure = Figure(figsize=(11.4, 4.4), layout="constrained")
-    cost, fill = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+def timeline(replays: Mapping[str, Replay], only: Axes | None = None, width: float = 11.4) -> Figure:
+    """Cost, fill rate and any stock by period with 95% bands, and the first replay's events. `only` takes the cost."""
+    stocked = any(replay.totals()["stock"].mean for replay in replays.values())
+    heights = (2, 1, 1) if stocked else (2, 1)
+    figure = Figure(figsize=(width, 1.1 + 1.1 * sum(heights)), layout="constrained")
+    cost, fill, *stock = rows = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if only:
         cost = only
         cost.set_xlabel("Period")
@@ -114,15 +116,16 @@ def timeline(replays: Mapping[str, Replay], only: Axes | None = None) -> Figure:
     lines, aim = {}, "profit" if setup.problem.settings.profit else "cost"
     for (name, replay), colour in zip(replays.items(), SERIES, strict=False):
         series = replay.by_period()
-        for axes, (mean, width) in ((fill, series["fill_rate"]), (cost, series[aim])):
+        for axes, measure in (*((one, "stock") for one in stock), (fill, "fill_rate"), (cost, aim)):
+            mean, margin = series[measure]
             [lines[name]] = axes.plot(periods, mean, color=colour, marker="." if len(periods) < 40 else None)
-            axes.fill_between(periods, mean - width, mean + width, color=colour, alpha=0.15, linewidth=0)
+            axes.fill_between(periods, mean - margin, mean + margin, color=colour, alpha=0.15, linewidth=0)
         if len(replays) == 1 and replay.has_hindsight:
             [lines["Hindsight"]] = cost.plot(periods, series[f"hindsight_{aim}"][0], color=GREY, linestyle="--")
     for row, event in enumerate(setup.world.events):
         start, name = event.start - 0.5, event.name or type(event).__name__
         if event.duration is not None:
-            for axes in (cost, fill):
+            for axes in (cost, fill, *stock):
                 axes.axvspan(
                     start, min(start + event.duration, setup.periods + 0.5), color=ORANGE, alpha=0.1, linewidth=0
                 )
@@ -133,7 +136,11 @@ def timeline(replays: Mapping[str, Replay], only: Axes | None = None) -> Figure:
     closed = any(replay.totals()["closing_cost"].mean for replay in replays.values())
     cost.set_ylabel(aim.capitalize() + (", with closing charge" if closed else ""))
     cost.yaxis.set_major_formatter(AMOUNTS)
-    fill.set(xlabel="Period", ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
+    rows[-1].set_xlabel("Period")
+    for axes in stock:
+        axes.set(ylabel="Stock", ylim=(0, 1.1 * axes.get_ylim()[1]))
+        axes.yaxis.set_major_formatter(AMOUNTS)
+    fill.set(ylabel="Fill rate", ylim=(max(min(fill.get_ylim()[0], 0.95), 0), 1.005))
     fill.xaxis.set_major_locator(MaxNLocator(integer=True))
     fill.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

@@ -1,6 +1,7 @@
 """The look that all figures share, and turning them into files or inline SVG."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ PURPLE, RED = "#7a4fa3", "#c0392b"
 SERIES = (BLUE, ORANGE, GREEN, GREY)
 AMOUNTS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 FORMATS = (".png", ".svg", ".pdf")
+_settings_held = threading.RLock()  # Matplotlib has one set of settings for all threads
 
 
 @contextmanager
@@ -36,7 +38,7 @@ def style() -> Iterator[None]:
         "axes.formatter.useoffset": False,
         "legend.frameon": False,
     }
-    with context(["default", settings]), warnings.catch_warnings():
+    with _settings_held, context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the viewer's fonts draw SVG text
         yield
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from dctwin.reports.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, canvas
 from dctwin.reports.scenes import LANES, MAX_LINES, Scene
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.model.geography import land_rings
 
 WIDTH, HEIGHT, MAX_LABELS = 11.4, 6.6, 40
@@ -21,6 +21,8 @@ STATES = {
     "closing": ("To close", RED),
     "open": ("Open", BLUE),
     "new": ("To open", GREEN),
+    "full": ("Full", ORANGE),
+    "down": ("Down", RED),
 }
 GRID, AROUND = 100_000, 1.5  # steps across a page's map, and how many times its span land is kept on each side
 
@@ -95,34 +97,50 @@ def picture(scene: Scene, axes: Axes | None = None) -> Figure:
     return figure
 
 
-def page_data(scenes: Mapping[str, Scene]) -> dict[str, Any]:
-    """What `map.js` draws, in whole steps about the first scene's middle. A view holds only the points that differ."""
-    first = next(iter(scenes.values()))
-    middle, half, stretch = _extent(first)
-    scale = np.array([1, -stretch]) * GRID / max(2 * half[0], 2 * half[1] * stretch)
+class Projection:
+    """Scenes as `map.js` draws them: in whole steps about the middle of the first."""
 
-    def steps(points: Floats) -> list[int]:
-        return list(np.rint((np.reshape(points, (-1, 2)) - middle) * scale).astype(int).ravel().tolist())
+    def __init__(self, first: Scene) -> None:
+        self.first = first
+        self.middle, self.half, self.stretch = _extent(first)
+        self.scale = np.array([1, self.stretch]) * GRID / max(2 * self.half[0], 2 * self.half[1] * self.stretch)
 
-    def outline(ring: Floats) -> str:
-        points = np.reshape(steps(ring), (-1, 2))
-        moves = np.diff(points, axis=0)
-        return (
-            f"M{points[0, 0]} {points[0, 1]}l"
-            + " ".join(map(str, moves[moves.any(axis=1)].ravel().tolist() or [0, 0]))
-            + "z"
-        )
+    def _steps(self, points: Floats) -> Ints:
+        return np.rint((np.reshape(points, (-1, 2)) - self.middle) * self.scale).astype(int)
 
-    def view(title: str, scene: Scene) -> dict[str, Any]:
-        ends = np.reshape(steps(scene.lanes[:, :4]), (-1, 4))
+    def _outline(self, ring: Floats) -> list[int]:
+        """Its first point, and then each move."""
+        moves = np.diff(self._steps(ring), axis=0, prepend=0)
+        return list(moves[moves.any(axis=1)].ravel().tolist())
+
+    def ground(self) -> dict[str, Any]:
+        """What all views share."""
+        half, stretch = self.half, self.stretch
+        reach = np.full(2, (1 + AROUND) * max(half[0] / stretch, half[1])) * [stretch, 1]
+        return {
+            "half": (half * self.scale).tolist(),
+            "middle": self.middle.tolist(),
+            "scale": self.scale.tolist(),
+            "land": list(map(self._outline, _land(self.middle, reach))) if self.first.on_globe else None,
+            "names": self.first.names,
+            "customers": self._steps(self.first.customers).ravel().tolist(),
+            "laneKinds": list(zip(LANES, LANE_COLOURS, strict=True)),
+            "states": STATES,
+        }
+
+    def view(self, scene: Scene, title: str = "") -> dict[str, Any]:
+        """It holds the customers' points only if they differ from the first scene's."""
+        ends = self._steps(scene.lanes[:, :4]).reshape(-1, 4)
         lanes = np.column_stack((ends, scene.lanes[:, 4], np.ceil(8 * scene.lanes[:, 5]))).astype(int)
+        points = self._steps(np.array([(one.x, one.y) for one in scene.places])).tolist()
+        moved = not np.array_equal(scene.customers, self.first.customers)
         return {
             "title": title,
             "places": [
-                [one.name, *steps(np.array([one.x, one.y])), one.is_site, one.state, one.details]
-                for one in scene.places
+                [one.name, *point, one.is_site, one.state, one.details]
+                for one, point in zip(scene.places, points, strict=True)
             ],
-            "customers": None if np.array_equal(scene.customers, first.customers) else steps(scene.customers),
+            "customers": self._steps(scene.customers).ravel().tolist() if moved else None,
             "home": scene.home.tolist(),
             "lanes": lanes.ravel().tolist(),
             "figures": [
@@ -130,13 +148,7 @@ def page_data(scenes: Mapping[str, Scene]) -> dict[str, Any]:
             ],
         }
 
-    reach = np.full(2, (1 + AROUND) * max(half[0] / stretch, half[1])) * [stretch, 1]
-    return {
-        "half": np.abs(half * scale).tolist(),
-        "land": "".join(map(outline, _land(middle, reach))) if first.on_globe else None,
-        "names": first.names,
-        "customers": steps(first.customers),
-        "laneKinds": list(zip(LANES, LANE_COLOURS, strict=True)),
-        "states": STATES,
-        "views": [view(title, scene) for title, scene in scenes.items()],
-    }
+
+def page_data(scenes: Mapping[str, Scene]) -> dict[str, Any]:
+    projection = Projection(next(iter(scenes.values())))
+    return {"ground": projection.ground(), "views": [projection.view(scene, title) for title, scene in scenes.items()]}

@@ -104,7 +104,7 @@ def plot_map(
         flows = Flows.of(core) if isinstance(core, Assessment) else panels.planned_map(core).flows
         for product in products:
             flows.problem.network.find_product(product, "products")
-        scene = scene_of(flows.only(products), Flows.of(result.today) if isinstance(result, Change) else None)
+        scene = scene_of(flows.only(products), Flows.of(result.today).names if isinstance(result, Change) else None)
     with _drawing_on(ax, (maps.WIDTH, maps.HEIGHT)) as ax:
         maps.picture(scene, ax)
     return ax

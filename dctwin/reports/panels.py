@@ -38,10 +38,11 @@ class Map(NamedTuple):
         """Of all the products that are shown, of today, and then of each product."""
         network, flows = self.flows.problem.network, self.flows.only(products)
         today, shown = self.today and self.today.only(products), products or network.products
-        scenes = {"Proposal" if today else ", ".join(products) or "All products": scene_of(flows, today)}
+        had = today.names if today else None
+        scenes = {"Proposal" if today else ", ".join(products) or "All products": scene_of(flows, had)}
         scenes |= {"Today": scene_of(today)} if today else {}
         if 1 < len(shown) <= min(MOST_VIEWS, MOST_DRAWN // len(network.customers)):
-            scenes |= {name + " (product)" * (name in scenes): scene_of(flows.only([name]), today) for name in shown}
+            scenes |= {name + " (product)" * (name in scenes): scene_of(flows.only([name]), had) for name in shown}
         return scenes
 
 

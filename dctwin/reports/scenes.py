@@ -1,5 +1,6 @@
 """Where a map puts things: at their coordinates, or as a graph drawing where there are none."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,15 +13,17 @@ from dctwin.reports.summary import show
 from dctwin.reports.wording import Words
 from optimiser.studies.greenfield import Greenfield
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
+from scenarios.design.problem import Problem
 from twin.recourse.statistics import share
 
 MAX_LINES, MAX_SPRING, MAX_DEPTH = 3_000, 400, 4
 LANES = ("Regular flow", "Overflow", "From a supplier", "Between sites")
 REGULAR, OVERFLOW, SUPPLIED, TRANSFER = range(4)
+PULL = (0.7, 0.2, 0.1)  # on a customer without coordinates, of its cheapest sites
 
 
 class Place(NamedTuple):
-    """`state` is "open" or "closed", or in a proposal "new" or "closing"."""
+    """`state` is "open" or "closed", in a proposal also "new" or "closing", and in a replay "down" or "full"."""
 
     name: str
     x: float
@@ -50,20 +53,54 @@ class Scene:
     figures: dict[str, Floats]
 
 
-def scene_of(flows: Flows, before: Flows | None = None) -> Scene:
-    """`before` is today's, against which places are new or closing."""
+class Ground(NamedTuple):
+    """The x and y of all sites and then suppliers, open or not, and of the customers."""
+
+    places: Floats
+    customers: Floats
+    on_globe: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Ground":
+        """Without coordinates: a graph of the cheapest lanes, with any suppliers on its left."""
+        network = problem.network
+        if network.place_points is not None and network.customer_points is not None:
+            return cls(network.place_points[:, ::-1], network.customer_points[:, ::-1], network.is_on_map)
+        cheapest, pull = np.argsort(problem.lane_cost, kind="stable")[:, : len(PULL)], np.zeros(problem.lane_cost.shape)
+        np.put_along_axis(pull, cheapest, np.array(PULL[: cheapest.shape[1]]), axis=1)
+        sites, customers = _graph_positions(pull > 0, pull * np.isfinite(problem.lane_cost))
+        heights = np.linspace(-1, 1, len(network.suppliers) + 2)[1:-1]
+        return cls(np.vstack((sites, np.column_stack((np.full(len(heights), -1.5), heights)))), customers, False)
+
+
+def _closed(problem: Problem, ground: Ground, opened: Collection[str], had: Collection[str]) -> list[Place]:
+    network, opened, had = problem.network, set(opened), set(had)
+    return [
+        Place(name, x, y, name in network.site_index, "closing" if name in had else "closed")
+        for name, (x, y) in zip((*network.sites, *network.suppliers), ground.places.tolist(), strict=True)
+        if name not in opened
+    ]
+
+
+def bare_scene(problem: Problem, ground: Ground) -> Scene:
+    """Before any site is open."""
+    network, words = problem.network, Words.of(problem.network)
+    demand = np.bincount(problem.compiled.owners, problem.demand.mean, len(network.customers)).astype(float)
+    places, figures = _closed(problem, ground, (), ()), {f"{words.units.capitalize()} {words.per}": demand}
+    home, lanes = np.full(len(demand), -1), np.zeros((0, 6))
+    return Scene(ground.on_globe, places, network.customers, ground.customers, demand, home, lanes, figures)
+
+
+def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground | None = None) -> Scene:
+    """Places are new or closing against those of `today`. Without coordinates or a `ground`, they follow the flows."""
     network, words = flows.problem.network, Words.of(flows.problem.network)
     options, columns, units, links = network.options, flows.plan.sites, flows.to_customers, flows.links.sum(axis=0)
-    is_site, names, had = options.is_site[columns], flows.names, before.names if before else flows.names
+    is_site, names, had = options.is_site[columns], flows.names, today or flows.names
     closed: list[Place] = []
-    if network.place_points is not None and network.customer_points is not None:
-        every, customers = network.place_points[:, ::-1], network.customer_points[:, ::-1]
-        points, listed = every[options.place[columns]], (*network.sites, *network.suppliers)
-        closed = [
-            Place(name, *every[at].tolist(), at < len(network.sites), "closing" if name in had else "closed")  # type: ignore[call-arg]
-            for at, name in enumerate(listed)
-            if name not in names
-        ]
+    if ground or (network.place_points is not None and network.customer_points is not None):
+        ground = ground or Ground.of(flows.problem)
+        points, customers = ground.places[options.place[columns]], ground.customers
+        closed = _closed(flows.problem, ground, names, had)
     else:
         points, customers = _echelon_positions(flows) if network.suppliers else _graph_positions(flows.regular, units)
     shipped, volume = units.sum(axis=0) + links.sum(axis=0), _volume_leaving(flows)
@@ -80,8 +117,10 @@ def scene_of(flows: Flows, before: Flows | None = None) -> Scene:
         places.append(Place(name, x, y, bool(is_site[at]), "open" if name in had else "new", tuple(details)))
     lanes = np.vstack(
         (
-            _lanes(points, customers, units, np.where(is_site, np.where(flows.regular, REGULAR, OVERFLOW), SUPPLIED)),
-            _lanes(points, points, links, np.broadcast_to(np.where(is_site, TRANSFER, SUPPLIED), links.shape)),
+            lanes_between(
+                points, customers, units, np.where(is_site, np.where(flows.regular, REGULAR, OVERFLOW), SUPPLIED)
+            ),
+            lanes_between(points, points, links, np.broadcast_to(np.where(is_site, TRANSFER, SUPPLIED), links.shape)),
         )
     )
     demand, cost = flows.demand, flows.by_customer(row_costs(flows).sum(axis=1))
@@ -105,7 +144,7 @@ def scene_of_centres(found: Greenfield) -> Scene:
         for name, (x, y), total in zip(found.names, points.tolist(), units.sum(axis=0).tolist(), strict=True)
     ]
     lanes, figures = (
-        _lanes(points, customers, units, np.full(units.shape, REGULAR)),
+        lanes_between(points, customers, units, np.full(units.shape, REGULAR)),
         {"Demand": given.demand, "Distance": found.distance},
     )
     return Scene(given.on_globe, places, given.names, customers, given.demand, found.nearest, lanes, figures)
@@ -117,12 +156,14 @@ def _volume_leaving(flows: Flows) -> Floats:
     return np.asarray(chain.volume[chain.product] @ flows.rows[:, :-1] + chain.volume @ flows.links.sum(axis=1))
 
 
-def _lanes(senders: Floats, receivers: Floats, units: Floats, kinds: Ints) -> Floats:
-    """The busiest. `units` and `kinds` are receivers by senders."""
+def lanes_between(senders: Floats, receivers: Floats, units: Floats, kinds: Ints, most: float = 0) -> Floats:
+    """The busiest. `units` and `kinds` are receivers by senders, and `most` units have full strength."""
     i, j = np.nonzero(units > 1e-3 * units.sum(axis=1, keepdims=True))
     busiest = np.argsort(-units[i, j], kind="stable")[:MAX_LINES]
     i, j = i[busiest], j[busiest]
-    return np.column_stack((senders[j], receivers[i], kinds[i, j], np.sqrt(units[i, j] / max(units.max(), 1e-300))))
+    return np.column_stack(
+        (senders[j], receivers[i], kinds[i, j], np.sqrt(units[i, j] / max(units.max(), most, 1e-300)))
+    )
 
 
 def _echelon_positions(flows: Flows) -> tuple[Floats, Floats]:

@@ -58,6 +58,11 @@ def say(message: str, style: str = "") -> None:
         _console(stderr=True).print(_text(message, style), soft_wrap=True)
 
 
+def announce(line: str) -> None:
+    """On stdout, at once and unbroken."""
+    print(line, flush=True)
+
+
 def _pairs(facts: list[tuple[str, str]]) -> Table:
     grid = Table.grid(padding=(0, 2))
     for name, value in facts:

@@ -66,6 +66,7 @@ class Monitor:
                 self.keep(plan)
         shown = self.data.ceiling - score if Feature.PROFIT in self.data.features else score
         self.shown.detail = f"iteration {now.iteration}, best {now.open_sites} sites, score {shown:,.0f}"
+        self.shown.best = plan
         if self.observer:
             self.observer(now)
 

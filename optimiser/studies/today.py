@@ -37,6 +37,18 @@ def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
     return problem.changed(force_open=names, force_closed=closed, min_open=0, max_open=None, max_changes=None)
 
 
+def allowing(problem: Problem, layout: Layout) -> Problem:
+    """Without rules on sites, and with only those on suppliers that the layout keeps."""
+    settings, unused = problem.settings, {*problem.network.suppliers} - {*layout.suppliers}
+    return problem.changed(
+        force_open=[name for name in settings.force_open if name in layout.suppliers],
+        force_closed=[name for name in settings.force_closed if name in unused],
+        min_open=0,
+        max_open=None,
+        max_changes=None,
+    )
+
+
 def like(evaluator: Evaluator | None, problem: Problem) -> Evaluator:
     """The same kind, for the problem under other rules."""
     if isinstance(evaluator, TwinEvaluator):

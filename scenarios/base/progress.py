@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from scenarios.base.errors import Cancelled
 
@@ -20,12 +20,13 @@ REPORT_EVERY = 2_000  # items that `counted` passes between reports
 
 @dataclass
 class Phase:
-    """One stretch of work. `total` is its number of steps, if that is known."""
+    """One stretch of work. `total` is its number of steps, if that is known, and `best` a search's best so far."""
 
     title: str
     total: int | None = None
     done: int = 0
     detail: str = ""
+    best: Any = None
 
     def advance(self, steps: int = 1) -> None:
         self.done += steps
@@ -50,12 +51,17 @@ class Watch:
         self.stop = threading.Event()
         self.phases: list[Phase] = []
         self.notes: list[str] = []
-        self.keeping_best = False
+        self.keeping_best = self.abandoned = False
         self._on_note = on_note
 
     @property
     def status(self) -> str:
         return " > ".join(filter(None, map(str, list(self.phases))))
+
+    def abandon(self) -> None:
+        """Stop the job, whose result is no longer wanted: not even a search goes on to its estimate."""
+        self.abandoned = True
+        self.stop.set()
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -88,7 +94,7 @@ def note(*texts: str) -> None:
 
 def check_cancelled() -> None:
     watch = _active.get()
-    if watch is not None and watch.stop.is_set() and not watch.keeping_best:
+    if watch is not None and watch.stop.is_set() and (watch.abandoned or not watch.keeping_best):
         raise Cancelled
 
 

@@ -25,6 +25,7 @@ from scenarios.model.schema import CHAIN_KEYS
 from scenarios.model.settings import Settings
 
 PAPER_FORMAT, WIDER_FORMAT = 1, 2  # a release that would ignore the wider model's data refuses the second
+_FILES = ("postcodes", "add_sites")  # among the read options
 
 
 class _Origin(Params):
@@ -139,7 +140,10 @@ def load_layout(path: Path | str) -> StoredLayout:
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
     origin, chained = content.network, (content.suppliers, content.sizes, content.stock_levels, content.price_steps)
     layout = Layout(content.open, content.regular, content.safety_stock, *chained)
-    return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options, settings)
+    files = {
+        name: str(path.parent / str(value)) for name, value in origin.read_options.items() if name in _FILES and value
+    }
+    return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options | files, settings)
 
 
 def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: Any) -> None:
@@ -158,7 +162,10 @@ def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[s
         "network": {
             "source": _portable(network.source, path),
             "fingerprint": network.fingerprint,
-            "read_options": dict(network.read_options),
+            "read_options": {
+                name: _portable(value, path) if name in _FILES else value
+                for name, value in network.read_options.items()
+            },
         },
         "settings": problem.settings.recorded(),
         **records,

@@ -53,10 +53,10 @@ class Event(Params):
     """
 
     name: str = ""
-    start: float = Field(default=1, ge=1)
-    duration: float | None = Field(default=None, gt=0)
-    mean_uptime: float | None = Field(default=None, ge=0.001)
-    mean_downtime: float | None = Field(default=None, ge=0.001)
+    start: float = Field(default=1, ge=1, description="The period in which it begins.")
+    duration: float | None = Field(default=None, gt=0, description="In periods. Without one it lasts to the end.")
+    mean_uptime: float | None = Field(default=None, ge=0.001, description="To strike at random: the mean time off.")
+    mean_downtime: float | None = Field(default=None, ge=0.001, description="And the mean time on.")
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -138,7 +138,7 @@ class Surge(Event):
 
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
     factor: float = Field(ge=0)
-    announced: bool = False
+    announced: bool = Field(default=False, description="Whether dispatch knows of it beforehand.")
     products: Ids = None
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:

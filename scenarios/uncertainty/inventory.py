@@ -1,10 +1,10 @@
 """How sites hold and reorder real stock."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from scenarios.base.params import Params
+from scenarios.base.params import Params, about
 
 Policy = Literal["base-stock", "sS", "rQ"]
 
@@ -40,22 +40,19 @@ class StockRule(Params):
 
 
 class Inventory(Params):
-    """Every open site holds each product that it handles. Times are in periods.
+    """Every open site holds each product that it handles. Times are in periods, and the first review is at the start.
 
-    Attributes:
-        review: time between looks at the stock, the first as the run begins; 0 looks after every order.
-        lead_time, lead_time_cv: mean and relative spread of the gamma time that a refill takes. An inbound lane's
-            own lead time wins over this one, and a rule's over both.
-        fill_rate: the share of demand that stock is sized to serve at once. Without it, stock is sized for least cost.
-        order_cost: of placing one refill.
+    An inbound lane's own lead time wins over this one, and a rule's over both.
     """
 
-    policy: Policy = "base-stock"
-    review: float = Field(default=1, ge=0, le=1000)
-    lead_time: float = Field(default=1, ge=0, le=1000)
-    lead_time_cv: float = Field(default=0, ge=0, le=5)
-    fill_rate: float | None = Field(default=None, gt=0, lt=1)
-    order_cost: float = Field(default=0, ge=0)
+    policy: Annotated[Policy, about("When and how much a site orders.")] = "base-stock"
+    review: Annotated[float, about("Time between looks at the stock; 0 is after every order.", ge=0, le=1000)] = 1
+    lead_time: Annotated[float, about("Mean of the gamma time that a refill takes.", ge=0, le=1000)] = 1
+    lead_time_cv: Annotated[float, about("Its relative spread.", ge=0, le=5)] = 0
+    fill_rate: Annotated[
+        float | None, about("Share of demand to serve at once. Without it, stock is sized for least cost.", gt=0, lt=1)
+    ] = None
+    order_cost: Annotated[float, about("Of placing one refill.", ge=0)] = 0
     rule: tuple[StockRule, ...] = ()
 
     @model_validator(mode="after")

@@ -3,12 +3,12 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from scenarios.base.errors import InputError, nearest
-from scenarios.base.params import Params
+from scenarios.base.params import Params, about
 from scenarios.model.network import Network
 from scenarios.uncertainty.events import (
     ChainTarget,
@@ -26,39 +26,27 @@ from scenarios.uncertainty.sampling import stream
 
 
 class Operations(Params):
-    """How orders arrive and are handled. The defaults are the paper's model. Times are in periods.
+    """How orders arrive and are handled. The defaults are the paper's model. Times are in periods."""
 
-    Attributes:
-        orders: orders per customer per period, among which its demand is shared.
-        order_count: `fixed`, or `poisson` for one order plus a Poisson number with mean `orders` − 1.
-        order_size_cv: spread of the gamma weights that share the demand; 0 makes a period's orders equal.
-        splittable: whether an order may be filled from several sources.
-        handling_time, handling_cv: mean and relative spread of the gamma time to leave the site.
-        transit_time, speed: a lane takes `transit_time`, plus its distance over `speed` if that is given.
-        outsourced_time: from outsourcing to delivery.
-        promise: longest time from order to delivery that is on time.
-        backorder_cost: per unit per period of waiting. None means no backorders.
-        max_wait: period ends that an order may wait through before it is outsourced.
-        safety_stock: each site's buffer as a share of its capacity, unless the layout sets the buffers.
-        refill_time: whole periods between setting spare capacity aside and its reaching the buffer.
-        holding_cost: per unit of stock at the end of a period.
-    """
-
-    orders: int = Field(default=10, ge=1, le=100_000)
-    order_count: Literal["fixed", "poisson"] = "fixed"
-    order_size_cv: float = Field(default=0, ge=0, le=5)
-    splittable: bool = True
-    handling_time: float = Field(default=0, ge=0)
-    handling_cv: float = Field(default=0, ge=0, le=5)
-    transit_time: float = Field(default=0, ge=0)
-    speed: float | None = Field(default=None, gt=0)
-    outsourced_time: float = Field(default=0, ge=0)
-    promise: float | None = Field(default=None, ge=0)
-    backorder_cost: float | None = Field(default=None, ge=0)
-    max_wait: int = Field(default=1, ge=1)
-    safety_stock: float = Field(default=0, ge=0)
-    refill_time: int = Field(default=0, ge=0)
-    holding_cost: float = Field(default=0, ge=0)
+    orders: Annotated[int, about("Orders a customer a period, among which its demand is shared.", ge=1, le=100_000)] = (
+        10
+    )
+    order_count: Annotated[Literal["fixed", "poisson"], about("That many, or 1 plus a Poisson number.")] = "fixed"
+    order_size_cv: Annotated[float, about("Relative spread of a period's order sizes.", ge=0, le=5)] = 0
+    splittable: Annotated[bool, about("Whether an order may be filled from several sources.")] = True
+    handling_time: Annotated[float, about("Mean of the gamma time to leave the site.", ge=0)] = 0
+    handling_cv: Annotated[float, about("Its relative spread.", ge=0, le=5)] = 0
+    transit_time: Annotated[float, about("Time on any lane.", ge=0)] = 0
+    speed: Annotated[float | None, about("A lane also takes its distance over this.", gt=0)] = None
+    outsourced_time: Annotated[float, about("Time from outsourcing to delivery.", ge=0)] = 0
+    promise: Annotated[float | None, about("Longest time from order to delivery that is on time.", ge=0)] = None
+    backorder_cost: Annotated[float | None, about("Of a unit that waits a period. Without it, none waits.", ge=0)] = (
+        None
+    )
+    max_wait: Annotated[int, about("Period ends that an order may wait through before it is outsourced.", ge=1)] = 1
+    safety_stock: Annotated[float, about("A site's buffer over its capacity, unless the layout sets it.", ge=0)] = 0
+    refill_time: Annotated[int, about("Periods until spare capacity reaches the buffer.", ge=0)] = 0
+    holding_cost: Annotated[float, about("Of a unit of stock at the end of a period.", ge=0)] = 0
 
     @model_validator(mode="after")
     def _waiting_needs_backorders(self) -> Self:

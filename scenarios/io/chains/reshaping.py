@@ -82,14 +82,18 @@ def _completed(book: Book, main: Table, more: Table) -> Table:
     """With ids that are not taken, and the median of the network's sites for each figure that it lacks."""
     usual: dict[str, Cell] = {}
     for role in ("capacity", "fixed_cost", "handling_cost"):
-        if role in main.roles and role not in more.roles and main.rows:
+        if role in main.roles and main.rows and (role not in more.roles or "" in more.cells(more.roles[role])):
             values = main.numbers(main.roles[role], np.nan, words=dict.fromkeys(UNLIMITED, np.inf))
             if known := int(np.count_nonzero(~np.isnan(values))):
-                usual[role.replace("_", " ")] = main.cells(main.roles[role])[np.argsort(values)[known // 2]]
+                usual[role] = main.cells(main.roles[role])[np.argsort(values)[known // 2]]
     if usual:
-        figures = ", ".join(f"{name} {as_text(cell)}" for name, cell in usual.items())
-        book.findings.note(f"{more.where}: these sites get the median of the others: {figures}.")
-    rows = [row._replace(cells=[*row.cells[: len(more.header)], *usual.values()]) for row in more.rows]
+        figures = ", ".join(f"{role.replace('_', ' ')} {as_text(cell)}" for role, cell in usual.items())
+        book.findings.note(f"{more.where}: where they give none, these sites get the median of the others: {figures}.")
+    gaps = {more.roles[role]: usual.pop(role) for role in usual.keys() & more.roles.keys()}
+    rows = []
+    for row in more.rows:
+        own = (gaps.get(at, "") if cell == "" else cell for at, cell in enumerate(row.cells[: len(more.header)]))
+        rows.append(row._replace(cells=[*own, *usual.values()]))
     if "id" in main.roles and "id" in more.roles:
         taken, at = set(map(as_text, main.cells(main.roles["id"]))), more.roles["id"]
         rows = [
@@ -98,7 +102,7 @@ def _completed(book: Book, main: Table, more: Table) -> Table:
             else row
             for row in rows
         ]
-    return book.table(rebuilt(more.block, [*more.header, *usual], rows), "sites")
+    return book.table(rebuilt(more.block, [*more.header, *(role.replace("_", " ") for role in usual)], rows), "sites")
 
 
 def stack_hubs_on_sites(book: Book) -> None:

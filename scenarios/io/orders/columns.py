@@ -29,6 +29,7 @@ from scenarios.io.tables.findings import Findings, choices
 from scenarios.io.tables.sheets import PARQUET, SUFFIXES, parquet_file, sheet_of_columns, sheets_of
 from scenarios.io.tables.table import Table
 from scenarios.model.headings import plain
+from scenarios.model.schema import TABLES
 
 HEAD = 300_000  # bytes of text, beyond which a file is read by columns
 HEAD_ROWS = 500  # of a Parquet file
@@ -68,6 +69,16 @@ class Part:
     read: Callable[[Sequence[int]], Columns]
 
 
+def is_order_log(path: Path) -> bool:
+    """Whether it holds dated rows, and no table that is named as part of a network."""
+    try:
+        log = LogFile(path, ReadOptions(encoding="latin-1"), Findings())
+    except InputError:
+        return False
+    named = {plain(part.block.label) for part in log.every_part}
+    return "date" in log.table.roles and named.isdisjoint((*TABLES["sites"].names, *TABLES["history"].names))
+
+
 class LogFile:
     """`table` has the log's header and first rows. Several files with one header are one log."""
 
@@ -76,7 +87,8 @@ class LogFile:
         self.options, self.findings = options, findings
         found = members(path)
         found = [member for member in found if member.suffix in SUFFIXES or len(found) == 1]
-        self.parts = self._chosen(path, [part for member in found for part in self._parts(member)])
+        self.every_part = [part for member in found for part in self._parts(member)]
+        self.parts = self._chosen(path, self.every_part)
         self.table = Table(self.parts[0].block, "orders", options, findings)
         self.places: list[tuple[int, Callable[[int], str]]] = []
         for part in self.parts:

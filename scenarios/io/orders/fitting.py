@@ -11,6 +11,7 @@ from scenarios.base.params import given
 from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal, ReadOptions, Window
 from scenarios.io.orders.order_log import OTHER, OrderLog
 from scenarios.io.points import SiteList
+from scenarios.io.tables.table import Table
 from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.chain import check_chain_size
 from scenarios.model.geography import great_circle_km
@@ -33,6 +34,7 @@ class Fit:
     mean_demand: float
     notes: tuple[str, ...]
     left_out: Mapping[str, int]
+    log_table: Table | None = None
 
 
 def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions, today: SiteList | None = None) -> Fit:
@@ -92,7 +94,7 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
     if proposal.products:
         tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products)]
     tables["settings"] = [*settings, *given(currency=options.currency, unit=options.unit).items()]
-    return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out)
+    return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out, log.table)
 
 
 def _products(log: OrderLog, most: int, notes: list[str]) -> tuple[list[str], Ints | int]:

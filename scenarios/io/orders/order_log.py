@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.matrices import Ids
+from scenarios.io.tables.table import Table
 from scenarios.model.chain import Chain
 from scenarios.model.geography import unit_vectors
 from scenarios.model.headings import plain
@@ -30,6 +31,7 @@ class OrderLog:
         looked_up: whether the points come from the gazetteer, and so may be missing for real places.
         notes: what was left out or assumed.
         needed: the `ReadOptions` that settled something.
+        table: its header and first rows, with the role of each column.
     """
 
     source: str
@@ -45,6 +47,7 @@ class OrderLog:
     products: tuple[str, ...] = ()
     left_out: Mapping[str, int] = field(default_factory=dict)
     looked_up: bool = False
+    table: Table | None = None
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:
         """Each period's orders by the network's customers, and notes. A new place goes to the nearest one."""

@@ -197,6 +197,7 @@ class _Reader:
             products=() if product is None else tuple(product.values),
             left_out={reason: int(rows.sum()) for reason, rows in reasons.items()},
             looked_up=looked_up,
+            table=self.table,
         )
 
     def _moments(self) -> Any:

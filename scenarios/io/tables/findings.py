@@ -1,5 +1,7 @@
 """What reading turns up: notes for the user, and faults, which are gathered so that all can be shown at once."""
 
+import re
+import shlex
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -59,3 +61,10 @@ def flag(key: str, value: str) -> str:
     if any(sign in value for sign in '"$`\\!'):
         return "--map '" + f"{key}={value}".replace("'", "'\\''") + "'"
     return f'--map "{key}={value}"'
+
+
+def ways_in(text: str) -> list[dict[str, str]]:
+    """Each way of settling a doubt that a message offers by `flag`, as a mapping. One may take several flags."""
+    one = r"""--map (?:"[^"]*"|'(?:[^']|'\\'')*')"""
+    pairs = (shlex.split(way)[1::2] for way in re.findall(f"{one}(?: {one})*", text))
+    return [{key: value for key, _, value in (pair.partition("=") for pair in way)} for way in pairs]

@@ -1,13 +1,10 @@
 import csv
 import json
-import os
-import shutil
 from pathlib import Path
 
 import networkx as nx
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import dctwin
 from scenarios.io.tables.writer import write_tables
@@ -72,10 +69,7 @@ def test_names_stay_text_in_the_terminal_and_exports(run, designed):
     assert (first["properties"]["name"], first["geometry"]["coordinates"]) == (NAMES[0], [2, 48])
 
 
-def test_reports_render_offline_in_a_browser(run, designed):
-    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser_path is None:
-        (pytest.fail if os.environ.get("DCTWIN_REQUIRE_ALL") else pytest.skip)("needs Chromium on the PATH")
+def test_reports_render_offline_in_a_browser(run, designed, browser):
     Path("e.toml").write_text('[[event]]\nname="<b>Peak</b>"\ntype="surge"\nfactor=2\nstart=2\nduration=1')
     run("replay", *QUICK, "--events", "e.toml", "--report", "replay.html")
     run("stress", *QUICK, "--report", "stress.html")
@@ -93,26 +87,24 @@ def test_reports_render_offline_in_a_browser(run, designed):
         "compare": [*NAMES, "no clear difference"],
         "plain": ["Sites and planned flows"],
     }
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path, args=["--disable-quic"])
-        page, requests, faults = browser.new_page(offline=True), [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: faults.append(message.text))
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda fault: faults.append(fault))
+    page, requests, faults = browser.new_page(offline=True), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: faults.append(message.text))
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda fault: faults.append(fault))
+    for name, words in expected.items():
+        page.goto(Path(f"{name}.html").resolve().as_uri())
         for width in (390, 1366):
             page.set_viewport_size({"width": width, "height": 800})
-            for name, words in expected.items():
-                page.goto(Path(f"{name}.html").resolve().as_uri())
-                text = page.inner_text("body")
-                assert [word for word in words if word not in text] == []
-                assert page.locator("b, script:not([type])").count() == 1
-                assert page.locator("svg").count() >= 1
-                assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
-        assert len(requests) == 2 * len(expected)
-        page.goto(Path("optimise.html").resolve().as_uri())
-        use_the_map(page)
-        browser.close()
+            text = page.inner_text("body")
+            assert [word for word in words if word not in text] == []
+            assert page.locator("b, script:not([type])").count() == (name != "sweep")
+            assert page.locator("svg, canvas").count() >= 1
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+    assert len(requests) == len(expected)
+    assert "Redistribution and use in source and binary forms" in Path("optimise.html").read_text(encoding="utf-8")
+    page.goto(Path("optimise.html").resolve().as_uri())
+    use_the_map(page)
     assert faults == []
 
 
@@ -127,9 +119,11 @@ def use_the_map(page):
     assert "=1+1" in page.inner_text(".tip")
     assert "of its capacity" in page.inner_text(".tip")
 
-    def width():
-        return float(page.get_attribute(".frame svg", "viewBox").split()[2])
+    def spread():
+        first, second = (page.locator(".marks .mark").nth(at).evaluate("mark => mark.style.left") for at in (0, 1))
+        return float(first.removesuffix("%")) - float(second.removesuffix("%"))
 
-    before = width()
-    page.get_by_role("button", name="Zoom in").click()
-    assert width() == pytest.approx(before / 1.6)
+    before = spread()
+    page.locator(".frame").evaluate("frame => frame.focus()")
+    page.keyboard.press("+")
+    assert spread() == pytest.approx(before * 1.6, rel=1e-3)

@@ -1,0 +1,1 @@
+"""`dctwin serve`: the jobs, on a page in the browser."""

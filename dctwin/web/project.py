@@ -1,0 +1,112 @@
+"""The project's files. The server works inside their folder, so its paths are those of the commands that it shows."""
+
+import hashlib
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+from dctwin.jobs.site_lists import TODAY, is_file
+from scenarios.base.errors import InputError
+from scenarios.io.archives import MOST_MEMBERS
+from scenarios.io.files import make_folder, read_bytes, replacing, write_text
+from scenarios.io.sources import is_built_in
+from scenarios.io.tables.sheets import SUFFIXES
+
+UPLOADS, WORK, SAVED = Path("uploads"), Path("work"), Path("saved")
+SCRATCH = WORK / "scratch"  # emptied at each start
+ACCEPTED = (*SUFFIXES, ".zip", ".gz", ".dat", ".plc", ".cfl", "")
+LONGEST_NAME, LONGEST_LIST = 150, 400  # bytes of a file's name, and characters of sites that stand in a command
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:12]
+
+
+def fresh_name() -> str:
+    return uuid.uuid4().hex[:12]
+
+
+def is_inside(path: str | Path) -> bool:
+    return Path(path).resolve().is_relative_to(Path.cwd())
+
+
+def files_of(source: str | Path) -> list[Path]:
+    """Those that a reader may open: itself, or those directly in it."""
+    path = Path(source)
+    if is_built_in(str(source)) or not path.exists():
+        return []
+    listed = sorted(path.iterdir()) if path.is_dir() else [path]
+    return [one for one in listed if one.is_file() and (one == path or not one.name.startswith((".", "~$")))]
+
+
+def stamp(source: str) -> list[tuple[str, int, int]]:
+    """What changes when its files do."""
+    try:
+        return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(source)]
+    except OSError:  # as while a spreadsheet program saves
+        return []
+
+
+def contents(source: str) -> list[str]:
+    return [hashlib.sha256(read_bytes(file)).hexdigest() for file in files_of(source)]
+
+
+def copy_files(files: Sequence[Path], folder: Path) -> None:
+    make_folder(folder)
+    for file in files:
+        with replacing(folder / file.name) as scratch:
+            shutil.copyfile(file, scratch)
+
+
+def copy_network(source: str, folder: Path) -> str:
+    """What commands call the copy. A built-in network needs none."""
+    if is_built_in(source):
+        return source
+    path = Path(source)
+    copy = folder / path.resolve().name
+    tables = [file for file in files_of(path) if file == path or file.suffix.lower() in (*SUFFIXES, ".gz")]
+    copy_files(tables, copy if path.is_dir() else folder)
+    return copy.as_posix()
+
+
+def kept(text: str, name: str, folder: Path) -> str:
+    """A small file that a command needs. Under `WORK` its name follows from its text, so that it never changes."""
+    path = folder / (f"{Path(name).stem}-{digest(text)}{Path(name).suffix}" if folder == WORK else name)
+    if folder != WORK or not path.exists():
+        make_folder(folder)
+        write_text(path, text)
+    return path.as_posix()
+
+
+def site_list(places: Sequence[str], name: str, folder: Path) -> str:
+    """As --sites and --current take it: between commas where that is plain, and otherwise in a file."""
+    text = ",".join(places)
+    plain = len(text) <= LONGEST_LIST and all(re.fullmatch(r"\w[\w .'():-]*", place) for place in places)
+    if plain and not (text in TODAY or is_file(text) or os.path.exists(text)):
+        return text
+    return kept("".join(f"{place}\n" for place in sorted(places, key=lambda one: one[0] == "{")), name, folder)
+
+
+def upload_folder(batch: str) -> Path:
+    if not re.fullmatch("[0-9a-f]{12}", batch):
+        raise InputError("The upload", "its batch is not twelve hexadecimal digits")
+    return UPLOADS / batch / "network"
+
+
+def upload_path(batch: str, name: str) -> Path:
+    """Where a file may go that is not there yet."""
+    unsafe = re.search(r'[\x00-\x1f\x7f/\\:*?"<>|\ud800-\udfff]|^[. ]|^~\$|[. ]$', name)
+    if unsafe or not 0 < len(name.encode()) <= LONGEST_NAME:
+        raise InputError(ascii(name) if unsafe else name, "a file cannot have this name here", "Rename it.")
+    if Path(name).suffix.lower() not in ACCEPTED:
+        raise InputError(name, "this kind of file holds no tables", f"Give one of: {', '.join(ACCEPTED[:-1])}.")
+    folder = upload_folder(batch)
+    if (folder / name).exists():
+        raise InputError(name, "two files have this name", "Rename one.")
+    if len(files_of(folder)) >= MOST_MEMBERS:
+        raise InputError(name, f"there are more than {MOST_MEMBERS:,} files, the limit", "Give only the tables.")
+    make_folder(folder)
+    return folder / name

@@ -1,0 +1,72 @@
+"""Quick estimates for sites that are chosen by hand."""
+
+import sys
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from optimiser.params import Goal, Search
+from optimiser.search.compilation import compile_kernels
+from optimiser.search.judge import Brief
+from optimiser.search.parts import Parts
+from optimiser.search.service import regular_search
+from optimiser.studies.today import layout_for
+from scenarios.base.arrays import Ints
+from scenarios.design.layout import Layout, Plan
+from scenarios.design.problem import Problem
+from scenarios.design.today import place_and_size
+from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.assessing import assess
+from twin.recourse.assessment import Assessment
+from twin.recourse.estimating import Estimating
+from twin.runtime.stopping import Clock
+
+CHOOSING, TOLLING, ESTIMATING = SampleSize(15_000, 8, 200), SampleSize(30_000, 16, 400), SampleSize(80_000, 40, 1_000)
+SWAPS = 6
+
+
+class Sketchpad:
+    """Regular sets follow the flows of a short sample, so a sketch tends to cost a little more than its sites need.
+
+    All sketches are assessed on the same samples. No rule on which sites may open holds.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        rules = {"policy": "outsource", "gamma": problem.gamma} if problem.settings.policy == "strict" else {}
+        self.problem = problem.changed(
+            force_open=(), force_closed=(), min_open=0, max_open=None, max_changes=None, **rules
+        )
+        self.parts = Parts.choose(self.problem.compiled)
+        compile_kernels(self.parts.recourse, self.parts.data)
+        brief = Brief.of(self.parts, Search(), Goal(), self.parts.hindsight, sys.maxsize)
+        self.sample = brief.sample(self._periods(CHOOSING), "sketch")
+        self._given = problem
+
+    def _periods(self, size: SampleSize) -> int:
+        return size.periods(self.parts.data.customer_count * self.parts.hindsight.slowdown)
+
+    def completed(self, places: Sequence[str]) -> Layout:
+        """With any sizes, suppliers and price steps that the list leaves open, but no regular sets to rely on."""
+        if self.problem.network.is_chain or self.problem.settings.price_steps:
+            return layout_for(self._given, places, Search(iterations=1))
+        return Layout(tuple(places), {})
+
+    def places_of(self, columns: Ints) -> list[str]:
+        """Of a plan's."""
+        options = self.problem.network.options
+        return [
+            ":".join(filter(None, (options.names[at], options.sizes[at])))
+            for at in columns[columns < len(options.place)].tolist()
+        ]
+
+    def assess(self, places: Sequence[str], steps: Mapping[str, float] | None = None) -> Assessment:
+        """`places` are sites, each with its size if it has any, and suppliers. Prices are otherwise those nearest 1."""
+        problem, network = self.problem, self.problem.network
+        sized = (place_and_size(network, name) for name in places)
+        plan = Plan.all_regular(problem, np.sort([network.options.index[name, size or ""] for name, size in sized]))
+        usual = min(problem.settings.price_steps or (1.0,), key=lambda step: abs(step - 1))
+        sites = plan.with_steps(problem, [(steps or {}).get(name, usual) for name in network.products]).sites
+        search = regular_search(self.parts, Goal(), sites, self.sample, Clock())
+        plan, periods = Plan(sites, search.descend(search.choose(), SWAPS).regular), self._periods(ESTIMATING)
+        evaluator = Estimating(problem, self.parts.recourse, TOLLING)
+        return assess(problem, [plan], evaluator, periods, 0, most_cases=periods)[0]
