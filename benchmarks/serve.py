@@ -1,5 +1,6 @@
 """`dctwin serve` in headless Chromium: from a click to the new cost, and the map of many customers."""
 
+import random
 import shutil
 import statistics
 import subprocess
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 from common import ROOT, measure, publish, table
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
@@ -67,10 +69,15 @@ def figure(page: Page) -> float:
 
 
 def click_row(page: Page, name: str, target: str) -> tuple[object, ...]:
-    """Each click makes a design that is new, and the next comes while that one is being refined."""
-    times, errors = [], []
+    """Sites close and open in turn. Each design is new, and the next comes while it is being refined."""
+    times, errors, rng, marks = [], [], random.Random(0), page.locator(".marks .mark:not(.supplier)")
+    design = frozenset(np.flatnonzero(marks.evaluate_all("all => all.map(one => one.matches('.open'))")).tolist())
+    seen, count = {design}, marks.count()
     for number in range(CLICKS):
-        times.append(page.locator(f".marks .{'closed' if number % 2 == 0 else 'open'}").first.evaluate(CLICK))
+        able = [at for at in range(count) if design ^ {at} not in seen and design != {at}]
+        site = rng.choice([at for at in able if (at in design) == (number % 2 == 0)] or able)
+        seen.add(design := design ^ {site})
+        times.append(marks.nth(site).evaluate(CLICK))
         if number % 5 == 4:
             estimate = figure(page)
             expect(page.locator("#state")).to_have_text("final")

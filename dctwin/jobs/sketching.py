@@ -59,7 +59,8 @@ class Opened:
     @property
     def takes_candidates(self) -> bool:
         """Whether lanes to a new site can be worked out."""
-        return bool(self.reading.tables) and not self.reading.listed and self.problem.network.site_points is not None
+        kinds, placed = {table.kind for table in self.reading.tables}, self.problem.network.site_points is not None
+        return placed and bool(kinds) and "inbound" not in kinds and not self.reading.listed
 
     def candidate(self, name: str, point: Point | None) -> tuple[str, Point]:
         """A name that is not taken, and a point. Either can follow from the other on the globe."""

@@ -18,7 +18,7 @@ def show(value: object, kind: Kind = "amount") -> str:
     if isinstance(value, Estimate):
         whole = kind == "amount" and abs(value.mean) >= 1000 and value.half_width >= 10
         spread = f"{value.half_width:,.0f}" if whole else show(value.half_width, kind)
-        hidden = math.isnan(value.half_width) or value.half_width <= 1e-12 * max(1.0, abs(value.mean))
+        hidden = math.isnan(value.half_width) or value.half_width <= max(1e-9, 1e-12 * abs(value.mean))
         return show(value.mean, kind) + ("" if hidden else f" ± {spread}")
     if not isinstance(value, int | float) or kind == "text":
         return "–" if value is None else str(value)

@@ -194,7 +194,7 @@ class Desk:
         ran: Ran | None = {
             "replay": replayed and replayed.ran,
             "battery": self.finished("battery"),
-            "comparison": compared and compared[0],
+            "comparison": compared,
         }.get(subject)
         if ran is None and subject != "design":
             raise InputError(f"The {subject}", "it has not been run for this design", "Run it first.")

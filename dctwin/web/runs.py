@@ -1,12 +1,13 @@
 """The long jobs that the user starts. Each runs a command."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from dctwin.commands.invocation import Invocation
 from dctwin.reports import charts, drawing, panels
 from dctwin.reports.frames import Frames
+from dctwin.reports.replays import summarise_comparison
 from dctwin.web.draft import OF_TODAY, Draft, Found
 from dctwin.web.project import SCRATCH, WORK, digest, fresh_name, stamp
 from dctwin.web.results import Final, Loaded, Ran
@@ -83,15 +84,18 @@ def battery(study: Study) -> Ran:
     return _of_design("stress", study)
 
 
-def compare(study: Study, first: Scenario, second: Scenario) -> tuple[Ran, list[Scenario]]:
+def compare(study: Study, first: Scenario, second: Scenario) -> Ran:
     """On the network of the one that has the other's candidates."""
+    if first == second:
+        raise InputError(first.name, "it is chosen twice", "Choose two scenarios.")
     pair = sorted((first, second), key=lambda one: -len(one.draft.added))
     if first.data != second.data or not {*pair[1].draft.added} <= {*pair[0].draft.added}:
         fix = "Open one, and save the other's sites from there."
         raise InputError(f"{first.name} and {second.name}", "they are for different networks", fix)
     flags: dict[str, Any] = {"first": pair[0].layout, "second": pair[1].layout, "data_dir": study.data_dir}
     flags["allow_changed_network"] = pair[0].draft.added != pair[1].draft.added
-    return _in_the_twin("compare", study, flags, [stamp(one.layout) for one in pair]), pair
+    ran = _in_the_twin("compare", study, flags, [stamp(one.layout) for one in pair])
+    return replace(ran, summary=summarise_comparison(ran.result, (pair[0].name, pair[1].name)))
 
 
 def written(ran: Ran, kind: str) -> Path:

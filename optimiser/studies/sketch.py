@@ -8,6 +8,7 @@ import numpy as np
 from optimiser.params import Goal, Search
 from optimiser.search.compilation import compile_kernels
 from optimiser.search.judge import Brief
+from optimiser.search.packing import Packer
 from optimiser.search.parts import Parts
 from optimiser.search.service import regular_search
 from optimiser.studies.today import layout_for
@@ -15,14 +16,14 @@ from scenarios.base.arrays import Ints
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size
-from scenarios.uncertainty.sampling import SampleSize
+from scenarios.uncertainty.sampling import SampleSize, stream
 from twin.recourse.assessing import assess
 from twin.recourse.assessment import Assessment
 from twin.recourse.estimating import Estimating
 from twin.runtime.stopping import Clock
 
-CHOOSING, TOLLING, ESTIMATING = SampleSize(15_000, 8, 200), SampleSize(30_000, 16, 400), SampleSize(80_000, 40, 1_000)
-SWAPS = 6
+CHOOSING, TOLLING, ESTIMATING = SampleSize(15_000, 8, 200), SampleSize(30_000, 16, 400), SampleSize(60_000, 40, 1_000)
+SWAPS, PACKING = 6, 0.3  # trials, and the share of a search's effort to pack customers that have one site
 
 
 class Sketchpad:
@@ -67,6 +68,11 @@ class Sketchpad:
         usual = min(problem.settings.price_steps or (1.0,), key=lambda step: abs(step - 1))
         sites = plan.with_steps(problem, [(steps or {}).get(name, usual) for name in network.products]).sites
         search = regular_search(self.parts, Goal(), sites, self.sample, Clock())
-        plan, periods = Plan(sites, search.descend(search.choose(), SWAPS).regular), self._periods(ESTIMATING)
+        state = search.choose()
+        if Packer.supports(self.parts.data) and len(sites) > 1:
+            packer = Packer(self.parts.data, self.sample, stream(0, "sketch"))
+            packed = packer.pack(sites, state.start, Plan(sites, state.regular), PACKING)
+            state = min(state, search.state(packed.regular), key=lambda one: one.score)
+        plan, periods = Plan(sites, search.descend(state, SWAPS).regular), self._periods(ESTIMATING)
         evaluator = Estimating(problem, self.parts.recourse, TOLLING)
         return assess(problem, [plan], evaluator, periods, 0, most_cases=periods)[0]

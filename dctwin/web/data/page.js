@@ -51,6 +51,7 @@ function look(patient = false) {
 // Actions go one after another. Resolves to whether this one was taken.
 function act(action, args = {}, before = async () => {}) {
   waiting++;
+  $("#sending").hidden = false;
   return (queue = queue.then(async () => {
     let refusal;
     try {
@@ -61,7 +62,7 @@ function act(action, args = {}, before = async () => {}) {
       refusal = error.message;
       setTimeout(() => last.busy && look());
     }
-    waiting--;
+    $("#sending").hidden = !--waiting;
     tell(refusal);
     return !refusal;
   }));
@@ -167,7 +168,11 @@ document.addEventListener("change", async ({ target }) => {
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
   const form = event.target, values = Object.fromEntries([...form.elements].filter((one) => one.name).map((one) => [one.name, valueOf(one)]));
-  if ((await send(form, form.dataset.single ? values : { values })) && dialog.open) dialog.close();
+  if (form.sending) return; // Enter was pressed twice
+  form.sending = true;
+  const taken = await send(form, form.dataset.single ? values : { values });
+  form.sending = false;
+  if (taken && dialog.open) dialog.close();
 });
 
 let sliding = null;

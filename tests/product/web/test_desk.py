@@ -175,9 +175,9 @@ def test_scenarios_are_ordinary_files_that_survive_a_restart_and_a_move(run):
             client.set("run", periods="5", replications="2").do(
                 "compare", values={"first": "first", "second": "b-second"}
             )
-            assert run(*arguments_of(client.commands("below")[2])).stdout.splitlines()[0].removeprefix(
-                "net: "
-            ) in client.text("below")
+            said = run(*arguments_of(client.commands("below")[2])).stdout.splitlines()[0].removeprefix("net: ")
+            said = said.replace("saved/first/layout.json", "First").replace("saved/b-second/layout.json", "<b>Second")
+            assert said in client.text("below")
             client.do("delete", folder="b-second").do("download", subject="design", kind="workbook")
             book = openpyxl.load_workbook(
                 io.BytesIO(client.request("GET", "/download", file=client.view["download"])[1])
