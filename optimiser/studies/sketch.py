@@ -61,12 +61,13 @@ class Sketchpad:
         ]
 
     def assess(self, places: Sequence[str], steps: Mapping[str, float] | None = None) -> Assessment:
-        """`places` are sites, each with its size if it has any, and suppliers. Prices are otherwise those nearest 1."""
+        """`places` are sites, each with its size if it has any, and suppliers. Prices are the nearest on offer."""
         problem, network = self.problem, self.problem.network
         sized = (place_and_size(network, name) for name in places)
         plan = Plan.all_regular(problem, np.sort([network.options.index[name, size or ""] for name, size in sized]))
-        usual = min(problem.settings.price_steps or (1.0,), key=lambda step: abs(step - 1))
-        sites = plan.with_steps(problem, [(steps or {}).get(name, usual) for name in network.products]).sites
+        menu, wanted = np.array(problem.settings.price_steps or [1.0]), steps or {}
+        nearest = [float(menu[np.abs(menu - wanted.get(name, 1.0)).argmin()]) for name in network.products]
+        sites = plan.with_steps(problem, nearest).sites
         search = regular_search(self.parts, Goal(), sites, self.sample, Clock())
         state = search.choose()
         if Packer.supports(self.parts.data) and len(sites) > 1:

@@ -18,7 +18,7 @@ class NetworkMap {
   constructor(section, { onPlace, onGround } = {}) {
     Object.assign(this, { onPlace, onGround, elements: new Map() });
     [this.frame, this.legend] = [".frame", ".legend"].map((part) => section.querySelector(part));
-    this.addPlot(add(this.frame, "div", { class: "plot", "aria-hidden": "true", inert: "" }));
+    this.addPlot(add(this.frame, "div", { class: "plot", "aria-hidden": "true" }));
     const still = add(this.frame, "img", { class: "still", alt: "" }); // a canvas is not drawn again for the paper's size
     addEventListener("beforeprint", () => { if (this.plotView) still.src = this.plotView.export().canvas.toDataURL(); });
     [this.marks, this.labels] = ["marks", "labels"].map((name) => add(this.frame, "div", { class: name }));
@@ -51,7 +51,7 @@ class NetworkMap {
     for (const range of this.ranges) range.change.connect(() => this.moved());
     Bokeh.Plotting.show(plot, holder).then((view) => {
       this.plotView = view;
-      holder.inert = false;
+      view.canvas_view.events_el.removeAttribute("tabindex"); // the frame takes the focus
     });
   }
 
@@ -185,20 +185,21 @@ class NetworkMap {
     const taken = [], onScreen = (x, y) => [width / 2 + (x - this.middle[0]) / this.step, height / 2 - (y - this.middle[1]) / this.step];
     const inside = ([x, y]) => x > 0 && y > 0 && x < width && y < height;
     const put = (element, [x, y]) => Object.assign(element.style, { left: `${(100 * x) / width}%`, top: `${(100 * y) / height}%` });
-    const places = [];
+    const places = [], candidates = [];
     for (const [name, x, y, , state] of this.view.places) {
       const at = onScreen(x, y), mark = this.elements.get(name);
       put(mark, at);
       if ((mark.hidden = !inside(at))) continue;
       places.push([name, at, state === "closed"]);
-      if (state !== "closed") taken.push([at[0] - 6, at[1] - 6, 12, 12]);
+      (state === "closed" ? candidates : taken).push([at[0] - 6, at[1] - 6, 12, 12]);
     }
     let labels = 0;
     const label = (name, [x, y], look) => { // at the first of four corners that is free
       const size = [Math.min(name.length, 26) * (look === "main" ? 7.6 : 6.2) + 8, 17];
       const corners = [[x + 7, y - 18], [x + 7, y + 2], [x - 7 - size[0], y - 18], [x - 7 - size[0], y + 2]];
-      const free = labels < MOST_LABELS && corners.find(([left, top]) => inside([left, top]) && inside([left + size[0], top + size[1]]) &&
-        taken.every(([l, t, w, h]) => left > l + w || left + size[0] < l || top > t + h || top + size[1] < t));
+      const misses = (boxes) => ([left, top]) => boxes.every(([l, t, w, h]) => left > l + w || left + size[0] < l || top > t + h || top + size[1] < t);
+      const able = labels < MOST_LABELS ? corners.filter(([left, top]) => inside([left, top]) && inside([left + size[0], top + size[1]])).filter(misses(taken)) : [];
+      const free = able.find(misses(candidates)) || able[0];
       if (!free) return;
       labels++;
       taken.push([...free, ...size]);

@@ -3,6 +3,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from matplotlib.figure import Figure
+from served import FILES, folder_of
 
 import dctwin
 from scenarios.io.tables.writer import write_csv, write_tables
@@ -193,3 +194,27 @@ def test_today_keeps_its_sizes_and_the_price_of_outsourcing(run):
 def test_a_pasted_list_loses_its_markdown_fence(run, net):
     Path("today.csv").write_text("```csv\nSite,Capacity\nB,50\n```\n")
     assert run.json("optimise", net, "--current", "today.csv")["current_sites"] == ["B"]
+
+
+def test_an_added_site_takes_the_median_where_its_cell_is_blank_and_moves_with_the_layout(run):
+    folder_of(FILES)
+    Path("more.csv").write_text("Site,Latitude,Longitude,Capacity,Fixed cost\nA,44,6,,7\nB,47,1,9,\n")
+    found = run.json("check", "net", "--add-sites", "more.csv")
+    assert (found["capacity"], found["fixed_cost"]) == (300 + 100 + 9, 120 + 7 + 40)
+    listed = run.json("evaluate", "--network", "net", "--add-sites", "more.csv", "--sites", "A,B", "--out", "a.json")
+    Path("moved").mkdir()
+    for name in ("net", "more.csv", "a.json"):
+        Path(name).rename(Path("moved", name))
+    assert run.json("evaluate", "--layout", "moved/a.json")["expected_cost"] == listed["expected_cost"]
+
+
+def test_listed_suppliers_are_not_imposed_on_today(run):
+    tables = {
+        "sites.csv": "Site,Capacity,Fixed cost\nA,10,1\n",
+        "customers.csv": "Customer,Demand\nx,2\n",
+        "lanes.csv": "Site,Customer,Cost\nA,x,1\n",
+        "suppliers.csv": "Supplier,Capacity,Fixed cost\nCheap,10,1\nDear,10,50\n",
+        "inbound.csv": "From,To,Cost\nCheap,A,1\nDear,A,1\n",
+    }
+    found = run.json("evaluate", "--network", folder_of(tables), "--sites", "A,Dear", "--current", "A", "--kappa", 0)
+    assert (found["expected_cost"], found["current_cost"]) == pytest.approx((55, 6))
