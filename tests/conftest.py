@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+gc.set_threshold(cli.YOUNG_OBJECTS)
 
 SHARED = Path(os.environ.get("DCTWIN_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 

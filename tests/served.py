@@ -9,6 +9,7 @@ import uuid
 from contextlib import contextmanager
 from html import unescape
 from pathlib import Path
+from unittest.mock import patch
 from urllib.parse import urlencode, urlsplit
 
 from dctwin.jobs.requests import ServeRequest
@@ -97,5 +98,8 @@ class Client:
 
 @contextmanager
 def served(network=None):
-    with serving(ServeRequest(network=network, project=Path("project"))) as address:
+    with (
+        patch("dctwin.web.study.PAUSE", 0.05),
+        serving(ServeRequest(network=network, project=Path("project"))) as address,
+    ):
         yield Client(address)
