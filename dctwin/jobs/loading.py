@@ -20,7 +20,7 @@ from dctwin.jobs.requests import (
 )
 from dctwin.jobs.site_lists import is_layout_file, listed_layout, names_in
 from optimiser.studies.today import with_todays_sizes
-from scenarios.base.errors import InputError, nearest
+from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.params import given
 from scenarios.base.progress import note
 from scenarios.design.layout import Layout
@@ -30,7 +30,7 @@ from scenarios.io.plugins import load_plugin
 from scenarios.io.sources import read_source
 from scenarios.io.tables.network_reader import Reading
 from scenarios.io.world_file import load_world
-from scenarios.model.settings import SCALES
+from scenarios.model.settings import SCALES, Settings
 from scenarios.uncertainty.world import World
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.solver import recourse_solvers
@@ -144,6 +144,11 @@ def load_rival(path: Path, first: Problem, request: StoredRequest) -> tuple[Prob
     if bool(file.settings.get("profit")) > (first.settings.profit or request.settings.profit):
         raise InputError(path, "it is for profit, and the first layout is for cost", "Name it first, or add --profit.")
     own = {"service": (), "price_steps": ()} if file.settings else {}
+    if file.settings:
+        theirs = Settings.parse(file.settings, path)
+        differing = [name for name in _SHARED_BY_RIVALS if getattr(theirs, name) != getattr(first.settings, name)]
+        if differing := sorted(name.replace("_", " ") for name in differing if name not in request.settings.supplied):
+            note(f"{path} is replayed under the other layout's {some(differing)}, and not under its own.")
     settings = {**dict(first.settings), **own, **file.settings} | first.settings.model_dump(include=_SHARED_BY_RIVALS)
     file, values = replace(file, settings=settings), _overrides(request, settings)
     return file.problem(first.network, allow_changed=request.allow_changed_network, **values), file.layout

@@ -246,7 +246,7 @@ class ServeRequest(Request):
     network: Annotated[
         str | None,
         about("The network to show, in any form that optimise takes, or an order log."),
-        Flag(positional=True, default="the project's last, else demo"),
+        Flag(positional=True, default="demo"),
     ] = None
     project: Annotated[Path, about("Folder for uploads, designs and scenarios.")] = Path("dctwin-project")
     port: Annotated[int, about("Port on 127.0.0.1.", ge=0, le=65_535), Flag(default="any free one")] = 0

@@ -12,6 +12,7 @@ from dctwin.jobs.answers import Answer, job
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest
 from dctwin.reports import design, inputs
+from dctwin.reports.scenes import Ground
 from optimiser.studies.sketch import Sketchpad
 from scenarios.base.errors import InputError
 from scenarios.base.registry import Registry
@@ -59,16 +60,21 @@ class Opened:
     @property
     def takes_candidates(self) -> bool:
         """Whether lanes to a new site can be worked out."""
-        kinds, placed = {table.kind for table in self.reading.tables}, self.problem.network.site_points is not None
+        kinds, placed = {table.kind for table in self.reading.tables}, Ground.given(self.problem.network) is not None
         return placed and bool(kinds) and "inbound" not in kinds and not self.reading.listed
+
+    def site_header(self, role: str) -> str:
+        """Of a column of the sites' table, since a header may give units."""
+        own = (table for table in self.reading.tables if table.kind == "sites" and role in table.roles)
+        return next((table.header[table.roles[role]] for table in own), role.replace("_", " "))
 
     def candidate(self, name: str, point: Point | None) -> tuple[str, Point]:
         """A name that is not taken, and a point. Either can follow from the other on the globe."""
         network = self.problem.network
-        if not self.takes_candidates or network.customer_points is None:
+        if not self.takes_candidates:
             raise InputError(network.name, "it lists its lanes, so a new site would have none", "Add it to the files.")
         if point is None:
-            if not (name and network.is_on_map):
+            if not name or network.customer_points is None:
                 raise InputError("The candidate", "it has no position", "Give both coordinates, or a city as its name.")
             latitude, longitude = SiteList.of_names([name]).located(network.customer_points, name).points[0].tolist()
             point = latitude, longitude

@@ -34,7 +34,7 @@ def _extent(scene: Scene) -> tuple[Floats, Floats, float]:
     middle, half = (low + high) / 2, np.maximum((high - low) / 2, 0.3 if scene.on_globe else 1e-9)
     if scene.on_globe:
         return middle, half, 1 / max(float(np.cos(np.radians(middle[1]))), 0.2)
-    return middle, half, 1.0 if "Distance" in scene.figures else float(half[0] / half[1]) * HEIGHT / WIDTH
+    return middle, half, 1.0 if scene.to_scale else float(half[0] / half[1]) * HEIGHT / WIDTH
 
 
 def _land(middle: Floats, half: Floats) -> list[Floats]:

@@ -14,6 +14,7 @@ from dctwin.reports.wording import Words
 from optimiser.studies.greenfield import Greenfield
 from scenarios.base.arrays import Bools, Floats, Ints, ranks
 from scenarios.design.problem import Problem
+from scenarios.model.network import Network
 from twin.recourse.statistics import share
 
 MAX_LINES, MAX_SPRING, MAX_DEPTH = 3_000, 400, 4
@@ -35,7 +36,7 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Points are longitude and latitude if it is `on_globe`.
+    """Points are longitude and latitude if it is `on_globe`. A graph drawing is not `to_scale`.
 
     Attributes:
         home: each customer's main place; -1 if it has none.
@@ -51,6 +52,7 @@ class Scene:
     home: Ints
     lanes: Floats
     figures: dict[str, Floats]
+    to_scale: bool = True
 
 
 class Ground(NamedTuple):
@@ -59,18 +61,25 @@ class Ground(NamedTuple):
     places: Floats
     customers: Floats
     on_globe: bool
+    to_scale: bool = True
+
+    @classmethod
+    def given(cls, network: Network) -> "Ground | None":
+        if network.place_points is not None and network.customer_points is not None:
+            return cls(network.place_points[:, ::-1], network.customer_points[:, ::-1], True)
+        return cls(*network.plane, False) if network.plane and not network.suppliers else None
 
     @classmethod
     def of(cls, problem: Problem) -> "Ground":
         """Without coordinates: a graph of the cheapest lanes, with any suppliers on its left."""
         network = problem.network
-        if network.place_points is not None and network.customer_points is not None:
-            return cls(network.place_points[:, ::-1], network.customer_points[:, ::-1], network.is_on_map)
+        if given := cls.given(network):
+            return given
         cheapest, pull = np.argsort(problem.lane_cost, kind="stable")[:, : len(PULL)], np.zeros(problem.lane_cost.shape)
         np.put_along_axis(pull, cheapest, np.array(PULL[: cheapest.shape[1]]), axis=1)
         sites, customers = _graph_positions(pull > 0, pull * np.isfinite(problem.lane_cost))
         heights = np.linspace(-1, 1, len(network.suppliers) + 2)[1:-1]
-        return cls(np.vstack((sites, np.column_stack((np.full(len(heights), -1.5), heights)))), customers, False)
+        return cls(np.vstack((sites, np.column_stack((np.full(len(heights), -1.5), heights)))), customers, False, False)
 
 
 def _closed(problem: Problem, ground: Ground, opened: Collection[str], had: Collection[str]) -> list[Place]:
@@ -88,7 +97,9 @@ def bare_scene(problem: Problem, ground: Ground) -> Scene:
     demand = np.bincount(problem.compiled.owners, problem.demand.mean, len(network.customers)).astype(float)
     places, figures = _closed(problem, ground, (), ()), {f"{words.units.capitalize()} {words.per}": demand}
     home, lanes = np.full(len(demand), -1), np.zeros((0, 6))
-    return Scene(ground.on_globe, places, network.customers, ground.customers, demand, home, lanes, figures)
+    return Scene(
+        ground.on_globe, places, network.customers, ground.customers, demand, home, lanes, figures, ground.to_scale
+    )
 
 
 def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground | None = None) -> Scene:
@@ -97,8 +108,7 @@ def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground 
     options, columns, units, links = network.options, flows.plan.sites, flows.to_customers, flows.links.sum(axis=0)
     is_site, names, had = options.is_site[columns], flows.names, today or flows.names
     closed: list[Place] = []
-    if ground or (network.place_points is not None and network.customer_points is not None):
-        ground = ground or Ground.of(flows.problem)
+    if ground := ground or Ground.given(network):
         points, customers = ground.places[options.place[columns]], ground.customers
         closed = _closed(flows.problem, ground, names, had)
     else:
@@ -131,7 +141,15 @@ def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground 
         f"Cost to serve one, {words.currency}".strip(", "): each,
     }
     return Scene(
-        network.is_on_map, places + closed, network.customers, customers, demand, flows.main_columns, lanes, figures
+        network.is_on_map,
+        places + closed,
+        network.customers,
+        customers,
+        demand,
+        flows.main_columns,
+        lanes,
+        figures,
+        bool(ground and ground.to_scale),
     )
 
 

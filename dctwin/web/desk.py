@@ -13,6 +13,7 @@ from dctwin.web.results import Ran, Shown
 from dctwin.web.study import Study
 from dctwin.web.tasks import Task, Tasks
 from scenarios.base.errors import InputError
+from scenarios.base.progress import Watch
 from scenarios.io.sources import DEMO, DEMOS
 
 MOST_UNDONE, PARTING = 200, 5.0  # drafts that are remembered, and seconds that work gets to end with the server
@@ -24,6 +25,8 @@ class Desk:
 
     Attributes:
         shown: the latest design to have figures, which stands until the next has.
+        leading: the best so far of a search.
+        notices: what the latest change has to say.
         downloads: files that jobs wrote, by a name that cannot be guessed, each with the name to save it under.
     """
 
@@ -32,12 +35,14 @@ class Desk:
         self.earlier: list[Draft] = []
         self.later: list[Draft] = []
         self.steps: dict[str, float] = {}
-        self.study = self._job_study = self._study_of(saved.last_draft(given) or starting_with(given or DEMO))
+        with Watch().active() as watch:
+            self.study = self._job_study = self._study_of(saved.last_draft(given) or starting_with(given or DEMO))
+        self.notices = watch.notes
         self.job: Task[Any] | None = None
         self.job_kind = ""
         self.shown: Shown | None = None
+        self.leading: Shown | None = None
         self.downloads: dict[str, tuple[Path, str]] = {}
-        self.comparing: Task[Any] | None = None
         self._following: Task[Shown | None] | None = None
         self._drawing: Task[Any] | None = None
         self.attend()
@@ -54,18 +59,21 @@ class Desk:
         return list(dict.fromkeys(filter(None, (self.given, *DEMOS))))
 
     def act(self, action: str, arguments: dict[str, Any]) -> None:
+        self.attend()
         if action in ORDERS:
             with self.lock:
                 checked(getattr(self, action))(**arguments)
         elif action in EDITS:
             self._check_free_to_edit()
             study = self.study
-            draft = EDITS[action](study, **arguments)  # it may read files, so others can look meanwhile
+            with Watch().active() as watch:
+                draft = EDITS[action](study, **arguments)  # it may read files, so others can look meanwhile
             with self.lock:
                 if self.study.draft is not study.draft:
                     raise InputError("The design", "it changed meanwhile", "Try again.")
                 self._check_free_to_edit()
                 self._take(draft)
+                self.notices = watch.notes
         elif action != "look":
             raise InputError("The page", f"it has no action '{action}'")
         self.attend()
@@ -80,8 +88,8 @@ class Desk:
             self.earlier, self.later = [*self.earlier[-MOST_UNDONE:], before], []
 
     def _turn_to(self, draft: Draft) -> None:
-        saved.keep_draft(draft)
-        self.study = self._study_of(draft)
+        saved.keep_draft(draft, self.given)
+        self.study, self.notices = self._study_of(draft), []
         if self.job and not self.job.running:
             self.dismiss()
 
@@ -103,7 +111,8 @@ class Desk:
         assert self.job is not None
         if self._following and self._following.running:
             return self._following
-        self.shown = (self._following and self._following.result) or self.shown
+        self.leading = (self._following and self._following.result) or self.leading
+        self.shown = self.leading or self.shown
         best, sketcher = next((phase.best for phase in self.job.watch.phases[:1]), None), self.study.preparing.result
         if best is not None and sketcher:
             self._following = self.study.sketching(tuple(sorted(sketcher.pad.places_of(best.sites))))
@@ -140,6 +149,7 @@ class Desk:
             self.job.watch.stop.set() if self.searching else self.job.watch.abandon()
 
     def dismiss(self) -> None:
+        self.notices = []
         if self.job and not self.job.running:
             self.job = None
 
@@ -152,16 +162,17 @@ class Desk:
         return self.job
 
     def search(self) -> None:
-        study = self._study_of(self.study.draft)  # one that refines nothing meanwhile
+        before, study = self.study.refining.result, self._study_of(self.study.draft)  # which refines nothing meanwhile
 
         def work() -> None:
-            draft = runs.search(study)
+            draft, notices = runs.search(study, before)
             with self.lock:
                 self._take(draft)
+                self.notices = notices
 
         self._start("search", "", "Optimising", work)
         self.study = self._job_study = study
-        self._following = None
+        self._following, self.leading = None, None
 
     def run(self, kind: Literal["replay", "battery"]) -> None:
         study, title, work = (
@@ -170,9 +181,9 @@ class Desk:
         )
         self._start(kind, study.twin_key, title, lambda: work(study))
 
-    def finished(self, kind: Literal["replay", "battery"]) -> Any:
+    def finished(self, kind: str) -> Any:
         """For the present draft, if that has been run."""
-        task = self.tasks.get(kind, self.study.twin_key)
+        task = self.tasks.get(kind, self.study.world_key if kind == "comparison" else self.study.twin_key)
         return task and task.result
 
     def save(self, values: dict[str, str]) -> None:
@@ -181,21 +192,17 @@ class Desk:
 
     def delete(self, folder: str) -> None:
         saved.delete(folder)
-        self.comparing = None
+        self.tasks.forget("comparison", self.study.world_key)
 
     def compare(self, values: dict[str, str]) -> None:
         study, pair = self.study, [saved.named(values.get(name, "")) for name in ("first", "second")]
-        self.comparing = self._start("compare", "", "Comparing", lambda: runs.compare(study, *pair))
+        self._start("comparison", study.world_key, "Comparing", lambda: runs.compare(study, *pair))
 
     def download(
         self, subject: Literal["design", "replay", "battery", "comparison"], kind: Literal["report", "workbook"]
     ) -> None:
-        study, replayed, compared = self.study, self.finished("replay"), self.comparing and self.comparing.result
-        ran: Ran | None = {
-            "replay": replayed and replayed.ran,
-            "battery": self.finished("battery"),
-            "comparison": compared,
-        }.get(subject)
+        study, result = self.study, self.finished(subject)
+        ran: Ran | None = result.ran if isinstance(result, runs.Replayed) else result
         if ran is None and subject != "design":
             raise InputError(f"The {subject}", "it has not been run for this design", "Run it first.")
 

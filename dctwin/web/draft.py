@@ -19,11 +19,12 @@ OF_TODAY = ("max_changes", "opening_cost", "closing_cost")  # settings that need
 
 
 class Candidate(Params):
+    """`figures` are cells as they were typed, each with its column's header."""
+
     name: str
     point: tuple[float, float]
     on_globe: bool
-    capacity: float | None = Field(default=None, gt=0)
-    fixed_cost: float | None = Field(default=None, ge=0)
+    figures: tuple[tuple[str, str], ...] = ()
 
 
 class Found(Params):
@@ -108,11 +109,8 @@ class Draft(Params):
             title: [one.point[axis] for one in self.added]
             for axis, title in enumerate(("Latitude", "Longitude") if self.added[0].on_globe else "YX")
         }
-        figures = {
-            "Capacity": [one.capacity for one in self.added],
-            "Fixed cost": [one.fixed_cost for one in self.added],
-        }
-        given = {title: values for title, values in figures.items() if values.count(None) < len(values)}
+        headers = dict.fromkeys(header for one in self.added for header, _ in one.figures)
+        given = {header: [dict(one.figures).get(header) for one in self.added] for header in headers}
         writer = SafeWriter(text := io.StringIO())
         for row in ([*columns, *given], *zip(*columns.values(), *given.values(), strict=True)):
             writer.writerow(row)

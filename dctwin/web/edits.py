@@ -1,6 +1,6 @@
 """Each change that the page can make, as the draft that follows from a study."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -9,10 +9,11 @@ from pydantic import ConfigDict, validate_call
 from dctwin.jobs.sketching import order_logs_in
 from dctwin.web import forms, saved
 from dctwin.web.draft import Candidate, Draft
-from dctwin.web.project import copy_files, files_of, fresh_name, upload_folder
+from dctwin.web.project import ACCEPTED, copy_files, files_of, fresh_name, upload_folder
 from dctwin.web.study import Study, listed
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import given
+from scenarios.base.progress import note
 from scenarios.io.tables.cells import tidy
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -44,11 +45,16 @@ def _holding(draft: Draft, folder: Path, is_orders: bool | None = None) -> Draft
 
 @edit
 def use_upload(study: Study, batch: str, keep: bool = False) -> Draft:
-    """To `keep` the present files is to let the new ones join them, and replace those of their names."""
+    """With `keep`, or as a single file of a known name, they join the present files. A known name keeps the choices."""
     folder, draft = upload_folder(batch), study.draft
-    if not (keep and draft.upload):
-        return _holding(Draft(), folder)
-    copy_files([file for file in draft.files if not (folder / file.name).exists()], folder)
+    names, present = {file.name for file in files_of(folder)}, draft.files or files_of(draft.source)
+    known = names & {file.name for file in present}
+    if keep or (known and len(names) == 1):
+        copy_files([file for file in present if file.name not in names and file.suffix.lower() in ACCEPTED], folder)
+    elif not known:
+        if draft.places or draft.events or draft.form("model"):
+            note("This is a new network, so the design and settings start afresh. Undo brings the others back.")
+        draft = Draft()
     return _holding(draft, folder)
 
 
@@ -159,29 +165,43 @@ def take_as_today(study: Study) -> Draft:
 
 @edit
 def back_to_today(study: Study) -> Draft:
-    return study.draft.changed(places=None)
+    return _with_design(study, study.design(study.loaded, study.preparing.result, None))
 
 
 @edit
 def add_candidate(study: Study, values: dict[str, str]) -> Draft:
-    """It opens at once."""
-    numbers = {
-        name: forms.number(float, text.strip(), name)
-        for name, text in values.items()
-        if name != "name" and text.strip()
-    }
-    y, x = numbers.pop("y", None), numbers.pop("x", None)
-    loaded = study.loaded
-    name, point = loaded.opened.candidate(tidy(values.get("name", "")), None if None in (y, x) else (y, x))
+    """It opens at once, if the network can be read with it."""
+    loaded, entered = study.loaded, {name: tidy(text) for name, text in values.items() if tidy(text)}
+    point = [forms.number(float, entered[axis], "coordinate") for axis in "yx" if axis in entered]
+    name, placed = loaded.opened.candidate(entered.get("name", ""), (point[0], point[1]) if len(point) == 2 else None)
+    figures = [
+        (loaded.opened.site_header(role), entered[role]) for role in ("capacity", "fixed_cost") if role in entered
+    ]
     added = Candidate.parse(
-        {**numbers, "name": name, "point": point, "on_globe": loaded.ground.on_globe}, "The candidate"
+        {"name": name, "point": placed, "on_globe": loaded.ground.on_globe, "figures": figures}, "The candidate"
     )
-    return _with_design(study, _design(study) | {name: ""}, added=(*study.draft.added, added))
+    draft = _with_design(study, _design(study) | {name: ""}, added=(*study.draft.added, added))
+    if name not in study.opened_with(draft).sizes:
+        raise InputError(name, "a table's row of this name is not read as a site", "Choose another name.")
+    return draft
 
 
 @edit
 def remove_candidate(study: Study, name: str) -> Draft:
-    return study.draft.changed(added=[one for one in study.draft.added if one.name != name])
+    """And any event that is only its own."""
+    draft = study.draft
+
+    def without(names: Sequence[str]) -> list[str]:
+        return [one for one in names if one != name]
+
+    events = [event | {"sites": without(event["sites"])} if "sites" in event else event for event in draft.events]
+    return draft.changed(
+        added=[one for one in draft.added if one.name != name],
+        places=None if draft.places is None else without(draft.places),
+        today=without(draft.today),
+        pins={one: pin for one, pin in draft.pins.items() if one != name},
+        events=[event for event in events if event.get("sites", True)],
+    )
 
 
 @edit

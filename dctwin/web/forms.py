@@ -71,7 +71,7 @@ def typed(form: str, name: str, entered: str | bool | Sequence[str]) -> Any:
     if not (text := entered.strip()):
         return None
     if option.container and form not in FORMS:
-        return [number(float, word, name) for word in re.split(r"[\s;]+|,\s+", text)]
+        return [number(float, word, name) for word in re.findall(r"[^\s;,]+", text)]
     if option.container:
         return [text]
     return number(option.scalar, text, name) if option.scalar in (int, float) else text
@@ -112,6 +112,7 @@ class Field:
     value: Any
     default: str
     choices: Sequence[str]
+    locked: bool
 
 
 def fields(
@@ -135,9 +136,22 @@ def fields(
             kind = "several" if name in IDS else "choice"
         value = value if kind in ("check", "several") else as_text(value)
         default = "no inventory" if (form, name) == ("inventory", "policy") and not values else default
-        about = option.declared.description or ""
+        locked = defaults.get(name) is True  # no flag switches it off
+        about = f"{option.declared.description or ''}{' The settings table asks for this.' if locked else ''}"
         found.append(
-            Field(form, name, _label(name), about, option.names[0], option.flag.section, kind, value, default, words)
+            Field(
+                form,
+                name,
+                _label(name),
+                about,
+                option.names[0],
+                option.flag.section,
+                kind,
+                value,
+                default,
+                words,
+                locked,
+            )
         )
     return found
 

@@ -8,6 +8,7 @@ from dctwin.commands.invocation import Invocation
 from dctwin.reports import charts, drawing, panels
 from dctwin.reports.frames import Frames
 from dctwin.reports.replays import summarise_comparison
+from dctwin.reports.wording import Words
 from dctwin.web.draft import OF_TODAY, Draft, Found
 from dctwin.web.project import SCRATCH, WORK, digest, fresh_name, stamp
 from dctwin.web.results import Final, Loaded, Ran
@@ -18,11 +19,12 @@ from scenarios.base.progress import current_watch
 from scenarios.io.files import make_folder
 
 TIMELINE_WIDTH = 5.2  # inches
+NOTICEABLE = 1e-4  # share of cost
 _OF_THE_SEARCH = ("Planning for uncertainty", "Uncertainty", "Limit met", "LIMIT NOT MET", "Search", "Objective")
 
 
-def search(study: Study) -> Draft:
-    """The draft with the best design."""
+def search(study: Study, before: Final | None) -> tuple[Draft, list[str]]:
+    """The draft with the best design, and a warning if the one `before` was better."""
     loaded, sketcher, draft = study.reading.wait(), study.preparing.wait(), study.draft
     model, pins = (
         draft.form("model", OF_TODAY[1:]),
@@ -44,7 +46,14 @@ def search(study: Study) -> Draft:
         notes=tuple(text for text in ran.notes if text not in loaded.check.notes),
         cut_short=current_watch().stop.is_set() or "time_limit" in flags,
     )
-    return draft.changed(places=sorted(places), found=found)
+    loss = ran.result.assessment.net_cost.mean - before.ran.result.net_cost.mean if before else 0.0
+    words, notices = Words.of(loaded.network), []
+    if before and loss > NOTICEABLE * abs(before.ran.result.net_cost.mean):
+        why = "ended early" if found.cut_short else "keeps pins, rules and its objective, or missed it"
+        notices.append(
+            f"The design before was better by {words.money(loss)} {words.per}: the search {why}. Undo brings it back."
+        )
+    return draft.changed(places=sorted(places), found=found), notices
 
 
 def _in_the_twin(command: str, study: Study, flags: dict[str, Any], *versions: object) -> Ran:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
@@ -16,12 +15,12 @@ from dctwin.web.project import SAVED, WORK, contents, copy_network, digest, fres
 from dctwin.web.study import Study
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import Params
-from scenarios.io.files import make_folder, read_text, write_text
+from scenarios.base.progress import note
+from scenarios.io.files import backup_path, make_folder, read_text, write_text
 from scenarios.io.sources import is_built_in
 from scenarios.io.tables.cells import tidy
 
 FORMAT, NOTE, LAYOUT, LONGEST_NAME = 1, "scenario.json", "layout.json", 80
-LAST_DRAFT = WORK / "draft.json"
 
 
 class Stored(Params):
@@ -70,17 +69,25 @@ def _read(kind: type[S], path: Path, given: str | None) -> S:
     return stored
 
 
+def _draft_file(given: str | None) -> Path:
+    return WORK / f"draft-{digest(given)}.json"
+
+
 def last_draft(given: str | None) -> Draft | None:
-    """Where the page was left, unless that was with another network than the one `given`."""
-    with suppress(InputError):
-        draft = _read(Stored, LAST_DRAFT, given).draft
-        return draft if given in (None, draft.source) else None
-    return None
+    """Where the page was left when the server was last started with this network, or with none."""
+    if not (path := _draft_file(given)).exists():
+        return None
+    try:
+        return _read(Stored, path, given).draft
+    except InputError as error:
+        path.replace(backup_path(path))
+        note(f"The page starts afresh. {error} It is kept as {backup_path(path)}.")
+        return None
 
 
-def keep_draft(draft: Draft) -> None:
+def keep_draft(draft: Draft, given: str | None) -> None:
     make_folder(WORK)
-    write_text(LAST_DRAFT, Stored(draft=draft).model_dump_json())
+    write_text(_draft_file(given), Stored(draft=draft).model_dump_json())
 
 
 def named(folder: str) -> Scenario:
@@ -93,7 +100,7 @@ def named(folder: str) -> Scenario:
 
 
 def _folders() -> list[str]:
-    return sorted(note.parent.name for note in SAVED.glob(f"*/{NOTE}") if is_inside(note))
+    return sorted(file.parent.name for file in SAVED.glob(f"*/{NOTE}") if is_inside(file))
 
 
 def scenarios() -> tuple[list[Scenario], list[InputError]]:
@@ -146,6 +153,7 @@ def _written(study: Study, name: str, folder: Path) -> Scenario:
         ("Network", loaded.network.name),
         ("Sites", str(len(final.ran.summary.data["open"]))),
         ("Open", some(final.shown.places, 40)),
+        ("Rules", dict(final.ran.summary.method)["Rules"]),
         ("Settings", "; ".join(settings)),
         ("Events", "; ".join(map(describe_event, draft.events))),
     ]

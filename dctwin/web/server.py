@@ -54,7 +54,7 @@ def serving(request: ServeRequest) -> Iterator[str]:
     os.environ.update({name: os.path.abspath(os.environ[name]) for name in _FOLDERS if os.environ.get(name)})
     with _listening(request.port) as listener:
         make_folder(request.project / WORK)
-        check_writable(request.project / WORK / "draft.json")
+        check_writable(request.project / WORK / "any")
         with chdir(request.project):
             shutil.rmtree(SCRATCH, ignore_errors=True)
             desk, port, token = Desk(given, data_dir), listener.getsockname()[1], secrets.token_hex(16)

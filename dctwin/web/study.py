@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from dctwin.commands.invocation import Invocation
-from dctwin.jobs.sketching import Sketcher, open_network
+from dctwin.jobs.sketching import Opened, Sketcher, open_network
 from dctwin.reports.flows import Flows
 from dctwin.reports.glance import glance
 from dctwin.reports.scenes import scene_of
 from dctwin.reports.summary import show
+from dctwin.web import forms
 from dctwin.web.draft import OF_TODAY, Draft, Found
 from dctwin.web.project import WORK, digest, site_list, stamp
 from dctwin.web.results import Final, Layer, Loaded, Ran, Shown
 from dctwin.web.tasks import Task, Tasks
 from scenarios.base.errors import InputError
-from scenarios.base.progress import check_cancelled, current_watch
+from scenarios.base.progress import Watch, check_cancelled, current_watch
 from scenarios.io.benchmarks.orlib import instances
 from scenarios.io.files import make_folder
 
@@ -40,7 +41,8 @@ class Study:
         self.network_key = digest(self.data_key, draft.added, draft.form("model", OF_TODAY))
         self.design_key = digest(self.network_key, draft.today, draft.places)
         self.final_key = digest(self.design_key, draft.found, self._one_off_costs, self._sampling)
-        self.twin_key = digest(self.final_key, draft.world, draft.form("run"))
+        self.world_key = digest(draft.world, draft.form("run"))
+        self.twin_key = digest(self.final_key, self.world_key)
 
     @property
     def started(self) -> list[Task[Any]]:
@@ -67,7 +69,11 @@ class Study:
         return self.sketching(self.draft.places)
 
     def sketching(self, places: tuple[str, ...] | None) -> Task[Shown | None]:
-        reading, preparing, key = self.reading, self.preparing, digest(self.network_key, self.draft.today, places)
+        reading, preparing, key = (
+            self.reading,
+            self.preparing,
+            digest(self.network_key, self.draft.today, places, self._level),
+        )
         return self.tasks.need(
             "estimate", key, "Estimating", lambda: self._estimate(reading.wait(), preparing.wait(), places)
         )
@@ -136,6 +142,10 @@ class Study:
     def _sampling(self) -> dict[str, Any]:
         return {name: self.draft.form("search").get(name) for name in ("seed", "samples", "cvar_level")}
 
+    @property
+    def _level(self) -> float:
+        return float(self._sampling["cvar_level"] or forms.options_in("search")["cvar_level"].declared.default)
+
     def today_flag(self, loaded: Loaded, sketcher: Sketcher, folder: Path) -> dict[str, Any]:
         if not sketcher.today or {*sketcher.today.places} == {*loaded.problem.settings.current}:
             return {}
@@ -151,12 +161,20 @@ class Study:
         flags = {"orders": self.draft.source, **self.draft.reading_flags(), "out": out.as_posix(), "overwrite": True}
         return Ran.of(Invocation("fit", flags))
 
-    def _read(self, fit: Ran | None) -> Loaded:
-        draft = self.draft
+    def opened_with(self, draft: Draft) -> Opened:
+        """The same data with other candidates, read at once."""
+        with Watch().active():
+            return open_network(self._check(draft, self.loaded.fit)[1].request()).result
+
+    def _check(self, draft: Draft, fit: Ran | None) -> tuple[dict[str, Any], Invocation]:
+        """With the flags that name the network."""
         flags = {"network": fit.command.values["out"]} if fit else {"network": draft.source, **draft.reading_flags()}
         flags["add_sites"] = draft.added_file(WORK)
         flags["data_dir"] = self.data_dir if draft.source.lower() in instances() else None
-        command = Invocation("check", flags | draft.form("model", OF_TODAY))
+        return flags, Invocation("check", flags | draft.form("model", OF_TODAY))
+
+    def _read(self, fit: Ran | None) -> Loaded:
+        flags, command = self._check(self.draft, fit)
         return Loaded(flags, Ran.by(command, open_network(command.request())), fit)
 
     def _prepare(self, loaded: Loaded) -> Sketcher:
@@ -168,7 +186,7 @@ class Study:
             return None
         assessment, today = sketcher.sketch(chosen, self.steps), sketcher.baseline
         against = (today.profit or today.cost).mean if today else None
-        return self._shown(loaded, chosen, assessment, against, today and assessment.saving_over(today), 0.95)
+        return self._shown(loaded, chosen, assessment, against, today and assessment.saving_over(today), self._level)
 
     def _shown(self, loaded: Loaded, places: tuple[str, ...], assessment: Any, *against: Any) -> Shown:
         today = self.preparing.wait().today

@@ -10,13 +10,14 @@ from dctwin.reports.summary import show
 from dctwin.web.results import Loaded, Shown
 from dctwin.web.saved import Scenario
 from dctwin.web.study import Study, listed
+from scenarios.base.errors import some
 from scenarios.io.tables import workbooks
 from scenarios.io.tables.findings import ways_in
 from scenarios.io.tables.table import Table
 from scenarios.model.schema import TABLES
 
 MOST_PLACES = 150  # rows at once
-_DESCRIBING = ("Network", "Sites", "Open", "Settings", "Events")  # rows of scenarios that follow their figures
+_DESCRIBING = ("Network", "Sites", "Open", "Rules", "Settings", "Events")  # rows of scenarios that follow their figures
 
 
 class PlaceRow(NamedTuple):
@@ -50,6 +51,19 @@ def places(study: Study, loaded: Loaded, shown: Shown | None, live: bool, find: 
         use = uses.get(name, "") if capacity < inf else ""
         rows.append(PlaceRow(number, name, *marks, pin, size, sizes[name], show(capacity), show(fixed_cost), use))
     return rows, len(matching) - len(rows)
+
+
+def remarks(study: Study, loaded: Loaded) -> list[str]:
+    """On choices that do not fit the network, or each other."""
+    draft, opened = study.draft, loaded.opened
+    known = {*opened.sizes, *(f"{name}:{size}" for name, sizes in opened.sizes.items() for size in sizes)}
+    design = study.design(loaded, study.preparing.result, draft.places)
+    broken = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
+    found = [f"Against their pins, which only a search keeps: {some(broken)}."] if broken else []
+    for what, names in (("the design", draft.places or ()), ("today's sites", draft.today), ("the pins", draft.pins)):
+        if gone := [name for name in names if name not in known]:
+            found.append(f"The network no longer has {some(gone)}, of {what}.")
+    return found
 
 
 def ids(study: Study, loaded: Loaded) -> dict[str, Sequence[str]]:

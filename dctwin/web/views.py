@@ -106,7 +106,7 @@ def _context(desk: Desk, sight: Sight) -> dict[str, Any]:
         "loaded": study.reading.result,
         "faults": next((task.faults for task in steps if task.faults), []),
         "shown": shown,
-        "state": "searching" if searching else state,
+        "state": ("searching" if desk.leading else "stale") if searching else state,
         "final": final,
         "found": final and study.found(final.shown),
         "job": desk.job,
@@ -116,7 +116,8 @@ def _context(desk: Desk, sight: Sight) -> dict[str, Any]:
         "replayed": replayed,
         "period": replayed and min(max(sight.period, 1), len(replayed.frames)),
         "battery": desk.finished("battery"),
-        "compared": desk.comparing and desk.comparing.result,
+        "compared": desk.finished("comparison"),
+        "notices": desk.notices,
     }
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from optimiser.search.parts import Parts
 
 MOST_SHARPENED = 16  # periods up to which bounding each is quicker than solving them together
+LEAST_HELD = 0.5  # share of demand that a fresh start has capacity for
 
 
 class ChainSites(SiteSearch):
@@ -65,8 +66,8 @@ class ChainSites(SiteSearch):
 
         return np.array(in_threads(change, moves)) if moves else None
 
-    def cover(self, opened: Bools, order: Ints) -> Ints:
-        """Make the set legal, then open places in `order` until goods reach every site and echelons hold demand."""
+    def cover(self, opened: Bools, order: Ints, share: float = 1.0) -> Ints:
+        """Make the set legal, then open places in `order` until goods reach all sites and echelons hold a `share`."""
         data, wished = self.chain, opened
         order = np.concatenate((order, np.setdiff1d(np.arange(len(opened)), order)))
         order, opened = order[data.may_open[order]], np.zeros(len(opened), dtype=bool)
@@ -84,7 +85,7 @@ class ChainSites(SiteSearch):
             for c in order[first[order]].tolist():
                 add(c)
         for echelon in (*data.echelons[::-1], data.is_site):
-            lacking = self.wanted - self.rooms[opened & echelon].sum(axis=0)
+            lacking = share * self.wanted - self.rooms[opened & echelon].sum(axis=0)
             for c in order[echelon[order]].tolist():
                 if not (lacking > 0).any() and (count >= data.min_open or not data.is_site[c]):
                     break
@@ -120,4 +121,7 @@ class ChainSites(SiteSearch):
             opened[closing], opened[others[: max(1, len(closing) + rng.integers(-1, 2))]] = False, True
             orders += [others, closing]
         order = np.concatenate([*orders, rng.permutation(len(cost))])
-        return self.solve(self.cover(opened, order[np.sort(np.unique(order, return_index=True)[1])]), base)
+        sites = self.cover(opened, order[np.sort(np.unique(order, return_index=True)[1])])
+        if sites.tobytes() in self.known:  # little is left nearby, and the best set may not hold all demand
+            sites = self.cover(np.zeros_like(opened), rng.permutation(len(cost)), rng.uniform(LEAST_HELD, 1))
+        return self.solve(sites, base)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import some
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiled_chain import CompiledChain
@@ -66,20 +66,24 @@ def compile_chain(chain: Chain, settings: Settings, plain: Compiled, sizes: Mapp
     )
 
 
-def dearest_unit(chain: Chain) -> float:
-    """A generous cost of delivering one unit: the dearest of each leg, and of each echelon's fixed cost per unit."""
+def dearest_unit(chain: Chain, counted: Bools) -> float:
+    """A generous cost of delivering one unit by the `counted` sites: the dearest of each leg and of each fixed cost."""
 
     def most(values: Floats) -> float:
         return float(values.max(initial=0, where=np.isfinite(values)))
 
     options, sites = chain.options, len(chain.rows.sites)
-    usable = np.minimum(options.capacity, chain.rows.demand @ chain.volume[chain.product])
+    places = np.append(counted, np.ones(len(chain.suppliers), dtype=bool))
+    usable = np.minimum(options.capacity, chain.rows.demand @ chain.volume[chain.product]) * places[options.place]
     fixed = np.divide(options.fixed_cost * chain.volume.max(), usable, out=np.zeros_like(usable), where=usable > 0)
-    legs = most(last_legs(chain, None)) + most(chain.inbound[..., sites:]) + most(chain.inbound[..., :sites])
+    inbound = chain.inbound[:, counted]
+    legs = (
+        most(last_legs(chain, None)[:, places]) + most(inbound[..., sites:]) + most(inbound[..., :sites][..., counted])
+    )
     return (
         legs
-        + most(chain.unit_cost)
-        + most(options.handling)
+        + most(chain.unit_cost[:, places])
+        + most(options.handling[places[options.place]])
         + most(fixed[options.is_site])
         + most(fixed[~options.is_site])
     )

@@ -218,11 +218,12 @@ class Problem:
 
 def derived_gamma(network: Network) -> float:
     """An outsourcing cost high enough to be the last resort, rounded up to two digits."""
-    usable = np.minimum(network.capacity, network.demand.sum())
+    own = ~np.isin(network.sites, network.added_sites)
+    usable = np.minimum(network.capacity, network.demand.sum()) * own
     fixed_per_unit = (network.fixed_cost[usable > 0] / usable[usable > 0]).max(initial=0)
-    dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost))
+    dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost) & own)
     dearest = (
-        dearest_unit(network.chain) if network.chain and network.is_chain else float(dearest_lane + fixed_per_unit)
+        dearest_unit(network.chain, own) if network.chain and network.is_chain else float(dearest_lane + fixed_per_unit)
     )
     gamma = GAMMA_MARKUP * dearest or 1.0
     step = 10.0 ** (math.floor(math.log10(gamma)) - 1)

@@ -66,6 +66,8 @@ class Network:
         handling: each site's part of `unit_cost` that is not freight.
         opening_cost, closing_cost: paid once for each site; NaN where it has none of its own.
         unscaled: the network as it was given, if settings have scaled its figures. The fingerprint is that one's.
+        plane: the (x, y) rows of sites and of customers that are not on the globe. They serve only maps.
+        added_sites: those that were added to its own tables. They do not bear on a derived γ.
         period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
@@ -105,6 +107,8 @@ class Network:
     closing_cost: Floats | None = None
     terms: Terms = Terms()
     unscaled: "Network | None" = None
+    plane: tuple[Floats, Floats] | None = None
+    added_sites: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for kind in ("sites", "customers"):

@@ -167,7 +167,7 @@ class DemandCurve(Event):
 class Seasonality(DemandCurve):
     """Demand is multiplied by `factors`, one a period, over and over."""
 
-    factors: tuple[float, ...] = Field(min_length=1)
+    factors: tuple[float, ...] = Field(min_length=1, description="One for each period of the cycle, as 0.8, 1.2.")
 
     def level(self, elapsed: int) -> float:
         return self.factors[elapsed % len(self.factors)]

@@ -60,7 +60,10 @@ class NetworkMap {
     const onButton = (event) => event.target.closest("button");
     let pressed = null;
     on("wheel", (event) => { // at either end, the page scrolls
-      if (event.deltaY > 0 ? this.zoom <= 1 : this.zoom >= MOST_ZOOM) event.stopPropagation();
+      if (event.deltaY > 0 ? this.zoom <= 1 : this.zoom >= MOST_ZOOM) return event.stopPropagation();
+      if (!onButton(event)) return;
+      event.preventDefault();
+      this.zoomBy(event.deltaY > 0 ? 0.8 : 1.25, this.pointAt(event));
     });
     on("dblclick", (event) => onButton(event) || this.onGround || this.zoomBy(2, this.pointAt(event)));
     on("pointerdown", (event) => {
@@ -70,7 +73,13 @@ class NetworkMap {
     on("pointermove", (event) => event.buttons || this.explain(event));
     on("click", (event) => {
       if (!pressed || onButton(event) || Math.hypot(pressed.x - event.x, pressed.y - event.y) > STILL) return;
-      this.onGround?.(...this.pointAt(event).map((value, axis) => this.ground.middle[axis] + value / this.ground.scale[axis]));
+      const under = (label) => {
+        const { left, right, top, bottom } = label.getBoundingClientRect();
+        return this.elements.has(label.textContent) && event.x >= left && event.x <= right && event.y >= top && event.y <= bottom;
+      };
+      const named = [...this.labels.children].find(under);
+      if (named) this.onPlace?.(named.textContent, event);
+      else this.onGround?.(...this.pointAt(event).map((value, axis) => this.ground.middle[axis] + value / this.ground.scale[axis]));
     });
     this.frame.onpointerleave = (event) => { this.tip.hidden ||= event.pointerType === "mouse"; };
     on("keydown", (event) => {

@@ -1,7 +1,8 @@
 // Sends each action to the server, and shows the view that comes back (see views.py). It knows nothing of the model.
 const $ = (selector) => document.querySelector(selector);
 const TABS = [...document.querySelectorAll("nav [data-tab]")].map((button) => button.dataset.tab);
-const [FRAME_MS, REST_MS] = [650, 40];
+const [FRAME_MS, REST_MS, SAME_GESTURE_MS] = [650, 40, 700];
+let refusedField = { at: -Infinity };
 const limits = JSON.parse(document.body.dataset.limits), dialog = $("#candidate");
 const sight = { tab: TABS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "design", has: {} };
 let [latest, waiting, queue, last, wantsDownload, playing, fresh] = [0, 0, Promise.resolve(), {}, false, null, !location.hash];
@@ -50,14 +51,18 @@ function look(patient = false) {
 
 // Actions go one after another. Resolves to whether this one was taken.
 function act(action, args = {}, before = async () => {}) {
+  const asked = performance.now();
   waiting++;
   $("#sending").hidden = false;
   return (queue = queue.then(async () => {
     let refusal;
     try {
-      tell("");
-      await before();
-      refusal = (await exchange(action, args, false)).refused?.join(" ");
+      // Leaving a field for a button sends both. The button must not go ahead with the field's old value.
+      const spoilt = action !== "set_value" && asked < refusedField.at + SAME_GESTURE_MS && refusedField.refusal;
+      tell(spoilt);
+      if (!spoilt) await before();
+      refusal = (await exchange(spoilt ? "look" : action, spoilt ? {} : args, false)).refused?.join(" ") || spoilt;
+      if (action === "set_value") refusedField = { at: performance.now(), refusal };
     } catch (error) {
       refusal = error.message;
       setTimeout(() => last.busy && look());

@@ -66,16 +66,17 @@ def part_plants_from_sites(book: Book) -> None:
             return
 
 
-def add_sites(book: Book) -> None:
-    """Those of `--add-sites`, which are the only ones if there are no others."""
+def add_sites(book: Book) -> tuple[str, ...]:
+    """Those of `--add-sites`, which are the only ones if there are no others. Returns the ids of further ones."""
     if book.options.add_sites:
         other = Book.at(book.options.add_sites, ReadOptions(encoding=book.options.encoding))
         if (more := first_table(other, "sites")) is None:
             raise InputError(other.where, "it has no table of sites", "Give one as `dctwin greenfield` writes it.")
         if main := first_table(book, "sites"):
-            _stack(book, keyed(main), _completed(book, keyed(main), keyed(more)), same_units=False)
-        else:
-            book.add(replace(more.block, title="sites"))
+            _stack(book, keyed(main), more := _completed(book, keyed(main), keyed(more)), same_units=False)
+            return tuple(map(as_text, more.cells(more.roles["id"]))) if "id" in more.roles else ()
+        book.add(replace(more.block, title="sites"))
+    return ()
 
 
 def _completed(book: Book, main: Table, more: Table) -> Table:
@@ -102,7 +103,9 @@ def _completed(book: Book, main: Table, more: Table) -> Table:
             else row
             for row in rows
         ]
-    return book.table(rebuilt(more.block, [*more.header, *(role.replace("_", " ") for role in usual)], rows), "sites")
+    return book.table(
+        rebuilt(more.block, [*more.header, *(main.header[main.roles[role]] for role in usual)], rows), "sites"
+    )
 
 
 def stack_hubs_on_sites(book: Book) -> None:

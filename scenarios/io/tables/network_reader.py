@@ -51,7 +51,7 @@ def read_network(book: Book, name: str) -> Reading:
     findings, options = book.findings, book.options
     settings = findings.attempt(lambda: read_settings(book)) or {}
     response = findings.attempt(lambda: read_response(book))
-    findings.attempt(lambda: add_sites(book))
+    added = findings.attempt(lambda: add_sites(book)) or ()
     aside = findings.required(lambda: Aside.of(book))
     sites, customers = findings.required(lambda: find_entities(book))
     check_size(book.where, len(sites.keys), len(customers.keys))
@@ -102,6 +102,8 @@ def read_network(book: Book, name: str) -> Reading:
         distance=distance,
         site_points=positions.sites,
         customer_points=positions.customers,
+        plane=positions.plane,
+        added_sites=added,
         period=period if (period, 1) == (converter.period.period, converter.period.periods) else None,
         defaults=({"demand": "bootstrap"} if past else {}) | settings,
         **fields,

@@ -19,6 +19,7 @@ class Positions(NamedTuple):
     sites: Floats | None
     customers: Floats | None
     distance: Floats | None
+    plane: tuple[Floats, Floats] | None = None
 
 
 def read_positions(book: Book, sites: Entities, customers: Entities, demand: Floats, needed: bool) -> Positions:
@@ -35,7 +36,9 @@ def read_positions(book: Book, sites: Entities, customers: Entities, demand: Flo
     elif all(one.table_with(axis) for one in both for axis in "xy"):
         here, there = (_planar(one) for one in both)
         book.findings.note("x and y are taken as planar, so distances are straight lines in their own unit.")
-        return Positions(None, None, np.hypot(*(there[:, None, axis] - here[:, axis] for axis in range(2))))
+        return Positions(
+            None, None, np.hypot(*(there[:, None, axis] - here[:, axis] for axis in range(2))), (here, there)
+        )
     if needed:
         points = _completed(both, points, demand)
     for at, entities in enumerate(both):

@@ -8,6 +8,7 @@ import networkx as nx
 import openpyxl
 import pytest
 from chain_truth import cost, layout_cost, open_sets, optimum, random_spec
+from served import folder_of
 
 import dctwin
 from scenarios.io.tables.writer import write_tables
@@ -125,3 +126,18 @@ def test_names_stay_text(run):
     assert {cell.data_type for cell in cells if cell.value == product} == {"s"}
     assert {row["Product"] for row in rows_of("b/stock.csv")} == {f"'{product}", "d"}
     assert supplier in {data["name"] for _, data in nx.read_graphml("a.graphml").nodes(data=True)}
+
+
+def test_the_best_chain_may_hold_less_than_demand(run):
+    """Closing S2 and shrinking A pay only together."""
+    tables = {
+        "customers.csv": "id,product,demand\nc1,Tea,30\nc1,Mug,10\nc2,Tea,40\nc2,Mug,5\n",
+        "inbound.csv": "from,to,cost\nS1,A,1\nS1,B,2\nS1,C,3\nS2,A,2\nS2,B,1\nS2,C,1\n",
+        "lanes.csv": "site,customer,cost\nA,c1,1\nA,c2,6\nB,c1,5\nB,c2,1\nC,c1,3\nC,c2,3\n",
+        "products.csv": "id,volume,weight\nTea,1,1\nMug,2,1\n",
+        "sites.csv": "id,fixed cost,capacity\nA,100,100\nB,150,100\nC,120,100\n",
+        "sizes.csv": "site,size,fixed cost,capacity\nA,small,60,40\nA,large,130,200\nB,small,70,50\nB,large,160,200\n",
+        "suppliers.csv": "id,fixed cost,capacity,unit cost\nS1,50,80,1\nS2,200,500,2\n",
+    }
+    flags = folder_of(tables), "--kappa", 0, "--gamma", 30, "--rho", 0
+    assert run.json("optimise", *flags)["expected_cost"] == pytest.approx(run.json("exact", *flags)["lower_bound"])

@@ -87,7 +87,7 @@ def test_a_replay_shows_each_period(run):
 )
 def test_final_figures_are_those_of_the_commands(run, settings):
     with served(folder_of(FILES)) as client:
-        client.do("mark_today", name="Lille", value=True).set("search", samples="200", seed="3").set(
+        client.do("mark_today", name="Lille", value=True).set("search", samples="200", seed="3", iterations="2").set(
             "model", **settings
         )
         assert agrees(client.do("add_candidate", values={"y": "44", "x": "6", "capacity": "60"}), run)
@@ -190,7 +190,54 @@ def test_a_failed_job_shows_its_cause_and_the_server_goes_on(monkeypatch):
         assert "no site is open" in client.do("run", kind="battery").text("status")
         client.set("model", service="1=0.9")
         assert "Optimising failed" in client.do("search").text("status")
-        monkeypatch.setattr(runs, "search", lambda study: 1 / 0)
+        monkeypatch.setattr(runs, "search", lambda *_: 1 / 0)
         assert "ZeroDivisionError" in client.do("search").text("status")
         assert "MISSES" in client.do("open_place", name="Paris").text("tiles")
         assert "failed" not in client.text("status")
+
+
+def test_mended_files_and_restarts_keep_the_study():
+    with served(folder_of(LANES)) as client:
+        client.do("open_place", name="A").do("open_place", name="B").do("save", values={"name": "both"})
+        assert client.do("open_scenario", folder="both").set("model", growth="0.25").figures[0] == "39.50"
+    with served() as client:
+        assert client.do("open_place", name="Paris").view["title"] == "demo"
+    with served("net") as client:
+        assert client.do().figures[0] == "39.50"  # 12 + 1.25 × 22
+        assert client.upload({"customers.csv": "Customer,Demand\nx,4\ny,8\n"}).figures[0] == "37.00"
+        client.upload({name: text.replace("B,", "C,") for name, text in LANES.items()})
+        assert "no longer has B, of the design" in client.text("side")
+        assert "start afresh" in client.upload({"cap.txt": "1 1\n10 5\n2\n4\n"}).text("status")
+
+
+def test_a_comparison_is_only_for_its_own_events_and_names_what_it_overrides():
+    with served(folder_of(LANES)) as client:
+        client.do("open_place", name="A").do("save", values={"name": "a"})
+        client.set("model", capacity_factor="0.5").do("save", values={"name": "b"}).set("run", periods="3")
+        client.at("scenarios").do("compare", values={"first": "a", "second": "b"})
+        assert "under the other layout's capacity factor" in client.text("below")
+        assert "The comparison" not in client.do("knock_out", name="A").text("below")
+
+
+def test_candidates_in_a_plane_take_the_tables_units_and_leave_other_costs_alone():
+    tables = {
+        "sites.csv": "Site,Capacity,Fixed cost (kEUR),X,Y\nP,8,1,0,3\nQ,20,3,9,9\nR,20,2,9,8\n",
+        "customers.csv": "Customer,Demand,X,Y\nc,10,4,0\n",
+        "settings.csv": "Setting,Value\nrate,1\nkappa,0\n",
+    }
+    with served(folder_of(tables)) as client:
+        alone = client.do("open_place", name="P").figures[0]
+        (_, *p), (_, *q) = (place[:3] for place in client.parts["map"]["places"][:2])
+        assert (q[0] - p[0]) / (q[1] - p[1]) == pytest.approx(9 / 6, rel=1e-3)
+        client.do(
+            "add_candidate", values={"name": "N", "x": "4", "y": "1", "capacity": "unlimited", "fixed_cost": "0.5"}
+        )
+        assert client.figures[0] == "€1,510.00"
+        assert client.do("add_candidate", values={"name": "Far", "x": "900", "y": "0"}).figures[0] == "€3,510.00"
+        assert client.do("open_place", name="N").do("open_place", name="Far").figures[0] == alone
+        for values in ({"name": "Total"}, {"capacity": "-1"}, {"fixed_cost": "much"}):
+            assert client.ask("add_candidate", values={"x": "1", "y": "1", **values})["refused"]
+        client.do("open_place", name="N").do("knock_out", name="N").do("remove_candidate", name="N")
+        assert "a calm run" in client.at("stress").text("side")
+        assert "was better" not in client.at("design").do("search").text("status")
+        assert "was better by" in client.set("model", min_open="2").do("search").text("status")
