@@ -60,6 +60,8 @@ def remarks(study: Study, loaded: Loaded) -> list[str]:
     design = study.design(loaded, study.preparing.result, draft.places)
     broken = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
     found = [f"Against their pins, which only a search keeps: {some(broken)}."] if broken else []
+    if loaded.fit and any("placeholder" in text for text in loaded.fit.notes):
+        found.append("Some costs or capacities are placeholders. Give real ones under Data.")
     for what, names in (("the design", draft.places or ()), ("today's sites", draft.today), ("the pins", draft.pins)):
         if gone := [name for name in names if name not in known]:
             found.append(f"The network no longer has {some(gone)}, of {what}.")
