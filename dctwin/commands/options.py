@@ -101,7 +101,7 @@ def request_from(command: Command, options: Sequence[Option], typed: Mapping[str
     """Only what was typed goes into the request, so that a job can tell it from a default."""
     nested: dict[str, Any] = {}
     for option in options:
-        value = typed.get(option.name)
+        value = typed[option.name]
         if value is None or value is False or value == []:
             continue
         for *groups, name in option.paths:

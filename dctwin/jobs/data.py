@@ -7,7 +7,7 @@ from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
 from dctwin.jobs.site_lists import is_file
-from dctwin.reports import design, inputs
+from dctwin.reports import inputs
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.problem import Problem
@@ -35,8 +35,7 @@ def check(request: CheckRequest) -> Answer[Problem]:
             raise InputError(request.out, "it is the network itself", "Choose another name.")
         check_destination(request.out, request.overwrite)
         write_tables(request.out, cleaned_tables(reading, problem.settings))
-    design.add_solver(summary := inputs.summarise_check(reading, problem), problem)
-    return Answer(problem, summary, paths(request.out))
+    return Answer(problem, inputs.summarise_check(reading, problem), paths(request.out))
 
 
 @job

@@ -30,7 +30,7 @@ from scenarios.io.plugins import load_plugin
 from scenarios.io.sources import read_source
 from scenarios.io.tables.network_reader import Reading
 from scenarios.io.world_file import load_world
-from scenarios.model.settings import SCALES, Settings
+from scenarios.model.settings import SCALES, Settings, also_forced
 from scenarios.uncertainty.world import World
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.solver import recourse_solvers
@@ -61,10 +61,7 @@ def _overrides(request: ProblemRequest, base: Mapping[str, Any]) -> dict[str, An
         values = {"max_regular": 1, "policy": "outsource"} | values
     if "current" in values:
         values["current"] = names_in(values["current"], request.reading)
-    opened, closed = request.settings.force_open, request.settings.force_closed
-    values["force_open"] = [*(site for site in base.get("force_open", ()) if site not in closed), *opened]
-    values["force_closed"] = [*(site for site in base.get("force_closed", ()) if site not in opened), *closed]
-    return values
+    return values | also_forced(base, request.settings.force_open, request.settings.force_closed)
 
 
 def _load_plugins(request: ProblemRequest) -> None:

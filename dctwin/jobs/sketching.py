@@ -11,7 +11,7 @@ import numpy as np
 from dctwin.jobs.answers import Answer, job
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest
-from dctwin.reports import design, inputs
+from dctwin.reports import inputs
 from dctwin.reports.scenes import Ground
 from optimiser.studies.sketch import Sketchpad
 from scenarios.base.errors import InputError
@@ -98,8 +98,7 @@ def order_logs_in(files: Sequence[Path]) -> list[Path]:
 @job
 def open_network(request: CheckRequest) -> Answer[Opened]:
     reading, problem = read_problem(request)
-    design.add_solver(summary := inputs.summarise_check(reading, problem), problem)
-    return Answer(Opened(reading, problem), summary)
+    return Answer(Opened(reading, problem), inputs.summarise_check(reading, problem))
 
 
 @dataclass(frozen=True)

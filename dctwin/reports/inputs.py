@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dctwin.reports.design import describe_rules
+from dctwin.reports.design import add_solver, describe_rules
 from dctwin.reports.summary import Listing, Summary, show
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import orlib
@@ -46,7 +46,7 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
         counts["direct_lanes"] = int(np.isfinite(np.minimum.reduceat(chain.direct, chain.first_rows)).sum())
         sizes |= {name: count for name, count in counts.items() if count}
     columns = Listing("columns", "How it was read", (("Table", "text"), ("Found", "text"), ("Read as", "text")), rows)
-    return Summary(
+    summary = Summary(
         title=network.name,
         headline="The network is usable: "
         + ", ".join(_counted(count, name.replace("_", " ")) for name, count in sizes.items())
@@ -64,6 +64,8 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
             "warnings": problem.warnings(),
         },
     )
+    add_solver(summary, problem)
+    return summary
 
 
 def summarise_fit(fitted: Fit, period: str, out: Path) -> Summary:

@@ -60,6 +60,8 @@ class Desk:
 
     def act(self, action: str, arguments: dict[str, Any]) -> None:
         self.attend()
+        if action == "look":
+            return
         if action in ORDERS:
             with self.lock:
                 checked(getattr(self, action))(**arguments)
@@ -74,7 +76,7 @@ class Desk:
                 self._check_free_to_edit()
                 self._take(draft)
                 self.notices = watch.notes
-        elif action != "look":
+        else:
             raise InputError("The page", f"it has no action '{action}'")
         self.attend()
 

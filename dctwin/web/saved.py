@@ -90,9 +90,17 @@ def keep_draft(draft: Draft, given: str | None) -> None:
     write_text(_draft_file(given), Stored(draft=draft).model_dump_json())
 
 
-def named(folder: str) -> Scenario:
+def _check_exists(folder: str) -> None:
     if folder not in _folders():
         raise InputError(folder, "there is no such scenario")
+
+
+def named(folder: str) -> Scenario:
+    _check_exists(folder)
+    return _scenario_in(folder)
+
+
+def _scenario_in(folder: str) -> Scenario:
     scenario = _read(Scenario, SAVED / folder / NOTE, None).changed(folder=folder)
     if scenario.draft.found is None:
         raise InputError(SAVED / folder / NOTE, "it is damaged", "Restore it.")
@@ -108,7 +116,7 @@ def scenarios() -> tuple[list[Scenario], list[InputError]]:
     found, faults = [], []
     for folder in _folders():
         try:
-            found.append(named(folder))
+            found.append(_scenario_in(folder))
         except InputError as error:
             faults.append(error)
     return sorted(found, key=lambda one: one.number), faults
@@ -168,8 +176,7 @@ def _written(study: Study, name: str, folder: Path) -> Scenario:
 
 
 def delete(folder: str) -> None:
-    if folder not in _folders():
-        raise InputError(folder, "there is no such scenario")
+    _check_exists(folder)
     try:
         shutil.rmtree(SAVED / folder)
     except OSError as error:

@@ -20,6 +20,7 @@ from scenarios.base.errors import InputError
 from scenarios.base.progress import Watch, check_cancelled, current_watch
 from scenarios.io.benchmarks.orlib import instances
 from scenarios.io.files import make_folder
+from scenarios.model.terms import with_size
 
 PAUSE = 0.6  # seconds without a further click, after which a design is refined
 _OF_SEARCHES = ("min_open", "max_open", "max_changes")
@@ -27,7 +28,7 @@ _OF_SEARCHES = ("min_open", "max_open", "max_changes")
 
 def listed(design: Mapping[str, str]) -> tuple[str, ...]:
     """Places, each with any size."""
-    return tuple(f"{name}:{size}" if size else name for name, size in design.items())
+    return tuple(with_size(name, size) for name, size in design.items())
 
 
 class Study:
@@ -209,5 +210,6 @@ class Study:
             ran = Ran.by(command, command.plus(out=layout).run())
         data = ran.summary.data
         against = data.get("current_profit", data.get("current_cost")), data.get("current_saving"), data["cvar_level"]
-        self.steps.update(ran.result.plan.layout(ran.result.problem).price_steps)
+        if loaded.problem.settings.price_steps:
+            self.steps.update(ran.result.plan.layout(ran.result.problem).price_steps)
         return Final(self._shown(loaded, places, ran.result, *against), ran, layout, self.basis(loaded, places))

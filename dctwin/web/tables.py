@@ -15,6 +15,7 @@ from scenarios.io.tables import workbooks
 from scenarios.io.tables.findings import ways_in
 from scenarios.io.tables.table import Table
 from scenarios.model.schema import TABLES
+from scenarios.model.terms import with_size
 
 MOST_PLACES = 150  # rows at once
 _DESCRIBING = ("Network", "Sites", "Open", "Rules", "Settings", "Events")  # rows of scenarios that follow their figures
@@ -56,7 +57,7 @@ def places(study: Study, loaded: Loaded, shown: Shown | None, live: bool, find: 
 def remarks(study: Study, loaded: Loaded) -> list[str]:
     """On choices that do not fit the network, or each other."""
     draft, opened = study.draft, loaded.opened
-    known = {*opened.sizes, *(f"{name}:{size}" for name, sizes in opened.sizes.items() for size in sizes)}
+    known = {*opened.sizes, *(with_size(name, size) for name, sizes in opened.sizes.items() for size in sizes)}
     design = study.design(loaded, study.preparing.result, draft.places)
     broken = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
     found = [f"Against their pins, which only a search keeps: {some(broken)}."] if broken else []

@@ -68,8 +68,6 @@ def view(desk: Desk, sight: Sight) -> dict[str, Any]:
     html = {name: str(getattr(module, name, getattr(shared, name, str))()) for name in REGIONS}
     parts: dict[str, tuple[str, Any]] = {name: (digest(text), text) for name, text in html.items()}
     parts |= {name: (layer.key, layer.data) for name, layer in _layers(context, sight).items()}
-    if "ground" in parts and parts["ground"][0] != sight.has.get("ground"):
-        sight = sight.changed(has=sight.has | {"map": ""})
     job, loaded = context["job"], context["loaded"]
     return {
         "parts": {name: part for name, part in parts.items() if part[0] != sight.has.get(name)},
@@ -127,7 +125,7 @@ def _layers(context: dict[str, Any], sight: Sight) -> dict[str, Layer]:
         return {}
     if replayed:
         key = f"{replayed.key} {context['period']}"
-        known = key == sight.has.get("map") and replayed.loaded.base.key == sight.has.get("ground")
+        known = key == sight.has.get("map")
         data = {} if known else replayed.loaded.projection.view(replayed.frames.scene(context["period"]))
         return {"ground": replayed.loaded.base, "map": Layer(data, key)}
     if shown and (context["state"] != "stale" or not loaded or shown.loaded is loaded) and sight.tab != "data":

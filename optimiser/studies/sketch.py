@@ -16,6 +16,7 @@ from scenarios.base.arrays import Ints
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size
+from scenarios.model.terms import with_size
 from scenarios.uncertainty.sampling import SampleSize, stream
 from twin.recourse.assessing import assess
 from twin.recourse.assessment import Assessment
@@ -56,8 +57,7 @@ class Sketchpad:
         """Of a plan's."""
         options = self.problem.network.options
         return [
-            ":".join(filter(None, (options.names[at], options.sizes[at])))
-            for at in columns[columns < len(options.place)].tolist()
+            with_size(options.names[at], options.sizes[at]) for at in columns[columns < len(options.place)].tolist()
         ]
 
     def assess(self, places: Sequence[str], steps: Mapping[str, float] | None = None) -> Assessment:

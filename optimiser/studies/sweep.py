@@ -12,8 +12,8 @@ from optimiser.solve import solve
 from scenarios.base.errors import Cancelled, InputError, nearest
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
-from scenarios.model.settings import Settings
-from scenarios.model.terms import as_texts, pairs_in
+from scenarios.model.settings import Settings, also_forced
+from scenarios.model.terms import as_texts, pairs_in, with_size
 from scenarios.uncertainty.demand import DemandModel
 from scenarios.uncertainty.world import World
 from twin.recourse.statistics import Estimate
@@ -79,7 +79,7 @@ class Point:
 
     @property
     def places(self) -> tuple[str, ...]:
-        return (*(f"{site}:{self.sizes[site]}" if site in self.sizes else site for site in self.open), *self.suppliers)
+        return (*(with_size(site, self.sizes.get(site)) for site in self.open), *self.suppliers)
 
     @property
     def net_cost(self) -> Estimate:
@@ -183,8 +183,7 @@ def _changes(problem: Problem, given: dict[str, Any], swept: Mapping[str, Any]) 
         [one] if isinstance(one := given.get(name, ()), str) else one for name in ("force_open", "force_closed")
     )
     if opened or closed:
-        changes["force_open"] = [*(site for site in settings.force_open if site not in closed), *opened]
-        changes["force_closed"] = [*(site for site in settings.force_closed if site not in opened), *closed]
+        changes |= also_forced(dict(settings), opened, closed)
     return changes
 
 

@@ -11,6 +11,7 @@ from scenarios.design.compiled import Feature
 from scenarios.design.graph import layout_graph
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
+from scenarios.model.terms import with_size
 
 ADDED = {"identifies": "unless empty"}  # a field that stored checkpoints may not know
 
@@ -38,7 +39,7 @@ class Layout:
     @property
     def places(self) -> tuple[str, ...]:
         """As a list of sites names them."""
-        return (*(f"{site}:{self.sizes[site]}" if site in self.sizes else site for site in self.open), *self.suppliers)
+        return (*(with_size(site, self.sizes.get(site)) for site in self.open), *self.suppliers)
 
     def check(self, problem: Problem, where: object = "layout") -> None:
         """Refuse a layout that is for another network or breaks the problem's rules."""

@@ -11,6 +11,7 @@ from scenarios.base.errors import InputError, nearest, some
 from scenarios.design.compiled import ChangeLimit, Compiled
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
+from scenarios.model.terms import with_size
 
 C = TypeVar("C", bound=Compiled)
 
@@ -31,9 +32,9 @@ def places_in(network: Network, texts: Iterable[str], where: object) -> tuple[st
         return re.sub(r"\s*([,;:])\s*", r"\1", text.strip()).casefold()
 
     forms = {
-        form: f"{place}:{size}" if size else place
+        form: with_size(place, size)
         for place, size in (*options.index, *((name, "") for name in options.names))
-        for form in ([f"{place}:{size}", f"{place} ({size})"] if size else [place])
+        for form in ([with_size(place, size), f"{place} ({size})"] if size else [place])
     }
     known, found = {key(form): name for form, name in forms.items()} | forms, []
     for text in texts:

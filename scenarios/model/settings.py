@@ -1,5 +1,6 @@
 """The rules a layout is designed and evaluated under."""
 
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -136,6 +137,14 @@ class Settings(Params):
         return self.model_dump(
             exclude={*idle, *TODAY_SETTINGS, *(name for name in SCALES if getattr(self, name) == SCALES[name])}
         )
+
+
+def also_forced(base: Mapping[str, Any], opened: Sequence[str], closed: Sequence[str]) -> dict[str, list[str]]:
+    """The forced places of the settings `base` and these, which win where the two disagree."""
+    return {
+        "force_open": [*(site for site in base.get("force_open", ()) if site not in closed), *opened],
+        "force_closed": [*(site for site in base.get("force_closed", ()) if site not in opened), *closed],
+    }
 
 
 class TableSettings(Settings):

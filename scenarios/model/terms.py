@@ -1,4 +1,4 @@
-"""Settings that hold several numbers, as people write them."""
+"""Settings that hold several numbers, and sites with sizes, as people write them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -52,3 +52,8 @@ def numbers_in(value: Any) -> tuple[float, ...]:
                 except ValueError:
                     raise ValueError("Write numbers, such as 0.8 1 1.2") from None
     return tuple(sorted(found))
+
+
+def with_size(place: str, size: str | None) -> str:
+    """As a list of sites names it."""
+    return f"{place}:{size}" if size else place

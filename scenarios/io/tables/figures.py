@@ -16,6 +16,7 @@ from scenarios.io.tables.units import Converter
 from scenarios.model.headings import Fit, Units, plain, vocabulary, words
 from scenarios.model.network import MAX_COST_SD
 from scenarios.model.schema import NO, STATUSES, TABLES, UNLIMITED, YES
+from scenarios.model.terms import with_size
 
 _ONCE = vocabulary("opening open setup capex investment")
 _MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
@@ -118,7 +119,7 @@ def current_sites(sites: Entities, sizes: Collection[str]) -> list[str]:
         for key, text in zip(sites.keys, said, strict=True)
         if text in sizes or plain(text) not in (*NO, "closed", "new")
     )
-    return [f"{key}:{text}" if text in sizes else key for key, text in marked]
+    return [with_size(key, text) if text in sizes else key for key, text in marked]
 
 
 def _no_capacity(sites: Entities) -> Floats:
