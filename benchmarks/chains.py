@@ -17,7 +17,8 @@ from twin.recourse import chain_lp
 from twin.recourse.evaluator import RecourseEvaluator
 
 BEFORE_CHAINS = "33a4b9b"
-FOLDER, PERIODS = SHARED / "two_echelon", 200
+FOLDER = SHARED / "two_echelon"
+PERIODS = 200
 
 
 def seconds_for(name: str) -> int:
@@ -42,9 +43,11 @@ def two_echelon() -> list[str]:
     with (FOLDER / "best_known.csv").open() as file:
         best = {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
     ours, theirs = (list(dctwin.Processes(2).map(one, None, list(best))) for one in (searched, plain_highs))
-    gaps, rows = {True: [], False: []}, []
+    gaps = {True: [], False: []}
+    rows = []
     for (name, known), (cost, seconds), rival in zip(best.items(), ours, theirs, strict=True):
-        gap, other = 100 * (cost / known - 1), 100 * (rival / known - 1)
+        gap = 100 * (cost / known - 1)
+        other = 100 * (rival / known - 1)
         gaps[name.endswith("-5")].append(gap)
         shown = f"{other:+z,.3f}" if np.isfinite(other) else "no layout"
         rows.append((name, seconds_for(name), f"{cost:,.0f}", f"{gap:+z.3f}", f"{seconds:.1f}", shown))
@@ -66,16 +69,20 @@ def kernel_row(name: str) -> tuple[str, ...]:
     network = dctwin.load_network(FOLDER / f"{name}.txt")
     layout = dctwin.solve(dctwin.Problem.of(network), dctwin.Search(iterations=0)).layout
     problem = dctwin.Problem.of(network, kappa=0.2)
-    plan, sample = Plan.of(problem, layout), problem.compiled.sampler.plain(PERIODS, 0, "benchmark")
-    solvers, costs = dctwin.recourse_solvers, []
+    plan = Plan.of(problem, layout)
+    sample = problem.compiled.sampler.plain(PERIODS, 0, "benchmark")
+    solvers = dctwin.recourse_solvers
+    costs = []
 
     def timed(solver: dctwin.Recourse, repeats: int) -> float:
         evaluator = RecourseEvaluator(problem.compiled, solver)
         return best_of(repeats, lambda: costs.append(evaluator.evaluate(plan, sample).cost)) / PERIODS
 
     kernel, lazy = timed(solvers.find("upstream")(1), 5), timed(solvers.find("highs")(), 2)
-    usual, chain_lp.ALL_SHIFTS = chain_lp.ALL_SHIFTS, sys.maxsize
-    whole, chain_lp.ALL_SHIFTS = timed(solvers.find("highs")(), 2), usual
+    usual = chain_lp.ALL_SHIFTS
+    chain_lp.ALL_SHIFTS = sys.maxsize
+    whole = timed(solvers.find("highs")(), 2)
+    chain_lp.ALL_SHIFTS = usual
     assert np.allclose(costs, costs[0], rtol=1e-6)
     return (
         name,
@@ -102,7 +109,8 @@ def plain_rows(folder: Path) -> list[tuple[str, ...]]:
     old = folder / "old"
     subprocess.run(["git", "clone", "-q", ROOT, old], check=True)
     subprocess.run(["git", "-C", old, "checkout", "-q", BEFORE_CHAINS], check=True)
-    rows, quick = [], ("--periods", 12, "--replications", 4, "--workers", 1)
+    rows = []
+    quick = ("--periods", 12, "--replications", 4, "--workers", 1)
     layout = "--layout", SHARED / "reference" / "cap114-reassign.json", "--network", "cap114"
     for command in (("optimise",), ("optimise", "cap124"), ("optimise", "capb1"), ("replay", *layout, *quick)):
         turns = [

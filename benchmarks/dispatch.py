@@ -26,7 +26,8 @@ MODELS = {
 
 
 def headline_row(name: str, policy: str, orders: str, target: str) -> list[str]:
-    problem, layout = instance(name, policy=policy), reference_layout(name, policy)
+    problem = instance(name, policy=policy)
+    layout = reference_layout(name, policy)
     dispatchers = (("greedy", None), ("batch", 4), ("priced", None))
     runs = [dctwin.Run(dispatch=d, waves=w, periods=50, replications=40) for d, w in dispatchers]
     gaps = (show(dctwin.replay(problem, layout, run, ORDERS[orders]).gap_percent) for run in runs)
@@ -35,7 +36,8 @@ def headline_row(name: str, policy: str, orders: str, target: str) -> list[str]:
 
 def with_table(network: dctwin.Network, model: str) -> dctwin.Network:
     """A history of 104 periods with a common factor, or six scenarios in each of which some customers peak."""
-    rng, customers = np.random.default_rng(0), len(network.customers)
+    rng = np.random.default_rng(0)
+    customers = len(network.customers)
     if model == "bootstrap":
         factors = rng.lognormal(-0.03, 0.25, (104, 1)) * rng.gamma(4, 0.25, (104, customers))
     else:
@@ -51,7 +53,8 @@ def networks() -> Iterator[tuple[str, dctwin.Network, str, dctwin.Layout]]:
 
 
 def against_greedy(priced: dctwin.Replay, greedy: dctwin.Replay) -> tuple[float, list[str]]:
-    change, percent = priced.difference_from(greedy)["cost"], 100 / greedy.cost.mean
+    change = priced.difference_from(greedy)["cost"]
+    percent = 100 / greedy.cost.mean
     paired = dctwin.Estimate(percent * change.mean, percent * change.half_width)
     return paired.mean, [f"{greedy.gap_percent.mean:.2f}", f"{priced.gap_percent.mean:.2f}", show(paired)]
 
@@ -68,7 +71,8 @@ def model_rows() -> Iterator[tuple[float, list[str]]]:
 
 
 def olist_rows(folder: Path) -> Iterator[tuple[float, list[str]]]:
-    log, layout = SHARED / "real" / "olist_orders.csv", folder / "olist.json"
+    log = SHARED / "real" / "olist_orders.csv"
+    layout = folder / "olist.json"
     for period, capacity in (("day", 4), ("week", 20), ("week", 35)):
         made = ("--period", period, "--sites", 8, "--capacity", capacity, "--out", folder / "olist", "--overwrite")
         cli("fit", log, "--to", "2018-03-31", *made)
@@ -83,8 +87,10 @@ def olist_rows(folder: Path) -> Iterator[tuple[float, list[str]]]:
 
 
 def wave_row(waves: int) -> list[object]:
-    problem, layout = instance("cap114", policy="outsource"), reference_layout("cap114", "outsource")
-    run, began = dctwin.Run(waves=waves, periods=25, replications=16), time.perf_counter()
+    problem = instance("cap114", policy="outsource")
+    layout = reference_layout("cap114", "outsource")
+    run = dctwin.Run(waves=waves, periods=25, replications=16)
+    began = time.perf_counter()
     result = dctwin.replay(problem, layout, run, ORDERS["noisy"], executor=dctwin.Serial())
     seconds = time.perf_counter() - began
     return [waves, show(result.gap_percent), f"{400 * result.totals()['orders'].mean / seconds:,.0f}"]
@@ -97,7 +103,8 @@ def main(folder: Path) -> None:
         ("cap114", "outsource", "equal", "≤ 3.5"),
         ("cap44", "reassign", "equal", "≤ 2.4"),
     ]
-    headline, rows = [headline_row(*case) for case in cases], [*model_rows(), *olist_rows(folder)]
+    headline = [headline_row(*case) for case in cases]
+    rows = [*model_rows(), *olist_rows(folder)]
     publish(
         "Dispatch",
         "Per cent above hindsight on the reference layouts, over 40 × 50 periods. Noisy orders are a Poisson number, "

@@ -50,7 +50,8 @@ def evaluating(case: Case, world: dctwin.World) -> Trial:
 
 
 def cases() -> Iterator[tuple[str, Trial, float]]:
-    calm, short = dctwin.World((), FEW_ORDERS), RUN.changed(periods=6, replications=10)
+    calm = dctwin.World((), FEW_ORDERS)
+    short = RUN.changed(periods=6, replications=10)
     for name, terms in (
         ("Outsourcing in 29% of periods", (110, 0.2, 50)),
         ("In 1.5%", (150, 0.2, 1_000)),
@@ -69,7 +70,8 @@ def cases() -> Iterator[tuple[str, Trial, float]]:
             replaying(one_site(np.inf, 0.2, 100), world),
             100 + 19_800 / (uptime + 2),
         )
-    case, world = one_site(115, 0.3, 200), dctwin.World((), FEW_ORDERS.changed(backorder_cost=0.5, safety_stock=0.2))
+    case = one_site(115, 0.3, 200)
+    world = dctwin.World((), FEW_ORDERS.changed(backorder_cost=0.5, safety_stock=0.2))
     truth = dctwin.replay(*case, RUN.changed(replications=LONG_RUN, seed=SEEDS), world).cost.mean
     yield f"Stock and backorders, against {LONG_RUN:,} replications", replaying(case, world), truth
 

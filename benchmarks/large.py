@@ -28,7 +28,8 @@ def plain_highs(_: None, name: str) -> str:
 
 
 def main(folder: Path) -> None:
-    rows, flags = [], ("--kappa", 0, "--max-regular", 999, "--gamma", 100_000, "--time-limit", SECONDS)
+    rows = []
+    flags = ("--kappa", 0, "--max-regular", 999, "--gamma", 100_000, "--time-limit", SECONDS)
     highs = list(dctwin.Processes(2).map(plain_highs, None, list(BEST_KNOWN)))
     for (name, (best, target)), theirs in zip(BEST_KNOWN.items(), highs, strict=True):
         found = cli("optimise", SHARED / "large" / name, *flags)[0]

@@ -11,7 +11,8 @@ from scenarios.uncertainty.sampling import Sample, draw
 from twin.recourse.assessing import assess
 from twin.runtime.stopping import Clock
 
-SECONDS, CLOSE = 150, 1e-3
+SECONDS = 150
+CLOSE = 1e-3
 CASES = (("cap41", 200), ("cap124", 200), ("capb1", 1))
 
 
@@ -20,7 +21,9 @@ def race(_: None, case: tuple[str, int]) -> tuple[object, ...]:
     problem = instance(name)
     ours = dctwin.solve(problem)
     demand = draw(problem.demand, scenarios, 0, "race").demand if scenarios > 1 else problem.demand.mean[None]
-    clock, model, incumbents = Clock(SECONDS), ExtensiveForm(problem.compiled, Sample(demand)), []
+    clock = Clock(SECONDS)
+    model = ExtensiveForm(problem.compiled, Sample(demand))
+    incumbents = []
 
     def note(event: Any) -> None:
         incumbents.append((clock.seconds, model.plan(np.array(event.data_out.mip_solution))))

@@ -6,11 +6,13 @@ from common import cli, publish, table
 
 import dctwin
 
-EXACT_SECONDS, RUNS = 300, 3
+EXACT_SECONDS = 300
+RUNS = 3
 
 
 def features(price: float, near: float, share: float) -> dict[str, dict[str, object]]:
-    profit, service = {"profit": True, "price": price}, {"service": [f"{near:g}={share:g}"]}
+    profit = {"profit": True, "price": price}
+    service = {"service": [f"{near:g}={share:g}"]}
     response = {"response": [f"{0.75 * near:g}=1.2", f"{1.5 * near:g}=1", f"{5 * near:g}=0.7"]}
     steps = {"price_steps": ["0.8,1,1.2"], "elasticity": 2.2}
     singly = {"Service": service, "Profit": profit, "Response": profit | response, "Price steps": profit | steps}
@@ -26,7 +28,8 @@ def flags_of(settings: dict[str, object]) -> list[object]:
 
 
 def demo_rows() -> list[tuple[object, ...]]:
-    rows, plain = [], (0.0, 0.0)
+    rows = []
+    plain = (0.0, 0.0)
     for name, settings in ({"Plain": {}} | features(12, 400, 0.8)).items():
         runs = [cli("optimise", *flags_of(settings), "--seed", seed) for seed in range(RUNS)]
         times = statistics.median(run[1] for run in runs), statistics.median(run[0]["seconds"] for run in runs)
@@ -39,8 +42,10 @@ def demo_rows() -> list[tuple[object, ...]]:
 def against_exact(_: None, name: str) -> tuple[object, ...]:
     network = dctwin.generate(dctwin.Blueprint(sites=30, customers=150))
     problem = dctwin.Problem.of(network, kappa=0, **features(11, 275, 0.7)[name])
-    found, exact = dctwin.solve(problem), dctwin.solve_exact(problem, dctwin.Exact(time_limit=EXACT_SECONDS))
-    ours, best = found.assessment.net_cost.mean, exact.assessment.net_cost.mean
+    found = dctwin.solve(problem)
+    exact = dctwin.solve_exact(problem, dctwin.Exact(time_limit=EXACT_SECONDS))
+    ours = found.assessment.net_cost.mean
+    best = exact.assessment.net_cost.mean
     proof = "proven" if exact.status == "optimal" else f"{exact.gap_percent:.2f}% from its bound"
     return name, f"{abs(ours):,.2f}", f"{found.seconds:.1f}", f"{100 * (ours - best) / abs(best):+z.3f}%", proof
 
@@ -55,7 +60,8 @@ def level_row(name: str, network: str, **settings: object) -> tuple[object, ...]
 
 
 def main() -> None:
-    times, cases = demo_rows(), features(12, 400, 0.8)
+    times = demo_rows()
+    cases = features(12, 400, 0.8)
     levels = [
         level_row("demo", "demo", **cases["Service"]),
         level_row("demo, κ 0.5, correlation 0.5", "demo", kappa=0.5, correlation=0.5, **cases["Service"]),

@@ -70,9 +70,13 @@ def figure(page: Page) -> float:
 
 def click_row(page: Page, name: str, target: str) -> tuple[object, ...]:
     """Sites close and open in turn. Each design is new, and the next comes while it is being refined."""
-    times, errors, rng, marks = [], [], random.Random(0), page.locator(".marks .mark:not(.supplier)")
+    times = []
+    errors = []
+    rng = random.Random(0)
+    marks = page.locator(".marks .mark:not(.supplier)")
     design = frozenset(np.flatnonzero(marks.evaluate_all("all => all.map(one => one.matches('.open'))")).tolist())
-    seen, count = {design}, marks.count()
+    seen = {design}
+    count = marks.count()
     for number in range(CLICKS):
         able = [at for at in range(count) if design ^ {at} not in seen and design != {at}]
         site = rng.choice([at for at in able if (at in design) == (number % 2 == 0)] or able)
@@ -103,7 +107,8 @@ def map_rows(page: Page) -> list[tuple[object, ...]]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
-        folder, browser = Path(scratch), playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        folder = Path(scratch)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for customers in (5_000, 20_000):
             measure(
                 ROOT / "cli.py", "generate", "--sites", 100, "--customers", customers, "--out", folder / str(customers)

@@ -22,7 +22,8 @@ def bare_timeouts(count: int) -> None:
 
 
 def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
-    problem, layout = instance("cap114"), reference_layout("cap114", "reassign")
+    problem = instance("cap114")
+    layout = reference_layout("cap114", "reassign")
 
     def seconds(run: dctwin.Run, executor: dctwin.Serial | dctwin.Processes, repeats: int) -> float:
         return best_of(repeats, lambda: dctwin.replay(problem, layout, run, executor=executor))

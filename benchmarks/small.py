@@ -11,7 +11,8 @@ import dctwin
 sys.path.append(str(ROOT / "tests"))
 from small_networks import KINDS, Truth, small_problem
 
-COUNT, CERTIFY_SECONDS = 300, 1.0
+COUNT = 300
+CERTIFY_SECONDS = 1.0
 SEEDS, SHORT = 3, 400  # further estimates of each layout, and the periods of the short ones
 QUADRATURE = 2e-5  # share of cost by which the enumeration's own integral may be off
 
@@ -29,11 +30,15 @@ class Row(NamedTuple):
 
 
 def check(_: None, number: int) -> Row:
-    kind, seed = KINDS[number % len(KINDS)], number // len(KINDS)
+    kind = KINDS[number % len(KINDS)]
+    seed = number // len(KINDS)
     problem = small_problem(kind, seed)
-    truth, result = Truth(problem), dctwin.solve(problem, dctwin.Search(seed=seed))
-    cost, certificate = truth.cost(result.layout), dctwin.certify(result.assessment, CERTIFY_SECONDS, seed)
-    optimum, slack = min(truth.optimum, cost), (1e-9 if result.assessment.exact else QUADRATURE) * cost
+    truth = Truth(problem)
+    result = dctwin.solve(problem, dctwin.Search(seed=seed))
+    cost = truth.cost(result.layout)
+    certificate = dctwin.certify(result.assessment, CERTIFY_SECONDS, seed)
+    optimum = min(truth.optimum, cost)
+    slack = (1e-9 if result.assessment.exact else QUADRATURE) * cost
 
     def covers(samples: int | None, seeds: range) -> list[bool]:
         estimates = [dctwin.evaluate(problem, result.layout, samples=samples, seed=one).cost for one in seeds]

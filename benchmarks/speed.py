@@ -27,9 +27,11 @@ def best_of(repeats: int, work: Callable[[], object]) -> float:
 
 def kernel_row(name: str, target: int) -> tuple[str, ...]:
     problem = instance(name)
-    plan, sample = Plan.of(problem, reference_layout(name, "reassign")), draw(problem.demand, 1000, 0)
+    plan = Plan.of(problem, reference_layout(name, "reassign"))
+    sample = draw(problem.demand, 1000, 0)
     flow = best_of(5, lambda: dctwin.FlowEvaluator(problem, threads=1).evaluate(plan, sample))
-    lp, capacity = RecourseLP(plan.cost_table(problem), sample.demand.mean()), problem.network.capacity[plan.sites]
+    lp = RecourseLP(plan.cost_table(problem), sample.demand.mean())
+    capacity = problem.network.capacity[plan.sites]
     highs = best_of(2, lambda: [lp.solve(demand, capacity) for demand in sample.demand])
     return name, f"{1000 * flow:.1f}", f"{1000 * highs:,.0f}", f"{highs / flow:.0f}×", f"{target}×"
 
@@ -41,7 +43,8 @@ def evaluate_generated(customers: int) -> None:
     np.put_along_axis(regular, problem.lane_cost.argpartition(2, axis=1)[:, :2], True, axis=1)
 
     def work(count: int) -> None:
-        plan, flow = Plan(np.arange(100), regular), dctwin.FlowEvaluator(problem)
+        plan = Plan(np.arange(100), regular)
+        flow = dctwin.FlowEvaluator(problem)
         size, batches = batch_plan(count, customers)
         for batch in range(batches):
             flow.evaluate(plan, draw(problem.demand, size, 0, "benchmark", batch))
@@ -60,7 +63,8 @@ def main() -> None:
         ("Compilation on the first run", f"{first - later:.1f} s", "30 s"),
         ("`optimise capb1`, peak memory", f"{cli('optimise', 'capb1')[2]:.0f} MB", "1,000 MB"),
     ]
-    scaling, before = [], None
+    scaling = []
+    before = None
     for customers in (1_000, 10_000, 100_000):
         output, _, memory = measure(ROOT / "benchmarks" / "speed.py", customers)
         now = json.loads(output), memory

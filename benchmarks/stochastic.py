@@ -13,7 +13,8 @@ CERTIFY_SECONDS = 12
 
 
 def main(folder: Path) -> None:
-    cases, found = [(row["instance"], row["policy"]) for row in reference_rows("stochastic.csv")], []
+    cases = [(row["instance"], row["policy"]) for row in reference_rows("stochastic.csv")]
+    found = []
     for name, policy in cases:
         flags = ("--time-limit", 30 if name[3].isalpha() else 10, "--certify", "--certify-time", CERTIFY_SECONDS)
         found.append(cli("optimise", name, "--policy", policy, *flags, "--out", folder / f"{name}-{policy}.json"))

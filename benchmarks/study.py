@@ -18,7 +18,8 @@ def centre_row(count: int) -> tuple[object, ...]:
 
 
 def report_rows(folder: Path) -> list[tuple[object, ...]]:
-    page, network = folder / "large.html", folder / "net"
+    page = folder / "large.html"
+    network = folder / "net"
     measure(ROOT / "cli.py", "generate", "--sites", 60, "--customers", 20_000, "--out", network)
     today = ",".join(cli("optimise", network, "--time-limit", 3, "--samples", 40)[0]["open"][1:])
     cli("optimise", network, "--time-limit", 10, "--current", today, "--report", page)

@@ -27,7 +27,8 @@ def case_rows() -> list[tuple[object, ...]]:
     with (SHARED / "cases" / "answers.csv").open() as file:
         for row in csv.DictReader(file):
             if row["case"].startswith(("uncertainty", "single-source")):
-                answer, more = float(row["value"]), SINGLE if row["case"].startswith("single") else ()
+                answer = float(row["value"])
+                more = SINGLE if row["case"].startswith("single") else ()
                 found = [cli("optimise", SHARED / "cases" / row["case"], *more, "--seed", seed)[0] for seed in SEEDS]
                 worst = max((one["expected_cost"] / answer - 1 for one in found), key=abs)
                 inside = sum(one["interval"][0] <= answer <= one["interval"][1] for one in found)

@@ -32,8 +32,10 @@ TOLERANCE, EXACT_TOLERANCE = 1e-4, 1e-6  # share of cost that a tree may leave o
 FIRST_SHARE = 0.25  # of the time, after which sampled problems start
 WORTH_SAMPLING = 2.5e-3  # share of cost that must be open by then
 SOURCING_SHARE, TRIAL_SHARE = 0.6, 0.33  # of what is then left: for single sourcing's bound, and for a trial of trees
-TREE_SAMPLE, SOURCING_SAMPLE = SampleSize(6_400, 16, 512), SampleSize(150_000, 64, 1_024)
-REPLICATIONS, MAX_SAMPLED_CUSTOMERS = 6, 2_000
+TREE_SAMPLE = SampleSize(6_400, 16, 512)
+SOURCING_SAMPLE = SampleSize(150_000, 64, 1_024)
+REPLICATIONS = 6
+MAX_SAMPLED_CUSTOMERS = 2_000
 PREFERENCE = 0.25  # share of the gap that a statistical bound must close to be used instead ...
 GAINS = (5e-4, 2.5e-3)  # ... within these shares of cost
 
@@ -62,13 +64,15 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     takes demand as fixed and knows no service levels, so with those HiGHS bounds the banded problem.
     """
     problem, plan = unsettled(assessment.problem, assessment.plan)
-    data, net = problem.compiled, assessment.net_cost
+    data = problem.compiled
+    net = assessment.net_cost
     check_certifiable(data)
     regret = replace(net, mean=net.mean + data.ceiling)
     if form_for(data) is TradeForm and fits(data):
         with keeping_best(), phase("Bounding the optimum"):
             clock = Clock(time_limit)
-            bound, statistical = model_bound(data, plan, regret.mean, clock), False
+            bound = model_bound(data, plan, regret.mean, clock)
+            statistical = False
     else:
         bound, statistical, clock = _tree_bound(data.as_costs, plan, regret, assessment.exact, time_limit, seed)
     bound = float(min(bound, regret.mean))
@@ -95,19 +99,23 @@ def _tree_bound(
     data: Compiled, plan: Plan, cost: Estimate, exact: bool, time_limit: float, seed: int
 ) -> tuple[float, bool, Clock]:
     """Also whether it is statistical."""
-    recourse, bounding = fastest_recourse(data), tree_for(data)
+    recourse = fastest_recourse(data)
+    bounding = tree_for(data)
     compile_kernels(recourse, data)
     with keeping_best(), phase("Bounding the optimum"):
-        clock, sample = Clock(time_limit), easier_sample(data, recourse, plan, cost.mean)
+        clock = Clock(time_limit)
+        sample = easier_sample(data, recourse, plan, cost.mean)
         tolerance = EXACT_TOLERANCE if exact else TOLERANCE
         banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
-        sampled, banded.tree.clock = -np.inf, clock
+        sampled = -np.inf
+        banded.tree.clock = clock
         if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
             banded.run(clock.until(FIRST_SHARE))
             if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
                 sampled = _sampled_bound(data, plan, cost, recourse, banded.likely_bound, seed, clock)
         banded.run(clock)
-    certain, likely = banded.certain_bound, max(banded.likely_bound, sampled)
+    certain = banded.certain_bound
+    likely = max(banded.likely_bound, sampled)
     statistical = likely - certain > np.clip(PREFERENCE * (cost.mean - certain), *np.multiply(GAINS, cost.mean))
     return likely if statistical else certain, bool(statistical), clock
 

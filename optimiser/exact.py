@@ -90,7 +90,9 @@ def solve_exact(
             costs[plan] = plan.fixed_cost(problem.network) + float(sample.weights(plan.sites) @ outcomes.cost)
 
     with keeping_best():
-        clock, start, unmet = Clock(exact.time_limit), None, None
+        clock = Clock(exact.time_limit)
+        start = None
+        unmet = None
         if exact.warm_start:
             search = Search(seed=exact.seed, time_limit=min(START_SHARE * exact.time_limit, START_SECONDS), samples=2)
             try:
@@ -114,11 +116,13 @@ def solve_exact(
                 f"No layout was found that meets the service levels in these {len(sample)} scenarios, so this "
                 "is the search's."
             )
-            outcomes, solved = hindsight.evaluate(start, sample), Solved("no layout", None, None)
+            outcomes = hindsight.evaluate(start, sample)
+            solved = Solved("no layout", None, None)
             costs[start] = start.fixed_cost(problem.network) + float(sample.weights(start.sites) @ outcomes.cost)
         if not costs:
             raise unmet or _no_solution(problem, solved.status)
-        best, seconds = min(reversed(costs), key=costs.__getitem__), clock.seconds
+        best = min(reversed(costs), key=costs.__getitem__)
+        seconds = clock.seconds
         plans = [best] if sample.exhaustive else [best, *costs]
         assessment, *others = assess(
             problem, plans, RecourseEvaluator(data), exact.samples, exact.seed, Clock(grace=GRACE)
@@ -176,7 +180,9 @@ def _check_size(problem: Problem, scenarios: int) -> None:
 
 
 def _check_strict(problem: Problem, sample: Sample) -> None:
-    network, limit, demand = problem.network, problem.settings.max_regular, sample.demand
+    network = problem.network
+    limit = problem.settings.max_regular
+    demand = sample.demand
     fix = "Add capacity, or choose --policy outsource or reassign."
     if (peak := demand.sum(axis=1).max()) > problem.greatest_capacity:
         cause = f"total demand reaches {peak:,.6g} but total capacity is {problem.greatest_capacity:,.6g}"
@@ -186,7 +192,8 @@ def _check_strict(problem: Problem, sample: Sample) -> None:
         if np.any(left < demand.sum(axis=1)):
             raise InputError(network.name, "strict is infeasible: failures can leave too little capacity", fix)
     capacities = np.sort(np.where(useful_lanes(problem.compiled), network.capacity, 0.0), axis=1)
-    reach, most = capacities[:, ::-1][:, :limit].sum(axis=1), demand.max(axis=0)
+    reach = capacities[:, ::-1][:, :limit].sum(axis=1)
+    most = demand.max(axis=0)
     if (most > reach).any():
         i = int((most - reach).argmax())
         _check_radius(problem, i, most[i])
@@ -196,7 +203,8 @@ def _check_strict(problem: Problem, sample: Sample) -> None:
 
 def _check_radius(problem: Problem, i: int, needed: float) -> None:
     """Name the greatest distance if it, and not R, is what keeps a customer from enough capacity."""
-    network, longest = problem.network, problem.settings.max_distance
+    network = problem.network
+    longest = problem.settings.max_distance
     usable = np.isfinite(network.unit_cost[i]) & problem.may_open
     within = network.capacity[usable & np.isfinite(problem.lane_cost[i])].sum()
     if longest is not None and network.distance is not None and within < needed <= network.capacity[usable].sum():

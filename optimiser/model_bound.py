@@ -28,7 +28,8 @@ def model_bound(data: Compiled, plan: Plan, cost: float, clock: Clock) -> float:
     hindsight = RecourseEvaluator(data)
     sample = easier_sample(data, hindsight.recourse, plan, cost)
     if TradeForm.count_nonzeros(data, len(sample)) > min(QUICK_NONZEROS * max(clock.limit, 10), MOST_NONZEROS):
-        mean, candidates = Finite.of(data.demand.mean[None]), data.may_open.nonzero()[0]
+        mean = Finite.of(data.demand.mean[None])
+        candidates = data.may_open.nonzero()[0]
         sample = data.sampler.crossed(mean, candidates[:0])
         sample = replace(sample, weight=sample.weights(candidates) * data.risks.least_cost_factor(candidates))
     model = TradeForm(data, sample)

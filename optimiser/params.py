@@ -76,7 +76,8 @@ class Goal(Params):
             return score + outcomes.penalty
         if self.objective == "cvar":
             score += self.cvar_weight * (fixed_cost + cvar(outcomes.cost, self.cvar_level, weight) - score)
-        violation, broken = 0.0, False
+        violation = 0.0
+        broken = False
         for limit, observed in (
             (self.max_outsourcing, (outcomes.outsourced_units > 0).astype(float)),
             (self.max_diverted, outcomes.diverted / customers),

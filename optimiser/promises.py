@@ -18,7 +18,8 @@ from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.solver import Recourse
 
 FIRST_LOOK = SampleSize(100_000, 64, 512)
-ATTEMPTS, JUST_ABOVE = 5, 0.001
+ATTEMPTS = 5
+JUST_ABOVE = 0.001
 DOUBT, FIRST_DOUBT = 3e-4, 5e-3  # shares by which a level may be missed on a sample, and on that first look
 
 
@@ -59,7 +60,8 @@ def _shortfall(evaluator: Estimating, plan: Plan) -> Floats:
 
 def _refuse(problem: Problem, evaluator: Estimating, plan: Plan, how: str) -> None:
     """If it falls short. Shares are rounded down, so that they can be asked for."""
-    data, shortfall = problem.compiled, _shortfall(evaluator, plan)
+    data = problem.compiled
+    shortfall = _shortfall(evaluator, plan)
     exact = evaluator.cases(plan.sites) is not None
     if isinstance(data, CompiledTrade) and data.service and shortfall.sum() > (MET if exact else DOUBT):
         steps = 10_000 if exact else 1_000

@@ -85,7 +85,8 @@ def solve(
     judges the designs, by default with that solver. Several `search.starts` run through `executor`. `keep` is
     given the layout as soon as it is chosen, before its cost is estimated.
     """
-    search, problem = search or Search(), problem.given
+    search = search or Search()
+    problem = problem.given
     run = partial(_solve, goal=goal or Goal(), recourse=recourse)
 
     def brief_design(easier: Problem) -> Plan:

@@ -20,7 +20,8 @@ class Invocation:
     """`values` are by the options' names, as they are typed: a list for a repeatable flag, and None for none."""
 
     def __init__(self, command: str, values: Mapping[str, Any]) -> None:
-        self.command, self.options = COMMANDS_BY_NAME[command], _options_by_name(command)
+        self.command = COMMANDS_BY_NAME[command]
+        self.options = _options_by_name(command)
         self.values = {
             name: value for name, value in values.items() if value is not None and value is not False and value != []
         }
@@ -36,7 +37,8 @@ class Invocation:
         return job_of(self.command)(self.request())
 
     def __str__(self) -> str:
-        arguments, flags = [], []
+        arguments = []
+        flags = []
         for name, value in self.values.items():
             option = self.options[name]
             flag = "--sites" if name == "layout" and not str(value).endswith(".json") else option.names[0]

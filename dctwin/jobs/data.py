@@ -45,7 +45,8 @@ def fit(request: FitRequest) -> Answer[Fit]:
     check_destination(request.out, request.overwrite)
     from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
 
-    today, current = None, request.proposal.current
+    today = None
+    current = request.proposal.current
     if len(current) == 1 and is_file(current[0]):
         today = read_site_list(Path(current[0]), request.reading, request.window.period)
     elif current:

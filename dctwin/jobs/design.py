@@ -50,7 +50,9 @@ def _add_today(summary: Summary, proposal: Assessment, search: Search, **how: An
 @job
 @announcing_compilation()
 def optimise(request: OptimiseRequest) -> Answer[Result]:
-    search, goal, problem = request.search, request.goal, load_problem(request)
+    search = request.search
+    goal = request.goal
+    problem = load_problem(request)
     split = hold_out(problem, request.holdout) if request.holdout else None
     problem = split.earlier if split else problem
     evaluator = evaluator_of(request, problem, search.tune_safety_stock)
@@ -62,7 +64,8 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
         raise InputError("--why", "it explains a design on the periods that it was made for", "Drop --holdout.")
     idle.check_optimise(request, problem, evaluator)
     check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
-    name, executor = request.evaluator or "flow", executor_of(request.work) or all_cores()
+    name = request.evaluator or "flow"
+    executor = executor_of(request.work) or all_cores()
     run = identity(request, problem, "optimise", search, goal, name, twin_options(request.world, request.run))
     if split:
         run.append(request.holdout)
@@ -74,7 +77,9 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
     with keeping_best():
         file.save(result.layout, result.assessment)
         idle.check_samples(search.supplied, result.assessment)
-        stop, certificate, frontier = current_watch().stop, None, []
+        stop = current_watch().stop
+        certificate = None
+        frontier = []
         if request.certify and not stop.is_set():
             certificate = certify(result.assessment, request.certify_time, search.seed)
         if request.frontier and not stop.is_set():
@@ -82,10 +87,8 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
                 frontier = risk.frontier(result, search, evaluator)
         in_sample = result.assessment
         if split:
-            tester, plans = (
-                evaluator_of(request, split.later, search.tune_safety_stock),
-                [unsettled(one.problem, one.plan)[1] for one in (in_sample, result.baseline)],
-            )
+            tester = evaluator_of(request, split.later, search.tune_safety_stock)
+            plans = [unsettled(one.problem, one.plan)[1] for one in (in_sample, result.baseline)]
             best, baseline = assessing.assess(
                 split.later,
                 plans,
@@ -135,7 +138,8 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     design.add_solver(summary, problem, evaluator)
     if split:
         design.add_holdout(summary, split)
-    search, change = Search(seed=request.seed), None
+    search = Search(seed=request.seed)
+    change = None
     if str(named) not in TODAY:
         change = _add_today(summary, result, search, evaluator=evaluator, designed_on=split and split.earlier)
     if request.why:

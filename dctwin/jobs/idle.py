@@ -47,7 +47,8 @@ def idle(supplied: Mapping[str, Any], names: str, why: str) -> None:
 
 def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog | None) -> None:
     """`reading` is that of the network, if there is one."""
-    supplied, tables = options.supplied, reading.tables if reading else ()
+    supplied = options.supplied
+    tables = reading.tables if reading else ()
     needed = {*(log.needed if log else ()), *(reading.needed if reading else ())}
     for name, why in _UNNEEDED.items():
         if name not in needed:
@@ -76,7 +77,8 @@ def check_window(window: Window, log: OrderLog | None) -> None:
 
 
 def check_problem(request: ProblemRequest, problem: Problem) -> None:
-    supplied, settings = request.settings.supplied, problem.settings
+    supplied = request.settings.supplied
+    settings = problem.settings
     if (problem.network.source or "") not in instances():
         idle(request.supplied, "data_dir", "the network is not an OR-Library name")
     varied = request.vary if isinstance(request, SweepRequest) else {}
@@ -151,7 +153,8 @@ def check_run(options: WorldOptions, world: World, run: Run, stocked: bool) -> N
 
 def check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evaluator) -> None:
     check_designing(request, problem)
-    search, goal = request.search, request.goal
+    search = request.search
+    goal = request.goal
     if goal.objective != "cvar":
         idle(goal.supplied, "cvar_weight", "the objective is the mean. Add --objective cvar")
     for limit in ("max_outsourcing", "max_diverted"):

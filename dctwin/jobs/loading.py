@@ -147,7 +147,8 @@ def load_rival(path: Path, first: Problem, request: StoredRequest) -> tuple[Prob
         if differing := sorted(name.replace("_", " ") for name in differing if name not in request.settings.supplied):
             note(f"{path} is replayed under the other layout's {some(differing)}, and not under its own.")
     settings = {**dict(first.settings), **own, **file.settings} | first.settings.model_dump(include=_SHARED_BY_RIVALS)
-    file, values = replace(file, settings=settings), _overrides(request, settings)
+    file = replace(file, settings=settings)
+    values = _overrides(request, settings)
     return file.problem(first.network, allow_changed=request.allow_changed_network, **values), file.layout
 
 
@@ -164,7 +165,8 @@ def twin_options(options: WorldOptions, run: Run) -> dict[str, Any]:
 
 
 def evaluator_of(request: OptimiseRequest | EvaluateRequest, problem: Problem, stocked: bool) -> Evaluator:
-    name, names = request.evaluator, [*recourse_solvers.entries, TWIN_EVALUATOR]
+    name = request.evaluator
+    names = [*recourse_solvers.entries, TWIN_EVALUATOR]
     if name == TWIN_EVALUATOR:
         return TwinEvaluator(problem, world_of(request.world, request.run, stocked), request.run)
     if name is not None and name not in names:

@@ -59,9 +59,11 @@ def write_outputs(outputs: Outputs, summary: Summary, subject: Assessment | Repl
     if not (outputs.report or outputs.export or outputs.charts):
         return ()
     if isinstance(subject, Assessment):
-        flows, total = Flows.of(subject, outputs.product), subject.cost.mean
+        flows = Flows.of(subject, outputs.product)
+        total = subject.cost.mean
     else:
-        flows, total = Flows.planned(subject.setup.problem, subject.setup.plan).only(outputs.product), None
+        flows = Flows.planned(subject.setup.problem, subject.setup.plan).only(outputs.product)
+        total = None
     summary = exports.with_costing(summary, flows, total)
     summary = replace(summary, listings=[one.of_products(outputs.product) for one in summary.listings])
     return write_files(outputs, summary, flows.problem.warnings(), flows, *shown)
@@ -88,7 +90,10 @@ class LayoutFile:
     """A job's layout, saved as soon as there is one and again with its estimate. NAME.bak is from before the job."""
 
     def __init__(self, path: Path, problem: Problem, **records: Any) -> None:
-        self.path, self.problem, self.records, self.saved = path, problem, records, False
+        self.path = path
+        self.problem = problem
+        self.records = records
+        self.saved = False
 
     def save(self, layout: Layout, assessment: Assessment | None = None) -> None:
         records = dict(self.records)

@@ -50,9 +50,11 @@ def _order_log(request: ReplayRequest, network: Network) -> OrderLog | None:
 def replay(request: ReplayRequest) -> Answer[Replay]:
     reading, problem, layout = read_stored(layout_named(request), request)
     run = _with_replications(request.run, 1) if request.orders else request.run
-    world, shipments = world_of(request.world, run, any(layout.safety_stock.values())), request.shipment_log
+    world = world_of(request.world, run, any(layout.safety_stock.values()))
+    shipments = request.shipment_log
     check_outputs(request.outputs, problem, shipments, inputs=[request.layout, request.world.events, request.orders])
-    log, recorded = _order_log(request, problem.network), None
+    log = _order_log(request, problem.network)
+    recorded = None
     idle.check_reading(request.reading, reading, log)
     idle.check_window(request.window, log)
     if log:
@@ -107,7 +109,8 @@ def compare(request: CompareRequest) -> Answer[Comparison]:
     else:
         problem, one = load_stored(request.first, request)
         rules, other = load_rival(request.second, problem, request)
-    run, executor = request.run, executor_of(request.work)
+    run = request.run
+    executor = executor_of(request.work)
     world = world_of(request.world, run, any([*one.safety_stock.values(), *other.safety_stock.values()]))
     check_outputs(request.outputs, problem, inputs=[request.first, request.second, request.world.events])
     this = identity(request, problem, "compare", one, request.second, world, run)

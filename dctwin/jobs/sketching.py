@@ -60,7 +60,8 @@ class Opened:
     @property
     def takes_candidates(self) -> bool:
         """Whether lanes to a new site can be worked out."""
-        kinds, placed = {table.kind for table in self.reading.tables}, Ground.given(self.problem.network) is not None
+        kinds = {table.kind for table in self.reading.tables}
+        placed = Ground.given(self.problem.network) is not None
         return placed and bool(kinds) and "inbound" not in kinds and not self.reading.listed
 
     def site_header(self, role: str) -> str:

@@ -33,7 +33,11 @@ from twin.runtime.processes import all_cores
 @job
 @announcing_compilation()
 def sweep(request: SweepRequest) -> Answer[list[Point]]:
-    problem, search, run, out, plot = load_problem(request), request.search, request.run, request.out, request.plot
+    problem = load_problem(request)
+    search = request.search
+    run = request.run
+    out = request.out
+    plot = request.plot
     cases = load_cases(request.cases) if request.cases else None
     world = world_of(request.world, run, any("safety_stock" in one for one in (request.vary, *(cases or {}).values())))
     idle.check_sweep(request, problem)
@@ -42,7 +46,8 @@ def sweep(request: SweepRequest) -> Answer[list[Point]]:
     check_outputs(request.outputs, problem, out, plot, inputs=[request.world.events, request.cases])
     if plot:
         drawing.check_image_path(plot)
-    executor, replayed = executor_of(request.work) or all_cores(), world if twin_options(request.world, run) else None
+    executor = executor_of(request.work) or all_cores()
+    replayed = world if twin_options(request.world, run) else None
     this = identity(request, problem, "sweep", request.vary, search, world, run, *([cases] if cases else []))
     with keeping_finished(request.work, this) as checkpoint:
         how: dict[str, Any] = {"world": replayed, "run": run, "executor": executor, "checkpoint": checkpoint}
@@ -60,7 +65,8 @@ def sweep(request: SweepRequest) -> Answer[list[Point]]:
 
 @job
 def greenfield(request: GreenfieldRequest) -> Answer[Greenfield]:
-    out, customers = request.out, load_demand(request.customers, request.reading)
+    out = request.out
+    customers = load_demand(request.customers, request.reading)
     note(*customers.notes)
     if out is None:
         idle.idle(request.supplied, "capacity fixed_cost", "there is no --out")

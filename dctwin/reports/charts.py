@@ -68,12 +68,11 @@ def distribution(
 def convergence(result: Result) -> Figure:
     """From the first design that keeps the rules. Under profit, a score is turned back into that."""
     figure, axes = canvas()
-    data, seconds = result.assessment.problem.given.compiled, result.seconds
+    data = result.assessment.problem.given.compiled
+    seconds = result.seconds
     history = [one for one in result.history if one.score < getattr(data, "stake", np.inf)] or result.history
-    times, scores = (
-        [one.seconds for one in history],
-        [result.assessment.sign * (one.score - data.ceiling) for one in history],
-    )
+    times = [one.seconds for one in history]
+    scores = [result.assessment.sign * (one.score - data.ceiling) for one in history]
     axes.step([*times, max(seconds, times[-1])], [*scores, scores[-1]], where="post", color=BLUE)
     axes.plot(times, scores, "o", color=BLUE, markersize=4)
     axes.set(xlabel="Seconds", ylabel="Best score on the search's sample")
@@ -113,7 +112,8 @@ def timeline(replays: Mapping[str, Replay], only: Axes | None = None, width: flo
         cost.set_xlabel("Period")
     setup = next(iter(replays.values())).setup
     periods = np.arange(1, setup.periods + 1)
-    lines, aim = {}, "profit" if setup.problem.settings.profit else "cost"
+    lines = {}
+    aim = "profit" if setup.problem.settings.profit else "cost"
     for (name, replay), colour in zip(replays.items(), SERIES, strict=False):
         series = replay.by_period()
         for axes, measure in (*((one, "stock") for one in stock), (fill, "fill_rate"), (cost, aim)):
@@ -123,7 +123,8 @@ def timeline(replays: Mapping[str, Replay], only: Axes | None = None, width: flo
         if len(replays) == 1 and replay.has_hindsight:
             [lines["Hindsight"]] = cost.plot(periods, series[f"hindsight_{aim}"][0], color=GREY, linestyle="--")
     for row, event in enumerate(setup.world.events):
-        start, name = event.start - 0.5, event.name or type(event).__name__
+        start = event.start - 0.5
+        name = event.name or type(event).__name__
         if event.duration is not None:
             for axes in (cost, fill, *stock):
                 axes.axvspan(
@@ -153,7 +154,8 @@ def sweep(points: Sequence[Point], only: Axes | None = None) -> Figure:
     lines = defaultdict(list)
     for point in (point for point in points if point.open):
         lines[", ".join(f"{name} = {point.values[name]}" for name in others)].append(point)
-    aim, served = "profit" if any(point.profit for point in points) else "cost", across == "service"
+    aim = "profit" if any(point.profit for point in points) else "cost"
+    served = across == "service"
     prices = {
         id(point): Estimate(np.nan if price is None else price, 0)
         for point, price in zip(points, last_points(points), strict=True)
@@ -172,7 +174,8 @@ def sweep(points: Sequence[Point], only: Axes | None = None) -> Figure:
             if across != "case":
                 line.sort(key=position)
             figures = [getattr(point, field) if field else prices[id(point)] for point in line]
-            means, widths = [one.mean for one in figures], [one.half_width for one in figures]
+            means = [one.mean for one in figures]
+            widths = [one.half_width for one in figures]
             axes.errorbar(
                 list(map(position, line)),
                 means,

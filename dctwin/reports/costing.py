@@ -17,9 +17,12 @@ ROUNDING = 1e-7  # share of cost
 
 def row_costs(flows: Flows) -> Floats:
     """Rows of demand by `PARTS`. A place's supply and fixed costs are shared out by the volume that leaves it."""
-    network, chain, fixed = flows.network, flows.problem.network.chain, flows.fixed_costs
+    network = flows.network
+    chain = flows.problem.network.chain
+    fixed = flows.fixed_costs
     volume, product = (chain.volume, chain.product) if chain else (np.ones(1), np.zeros(len(flows.rows), dtype=int))
-    rows, links = flows.all_rows * volume[product, None], flows.all_links * volume[:, None, None]
+    rows = flows.all_rows * volume[product, None]
+    links = flows.all_links * volume[:, None, None]
     leaving = rows[:, :-1].sum(axis=0) + links.sum(axis=(0, 1))
     rent = np.divide(fixed, leaving, out=np.zeros_like(fixed), where=leaving > 0)
     shares = links / np.maximum(links.sum(axis=2, keepdims=True), 1e-300)
@@ -36,9 +39,12 @@ def row_costs(flows: Flows) -> Floats:
 
 def costing_listings(flows: Flows, total: float | None) -> list[Listing]:
     """`total` is the headline cost, if the flows are its own. What they do not explain of it gets a row."""
-    network, chain, costs = flows.problem.network, flows.problem.network.chain, row_costs(flows)
+    network = flows.problem.network
+    chain = flows.problem.network.chain
+    costs = row_costs(flows)
     owner, product = (chain.owner, chain.product) if chain else (np.arange(len(costs)), np.zeros(len(costs), dtype=int))
-    opened, demand = flows.network, flows.rows.sum(axis=1)
+    opened = flows.network
+    demand = flows.rows.sum(axis=1)
     figures = {"Units": demand, **dict(zip(PARTS, costs.T, strict=True)), "Cost": costs.sum(axis=1)}
     if isinstance(opened, OpenTrade) and flows.problem.settings.profit:
         figures["Units sold"] = demand - flows.rows[:, -1] * flows.lost
@@ -46,7 +52,8 @@ def costing_listings(flows: Flows, total: float | None) -> list[Listing]:
         figures["Profit"] = figures["Revenue"] - figures["Cost"]
     if not network.suppliers:
         del figures["Supply"]
-    lanes, whole = list(flows.lanes()), flows.shown.all()
+    lanes = list(flows.lanes())
+    whole = flows.shown.all()
     fixed = [
         ("fixed cost", name, "", "", None, None, cost)
         for name, cost in zip(flows.names, flows.fixed_costs.tolist(), strict=True)
@@ -64,7 +71,8 @@ def costing_listings(flows: Flows, total: float | None) -> list[Listing]:
     ]
     titles: list[tuple[str, Kind]] = [(name, "text") for name in ("Leg", "From", "To", "Product")]
     titles += [(name, "amount") for name in ("Units", "Distance", "Cost")]
-    main, named = flows.main_sites, bool(chain and chain.has_products)
+    main = flows.main_sites
+    named = bool(chain and chain.has_products)
     labels = [
         (network.customers[i], *[network.products[k]] * named, main[i])
         for i, k in zip(owner.tolist(), product.tolist(), strict=True)

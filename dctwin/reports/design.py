@@ -76,13 +76,18 @@ def _basis(assessment: Assessment) -> str:
 
 
 def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Summary:
-    problem, cost, opened = assessment.problem, assessment.cost, open_sites(assessment)
-    network, shares, components = problem.network, assessment.shares, assessment.components
+    problem = assessment.problem
+    cost = assessment.cost
+    opened = open_sites(assessment)
+    network = problem.network
+    shares = assessment.shares
+    components = assessment.components
     quantiles = {f"{level:.0%}": assessment.quantile(level) for level in QUANTILES}
     aim, headline = ("profit", profit) if (profit := assessment.profit) else ("cost", cost)
     words = Words.of(network)
     figure = words.money(headline, assessment.exact)
-    layout, chained = assessment.plan.layout(problem), dict[str, object]()
+    layout = assessment.plan.layout(problem)
+    chained = dict[str, object]()
     facts = [
         ("Open", some([f"{site} ({layout.sizes[site]})" if site in layout.sizes else site for site in opened], 30))
     ]
@@ -163,7 +168,8 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
 
 
 def _site_listing(assessment: Assessment, layout: Layout) -> Listing:
-    plan, names = assessment.plan, assessment.plan.site_ids(assessment.problem.network)
+    plan = assessment.plan
+    names = assessment.plan.site_ids(assessment.problem.network)
     regular = Counter(site for sites in layout.regular.values() for site in sites)
     kinds = ["supplier" if name in layout.suppliers else layout.sizes.get(name, "site") for name in names]
     columns: dict[tuple[str, Kind], Sequence[object]] = {
@@ -204,9 +210,12 @@ def _assignment_listing(problem: Problem, layout: Layout) -> Listing:
 
 
 def summarise_result(result: Result, certificate: Certificate | None, frontier: Sequence[Assessment]) -> Summary:
-    goal, baseline, saving = result.goal, result.baseline, result.saving
+    goal = result.goal
+    baseline = result.baseline
+    saving = result.saving
     summary = summarise_assessment(result.assessment, goal.cvar_level)
-    saved, profit = share(saving.mean, abs(baseline.net_cost.mean)), baseline.profit
+    saved = share(saving.mean, abs(baseline.net_cost.mean))
+    profit = baseline.profit
     words = Words.of(baseline.problem.network)
     over = (
         f"the best layout for mean demand ({len(open_sites(baseline))} sites, "

@@ -53,7 +53,8 @@ def canvas(width: float = 5.6, height: float = 3.2, axes: Axes | None = None) ->
 
 def to_svg(figure: Figure, key: str) -> str:
     """Its ids follow from `key`, since one that is hidden cannot lend its clipping to another on the page."""
-    buffer, salt = io.StringIO(), dict[Any, Any]({"svg.hashsalt": key})
+    buffer = io.StringIO()
+    salt = dict[Any, Any]({"svg.hashsalt": key})
     with context(salt):
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()[buffer.getvalue().index("<svg") :]

@@ -113,20 +113,26 @@ class Flows:
 
     def lanes(self) -> Iterator[Lane]:
         """Upstream first. A distance that is not known is NaN."""
-        given, network, names, lost = self.problem.network.as_chain(), self.network, [*self.names, ""], self.lost
-        chain, place, reach = given.chain, given.options.place[self.plan.sites], self.problem.reach
+        given = self.problem.network.as_chain()
+        network = self.network
+        names = [*self.names, ""]
+        lost = self.lost
+        chain = given.chain
+        place = given.options.place[self.plan.sites]
+        reach = self.problem.reach
         assert chain is not None
         legs = [*("regular" if name in given.site_index else "direct" for name in names[:-1]), "outsourced"]
         for k, to, sender in np.argwhere((links := self.links) > 0).tolist():
             assert isinstance(network, OpenChain)
-            units, leg = float(links[k, to, sender]), "inbound" if legs[sender] == "direct" else "transfer"
-            length, cost = (
-                chain.inbound_distance[place[to], place[sender]],
-                network.link[k, to, sender] * chain.volume[k],
-            )
+            units = float(links[k, to, sender])
+            leg = "inbound" if legs[sender] == "direct" else "transfer"
+            length = chain.inbound_distance[place[to], place[sender]]
+            cost = network.link[k, to, sender] * chain.volume[k]
             yield leg, names[sender], names[to], chain.products[k], units, float(length), float(units * cost)
         for row, at in np.argwhere(self.rows > 0).tolist():
-            units, k, shipped = float(self.rows[row, at]), chain.product[row], at < len(place)
+            units = float(self.rows[row, at])
+            k = chain.product[row]
+            shipped = at < len(place)
             leg = (
                 "lost"
                 if not shipped and lost[row]
@@ -156,11 +162,10 @@ def _of_assessment(assessment: Assessment) -> Flows:
 
 @lru_cache(maxsize=2)
 def _planned(problem: Problem, plan: Plan) -> Flows:
-    data, periods = problem.compiled, FLOW_SAMPLE.periods(len(plan.regular))
-    evaluator, network = (
-        Estimating(problem) if problem.settings.service else RecourseEvaluator(data),
-        data.open(plan.sites),
-    )
+    data = problem.compiled
+    periods = FLOW_SAMPLE.periods(len(plan.regular))
+    evaluator = Estimating(problem) if problem.settings.service else RecourseEvaluator(data)
+    network = data.open(plan.sites)
     cases = data.sampler.every_case(plan.sites, periods)
     sample = cases or data.sampler.plain(periods, 0, "flows")
     scale = sample.weights(plan.sites)[:, None] * len(sample)
@@ -173,10 +178,14 @@ def _planned(problem: Problem, plan: Plan) -> Flows:
 
 
 def _in_units(problem: Problem, plan: Plan, total: Floats, is_exact: bool) -> Flows:
-    data, chain, count = problem.compiled, problem.network.chain, len(plan.sites)
+    data = problem.compiled
+    chain = problem.network.chain
+    count = len(plan.sites)
     total = np.where(total > 1e-11 * data.demand.mean.mean(), total, 0.0)
-    rows, links = total, np.zeros((1, count, count))
+    rows = total
+    links = np.zeros((1, count, count))
     if chain and isinstance(network := data.open(plan.sites), OpenChain):
         rows, links = network.parted(total)
-        rows, links = rows / chain.volume[chain.product, None], links / chain.volume[:, None, None]
+        rows = rows / chain.volume[chain.product, None]
+        links = links / chain.volume[:, None, None]
     return Flows(problem, plan, problem.network.products, rows, links, is_exact)

@@ -21,8 +21,11 @@ class Frames:
     """Periods count from 1."""
 
     def __init__(self, replay: Replay, ground: Ground) -> None:
-        self.replay, self.ground, self.shipments = replay, ground, first_run(replay)
-        self.network, self.words = replay.setup.problem.network, Words.of(replay.setup.problem.network)
+        self.replay = replay
+        self.ground = ground
+        self.shipments = first_run(replay)
+        self.network = replay.setup.problem.network
+        self.words = Words.of(replay.setup.problem.network)
         self.busiest = max(float(one[:, 2].max(initial=0)) for one in self.shipments)
 
     def __len__(self) -> int:
@@ -37,7 +40,8 @@ class Frames:
             name: Estimate(float(mean[period - 1]), float(width[period - 1]))
             for name, (mean, width) in self._series.items()
         }
-        aim, words = "profit" if "profit" in at else "cost", self.words
+        aim = "profit" if "profit" in at else "cost"
+        words = self.words
         stock = "at the end" if self._series["stock"][0].any() else "none is held"
         return [
             Tile(aim.capitalize(), words.money(at[aim]), f"in {words.periods.removesuffix('s')} {period}"),
@@ -47,21 +51,27 @@ class Frames:
         ]
 
     def scene(self, period: int) -> Scene:
-        network, plan, words, rows = self.network, self.replay.setup.plan, self.words, self.shipments[period - 1]
+        network = self.network
+        plan = self.replay.setup.plan
+        words = self.words
+        rows = self.shipments[period - 1]
         units = np.zeros((len(network.customers), len(plan.sites) + 1))
         units[rows[:, 0].astype(int), rows[:, 1].astype(int)] = rows[:, 2]
-        is_site, points = network.options.is_site[plan.sites], self.ground.places[network.options.place[plan.sites]]
+        is_site = network.options.is_site[plan.sites]
+        points = self.ground.places[network.options.place[plan.sites]]
         places = []
         for at, name in enumerate(plan.site_ids(network)):
             own = self.replay.ledger.sites[0, period - 1, :, at].tolist()
-            room, used = own[SiteFigure.CAPACITY], own[SiteFigure.SHIPPED] - own[SiteFigure.FROM_STOCK]
+            room = own[SiteFigure.CAPACITY]
+            used = own[SiteFigure.SHIPPED] - own[SiteFigure.FROM_STOCK]
             details = [f"Ships {show(float(units[:, at].sum()))} {words.units} to customers"]
             details += [f"Uses {show(used / room, 'share')} of its capacity"] if 0 < room < np.inf else []
             details += [f"Stock {show(own[SiteFigure.STOCK])}"] if own[SiteFigure.STOCK] else []
             state = "down" if room <= 0 else "full" if used >= FULL * room else "open"
             places.append(Place(name, points[at, 0], points[at, 1], bool(is_site[at]), state, tuple(details)))
         regular = plan.regular[network.chain.first_rows] if network.chain else plan.regular
-        kinds, shipped = np.where(is_site, np.where(regular, REGULAR, OVERFLOW), SUPPLIED), units[:, :-1]
+        kinds = np.where(is_site, np.where(regular, REGULAR, OVERFLOW), SUPPLIED)
+        shipped = units[:, :-1]
         return Scene(
             self.ground.on_globe,
             places,

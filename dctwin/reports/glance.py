@@ -16,8 +16,11 @@ class Tile(NamedTuple):
 
 def glance(assessment: Assessment, today: float | None, saving: Estimate | None, level: float = 0.95) -> list[Tile]:
     """`today` is today's cost or profit, and `saving` what the design gains on that."""
-    network, profit, delivery = assessment.problem.network, assessment.profit, assessment.delivery
-    words, aim = Words.of(network), "Profit" if profit else "Cost"
+    network = assessment.problem.network
+    profit = assessment.profit
+    delivery = assessment.delivery
+    words = Words.of(network)
+    aim = "Profit" if profit else "Cost"
     basis = "exact" if assessment.exact else f"on {len(assessment.costs):,} {words.periods}"
     tiles = [Tile(f"{aim} {words.per}", words.money(profit or assessment.cost, assessment.exact), basis)]
     if today is not None and saving is not None:

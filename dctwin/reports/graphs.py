@@ -24,7 +24,9 @@ def write_graphml(path: Path, flows: Flows) -> None:
 
 def _graph(flows: Flows) -> nx.DiGraph:
     """The layout's graph with mean flows, the non-regular lanes that carry any, and ids that are text."""
-    problem, plan, network = flows.problem, flows.plan, flows.problem.network
+    problem = flows.problem
+    plan = flows.plan
+    network = flows.problem.network
     graph = layout_graph(problem, plan.layout(problem))
     nx.set_edge_attributes(graph, 0.0, "flow")
     if network.chain:
@@ -35,7 +37,8 @@ def _graph(flows: Flows) -> nx.DiGraph:
             ends = ("site", network.sites[plan.sites[k]]), ("customer", network.customers[i])
             graph.add_edge(*ends, cost=float(cost[i, k]), regular=bool(plan.regular[i, k]), flow=float(units[i, k]))
     for (kind, name), data in graph.nodes(data=True):
-        index, points = data.pop("index"), network.customer_points if kind == "customer" else network.place_points
+        index = data.pop("index")
+        points = network.customer_points if kind == "customer" else network.place_points
         data.update(kind=kind, name=name)
         if points is not None:
             point = points[index if kind == "customer" else network.options.place[index]]
@@ -73,7 +76,8 @@ def _geojson(flows: Flows) -> dict[str, Any]:
     at = {node: [data.pop("longitude"), data.pop("latitude")] for node, data in graph.nodes(data=True)}
     shapes = [("Point", at[node], data) for node, data in graph.nodes(data=True)]
     for tail, head, data in graph.edges(data=True):
-        source, target = graph.nodes[tail], graph.nodes[head]
+        source = graph.nodes[tail]
+        target = graph.nodes[head]
         ends = {
             "kind": "lane",
             source["kind"]: source["name"],

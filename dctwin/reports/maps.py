@@ -14,7 +14,9 @@ from dctwin.reports.scenes import LANES, MAX_LINES, Scene
 from scenarios.base.arrays import Floats, Ints
 from scenarios.model.geography import land_rings
 
-WIDTH, HEIGHT, MAX_LABELS = 11.4, 6.6, 40
+WIDTH = 11.4
+HEIGHT = 6.6
+MAX_LABELS = 40
 LANE_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 STATES = {
     "closed": ("Candidate", GREY),
@@ -30,8 +32,10 @@ GRID, AROUND = 100_000, 1.5  # steps across a page's map, and how many times its
 def _extent(scene: Scene) -> tuple[Floats, Floats, float]:
     """The middle and half the span of all its points, and by how much a step in y is longer than one in x."""
     points = np.vstack((scene.customers, [(one.x, one.y) for one in scene.places]))
-    low, high = points.min(axis=0), points.max(axis=0)
-    middle, half = (low + high) / 2, np.maximum((high - low) / 2, 0.3 if scene.on_globe else 1e-9)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    middle = (low + high) / 2
+    half = np.maximum((high - low) / 2, 0.3 if scene.on_globe else 1e-9)
     if scene.on_globe:
         return middle, half, 1 / max(float(np.cos(np.radians(middle[1]))), 0.2)
     return middle, half, 1.0 if scene.to_scale else float(half[0] / half[1]) * HEIGHT / WIDTH
@@ -46,7 +50,8 @@ def _land(middle: Floats, half: Floats) -> list[Floats]:
 
 
 def picture(scene: Scene, axes: Axes | None = None) -> Figure:
-    (figure, axes), (middle, half, stretch) = canvas(WIDTH, HEIGHT, axes), _extent(scene)
+    (figure, axes) = canvas(WIDTH, HEIGHT, axes)
+    (middle, half, stretch) = _extent(scene)
     shape = np.array([WIDTH / (HEIGHT - 0.4) * stretch, 1.0])
     half = shape * 1.12 * float((half / shape).max())
     if scene.on_globe:
@@ -54,7 +59,8 @@ def picture(scene: Scene, axes: Axes | None = None) -> Figure:
             PolyCollection(_land(middle, half), facecolors="#f4f2ec", edgecolors="#c5c9cc", linewidths=0.5, zorder=0)
         )
         axes.set_facecolor("#dfeaf2")
-    kinds, strength = scene.lanes[:, 4].astype(int), scene.lanes[:, 5]
+    kinds = scene.lanes[:, 4].astype(int)
+    strength = scene.lanes[:, 5]
     if len(kinds):
         look: dict[str, Any] = {
             "linewidths": 0.3 + 3.5 * strength,
@@ -91,7 +97,8 @@ def picture(scene: Scene, axes: Axes | None = None) -> Figure:
     axes.legend(
         handles=[*axes.get_legend_handles_labels()[0], *lines], loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5
     )
-    (left, bottom), (right, top) = middle - half, middle + half
+    (left, bottom) = middle - half
+    (right, top) = middle + half
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect=stretch, xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     return figure
@@ -115,7 +122,8 @@ class Projection:
 
     def ground(self) -> dict[str, Any]:
         """What all views share."""
-        half, stretch = self.half, self.stretch
+        half = self.half
+        stretch = self.stretch
         reach = np.full(2, (1 + AROUND) * max(half[0] / stretch, half[1])) * [stretch, 1]
         return {
             "half": (half * self.scale).tolist(),

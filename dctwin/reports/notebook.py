@@ -61,7 +61,8 @@ def _summary(result: object) -> Summary:
 
 
 def _costed(result: object) -> Summary:
-    summary, core = _summary(result), _core(result)
+    summary = _summary(result)
+    core = _core(result)
     return with_costing(summary, Flows.of(core), core.cost.mean) if isinstance(core, Assessment) else summary
 
 

@@ -47,7 +47,8 @@ def _scenes(chart: Map | Scene, products: Sequence[str]) -> dict[str, Scene]:
 
 def write_page(path: Path, summary: Summary, warnings: Sequence[str], products: Sequence[str], *shown: object) -> None:
     """The summary, with the charts that suit the results `shown`. Maps show only `products`, if any are named."""
-    drawn, figures = [], []
+    drawn = []
+    figures = []
     with drawing.style():
         for title, chart, in_appendix in panels_of(*shown):
             if isinstance(chart, Figure):

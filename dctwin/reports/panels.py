@@ -36,8 +36,10 @@ class Map(NamedTuple):
 
     def scenes(self, products: Sequence[str] = ()) -> dict[str, Scene]:
         """Of all the products that are shown, of today, and then of each product."""
-        network, flows = self.flows.problem.network, self.flows.only(products)
-        today, shown = self.today and self.today.only(products), products or network.products
+        network = self.flows.problem.network
+        flows = self.flows.only(products)
+        today = self.today and self.today.only(products)
+        shown = products or network.products
         had = today.names if today else None
         scenes = {"Proposal" if today else ", ".join(products) or "All products": scene_of(flows, had)}
         scenes |= {"Today": scene_of(today)} if today else {}
@@ -64,7 +66,8 @@ def planned_map(replay: Replay) -> Map:
 def cost_bars(result: Assessment | Replay, axes: Axes | None = None) -> Figure:
     if isinstance(result, Assessment):
         return charts.bars({COMPONENTS[name]: cost for name, cost in result.components.items()}, axes=axes)
-    totals, names = result.totals(), (component.name.lower() for component in ledger.COMPONENTS)
+    totals = result.totals()
+    names = (component.name.lower() for component in ledger.COMPONENTS)
     return charts.bars({label(name): totals[name].mean for name in names if name in totals}, axes=axes)
 
 

@@ -133,7 +133,8 @@ def _group_listing(done: Reproduction, groups: dict[str, list[float]]) -> Listin
 
 
 def summarise_reproduction(done: Reproduction, folder: Path) -> Summary:
-    published, budget = _published(), done.budget
+    published = _published()
+    budget = done.budget
     paper = published["instances"]
     tables = _deterministic_listings(done, paper, published["table3"])
     tables += [_policy_listing(done, paper, number, policy) for number, policy in enumerate(POLICIES, 4)]

@@ -43,7 +43,8 @@ def _events(replay: Replay) -> list[tuple[str, str]]:
 
 
 def _method(replay: Replay) -> list[tuple[str, str]]:
-    setup, run = replay.setup, replay.run
+    setup = replay.setup
+    run = replay.run
     demand = "recorded orders" if setup.recorded is not None else f"seed {run.seed}"
     warm_up = f" after {setup.warm_up} to warm up" if setup.warm_up else ""
     length = f"{run.replications} × {setup.periods} periods{warm_up}"
@@ -85,7 +86,8 @@ def _data(replay: Replay) -> dict[str, object]:
 
 
 def _caveats(replay: Replay) -> list[str]:
-    notes, setup = replay.warnings, replay.setup
+    notes = replay.warnings
+    setup = replay.setup
     opened = set(setup.plan.site_ids(setup.problem.network))
     for number, event in enumerate(setup.world.events):
         if (sites := getattr(event, "places", None) or getattr(event, "sites", None)) and opened.isdisjoint(sites):
@@ -115,7 +117,9 @@ def _caveats(replay: Replay) -> list[str]:
 def _dispatch_facts(replay: Replay, by_period: Floats) -> list[tuple[str, str]]:
     if not replay.has_hindsight:
         return []
-    above, gap, words = replay.dispatch_cost, replay.gap_percent, _words(replay)
+    above = replay.dispatch_cost
+    gap = replay.gap_percent
+    words = _words(replay)
     relative = show(Estimate(gap.mean / 100, gap.half_width / 100), "share")
     facts = [("Dispatch costs", f"{words.money(above)} {words.per} above hindsight, or {relative}")]
     if above.mean and len(by_period) > 1:
@@ -157,7 +161,9 @@ def _stock_listing(stock: list[dict[str, Any]]) -> list[Listing]:
 
 
 def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
-    totals, sites, periods = replay.totals(), replay.by_site(), replay.by_period()
+    totals = replay.totals()
+    sites = replay.by_site()
+    periods = replay.by_period()
     facts = [*_dispatch_facts(replay, periods["dispatch_cost"][0]), *_events(replay)]
     words = _words(replay)
     if impact:
@@ -235,7 +241,9 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
 
 
 def summarise_stress(test: StressTest) -> Summary:
-    calm, worst, words = test.calm, test.impacts[0], _words(test.calm)
+    calm = test.calm
+    worst = test.impacts[0]
+    words = _words(test.calm)
     normal = SHOCK_PERIODS * abs((calm.profit or calm.cost).mean)
     harm = f"add {words.money(worst.damage)} to a normal cost of {words.money(calm.cost.mean)}"
     if calm.profit:
@@ -315,23 +323,26 @@ def _distance_rows(first: Replay, second: Replay) -> list[tuple[Any, ...]]:
 
 
 def summarise_comparison(comparison: Comparison, names: tuple[str, str]) -> Summary:
-    differences, first, second = comparison.differences, comparison.first, comparison.second
-    change, aim, words = harm_in(differences), "profit" if first.profit else "cost", _words(first)
+    differences = comparison.differences
+    first = comparison.first
+    second = comparison.second
+    change = harm_in(differences)
+    aim = "profit" if first.profit else "cost"
+    words = _words(first)
     if comparison.hinges_on_closing:
         headline = (
             f"The run is too short to tell: the difference of {words.money(change)} {words.per} comes from "
             "the closing charge. Raise --warm-up or --periods."
         )
     elif comparison.verdict:
-        (better, worse), by = (
-            names if change.mean > 0 else names[::-1],
-            words.money(replace(change, mean=abs(change.mean))),
-        )
+        (better, worse) = names if change.mean > 0 else names[::-1]
+        by = words.money(replace(change, mean=abs(change.mean)))
         headline = f"{better} earns {by} {words.per} more" if first.profit else f"{better} costs {by} {words.per} less"
         headline += f" than {worse}."
     else:
         headline = f"These replications show no clear difference in {aim}: {words.money(differences[aim])} {words.per}."
-    a, b = first.totals(), second.totals()
+    a = first.totals()
+    b = second.totals()
     rows = [
         (label(name), *((value, _kind(name)) for value in (a[name].mean, b[name].mean, difference)))
         for name, difference in differences.items()

@@ -17,7 +17,9 @@ from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from twin.recourse.statistics import share
 
-MAX_LINES, MAX_SPRING, MAX_DEPTH = 3_000, 400, 4
+MAX_LINES = 3_000
+MAX_SPRING = 400
+MAX_DEPTH = 4
 LANES = ("Regular flow", "Overflow", "From a supplier", "Between sites")
 REGULAR, OVERFLOW, SUPPLIED, TRANSFER = range(4)
 PULL = (0.7, 0.2, 0.1)  # on a customer without coordinates, of its cheapest sites
@@ -75,7 +77,8 @@ class Ground(NamedTuple):
         network = problem.network
         if given := cls.given(network):
             return given
-        cheapest, pull = np.argsort(problem.lane_cost, kind="stable")[:, : len(PULL)], np.zeros(problem.lane_cost.shape)
+        cheapest = np.argsort(problem.lane_cost, kind="stable")[:, : len(PULL)]
+        pull = np.zeros(problem.lane_cost.shape)
         np.put_along_axis(pull, cheapest, np.array(PULL[: cheapest.shape[1]]), axis=1)
         sites, customers = _graph_positions(pull > 0, pull * np.isfinite(problem.lane_cost))
         heights = np.linspace(-1, 1, len(network.suppliers) + 2)[1:-1]
@@ -83,7 +86,9 @@ class Ground(NamedTuple):
 
 
 def _closed(problem: Problem, ground: Ground, opened: Collection[str], had: Collection[str]) -> list[Place]:
-    network, opened, had = problem.network, set(opened), set(had)
+    network = problem.network
+    opened = set(opened)
+    had = set(had)
     return [
         Place(name, x, y, name in network.site_index, "closing" if name in had else "closed")
         for name, (x, y) in zip((*network.sites, *network.suppliers), ground.places.tolist(), strict=True)
@@ -93,10 +98,13 @@ def _closed(problem: Problem, ground: Ground, opened: Collection[str], had: Coll
 
 def bare_scene(problem: Problem, ground: Ground) -> Scene:
     """Before any site is open."""
-    network, words = problem.network, Words.of(problem.network)
+    network = problem.network
+    words = Words.of(problem.network)
     demand = np.bincount(problem.compiled.owners, problem.demand.mean, len(network.customers)).astype(float)
-    places, figures = _closed(problem, ground, (), ()), {f"{words.units.capitalize()} {words.per}": demand}
-    home, lanes = np.full(len(demand), -1), np.zeros((0, 6))
+    places = _closed(problem, ground, (), ())
+    figures = {f"{words.units.capitalize()} {words.per}": demand}
+    home = np.full(len(demand), -1)
+    lanes = np.zeros((0, 6))
     return Scene(
         ground.on_globe, places, network.customers, ground.customers, demand, home, lanes, figures, ground.to_scale
     )
@@ -104,16 +112,24 @@ def bare_scene(problem: Problem, ground: Ground) -> Scene:
 
 def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground | None = None) -> Scene:
     """Places are new or closing against those of `today`. Without coordinates or a `ground`, they follow the flows."""
-    network, words = flows.problem.network, Words.of(flows.problem.network)
-    options, columns, units, links = network.options, flows.plan.sites, flows.to_customers, flows.links.sum(axis=0)
-    is_site, names, had = options.is_site[columns], flows.names, today or flows.names
+    network = flows.problem.network
+    words = Words.of(flows.problem.network)
+    options = network.options
+    columns = flows.plan.sites
+    units = flows.to_customers
+    links = flows.links.sum(axis=0)
+    is_site = options.is_site[columns]
+    names = flows.names
+    had = today or flows.names
     closed: list[Place] = []
     if ground := ground or Ground.given(network):
-        points, customers = ground.places[options.place[columns]], ground.customers
+        points = ground.places[options.place[columns]]
+        customers = ground.customers
         closed = _closed(flows.problem, ground, names, had)
     else:
         points, customers = _echelon_positions(flows) if network.suppliers else _graph_positions(flows.regular, units)
-    shipped, volume = units.sum(axis=0) + links.sum(axis=0), _volume_leaving(flows)
+    shipped = units.sum(axis=0) + links.sum(axis=0)
+    volume = _volume_leaving(flows)
     places = []
     for at, (name, column) in enumerate(zip(names, columns.tolist(), strict=True)):
         details = [f"Size: {options.sizes[column]}"] if options.sizes[column] else []
@@ -133,7 +149,8 @@ def scene_of(flows: Flows, today: Collection[str] | None = None, ground: Ground 
             lanes_between(points, points, links, np.broadcast_to(np.where(is_site, TRANSFER, SUPPLIED), links.shape)),
         )
     )
-    demand, cost = flows.demand, flows.by_customer(row_costs(flows).sum(axis=1))
+    demand = flows.demand
+    cost = flows.by_customer(row_costs(flows).sum(axis=1))
     sold = demand - flows.by_customer(flows.rows[:, -1] * flows.lost)
     each = np.divide(cost, sold, out=np.zeros_like(cost), where=sold > 1e-9 * demand)
     figures = {
@@ -161,10 +178,8 @@ def scene_of_centres(found: Greenfield) -> Scene:
         Place(name, x, y, True, "open", (f"Demand {show(total)}",))
         for name, (x, y), total in zip(found.names, points.tolist(), units.sum(axis=0).tolist(), strict=True)
     ]
-    lanes, figures = (
-        lanes_between(points, customers, units, np.full(units.shape, REGULAR)),
-        {"Demand": given.demand, "Distance": found.distance},
-    )
+    lanes = lanes_between(points, customers, units, np.full(units.shape, REGULAR))
+    figures = {"Demand": given.demand, "Distance": found.distance}
     return Scene(given.on_globe, places, given.names, customers, given.demand, found.nearest, lanes, figures)
 
 
@@ -178,7 +193,8 @@ def lanes_between(senders: Floats, receivers: Floats, units: Floats, kinds: Ints
     """The busiest. `units` and `kinds` are receivers by senders, and `most` units have full strength."""
     i, j = np.nonzero(units > 1e-3 * units.sum(axis=1, keepdims=True))
     busiest = np.argsort(-units[i, j], kind="stable")[:MAX_LINES]
-    i, j = i[busiest], j[busiest]
+    i = i[busiest]
+    j = j[busiest]
     return np.column_stack(
         (senders[j], receivers[i], kinds[i, j], np.sqrt(units[i, j] / max(units.max(), most, 1e-300)))
     )
@@ -186,12 +202,11 @@ def lanes_between(senders: Floats, receivers: Floats, units: Floats, kinds: Ints
 
 def _echelon_positions(flows: Flows) -> tuple[Floats, Floats]:
     """Suppliers on the left, then each site after those that supply it, then customers beside their sites."""
-    is_site, links, units = (
-        flows.problem.network.options.is_site[flows.plan.sites],
-        flows.links.sum(axis=0),
-        flows.to_customers,
-    )
-    depth, height = is_site.astype(int), np.zeros(len(is_site))
+    is_site = flows.problem.network.options.is_site[flows.plan.sites]
+    links = flows.links.sum(axis=0)
+    units = flows.to_customers
+    depth = is_site.astype(int)
+    height = np.zeros(len(is_site))
     for _ in range(MAX_DEPTH):
         depth = np.maximum(depth, np.where(links > 0, depth + 1, 0).max(axis=1))
 

@@ -27,12 +27,11 @@ def add_delivery(
     """`live` says that it is a replay's. `prices` are those of each level's last point."""
     if delivery is None:
         return
-    words, levels = Words.of(delivery.problem.network), []
+    words = Words.of(delivery.problem.network)
+    levels = []
     for at, level in enumerate(delivery.levels):
-        met, price = (
-            level.met or (live and level.share.mean >= level.target - LIVE_TOLERANCE),
-            prices[at] if prices else None,
-        )
+        met = level.met or (live and level.share.mean >= level.target - LIVE_TOLERANCE)
+        price = prices[at] if prices else None
         text = (
             f"{show(level.share, 'share')} ships within {words.distance(level.distance)}, against at least "
             f"{show(level.target, 'share')}"
@@ -108,11 +107,14 @@ def add_sales(summary: Summary, problem: Problem, plan: Plan, delivery: Delivery
 
 def not_worth_serving(problem: Problem, plan: Plan) -> dict[str, list[Any]]:
     """The customers and the products whose every sale the recourse gives up, and other such pairs of them."""
-    flows, chain, network = Flows.planned(problem, plan), problem.network.chain, problem.network
+    flows = Flows.planned(problem, plan)
+    chain = problem.network.chain
+    network = problem.network
     assert chain is not None
     opened = flows.network
     assert isinstance(opened, OpenTrade)
-    wanted, lost = flows.rows.sum(axis=1), flows.rows[:, -1] * opened.lost
+    wanted = flows.rows.sum(axis=1)
+    lost = flows.rows[:, -1] * opened.lost
     customers, products, pairs = (
         np.bincount(group, lost) >= np.maximum(UNSERVED * np.bincount(group, wanted), 1e-300)
         for group in (chain.owner, chain.product, np.arange(len(lost)))

@@ -26,10 +26,14 @@ def _listed(names: list[str], most: int = 4) -> str:
 
 def add_change(summary: Summary, change: Change) -> None:
     """The saving becomes the headline."""
-    today, proposal, saving = change.today, change.proposal, change.saving
-    words, resized = Words.of(today.problem.network), [f"{site} to {size}" for site, size in change.to_resize.items()]
+    today = change.today
+    proposal = change.proposal
+    saving = change.saving
+    words = Words.of(today.problem.network)
+    resized = [f"{site} to {size}" for site, size in change.to_resize.items()]
     before, after = (one.profit or one.cost for one in (today, proposal))
-    relative, aim = share(saving.mean, abs(before.mean)), "profit" if today.profit else "cost"
+    relative = share(saving.mean, abs(before.mean))
+    aim = "profit" if today.profit else "cost"
     steps = {"open": change.to_open, "close": change.to_close, "resize": resized}
     actions = (
         ". ".join(f"{verb.capitalize()} {_listed(names)}" for verb, names in steps.items() if names)
@@ -102,7 +106,8 @@ def add_change(summary: Summary, change: Change) -> None:
 
 
 def _moves(today: Assessment, proposal: Assessment) -> list[tuple[str, str, str, float]]:
-    old, new = Flows.of(today), Flows.of(proposal)
+    old = Flows.of(today)
+    new = Flows.of(proposal)
     rows = zip(today.problem.network.customers, old.main_sites, new.main_sites, new.demand.tolist(), strict=True)
     return sorted((row for row in rows if row[1] != row[2]), key=lambda row: -row[3])
 
@@ -150,7 +155,8 @@ def _instead(other: Alternative | None, without: str | None = None) -> str:
 
 
 def add_explanation(summary: Summary, explanation: Explanation) -> None:
-    lost, reasons = "loses" if explanation.assessment.profit else "costs", explanation.reasons
+    lost = "loses" if explanation.assessment.profit else "costs"
+    reasons = explanation.reasons
     ranked = sorted(reasons, key=lambda one: one.otherwise.extra.mean if one.otherwise else math.inf)
 
     def row(one: Any) -> tuple[object, ...]:
@@ -220,7 +226,8 @@ def add_explanation(summary: Summary, explanation: Explanation) -> None:
 
 
 def summarise_greenfield(found: Greenfield) -> Summary:
-    customers, count = found.customers, len(found.names)
+    customers = found.customers
+    count = len(found.names)
     demand, served = (np.bincount(found.nearest, weight, count) for weight in (customers.demand, None))
     haul = np.bincount(found.nearest, customers.demand * found.distance, count) / np.maximum(demand, 1e-300)
     axes, length = (("Latitude", "Longitude"), " km") if customers.on_globe else (("X", "Y"), "")

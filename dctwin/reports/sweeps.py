@@ -17,11 +17,10 @@ MOST_CASES = 8  # that get a column of their own
 
 
 def summarise_sweep(study: WhatIf) -> Summary:
-    problem, points = study.problem, study.points
-    best, words = (
-        min((point for point in points if point.open), key=lambda point: point.net_cost.mean),
-        Words.of(problem.network),
-    )
+    problem = study.problem
+    points = study.points
+    best = min((point for point in points if point.open), key=lambda point: point.net_cost.mean)
+    words = Words.of(problem.network)
     columns: dict[tuple[str, Kind], Sequence[object]] = {
         (name, "text" if isinstance(value, str) else "number"): [point.values[name] for point in points]
         for name, value in best.values.items()
@@ -39,7 +38,8 @@ def summarise_sweep(study: WhatIf) -> Summary:
         columns["Closing charge", "amount"] = [point.closing_cost for point in points]
     if best.mean_distance is not None:
         columns["Mean distance", "amount"] = [point.mean_distance for point in points]
-    notes, prices = [f"At {point.label}: {text}" for point in points for text in point.warnings], last_points(points)
+    notes = [f"At {point.label}: {text}" for point in points for text in point.warnings]
+    prices = last_points(points)
     notes = notes[:MOST_WARNINGS] + ([IN_SAMPLE] if isinstance(problem.demand, Finite) else [])
     if any(point.price_steps for point in points):
         columns["Price steps", "text"] = [
@@ -82,7 +82,8 @@ def _case_titles(study: WhatIf) -> list[str]:
 
 
 def _sites(study: WhatIf) -> Listing:
-    titles, total = _case_titles(study), sum(bool(point.open) for point in study.points)
+    titles = _case_titles(study)
+    total = sum(bool(point.open) for point in study.points)
     rows = [
         (
             name,
@@ -103,7 +104,8 @@ def _sites(study: WhatIf) -> Listing:
 
 
 def _add_regret(summary: Summary, study: WhatIf, words: Words) -> None:
-    safest, titles = study.kept[0], [point.label for point in study.points]
+    safest = study.kept[0]
+    titles = [point.label for point in study.points]
 
     def cell(regret: float) -> object:
         return ("misses service", "text") if math.isinf(regret) else regret
@@ -121,7 +123,8 @@ def _add_regret(summary: Summary, study: WhatIf, words: Words) -> None:
         *((title, "amount") for title in titles),
     ]
     rows = [(one.name, *map(cell, (one.worst, *one.regrets))) for one in study.kept]
-    title, shown = f"The regret of keeping one design, {words.per}", 2 + len(_case_titles(study))
+    title = f"The regret of keeping one design, {words.per}"
+    shown = 2 + len(_case_titles(study))
     summary.listings.append(Listing("regret", title, columns[:shown], [row[:shown] for row in rows]))
     if shown < len(columns):
         summary.listings.append(Listing("regret_by_case", title, columns, rows, detail=True))

@@ -102,7 +102,8 @@ class Display:
     """Shows a job's notes and progress: a status line on a terminal, and an occasional plain line elsewhere."""
 
     def __init__(self) -> None:
-        self.console, self.started = _console(stderr=True), time.monotonic()
+        self.console = _console(stderr=True)
+        self.started = time.monotonic()
         self.watch = Watch(self._note)
 
     def _note(self, text: str) -> None:
@@ -130,10 +131,12 @@ class Display:
                 live.refresh()
 
     def _log(self, done: threading.Event) -> None:
-        shown, due = None, self.started + LOG_EVERY
+        shown = None
+        due = self.started + LOG_EVERY
         while not done.wait(REFRESH):
             if (outermost := next(iter(self.watch.phases), None)) is not shown:
-                shown, due = outermost, time.monotonic() + LOG_AFTER
+                shown = outermost
+                due = time.monotonic() + LOG_AFTER
             if time.monotonic() >= due:
                 due = time.monotonic() + LOG_EVERY
                 with _until_hung_up():

@@ -40,7 +40,8 @@ class Words:
 
     @classmethod
     def of(cls, network: Network) -> "Words":
-        terms, unit = network.terms, network.terms.unit or "unit"
+        terms = network.terms
+        unit = network.terms.unit or "unit"
         unit = unit[:-2] if unit.endswith(("xes", "sses")) else unit if unit.endswith("ss") else unit.removesuffix("s")
         length = terms.length if terms.length in ("", "km") else f"{terms.length}s"
         return cls(

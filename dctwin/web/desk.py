@@ -31,7 +31,10 @@ class Desk:
     """
 
     def __init__(self, given: str | None, data_dir: Path | None) -> None:
-        self.given, self.data_dir, self.tasks, self.lock = given, data_dir, Tasks(), threading.RLock()
+        self.given = given
+        self.data_dir = data_dir
+        self.tasks = Tasks()
+        self.lock = threading.RLock()
         self.earlier: list[Draft] = []
         self.later: list[Draft] = []
         self.steps: dict[str, float] = {}
@@ -87,11 +90,13 @@ class Desk:
     def _take(self, draft: Draft) -> None:
         if draft != (before := self.study.draft):
             self._turn_to(draft)
-            self.earlier, self.later = [*self.earlier[-MOST_UNDONE:], before], []
+            self.earlier = [*self.earlier[-MOST_UNDONE:], before]
+            self.later = []
 
     def _turn_to(self, draft: Draft) -> None:
         saved.keep_draft(draft, self.given)
-        self.study, self.notices = self._study_of(draft), []
+        self.study = self._study_of(draft)
+        self.notices = []
         if self.job and not self.job.running:
             self.dismiss()
 
@@ -101,7 +106,8 @@ class Desk:
             draft = self.study.draft
             if stamp(draft.upload or draft.source) != self.study.stamp and not self.searching:
                 self.study = self._study_of(draft)
-            study, running = self.study, self.job is not None and self.job.running
+            study = self.study
+            running = self.job is not None and self.job.running
             step: Task[Any] = self._follow() if self.searching else study.refining
             wanted = [step, *study.started, self.job, self._drawing, *(self._job_study.started if running else ())]
             self.tasks.abandon_all_but(wanted)
@@ -115,7 +121,8 @@ class Desk:
             return self._following
         self.leading = (self._following and self._following.result) or self.leading
         self.shown = self.leading or self.shown
-        best, sketcher = next((phase.best for phase in self.job.watch.phases[:1]), None), self.study.preparing.result
+        best = next((phase.best for phase in self.job.watch.phases[:1]), None)
+        sketcher = self.study.preparing.result
         if best is not None and sketcher:
             self._following = self.study.sketching(tuple(sorted(sketcher.pad.places_of(best.sites))))
         return self._following or self.job
@@ -174,7 +181,8 @@ class Desk:
 
         self._start("search", "", "Optimising", work)
         self.study = self._job_study = study
-        self._following, self.leading = None, None
+        self._following = None
+        self.leading = None
 
     def run(self, kind: Literal["replay", "battery"]) -> None:
         study, title, work = (
@@ -189,7 +197,8 @@ class Desk:
         return task and task.result
 
     def save(self, values: dict[str, str]) -> None:
-        study, name = self.study, saved.free_name(values.get("name", ""))
+        study = self.study
+        name = saved.free_name(values.get("name", ""))
         self._start("save", "", f"Saving “{name}”", lambda: saved.save(study, name))
 
     def delete(self, folder: str) -> None:
@@ -197,19 +206,22 @@ class Desk:
         self.tasks.forget("comparison", self.study.world_key)
 
     def compare(self, values: dict[str, str]) -> None:
-        study, pair = self.study, [saved.named(values.get(name, "")) for name in ("first", "second")]
+        study = self.study
+        pair = [saved.named(values.get(name, "")) for name in ("first", "second")]
         self._start("comparison", study.world_key, "Comparing", lambda: runs.compare(study, *pair))
 
     def download(
         self, subject: Literal["design", "replay", "battery", "comparison"], kind: Literal["report", "workbook"]
     ) -> None:
-        study, result = self.study, self.finished(subject)
+        study = self.study
+        result = self.finished(subject)
         ran: Ran | None = result.ran if isinstance(result, runs.Replayed) else result
         if ran is None and subject != "design":
             raise InputError(f"The {subject}", "it has not been run for this design", "Run it first.")
 
         def work() -> str:
-            path, name = runs.written(ran or study.final().ran, kind), fresh_name()
+            path = runs.written(ran or study.final().ran, kind)
+            name = fresh_name()
             self.downloads[name] = path, f"{subject}{path.suffix}"
             return name
 

@@ -46,8 +46,10 @@ def _holding(draft: Draft, folder: Path, is_orders: bool | None = None) -> Draft
 @edit
 def use_upload(study: Study, batch: str, keep: bool = False) -> Draft:
     """With `keep`, or as a single file of a known name, they join the present files. A known name keeps the choices."""
-    folder, draft = upload_folder(batch), study.draft
-    names, present = {file.name for file in files_of(folder)}, draft.files or files_of(draft.source)
+    folder = upload_folder(batch)
+    draft = study.draft
+    names = {file.name for file in files_of(folder)}
+    present = draft.files or files_of(draft.source)
     known = names & {file.name for file in present}
     if keep or (known and len(names) == 1):
         copy_files([file for file in present if file.name not in names and file.suffix.lower() in ACCEPTED], folder)
@@ -119,7 +121,8 @@ def _with_design(study: Study, design: Mapping[str, str], **changes: Any) -> Dra
 @edit
 def open_place(study: Study, name: str, value: bool | None = None) -> Draft:
     """Or close it; with no `value`, the opposite of what it is. A pin that says otherwise goes."""
-    design, suppliers = _design(study, name), {*study.loaded.network.suppliers}
+    design = _design(study, name)
+    suppliers = {*study.loaded.network.suppliers}
     value = name not in design if value is None else value
     if name in suppliers and not design:
         raise InputError(name, "no site is open for it to supply", "Open a site first.")
@@ -138,7 +141,8 @@ def resize(study: Study, name: str, value: str) -> Draft:
 @edit
 def pin(study: Study, name: str, value: Literal["open", "closed", ""] | None = None) -> Draft:
     """With no `value`: as it is now, or free again if it is pinned."""
-    design, pins = _design(study, name), dict(study.draft.pins)
+    design = _design(study, name)
+    pins = dict(study.draft.pins)
     if value is None:
         value = "" if name in pins else "open" if name in design else "closed"
     pins.pop(name, None)
@@ -151,7 +155,8 @@ def pin(study: Study, name: str, value: Literal["open", "closed", ""] | None = N
 
 @edit
 def mark_today(study: Study, name: str, value: bool) -> Draft:
-    design, today = _design(study, name), study.today(study.loaded)
+    design = _design(study, name)
+    today = study.today(study.loaded)
     today = today | {name: design.get(name, "")} if value else {one: size for one, size in today.items() if one != name}
     if not today and study.loaded.problem.settings.current:
         raise InputError(name, "it is the last of today's sites, which the network's own table lists", "Mark another.")
@@ -171,7 +176,8 @@ def back_to_today(study: Study) -> Draft:
 @edit
 def add_candidate(study: Study, values: dict[str, str]) -> Draft:
     """It opens at once, if the network can be read with it."""
-    loaded, entered = study.loaded, {name: tidy(text) for name, text in values.items() if tidy(text)}
+    loaded = study.loaded
+    entered = {name: tidy(text) for name, text in values.items() if tidy(text)}
     point = [forms.number(float, entered[axis], "coordinate") for axis in "yx" if axis in entered]
     name, placed = loaded.opened.candidate(entered.get("name", ""), (point[0], point[1]) if len(point) == 2 else None)
     figures = [

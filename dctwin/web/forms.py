@@ -122,16 +122,20 @@ def fields(
     offered: Mapping[str, Iterable[str]] | None = None,
 ) -> list[Field]:
     """`defaults` are the network's own. `offered` holds the choices that depend on the data."""
-    found, defaults, offered = [], defaults or {}, offered or {}
+    found = []
+    defaults = defaults or {}
+    offered = offered or {}
     for name, option in options_in(form).items():
         words = [word for word in choices(option.declared.annotation) if word != "strict"]
         words = list(NAMED_PARTS[name].entries if name in NAMED_PARTS else offered.get(name, words))
         if not words and (name == UPLOADED or name in offered):
             continue
-        value, default = values.get(name), as_text(defaults.get(name)) or option.default
+        value = values.get(name)
+        default = as_text(defaults.get(name)) or option.default
         kind = "number" if option.scalar in (int, float) and not option.container else "text"
         if option.scalar is bool:
-            kind, value = "check", defaults.get(name, option.declared.default) if value is None else value
+            kind = "check"
+            value = defaults.get(name, option.declared.default) if value is None else value
         elif words:
             kind = "several" if name in IDS else "choice"
         value = value if kind in ("check", "several") else as_text(value)

@@ -20,7 +20,8 @@ class Guard:
     """There is no cookie, which other ports of the machine would be sent: every request carries the token."""
 
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:
-        self.app, self.token = app, token
+        self.app = app
+        self.token = token
         self.hosts = {name + ending for name in (HOST, "localhost") for ending in (f":{port}", *[""] * (port == 80))}
 
     def _refusal(self, scope: Scope) -> str:

@@ -15,7 +15,9 @@ from scenarios.io.files import make_folder, read_bytes, replacing, write_text
 from scenarios.io.sources import is_built_in
 from scenarios.io.tables.sheets import SUFFIXES
 
-UPLOADS, WORK, SAVED = Path("uploads"), Path("work"), Path("saved")
+UPLOADS = Path("uploads")
+WORK = Path("work")
+SAVED = Path("saved")
 SCRATCH = WORK / "scratch"  # emptied at each start
 ACCEPTED = (*SUFFIXES, ".zip", ".gz", ".dat", ".plc", ".cfl", "")
 LONGEST_NAME, LONGEST_LIST = 150, 400  # bytes of a file's name, and characters of sites that stand in a command

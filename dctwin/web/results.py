@@ -50,9 +50,12 @@ class Loaded:
     """`flags` name the network to any command. `check` has the `Opened` network, and `fit` any that it came from."""
 
     def __init__(self, flags: dict[str, Any], check: Ran, fit: Ran | None) -> None:
-        self.flags, self.check, self.fit = flags, check, fit
+        self.flags = flags
+        self.check = check
+        self.fit = fit
         self.opened: Opened = check.result
-        self.problem, self.network = self.opened.problem, self.opened.problem.network
+        self.problem = self.opened.problem
+        self.network = self.opened.problem.network
         self.ground = Ground.of(self.problem)
         self.projection = Projection(bare_scene(self.problem, self.ground))
         self.base = Layer(self.projection.ground())

@@ -36,7 +36,8 @@ class _Asked(Params):
 
 async def _at_most(request: Request, most: int, refusal: str) -> AsyncIterator[bytes]:
     """Refused by the size that it declares, or else as soon as it has passed the limit."""
-    declared, size = request.headers.get("content-length", "0"), 0
+    declared = request.headers.get("content-length", "0")
+    size = 0
     if not declared.isdecimal() or int(declared) > most:
         raise HTTPException(413, refusal)
     async for chunk in request.stream():

@@ -25,18 +25,19 @@ _OF_THE_SEARCH = ("Planning for uncertainty", "Uncertainty", "Limit met", "LIMIT
 
 def search(study: Study, before: Final | None) -> tuple[Draft, list[str]]:
     """The draft with the best design, and a warning if the one `before` was better."""
-    loaded, sketcher, draft = study.reading.wait(), study.preparing.wait(), study.draft
-    model, pins = (
-        draft.form("model", OF_TODAY[1:]),
-        {name: pin for name, pin in study.pins(loaded).items() if name in draft.pins},
-    )
+    loaded = study.reading.wait()
+    sketcher = study.preparing.wait()
+    draft = study.draft
+    model = draft.form("model", OF_TODAY[1:])
+    pins = {name: pin for name, pin in study.pins(loaded).items() if name in draft.pins}
     flags = loaded.flags | model | draft.form("search")
     flags["force_open"], flags["force_closed"] = ([name for name in pins if pins[name] == way] for way in (True, False))
     if "max_changes" in model or loaded.problem.settings.max_changes is not None:
         flags |= study.today_flag(loaded, sketcher, WORK)
     layout = (WORK / f"layout-{fresh_name()}.json").as_posix()
     ran = Ran.of(Invocation("optimise", flags), out=layout)
-    places, facts = ran.result.layout.places, [*ran.summary.facts, *ran.summary.method]
+    places = ran.result.layout.places
+    facts = [*ran.summary.facts, *ran.summary.method]
     found = Found(
         layout=layout,
         basis=study.basis(loaded, places),
@@ -47,7 +48,8 @@ def search(study: Study, before: Final | None) -> tuple[Draft, list[str]]:
         cut_short=current_watch().stop.is_set() or "time_limit" in flags,
     )
     loss = ran.result.assessment.net_cost.mean - before.ran.result.net_cost.mean if before else 0.0
-    words, notices = Words.of(loaded.network), []
+    words = Words.of(loaded.network)
+    notices = []
     if before and loss > NOTICEABLE * abs(before.ran.result.net_cost.mean):
         why = "ended early" if found.cut_short else "keeps pins, rules and its objective, or missed it"
         notices.append(
@@ -80,11 +82,13 @@ class Replayed:
 
 
 def replay(study: Study) -> Replayed:
-    ran, loaded = _of_design("replay", study), study.reading.wait()
+    ran = _of_design("replay", study)
+    loaded = study.reading.wait()
     frames = Frames(ran.result, loaded.ground)
     with drawing.style():
         figure = charts.timeline({"Replayed": ran.result}, width=TIMELINE_WIDTH)
-        svg, to_figure = drawing.to_svg(figure, "timeline"), figure.axes[0].transData + figure.transFigure.inverted()
+        svg = drawing.to_svg(figure, "timeline")
+        to_figure = figure.axes[0].transData + figure.transFigure.inverted()
         first, last = to_figure.transform([(1, 0), (len(frames), 0)])[:, 0].tolist()
     return Replayed(ran, loaded, frames, svg, (first, last))
 

@@ -20,7 +20,10 @@ from scenarios.io.files import backup_path, make_folder, read_text, write_text
 from scenarios.io.sources import is_built_in
 from scenarios.io.tables.cells import tidy
 
-FORMAT, NOTE, LAYOUT, LONGEST_NAME = 1, "scenario.json", "layout.json", 80
+FORMAT = 1
+NOTE = "scenario.json"
+LAYOUT = "layout.json"
+LONGEST_NAME = 80
 
 
 class Stored(Params):
@@ -44,7 +47,8 @@ class Scenario(Stored):
 
     def working_copy(self) -> Draft:
         """A draft that outlives the scenario."""
-        draft, folder = self.draft, upload_folder(fresh_name())
+        draft = self.draft
+        folder = upload_folder(fresh_name())
         assert draft.found is not None
         found = draft.found.changed(layout=kept(read_text(Path(self.layout)), LAYOUT, WORK))
         if is_built_in(draft.source):
@@ -113,7 +117,8 @@ def _folders() -> list[str]:
 
 def scenarios() -> tuple[list[Scenario], list[InputError]]:
     """In the order in which they were saved, and why any others cannot be read."""
-    found, faults = [], []
+    found = []
+    faults = []
     for folder in _folders():
         try:
             found.append(_scenario_in(folder))
@@ -143,7 +148,9 @@ def save(study: Study, name: str) -> None:
 
 
 def _written(study: Study, name: str, folder: Path) -> Scenario:
-    final, draft, layout = study.final(), study.draft, (folder / LAYOUT).as_posix()
+    final = study.final()
+    draft = study.draft
+    layout = (folder / LAYOUT).as_posix()
     loaded = final.shown.loaded
     source = copy_network(loaded.flags["network"], folder / "data")
     network = loaded.flags | {"network": source, "add_sites": draft.added_file(folder)}

@@ -31,7 +31,8 @@ def _given(request: ServeRequest) -> str | None:
     """As commands call it from the project's folder."""
     if request.network is None or is_built_in(request.network):
         return request.network
-    path, project = Path(request.network).resolve(), request.project.resolve()
+    path = Path(request.network).resolve()
+    project = request.project.resolve()
     if not path.exists():
         read_source(request.network, None, ReadOptions())  # for its advice
     return f"./{path.relative_to(project).as_posix()}" if path.is_relative_to(project) else str(path)
@@ -50,14 +51,17 @@ def _listening(port: int) -> socket.socket:
 @contextmanager
 def serving(request: ServeRequest) -> Iterator[str]:
     """Yields the page's address. Meanwhile the process works in the project's folder."""
-    given, data_dir = _given(request), request.data_dir and request.data_dir.resolve()
+    given = _given(request)
+    data_dir = request.data_dir and request.data_dir.resolve()
     os.environ.update({name: os.path.abspath(os.environ[name]) for name in _FOLDERS if os.environ.get(name)})
     with _listening(request.port) as listener:
         make_folder(request.project / WORK)
         check_writable(request.project / WORK / "any")
         with chdir(request.project):
             shutil.rmtree(SCRATCH, ignore_errors=True)
-            desk, port, token = Desk(given, data_dir), listener.getsockname()[1], secrets.token_hex(16)
+            desk = Desk(given, data_dir)
+            port = listener.getsockname()[1]
+            token = secrets.token_hex(16)
             config = uvicorn.Config(
                 Guard(application(desk), token, port),
                 log_level="error",

@@ -36,7 +36,10 @@ class Study:
 
     def __init__(self, draft: Draft, tasks: Tasks, data_dir: Path | None, steps: dict[str, float]) -> None:
         """`steps` are the latest final design's price steps, which estimates use."""
-        self.draft, self.tasks, self.data_dir, self.steps = draft, tasks, data_dir, steps
+        self.draft = draft
+        self.tasks = tasks
+        self.data_dir = data_dir
+        self.steps = steps
         self.stamp = stamp(draft.upload or draft.source)
         self.data_key = digest(draft.source, self.stamp, draft.is_orders, draft.form(draft.reading_form), draft.mapping)
         self.network_key = digest(self.data_key, draft.added, draft.form("model", OF_TODAY))
@@ -62,7 +65,8 @@ class Study:
 
     @cached_property
     def preparing(self) -> Task[Sketcher]:
-        reading, key = self.reading, digest(self.network_key, self.draft.today)
+        reading = self.reading
+        key = digest(self.network_key, self.draft.today)
         return self.tasks.need("sketcher", key, "Preparing", lambda: self._prepare(reading.wait()))
 
     @cached_property
@@ -70,18 +74,17 @@ class Study:
         return self.sketching(self.draft.places)
 
     def sketching(self, places: tuple[str, ...] | None) -> Task[Shown | None]:
-        reading, preparing, key = (
-            self.reading,
-            self.preparing,
-            digest(self.network_key, self.draft.today, places, self._level),
-        )
+        reading = self.reading
+        preparing = self.preparing
+        key = digest(self.network_key, self.draft.today, places, self._level)
         return self.tasks.need(
             "estimate", key, "Estimating", lambda: self._estimate(reading.wait(), preparing.wait(), places)
         )
 
     @cached_property
     def refining(self) -> Task[Final | None]:
-        estimating, preparing = self.estimating, self.preparing
+        estimating = self.estimating
+        preparing = self.preparing
         return self.tasks.need(
             "final", self.final_key, "Refining", lambda: self._refine(estimating.wait(), preparing.wait())
         )
@@ -106,7 +109,8 @@ class Study:
         """The open places with their sizes, of which the largest stands in for none. A chain needs suppliers."""
         if places is None:
             places = sketcher.today.places if sketcher and sketcher.today else listed(self.today(loaded))
-        design, suppliers = loaded.opened.sized(places), loaded.network.suppliers
+        design = loaded.opened.sized(places)
+        suppliers = loaded.network.suppliers
         if design.keys() <= {*suppliers}:
             return {}
         if design.keys().isdisjoint(suppliers):
@@ -185,7 +189,8 @@ class Study:
     def _estimate(self, loaded: Loaded, sketcher: Sketcher, places: Sequence[str] | None) -> Shown | None:
         if not (chosen := listed(self.design(loaded, sketcher, places))):
             return None
-        assessment, today = sketcher.sketch(chosen, self.steps), sketcher.baseline
+        assessment = sketcher.sketch(chosen, self.steps)
+        today = sketcher.baseline
         against = (today.profit or today.cost).mean if today else None
         return self._shown(loaded, chosen, assessment, against, today and assessment.saving_over(today), self._level)
 
@@ -198,14 +203,17 @@ class Study:
     def _refine(self, estimate: Shown | None, sketcher: Sketcher) -> Final | None:
         if estimate is None:
             return None
-        loaded, places = estimate.loaded, estimate.places
+        loaded = estimate.loaded
+        places = estimate.places
         flags = loaded.flags | self.pricing_flags(loaded, sketcher, WORK)
         if found := self.found(estimate):
-            layout, ran = found.layout, Ran.of(Invocation("evaluate", {"layout": found.layout, **flags}))
+            layout = found.layout
+            ran = Ran.of(Invocation("evaluate", {"layout": found.layout, **flags}))
         else:
             current_watch().stop.wait(PAUSE)
             check_cancelled()
-            layout, model = (WORK / f"layout-{self.final_key}.json").as_posix(), self.draft.form("model", _OF_SEARCHES)
+            layout = (WORK / f"layout-{self.final_key}.json").as_posix()
+            model = self.draft.form("model", _OF_SEARCHES)
             command = Invocation("evaluate", {"layout": site_list(places, "sites.txt", WORK), **model, **flags})
             ran = Ran.by(command, command.plus(out=layout).run())
         data = ran.summary.data

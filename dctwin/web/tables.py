@@ -40,8 +40,11 @@ def places(study: Study, loaded: Loaded, shown: Shown | None, live: bool, find: 
     """Those whose names hold `find`, and how many more there are. Of too many, the open ones are kept."""
     design = study.design(loaded, study.preparing.result, shown.places if live and shown else study.draft.places)
     uses = shown.uses if shown and {*shown.places} == {*listed(design)} else {}
-    today, pins, options = study.today(loaded), study.pins(loaded), loaded.network.options
-    added, sizes = {one.name for one in study.draft.added}, loaded.opened.sizes
+    today = study.today(loaded)
+    pins = study.pins(loaded)
+    options = loaded.network.options
+    added = {one.name for one in study.draft.added}
+    sizes = loaded.opened.sizes
     matching = [(number, name) for number, name in enumerate(sizes) if find.strip().casefold() in name.casefold()]
     rows = []
     for number, name in sorted(sorted(matching, key=lambda one: one[1] not in design)[:MOST_PLACES]):
@@ -56,7 +59,8 @@ def places(study: Study, loaded: Loaded, shown: Shown | None, live: bool, find: 
 
 def remarks(study: Study, loaded: Loaded) -> list[str]:
     """On choices that do not fit the network, or each other."""
-    draft, opened = study.draft, loaded.opened
+    draft = study.draft
+    opened = loaded.opened
     known = {*opened.sizes, *(with_size(name, size) for name, sizes in opened.sizes.items() for size in sizes)}
     design = study.design(loaded, study.preparing.result, draft.places)
     broken = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
@@ -71,7 +75,8 @@ def remarks(study: Study, loaded: Loaded) -> list[str]:
 
 def ids(study: Study, loaded: Loaded) -> dict[str, Sequence[str]]:
     """That an event can name."""
-    network, design = loaded.network, study.design(loaded, study.preparing.result, study.draft.places)
+    network = loaded.network
+    design = study.design(loaded, study.preparing.result, study.draft.places)
     sites = sorted(network.sites, key=lambda name: name not in design)
     return {
         "sites": sites,

@@ -23,7 +23,9 @@ class Task(Generic[T]):
     """Runs in a thread of its own. When it is `done` it has a `result`, or `faults`, or was cancelled."""
 
     def __init__(self, title: str, work: Callable[[], T]) -> None:
-        self.title, self.watch, self.done = title, Watch(), threading.Event()
+        self.title = title
+        self.watch = Watch()
+        self.done = threading.Event()
         self.result: T | None = None
         self.faults: list[InputError] = []
         self.cancelled = False

@@ -68,7 +68,8 @@ def view(desk: Desk, sight: Sight) -> dict[str, Any]:
     html = {name: str(getattr(module, name, getattr(shared, name, str))()) for name in REGIONS}
     parts: dict[str, tuple[str, Any]] = {name: (digest(text), text) for name, text in html.items()}
     parts |= {name: (layer.key, layer.data) for name, layer in _layers(context, sight).items()}
-    job, loaded = context["job"], context["loaded"]
+    job = context["job"]
+    loaded = context["loaded"]
     return {
         "parts": {name: part for name, part in parts.items() if part[0] != sight.has.get(name)},
         "has_map": "map" in parts,
@@ -84,7 +85,8 @@ def view(desk: Desk, sight: Sight) -> dict[str, Any]:
 
 
 def _context(desk: Desk, sight: Sight) -> dict[str, Any]:
-    study, searching = desk.study, desk.searching
+    study = desk.study
+    searching = desk.searching
     final = None if searching else study.refining.result
     shown = final.shown if final else None if study.reading.faults else desk.shown
     state = "final" if final else "estimate" if shown is study.estimating.result else "stale"
@@ -120,7 +122,9 @@ def _context(desk: Desk, sight: Sight) -> dict[str, Any]:
 
 
 def _layers(context: dict[str, Any], sight: Sight) -> dict[str, Layer]:
-    loaded, shown, replayed = context["loaded"], context["shown"], context["replayed"]
+    loaded = context["loaded"]
+    shown = context["shown"]
+    replayed = context["replayed"]
     if sight.tab == "scenarios":
         return {}
     if replayed:

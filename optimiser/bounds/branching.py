@@ -65,7 +65,8 @@ class Tree(Part):
     def __init__(
         self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float, ceiling: float = 0.0
     ) -> None:
-        self.recourse, self.tolerance = recourse, tolerance
+        self.recourse = recourse
+        self.tolerance = tolerance
         self.clock = Clock()  # one that expires may cut a long visit short
         self.splits_lanes = sample.exhaustive or not ceiling
         self.weight = weight = sample.weights(plan.sites)
@@ -79,7 +80,8 @@ class Tree(Part):
 
     def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
         """Set up the relaxation, and return the multipliers that the plan's duals suggest."""
-        ones, weight = np.ones((len(sample), data.site_count)), self.weight
+        ones = np.ones((len(sample), data.site_count))
+        weight = self.weight
         availability, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
         self.order = np.argsort(-(weight @ sample.demand), kind="stable")  # the watched customers lead
         self.lanes = data.lane_cost[self.order]
@@ -103,13 +105,15 @@ class Tree(Part):
             data.max_regular == 1 and not data.reassigns and sample.demand.size * data.site_count <= MOST_WHOLE,
         )
         charges = np.where(availability[:, plan.sites] > 0, outcomes.dual, np.inf)
-        open_lanes, factors = self.lanes[:, plan.sites], factor[:, plan.sites]
+        open_lanes = self.lanes[:, plan.sites]
+        factors = factor[:, plan.sites]
         paid = np.array([(open_lanes * by + charge).min(axis=1) for by, charge in zip(factors, charges, strict=True)])
         return np.asarray(paid.clip(max=data.gamma))
 
     def adapted(self, sample: Sample) -> tuple[Sample, Floats]:
         """A sample in the tree's order, less what R sites cannot hold; and each period's cost of outsourcing that."""
-        data, demand = self.data, sample.demand[:, self.order]
+        data = self.data
+        demand = sample.demand[:, self.order]
         reach = np.inf if data.reassigns else np.sort(data.capacity)[::-1][: data.max_regular].sum()
         within = np.ascontiguousarray(np.minimum(demand, reach))
         return replace(sample, demand=within), data.gamma * (demand - within).sum(axis=1)
@@ -160,7 +164,8 @@ class Tree(Part):
         if FREE not in node.status and not (self.on_average or self.relaxation.whole):
             return self._solve_leaf(node, dual), dual
         restriction = Restriction(node.status, node.least, node.most, self._irregular(node))
-        target, cutoff = self.incumbent * OVERSHOOT - self.constant, self.cutoff - self.constant
+        target = self.incumbent * OVERSHOOT - self.constant
+        cutoff = self.cutoff - self.constant
         bound = ascend(self.relaxation, restriction, dual, target, cutoff, iterations) + self.constant
         for flipped in (dual.if_open, dual.if_closed):
             flipped[flipped > 0] += self.constant
@@ -170,11 +175,13 @@ class Tree(Part):
 
     def _solve_leaf(self, node: Node, dual: Dual) -> float:
         """With every site decided, the recourse gives the optimum of the dual without its refinements."""
-        network, demand = self.network(node), self.sample.demand
+        network = self.network(node)
+        demand = self.sample.demand
         sites = network.sites
         if not node.least <= self.data.counted[sites].sum() <= node.most or not self.data.is_near_today(sites):
             return np.inf
-        start, flows = self.recourse.starting_duals(network, demand.mean(axis=0)), np.zeros_like(network.unit_cost)
+        start = self.recourse.starting_duals(network, demand.mean(axis=0))
+        flows = np.zeros_like(network.unit_cost)
         cost = self.weight @ self.recourse.solve(network, self.sample, start, flows).cost
         dual.opening[sites], dual.flow[:, sites] = 1, flows[: len(dual.flow), :-1] / len(demand)
         return float(self.constant + network.fixed_cost + cost)
@@ -238,7 +245,8 @@ class Tree(Part):
         flow = np.where(node.status == CLOSED, 0.0, flow)
         slots = np.full(len(flow), self.data.max_regular)
         for i, j, regular in node.lanes:
-            flow[i, j], slots[i] = 0.0, slots[i] - regular
+            flow[i, j] = 0.0
+            slots[i] = slots[i] - regular
         lanes = np.minimum(self.lanes[: len(flow)], self.data.gamma)
         premium = OUTSOURCED_SHARE * (self.data.gamma - lanes)
         if self.data.reassigns:

@@ -35,25 +35,32 @@ class ChainDual:
     """Multipliers are periods by the rows and then each product and column."""
 
     def __init__(self, data: CompiledChain, sample: Sample, weight: Floats) -> None:
-        self.data, self.market, self.weight = data, Market.of(data, sample), weight
+        self.data = data
+        self.market = Market.of(data, sample)
+        self.weight = weight
         receiving = np.where(data.is_source, 0.0, self.market.room).reshape(len(sample), -1)
         self.amount = np.hstack((sample.demand, receiving))  # that a multiplier is paid on, at most
         self.ceiling = np.append(data.row_gamma, np.tile(np.where(data.is_source, 0.0, data.gamma), len(data.link)))
         self.values = data.fixed_cost  # of the columns, at the best multipliers of the last ascent
-        self.size, self.share = weight[:, None] * self.amount, 1 / np.where(self.amount > 0, self.amount, np.inf)
+        self.size = weight[:, None] * self.amount
+        self.share = 1 / np.where(self.amount > 0, self.amount, np.inf)
 
     def choose(self, value: Floats, status: Ints, least: int, most: int) -> Choice:
-        data, firsts = self.data, self.data.first_columns
+        data = self.data
+        firsts = self.data.first_columns
         opened = np.add.reduceat((status == OPEN).astype(int), firsts)
         value = np.where((status == CLOSED) | ((status == FREE) & (opened[data.place] > 0)), np.inf, value)
-        best, is_site = np.minimum.reduceat(value, firsts), data.is_site[firsts]
+        best = np.minimum.reduceat(value, firsts)
+        is_site = data.is_site[firsts]
         forced = (opened > 0) | data.needed[firsts]
         optional = np.flatnonzero(is_site & ~forced & (best < np.inf))
-        optional, already = optional[np.argsort(best[optional], kind="stable")], int((forced & is_site).sum())
+        optional = optional[np.argsort(best[optional], kind="stable")]
+        already = int((forced & is_site).sum())
         if opened.max() > 1 or already > most or already + len(optional) < least:
             return Choice(np.zeros(len(value), dtype=bool), np.inf, 0.0)
         gainful = int((best[optional] < 0).sum())
-        count, taken = min(max(gainful, least - already), most - already), forced | (~is_site & (best < 0))
+        count = min(max(gainful, least - already), most - already)
+        taken = forced | (~is_site & (best < 0))
         taken[optional[:count]] = True
         rate = 0.0 if count == gainful else -float(best[optional[count if count < gainful else count - 1]])
         chosen = taken[data.place] & (value == best[data.place])
@@ -71,11 +78,19 @@ class ChainDual:
         clock: Clock,
     ) -> float:
         """Improve `dual.multiplier` towards the first of `goal`, stopping early at the second. Returns the bound."""
-        data, market, (target, cutoff), rows = self.data, self.market, goal, len(self.market.product)
-        work, usable = Outlets.of(market), status != CLOSED
+        data = self.data
+        market = self.market
+        (target, cutoff) = goal
+        rows = len(self.market.product)
+        work = Outlets.of(market)
+        usable = status != CLOSED
         buying = np.flatnonzero(usable & ~data.is_source)
-        direction, best, stride, failures = np.zeros_like(self.amount), -np.inf, volume.FIRST_STRIDE, 0
-        norm, kept = 0.0, None
+        direction = np.zeros_like(self.amount)
+        best = -np.inf
+        stride = volume.FIRST_STRIDE
+        failures = 0
+        norm = 0.0
+        kept = None
         for iteration in range(iterations):
             length = stride * max(target - best, volume.LEAST_WAY * abs(target)) / max(norm, 1e-300) if iteration else 0
             trial = np.clip(dual.multiplier + length * direction, 0, self.ceiling)
@@ -87,16 +102,17 @@ class ChainDual:
             unmet = np.empty_like(trial)
             _find_unmet(market, trial, choice.chosen, buying, work, unmet)
             unmet *= self.share
-            agreement, fresh = (
-                np.einsum("sj,sj,sj->", self.size, unmet, direction),
-                np.einsum("sj,sj,sj->", self.size, unmet, unmet),
-            )
+            agreement = np.einsum("sj,sj,sj->", self.size, unmet, direction)
+            fresh = np.einsum("sj,sj,sj->", self.size, unmet, unmet)
             mix = (norm - agreement) / max(norm + fresh - 2 * agreement, 1e-300)
             mix = min(max(mix, volume.LEAST_WEIGHT), volume.MOST_WEIGHT) if iteration else 1.0
             direction += mix * (unmet - direction)
             dual.opening[:] += mix * (choice.chosen - dual.opening)
             if bound > best:
-                best, failures, kept, dual.multiplier[:] = bound, 0, (value, choice), trial
+                best = bound
+                failures = 0
+                kept = (value, choice)
+                dual.multiplier[:] = trial
                 stride = min(stride * (volume.GROWTH if agreement >= 0 else 1.0), volume.MOST_STRIDE)
             else:
                 failures += 1
@@ -112,7 +128,9 @@ class ChainDual:
 
     def _bound_flips(self, status: Ints, value: Floats, choice: Choice, bound: float, dual: Dual) -> None:
         """The bound with each free column in turn forced the other way."""
-        data, firsts, chosen = self.data, self.data.first_columns, choice.chosen
+        data = self.data
+        firsts = self.data.first_columns
+        chosen = choice.chosen
         value = np.where(status == CLOSED, np.inf, value + choice.rate * data.is_site)
         settled = np.logical_or.reduceat(status == OPEN, firsts)[data.place]
         now = np.add.reduceat(np.where(chosen, value, 0.0), firsts)[data.place]
@@ -144,7 +162,8 @@ def _take_earnings(
 @kernel
 def _find_unmet(market: Market, multiplier: Floats, chosen: Bools, buying: Ints, work: Outlets, unmet: Floats) -> None:
     """The subgradient: what each row wants, or each site ships, less what it gets."""
-    rows, columns = len(market.product), len(chosen)
+    rows = len(market.product)
+    columns = len(chosen)
     for s in range(len(unmet)):
         prices = _prices(market, multiplier[s], buying)
         for j in range(unmet.shape[1]):

@@ -17,15 +17,20 @@ from twin.recourse.supply import Supply, charges
 class ChainTree(Tree):
     """It branches on places and on the number of sites, but not on regular sites, so its bound is that without R."""
 
-    handles, needs = Tree.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = Tree.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
 
     root_values: Floats | None = None  # each column's fixed cost less its earnings, before any branching
 
     def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
         assert isinstance(data, CompiledChain)
-        self.data, self.sample, self.order, self.constant = data, sample, np.arange(data.customer_count), 0.0
+        self.data = data
+        self.sample = sample
+        self.order = np.arange(data.customer_count)
+        self.constant = 0.0
         self.dual = ChainDual(data, sample, self.weight)
-        market, sites = self.dual.market, plan.sites
+        market = self.dual.market
+        sites = plan.sites
         charge = np.where(market.up[:, None, sites] > 0, charges(outcomes.dual), np.inf)
         leaving = Supply.of(data.open(sites), charge, market.factor[:, sites]).price
         prices = []
@@ -42,16 +47,16 @@ class ChainTree(Tree):
         return 0
 
     def tighten(self, node: Node, iterations: int = ITERATIONS) -> tuple[float, Dual]:
-        m, bound = len(node.status), 0.0
+        m = len(node.status)
+        bound = 0.0
         dual = Dual(node.multiplier.copy(), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros((0, m)))
         if FREE in node.status or self.on_average:
-            goal, limits = (self.incumbent * OVERSHOOT, self.cutoff), (node.least, node.most)
+            goal = (self.incumbent * OVERSHOOT, self.cutoff)
+            limits = (node.least, node.most)
             bound = self.dual.ascend(node.status, limits, dual, goal, iterations, self.clock)
             if node.multiplier is self._root and bound < np.inf and not self.heap:
-                self.root_values, self._root = (
-                    np.where(node.status == CLOSED, self.incumbent, self.dual.values),
-                    dual.multiplier,
-                )
+                self.root_values = np.where(node.status == CLOSED, self.incumbent, self.dual.values)
+                self._root = dual.multiplier
         if FREE not in node.status:
             legal = self.data.allows(np.flatnonzero(node.status == OPEN))
             bound = max(bound, self._solve_leaf(node, dual)) if legal else np.inf

@@ -73,21 +73,28 @@ class Outlets(NamedTuple):
 @step
 def earnings(market: Market, s: int, c: int, prices: Prices, work: Outlets) -> float:
     """Leaves the outlets that it serves at the front of `work`."""
-    rows, (products, columns) = len(market.product), prices.landed.shape
-    count, factor, lanes = 0, market.factor[s, c], market.by_place[c]
+    rows = len(market.product)
+    (products, columns) = prices.landed.shape
+    count = 0
+    factor = market.factor[s, c]
+    lanes = market.by_place[c]
     for k in range(products):
-        first, landed = count, prices.landed[k, c]
+        first = count
+        landed = prices.landed[k, c]
         for at in range(market.first[k], market.first[k + 1] if market.delivers[c] else 0):
             r = market.rows[at]
             profit = prices.paid[r] - lanes[r] * factor - landed
             if profit > 0:
-                work.profit[count], work.units[count], work.outlet[count] = profit, market.demand[s, r], r
+                work.profit[count] = profit
+                work.units[count] = market.demand[s, r]
+                work.outlet[count] = r
                 count += 1
         for at in range(prices.buyers[0] if market.feeds[c] else 0):
             p = prices.buying[at]
             profit = prices.landed[k, p] - market.link[c, k, p] * factor - landed
             if profit > 0:
-                work.profit[count], work.units[count] = profit, market.room[s, k, p]
+                work.profit[count] = profit
+                work.units[count] = market.room[s, k, p]
                 work.outlet[count] = rows + k * columns + p
                 count += 1
         count = _keep_best(work, first, count, market.room[s, k, c])
@@ -108,7 +115,9 @@ def _keep_best(work: Outlets, first: int, end: int, room: float) -> int:
         return end
     while first < end and room > 0:
         _swap(work, first + (end - first) // 2, end - 1)
-        pivot, split, above = work.profit[end - 1], first, 0.0
+        pivot = work.profit[end - 1]
+        split = first
+        above = 0.0
         for at in range(first, end - 1):
             if work.profit[at] > pivot or (work.profit[at] == pivot and at % 2):
                 above += work.units[at]
@@ -119,7 +128,8 @@ def _keep_best(work: Outlets, first: int, end: int, room: float) -> int:
         else:
             _swap(work, split, end - 1)
             work.units[split] = min(work.units[split], room - above)
-            first, room = split + 1, room - above - work.units[split]
+            first = split + 1
+            room = room - above - work.units[split]
     return first
 
 

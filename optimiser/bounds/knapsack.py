@@ -7,7 +7,8 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from twin.runtime.jit import step
 
-MOST_ITEMS, MOST_BACKTRACKS = 64, 2_000
+MOST_ITEMS = 64
+MOST_BACKTRACKS = 2_000
 
 
 class Knapsack(NamedTuple):
@@ -26,20 +27,27 @@ def insert_item(sack: Knapsack, count: int, profit: float, units: float, item: i
     while at and sack.profit[at - 1] < profit:
         sack.profit[at], sack.units[at], sack.item[at] = sack.profit[at - 1], sack.units[at - 1], sack.item[at - 1]
         at -= 1
-    sack.profit[at], sack.units[at], sack.item[at] = profit, units, item
+    sack.profit[at] = profit
+    sack.units[at] = units
+    sack.item[at] = item
 
 
 @step
 def solve_knapsack(sack: Knapsack, count: int, room: float) -> float:
     """The most that fits, with the items in `sack.best`; infinite if the search gave up."""
-    most, earned, at = -np.inf, 0.0, 0
+    most = -np.inf
+    earned = 0.0
+    at = 0
     for _ in range(MOST_BACKTRACKS):
         while at < count and earned + _fractional(sack, at, count, room) > most:
             while at < count and sack.units[at] <= room:
                 sack.chosen[at] = True
-                room, earned, at = room - sack.units[at], earned + sack.profit[at] * sack.units[at], at + 1
+                room = room - sack.units[at]
+                earned = earned + sack.profit[at] * sack.units[at]
+                at = at + 1
             if at < count:
-                sack.chosen[at], at = False, at + 1
+                sack.chosen[at] = False
+                at = at + 1
         if at == count and earned > most:
             most = earned
             for item in range(count):
@@ -49,7 +57,8 @@ def solve_knapsack(sack: Knapsack, count: int, room: float) -> float:
         if not at:
             return most
         sack.chosen[at - 1] = False
-        room, earned = room + sack.units[at - 1], earned - sack.profit[at - 1] * sack.units[at - 1]
+        room = room + sack.units[at - 1]
+        earned = earned - sack.profit[at - 1] * sack.units[at - 1]
     return np.inf
 
 
@@ -59,5 +68,6 @@ def _fractional(sack: Knapsack, first: int, count: int, room: float) -> float:
     for at in range(first, count):
         if sack.units[at] > room:
             return earned + sack.profit[at] * room
-        earned, room = earned + sack.profit[at] * sack.units[at], room - sack.units[at]
+        earned = earned + sack.profit[at] * sack.units[at]
+        room = room - sack.units[at]
     return earned

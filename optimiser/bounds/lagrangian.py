@@ -15,12 +15,18 @@ from optimiser.bounds.knapsack import MOST_ITEMS, Knapsack, insert_item, solve_k
 from scenarios.base.arrays import Bools, Floats, Ints
 from twin.runtime.jit import kernel, step
 
-FREE, CLOSED, OPEN = -1, 0, 1
+FREE = -1
+CLOSED = 0
+OPEN = 1
 NO_SITE = -1
 
 # The volume algorithm's step, as a share of the way to the target; it grows on success and shrinks on failure.
-FIRST_STRIDE, LEAST_STRIDE, MOST_STRIDE = 0.2, 1e-4, 2.0
-GROWTH, SHRINKAGE, FAILURES_EACH = 1.25, 0.66, 6
+FIRST_STRIDE = 0.2
+LEAST_STRIDE = 1e-4
+MOST_STRIDE = 2.0
+GROWTH = 1.25
+SHRINKAGE = 0.66
+FAILURES_EACH = 6
 LEAST_WAY = 1e-3  # share of the target that the way to it is taken to be, at least
 LEAST_WEIGHT, MOST_WEIGHT = 0.02, 0.2  # on the newest subgradient
 
@@ -79,7 +85,8 @@ class Work(NamedTuple):
 @kernel
 def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutoff: float, iterations: int) -> float:
     """Improve `dual.multiplier` towards a bound of `target`, stopping early at `cutoff`. Returns the bound."""
-    (periods, n), m = data.demand.shape, len(data.capacity)
+    (periods, n) = data.demand.shape
+    m = len(data.capacity)
     work = Work(
         np.empty((m, n)),
         np.empty((m, n)),
@@ -100,9 +107,13 @@ def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutof
         np.empty(m, np.int64),
         np.arange(m),
     )
-    trial, unmet, direction = np.empty((periods, n)), np.empty((periods, n)), np.zeros((periods, n))
-    best_value, best = np.empty(m), -np.inf
-    stride, failures = FIRST_STRIDE, 0
+    trial = np.empty((periods, n))
+    unmet = np.empty((periods, n))
+    direction = np.zeros((periods, n))
+    best_value = np.empty(m)
+    best = -np.inf
+    stride = FIRST_STRIDE
+    failures = 0
     for iteration in range(iterations):
         length = stride * max(target - best, LEAST_WAY * abs(target)) / max(_dot(data, direction, direction), 1e-300)
         _move(data, dual.multiplier, direction, length if iteration else 0.0, trial)
@@ -112,7 +123,8 @@ def ascend(data: Relaxation, node: Restriction, dual: Dual, target: float, cutof
         weight = _mixing_weight(data, unmet, direction, agreement) if iteration else 1.0
         _average(data, node, trial, work, dual, unmet, direction, weight)
         if bound > best:
-            best, failures = bound, 0
+            best = bound
+            failures = 0
             stride = min(stride * (GROWTH if agreement >= 0 else 1.0), MOST_STRIDE)
             _move(data, trial, direction, 0.0, dual.multiplier)
             for j in range(m):
@@ -155,7 +167,8 @@ def _profit(data: Relaxation, node: Restriction, paid: float, s: int, i: int, ra
 @step
 def _value_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: Work) -> float:
     """Set each site's fixed cost less its earnings, and return what the customers pay."""
-    (periods, n), m = data.demand.shape, len(data.capacity)
+    (periods, n) = data.demand.shape
+    m = len(data.capacity)
     for j in range(m):
         work.value[j] = data.fixed_cost[j]
     payments = 0.0
@@ -168,9 +181,11 @@ def _value_sites(data: Relaxation, node: Restriction, multiplier: Floats, work: 
             for rank in range(m):
                 if data.lane_cost[i, rank] * data.least_factor[s] >= paid:
                     break
-                j, profit = data.lane_site[i, rank], _profit(data, node, paid, s, i, rank)
+                j = data.lane_site[i, rank]
+                profit = _profit(data, node, paid, s, i, rank)
                 if profit > 0 and node.status[j] != CLOSED and data.availability[s, j] > 0:
-                    work.profit[j, work.size[j]], work.units[j, work.size[j]] = profit, data.demand[s, i]
+                    work.profit[j, work.size[j]] = profit
+                    work.units[j, work.size[j]] = data.demand[s, i]
                     work.customer[j, work.size[j]] = i
                     work.size[j] += 1
         for j in range(m):
@@ -188,13 +203,18 @@ def _pack_site(data: Relaxation, multiplier: Floats, work: Work, s: int, j: int)
     One customer may still be outsourced in part, but only while that costs less than it earns. The site is given
     room for the largest such part.
     """
-    count, sack, room, total = work.size[j], work.knapsack, 0.0, 0.0
+    count = work.size[j]
+    sack = work.knapsack
+    room = 0.0
+    total = 0.0
     if count > MOST_ITEMS:
         return np.inf
     for at in range(count):
-        profit, units = work.profit[j, at], work.units[j, at]
+        profit = work.profit[j, at]
+        units = work.units[j, at]
         premium = data.gamma - multiplier[s, work.customer[j, at]] + profit
-        room, total = max(room, units * profit / premium), total + units
+        room = max(room, units * profit / premium)
+        total = total + units
         insert_item(sack, at, profit, units, work.customer[j, at])
     if total <= data.capacity[j] + room:
         return np.inf
@@ -207,14 +227,19 @@ def _pack_site(data: Relaxation, multiplier: Floats, work: Work, s: int, j: int)
 @step
 def _fill_site(work: Work, s: int, j: int, capacity: float) -> float:
     """A continuous knapsack by weighted quickselect. Returns its earnings."""
-    profit, units = work.profit[j], work.units[j]
-    count, pivot, earned = work.size[j], 0.0, 0.0
-    work.threshold[s, j], work.portion[s, j] = 0.0, 0.0
+    profit = work.profit[j]
+    units = work.units[j]
+    count = work.size[j]
+    pivot = 0.0
+    earned = 0.0
+    work.threshold[s, j] = 0.0
+    work.portion[s, j] = 0.0
     while count:
         above = equal = above_earns = 0.0
         for at in range(count):
             taken = units[at] if profit[at] > pivot else 0.0
-            above, above_earns = above + taken, above_earns + taken * profit[at]
+            above = above + taken
+            above_earns = above_earns + taken * profit[at]
             equal += units[at] if profit[at] == pivot else 0.0
         too_low = above > capacity
         if not too_low:
@@ -227,30 +252,37 @@ def _fill_site(work: Work, s: int, j: int, capacity: float) -> float:
         kept = 0
         for at in range(count):
             keep = profit[at] > pivot if too_low else profit[at] < pivot
-            profit[kept], units[kept] = profit[at], units[at]
+            profit[kept] = profit[at]
+            units[kept] = units[at]
             kept += keep
-        count, pivot = kept, profit[kept // 2]
+        count = kept
+        pivot = profit[kept // 2]
     return earned
 
 
 @step
 def _choose_sites(node: Restriction, work: Work, flip: int) -> float:
     """Open the sites of least value within the limits on their number, with site `flip` left out."""
-    ranking, value = work.ranking, work.value
+    ranking = work.ranking
+    value = work.value
     for at in range(1, len(ranking)):  # insertion sort: the order barely changes between calls
         j = ranking[at]
         while at and value[ranking[at - 1]] > value[j]:
             ranking[at] = ranking[at - 1]
             at -= 1
         ranking[at] = j
-    total, opened = 0.0, 0
+    total = 0.0
+    opened = 0
     for j in range(len(value)):
         if j != flip:
             work.chosen[j] = node.status[j] == OPEN
-        total, opened = total + work.chosen[j] * value[j], opened + work.chosen[j]
+        total = total + work.chosen[j] * value[j]
+        opened = opened + work.chosen[j]
     for j in ranking:
         if node.status[j] == FREE and j != flip and (opened < node.least or (opened < node.most and value[j] < 0)):
-            work.chosen[j], total, opened = 1, total + value[j], opened + 1
+            work.chosen[j] = 1
+            total = total + value[j]
+            opened = opened + 1
     return total if node.least <= opened <= node.most else np.inf
 
 
@@ -273,7 +305,8 @@ def _find_unmet(data: Relaxation, node: Restriction, multiplier: Floats, work: W
     """The subgradient: each customer's unserved share."""
     for s in range(len(unmet)):
         for i in range(unmet.shape[1]):
-            paid, left = multiplier[s, i], 1.0
+            paid = multiplier[s, i]
+            left = 1.0
             for rank in range(len(data.capacity)):
                 if data.lane_cost[i, rank] * data.least_factor[s] >= paid:
                     break
@@ -300,7 +333,8 @@ def _average(
     direction: Floats,
     weight: float,
 ) -> None:
-    (periods, n), m = data.demand.shape, len(data.capacity)
+    (periods, n) = data.demand.shape
+    m = len(data.capacity)
     for s in range(periods):
         for i in range(n):
             mixed = direction[s, i] + weight * (unmet[s, i] - direction[s, i])

@@ -42,7 +42,9 @@ class Refinement:
     """Works on whatever holds the bound back: a node of the tree, or a leaf. `data` is the problem, not its bands."""
 
     def __init__(self, tree: Tree, data: Compiled, seed: int) -> None:
-        self.tree, self.data, self.seed = tree, data, seed
+        self.tree = tree
+        self.data = data
+        self.seed = seed
         most = min(MOST_VALUES // data.customer_count, SIZES[-1]) // math.ceil(tree.recourse.slowdown)
         self.sizes = sorted({min(size, max(most, 2 * MIN_BATCHES)) for size in SIZES})
         self.batches: dict[int, list[tuple[TiltedBatch, Sample, Floats]]] = {}
@@ -57,7 +59,8 @@ class Refinement:
         return min([self.tree.bound, *(leaf.bound for leaf in self.leaves[:1])])
 
     def run(self, clock: Clock) -> None:
-        tree, leaves = self.tree, self.leaves
+        tree = self.tree
+        leaves = self.leaves
         with phase() as shown:
             while not clock.expired:
                 while tree.leaves:
@@ -92,22 +95,27 @@ class Refinement:
         """Evaluate a leaf. Split it on a lane if more is at stake there than the noise; else look longer next."""
         if leaf.done:
             return [leaf]
-        tree, node, network = self.tree, leaf.node, self.tree.network(leaf.node)
+        tree = self.tree
+        node = leaf.node
+        network = self.tree.network(leaf.node)
         mean = self.data.demand.mean[tree.order]
-        start, flows = tree.recourse.starting_duals(network, mean), np.zeros_like(network.unit_cost)
+        start = tree.recourse.starting_duals(network, mean)
+        flows = np.zeros_like(network.unit_cost)
 
         def costs(sample: Sample, beyond_reach: Floats) -> Floats:
             return network.fixed_cost + beyond_reach + tree.recourse.solve(network, sample, start, flows).cost
 
         if cases := self._cases(leaf):
-            cost, periods = Estimate(float(cases.weights(network.sites) @ costs(*tree.adapted(cases))), 0.0), len(cases)
+            cost = Estimate(float(cases.weights(network.sites) @ costs(*tree.adapted(cases))), 0.0)
+            periods = len(cases)
             node = replace(node, bound=max(node.bound, cost.mean))
         else:
             tally = Tally(replace(network, unit_cost=network.unit_cost[np.argsort(tree.order)]), self.data.demand.mean)
             for batch, _, _ in self.batches[leaf.looks]:
                 tally.add(batch)
             every = np.concatenate([costs(sample, beyond) for _, sample, beyond in self.batches[leaf.looks]])
-            cost, periods = tally.evidence().estimate(every), len(every)
+            cost = tally.evidence().estimate(every)
+            periods = len(every)
         bound = max(leaf.bound, cost.mean - LOOKS * cost.half_width)
         flow = np.zeros((tree.watched(node), self.data.site_count))
         flow[:, network.sites] = flows[: len(flow), :-1] / periods

@@ -22,7 +22,8 @@ def easier_sample(data: Compiled, recourse: Recourse, plan: Plan, cost: float) -
     Demand is averaged in bands. A few sites fail in every combination, and the others are there on average.
     Cost is concave in lane costs, so every lane is taken to have the mean of the lowest factor of any site.
     """
-    risks, candidates = data.risks, np.flatnonzero(data.may_open)
+    risks = data.risks
+    candidates = np.flatnonzero(data.may_open)
     affordable = min(max(LISTED_VALUES // data.customer_count, 1), MOST_LISTED)
     if whole := data.sampler.every_case(candidates, affordable):
         return whole

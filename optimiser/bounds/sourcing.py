@@ -24,7 +24,10 @@ from twin.runtime.stopping import Clock
 
 ITERATIONS = 300  # between looks at the clock
 MEMORY = 0.9  # weight on earlier subgradients
-FIRST_STRIDE, LEAST_STRIDE, SHRINKAGE, FAILURES_EACH = 0.1, 2e-4, 0.8, 40
+FIRST_STRIDE = 0.1
+LEAST_STRIDE = 2e-4
+SHRINKAGE = 0.8
+FAILURES_EACH = 40
 CHARGE_STEP = 30.0  # charges move this much faster than payments, since they range up to γ
 
 
@@ -60,12 +63,14 @@ class SourcingBound(Part):
         return super().supports(data) and data.max_regular == 1 and not data.reassigns and not data.certain
 
     def __init__(self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan) -> None:
-        sites, weight = np.flatnonzero(data.may_open), sample.weights(plan.sites)
+        sites = np.flatnonzero(data.may_open)
+        weight = sample.weights(plan.sites)
         outcomes = RecourseEvaluator(data, recourse).evaluate(plan, sample)
         self.incumbent = float(data.fixed_cost[plan.sites].sum() + weight @ outcomes.cost)
         capacity = np.minimum(sample.capacities(data.capacity[sites], sites), sample.demand.sum(axis=1, keepdims=True))
         factor = np.ones_like(capacity) if sample.cost_factor is None else sample.cost_factor[:, sites]
-        demand, mean = np.ascontiguousarray(sample.demand.T), weight @ sample.demand
+        demand = np.ascontiguousarray(sample.demand.T)
+        mean = weight @ sample.demand
         self.data = Sourcing(
             data.lane_cost.take(sites, axis=1),
             demand,
@@ -81,7 +86,8 @@ class SourcingBound(Part):
         payment = data.lane_cost[:, plan.sites].min(axis=1) + share(data.fixed_cost[plan.sites].sum(), mean.sum())
         charge = np.where(self.data.capacity > 0, 0.0, data.gamma)
         self.multipliers = Multipliers(payment.clip(max=data.gamma), charge, np.zeros_like(mean), np.zeros_like(charge))
-        self.bound, self.stride = 0.0, FIRST_STRIDE
+        self.bound = 0.0
+        self.stride = FIRST_STRIDE
 
     def tighten(self, clock: Clock) -> None:
         while self.stride > LEAST_STRIDE and not clock.expired:
@@ -101,7 +107,8 @@ def raise_bound(data: Sourcing, now: Multipliers, target: float, best: float, st
         failures = 0 if bound > best else failures + 1
         best = max(best, bound)
         if failures == FAILURES_EACH:
-            stride, failures = stride * SHRINKAGE, 0
+            stride = stride * SHRINKAGE
+            failures = 0
         _move(data, now, stride * max(target - best, 1e-4 * target))
     return best, stride
 
@@ -121,7 +128,11 @@ def _fade(data: Sourcing, now: Multipliers) -> float:
 
 @summing_step
 def _cost_to_serve(data: Sourcing, now: Multipliers, i: int, j: int) -> float:
-    lane, units, factor, charge, total = data.lane_cost[i, j], data.weighted[i], data.factor[j], now.charge[j], 0.0
+    lane = data.lane_cost[i, j]
+    units = data.weighted[i]
+    factor = data.factor[j]
+    charge = now.charge[j]
+    total = 0.0
     for s in range(len(units)):
         cost = lane * factor[s] + charge[s]
         total += units[s] * (cost if cost < data.gamma else data.gamma)
@@ -131,14 +142,17 @@ def _cost_to_serve(data: Sourcing, now: Multipliers, i: int, j: int) -> float:
 @step
 def _value_site(data: Sourcing, now: Multipliers, j: int, least_factor: float, taken: Ints) -> float:
     """What site j adds to the bound. If it opens, its customers and their load enter the averages."""
-    value, count = data.fixed_cost[j], 0
+    value = data.fixed_cost[j]
+    count = 0
     for s in range(len(data.weight)):
         value -= data.weight[s] * now.charge[j, s] * data.capacity[j, s]
     for i in range(len(data.mean)):
         if data.lane_cost[i, j] * least_factor < now.payment[i]:
             gain = data.mean[i] * now.payment[i] - _cost_to_serve(data, now, i, j)
             if gain > 0:
-                value, taken[count], count = value - gain, i, count + 1
+                value = value - gain
+                taken[count] = i
+                count = count + 1
     if value >= 0 and not data.must_open[j]:
         return 0.0
     for s in range(len(data.weight)):

@@ -17,7 +17,8 @@ from twin.recourse.evaluator import RecourseEvaluator
 
 
 class ChainForm(ExtensiveForm):
-    handles, needs = ExtensiveForm.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = ExtensiveForm.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
     data: CompiledChain
 
     @classmethod
@@ -26,7 +27,9 @@ class ChainForm(ExtensiveForm):
         return 3 * super().count_nonzeros(data, scenarios) // 2 + 8 * scenarios * int(np.isfinite(data.link).sum())
 
     def _demand_and_capacity(self, model: Builder) -> None:
-        data, sample, units = self.data, self.sample, self._units
+        data = self.data
+        sample = self.sample
+        units = self._units
         up = np.ones_like(self._capacity) if sample.availability is None else sample.availability
         limit = np.where(up[:, None] > 0, data.limit / self._unit, 0.0) * up[:, None]
         wanted = data.by_product(units)
@@ -38,7 +41,8 @@ class ChainForm(ExtensiveForm):
         for end in (to, sender):
             model.at_most([self.sent], self.y[end])
         model.add(self._serve(model)[:, sender], self.sent, most)
-        limited, balanced = model.constraints(room.shape, -np.inf, 0.0), model.constraints(room.shape, 0.0, 0.0)
+        limited = model.constraints(room.shape, -np.inf, 0.0)
+        balanced = model.constraints(room.shape, 0.0, 0.0)
         model.add(limited, self.y, -room)
         model.add(balanced[:, k, to], self.sent, -most)
         for rows, kept in ((limited, np.ones(data.site_count)), (balanced, ~data.is_source)):

@@ -14,12 +14,15 @@ from twin.runtime.stopping import Clock
 
 TINY, MOST_CASES = 4_000, 64  # nonzeros up to which service levels or offers are solved at all, and their periods
 SMALL = 1_000  # lanes of a network that is its own core
-LANES_EACH, MAX_LANES, MAX_NODES = 8, 4_000, 300
+LANES_EACH = 8
+MAX_LANES = 4_000
+MAX_NODES = 300
 
 
 def solve_core(data: Compiled, recourse: Recourse, start: Plan, open_sets: list[Ints], clock: Clock) -> Plan | None:
     """Optimise over the sites of `open_sets`, each customer's cheapest lanes and those of `start`."""
-    lanes, core = useful_lanes(data), data.may_open
+    lanes = useful_lanes(data)
+    core = data.may_open
     form = form_for(data)
     sample = (
         Sample(data.demand.mean[None]) if data.certain else data.sampler.every_case(np.flatnonzero(core), MOST_CASES)

@@ -75,12 +75,11 @@ class Builder:
 
     def load(self) -> tuple[Programme, float]:
         """The programme, and the money that one unit of its objective stands for."""
-        cost, (lower, upper) = np.concatenate(self.cost), np.concatenate(self.rows).T
+        cost = np.concatenate(self.cost)
+        (lower, upper) = np.concatenate(self.rows).T
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries, strict=True))
-        matrix, money = (
-            sparse.coo_array((values, (rows, columns)), shape=(len(lower), len(cost))),
-            _scale(cost, PLAIN_MONEY),
-        )
+        matrix = sparse.coo_array((values, (rows, columns)), shape=(len(lower), len(cost)))
+        money = _scale(cost, PLAIN_MONEY)
         shares = np.zeros(len(cost)), np.ones(len(cost))
         return Programme(cost / money, matrix, (lower.copy(), upper.copy()), shares), money
 
@@ -105,7 +104,10 @@ class ExtensiveForm(Part):
         return scenarios * per_lane * int(useful_lanes(data).sum())
 
     def __init__(self, data: Compiled, sample: Sample, lanes: Bools | None = None) -> None:
-        self.data, self.sample, demand, model = data, sample, sample.demand, Builder()
+        self.data = data
+        self.sample = sample
+        demand = sample.demand
+        model = Builder()
         self.weight = sample.weights(np.arange(data.site_count))
         self.customer, self.site = np.nonzero(useful_lanes(data) if lanes is None else lanes)
         self.limited = Feature.REGULAR_LIMIT in data.features
@@ -113,7 +115,8 @@ class ExtensiveForm(Part):
         self.pairs = np.divmod(pairs, data.site_count)  # the customer and site of each r; `pair` is each lane's
         self._unit = unit = _scale(demand, PLAIN_UNITS)
         capacity = np.minimum(sample.capacities(data.capacity, np.arange(data.site_count)), demand.sum(axis=1).max())
-        self._capacity, self._units = np.broadcast_to(capacity / unit, (len(demand), data.site_count)), demand / unit
+        self._capacity = np.broadcast_to(capacity / unit, (len(demand), data.site_count))
+        self._units = demand / unit
         self._add_columns(model)
         for family in (self._open_lanes, self._demand_and_capacity, self._regular_lanes, self._number_open):
             family(model)
@@ -125,7 +128,8 @@ class ExtensiveForm(Part):
         self.restrict(data.must_open, data.may_open)
 
     def _add_columns(self, model: Builder) -> None:
-        data, demand = self.data, self.weight[:, None] * self.sample.demand
+        data = self.data
+        demand = self.weight[:, None] * self.sample.demand
         units = demand[:, self.customer]
         if self.sample.cost_factor is not None:
             units *= self.sample.cost_factor[:, self.site]
@@ -152,7 +156,8 @@ class ExtensiveForm(Part):
 
     def _serve(self, model: Builder) -> Ints:
         """Returns the constraints on capacity."""
-        units, capacity = self._units, self._capacity
+        units = self._units
+        capacity = self._capacity
         self.served = served = model.constraints(units.shape, np.where(units > 0, 1.0, 0.0), 1.0)
         within = model.constraints(capacity.shape, -np.inf, 0.0)
         model.add(within, self.y, -capacity)
@@ -172,7 +177,8 @@ class ExtensiveForm(Part):
         return cover
 
     def _regular_lanes(self, model: Builder) -> None:
-        units, capacity = self._units[:, self.customer], self._capacity[:, self.site]
+        units = self._units[:, self.customer]
+        capacity = self._capacity[:, self.site]
         fits = np.divide(capacity, units, out=np.ones_like(units), where=units > capacity)
         model.at_most(self.flows[:1], self.r[self.pair] if self.limited else self.y[self.site], fits)
         if self.limited:
@@ -192,9 +198,12 @@ class ExtensiveForm(Part):
 
     def start_from(self, plan: Plan, hindsight: RecourseEvaluator) -> None:
         """Give HiGHS the plan with its flows, which spares it an LP."""
-        i, j = self.customer, self.site
-        values, regular = np.zeros(self.solver.getNumCol()), np.zeros(self.data.lane_cost.shape, dtype=bool)
-        values[self.y[plan.sites]], regular[:, plan.sites] = 1, plan.regular
+        i = self.customer
+        j = self.site
+        values = np.zeros(self.solver.getNumCol())
+        regular = np.zeros(self.data.lane_cost.shape, dtype=bool)
+        values[self.y[plan.sites]] = 1
+        regular[:, plan.sites] = plan.regular
         regular[:, plan.sites] |= ~self.data.counted[plan.sites]
         if self.limited:
             values[self.r[self.pair]] = regular[i, j]
@@ -215,13 +224,15 @@ class ExtensiveForm(Part):
         """Give HiGHS the plan with the flows that an LP finds for it, and return its cost, if there are any."""
         regular = np.zeros((self.data.owners[-1] + 1, self.data.site_count))
         regular[np.ix_(self.data.owners, plan.sites)] = plan.regular | ~self.data.counted[plan.sites]
-        decisions, lp = np.concatenate((self.y, self.r)).astype(np.int32), self.solver.getLp()
+        decisions = np.concatenate((self.y, self.r)).astype(np.int32)
+        lp = self.solver.getLp()
         fixed = np.append(np.isin(self.y, self.y[plan.sites]), regular[self.pairs][: len(self.r)])
         free = np.array(lp.col_lower_)[decisions], np.array(lp.col_upper_)[decisions]
         checked(self.solver.changeColsBounds(len(decisions), decisions, fixed, fixed), "fix the starting layout")
         self.programme.set(time_limit=np.inf)
         self.programme.run()
-        values, cost = self.programme.solution, self.solver.getObjectiveValue() * self.money
+        values = self.programme.solution
+        cost = self.solver.getObjectiveValue() * self.money
         checked(self.solver.changeColsBounds(len(decisions), decisions, *free), "free the starting layout")
         if values is None:
             return np.inf
@@ -252,7 +263,8 @@ class ExtensiveForm(Part):
             self.solver.cbMipInterrupt.subscribe(attend)
             self.programme.set(time_limit=max(clock.remaining, 1e-3), mip_rel_gap=MIP_GAP, **options)
             status = self.programme.run()
-        values, bound = self.programme.solution, self.programme.mip_bound
+        values = self.programme.solution
+        bound = self.programme.mip_bound
         return Solved(status, None if values is None else self.plan(values), bound and bound * self.money)
 
     def plan(self, values: Floats) -> Plan:
@@ -260,7 +272,9 @@ class ExtensiveForm(Part):
         return self._plan(values, np.ones((self.data.owners[-1] + 1, self.data.site_count), dtype=bool))
 
     def _plan(self, values: Floats, allowed: Bools) -> Plan:
-        data, sites, chosen = self.data, np.flatnonzero(values[self.y] > 0.5), np.flatnonzero(values[self.r] > 0.5)
+        data = self.data
+        sites = np.flatnonzero(values[self.y] > 0.5)
+        chosen = np.flatnonzero(values[self.r] > 0.5)
         preference = np.minimum.reduceat(data.lane_cost, np.flatnonzero(np.diff(data.owners, prepend=-1)))
         preference[self.pairs[0][chosen], self.pairs[1][chosen]] = -np.inf
         regular = ranks(np.where(data.counted & allowed, preference, np.inf)[:, sites]) < data.max_regular

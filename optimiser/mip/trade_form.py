@@ -23,7 +23,8 @@ from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.highs import checked
 from twin.runtime.stopping import Clock
 
-MOST_MENUS, CUTOFF_MARGIN = 27, 1e-7
+MOST_MENUS = 27
+CUTOFF_MARGIN = 1e-7
 
 
 class TradeForm(ChainForm):
@@ -36,16 +37,19 @@ class TradeForm(ChainForm):
         self.start_cost = np.inf
         self.menu = data.menu if len(data.menu) else np.ones(1)
         growth = self.menu ** -data.elasticity[:, None]
-        self.by_step, self.peak = growth / growth.max(axis=1, keepdims=True), growth.max(axis=1)
+        self.by_step = growth / growth.max(axis=1, keepdims=True)
+        self.peak = growth.max(axis=1)
         self.best_offer = np.maximum(data.offer_range[1], 1e-9)
         self.peak *= self.best_offer[data.owner]
         super().__init__(data, replace(sample, demand=sample.demand * self.peak), lanes)
 
     def _add_columns(self, model: Builder) -> None:
         super()._add_columns(model)
-        data, mean = self.data, self.weight @ self.sample.demand
+        data = self.data
+        mean = self.weight @ self.sample.demand
         self._list_offers()
-        self.u, self.absent = model.columns(np.zeros(len(self.offers))), model.columns(np.zeros(len(mean)))
+        self.u = model.columns(np.zeros(len(self.offers)))
+        self.absent = model.columns(np.zeros(len(mean)))
         counts = np.bincount(self.offered, minlength=len(data.first_rows))[data.owner]
         self.row = row = np.repeat(np.arange(len(mean)), counts)
         self.level = self.offered.searchsorted(data.owner[row]) + np.arange(len(row)) - (counts.cumsum() - counts)[row]
@@ -59,7 +63,8 @@ class TradeForm(ChainForm):
 
     def _list_offers(self) -> None:
         """Each customer's distinct `offers`, ascending. First comes that of having no site, if it may."""
-        data, customers = self.data, np.arange(len(self.data.first_rows))
+        data = self.data
+        customers = np.arange(len(self.data.first_rows))
         spare = customers[~np.isin(customers, self.pairs[0][data.is_site[self.pairs[1]]]) | ~data.must_cover]
         entries = np.column_stack((spare, np.zeros(len(spare)), data.offer_range[0][spare]))
         if data.offer is not None:
@@ -67,12 +72,15 @@ class TradeForm(ChainForm):
             own = np.column_stack((self.pairs[0], np.ones(len(self.pairs[0])), data.offer[self.pairs]))
             entries = np.vstack((own[self.offering], entries))
         distinct, self.entry = np.unique(entries, axis=0, return_inverse=True)
-        self.offered, self.siteless, self.offers = distinct[:, 0].astype(int), distinct[:, 1] == 0, distinct[:, 2]
+        self.offered = distinct[:, 0].astype(int)
+        self.siteless = distinct[:, 1] == 0
+        self.offers = distinct[:, 2]
 
     def _serve(self, model: Builder) -> Ints:
         within = super()._serve(model)
         model.add(self.served, self.absent, 1.0)
-        data, rest = self.data, model.constraints(self.absent.shape, 0.0, 0.0)
+        data = self.data
+        rest = model.constraints(self.absent.shape, 0.0, 0.0)
         model.add(rest, self.absent, -1.0)
         model.add(rest[self.row, None], self.v, 1 - self.share)
         model.add(model.constraints(data.first_rows.shape, 1.0, 1.0)[self.offered], self.u, 1.0)
@@ -92,10 +100,13 @@ class TradeForm(ChainForm):
         return cover
 
     def _least_offers(self, model: Builder) -> None:
-        data, r = self.data, self.r[self.offering]
-        entry, (customer, site) = self.entry.ravel()[: len(r)], (one[self.offering] for one in self.pairs)
+        data = self.data
+        r = self.r[self.offering]
+        entry = self.entry.ravel()[: len(r)]
+        (customer, site) = (one[self.offering] for one in self.pairs)
         first = self.offered.searchsorted(customer)
-        kept, made = model.constraints(r.shape, -np.inf, 0.0), model.constraints(self.u.shape, -np.inf, self.siteless)
+        kept = model.constraints(r.shape, -np.inf, 0.0)
+        made = model.constraints(self.u.shape, -np.inf, self.siteless)
         model.add(kept, r, 1.0)
         for lower in range(int((entry - first).max(initial=0)) + 1):
             able = (first + lower <= entry) & ~self.siteless[np.minimum(first + lower, entry)]
@@ -113,7 +124,8 @@ class TradeForm(ChainForm):
 
     def _steps(self, model: Builder) -> None:
         """w is the y of a place times that of a step, so that a lane carries no more than that step's demand."""
-        data, chosen = self.data, self.y[self.data.first_step :].reshape(-1, len(self.menu))
+        data = self.data
+        chosen = self.y[self.data.first_step :].reshape(-1, len(self.menu))
         joint = model.constraints(self.by_step.shape, 0.0, 0.0)
         model.add(joint[self.row], self.v, 1.0)
         model.add(joint, chosen[data.product], -1.0)
@@ -135,15 +147,14 @@ class TradeForm(ChainForm):
 
     def _service(self, model: Builder) -> None:
         """In per cent of the most units."""
-        data, units = self.data, self.weight[:, None] * self.sample.demand * self.data.units
+        data = self.data
+        units = self.weight[:, None] * self.sample.demand * self.data.units
         assert data.service is not None
         assert data.reach is not None
         units *= 100 / (units.sum() or 1)
         for far, target in zip(data.service.far, data.service.target, strict=True):
-            near, met = (
-                ~far[data.reach.band[self.customer, self.site]],
-                model.constraints((1,), target * units.sum(), np.inf),
-            )
+            near = ~far[data.reach.band[self.customer, self.site]]
+            met = model.constraints((1,), target * units.sum(), np.inf)
             model.add(met, self.absent, target * units.sum(axis=0))
             for flow in self.flows:
                 model.add(met, flow[:, near], units[:, self.customer[near]])
@@ -156,15 +167,17 @@ class TradeForm(ChainForm):
 
         The starting plan's comes last, since the others are often soon beaten and then leave it their time.
         """
-        data, steps = self.data, len(self.menu)
+        data = self.data
+        steps = len(self.menu)
         if not 1 < steps ** len(data.volume) <= MOST_MENUS:
             return super().run(clock, **options)
-        columns, own = (
-            self.y[data.first_step :].astype(np.int32),
-            self.start and self.start.sites[-len(data.volume) :].tolist(),
-        )
+        columns = self.y[data.first_step :].astype(np.int32)
+        own = self.start and self.start.sites[-len(data.volume) :].tolist()
         menus = sorted(map(list, product(*columns.reshape(-1, steps).tolist())), key=lambda menu: menu == own)
-        best, least, bounds, statuses = None, self.start_cost, [], []
+        best = None
+        least = self.start_cost
+        bounds = []
+        statuses = []
         for left, menu in zip(range(len(menus), 0, -1), menus, strict=True):
             chosen = np.isin(columns, menu).astype(float)
             checked(self.solver.changeColsBounds(len(columns), columns, chosen, chosen), "fix the price steps")
@@ -179,7 +192,8 @@ class TradeForm(ChainForm):
             bounds.append(cutoff if beaten else min(solved.bound or 0.0, cutoff))
             statuses.append("optimal" if beaten else solved.status)
             if solved.plan and (cost := self.solver.getObjectiveValue() * self.money) < cutoff:
-                best, least = solved.plan, min(cost, least)
+                best = solved.plan
+                least = min(cost, least)
         status = next((one for one in statuses if one != "optimal"), "optimal" if least < np.inf else "infeasible")
         return Solved(status, best, min(bounds) if min(bounds) < np.inf else None)
 

@@ -45,7 +45,8 @@ class Loads(NamedTuple):
 @kernel
 def anneal(data: Packing, home: Ints, heat: float, premium: Floats, sweeps: int, seed: int) -> float:
     """Improve `home`, each customer's column, from temperature `heat` and these first premiums. Returns its cost."""
-    (n, periods), columns = data.demand.shape, len(data.capacity)
+    (n, periods) = data.demand.shape
+    columns = len(data.capacity)
     loads = Loads(
         np.empty(n, np.int64),
         np.empty(n, np.int64),
@@ -63,7 +64,9 @@ def anneal(data: Packing, home: Ints, heat: float, premium: Floats, sweeps: int,
         loads.premium[j] = min(premium[j], data.premium[j])
     for i in range(n):
         cost += _join(data, loads, i, home[i], nothing)
-    least, step_down, rise = cost, COOLING ** (1 / sweeps), math.exp(RISE / sweeps)
+    least = cost
+    step_down = COOLING ** (1 / sweeps)
+    rise = math.exp(RISE / sweeps)
     for sweep in range(sweeps):
         for i in range(n):
             cost += _try_move(data, loads, i, heat, nothing)
@@ -96,7 +99,9 @@ def _near_column(data: Packing, loads: Loads, i: int) -> int:
 
 @summing_step
 def _excess(data: Packing, loads: Loads, j: int, coming: Floats, going: Floats) -> float:
-    load, room, total = loads.load[j], data.capacity[j] * (1 + 1e-12), 0.0
+    load = loads.load[j]
+    room = data.capacity[j] * (1 + 1e-12)
+    total = 0.0
     for s in range(len(load)):
         beyond = load[s] + coming[s] - going[s] - room
         total += data.weight[s] * (beyond if beyond > 0 else 0.0)
@@ -112,15 +117,19 @@ def _pressure(data: Packing, loads: Loads, j: int, coming: Floats, going: Floats
 @step
 def _try_move(data: Packing, loads: Loads, i: int, heat: float, nothing: Floats) -> float:
     """Customer i goes from a to b; in a swap or ejection another goes from b to c. Returns the real change in cost."""
-    a, b, kind = loads.home[i], _near_column(data, loads, i), _uniform(loads)
+    a = loads.home[i]
+    b = _near_column(data, loads, i)
+    kind = _uniform(loads)
     if a == b:
         return 0.0
-    mine, change = data.demand[i], data.cost[i, b] - data.cost[i, a]
+    mine = data.demand[i]
+    change = data.cost[i, b] - data.cost[i, a]
     if kind < SHIFTS or not loads.size[b]:
         change += _pressure(data, loads, a, nothing, mine) + _pressure(data, loads, b, mine, nothing)
         return _move(data, loads, i, b, nothing) if _accepts(loads, change, heat) else 0.0
     other = loads.members[b, int(_uniform(loads) * loads.size[b])]
-    theirs, c = data.demand[other], a if kind < SWAPS else _near_column(data, loads, other)
+    theirs = data.demand[other]
+    c = a if kind < SWAPS else _near_column(data, loads, other)
     change += data.cost[other, c] - data.cost[other, b]
     if c == b or change - loads.premium[a] * loads.excess[a] - loads.premium[b] * loads.excess[b] > HOPELESS * heat:
         return 0.0
@@ -157,7 +166,8 @@ def _join(data: Packing, loads: Loads, i: int, j: int, nothing: Floats) -> float
 
 @step
 def _reload(data: Packing, loads: Loads, j: int, coming: Floats, going: Floats) -> float:
-    before, loads.excess[j] = loads.excess[j], _excess(data, loads, j, coming, going)
+    before = loads.excess[j]
+    loads.excess[j] = _excess(data, loads, j, coming, going)
     for s in range(len(coming)):
         loads.load[j, s] += coming[s] - going[s]
     return data.premium[j] * (loads.excess[j] - before)

@@ -17,12 +17,15 @@ USELESS = 1e-9  # share of its cost by which a lane that outsourcing beats still
 class ChainSwaps(DualSwaps):
     """A swap names a customer by its first row. Suppliers' columns are always regular, and stand last."""
 
-    handles, needs = DualSwaps.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = DualSwaps.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
         super().__init__(data, sites, sample)
         assert isinstance(data, CompiledChain)
-        self.chain, self.network, self.rows = data, data.open(sites), data.first_rows
+        self.chain = data
+        self.network = data.open(sites)
+        self.rows = data.first_rows
         self._priced: tuple[Floats, Floats] | None = None
 
     def _prices(self, dual: Floats, periods: Ints | slice = slice(None)) -> Floats:
@@ -37,7 +40,8 @@ class ChainSwaps(DualSwaps):
 
     def _customer_costs(self, price: Floats, weight: Floats) -> Floats:
         """Customers by sites: the mean cost of all of a customer's demand from each."""
-        data, known = self.chain, np.isfinite(price)
+        data = self.chain
+        known = np.isfinite(price)
         seen = np.einsum("s,skc->kc", weight, known)
         mean = np.divide(
             np.einsum("s,skc->kc", weight, np.where(known, price, 0)), seen, where=seen > 0, out=seen + np.inf
@@ -47,8 +51,10 @@ class ChainSwaps(DualSwaps):
         return np.add.reduceat(cost * np.maximum(data.demand.mean, 1e-200)[:, None], self.rows)
 
     def preferences(self, flows: Floats, dual: Floats, periods: Ints) -> tuple[Floats, Floats]:
-        flows, owner = np.add.reduceat(flows, self.rows), self.chain.owner
-        used, charged = np.zeros(self.lanes.shape), np.full(self.lanes.shape, np.inf)
+        flows = np.add.reduceat(flows, self.rows)
+        owner = self.chain.owner
+        used = np.zeros(self.lanes.shape)
+        charged = np.full(self.lanes.shape, np.inf)
         used[:, : self.choices] = (flows / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300))[owner, : self.choices]
         weight = np.full(len(periods), 1 / len(periods))
         charged[:, : self.choices] = self._customer_costs(self._prices(dual, periods), weight)[owner]
@@ -63,7 +69,8 @@ class ChainSwaps(DualSwaps):
         return np.flatnonzero(np.isin(self.chain.owner, self.chain.owner[rows]))
 
     def gains(self, regular: Bools, dual: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
-        data, price = self.chain, self._prices(dual)
+        data = self.chain
+        price = self._prices(dual)
         charged = np.where(regular[self.rows, : self.choices], -np.inf, self._customer_costs(price, self.weight))
         shortlist = np.argsort(charged, axis=1, kind="stable")[:, : self.size + SHORTLIST]
         direct = self.choices + np.flatnonzero(np.isfinite(self.lanes[:, self.choices :]).any(axis=0))
@@ -71,17 +78,22 @@ class ChainSwaps(DualSwaps):
         gain = np.zeros((len(shortlist), self.size, listed.shape[1]))
         for k in range(len(data.volume)):
             rows = np.flatnonzero(data.product == k)
-            own, customers = np.zeros((len(rows), *gain.shape[1:])), data.owner[rows]
+            own = np.zeros((len(rows), *gain.shape[1:]))
+            customers = data.owner[rows]
             periods = Periods(self.periods.demand[rows], self.periods.factor, self.weight if weight is None else weight)
-            room, charge = np.minimum(self.capacity, self.network.limit[k]), np.ascontiguousarray(price[:, k].T)
+            room = np.minimum(self.capacity, self.network.limit[k])
+            charge = np.ascontiguousarray(price[:, k].T)
             costs = self.lanes[rows], self.overflow[rows], self.gamma[rows]
             bound_swaps(*costs, np.ascontiguousarray(listed[customers]), periods, room, charge, own)
             gain[customers] += own
         return shortlist, gain[:, :, : shortlist.shape[1]]
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], dual: Floats) -> tuple[OpenNetwork, Bools]:
-        regular, cost, price = network.regular.copy(), network.unit_cost.copy(), self._prices(dual)
-        affected, owner = np.zeros(len(price), dtype=bool), self.chain.owner
+        regular = network.regular.copy()
+        cost = network.unit_cost.copy()
+        price = self._prices(dual)
+        affected = np.zeros(len(price), dtype=bool)
+        owner = self.chain.owner
         for first, leaves, enters in swaps:
             for row in range(first, int(np.searchsorted(owner, owner[first], side="right"))):
                 affected |= self._swap(regular, cost, (row, leaves, enters), price[:, self.chain.product[row]])

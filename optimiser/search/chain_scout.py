@@ -22,12 +22,15 @@ LEAST_RENT = 0.3  # share of the marginal fixed cost per unit that spare capacit
 
 
 class ChainScout(Scout):
-    handles, needs = Scout.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = Scout.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
     sites: ChainSites
     tree: ChainTree
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:
-        sites, tree, rng = self.sites, self.tree, self.sites.rng
+        sites = self.sites
+        tree = self.tree
+        rng = self.sites.rng
         yield from super().propose(best_bound)
         if (root := tree.root_values) is None or self.finished:
             return
@@ -36,7 +39,8 @@ class ChainScout(Scout):
             if sites.clock.expired:
                 return
             value = root + rng.normal(0, NOISE * rng.random() * (tree.incumbent - tree.bound), len(root))
-            opened, echelons = np.isin(np.arange(len(root)), best.sites), sites.chain.echelons
+            opened = np.isin(np.arange(len(root)), best.sites)
+            echelons = sites.chain.echelons
             for echelon in echelons if rng.random() < 0.3 else rng.permutation(echelons)[:1]:
                 opened[echelon] = self._fitted(value, echelon & sites.chain.may_open, opened)[echelon]
             fitted = sites.solve(sites.cover(opened, np.argsort(value, kind="stable")), best)
@@ -47,17 +51,21 @@ class ChainScout(Scout):
 
     def _fitted(self, value: Floats, among: Bools, like: Bools) -> Bools:
         """The columns of least value that hold demand, when each also pays a rent on its capacity."""
-        sites, columns = self.sites, np.flatnonzero(among)
+        sites = self.sites
+        columns = np.flatnonzero(among)
         room = np.minimum(sites.rooms[:, -1], np.minimum(sites.rooms[:, :-1], sites.wanted[:-1]).sum(axis=1))
         used = among & like & (room > 0)
         rent = (sites.chain.fixed_cost[used] / room[used]).max(initial=0) * sites.rng.uniform(LEAST_RENT, 1)
         scale = STEPS / sites.wanted[-1]
         scale = np.floor(scale) if scale > 1 else scale  # whole numbers stay whole
-        sizes, needed = (room * scale + 1e-9).astype(int), int(np.ceil(sites.wanted[-1] * scale - 1e-9))
-        least, taken = np.append(0.0, np.full(needed, np.inf)), np.zeros((len(columns), needed + 1), dtype=bool)
+        sizes = (room * scale + 1e-9).astype(int)
+        needed = int(np.ceil(sites.wanted[-1] * scale - 1e-9))
+        least = np.append(0.0, np.full(needed, np.inf))
+        taken = np.zeros((len(columns), needed + 1), dtype=bool)
         for at, c in enumerate(columns):
             with_it = least[np.maximum(np.arange(needed + 1) - sizes[c], 0)] + value[c] + rent * room[c]
-            taken[at], least = with_it < least, np.minimum(least, with_it)
+            taken[at] = with_it < least
+            least = np.minimum(least, with_it)
         chosen = np.zeros(len(value), dtype=bool)
         for at in reversed(range(len(columns))):
             chosen[columns[at]] = taken[at, needed]

@@ -19,12 +19,16 @@ from twin.runtime.jit import kernel, step
 class ChainMoves(DualSiteMoves):
     """A site is swapped for a site or another of its sizes, and a supplier for a supplier."""
 
-    handles, needs = DualSiteMoves.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = DualSiteMoves.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
 
     def __init__(self, data: Compiled, sample: Sample) -> None:
         assert isinstance(data, CompiledChain)
-        self.chain, self.sample, self.market = data, sample, Market.of(data, sample)
-        self.by_site, up = self.market.by_place, self.market.up
+        self.chain = data
+        self.sample = sample
+        self.market = Market.of(data, sample)
+        self.by_site = self.market.by_place
+        up = self.market.up
         partly = np.where(up > 0, sample.capacities(data.capacity, np.arange(data.site_count)), 0.0)
         limits = np.where(up[:, None] > 0, data.limit, 0.0) * up[:, None]
         capacity = np.minimum(partly, self.market.capacity)
@@ -36,8 +40,10 @@ class ChainMoves(DualSiteMoves):
     def legal(self, sites: Ints) -> Bools:
         """Shaped like `changes`."""
         data = self.chain
-        place, is_site = np.append(data.place, -1), np.append(data.is_site, False)
-        closing, may = np.append(sites, data.site_count)[:, None], np.append(data.may_open, True)
+        place = np.append(data.place, -1)
+        is_site = np.append(data.is_site, False)
+        closing = np.append(sites, data.site_count)[:, None]
+        may = np.append(data.may_open, True)
         resized = (place[closing] == place) & (place >= 0)
         free = ~np.isin(place, place[sites]) & ~np.append(data.needed, False)[closing]
         alike = (is_site[closing] == is_site) | (place[closing] < 0) | (place < 0)
@@ -47,10 +53,13 @@ class ChainMoves(DualSiteMoves):
         return np.asarray(legal)
 
     def changes(self, sites: Ints, dual: Floats) -> Floats:
-        data, fixed = self.chain, np.append(self.chain.fixed_cost, 0)
+        data = self.chain
+        fixed = np.append(self.chain.fixed_cost, 0)
         change = np.where(self.legal(sites), fixed - fixed[np.append(sites, data.site_count), None], np.inf)
-        link, work = data.link.take(sites, axis=1).take(sites, axis=2), Outlets.of(self.market)
-        weight, slack = self.sample.weights(sites), np.empty((len(self.sample), len(sites) + 1))
+        link = data.link.take(sites, axis=1).take(sites, axis=2)
+        work = Outlets.of(self.market)
+        weight = self.sample.weights(sites)
+        slack = np.empty((len(self.sample), len(sites) + 1))
         _bound_moves(self.market, weight, sites, link, charges(dual), work, change, slack)
         for s in range(len(weight)):
             change += weight[s] * slack[s, :, None] * self._uncovered(s, sites)
@@ -58,8 +67,10 @@ class ChainMoves(DualSiteMoves):
 
     def _uncovered(self, s: int, sites: Ints) -> Floats:
         """Demand that some echelon could not carry after each move. Its duals could rise until that is outsourced."""
-        market, most = self.market, np.zeros((len(sites) + 1, self.chain.site_count + 1))
-        rooms, wanted = np.vstack((market.room[s], market.capacity[s])), np.append(self.wanted[s], self.wanted[s].sum())
+        market = self.market
+        most = np.zeros((len(sites) + 1, self.chain.site_count + 1))
+        rooms = np.vstack((market.room[s], market.capacity[s]))
+        wanted = np.append(self.wanted[s], self.wanted[s].sum())
         for echelon in self.chain.echelons:
             room = np.column_stack((rooms * echelon, np.zeros(len(rooms))))
             lacking = wanted[:, None] - room[:, sites].sum(axis=1, keepdims=True) + room[:, np.append(sites, -1)]
@@ -80,14 +91,19 @@ def _bound_moves(
     slack: Floats,
 ) -> None:
     """Add to `change` a bound on each legal move's change in mean cost. `slack` is how far prices could then rise."""
-    (products, columns), count = market.room[0].shape, len(sites)
+    (products, columns) = market.room[0].shape
+    count = len(sites)
     prices = Prices(
         np.empty(len(market.product)), np.empty((products, columns)), np.empty(count, np.int64), np.empty(1, np.int64)
     )
-    leaving, held, parent = np.empty((products, count)), np.empty(count), np.empty(count, np.int64)
-    is_source, dearest = market.is_source[sites], market.gamma.max()
+    leaving = np.empty((products, count))
+    held = np.empty(count)
+    parent = np.empty(count, np.int64)
+    is_source = market.is_source[sites]
+    dearest = market.gamma.max()
     for s in range(len(weight)):
-        factor, now = market.factor[s][sites], 0.0
+        factor = market.factor[s][sites]
+        now = 0.0
         for a in range(count, -1, -1):  # the last closes nothing
             for k in range(products):
                 for p in range(count):
@@ -105,7 +121,8 @@ def _bound_moves(
 @step
 def _rents(market: Market, s: int, c: int, charge: Floats) -> float:
     """What a place is paid for its capacity and limits, which bind wherever they are charged for."""
-    shared, rents = charge.min(), 0.0
+    shared = charge.min()
+    rents = 0.0
     for k in range(len(charge)):
         rents += (charge[k] - shared) * market.room[s, k, c]
     return rents + shared * min(market.capacity[s, c], market.room[s, :, c].sum())
@@ -116,7 +133,8 @@ def _find_prices(
     market: Market, s: int, sites: Ints, closed: int, leaving: Floats, dearest: float, prices: Prices
 ) -> tuple[float, float]:
     """Returns what all rows pay, and the least that any pays below outsourcing."""
-    (products, columns), rows = prices.landed.shape, len(market.product)
+    (products, columns) = prices.landed.shape
+    rows = len(market.product)
     prices.buyers[0] = 0
     for r in range(rows):
         prices.paid[r] = market.gamma[r]
@@ -134,7 +152,8 @@ def _find_prices(
         for k in range(products):
             for to in range(columns):
                 prices.landed[k, to] = min(prices.landed[k, to], market.link[c, k, to] * factor + leaving[k, p])
-    payments, slack = 0.0, np.inf
+    payments = 0.0
+    slack = np.inf
     for r in range(rows):
         payments += market.demand[s, r] * prices.paid[r]
         slack = min(slack, market.gamma[r] - prices.paid[r])

@@ -20,7 +20,8 @@ LEAST_HELD = 0.5  # share of demand that a fresh start has capacity for
 
 
 class ChainSites(SiteSearch):
-    handles, needs = SiteSearch.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = SiteSearch.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
 
     def __init__(self, parts: "Parts", sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
         super().__init__(parts, sample, rng, clock)
@@ -36,7 +37,8 @@ class ChainSites(SiteSearch):
 
     def _lent(self, sites: Ints, others: Ints, dual: Floats) -> Floats:
         """A neighbour's duals. A new place gets the mean of its kind."""
-        is_site, every = self.chain.is_site, np.zeros((len(self.capacity), dual.shape[1]))
+        is_site = self.chain.is_site
+        every = np.zeros((len(self.capacity), dual.shape[1]))
         for kind in (is_site, ~is_site):
             if kind[others].any():
                 every[kind] = dual[kind[others]].mean(axis=0)
@@ -53,10 +55,8 @@ class ChainSites(SiteSearch):
                 return 0.0
             if known := self.known.get(sites.tobytes()):
                 return known.bound - current.bound
-            network, duals = (
-                self.chain.open(sites),
-                np.array([self._lent(sites, current.sites, one) for one in current.duals]),
-            )
+            network = self.chain.open(sites)
+            duals = np.array([self._lent(sites, current.sites, one) for one in current.duals])
             bounds = self.parts.recourse.lower_bounds(network, self.sample, duals)
             return (
                 -current.bound
@@ -68,10 +68,13 @@ class ChainSites(SiteSearch):
 
     def cover(self, opened: Bools, order: Ints, share: float = 1.0) -> Ints:
         """Make the set legal, then open places in `order` until goods reach all sites and echelons hold a `share`."""
-        data, wished = self.chain, opened
+        data = self.chain
+        wished = opened
         order = np.concatenate((order, np.setdiff1d(np.arange(len(opened)), order)))
-        order, opened = order[data.may_open[order]], np.zeros(len(opened), dtype=bool)
-        taken, count = np.zeros(data.place[-1] + 1, dtype=bool), 0
+        order = order[data.may_open[order]]
+        opened = np.zeros(len(opened), dtype=bool)
+        taken = np.zeros(data.place[-1] + 1, dtype=bool)
+        count = 0
 
         def add(c: int) -> bool:
             nonlocal count
@@ -97,7 +100,8 @@ class ChainSites(SiteSearch):
 
     def roomier(self, base: OpenSet) -> list[OpenSet]:
         """With 2, 4, 8 and so on further places or greater sizes, those with the cheapest capacity first."""
-        data, found = self.chain, []
+        data = self.chain
+        found = []
         extra = np.setdiff1d(np.flatnonzero(data.may_open), base.sites)
         extra = extra[np.argsort(data.fixed_cost[extra] / np.maximum(self.capacity[extra], 1e-300), kind="stable")]
         for step in range(len(extra).bit_length()):
@@ -107,18 +111,22 @@ class ChainSites(SiteSearch):
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Close a few sites around a random customer, or their suppliers, or both, and open others nearby."""
-        data, rng = self.chain, self.rng
+        data = self.chain
+        rng = self.rng
         row = rng.integers(len(self.demand))
         cost = self.by_site[:, row]
         cost = np.minimum(cost, (cost[base.sites, None] + data.link[data.product[row], base.sites]).min(axis=0))
-        opened, orders = np.isin(np.arange(len(cost)), base.sites), []
+        opened = np.isin(np.arange(len(cost)), base.sites)
+        orders = []
         kinds = [kind for kind in self.kinds if (kind & ~data.must_open).any()]
         for kind in kinds if rng.random() < 1 / 3 else rng.permutation(kinds)[:1]:
             closeness = ranks(np.where(kind, cost, np.inf)) + NEARNESS
             order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice(SPREADS))
             order = order[kind[order] & data.may_open[order] & ~data.must_open[order]]
-            closing, others = order[opened[order]][: rng.integers(1, MOST_CLOSED + 1)], order[~opened[order]]
-            opened[closing], opened[others[: max(1, len(closing) + rng.integers(-1, 2))]] = False, True
+            closing = order[opened[order]][: rng.integers(1, MOST_CLOSED + 1)]
+            others = order[~opened[order]]
+            opened[closing] = False
+            opened[others[: max(1, len(closing) + rng.integers(-1, 2))]] = True
             orders += [others, closing]
         order = np.concatenate([*orders, rng.permutation(len(cost))])
         sites = self.cover(opened, order[np.sort(np.unique(order, return_index=True)[1])])

@@ -25,9 +25,12 @@ _ready: set[tuple[object, ...]] = set()
 
 def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | None = None) -> None:
     """Run each kernel that the problem needs on a trivial one, which compiles it or loads it from the cache."""
-    packs, simulates = Packer.supports(data), isinstance(evaluator, TwinEvaluator)
+    packs = Packer.supports(data)
+    simulates = isinstance(evaluator, TwinEvaluator)
     own_costs = Feature.RANDOM_COSTS in data.features or (simulates and Feature.RANDOM_COSTS in recourse.handles)
-    chained, responds, recourse = Feature.CHAIN in data.features, Feature.RESPONSE in data.features, solver_of(recourse)
+    chained = Feature.CHAIN in data.features
+    responds = Feature.RESPONSE in data.features
+    recourse = solver_of(recourse)
     if (needed := (type(recourse), packs, own_costs, simulates, chained, responds)) in _ready:
         return
     one = np.ones(2)
@@ -37,7 +40,8 @@ def compile_kernels(recourse: Recourse, data: Compiled, evaluator: Evaluator | N
     with phase("Preparing the kernels"):
         problem = Problem.of(network, kappa=0, max_regular=1)
         problem = problem.as_chain if chained else problem
-        toy, sample = problem.compiled, Sample(one[None])
+        toy = problem.compiled
+        sample = Sample(one[None])
         parts = Parts.choose(toy, recourse)
         sites = parts.site_search(parts, sample, stream(0), Clock())
         both = sites.construct()

@@ -13,7 +13,8 @@ from scenarios.uncertainty.demand import Finite
 from scenarios.uncertainty.sampling import SampleSize
 
 GROUP_ABOVE = 3_000  # customers
-ENOUGH_GROUPS, MAX_DEPTH = 1_000, 8
+ENOUGH_GROUPS = 1_000
+MAX_DEPTH = 8
 PERIODS = SampleSize(3_000_000, 64, 300)  # that stand for the groups' demand
 
 C = TypeVar("C", bound=Compiled)
@@ -39,14 +40,16 @@ class Grouping(Part):
 
 
 class ChainGrouping(Grouping):
-    handles, needs = Grouping.handles | CHAINS | {Feature.PROFIT}, frozenset({Feature.CHAIN})
+    handles = Grouping.handles | CHAINS | {Feature.PROFIT}
+    needs = frozenset({Feature.CHAIN})
 
     @classmethod
     def of(cls, data: Compiled, rng: np.random.Generator) -> Compiled | None:
         """Customers are merged by the sites that are cheapest for any of their products. Products stay apart."""
         if data.customer_count <= GROUP_ABOVE or not isinstance(data := data.as_costs, CompiledChain):
             return None
-        products, firsts = len(data.volume), data.first_columns[data.is_site[data.first_columns]]
+        products = len(data.volume)
+        firsts = data.first_columns[data.is_site[data.first_columns]]
         cost = np.minimum(data.lane_cost, data.row_gamma[:, None])
         nearness = np.add.reduceat(cost[:, firsts], data.first_rows)
         customers = _alike(nearness, max(ENOUGH_GROUPS // products, len(firsts)))
@@ -54,7 +57,8 @@ class ChainGrouping(Grouping):
         if len(keys) > len(group) / 2:
             return None
         merged = _merged(data, group, np.column_stack((cost, data.row_gamma)), rng)
-        gamma, lanes = merged.lane_cost[:, -1].copy(), merged.lane_cost[:, :-1]
+        gamma = merged.lane_cost[:, -1].copy()
+        lanes = merged.lane_cost[:, :-1]
         lanes = np.where(lanes < gamma[:, None] * (1 - 1e-12), lanes, np.inf)
         return replace(merged, lane_cost=lanes, row_gamma=gamma, owner=keys // products, product=keys % products)
 
@@ -65,7 +69,8 @@ def grouped(data: Compiled, rng: np.random.Generator) -> Compiled | None:
 
 def _alike(cost: Floats, enough: int) -> Ints:
     """Each row's group, by its cheapest columns: as few as give `enough` groups. `cost` is used up."""
-    (n, m), group = cost.shape, np.zeros(len(cost), dtype=int)
+    (n, m) = cost.shape
+    group = np.zeros(len(cost), dtype=int)
     for _ in range(min(MAX_DEPTH, m)):
         cheapest = cost.argmin(axis=1)
         cost[np.arange(n), cheapest] = np.inf
@@ -76,7 +81,8 @@ def _alike(cost: Floats, enough: int) -> Ints:
 
 
 def _merged(data: C, group: Ints, cost: Floats, rng: np.random.Generator) -> C:
-    n, weight = len(group), np.maximum(data.demand.mean, 1e-200)
+    n = len(group)
+    weight = np.maximum(data.demand.mean, 1e-200)
     members = sparse.csr_array((np.ones(n), (group, np.arange(n))))
     lane_cost = sparse.csr_array((weight / (members @ weight)[group], (group, np.arange(n)))) @ cost
     periods = data.sampler.weighted_demand(PERIODS.periods(n), rng)

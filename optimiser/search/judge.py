@@ -77,14 +77,16 @@ class Brief:
 
     def sample(self, periods: int, label: str) -> Sample:
         """About `periods` periods for the recourse: weighted to see the tail, unless a world needs whole runs."""
-        sampler, rng = self.parts.data.sampler, self.rng(label)
+        sampler = self.parts.data.sampler
+        rng = self.rng(label)
         if self.has_world:
             return self.stand_in(sampler.plain(self._size(periods), self.search.seed, "search", label))
         return sampler.with_sites(sampler.weighted_demand(periods, rng), periods, rng)
 
     def stand_in(self, sample: Sample) -> Sample:
         """The evaluator's periods as the recourse should see them."""
-        evaluator, recourse = self.evaluator, type(solver_of(self.parts.recourse))
+        evaluator = self.evaluator
+        recourse = type(solver_of(self.parts.recourse))
         seen = evaluator.stand_in(sample) if isinstance(evaluator, Simulator) else evaluator.outlook(sample)
         if seen.cost_factor is not None and Feature.RANDOM_COSTS not in recourse.handles:
             raise InputError("options", f"{recourse.__name__} cannot handle costs that change", "Use another solver.")
@@ -98,7 +100,8 @@ class Brief:
 
     def score(self, plan: Plan, sample: Sample, outcomes: Outcomes, cautious: bool = True) -> Score:
         """A score that is to serve as a bound must not be `cautious`, which keeps a margin on the goal's limits."""
-        fixed_cost, weight = float(self.parts.data.fixed_cost[plan.sites].sum()), sample.weights(plan.sites)
+        fixed_cost = float(self.parts.data.fixed_cost[plan.sites].sum())
+        weight = sample.weights(plan.sites)
         value = self.goal.score(fixed_cost, outcomes, len(plan.regular), weight, sample.exhaustive or not cautious)
         return Score(value, 0.0 if sample.exhaustive else weight * (outcomes.cost - weight @ outcomes.cost))
 
@@ -111,8 +114,11 @@ class Judge:
     """
 
     def __init__(self, brief: Brief, periods: int, label: str) -> None:
-        self.brief, self.periods, self.label = brief, periods, label
-        evaluator, goal = brief.evaluator, brief.goal
+        self.brief = brief
+        self.periods = periods
+        self.label = label
+        evaluator = brief.evaluator
+        goal = brief.goal
         self.size = min(max(LEAST_VERDICT_PERIODS, periods // evaluator.slowdown), brief.most_periods)
         self.weighs = evaluator.exact_recourse and evaluator.horizon == 1
         self.controlled = not evaluator.exact_recourse and goal.max_outsourcing is None and goal.max_diverted is None
@@ -129,18 +135,22 @@ class Judge:
         return self.weigh(plan).value
 
     def weigh(self, plan: Plan) -> Score:
-        brief, most = self.brief, min(EXACT_EFFORT * self.size, self.brief.most_periods)
+        brief = self.brief
+        most = min(EXACT_EFFORT * self.size, self.brief.most_periods)
         sample = (brief.parts.data.sampler.every_case(plan.sites, most) if self.weighs else None) or self.sample
         outcomes = brief.evaluator.evaluate(plan, sample)
-        typical, given = brief.parts.data, brief.given or brief.parts.data
+        typical = brief.parts.data
+        given = brief.given or brief.parts.data
         counted_twice = float((typical.fixed_cost - given.fixed_cost)[plan.sites].sum())
         if self.controlled:
             large, small = (brief.parts.hindsight.evaluate(plan, one) for one in self._control)
-            score, above = brief.score(plan, self._control[0], large), float(np.mean(outcomes.cost - small.cost))
+            score = brief.score(plan, self._control[0], large)
+            above = float(np.mean(outcomes.cost - small.cost))
         else:
             if (
                 typical.as_costs is not typical and not brief.evaluator.exact_recourse
             ):  # only the recourse sees a broken rule
                 outcomes = replace(outcomes, penalty=brief.parts.hindsight.evaluate(plan, self._control[0]).penalty)
-            score, above = brief.score(plan, sample, outcomes), 0.0
+            score = brief.score(plan, sample, outcomes)
+            above = 0.0
         return replace(score, value=score.value + above - counted_twice)

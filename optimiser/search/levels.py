@@ -27,15 +27,18 @@ MOST_SINGLY = 12  # sites that then get steps of their own
 
 def tune_levels(setup: Setup, run: Run, executor: Executor | None, clock: Clock) -> Plan:
     """Levels with a target get its fill rate. The others move by echelon and by site while cost falls."""
-    problem, inventory, chain = setup.problem, setup.world.inventory, setup.problem.network.chain
+    problem = setup.problem
+    inventory = setup.world.inventory
+    chain = setup.problem.network.chain
     assert inventory is not None
     assert chain is not None
-    stock, volume = stock_plan(problem, setup.plan, inventory, setup.world.operations), chain.volume[:, None]
-    exposure, run = (
-        stock.exposure,
-        run.changed(replications=max(2, PERIODS.periods(setup.orders_a_period) // setup.periods)),
-    )
-    free, aimed, point = (exposure.mean > 0) & ~stock.given, ~np.isnan(stock.fill_rate), stock.point
+    stock = stock_plan(problem, setup.plan, inventory, setup.world.operations)
+    volume = chain.volume[:, None]
+    exposure = stock.exposure
+    run = run.changed(replications=max(2, PERIODS.periods(setup.orders_a_period) // setup.periods))
+    free = (exposure.mean > 0) & ~stock.given
+    aimed = ~np.isnan(stock.fill_rate)
+    point = stock.point
 
     def plan_at(point: Floats) -> Plan:
         return replace(setup.plan, levels=np.where(exposure.mean > 0, point / volume, np.nan).round(3))
@@ -58,7 +61,8 @@ def tune_levels(setup: Setup, run: Run, executor: Executor | None, clock: Clock)
                 not clock.expired
                 and (cost := replayed(trial := np.maximum(point + change, -exposure.quantity)).net_cost.mean()) < least
             ):
-                point, least = trial, cost
+                point = trial
+                least = cost
             if least < before:
                 break
     return plan_at(point)
@@ -66,9 +70,13 @@ def tune_levels(setup: Setup, run: Run, executor: Executor | None, clock: Clock)
 
 def _to_fill_rates(stock: StockPlan, tuned: Bools, replayed: Callable[[Floats], Floats], clock: Clock) -> Floats:
     """Each level's step grows while it points the same way, and halves when it turns. The nearest round is kept."""
-    exposure, point, allowed = stock.exposure, stock.point, 1 - stock.fill_rate
+    exposure = stock.exposure
+    point = stock.point
+    allowed = 1 - stock.fill_rate
     step = np.maximum(exposure.spread, FIRST_STEP * exposure.mean * (exposure.lead_time + exposure.review)) / 2
-    way, turned, best = np.zeros_like(point), np.zeros(point.shape, dtype=bool), (np.inf, point, 0)
+    way = np.zeros_like(point)
+    turned = np.zeros(point.shape, dtype=bool)
+    best = (np.inf, point, 0)
     for _ in range(ROUNDS):
         totals = replayed(point)
         demanded = totals[:, StockFigure.DEMANDED] * tuned
@@ -82,7 +90,8 @@ def _to_fill_rates(stock: StockPlan, tuned: Bools, replayed: Callable[[Floats], 
         now = np.sign(miss) * off
         turned |= now * way < 0
         step = step * np.where(now * way < 0, 0.5, np.where(now * way > 0, np.where(turned, 1.0, 2.0), 1.0))
-        point, way = np.maximum(point + now * step, -exposure.quantity), np.where(off, now, way)
+        point = np.maximum(point + now * step, -exposure.quantity)
+        way = np.where(off, now, way)
     if best[2]:
         why = "in the time given" if clock.expired else "perhaps for lack of capacity or supply"
         note(f"Tuning left {best[2]} of {np.count_nonzero(tuned)} fill rates well below their targets, {why}.")

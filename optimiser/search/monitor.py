@@ -43,8 +43,13 @@ class Monitor:
         keep: Callable[[Plan], None] | None,
         data: Compiled,
     ) -> None:
-        self.stage, self.search, self.patience, self.clock = stage, search, patience, clock
-        self.observer, self.keep, self.data = observer, keep, data
+        self.stage = stage
+        self.search = search
+        self.patience = patience
+        self.clock = clock
+        self.observer = observer
+        self.keep = keep
+        self.data = data
         self.iteration = self.last_gain = 0
         self.proven = False
         self.ended = ""

@@ -23,7 +23,8 @@ class TradeSwaps(ChainSwaps):
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
         assert isinstance(data, CompiledTrade)
-        self.trade, self.relaxed = data, data.open(sites)
+        self.trade = data
+        self.relaxed = data.open(sites)
         factor = data.steps_in(sites)[data.product] ** -data.elasticity
         seen = data.as_seen_in(replace(self.relaxed, factor=factor))
         super().__init__(seen, sites, replace(sample, demand=sample.demand * factor))
@@ -36,32 +37,40 @@ class OfferSwaps(TradeSwaps):
     A set is tried only if no site could join it without lowering that offer.
     """
 
-    handles, dives = ChainSwaps.handles | TRADE, False
+    handles = ChainSwaps.handles | TRADE
+    dives = False
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
         super().__init__(data, sites, sample)
         assert self.trade.offer is not None
-        self.offer, self.most = self.trade.offer[:, sites[: self.choices]], min(self.size, MOST_REGULAR)
-        self.size, self.has_choice = 1, self.choices > 1
+        self.offer = self.trade.offer[:, sites[: self.choices]]
+        self.most = min(self.size, MOST_REGULAR)
+        self.size = 1
+        self.has_choice = self.choices > 1
         self.revenue = np.add.reduceat(self.chain.demand.mean * self.relaxed.worth, self.rows)
 
     def leading(self, used: Floats, charged: Floats) -> Bools:
         """Of a few levels of offer, the one that earns most if other sites' flows had to overflow."""
-        used, charged = used[self.rows, : self.choices], charged[self.rows, : self.choices]
-        order, offer = np.lexsort((charged, -used.round(9))), np.nan_to_num(self.offer, nan=-1)
+        used = used[self.rows, : self.choices]
+        charged = charged[self.rows, : self.choices]
+        order = np.lexsort((charged, -used.round(9)))
+        offer = np.nan_to_num(self.offer, nan=-1)
         ranked = np.take_along_axis(offer, order, axis=1)
         unshipped = np.add.reduceat(self.chain.demand.mean * self.gamma, self.rows)
         elsewhere = np.minimum(charged * (1 + self.chain.rho if self.chain.reassigns else np.inf), unshipped[:, None])
-        best, chosen = np.full(len(offer), -np.inf), np.zeros(offer.shape, dtype=bool)
+        best = np.full(len(offer), -np.inf)
+        chosen = np.zeros(offer.shape, dtype=bool)
         for level in (ranked.max(axis=1), *ranked.T[:LEVELS_TRIED]):
-            able, sets = (ranked >= level[:, None]) & (ranked >= 0), np.zeros(offer.shape, dtype=bool)
+            able = (ranked >= level[:, None]) & (ranked >= 0)
+            sets = np.zeros(offer.shape, dtype=bool)
             np.put_along_axis(sets, order, able & (able.cumsum(axis=1) <= self.most), axis=1)
             paid = (used * np.where(sets, charged, np.nan_to_num(elsewhere))).sum(axis=1) + (
                 1 - used.sum(axis=1)
             ) * unshipped
             value = np.where(sets, offer, np.inf).min(axis=1).clip(max=offer.max()) * (self.revenue - paid)
             better = value > best + 1e-9 * np.abs(value)
-            best[better], chosen[better] = value[better], sets[better]
+            best[better] = value[better]
+            chosen[better] = sets[better]
         regular = np.ones(self.lanes.shape, dtype=bool)
         regular[:, : self.choices] = chosen[self.chain.owner]
         return regular
@@ -71,34 +80,35 @@ class OfferSwaps(TradeSwaps):
         value = np.nan_to_num(
             self.offer * (self.revenue[:, None] - self._customer_costs(price, self.weight)), nan=-np.inf
         )
-        customers, spare = np.arange(len(value)), 3 if self.most <= 4 else 1
+        customers = np.arange(len(value))
+        spare = 3 if self.most <= 4 else 1
         value[customers, np.nan_to_num(self.offer, nan=-1).argmax(axis=1)] = np.finfo(float).max
         if self.trade.service:
-            value[customers, np.nan_to_num(self.offer, nan=np.inf).argmin(axis=1)], spare = (
-                np.finfo(float).max,
-                spare + 1,
-            )
+            value[customers, np.nan_to_num(self.offer, nan=np.inf).argmin(axis=1)] = np.finfo(float).max
+            spare = spare + 1
         listed = np.argsort(-np.where(regular, np.inf, value), axis=1, kind="stable")[:, : self.most + spare]
         offers = np.nan_to_num(np.take_along_axis(self.offer, listed, axis=1), nan=-1)
         return np.take_along_axis(listed, np.argsort(-offers, axis=1, kind="stable"), axis=1)
 
     def gains(self, regular: Bools, dual: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """The shortlist is of each customer's present set and then the others, padded with -1."""
-        data, price, regular = self.chain, self._prices(dual), regular[self.rows, : self.choices]
+        data = self.chain
+        price = self._prices(dual)
+        regular = regular[self.rows, : self.choices]
         listed = self._shortlist(regular, price)
-        offers, patterns = (
-            np.take_along_axis(self.offer, listed, axis=1)[:, None],
-            _patterns(listed.shape[1], self.most),
-        )
+        offers = np.take_along_axis(self.offer, listed, axis=1)[:, None]
+        patterns = _patterns(listed.shape[1], self.most)
         present = np.take_along_axis(regular, listed, axis=1)[:, None]
         sets = np.concatenate((present, np.broadcast_to(patterns, (len(listed), *patterns.shape))), axis=1)
         level = np.where(sets, offers, np.inf).min(axis=2)
         full = (sets.sum(axis=2) == self.most) | np.all(sets | ~(offers >= level[..., None]), axis=2)
         tried = np.isfinite(level) & (full | (np.arange(sets.shape[1]) == 0))
-        members, margin = np.where(sets & tried[..., None], listed[:, None], -1), np.zeros(level.shape)
+        members = np.where(sets & tried[..., None], listed[:, None], -1)
+        margin = np.zeros(level.shape)
         for k in range(len(data.volume)):
             rows = np.flatnonzero(data.product == k)
-            own, customers = np.zeros((len(rows), margin.shape[1])), data.owner[rows]
+            own = np.zeros((len(rows), margin.shape[1]))
+            customers = data.owner[rows]
             periods = Periods(self.periods.demand[rows], self.periods.factor, self.weight if weight is None else weight)
             costs = self.lanes[rows], self.overflow[rows], self.gamma[rows], self.relaxed.worth[rows]
             find_margins(*costs, members[customers], periods, np.ascontiguousarray(price[:, k].T), own)
@@ -117,10 +127,15 @@ class OfferSwaps(TradeSwaps):
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], dual: Floats) -> tuple[OpenNetwork, Bools]:
         assert isinstance(network, OpenTrade)
-        regular, cost, factor = network.regular.copy(), network.unit_cost.copy(), network.factor.copy()
-        price, owner, affected = self._prices(dual), self.chain.owner, np.zeros(len(dual), dtype=bool)
+        regular = network.regular.copy()
+        cost = network.unit_cost.copy()
+        factor = network.factor.copy()
+        price = self._prices(dual)
+        owner = self.chain.owner
+        affected = np.zeros(len(dual), dtype=bool)
         for first, leaves, enters in swaps:
-            rows, changed = np.flatnonzero(owner == owner[first]), list(leaves ^ enters)
+            rows = np.flatnonzero(owner == owner[first])
+            changed = list(leaves ^ enters)
             regular[rows, : self.choices] = np.isin(np.arange(self.choices), list(enters))
             cost[rows, :-1] = np.where(regular[rows], self.lanes[rows], self.overflow[rows])
             factor[rows] = self.factor_of_steps[rows] * self.offer[owner[first], list(enters)].min(initial=np.inf)
@@ -151,7 +166,8 @@ def find_margins(
     margin: Floats,
 ) -> None:
     """What each row's demand is `worth` less what it pays at each period's `charge`, with each of its `sets`."""
-    without, paid = np.empty(len(periods.weight)), np.empty(len(periods.weight))
+    without = np.empty(len(periods.weight))
+    paid = np.empty(len(periods.weight))
     for i in range(len(lanes)):
         fill(without, gamma[i])
         for j in range(lanes.shape[1]):
@@ -170,7 +186,8 @@ def find_margins(
 
 @summing_step
 def _margin(periods: Periods, i: int, worth: float, paid: Floats) -> float:
-    demand, total = periods.demand[i], 0.0
+    demand = periods.demand[i]
+    total = 0.0
     for s in range(len(paid)):
         total += periods.weight[s] * demand[s] * (worth - paid[s])
     return total

@@ -25,7 +25,9 @@ OVERRUN_SEARCH_SHARE = 0.5  # when the limit cannot hold anyway
 CALL_SHARE = 0.04  # of the limit, that one verdict of a slow evaluator may take
 LEAST_CALLS = 5  # one verdict, then two batches for each of the design and the baseline
 FINAL_CALLS = 24  # that should fit into the time for the final estimate
-PROBE_SITES, PROBE_PERIODS, PROBE_SHARE = 10, 5, 0.07
+PROBE_SITES = 10
+PROBE_PERIODS = 5
+PROBE_SHARE = 0.07
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,8 @@ class Schedule:
         pace = Pace.measured(slowest, parts.data, limit)
         if isinstance(evaluator, TwinEvaluator) and not search.tune_safety_stock:
             evaluator = evaluator.shortened(pace.periods_in(CALL_SHARE * limit, 1))
-        shortest, periods = pace.seconds(evaluator.horizon), pace.periods_in(CALL_SHARE * limit, evaluator.horizon)
+        shortest = pace.seconds(evaluator.horizon)
+        periods = pace.periods_in(CALL_SHARE * limit, evaluator.horizon)
         closing = max(SLOW_CLOSING_SHARE * limit, (LEAST_CALLS - 1) * shortest)
         if LEAST_CALLS * shortest <= (1 - LEAST_SEARCH_SHARE) * limit:
             return cls(evaluator, pace, limit - closing - max(CALL_SHARE * limit, shortest), closing, periods)

@@ -34,15 +34,19 @@ class Packer(Part):
         return super().supports(data) and data.max_regular == 1 and Feature.REGULAR_LIMIT in data.features
 
     def __init__(self, data: Compiled, sample: Sample, rng: np.random.Generator) -> None:
-        self.data, self.rng = data, rng
+        self.data = data
+        self.rng = rng
         periods = Finite.of(sample.demand, sample.weight)
         if not np.any(periods.sd):
             periods = Finite.of(periods.mean[None])
-        self.demand, self.weight, self.mean = np.ascontiguousarray(periods.rows.T), periods.probability, periods.mean
+        self.demand = np.ascontiguousarray(periods.rows.T)
+        self.weight = periods.probability
+        self.mean = periods.mean
 
     def pack(self, sites: Ints, dual: Floats, like: Plan | None = None, effort: float = 1.0) -> Plan:
         """Customers start at their sites in `like`, or else at the cheapest under `dual`."""
-        gamma, n = self.data.gamma, len(self.mean)
+        gamma = self.data.gamma
+        n = len(self.mean)
         lanes = np.column_stack((self.data.lane_cost[:, sites], np.full(n, gamma)))
         lanes[lanes > gamma] = np.inf
         ordered = np.sort(lanes, axis=1).clip(max=gamma)
@@ -53,22 +57,26 @@ class Packer(Part):
             _, here, there = np.intersect1d(sites, like.sites, return_indices=True)
             kept = like.regular[:, there] & np.isfinite(lanes[:, here])
             preference[:, here] = np.where(kept, -np.inf, preference[:, here])
-        home, heat = preference.argmin(axis=1), HEAT * loss * float(self.mean.mean()) * (WARM if like else 1)
+        home = preference.argmin(axis=1)
+        heat = HEAT * loss * float(self.mean.mean()) * (WARM if like else 1)
         sweeps = effort * min(SWEEPS, MOST_MOVES / n) / (1 + len(self.weight) / PERIODS_A_MOVE)
-        packing, seed = self._packing(sites, lanes, ordered), int(self.rng.integers(1, 2**62))
+        packing = self._packing(sites, lanes, ordered)
+        seed = int(self.rng.integers(1, 2**62))
         anneal(packing, home, heat, charge + FIRST_PREMIUM * loss, max(int(sweeps), LEAST_SWEEPS), seed)
         home = np.where(home == len(sites), lanes[:, :-1].argmin(axis=1), home)  # a regular site can only help
         return Plan(sites, home[:, None] == np.arange(len(sites)))
 
     def _packing(self, sites: Ints, lanes: Floats, ordered: Floats) -> Packing:
         """What a site cannot take goes to the outsourcer or, if reassigned, typically to the second cheapest site."""
-        data, usable = self.data, np.isfinite(lanes)
+        data = self.data
+        usable = np.isfinite(lanes)
         elsewhere = (
             np.minimum(ordered[:, 1] * (1 + data.rho), data.gamma)
             if data.reassigns
             else np.full(len(lanes), data.gamma)
         )
-        down, lanes = np.append(data.risks.failure[sites], 0), np.where(usable, lanes, 0.0)
+        down = np.append(data.risks.failure[sites], 0)
+        lanes = np.where(usable, lanes, 0.0)
         unit_cost = lanes + down * np.maximum(elsewhere[:, None] - lanes, 0)
         premium = float(np.average(elsewhere - ordered[:, 0], weights=self.mean + 1e-300))
         return Packing(
@@ -88,7 +96,8 @@ class RoomScout:
     """
 
     def __init__(self, sites: SiteSearch, start: OpenSet) -> None:
-        demand, opened = sites.data.demand, len(start.sites)
+        demand = sites.data.demand
+        opened = len(start.sites)
         lumps = opened / len(demand.mean)
         spread = share(np.sqrt(opened * np.sum(demand.sd**2)), demand.mean.sum())
         self.searches = [sites.with_demand(1 + lumpy * lumps + wide * spread) for lumpy, wide in SPARES]
@@ -97,7 +106,8 @@ class RoomScout:
 
     def propose(self, best: Ints, tried: Callable[[Ints], bool]) -> Iterator[Ints]:
         """A local optimum of the next search in turn, and the untried neighbour of `best` that it likes most."""
-        turn, self.turn = self.turn, (self.turn + 1) % len(self.searches)
+        turn = self.turn
+        self.turn = (self.turn + 1) % len(self.searches)
         search = self.searches[turn]
         base = search.descend(search.solve(self.bases[turn].sites, self.bases[turn]))
         around = search.solve(best, base)

@@ -19,7 +19,10 @@ class PaperSimILS(Part):
     handles = SiteSearch.handles
 
     def __init__(self, brief: Brief, monitor: Monitor) -> None:
-        self.brief, self.data, self.hindsight, self.monitor = brief, brief.parts.data, brief.parts.hindsight, monitor
+        self.brief = brief
+        self.data = brief.parts.data
+        self.hindsight = brief.parts.hindsight
+        self.monitor = monitor
         self.rng = stream(brief.search.seed, "paper")
         self.sites = SiteSearch(
             brief.relaxed_to(self.data.at_mean_demand()).parts,
@@ -32,19 +35,24 @@ class PaperSimILS(Part):
     def run(self) -> list[Plan]:
         """Returns each plan that was once the best, latest first, for the long simulation."""
         base, base_cost = self._local_search(self.sites.construct().sites)
-        elite, best_score = [base], self._simulate(base)
+        elite = [base]
+        best_score = self._simulate(base)
         self.monitor.record(best_score, base)
         for _ in self.monitor:
             plan, cost = self._local_search(self._perturb(base.sites))
             if cost < base_cost and (score := self._simulate(plan)) < best_score:
-                base, base_cost, best_score = plan, cost, score
+                base = plan
+                base_cost = cost
+                best_score = score
                 elite.insert(0, plan)
             self.monitor.record(best_score, base)
         return elite
 
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly; a customer's regular sites are those it uses most, then the cheapest."""
-        data, sites, mean = self.data, np.sort(sites), self.sites.sample
+        data = self.data
+        sites = np.sort(sites)
+        mean = self.sites.sample
         flows = self.hindsight.mean_flows(Plan.relaxed(data.customer_count, sites), mean)
         order = np.lexsort((data.lane_cost[:, sites], -flows[:, :-1]))
         plan = Plan(sites, np.ascontiguousarray(order.argsort() < data.max_regular))

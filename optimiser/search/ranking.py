@@ -15,7 +15,8 @@ from twin.runtime.stopping import Clock
 
 RANKING = SampleSize(600_000, 48, 60_000)
 FIRST_ROUND = 8  # times shorter than the second
-SETTLING, SETTLING_TRIALS = SampleSize(2_500_000, 200, 20_000), 40
+SETTLING = SampleSize(2_500_000, 200, 20_000)
+SETTLING_TRIALS = 40
 BEATEN = 4.0  # standard errors behind the best
 
 
@@ -28,14 +29,16 @@ def rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tup
         ((place, plan, start) for start in found for place, plan in enumerate(start.elite)), key=lambda entry: entry[0]
     )
     starts = {plan: start for _, plan, start in by_rank}
-    racing, beaten = list(starts), list[Plan]()
+    racing = list(starts)
+    beaten = list[Plan]()
     periods = RANKING.periods(brief.parts.data.customer_count)
     rounds = (periods // FIRST_ROUND, periods) if brief.goal.plain and brief.evaluator.slowdown == 1 else (periods,)
     for number, size in enumerate(rounds):
         confirmed = number and len(found) == 1 and racing[:1] == found[0].elite[:1]  # by two independent samples
         if len(racing) < 2 or (confirmed and brief.parts.data.customer_count > FEW_CUSTOMERS):
             break
-        judge, scores = Judge(brief, size, f"re-ranking {number}"), {}
+        judge = Judge(brief, size, f"re-ranking {number}")
+        scores = {}
         with phase("Re-ranking the best designs", len(racing)) as ranking:
             for plan in racing:
                 if clock.remaining > pace.seconds(judge.size) or (

@@ -43,10 +43,16 @@ class RegularSearch:
     """Improves r_ij on one sample. Every customer keeps R regular sites, since more never cost more."""
 
     def __init__(self, parts: Parts, goal: Goal, sites: Ints, sample: Sample, clock: Clock) -> None:
-        self.data, self.recourse = parts.data, parts.recourse
-        self.goal, self.sites, self.sample, self.clock = goal, sites, sample, clock
+        self.data = parts.data
+        self.recourse = parts.recourse
+        self.goal = goal
+        self.sites = sites
+        self.sample = sample
+        self.clock = clock
         self.mover = parts.regular_moves(parts.data, sites, sample)
-        self.size, self.lanes, self.weight = self.mover.size, self.mover.lanes, self.mover.weight
+        self.size = self.mover.size
+        self.lanes = self.mover.lanes
+        self.weight = self.mover.weight
         self.order = stream(len(sample), "screening").permutation(len(sample))  # samples come sorted by their bands
         self.failed: dict[Swap, float] = {}  # the gain each rejected swap had promised
 
@@ -58,7 +64,8 @@ class RegularSearch:
 
     def _preferences(self, regular: Bools | None) -> tuple[Floats, Floats]:
         """Each lane's share of its customer's flow, and its cost with the mean dual. None makes every lane regular."""
-        network, rows = self.data.open(self.sites, regular), self._typical
+        network = self.data.open(self.sites, regular)
+        rows = self._typical
         flows = np.zeros_like(network.unit_cost)
         outcomes = self.recourse.solve(network, self.sample.take(rows), self._start(network), flows)
         return self.mover.preferences(flows, outcomes.dual, rows)
@@ -88,15 +95,19 @@ class RegularSearch:
         """
         if not self.mover.dives:
             return self.choose()
-        regular, decided = np.ones(self.lanes.shape, dtype=bool), np.zeros(len(self.lanes), dtype=bool)
-        (used, charged), count = self._relaxation, 1
+        regular = np.ones(self.lanes.shape, dtype=bool)
+        decided = np.zeros(len(self.lanes), dtype=bool)
+        (used, charged) = self._relaxation
+        count = 1
         while not self.clock.expired:
             leading = self.mover.leading(used, charged)
             at_stake = np.where(leading | decided[:, None], 0.0, used).sum(axis=1) * self.data.demand.mean
             if not len(worst := np.argsort(-at_stake, kind="stable")[: min(count, np.count_nonzero(at_stake))]):
                 break
             worst = self.mover.with_siblings(worst)
-            regular[worst], decided[worst], count = leading[worst], True, 2 * count
+            regular[worst] = leading[worst]
+            decided[worst] = True
+            count = 2 * count
             if decided.sum() <= DIVE_CUSTOMERS:
                 regular = self.descend(self.state(regular), DIVE_TRIALS, decided).regular.copy()
                 self.failed.clear()
@@ -117,7 +128,8 @@ class RegularSearch:
 
     def _emphasis(self, outcomes: Outcomes) -> Floats | None:
         """Weights that favour the periods which the goal minds most: the dearest, and those that break a limit."""
-        goal, weight = self.goal, self.weight
+        goal = self.goal
+        weight = self.weight
         if goal.plain:
             return None
         emphasis = weight.copy()

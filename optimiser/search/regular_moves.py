@@ -33,17 +33,22 @@ class DualSwaps(Part):
         dives: whether a customer may have every site regular for a while, as a relaxation.
     """
 
-    handles, dives = RANDOMNESS | {Feature.REGULAR_LIMIT}, True
+    handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
+    dives = True
 
     def __init__(self, data: Compiled, sites: Ints, sample: Sample) -> None:
-        self.gamma, self.capacity = data.outsourcing, data.capacity[sites]
+        self.gamma = data.outsourcing
+        self.capacity = data.capacity[sites]
         self.choices = int(data.counted[sites].sum())
-        self.size, self.rows = min(data.max_regular, self.choices), np.arange(data.customer_count)
+        self.size = min(data.max_regular, self.choices)
+        self.rows = np.arange(data.customer_count)
         self.lanes = data.lane_cost.take(sites, axis=1)
         self.overflow = data.overflow_cost(sites)
-        self.weight, self.down = sample.weights(sites), sample.capacities(self.capacity, sites) == 0
+        self.weight = sample.weights(sites)
+        self.down = sample.capacities(self.capacity, sites) == 0
         self.factor = np.ones((len(sample), len(sites))) if sample.cost_factor is None else sample.cost_factor[:, sites]
-        self.sample, self.has_choice = sample, self.size < self.choices
+        self.sample = sample
+        self.has_choice = self.size < self.choices
 
     @cached_property
     def periods(self) -> Periods:
@@ -82,7 +87,9 @@ class DualSwaps(Part):
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], dual: Floats) -> tuple[OpenNetwork, Bools]:
         """The network after the swaps, and the periods in which the duals show that they may have an effect."""
-        regular, cost, charge = network.regular.copy(), network.unit_cost.copy(), self.charges(dual)
+        regular = network.regular.copy()
+        cost = network.unit_cost.copy()
+        charge = self.charges(dual)
         affected = np.any([self._swap(regular, cost, swap, charge) for swap in swaps], axis=0)
         return replace(network, regular=regular, unit_cost=cost), np.asarray(affected)
 
@@ -91,18 +98,18 @@ class DualSwaps(Part):
         options = cost[i, :-1] * self.factor + charge
         paid = np.minimum(options.min(axis=1), self.gamma[i]) * (1 + 1e-9)
         entering = self.lanes[i, enters] * self.factor[:, enters] + charge[:, enters]
-        regular[i, leaves], regular[i, enters] = False, True
-        cost[i, leaves], cost[i, enters] = self.overflow[i, leaves], self.lanes[i, enters]
+        regular[i, leaves] = False
+        regular[i, enters] = True
+        cost[i, leaves] = self.overflow[i, leaves]
+        cost[i, enters] = self.lanes[i, enters]
         return np.asarray((np.minimum(options[:, leaves], entering) <= paid) & (self.sample.demand[:, i] > 0))
 
     def gains(self, regular: Bools, dual: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """Each customer's shortlist, and the most that each swap within it saves a period (see `bound_swaps`)."""
         charged = np.where(regular, -np.inf, self.mean_cost(dual))
         shortlist = np.ascontiguousarray(np.argsort(charged, axis=1, kind="stable")[:, : self.size + SHORTLIST])
-        gain, charge = (
-            np.zeros((len(shortlist), self.size, shortlist.shape[1])),
-            np.ascontiguousarray(self.charges(dual).T),
-        )
+        gain = np.zeros((len(shortlist), self.size, shortlist.shape[1]))
+        charge = np.ascontiguousarray(self.charges(dual).T)
         periods = self.periods if weight is None else self.periods._replace(weight=weight)
         bound_swaps(self.lanes, self.overflow, self.gamma, shortlist, periods, self.capacity, charge, gain)
         return shortlist, gain
@@ -125,7 +132,8 @@ def bound_swaps(
     its cheapest option, except that the new site can give no more than its capacity.
     """
     n, regulars, width = gain.shape
-    unchanged, without = np.empty(len(periods.weight)), np.empty(len(periods.weight))
+    unchanged = np.empty(len(periods.weight))
+    without = np.empty(len(periods.weight))
     for i in range(n):
         fill(unchanged, gamma[i])
         for j in shortlist[i]:
@@ -162,7 +170,8 @@ def lower(paid: Floats, lane: float, factor: Floats, charge: Floats) -> None:
 @summing_step
 def _saving(periods: Periods, i: int, paid: Floats, lane: float, factor: Floats, charge: Floats, most: float) -> float:
     """What customer i saves on average by a further option of which it can have `most` units."""
-    demand, total = periods.demand[i], 0.0
+    demand = periods.demand[i]
+    total = 0.0
     for s in range(len(paid)):
         cheaper = paid[s] - lane * factor[s] - charge[s]
         total += periods.weight[s] * (demand[s] if demand[s] < most else most) * (cheaper if cheaper > 0 else 0.0)

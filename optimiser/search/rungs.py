@@ -9,7 +9,8 @@ from scenarios.uncertainty.bands import averaged
 from scenarios.uncertainty.demand import Finite
 from scenarios.uncertainty.sampling import Sample, SampleSize
 
-SHORT, LONG = SampleSize(40_000, 24, 256), SampleSize(300_000, 48, 2_048)
+SHORT = SampleSize(40_000, 24, 256)
+LONG = SampleSize(300_000, 48, 2_048)
 FEW_CUSTOMERS, MOST_BOOST = 48, 4  # a network with fewer gets samples up to this many times as long
 WHOLE_TABLE = 2_000_000  # demands up to which a history is itself the long sample
 SHORT_TABLE = 100_000  # and up to which it is the short one too
@@ -36,14 +37,17 @@ class Rungs:
     @classmethod
     def of(cls, brief: Brief, start: Plan | None) -> "Rungs":
         """`start` is a good plan for mean demand, if one is known."""
-        data, sampler, rng = brief.parts.data, brief.parts.data.sampler, brief.rng("rungs")
+        data = brief.parts.data
+        sampler = brief.parts.data.sampler
+        rng = brief.rng("rungs")
         boost = min(max(FEW_CUSTOMERS // data.customer_count, 1), MOST_BOOST)
         long_size, short_size = (boost * size.periods(data.customer_count) for size in (LONG, SHORT))
         if isinstance(data.demand, Finite):
             short_size = max(short_size, LEAST_ROWS)
         if not (brief.goal.plain and brief.evaluator.exact_recourse):
             short_size = max(short_size, long_size // 2)
-        verdict_periods, slowdown = long_size, brief.parts.hindsight.slowdown
+        verdict_periods = long_size
+        slowdown = brief.parts.hindsight.slowdown
         if slowdown > 1:
             long_size = min(max(long_size // slowdown, LONG.least), brief.most_periods)
             short_size = min(max(short_size // slowdown, SHORT.least), long_size)
@@ -56,7 +60,8 @@ class Rungs:
         periods = sampler.weighted_demand(sys.maxsize if whole else long_size, rng)
         small = whole and periods.rows.size * slowdown <= SHORT_TABLE
         fewer = periods if small else sampler.weighted_demand(short_size, rng)
-        short, long = sampler.with_sites(fewer, short_size, rng), sampler.with_sites(periods, long_size, rng)
+        short = sampler.with_sites(fewer, short_size, rng)
+        long = sampler.with_sites(periods, long_size, rng)
         least = LARGE_BANDS if data.customer_count > LARGE and not isinstance(data.demand, Finite) else BANDS
         bands = averaged(periods, min(least + int(periods.volatility / BAND_EACH), MOST_BANDS))
         noisy = data.risky_sites
@@ -72,13 +77,15 @@ class Rungs:
                 screen = mean
             if start and isinstance(data.demand, Finite) and _misleads(brief, start, long, screen, BLIND):
                 rows = sampler.weighted_demand(few, rng)
-                screen, noisy = Sample(rows.rows, weight=rows.probability), True
+                screen = Sample(rows.rows, weight=rows.probability)
+                noisy = True
         return cls(screen, short, long, verdict_periods, periods.volatility > VOLATILE, noisy)
 
 
 def _misleads(brief: Brief, start: Plan, fine: Sample, coarse: Sample, share: float) -> bool:
     """Whether the coarse sample leaves out more than `share` of what the plan's sites cost on the fine one."""
-    network, recourse = brief.parts.data.open(start.sites), brief.parts.recourse
+    network = brief.parts.data.open(start.sites)
+    recourse = brief.parts.recourse
     duals = recourse.starting_duals(network, brief.parts.data.demand.mean)
     seen, shown = (one.weights(start.sites) @ recourse.solve(network, one, duals, None).cost for one in (fine, coarse))
     return bool(seen - shown > share * (network.fixed_cost + shown))

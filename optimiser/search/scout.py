@@ -34,19 +34,22 @@ class Scout(Part):
         self.diving: Node | None = None
 
     def propose(self, best_bound: float) -> Iterator[OpenSet]:
-        tree, sites = self.tree, self.sites
+        tree = self.tree
+        sites = self.sites
         tree.improve(best_bound)
         for _ in range(VISITS):
             if sites.clock.expired or self.finished:
                 return
-            node, self.diving = self.diving or heapq.heappop(tree.heap), None
+            node = self.diving or heapq.heappop(tree.heap)
+            self.diving = None
             visit = tree.visit(node)
             tree.take(visit._replace(nodes=visit.nodes[1:]))
             if not visit.nodes:
                 continue
             self.diving = visit.nodes[0]
             order = np.argsort(-visit.opening, kind="stable")
-            opened, most = node.status == OPEN, sites.data.max_open + (~sites.data.counted).sum()
+            opened = node.status == OPEN
+            most = sites.data.max_open + (~sites.data.counted).sum()
             sure = order[visit.opening[order] > 0.5][: most - opened.sum()]
             opened[sure] = True
             rounded = sites.solve(sites.cover(opened, order[np.argsort(node.status[order] == CLOSED, kind="stable")]))

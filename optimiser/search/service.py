@@ -41,7 +41,8 @@ class ServiceSearch(RegularSearch):
 
     def __init__(self, parts: Parts, goal: Goal, sites: Ints, sample: Sample, clock: Clock) -> None:
         super().__init__(parts, goal, sites, sample, clock)
-        self.parts, self.guess = parts, None
+        self.parts = parts
+        self.guess = None
         self._plain: tuple[Floats, RegularSearch] | None = None
 
     def _at(self, tolls: Floats) -> RegularSearch:
@@ -55,7 +56,8 @@ class ServiceSearch(RegularSearch):
         network = self.data.open(self.sites, regular)
         start = self._start(network)
         found = self.recourse.calibrated(network, self.sample, start, self.guess)
-        outcomes, tolls = self.recourse.outcomes_of(network, found), found.best.tolls
+        outcomes = self.recourse.outcomes_of(network, found)
+        tolls = found.best.tolls
         tolled, self.guess = network.at_tolls(tolls), None if outcomes.penalty else tolls  # type: ignore[assignment]
         relaxed = State(tolled, self._start(tolled), found.best.outcomes, self._score(tolled, found.best.outcomes))
         return Serviced(network, start, outcomes, self._score(network, outcomes), tolls, relaxed)

@@ -63,19 +63,28 @@ class SimILS:
     """`known` are plans to start from; the search begins at the first."""
 
     def __init__(self, brief: Brief, monitor: Monitor, known: Sequence[Plan] = ()) -> None:
-        self.brief, self.monitor, self.clock, self.known = brief, monitor, monitor.clock, known
-        self.parts, self.data, self.goal = brief.parts, brief.parts.data, brief.goal
+        self.brief = brief
+        self.monitor = monitor
+        self.clock = monitor.clock
+        self.known = known
+        self.parts = brief.parts
+        self.data = brief.parts.data
+        self.goal = brief.goal
         self.rng = stream(brief.search.seed, monitor.stage, "moves")
         self.bounds_are_tight = brief.goal.plain and brief.evaluator.exact_recourse
         rungs = Rungs.of(brief, known[0] if known else None)
-        self.short, self.long, self.judge = rungs.short, rungs.long, Judge(brief, rungs.verdict_periods, "verdict")
-        self.volatile, self.noisy_screen = rungs.volatile, rungs.noisy_screen
+        self.short = rungs.short
+        self.long = rungs.long
+        self.judge = Judge(brief, rungs.verdict_periods, "verdict")
+        self.volatile = rungs.volatile
+        self.noisy_screen = rungs.noisy_screen
         self.sites = self.parts.site_search(self.parts, rungs.screen, self.rng, self.clock)
         self.packers = [
             Packer(self.data, one, self.rng) for one in (self.short, self.long) if Packer.supports(self.data)
         ]
         self.to_simulate, self.beside_best, self.to_design, self.to_challenge = (Ladder() for _ in range(4))
-        self.queued, self.widened = 0, 1
+        self.queued = 0
+        self.widened = 1
         self.relaxed: dict[OpenSet, Simulated] = {}
         self.least_relaxed = np.inf
         self.designs: dict[OpenSet, Design] = {}
@@ -220,8 +229,10 @@ class SimILS:
         if open_set in self.designs:
             return
         search = regular_search(self.parts, self.goal, open_set.sites, self.short, self.clock)
-        relaxed, like = self._simulate(open_set), self.elite[0].plan if self.elite else None
-        bound, cutoff = relaxed.score.value, self._cutoff if like else np.inf
+        relaxed = self._simulate(open_set)
+        like = self.elite[0].plan if self.elite else None
+        bound = relaxed.score.value
+        cutoff = self._cutoff if like else np.inf
         states = [search.choose(), *([search.choose(like)] if like else [])]
         if self.packers and len(open_set.sites) > 1:
             states.append(search.state(self.packers[0].pack(open_set.sites, open_set.dual, like).regular))
@@ -252,7 +263,8 @@ class SimILS:
             room = design.short.value - self.relaxed[design.open_set].score.value
             if not design.finished and _hoped(design.verdict, room, FIRST_HOPE) < best.verdict * (1 + LONG_DOUBT):
                 assert design.refined is not None
-                (search, state), design.finished = design.refined, True
+                (search, state) = design.refined
+                design.finished = True
                 if (better := search.descend(state, LONG_TRIALS)) is not state:
                     self._judge(design, search, better)
                 return
@@ -267,13 +279,15 @@ class SimILS:
         if not design.restarted and not self.clock.expired:
             assert design.refined is not None
             search = regular_search(self.parts, self.goal, design.open_set.sites, design.refined[0].sample, self.clock)
-            state, design.restarted = search.descend(search.dive(), AFRESH_TRIALS), True
+            state = search.descend(search.dive(), AFRESH_TRIALS)
+            design.restarted = True
             if state.score < self._long_score(design):
                 self._judge(design, search, state)
 
     def _kick(self) -> None:
         """Perturb the regular sets of a leading design, for as long as its bound leaves room to gain."""
-        best, hopeful = self.elite[0], []
+        best = self.elite[0]
+        hopeful = []
         for design in self.elite:
             room = design.short.value - self.relaxed[design.open_set].score.value
             could_win = _hoped(design.verdict, room, KICKED_HOPE) < best.verdict * (1 - REAL_GAIN)
@@ -283,7 +297,8 @@ class SimILS:
             return
         design = best if best in hopeful and self.rng.random() < 0.5 else min(hopeful, key=lambda d: d.kicks)
         assert design.refined is not None
-        (search, state), verdict = design.refined, design.verdict
+        (search, state) = design.refined
+        verdict = design.verdict
         better = search.descend(state, RESUMED_TRIALS)
         if better is state and self.packers and design.kicks % 2 == 0:
             packed = self.packers[1].pack(search.sites, design.open_set.dual, design.plan, REPACKING)
@@ -296,11 +311,13 @@ class SimILS:
 
     def _judge(self, design: Design, search: RegularSearch, state: State) -> None:
         """Ask the evaluator, and keep the elite pool in the order of its verdicts."""
-        plan, leader = Plan(design.plan.sites, state.regular), self.elite[:1]
+        plan = Plan(design.plan.sites, state.regular)
+        leader = self.elite[:1]
         verdict = self.judge.score(plan)
         design.refined = search, state
         if verdict < design.verdict:
-            design.plan, design.verdict = plan, verdict
+            design.plan = plan
+            design.verdict = verdict
             design.short = self.brief.score(plan, self.short, self.parts.hindsight.evaluate(plan, self.short))
         self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda d: d.verdict)
         for dropped in self.elite[ELITE:]:

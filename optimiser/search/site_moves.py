@@ -31,7 +31,8 @@ class DualSiteMoves(Part):
     handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
     def __init__(self, data: Compiled, sample: Sample) -> None:
-        self.data, self.sample = data, sample
+        self.data = data
+        self.sample = sample
         self.by_site = np.ascontiguousarray(data.lane_cost.T)
         capacity = sample.capacities(data.capacity, np.arange(data.site_count))
         capacity = np.minimum(capacity, 2 * sample.demand.sum(axis=1, keepdims=True))  # no infinities in the sums
@@ -71,11 +72,16 @@ def bound_moves(
     by_site: Floats, periods: Periods, weight: Floats, sites: Ints, dual: Floats, gamma: float, change: Floats
 ) -> None:
     """Add to `change` a lower bound on each move's change in mean variable cost. `by_site` is c, sites by customers."""
-    (m, n), k = by_site.shape, len(sites)
+    (m, n) = by_site.shape
+    k = len(sites)
     paying = Paying(np.empty(n), np.empty(n), np.empty(n, np.int64), np.empty(k + 1), np.empty(k + 1))
-    histogram, affected, lacking = np.empty((k + 1, BINS, 2)), np.empty(k + 1, np.int64), np.empty(k + 1)
+    histogram = np.empty((k + 1, BINS, 2))
+    affected = np.empty(k + 1, np.int64)
+    lacking = np.empty(k + 1)
     for s in range(len(weight)):
-        demand, capacity, factor = periods.demand[s], periods.capacity[s], periods.factor[s]
+        demand = periods.demand[s]
+        capacity = periods.capacity[s]
+        factor = periods.factor[s]
         _find_payments(by_site, demand, capacity, factor, sites, dual[s], gamma, paying)
         _find_lacking(demand, capacity, sites, lacking)
         for site in range(m + 1):
@@ -104,7 +110,9 @@ def _find_payments(
     best, second, home, closing, dearest = paying
     k = len(sites)
     for i in range(len(demand)):
-        best[i], second[i], home[i] = gamma, gamma, k
+        best[i] = gamma
+        second[i] = gamma
+        home[i] = k
     for a in range(k + 1):
         closing[a] = dearest[a] = 0.0
     for a in range(k):
@@ -127,7 +135,8 @@ def _find_payments(
 @step
 def _find_lacking(demand: Floats, capacity: Floats, sites: Ints, lacking: Floats) -> None:
     """Demand less capacity, once each open site is closed."""
-    k, short = len(sites), 0.0
+    k = len(sites)
+    short = 0.0
     for i in range(len(demand)):
         short += demand[i]
     for j in sites:
@@ -140,8 +149,11 @@ def _find_lacking(demand: Floats, capacity: Floats, sites: Ints, lacking: Floats
 @step
 def _tally(cost: Floats, factor: float, demand: Floats, paying: Paying, histogram: Floats, affected: Ints) -> float:
     """Bin units and profit: in the last layer as things are, in layer a the correction if a closes."""
-    best, second, home = paying.best, paying.second, paying.home
-    k, top = len(affected) - 1, 1e-300
+    best = paying.best
+    second = paying.second
+    home = paying.home
+    k = len(affected) - 1
+    top = 1e-300
     for i in range(len(cost)):
         top = max(top, second[i] - cost[i] * factor)
     width = top / BINS
@@ -179,7 +191,9 @@ def _add(layer: Floats, profit: float, units: float, width: float) -> None:
 @step
 def _knapsack(base: Floats, correction: Floats, weight: float, width: float, capacity: float) -> float:
     """The least of p·q + Σ d (profit − p)⁺ over the bin edges p: an upper bound on the gain."""
-    units, profit, gain = 0.0, 0.0, np.inf
+    units = 0.0
+    profit = 0.0
+    gain = np.inf
     for b in range(BINS - 1, -1, -1):
         units += base[b, 0] + weight * correction[b, 0]
         profit += base[b, 1] + weight * correction[b, 1]

@@ -47,11 +47,16 @@ class SiteSearch(Part):
     handles = RANDOMNESS | {Feature.REGULAR_LIMIT}
 
     def __init__(self, parts: "Parts", sample: Sample, rng: np.random.Generator, clock: Clock) -> None:
-        self.parts, self.data, self.sample, self.rng, self.clock = parts, parts.data, sample, rng, clock
+        self.parts = parts
+        self.data = parts.data
+        self.sample = sample
+        self.rng = rng
+        self.clock = clock
         self.demand = np.average(sample.demand, axis=0, weights=sample.weight)
         self.typical = int(np.abs(sample.demand.sum(axis=1) - self.demand.sum()).argmin())
         self.mover = parts.site_moves(parts.data, sample)
-        self.capacity, self.by_site = np.minimum(self.data.capacity, 2 * self.demand.sum()), self.mover.by_site
+        self.capacity = np.minimum(self.data.capacity, 2 * self.demand.sum())
+        self.by_site = self.mover.by_site
         self.known: dict[bytes, OpenSet] = {}
         m = len(self.capacity)
         self.shortfall = np.zeros((m + 1, m + 1))  # by how much each move last missed its bound
@@ -66,7 +71,8 @@ class SiteSearch(Part):
     def _part_way_to(self, sites: Ints) -> Ints:
         """From today's, by as many of the changes as the limit on them allows: swaps and single ones, at random."""
         assert self.data.changes is not None
-        kept, rng = self.data.changes.nearest, self.rng
+        kept = self.data.changes.nearest
+        rng = self.rng
         closing, opening = (rng.permutation(np.setdiff1d(*two)).tolist() for two in ((kept, sites), (sites, kept)))
         steps = [*product(closing, opening[:MOST_CLOSED]), *((j, None) for j in closing), *((None, j) for j in opening)]
         for at in rng.permutation(len(steps)):
@@ -90,7 +96,8 @@ class SiteSearch(Part):
         return [self.known[sites.tobytes()] for sites in ordered]
 
     def _solve_new(self, sites: Ints, near: OpenSet | None) -> OpenSet:
-        network, recourse = self.data.open(sites), self.parts.recourse
+        network = self.data.open(sites)
+        recourse = self.parts.recourse
         start = recourse.starting_duals(network, self.demand) if near is None else self._warm_duals(sites, near)
         outcomes = recourse.solve(network, self.sample, start, None)
         cost = network.fixed_cost + float(self.sample.weights(sites) @ outcomes.cost)
@@ -132,7 +139,9 @@ class SiteSearch(Part):
         for j in order[~opened[order] & self.data.may_open[order]]:
             if count >= self.data.max_open or (needed <= 0 and count >= self.data.min_open):
                 break
-            opened[j], needed, count = True, needed - self.capacity[j], count + 1
+            opened[j] = True
+            needed = needed - self.capacity[j]
+            count = count + 1
         return np.flatnonzero(opened)
 
     def moves(self, current: OpenSet) -> Floats:
@@ -159,13 +168,15 @@ class SiteSearch(Part):
         change = self.moves(current)
         doubt = REWEIGHTED if self.sample.reweighting else -TOLERANCE
         rows, columns = np.nonzero(change < doubt * current.bound)
-        closed, promise = np.append(current.sites, len(self.capacity))[rows], change[rows, columns]
+        closed = np.append(current.sites, len(self.capacity))[rows]
+        promise = change[rows, columns]
         order = np.argsort(promise + self.shortfall[closed, columns], kind="stable")[:TRIALS]
         moves = list(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
         if (sharper := self._sharpened(current, moves)) is not None:
             self.shortfall[closed[order], columns[order]] = np.minimum(sharper, current.bound) - promise[order]
             hopeful = np.argsort(sharper, kind="stable")[: np.count_nonzero(sharper < doubt * current.bound)]
-            order, moves = order[hopeful], [moves[at] for at in hopeful]
+            order = order[hopeful]
+            moves = [moves[at] for at in hopeful]
         for at, neighbour in zip(order, self._apply(current, moves), strict=False):
             self.shortfall[closed[at], columns[at]] = min(neighbour.bound - current.bound, current.bound) - promise[at]
             if neighbour.bound < current.bound * (1 - TOLERANCE):
@@ -182,7 +193,8 @@ class SiteSearch(Part):
     def neighbours(self, current: OpenSet, each: int) -> list[OpenSet]:
         """The most promising openings and closings, `each` of them, and `SWAPS_EACH` times as many swaps."""
         change = self.moves(current)
-        k, m = len(current.sites), len(self.capacity)
+        k = len(current.sites)
+        m = len(self.capacity)
         found = []
         for top, left, part, count in (
             (k, 0, change[k:], each),
@@ -208,7 +220,8 @@ class SiteSearch(Part):
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Close a few sites around a random customer and open others, favouring those nearby."""
-        data, rng = self.data, self.rng
+        data = self.data
+        rng = self.rng
         cost = self.by_site[:, rng.integers(len(self.demand))]
         closeness = ranks(cost) + NEARNESS
         order = np.argsort(closeness * rng.exponential(size=len(cost)) ** rng.choice(SPREADS))

@@ -83,7 +83,8 @@ def run_start(
         regular = regular_search(real.parts, real.goal, sites, sample, clock)
         states = [regular.choose()]
         if Packer.supports(data) and len(sites) > 1:
-            packer, first = Packer(real.parts.data, sample, real.rng("packing")), Plan(sites, states[0].regular)
+            packer = Packer(real.parts.data, sample, real.rng("packing"))
+            first = Plan(sites, states[0].regular)
             duals = real.parts.recourse.starting_duals(data.open(sites), data.demand.mean)
             states.append(regular.state(packer.pack(sites, duals, first).regular))
         return Plan(sites, regular.descend(min(states, key=lambda state: state.score), trials).regular)
@@ -97,7 +98,9 @@ def run_start(
 
 def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> Found:
     """With a checkpoint, each stage saves its best layout as it improves, and resumes from it."""
-    data, search, exact_recourse = brief.parts.data, brief.search, brief.evaluator.exact_recourse
+    data = brief.parts.data
+    search = brief.search
+    exact_recourse = brief.evaluator.exact_recourse
 
     def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
         saved = checkpoint.load(name, Plan) if checkpoint else None

@@ -52,7 +52,8 @@ def tune_stock(twin: TwinEvaluator, plan: Plan, seed: int, clock: Clock) -> Plan
         nonlocal best, least
         if clock.expired or np.array_equal(stock, best) or (tried := cost(stock)) >= least:
             return False
-        best, least = stock, tried
+        best = stock
+        least = tried
         return True
 
     for share in LADDER:

@@ -23,14 +23,16 @@ class TradeMoves(ChainMoves):
     def __init__(self, data: Compiled, sample: Sample) -> None:
         super().__init__(data, sample)
         assert isinstance(data, CompiledTrade)
-        self.trade, self._last = data, (b"", ChainMoves(data.as_costs, sample))
+        self.trade = data
+        self._last = (b"", ChainMoves(data.as_costs, sample))
         self.near: list[Bools] = []  # for each level, rows by columns
         if data.service and data.reach:
             self.near = [~far[data.reach.band] & np.isfinite(data.lane_cost) for far in data.service.far]
 
     def around(self, network: OpenTrade, dual: Floats, penalty: float) -> Floats:
         """As `changes`, for the relaxation of an open set at its tolls, whose cost includes this `penalty`."""
-        data, sites = self.trade, network.sites
+        data = self.trade
+        sites = network.sites
         key = b"".join(one.tobytes() for one in (network.factor, network.price, np.asarray(network.tolls, float)))
         if key != self._last[0]:
             self._last = (
@@ -57,10 +59,12 @@ class TradeMoves(ChainMoves):
 
     def _set_steps(self, change: Floats, network: OpenTrade, price: Floats) -> None:
         """At the same duals, each row pays for shipping what it does now."""
-        data, sites = self.trade, network.sites
+        data = self.trade
+        sites = network.sites
         toll = 0.0 if network.toll is None else network.toll[:, -1]
         shipping = np.array([(network.unit_cost[:, :-1] + one[data.product]).min(axis=1) for one in price])
-        now, allowed = data.steps_in(sites)[data.product], data.allowance(network.tolls)
+        now = data.steps_in(sites)[data.product]
+        allowed = data.allowance(network.tolls)
         demand = self.sample.weights(sites)[:, None] * self.sample.demand * network.factor * now**data.elasticity
 
         def margin(step: Floats | float) -> Floats:
@@ -68,21 +72,26 @@ class TradeMoves(ChainMoves):
             return data.by_product((demand * (data.price * step + allowed - paid)).sum(axis=0) * step**-data.elasticity)
 
         gains = np.array([margin(step) for step in data.menu]) - margin(now)
-        products, first = np.arange(len(data.volume))[:, None], sites.searchsorted(data.first_step)
+        products = np.arange(len(data.volume))[:, None]
+        first = sites.searchsorted(data.first_step)
         at = first + products, data.first_step + len(data.menu) * products + np.arange(len(data.menu))
         change[at] = np.where(np.isinf(change[at]), np.inf, -gains.T)
 
     def _add_response(self, change: Floats, network: OpenTrade, price: Floats) -> None:
         """The demand that each move wins or loses, at the margin that mean duals leave."""
-        data, sites, known = self.trade, network.sites, np.isfinite(price)
+        data = self.trade
+        sites = network.sites
+        known = np.isfinite(price)
         assert data.offer is not None
         weight = self.sample.weights(sites)[:, None, None] * known
         seen = weight.sum(axis=0)
         mean = np.divide((weight * np.where(known, price, 0)).sum(axis=0), seen, where=seen > 0, out=seen + np.inf)
         options = network.unit_cost + np.column_stack((mean, np.zeros(len(mean))))[data.product]
         offers = np.nan_to_num(data.offer[:, sites], nan=-1)
-        customers, top = np.arange(len(offers)), offers.argmax(axis=1)
-        now, offers[customers, top] = np.maximum(offers[customers, top], data.offer_range[0]), -1
+        customers = np.arange(len(offers))
+        top = offers.argmax(axis=1)
+        now = np.maximum(offers[customers, top], data.offer_range[0])
+        offers[customers, top] = -1
         second = np.maximum(offers.max(axis=1), data.offer_range[0])
         demand = data.demand.mean * data.steps_in(sites)[data.product] ** -data.elasticity
 
@@ -106,6 +115,7 @@ def _uncovered(reaches: Bools, sites: Ints, weight: Floats) -> Floats:
     own = reaches[:, sites]
     count = own.sum(axis=1)
     beyond = np.column_stack((~reaches, np.ones(len(reaches), dtype=bool))) * weight[:, None]
-    left, sole = np.zeros((len(sites) + 1, beyond.shape[1])), np.flatnonzero(count == 1)
+    left = np.zeros((len(sites) + 1, beyond.shape[1]))
+    sole = np.flatnonzero(count == 1)
     np.add.at(left, own[sole].argmax(axis=1), beyond[sole])
     return np.asarray(left + beyond[count == 0].sum(axis=0))

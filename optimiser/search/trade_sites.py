@@ -38,7 +38,9 @@ class TradeSites(ChainSites):
         super().__init__(parts, sample, rng, clock)
         assert isinstance(parts.data, CompiledTrade)
         assert isinstance(parts.recourse, Trading)
-        self.trade, self.recourse, self.steps_held = parts.data, parts.recourse, False
+        self.trade = parts.data
+        self.recourse = parts.recourse
+        self.steps_held = False
         self.kinds = [kind & (np.arange(len(kind)) < self.trade.first_step) for kind in self.kinds]
 
     def solve(self, sites: Ints, near: OpenSet | None = None) -> OpenSet:
@@ -58,12 +60,15 @@ class TradeSites(ChainSites):
         return self._solved(sites, self._warm_duals(sites, near), near.tolls, near.bound * (1 + HOPELESS))
 
     def _solved(self, sites: Ints, start: Floats, guess: Floats | None, enough: float) -> TradeSet:
-        network, tolls, finished = self.trade.open(sites), None, True
+        network = self.trade.open(sites)
+        tolls = None
+        finished = True
         if self.trade.service is None:
             outcomes = self.recourse.solve(network, self.sample, start, None)
         else:
             found = self.recourse.calibrated(network, self.sample, start, guess, enough - network.fixed_cost)
-            tolls, finished = found.best.tolls, found.mix is not None
+            tolls = found.best.tolls
+            finished = found.mix is not None
             outcomes = self.recourse.outcomes_of(network, found) if finished else found.best.outcomes
         cost = network.fixed_cost + float(self.sample.weights(sites) @ outcomes.cost) + outcomes.penalty
         typical = (
@@ -85,15 +90,19 @@ class TradeSites(ChainSites):
 
     def perturb(self, base: OpenSet) -> OpenSet:
         """Other prices may want other sites, so those adapt before the prices may change back."""
-        data, sites, steps = self.trade, base.sites.copy(), len(self.trade.menu)
+        data = self.trade
+        sites = base.sites.copy()
+        steps = len(self.trade.menu)
         if steps < 2 or (self.rng.random() >= REPRICING and any((kind & ~data.must_open).any() for kind in self.kinds)):
             demand = self.demand * data.open(sites).factor
             self.wanted = np.append(data.by_product(demand), demand.sum())
             return super().perturb(base)
         for product in self.rng.integers(len(data.volume), size=self.rng.integers(1, 3)):
-            at, first = len(sites) - len(data.volume) + product, data.first_step + product * steps
+            at = len(sites) - len(data.volume) + product
+            first = data.first_step + product * steps
             sites[at] = first + (base.sites[at] - first + self.rng.integers(1, steps)) % steps
-        current, self.steps_held = self.solve(sites, base), True
+        current = self.solve(sites, base)
+        self.steps_held = True
         while (better := self._step(current)) is not current:
             current = better
         self.steps_held = False

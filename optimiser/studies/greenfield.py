@@ -58,7 +58,9 @@ class _Cloud:
         return np.column_stack([np.bincount(group, weight * values, count) for values in self.points.T])
 
     def settled(self, centres: Floats, tolerance: float, steps: int) -> tuple[float, Floats]:
-        best, rows, stride = (np.inf, centres), np.arange(len(self.points)), OVERSHOOT
+        best = (np.inf, centres)
+        rows = np.arange(len(self.points))
+        stride = OVERSHOOT
         for _ in range(steps):
             distances = self.distances(centres)
             distance = distances[rows, group := distances.argmin(axis=1)]
@@ -90,10 +92,12 @@ class _Cloud:
 
     def merged(self) -> "_Cloud":
         """On the finest grid that leaves few enough."""
-        group, span = np.arange(len(self.points)), np.ptp(self.points, axis=0).max() or 1.0
+        group = np.arange(len(self.points))
+        span = np.ptp(self.points, axis=0).max() or 1.0
         cell = span / 4_000
         while group.max() >= MOST_POINTS:
-            group, cell = np.unique(self.points // cell, axis=0, return_inverse=True)[1].ravel(), cell * 1.4
+            group = np.unique(self.points // cell, axis=0, return_inverse=True)[1].ravel()
+            cell = cell * 1.4
         weight = np.bincount(group, self.weight).astype(float)
         return _Cloud(self.sums(group, self.weight, len(weight)) / weight[:, None], weight, self.curved)
 
@@ -113,14 +117,16 @@ def greenfield(customers: DemandPoints, count: int, *, seed: int = 0, time_limit
     centres = cloud.settled(rough, FINE[0], max(FINE[1] * MOST_POINTS // len(points), ROUGH[1]))[1]
     distances = _Cloud(points, customers.demand, customers.on_globe).distances(centres) * scale
     order = np.argsort(-np.bincount(distances.argmin(axis=1), customers.demand, count), kind="stable")
-    centres, distances = centres[order], distances[:, order]
+    centres = centres[order]
+    distances = distances[:, order]
     if customers.on_globe:
         found = np.degrees(
             np.column_stack((np.arcsin(centres[:, 2].clip(-1, 1)), np.arctan2(centres[:, 1], centres[:, 0])))
         )
         names = nearest_cities(found)
     else:
-        found, names = centres * scale + middle, [f"Centre {at + 1}" for at in range(count)]
+        found = centres * scale + middle
+        names = [f"Centre {at + 1}" for at in range(count)]
     names = [
         name if name not in names[:at] else f"{name} {names[: at + 1].count(name)}" for at, name in enumerate(names)
     ]
@@ -131,7 +137,8 @@ def _search(cloud: _Cloud, count: int, rng: np.random.Generator, clock: Clock) -
     centres = cloud.points[:0]
     for _ in range(count):
         centres = cloud.with_another(centres, rng)
-    (least, best), idle = cloud.settled(centres, *ROUGH), 0
+    (least, best) = cloud.settled(centres, *ROUGH)
+    idle = 0
     with phase("Placing the centres"):
         while count > 1 and idle < PATIENCE + PATIENCE_EACH * count and not clock.expired:
             centres = best

@@ -93,7 +93,8 @@ def _run_case(budget: Budget, case: tuple[Network, str, float]) -> Deterministic
 
 
 def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
-    best, layouts = result.assessment, {"deterministic": result.baseline, "SimILS": result.assessment}
+    best = result.assessment
+    layouts = {"deterministic": result.baseline, "SimILS": result.assessment}
     growth = {name: _growth(problem, one.plan, budget.seed) for name, one in layouts.items()}
     exact_cost = exact_gap = np.nan
     if len(problem.network.customers) <= EXACT_UP_TO:
@@ -102,7 +103,9 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
         )
         if exact.status == "interrupted":
             raise Cancelled
-        layouts["exact"], exact_cost, exact_gap = (exact.assessment, exact.assessment.cost.mean, exact.gap_percent)
+        layouts["exact"] = exact.assessment
+        exact_cost = exact.assessment.cost.mean
+        exact_gap = exact.gap_percent
     flows = RecourseEvaluator(problem.compiled).mean_flows(
         best.plan, draw(problem.demand, FLOW_PERIODS, budget.seed, "flows")
     )
@@ -122,14 +125,17 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
 
 def needed_assignments(problem: Problem, plan: Plan, seed: int, tolerance: float) -> int:
     """Those left after dropping, least used first, each whose loss leaves cost within `tolerance` of what it was."""
-    evaluator, sample = RecourseEvaluator(problem.compiled), draw(problem.demand, FLOW_PERIODS, seed, "flows")
+    evaluator = RecourseEvaluator(problem.compiled)
+    sample = draw(problem.demand, FLOW_PERIODS, seed, "flows")
     flows = evaluator.mean_flows(plan, sample)[:, :-1]
-    regular, fixed = plan.regular & (flows > 0), plan.fixed_cost(problem.network)
+    regular = plan.regular & (flows > 0)
+    fixed = plan.fixed_cost(problem.network)
 
     def cost() -> float:
         return fixed + float(evaluator.evaluate(Plan(plan.sites, regular), sample).cost.mean())
 
-    most, lanes = cost() * (1 + tolerance), np.argwhere(regular)
+    most = cost() * (1 + tolerance)
+    lanes = np.argwhere(regular)
     for i, j in lanes[np.argsort(flows[regular], kind="stable")].tolist():
         if regular[i].sum() > 1:
             regular[i, j] = False

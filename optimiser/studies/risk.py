@@ -48,7 +48,8 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
 
     A pool bred for one objective huddles round it, so short searches for the two extremes add theirs.
     """
-    problem, level = result.assessment.problem.given, result.goal.cvar_level
+    problem = result.assessment.problem.given
+    level = result.goal.cvar_level
     search = search.changed(time_limit=search.time_limit and search.time_limit / 3)  # each search, then the estimate
     brief = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
     plans = [unsettled(result.assessment.problem, result.assessment.plan)[1], *result.elite]

@@ -23,7 +23,9 @@ from twin.recourse.assessment import Assessment
 from twin.recourse.estimating import Estimating
 from twin.runtime.stopping import Clock
 
-CHOOSING, TOLLING, ESTIMATING = SampleSize(15_000, 8, 200), SampleSize(30_000, 16, 400), SampleSize(60_000, 40, 1_000)
+CHOOSING = SampleSize(15_000, 8, 200)
+TOLLING = SampleSize(30_000, 16, 400)
+ESTIMATING = SampleSize(60_000, 40, 1_000)
 SWAPS, PACKING = 6, 0.3  # trials, and the share of a search's effort to pack customers that have one site
 
 
@@ -62,10 +64,12 @@ class Sketchpad:
 
     def assess(self, places: Sequence[str], steps: Mapping[str, float] | None = None) -> Assessment:
         """`places` are sites, each with its size if it has any, and suppliers. Prices are the nearest on offer."""
-        problem, network = self.problem, self.problem.network
+        problem = self.problem
+        network = self.problem.network
         sized = (place_and_size(network, name) for name in places)
         plan = Plan.all_regular(problem, np.sort([network.options.index[name, size or ""] for name, size in sized]))
-        menu, wanted = np.array(problem.settings.price_steps or [1.0]), steps or {}
+        menu = np.array(problem.settings.price_steps or [1.0])
+        wanted = steps or {}
         nearest = [float(menu[np.abs(menu - wanted.get(name, 1.0)).argmin()]) for name in network.products]
         sites = plan.with_steps(problem, nearest).sites
         search = regular_search(self.parts, Goal(), sites, self.sample, Clock())
@@ -74,6 +78,7 @@ class Sketchpad:
             packer = Packer(self.parts.data, self.sample, stream(0, "sketch"))
             packed = packer.pack(sites, state.start, Plan(sites, state.regular), PACKING)
             state = min(state, search.state(packed.regular), key=lambda one: one.score)
-        plan, periods = Plan(sites, search.descend(state, SWAPS).regular), self._periods(ESTIMATING)
+        plan = Plan(sites, search.descend(state, SWAPS).regular)
+        periods = self._periods(ESTIMATING)
         evaluator = Estimating(problem, self.parts.recourse, TOLLING)
         return assess(problem, [plan], evaluator, periods, 0, most_cases=periods)[0]

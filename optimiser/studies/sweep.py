@@ -118,7 +118,8 @@ def sweep(
     Safety stock, a share of capacity, exists only in the twin: when it is varied or a `world` is given,
     every design is assessed by replaying it there.
     """
-    problem, vary = problem.given, {_parameter(name): values for name, values in vary.items()}
+    problem = problem.given
+    vary = {_parameter(name): values for name, values in vary.items()}
     for name in vary:
         if name not in PARAMETERS:
             fix = (
@@ -156,7 +157,8 @@ def designs_at(
     search = search or Search()
     if world is None and any("safety_stock" in changes for _, changes in listed):
         world = World()
-    run, cases = run or Run(seed=search.seed), [_case(problem, *one, world) for one in listed]
+    run = run or Run(seed=search.seed)
+    cases = [_case(problem, *one, world) for one in listed]
     twin = None if world is None else TwinEvaluator(problem, world, run).template
     executor = checkpoint.around(executor or Serial()) if checkpoint else executor or Serial()
     designs = (
@@ -173,7 +175,8 @@ def _parameter(name: str) -> str:
 
 def _changes(problem: Problem, given: dict[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
     """A swept service level leaves those at other distances, and forced sites add to the problem's."""
-    changes, settings = dict(given), problem.settings
+    changes = dict(given)
+    settings = problem.settings
     if "sites" in changes:
         changes["min_open"] = changes["max_open"] = changes.pop("sites")
     if "service" in swept:
@@ -226,7 +229,8 @@ class _Design:
 
 def _levels(problem: Problem, values: Sequence[Any]) -> list[str]:
     """A bare share is for the distance named before it, or else for that of the problem's one service level."""
-    distances, found = list(pairs_in(problem.settings.service)), []
+    distances = list(pairs_in(problem.settings.service))
+    found = []
     for text in map(str, values):
         distances = [text.partition("=")[0]] if "=" in text else distances  # type: ignore[list-item]
         if len(distances) != 1:
@@ -236,7 +240,8 @@ def _levels(problem: Problem, values: Sequence[Any]) -> list[str]:
 
 
 def _case(problem: Problem, values: dict[str, Any], changes: dict[str, Any], world: World | None) -> _Case:
-    settings, profit = dict(changes), problem.settings.profit
+    settings = dict(changes)
+    profit = problem.settings.profit
     try:
         if world is not None and "safety_stock" in settings:
             world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
@@ -266,7 +271,8 @@ def _design(study: _Study, case: _Case) -> _Design:
         return _Design(unknown, unknown, (), math.nan, math.nan, warnings=(f"{error.cause}.",))
     if result.stop_reason == "interrupted":
         raise Cancelled
-    best, layout = result.assessment, result.layout
+    best = result.assessment
+    layout = result.layout
     design = _Design(
         best.cost, result.saving, layout.open, best.tightness, best.shares["outsourced"], profit=best.profit
     )
@@ -276,8 +282,11 @@ def _design(study: _Study, case: _Case) -> _Design:
             replace(study.twin, problem=one.problem, plan=one.plan, world=case.world) for one in (best, result.baseline)
         ]
         ours, theirs = replay_all(setups, study.run, Serial())
-        totals, saving, delivery = ours.totals(), harm_in(theirs.difference_from(ours)), ours.delivery
-        outsourced, closing = totals["outsourced_share"].mean, totals["closing_cost"].mean
+        totals = ours.totals()
+        saving = harm_in(theirs.difference_from(ours))
+        delivery = ours.delivery
+        outsourced = totals["outsourced_share"].mean
+        closing = totals["closing_cost"].mean
         design = _Design(
             ours.cost, saving, layout.open, best.tightness, outsourced, closing, tuple(ours.warnings), ours.profit
         )

@@ -29,7 +29,8 @@ def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
     names = places_in(network, [places] if isinstance(places, str) else places, "the list of sites")
     if not names:
         raise InputError("the list of sites", "it is empty", "Name at least one site.")
-    opened, settings = {place_and_size(network, name)[0] for name in names}, problem.settings
+    opened = {place_and_size(network, name)[0] for name in names}
+    settings = problem.settings
     closed = [name for name in (*network.sites, *network.suppliers) if name not in opened]
     if opened.isdisjoint(network.suppliers):
         names += tuple(name for name in settings.force_open if name in network.suppliers)
@@ -39,7 +40,8 @@ def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
 
 def allowing(problem: Problem, layout: Layout) -> Problem:
     """Without rules on sites, and with only those on suppliers that the layout keeps."""
-    settings, unused = problem.settings, {*problem.network.suppliers} - {*layout.suppliers}
+    settings = problem.settings
+    unused = {*problem.network.suppliers} - {*layout.suppliers}
     return problem.changed(
         force_open=[name for name in settings.force_open if name in layout.suppliers],
         force_closed=[name for name in settings.force_closed if name in unused],
@@ -89,7 +91,8 @@ def todays_places(problem: Problem, search: Search | None = None) -> tuple[str, 
 
 def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem:
     """So that a limit on changes counts from the sizes at which today is priced."""
-    network, current = problem.network, problem.settings.current
+    network = problem.network
+    current = problem.settings.current
     if all(place_and_size(network, name)[1] or network.options.names.count(name) == 1 for name in current):
         return problem
     sized = [name for name in todays_places(problem, search) if name not in network.suppliers or name in current]
@@ -136,9 +139,12 @@ class Change(Presentable):
     @property
     def one_off_cost(self) -> float | None:
         """Of opening and closing sites; None if neither is given."""
-        network, settings, found = self.proposal.problem.network, self.proposal.problem.settings, None
+        network = self.proposal.problem.network
+        settings = self.proposal.problem.settings
+        found = None
         for name, changed in (("opening_cost", self.to_open), ("closing_cost", self.to_close)):
-            own, usual = getattr(network, name), getattr(settings, name)
+            own = getattr(network, name)
+            usual = getattr(settings, name)
             if own is not None or usual is not None:
                 costs = np.full(len(network.sites), np.nan) if own is None else own
                 at = [network.site_index[site] for site in changed if site in network.site_index]

@@ -81,17 +81,21 @@ def explain(
 ) -> Explanation:
     """One search for each site and supplier, with it forced the other way. All are assessed on the same samples."""
     problem, plan = unsettled(assessment.problem, assessment.plan)
-    network, layout = problem.network, plan.layout(problem)
-    places, opened = [*network.sites, *network.suppliers], {*layout.open, *layout.suppliers}
+    network = problem.network
+    layout = plan.layout(problem)
+    places = [*network.sites, *network.suppliers]
+    opened = {*layout.open, *layout.suppliers}
     cases = [(place, place not in opened) for place in places]
     found = list(
         run_tasks("Each site the other way", executor or Serial(), _design, (problem, search, goal, evaluator), cases)
     )
-    reasons, known = [], dict[str, Estimate]()
+    reasons = []
+    known = dict[str, Estimate]()
     with phase("Comparing them", len(places)) as comparing:
         for at, (case, other) in enumerate(zip(cases, found, strict=True)):
             check_cancelled()
-            place, alternative = case[0], None
+            place = case[0]
+            alternative = None
             if other:
                 if (key := repr(other)) not in known:
                     forced = _forced(problem, *case)
@@ -100,7 +104,8 @@ def explain(
                 alternative = Alternative(other, known[key], _added(layout, other), _added(other, layout))
             holder = layout if place in opened else other
             column = network.options.index.get((place, holder.sizes.get(place, "") if holder else ""))
-            fixed_cost, more = np.nan if column is None else float(network.options.fixed_cost[column]), None
+            fixed_cost = np.nan if column is None else float(network.options.fixed_cost[column])
+            more = None
             if place in opened and _is_limited(problem, at, column):
                 larger = replace(
                     problem, network=with_capacity(network, 1 + MORE_CAPACITY * (np.arange(len(places)) == at))

@@ -11,7 +11,9 @@ class InputError(ValueError):
 
     def __init__(self, where: object, cause: str, fix: str = "") -> None:
         super().__init__(str(where), cause, fix)
-        self.where, self.cause, self.fix = str(where), cause, fix
+        self.where = str(where)
+        self.cause = cause
+        self.fix = fix
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}. {self.fix}".strip()
@@ -24,7 +26,8 @@ class SeveralErrors(InputError):
 
     def __init__(self, errors: Sequence[InputError]) -> None:
         super().__init__(errors[0].where, errors[0].cause, errors[0].fix)
-        self.errors, self.args = list(errors), (list(errors),)
+        self.errors = list(errors)
+        self.args = (list(errors),)
 
     @classmethod
     def raise_any(cls, errors: Sequence[InputError]) -> None:

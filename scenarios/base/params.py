@@ -68,7 +68,8 @@ class Params(BaseModel):
 
     @classmethod
     def _explain(cls, fault: Mapping[str, Any], where: object) -> InputError:
-        key, given = str(fault["loc"][0]) if fault["loc"] else "", fault["input"]
+        key = str(fault["loc"][0]) if fault["loc"] else ""
+        given = fault["input"]
         inner = cls.model_fields[key].annotation if key in cls.model_fields else None
         if len(fault["loc"]) > 1 and is_params(inner):
             return inner._explain({**fault, "loc": fault["loc"][1:]}, where)

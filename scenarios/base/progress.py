@@ -101,7 +101,8 @@ def check_cancelled() -> None:
 @contextmanager
 def phase(title: str = "", total: int | None = None) -> Iterator[Phase]:
     check_cancelled()
-    phases, started = current_watch().phases, Phase(title, total)
+    phases = current_watch().phases
+    started = Phase(title, total)
     phases.append(started)
     try:
         yield started

@@ -16,7 +16,8 @@ from scenarios.uncertainty.sites import SiteRisks
 
 def last_legs(chain: Chain, max_distance: float | None) -> Floats:
     """Rows by places: the bare cost of a unit, infinite where there is no usable lane."""
-    rows, longest = chain.rows, np.inf if max_distance is None else max_distance
+    rows = chain.rows
+    longest = np.inf if max_distance is None else max_distance
     from_sites = rows.unit_cost if rows.distance is None else np.where(rows.distance > longest, np.inf, rows.unit_cost)
     return np.hstack((from_sites, np.where(chain.direct_distance > longest, np.inf, chain.direct)))
 
@@ -26,8 +27,11 @@ def compile_chain(chain: Chain, settings: Settings, plain: Compiled, sizes: Mapp
 
     A supplier that costs nothing to keep is open.
     """
-    options, volume, sites = chain.options, chain.volume, len(chain.rows.sites)
-    place, per_row = options.place, volume[chain.product]
+    options = chain.options
+    volume = chain.volume
+    sites = len(chain.rows.sites)
+    place = options.place
+    per_row = volume[chain.product]
     leaving = chain.unit_cost[:, place]
     lane_cost = last_legs(chain, settings.max_distance)[:, place] + options.handling + leaving[chain.product]
     link = np.full((len(volume), len(place), len(place)), np.inf)
@@ -72,7 +76,8 @@ def dearest_unit(chain: Chain, counted: Bools) -> float:
     def most(values: Floats) -> float:
         return float(values.max(initial=0, where=np.isfinite(values)))
 
-    options, sites = chain.options, len(chain.rows.sites)
+    options = chain.options
+    sites = len(chain.rows.sites)
     places = np.append(counted, np.ones(len(chain.suppliers), dtype=bool))
     usable = np.minimum(options.capacity, chain.rows.demand @ chain.volume[chain.product]) * places[options.place]
     fixed = np.divide(options.fixed_cost * chain.volume.max(), usable, out=np.zeros_like(usable), where=usable > 0)
@@ -91,7 +96,8 @@ def dearest_unit(chain: Chain, counted: Bools) -> float:
 
 def chain_warnings(chain: Chain, data: CompiledChain, fate: str) -> list[str]:
     """What cannot be made, reached or delivered, and so meets this `fate`."""
-    found, wanted = [], data.by_product(data.demand.mean) > 0
+    found = []
+    wanted = data.by_product(data.demand.mean) > 0
     made = np.asarray((np.isfinite(chain.unit_cost[:, data.place]) & data.is_source & data.may_open).any(axis=1))
     if unmade := [name for name, lacking in zip(chain.products, wanted & ~made, strict=True) if lacking and name]:
         makers = "supplier makes" if chain.suppliers else "site handles"

@@ -185,7 +185,8 @@ class Compiled:
         unit_cost = np.empty((len(lanes), len(sites) + 1))
         unit_cost[:, -1] = self.gamma
         if regular is None:
-            regular, unit_cost[:, :-1] = np.ones(lanes.shape, dtype=bool), lanes
+            regular = np.ones(lanes.shape, dtype=bool)
+            unit_cost[:, :-1] = lanes
         else:
             if self.reassigns:
                 np.multiply(lanes, 1 + self.rho, out=unit_cost[:, :-1])

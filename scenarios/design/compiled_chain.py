@@ -61,7 +61,8 @@ class OpenChain(OpenNetwork):
 
     def parted(self, flows: Floats) -> tuple[Floats, Floats]:
         """Views of the flows to customers, and of those shaped like `link`, which are empty if there is no room."""
-        rows, count = len(self.unit_cost), len(self.sites)
+        rows = len(self.unit_cost)
+        count = len(self.sites)
         return flows[:rows], flows[rows:].reshape(-1, count, count + 1)[..., :-1]
 
 
@@ -145,7 +146,8 @@ class CompiledChain(Compiled):
 
     def open(self, sites: Ints, regular: Bools | None = None) -> OpenChain:
         unit_cost = np.empty((self.customer_count, len(sites) + 1))
-        unit_cost[:, :-1], unit_cost[:, -1] = self.lane_cost.take(sites, axis=1), self.row_gamma
+        unit_cost[:, :-1] = self.lane_cost.take(sites, axis=1)
+        unit_cost[:, -1] = self.row_gamma
         if regular is None:
             regular = np.ones((self.customer_count, len(sites)), dtype=bool)
         elif not (regular := regular | ~self.is_site[sites]).all():

@@ -199,8 +199,10 @@ class CompiledTrade(CompiledChain):
         """On each of their lanes and, last, on not shipping."""
         assert self.service is not None
         assert self.reach is not None
-        by_band, toll = tolls @ self.service.far, np.empty((self.customer_count, len(sites) + 1))
-        toll[:, :-1], toll[:, -1] = by_band[self.reach.band.take(sites, axis=1)], by_band[-1]
+        by_band = tolls @ self.service.far
+        toll = np.empty((self.customer_count, len(sites) + 1))
+        toll[:, :-1] = by_band[self.reach.band.take(sites, axis=1)]
+        toll[:, -1] = by_band[-1]
         return toll * self.units[:, None]
 
     def allowance(self, tolls: Floats | None) -> Floats | float:
@@ -213,8 +215,12 @@ class CompiledTrade(CompiledChain):
 
     def open(self, sites: Ints, regular: Bools | None = None) -> OpenTrade:
         """In the relaxation, each customer also has the best offer of any open site."""
-        chain, step = super().open(sites, regular), self.steps_in(sites)[self.product]
-        price, factor, least, stranded = self.price * step, step**-self.elasticity, None, 0
+        chain = super().open(sites, regular)
+        step = self.steps_in(sites)[self.product]
+        price = self.price * step
+        factor = step**-self.elasticity
+        least = None
+        stranded = 0
         chain.unit_cost[:, -1] = self.unshipped(self.fallback, price)
         if self.offer is not None:
             offers = np.where(chain.regular[self.first_rows], self.offer.take(sites, axis=1), np.nan)
@@ -235,7 +241,8 @@ class CompiledTrade(CompiledChain):
 
     def as_seen_in(self, network: OpenTrade) -> Tolled:
         """As a plain chain, at the network's demand, prices and tolls."""
-        every, gamma = np.arange(self.site_count), network.unit_cost[:, -1].copy()
+        every = np.arange(self.site_count)
+        gamma = network.unit_cost[:, -1].copy()
         toll = np.zeros_like(self.lane_cost) if network.tolls is None else self.toll(network.tolls, every)[:, :-1]
         own: dict[str, Any] = {"lane_cost": self.lane_cost + toll, "row_gamma": gamma, "gamma": float(gamma.max())}
         own["demand"] = Fixed(self.demand.mean * network.factor)

@@ -23,7 +23,8 @@ def layout_graph(problem: Problem, layout: "Layout", overflow: bool = False) -> 
     """
     import networkx as nx  # slow to import, and a search does not need it
 
-    network, options = problem.network, problem.network.options
+    network = problem.network
+    options = problem.network.options
     graph = nx.DiGraph(name=network.name)
     for place in (*layout.open, *layout.suppliers):
         j = options.index[place, layout.sizes.get(place, "")]

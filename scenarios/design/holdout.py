@@ -24,7 +24,8 @@ def hold_out(problem: Problem, share: float) -> Holdout:
     if network.history is None or not isinstance(problem.demand, Finite):
         fix = "Add a history table (`dctwin fit` writes one)." if network.history is None else "Use --demand bootstrap."
         raise InputError("--holdout", "demand does not come from a history of periods", fix)
-    history, chance = network.history, network.history_probability
+    history = network.history
+    chance = network.history_probability
     order = np.array(network.history_order or range(len(history)))
     kept = len(order) - round(share * len(order))
     parts = np.split(order, [kept])

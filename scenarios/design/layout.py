@@ -43,7 +43,8 @@ class Layout:
 
     def check(self, problem: Problem, where: object = "layout") -> None:
         """Refuse a layout that is for another network or breaks the problem's rules."""
-        network, limit = problem.network, problem.settings.max_regular
+        network = problem.network
+        limit = problem.settings.max_regular
         opened = np.zeros(len(network.sites), dtype=bool)
         opened[[network.find_site(site, where) for site in self.open]] = True
         if opened.sum() != len(self.open):
@@ -78,7 +79,8 @@ class Layout:
                     raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
 
     def _check_trade(self, problem: Problem, opened: Bools, where: object) -> None:
-        network, menu = problem.network, problem.settings.price_steps
+        network = problem.network
+        menu = problem.settings.price_steps
         for product in self.price_steps.keys() - {*network.products}:
             network.find_product(product, where)
         for product in network.products:
@@ -96,7 +98,9 @@ class Layout:
                     raise InputError(where, cause, "Give it one under 'regular'.")
 
     def _check_chain(self, problem: Problem, where: object) -> None:
-        network, settings, options = problem.network, problem.settings, problem.network.options
+        network = problem.network
+        settings = problem.settings
+        options = problem.network.options
         for supplier in self.suppliers:
             if supplier not in network.suppliers:
                 raise InputError(
@@ -192,9 +196,12 @@ class Plan:
 
     def layout(self, problem: Problem) -> Layout:
         """The layout by ids, each customer's cheapest site first."""
-        network, options = problem.network, problem.network.options
-        names, places = self.site_ids(network), self.places(network)
-        sites, regular = options.place[places[options.is_site[places]]], {}
+        network = problem.network
+        options = problem.network.options
+        names = self.site_ids(network)
+        places = self.places(network)
+        sites = options.place[places[options.is_site[places]]]
+        regular = {}
         rows = self.regular[network.chain.first_rows] if network.chain else self.regular
         for customer, costs, chosen in zip(
             network.customers, problem.lane_cost[:, sites], rows[:, : len(sites)], strict=True
@@ -209,12 +216,14 @@ class Plan:
                 names[: len(sites)], () if self.levels is None else self.levels.T.tolist(), strict=False
             )
         }
-        menu, steps = problem.settings.price_steps, []
+        menu = problem.settings.price_steps
+        steps = []
         if menu and len(places) < len(self.sites):
             steps = [menu[column % len(menu)] for column in self.sites[len(places) :] - len(options.place)]
         elif menu and problem.settlement:
             steps = problem.settlement.steps.tolist()
-        opened, suppliers = tuple(names[: len(sites)]), tuple(names[len(sites) :])
+        opened = tuple(names[: len(sites)])
+        suppliers = tuple(names[len(sites) :])
         return Layout(
             opened, regular, stock, suppliers, sizes, levels, dict(zip(network.products, steps, strict=False))
         )

@@ -10,7 +10,8 @@ from scenarios.base.arrays import Bools, Floats, Ints
 
 # A reading has the units of each band on regular lanes, the same on other lanes, and then these.
 OUTSOURCED, LOST, LENGTH, LOST_VALUE, LOST_VOLUME = TOTALS = range(-5, 0)
-ROUND, USUAL_EDGES = (1, 2.5, 5), 4
+ROUND = (1, 2.5, 5)
+USUAL_EDGES = 4
 SAMPLED_LANES = 100_000
 
 
@@ -56,12 +57,14 @@ class Meter(NamedTuple):
     def of(cls, reach: Reach | None, sites: Ints, regular: Bools, units: Floats, price: Floats, lost: Bools) -> "Meter":
         """`lost` are the rows whose sale is lost if it is not shipped."""
         bands = 1 + (len(reach.edges) if reach else 0)
-        kind, value = np.zeros((len(units), len(sites) + 1), np.int8), np.zeros((len(units), len(sites) + 1))
+        kind = np.zeros((len(units), len(sites) + 1), np.int8)
+        value = np.zeros((len(units), len(sites) + 1))
         if reach:
             value[:, :-1] = reach.length.take(sites, axis=1)
             kind[:] = reach.bands_of(value)
         kind[:, :-1] += np.int8(bands) * ~regular
-        kind[:, -1], value[:, -1] = 2 * bands + lost, price
+        kind[:, -1] = 2 * bands + lost
+        value[:, -1] = price
         return cls(kind, value, units, 2 * bands + len(TOTALS))
 
     def take(self, rows: Ints | slice) -> "Meter":
@@ -69,9 +72,12 @@ class Meter(NamedTuple):
 
     def read(self, rows: Ints, columns: Ints, volume: Floats) -> Floats:
         """The reading of one period's flows."""
-        kind, value, units = self.kind[rows, columns], self.value[rows, columns], volume * self.units[rows]
+        kind = self.kind[rows, columns]
+        value = self.value[rows, columns]
+        units = volume * self.units[rows]
         reading = np.bincount(kind, units, self.width).astype(float)
-        shipped, lost = kind < self.width + OUTSOURCED, kind == self.width + LOST
+        shipped = kind < self.width + OUTSOURCED
+        lost = kind == self.width + LOST
         reading[LENGTH:] = units[shipped] @ value[shipped], volume[lost] @ value[lost], volume[lost].sum()
         return reading
 

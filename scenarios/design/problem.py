@@ -151,7 +151,8 @@ class Problem:
             min_open=self.min_open,
             max_open=self.max_open,
         )
-        network, forced = self.network, (place_and_size(self.network, name) for name in self.settings.force_open)
+        network = self.network
+        forced = (place_and_size(self.network, name) for name in self.settings.force_open)
         sizes = {place: size for place, size in forced if size}
         data = compile_chain(network.chain, self.settings, plain, sizes) if network.chain else plain
         return with_change_limit(data, network, self.settings)

@@ -16,7 +16,8 @@ def settled(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
     data = given.compiled
     if not (data.features & ELASTIC and isinstance(data, CompiledTrade) and len(plan.sites)):
         return problem, plan
-    steps, factor = data.steps_in(whole.sites), data.open(whole.sites, whole.regular).factor
+    steps = data.steps_in(whole.sites)
+    factor = data.open(whole.sites, whole.regular).factor
     if not ((old := problem.settlement) and np.array_equal(old.steps, steps) and np.array_equal(old.factor, factor)):
         problem = replace(given, demand=scaled_model(given.demand, factor), settlement=Settlement(given, steps, factor))
     if (real := int(np.count_nonzero(plan.sites < data.first_step))) < len(plan.sites):

@@ -36,7 +36,8 @@ def places_in(network: Network, texts: Iterable[str], where: object) -> tuple[st
         for place, size in (*options.index, *((name, "") for name in options.names))
         for form in ([with_size(place, size), f"{place} ({size})"] if size else [place])
     }
-    known, found = {key(form): name for form, name in forms.items()} | forms, []
+    known = {key(form): name for form, name in forms.items()} | forms
+    found = []
     for text in texts:
         parts = [part for part in re.split(r"[,;\n]", text) if part.strip()] if text not in known else [text]
         while parts:
@@ -64,7 +65,8 @@ def with_change_limit(data: C, network: Network, settings: Settings) -> C:
     """Opening, closing and resizing each count as one change. Suppliers count if today's list has any."""
     if settings.max_changes is None:
         return data
-    options, today = network.options, dict(place_and_size(network, name) for name in settings.current)
+    options = network.options
+    today = dict(place_and_size(network, name) for name in settings.current)
     needed = getattr(data, "needed", data.must_open)
     counts = options.is_site | (any(name in today for name in network.suppliers) & ~needed)
     present = np.array([name in today for name in options.names])
@@ -73,7 +75,8 @@ def with_change_limit(data: C, network: Network, settings: Settings) -> C:
     order = np.lexsort((-data.capacity, weight, ~needed))
     order = order[data.may_open[order]]
     order = order[np.sort(np.unique(options.place[order], return_index=True)[1])]  # each place's best column
-    sites, suppliers = order[options.is_site[order]], order[~options.is_site[order]]
+    sites = order[options.is_site[order]]
+    suppliers = order[~options.is_site[order]]
     count = np.clip(np.count_nonzero((needed | present)[sites]), data.min_open, data.max_open)
     nearest_set = np.sort(np.append(sites[:count], suppliers[(needed | (weight <= 0))[suppliers]]))
     if (least := len(today) + int(weight[nearest_set].sum())) > settings.max_changes:

@@ -34,7 +34,8 @@ def prices(network: Network, settings: Settings) -> tuple[Floats, Floats]:
 
 def last_leg_lengths(network: Network) -> Floats | None:
     """Rows by options, if every lane to a customer has one."""
-    rows, chain = network.rows, network.chain
+    rows = network.rows
+    chain = network.chain
     if rows.distance is None or np.any(np.isnan(rows.distance) & np.isfinite(rows.unit_cost)):
         return None
     if chain is None:
@@ -46,7 +47,8 @@ def last_leg_lengths(network: Network) -> Floats | None:
 
 def check_trade(network: Network, settings: Settings) -> None:
     """Refuse settings that the network's data cannot support."""
-    rows, (price, elasticity) = network.rows, prices(network, settings)
+    rows = network.rows
+    (price, elasticity) = prices(network, settings)
     if settings.price_steps and not settings.profit:
         raise InputError("options", "price steps are chosen for profit, not for cost", "Add --profit.")
     if settings.profit and settings.policy == "strict":
@@ -100,7 +102,8 @@ def compile_trade(
     """`data` has the costs. `steps` are each product's, if they are already chosen."""
     chain = network.chain
     assert chain is not None
-    per_row, fallback = data.volume[data.product], data.row_gamma
+    per_row = data.volume[data.product]
+    fallback = data.row_gamma
     price, elasticity = (np.nan_to_num(values) * settings.profit for values in prices(network, settings))
     price = price / per_row * (1 if steps is None else steps[data.product])
     menu = np.array(settings.price_steps if steps is None else (), dtype=float)
@@ -158,7 +161,8 @@ def _service(settings: Settings, reach: Reach | None, lanes: Floats, dearest: fl
 
 def _with_step_columns(data: CompiledChain, steps: int) -> dict[str, Any]:
     """Its fields, with a place for each product that has a column for each step, and no lanes."""
-    own, added = {one.name: getattr(data, one.name) for one in fields(CompiledChain)}, steps * len(data.volume)
+    own = {one.name: getattr(data, one.name) for one in fields(CompiledChain)}
+    added = steps * len(data.volume)
     if not added:
         return own
 

@@ -95,7 +95,8 @@ def _zipped(path: Path) -> list[Member]:
 
     found: list[Member] = []
     for one in entries:
-        name, where = PurePosixPath(one.filename).name, f"{path}, {one.filename}"
+        name = PurePosixPath(one.filename).name
+        where = f"{path}, {one.filename}"
         found.append(_unzipped(Member(name, where, one.file_size, partial(opened, one))))
         check_unpacked_size(path, sum(member.size for member in found))
     return found

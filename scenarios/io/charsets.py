@@ -6,7 +6,8 @@ CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932
 COHERENT, AHEAD = 0.3, 0.1  # how much like a language the best reading must be, and how far ahead of any other
 SAMPLE = 200_000  # bytes
 
-_SMALL, _CAPITAL = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœ", "ÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÒÓÔÕÖØÙÚÛÜŒ"
+_SMALL = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœ"
+_CAPITAL = "ÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÒÓÔÕÖØÙÚÛÜŒ"
 _LETTER = f"A-Za-z{_SMALL}{_CAPITAL}"
 _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_SMALL}{_CAPITAL}€£¥°–—‘’“”«»ºª®™©×·…²³\xa0]"  # a sign that Western text seldom has

@@ -138,7 +138,8 @@ def load_layout(path: Path | str) -> StoredLayout:
         raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
     content = _Content.parse(raw, path)
     settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
-    origin, chained = content.network, (content.suppliers, content.sizes, content.stock_levels, content.price_steps)
+    origin = content.network
+    chained = (content.suppliers, content.sizes, content.stock_levels, content.price_steps)
     layout = Layout(content.open, content.regular, content.safety_stock, *chained)
     files = {
         name: str(path.parent / str(value)) for name, value in origin.read_options.items() if name in _FILES and value

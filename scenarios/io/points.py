@@ -32,7 +32,8 @@ from scenarios.model.headings import Units
 
 def load_demand(source: str | Path = "demo", options: ReadOptions | None = None) -> DemandPoints:
     """From a network, a table of customers, an order log, or a text file of rows of x, y and weight."""
-    path, options = DATA / source if source in DEMOS else Path(source), options or ReadOptions()
+    path = DATA / source if source in DEMOS else Path(source)
+    options = options or ReadOptions()
     if not path.exists():
         raise InputError(source, "there is no such file or folder", "Check the path.")
     if (rows := _bare_rows(path)) is not None:
@@ -43,7 +44,8 @@ def load_demand(source: str | Path = "demo", options: ReadOptions | None = None)
     book = Book.at(path, options)
     if len(book.unread) == 1 and "date" in book.table(book.unread[0], "orders").roles:
         return _of_orders(path, options)
-    aside, converter = book.findings.required(lambda: Aside.of(book)), Converter(book.findings, Units())
+    aside = book.findings.required(lambda: Aside.of(book))
+    converter = Converter(book.findings, Units())
     if (table := first_table(book, "customers")) is None:
         raise InputError(path, "it has no table of customers", "Give one with their demand and positions.")
     customers = Entities(book, keyed(table))
@@ -114,10 +116,12 @@ class SiteList:
 
     def located(self, near: Floats, where: object) -> "SiteList":
         """Its cities are looked up, preferring towns `near` these points."""
-        points, notes = self.points.copy(), self.notes
+        points = self.points.copy()
+        notes = self.notes
         if len(lacking := np.flatnonzero(np.isnan(points[:, 0]))):
             found = look_up([self.addresses[at] for at in lacking], near)
-            points[lacking], notes = found.points, (*notes, *found.report(np.ones(len(lacking))))
+            points[lacking] = found.points
+            notes = (*notes, *found.report(np.ones(len(lacking))))
         for at in np.flatnonzero(np.isnan(points[:, 0])):
             fix = "Give a file of sites with its city, state and country, or its latitude and longitude."
             raise InputError(where, f"'{self.names[at]}' is not a known city", fix)
@@ -134,15 +138,19 @@ def read_site_list(path: Path, options: ReadOptions, period: str | None = None) 
     table = first_table(book, "sites") or book.table(book.blocks[0], "sites")
     if not table.roles:
         return SiteList.of_names([as_text(row.cells[0]) for row in (table.block.top, *table.rows)])
-    sites, converter = Entities(book, keyed(table)), Converter(book.findings, Units(period=period))
+    sites = Entities(book, keyed(table))
+    converter = Converter(book.findings, Units(period=period))
     table = sites.tables[0]
     points = read_points(table) if table.roles.keys() & POINT else None
     figures = [amounts(table, role, np.nan, converter) for role in ("capacity", "fixed_cost")]
     book.findings.stop_if_faulty()
     points = np.full((len(sites.keys), 2), np.nan) if points is None else points
     marked = current_sites(sites, set()) if "current" in table.roles else sites.keys
-    kept, addresses = [at for at, name in enumerate(sites.keys) if name in marked], addresses_of(sites)
-    names, capacity, fixed_cost = tuple(sites.keys[at] for at in kept), figures[0][kept], figures[1][kept]
+    kept = [at for at, name in enumerate(sites.keys) if name in marked]
+    addresses = addresses_of(sites)
+    names = tuple(sites.keys[at] for at in kept)
+    capacity = figures[0][kept]
+    fixed_cost = figures[1][kept]
     return SiteList(
         names, [addresses[at] for at in kept], points[kept], capacity, fixed_cost, tuple(book.findings.notes)
     )

@@ -41,7 +41,8 @@ def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions)
     if options.add_sites and not reading.tables:
         raise InputError("--add-sites", "this network has no coordinates to reach them by", "Drop the flag.")
     if words := given(currency=options.currency, unit=options.unit):
-        network, kept = reading.network, {**reading.network.read_options, **words}
+        network = reading.network
+        kept = {**reading.network.read_options, **words}
         return replace(reading, network=replace(network, terms=replace(network.terms, **words), read_options=kept))
     return reading
 

@@ -85,7 +85,8 @@ def chain_starter_tables() -> dict[str, Rows]:
 
 def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
     """The network as it was understood, under `settings`. Lanes are listed unless they follow from coordinates."""
-    network, tariff = reading.network, dict(reading.tariff)
+    network = reading.network
+    tariff = dict(reading.tariff)
     placed = network.site_points is not None and network.customer_points is not None
     status = {**dict.fromkeys(settings.force_open, "open"), **dict.fromkeys(settings.force_closed, "closed")}
     sites = {
@@ -138,9 +139,11 @@ def _matrix(corner: str, down: Sequence[str], across: Sequence[str], values: Flo
 
 
 def _history(network: Network, history: Floats) -> Rows:
-    listed, chance = history > 0, network.history_probability
+    listed = history > 0
+    chance = network.history_probability
     listed[:, 0] |= ~listed.any(axis=1)
-    labels, more = network.history_labels, () if chance is None else ("Probability",)
+    labels = network.history_labels
+    more = () if chance is None else ("Probability",)
     chain = network.chain
     keys: list[tuple[str, ...]] = [(customer,) for customer in network.customers]
     if chain and chain.has_products:

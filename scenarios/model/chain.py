@@ -12,7 +12,9 @@ from scenarios.base.errors import InputError
 if TYPE_CHECKING:
     from scenarios.model.network import Network
 
-MAX_PRODUCTS, MAX_ROWS, MAX_OPTIONS = 200, 500_000, 2_000
+MAX_PRODUCTS = 200
+MAX_ROWS = 500_000
+MAX_OPTIONS = 2_000
 MAX_VALUES = 50_000_000  # rows times options; and products times pairs of options
 
 
@@ -91,9 +93,13 @@ class Chain:
     @classmethod
     def bare(cls, rows: "Network", suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)) -> "Chain":
         """Without upstream lanes, limits or costs, and with a customer for each row. `replace` fills it in."""
-        n, m, k, s = len(rows.customers), len(rows.sites), len(products), len(suppliers)
+        n = len(rows.customers)
+        m = len(rows.sites)
+        k = len(products)
+        s = len(suppliers)
         check_chain_size(rows.name, k, n, m + s)
-        capacity, fixed_cost = np.append(rows.capacity, np.full(s, np.inf)), np.append(rows.fixed_cost, np.zeros(s))
+        capacity = np.append(rows.capacity, np.full(s, np.inf))
+        fixed_cost = np.append(rows.fixed_cost, np.zeros(s))
         risks = {name: getattr(rows, name) for name in ("failure_probability", "cost_sd")}
         return cls(
             suppliers=suppliers,
@@ -164,7 +170,9 @@ def row_names(customers: tuple[str, ...], products: tuple[str, ...], owner: Ints
 
 def summing_up(base: "Network", chain: Chain) -> "Network":
     """The network of `base`'s sites and customers that has this chain."""
-    rows, firsts, options = chain.rows, chain.first_rows, chain.options
+    rows = chain.rows
+    firsts = chain.first_rows
+    options = chain.options
     largest = np.lexsort((options.capacity, options.place))[np.bincount(options.place).cumsum() - 1][: len(base.sites)]
     cheapest = np.minimum.reduceat(rows.unit_cost, firsts)
     return replace(

@@ -14,8 +14,10 @@ BLOCK_PAIRS = 50_000  # worked on at once, which stays within the processor's ca
 
 def great_circle_km(rows: Floats, columns: Floats) -> Floats:
     """Distance from each (latitude, longitude) of `rows` to each of `columns`."""
-    here, there = unit_vectors(rows), unit_vectors(columns)
-    half_chord, block = np.zeros((len(here), len(there))), 1 + BLOCK_PAIRS // max(len(there), 1)
+    here = unit_vectors(rows)
+    there = unit_vectors(columns)
+    half_chord = np.zeros((len(here), len(there)))
+    block = 1 + BLOCK_PAIRS // max(len(there), 1)
     for first in range(0, len(here), block):
         for axis in range(3):
             half_chord[first : first + block] += (here[first : first + block, axis, None] - there[:, axis]) ** 2
@@ -42,11 +44,13 @@ def land_rings() -> list[Floats]:
 def on_land(points: Floats) -> Bools:
     """Whether each (latitude, longitude) lies within a ring, or next to one as a port may."""
     rings = land_rings()
-    start, end = np.concatenate(rings), np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
+    start = np.concatenate(rings)
+    end = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
     found = []
     for y, x in points.tolist():
         level = np.flatnonzero((start[:, 1] > y) != (end[:, 1] > y))
-        (x0, y0), (x1, y1) = start[level].T, end[level].T
+        (x0, y0) = start[level].T
+        (x1, y1) = end[level].T
         crossings = x0 + (y - y0) * (x1 - x0) / (y1 - y0)
         found.append(np.count_nonzero(crossings > x) % 2 or np.any(np.abs(crossings - x) < COAST))
     return np.array(found, dtype=bool)

@@ -134,7 +134,8 @@ class Role:
 
 @lru_cache(maxsize=100_000)
 def _fit(role: Role, header: str) -> tuple[Fit, int] | None:
-    found, said = [], _spelt_out(header)
+    found = []
+    said = _spelt_out(header)
     for at, name in enumerate(role.names):
         own = words(name)
         rest = [word for word in said if word not in (*own, *role.beside) and not _is_neutral(word)]
@@ -179,7 +180,8 @@ class Units:
         def meaning(known: dict[str, str]) -> str | None:
             return next((known[word] for word in said if word in known), None)
 
-        scale, periods = 1.0, 1.0
+        scale = 1.0
+        periods = 1.0
         for before, word, after in beside:
             power = re.fullmatch("10{2,9}", word) or (word == "10" and after in _SCALES)
             size = float(word) if power and after not in _PERIODS else _SCALES.get(word, 1.0)

@@ -26,7 +26,8 @@ def _order(labels: Any, axis: Axis, where: str) -> list[int] | slice:
     """Labels that only number the rows, or that have nothing to do with the ids, leave the order as it is."""
     if axis is None:
         return slice(None)
-    (kind, ids), keys = axis, _keys(labels)
+    (kind, ids) = axis
+    keys = _keys(labels)
     position = {key: at for at, key in enumerate(keys)}
     if len(position) == len(keys) and all(key in position for key in ids):
         return [position[key] for key in ids]

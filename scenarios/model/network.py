@@ -116,7 +116,8 @@ class Network:
             object.__setattr__(self, kind, ids)
             if repeated := [key for key, count in Counter(ids).items() if count > 1]:
                 raise InputError(self.name, f"repeated {kind}: {some(repeated)}", "Give each its own id.")
-        m, n = len(self.sites), len(self.customers)
+        m = len(self.sites)
+        n = len(self.customers)
         check_size(self.name, m, n)
         self._align()
         self._adopt("capacity", (m,), infinite=True)
@@ -144,7 +145,8 @@ class Network:
                 self._shape(name, (count, 2))
 
     def _align(self) -> None:
-        site, customer = ("sites", self.sites), ("customers", self.customers)
+        site = ("sites", self.sites)
+        customer = ("customers", self.customers)
         history: Any = self.history
         periods = ("periods", [str(label) for label in history.index]) if hasattr(history, "iloc") else None
         axes: dict[tuple[str, ...], list[Axis]] = {

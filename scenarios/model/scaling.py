@@ -17,7 +17,8 @@ def as_set(network: Network, settings: Settings) -> Network:
     if chain := network.chain:
         fixed = np.where(chain.options.is_site, settings.fixed_cost_factor, 1) * chain.options.fixed_cost
         freight = {name: getattr(chain, name) * settings.freight_factor for name in ("inbound", "direct")}
-        options, rows = replace(chain.options, fixed_cost=fixed), _one_echelon(chain.rows, settings)
+        options = replace(chain.options, fixed_cost=fixed)
+        rows = _one_echelon(chain.rows, settings)
         scaled = replace(scaled, chain=replace(chain, options=options, rows=rows, **freight))
     capacity = np.append(np.full(len(network.sites), settings.capacity_factor), np.ones(len(network.suppliers)))
     return replace(with_capacity(scaled, capacity), unscaled=network)

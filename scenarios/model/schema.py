@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from scenarios.model.headings import CUSTOMER_NOUNS, CUSTOMER_WORDS, SITE_NOUNS, SITE_WORDS, Role, plain, vocabulary
 
-_SITES, _CUSTOMERS = " ".join(SITE_WORDS), " ".join(CUSTOMER_WORDS)
+_SITES = " ".join(SITE_WORDS)
+_CUSTOMERS = " ".join(CUSTOMER_WORDS)
 _SUPPLIER_NOUNS = "supplier, vendor, plant, factory, manufacturer"
 _SUPPLIERS = _SUPPLIER_NOUNS.replace(",", "")
 
@@ -320,7 +321,8 @@ STATUSES = {
     **dict.fromkeys(_names("current, existing"), "current"),
     **dict.fromkeys(("", *_names("candidate, optional, potential")), "candidate"),
 }
-YES, NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0", "")
+YES = ("yes", "y", "true", "1", "x")
+NO = ("no", "n", "false", "0", "")
 UNLIMITED = frozenset(("unlimited", "uncapacitated", "no limit", "inf", "infinity", "∞"))
 NO_VALUE = frozenset(("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none", "nan"))
 TOTALS = vocabulary("total subtotal sum summe gesamt totaal totale somme suma")

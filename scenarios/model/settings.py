@@ -9,7 +9,8 @@ from scenarios.base.params import Flag, Params, about, choices
 from scenarios.model.terms import as_texts, factor_in, numbers_in, pairs_in, share_in
 
 DEFAULT_KAPPA = 0.2
-MAX_LEVELS, MAX_STEPS = 8, 25
+MAX_LEVELS = 8
+MAX_STEPS = 25
 TRADE_SETTINGS = ("service", "profit", "price", "response", "price_steps", "elasticity")
 TODAY_SETTINGS = ("current", "max_changes", "opening_cost", "closing_cost")
 SCALES = {"growth": 0, "freight_factor": 1, "fixed_cost_factor": 1, "capacity_factor": 1}  # as they are without effect

@@ -24,7 +24,8 @@ def cut(model: Finite, count: int, order: Ints) -> list[Ints]:
     """The rows of at most `count` bands along `order`."""
     if len(order) <= count:
         return list(order[:, None])
-    totals, above = model.rows.sum(axis=1)[order], model.probability[order][::-1].cumsum()[::-1]
+    totals = model.rows.sum(axis=1)[order]
+    above = model.probability[order][::-1].cumsum()[::-1]
     highest = np.maximum.accumulate(totals)
     size = (highest - highest[0]) / max(highest[-1] - highest[0], 1e-300)
     position = (1 - GAP_SHARE) * (1 - (above / above[0]) ** NARROWING) + GAP_SHARE * size
@@ -78,9 +79,11 @@ def band_means(model: DemandModel, count: int) -> Finite:
         return averaged(finite, count)
     if not isinstance(model, Marginals) or count == 1:
         return Finite.of(model.mean[None])
-    direction, above = total_direction(model), _above(count)
+    direction = total_direction(model)
+    above = _above(count)
     link = np.sqrt(1 - model.correlation) * direction[:-1] + np.sqrt(model.correlation) * direction[-1]
-    edges, weight = -special.ndtri(above)[:, None], -np.diff(above)
+    edges = -special.ndtri(above)[:, None]
+    weight = -np.diff(above)
     if type(model) is LogNormal:
         beyond = special.ndtr(link * np.sqrt(np.log1p(model.squared_cv)) - edges)
         return Finite(model.mean * -np.diff(beyond, axis=0) / weight[:, None], weight)
@@ -101,7 +104,8 @@ def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Fini
         return represented(finite, count, rng)
     if not isinstance(model, Marginals) or not model.correlation:  # a Latin hypercube has bands for each customer
         return Finite.of(draw(model, count, int(rng.integers(2**62))).demand)
-    direction, above = total_direction(model), _above(count)
+    direction = total_direction(model)
+    above = _above(count)
     total = -special.ndtri((above[1:] - np.diff(above) * rng.random(count)).clip(1e-300, 1 - 1e-15))
     scores = special.ndtri(latin_hypercube(rng, count, len(direction)))
     scores += (total - scores @ direction)[:, None] * direction

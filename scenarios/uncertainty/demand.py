@@ -132,7 +132,8 @@ def _count_quantile(levels: Floats, mean: Floats, sd: Floats, cdf: Callable[[Flo
     """Invert each customer's distribution over whole numbers by a table that spans its levels."""
     counts = np.zeros_like(levels)
     for i in np.flatnonzero(mean > 0).tolist():
-        low, high = max(0.0, np.floor(mean[i] - 9 * sd[i])), np.ceil(mean[i] + 6 * sd[i] + 6)
+        low = max(0.0, np.floor(mean[i] - 9 * sd[i]))
+        high = np.ceil(mean[i] + 6 * sd[i] + 6)
         while cdf(high, i) < levels[:, i].max():
             high += high - low
         values = np.arange(low, high + 1, max(1.0, (high - low) // 50_000))
@@ -247,8 +248,11 @@ def as_finite(model: DemandModel) -> Finite | None:
 
 class _ScaledMarginals(Marginals):
     def __init__(self, model: Marginals, factor: Floats) -> None:
-        self.model, self.factor, self.correlation = model, factor, model.correlation
-        self.mean, self.sd = model.mean * factor, model.sd * factor
+        self.model = model
+        self.factor = factor
+        self.correlation = model.correlation
+        self.mean = model.mean * factor
+        self.sd = model.sd * factor
 
     def quantile(self, levels: Floats) -> Floats:
         return self.model.quantile(levels) * self.factor
@@ -279,6 +283,7 @@ def scaled_model(model: DemandModel, factor: Floats) -> DemandModel:
         return Finite(model.rows * factor, model.probability)
     if type(model) is LogNormal:
         scaled = copy.copy(model)
-        scaled.mean, scaled.sd = model.mean * factor, model.sd * factor
+        scaled.mean = model.mean * factor
+        scaled.sd = model.sd * factor
         return scaled
     return _ScaledMarginals(model, factor) if isinstance(model, Marginals) else _Scaled(model, factor)

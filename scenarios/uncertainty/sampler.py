@@ -34,7 +34,8 @@ class TiltedBatch:
 
     def controls(self, sites: Ints, cheapest: Floats, served: Floats) -> Floats:
         """Measures with mean 0 that move with cost, given each customer's cheapest lane and each site's usual load."""
-        sample, columns = self.sample, []
+        sample = self.sample
+        columns = []
         if self.drawn.controls.shape[1]:
             columns.append(sample.demand @ cheapest - self.sampler.demand.mean @ cheapest)
         if sample.availability is not None:
@@ -64,7 +65,8 @@ class Sampler:
         )
 
     def with_tails(self, plain: int, seed: int, *labels: object) -> TiltedBatch:
-        rng, tilted = stream(seed, *labels), math.ceil(TILTED_EACH * plain)
+        rng = stream(seed, *labels)
+        tilted = math.ceil(TILTED_EACH * plain)
         drawn = draw_with_tails(self.demand, plain, tilted, rng)
         sample = Sample(drawn.demand, seed=int(rng.integers(2**63)))
         return TiltedBatch(self, self.risks.added_to(sample, rng, np.arange(plain + tilted) >= plain), plain, drawn)
@@ -96,7 +98,8 @@ class Sampler:
         A few sites fail in every combination. With more, periods are repeated, the peaks most. If `tilted`, failures
         are then drawn more often than they happen, and the weights depend on the open sites.
         """
-        risks, whole = self.risks, periods is self.demand or not np.any(self.demand.sd)
+        risks = self.risks
+        whole = periods is self.demand or not np.any(self.demand.sd)
         if not risks.present:
             return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
         doubtful = risks.doubtful(np.arange(len(risks.failure)))
@@ -115,7 +118,8 @@ class Sampler:
 
     def every_case(self, sites: Ints, most: int) -> Sample | None:
         """All that can happen with `sites` open, and its probability; None if that is over `most` cases."""
-        finite, doubtful = as_finite(self.demand), self.risks.doubtful(sites)
+        finite = as_finite(self.demand)
+        doubtful = self.risks.doubtful(sites)
         if finite is None or self.risks.cost_sd[sites].any() or len(finite.rows) * 2 ** len(doubtful) > most:
             return None
         return replace(self.crossed(finite, doubtful), exhaustive=True)

@@ -24,7 +24,8 @@ class SiteRisks:
 
     @classmethod
     def of(cls, network: Network) -> "SiteRisks":
-        failure, cost_sd = network.failure_probability, network.cost_sd
+        failure = network.failure_probability
+        cost_sd = network.cost_sd
         none = np.zeros(len(network.sites))
         return cls(none if failure is None else failure, none if cost_sd is None else cost_sd)
 
@@ -47,7 +48,8 @@ class SiteRisks:
 
     def added_to(self, sample: Sample, rng: np.random.Generator, tilted: Bools | None = None) -> Sample:
         """The sample with the sites' states. Its `tilted` periods have more failures than real ones."""
-        count, sites = len(sample), len(self.failure)
+        count = len(sample)
+        sites = len(self.failure)
         if self.failure.any():
             level = np.zeros(count, dtype=int)
             if tilted is not None:
@@ -75,7 +77,9 @@ class SiteRisks:
         doubtful = self.doubtful(sites)
         if availability is None or not len(doubtful):
             return 1.0
-        real, raised, up = self.failure[doubtful], self._raised[:, doubtful], availability[:, doubtful]
+        real = self.failure[doubtful]
+        raised = self._raised[:, doubtful]
+        up = availability[:, doubtful]
         logs = up @ np.log((1 - raised) / (1 - real)).T + (1 - up) @ np.log(raised / real).T
         return np.asarray(np.exp(np.minimum(logs, 500)).mean(axis=1))
 
@@ -114,7 +118,8 @@ class Untilting:
     def __call__(self, weight: Floats, sites: Ints) -> Floats:
         weight = weight / self.risks.tilt_ratio(self.availability, sites)
         doubtful = self.risks.doubtful(sites)
-        up, chance = self.availability[:, doubtful], self.risks.failure[doubtful]
+        up = self.availability[:, doubtful]
+        chance = self.risks.failure[doubtful]
         for _ in range(RAKINGS):
             seen = (weight @ (1 - up) / weight.sum()).clip(chance / 2, (1 + chance) / 2)
             weight = weight * np.exp((1 - up) @ np.log(chance / seen) + up @ np.log((1 - chance) / (1 - seen)))

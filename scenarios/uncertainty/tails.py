@@ -44,7 +44,8 @@ def calibrated(weight: Floats, controls: Floats) -> tuple[Floats, Floats]:
     size = np.sqrt(weight @ controls**2)
     columns = np.column_stack((np.ones(len(weight)), controls[:, size > 0] / size[size > 0]))
     columns = columns[:, : 1 + len(weight) // PERIODS_A_CONTROL]
-    moments, found = gram(columns * weight[:, None]), np.einsum("s,sk->k", weight, columns)
+    moments = gram(columns * weight[:, None])
+    found = np.einsum("s,sk->k", weight, columns)
     for count in range(columns.shape[1], 1, -1):
         used = columns[:, :count]
         shift = np.linalg.lstsq(moments[:count, :count], np.eye(count)[0] - found[:count], rcond=1e-10)[0]
@@ -65,7 +66,8 @@ def draw_with_tails(model: DemandModel, plain: int, tilted: int, rng: np.random.
 
 def tail_emphasis(model: Finite) -> Floats:
     """Probabilities for the rows that favour the severe ones."""
-    chance, from_top = np.empty(len(model.rows)), model.by_severity[::-1]
+    chance = np.empty(len(model.rows))
+    from_top = model.by_severity[::-1]
     chance[from_top] = np.diff(model.probability[from_top].cumsum() ** TABLE_TILT, prepend=0)
     return chance / chance.sum()
 
@@ -80,14 +82,16 @@ def _from_rows(model: Finite, plain: int, tilted: int, rng: np.random.Generator)
 
 def total_direction(model: Marginals) -> Floats:
     """The unit vector along which total demand grows fastest, among the independent scores: the common one last."""
-    own, common = np.sqrt(1 - model.correlation) * model.sd, np.sqrt(model.correlation) * model.sd.sum()
+    own = np.sqrt(1 - model.correlation) * model.sd
+    common = np.sqrt(model.correlation) * model.sd.sum()
     direction = np.append(own, common) / model.sd.max()
     return direction / np.linalg.norm(direction)
 
 
 def demand_at(model: Marginals, scores: Floats) -> Floats:
     """Demand at rows of independent scores."""
-    own, common = np.sqrt(1 - model.correlation), np.sqrt(model.correlation)
+    own = np.sqrt(1 - model.correlation)
+    common = np.sqrt(model.correlation)
     return model.at_scores(own * scores[:, :-1] + common * scores[:, -1:] if common else scores[:, :-1])
 
 
@@ -101,7 +105,8 @@ def _from_scores(model: Marginals, plain: int, tilted: int, rng: np.random.Gener
     scores = np.empty((plain + tilted, len(direction)))
     for part in (scores[:plain], scores[plain:]):
         special.ndtri(latin_hypercube(rng, *part.shape), out=part)
-    tails, (kinds, sizes, picks) = scores[plain:], latin_hypercube(rng, tilted, 3).T
+    tails = scores[plain:]
+    (kinds, sizes, picks) = latin_hypercube(rng, tilted, 3).T
     kind = np.searchsorted(np.cumsum(SHARES[:-1]), kinds)
     tails[kind == TOTAL] += _pick(TOTAL_SHIFTS, sizes[kind == TOTAL])[:, None] * direction
     customer = singled[np.searchsorted(chance.cumsum()[:-1], picks[kind == SINGLE])]
@@ -115,7 +120,8 @@ def _from_scores(model: Marginals, plain: int, tilted: int, rng: np.random.Gener
         + SHARES[SPREAD] * np.exp(spread / 2)
         + SHARES[UNCHANGED]
     )
-    demand, largest = demand_at(model, scores), singled[:CONTROLLED]
+    demand = demand_at(model, scores)
+    largest = singled[:CONTROLLED]
     own = np.sqrt(1 - model.correlation) * scores[:, largest] + np.sqrt(model.correlation) * scores[:, -1:]
     controls = [demand.sum(axis=1) - model.mean.sum(), _beyond(scores @ direction, KNOTS)]
     for customer, score in zip(largest, own.T, strict=True):

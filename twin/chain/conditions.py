@@ -63,7 +63,8 @@ class ChainConditions:
         """Shocks to lanes leave out what the goods cost, and on inbound lanes their handling too."""
         if not (self.cost_shocks or self.link_shocks or np.any(self.goods != 1) or np.any(self.level != 1)):
             return network
-        unit_cost, link = network.unit_cost.copy(), network.link - (self.making + self.handled)[:, None]
+        unit_cost = network.unit_cost.copy()
+        link = network.link - (self.making + self.handled)[:, None]
         unit_cost[:, :-1] -= self.making[network.product]
         for costs, shocks in ((unit_cost, self.cost_shocks), (link, self.link_shocks)):
             for at, factor in shocks:
@@ -78,9 +79,13 @@ class ChainTimeline(Stretches[ChainConditions]):
 
     def __init__(self, effects: Sequence[Effect], network: Network, sites: Ints, periods: int) -> None:
         assert network.chain is not None
-        self.network, self.chain, self.is_site = network, network.chain, network.options.is_site[sites]
+        self.network = network
+        self.chain = network.chain
+        self.is_site = network.options.is_site[sites]
         self.names = np.array([network.options.names[c] for c in sites], dtype=object)
-        opened, options, volume = set(self.names), network.options, network.chain.volume[:, None]
+        opened = set(self.names)
+        options = network.options
+        volume = network.chain.volume[:, None]
         self.within = (
             np.nan_to_num(self.chain.unit_cost[:, options.place[sites]], posinf=0) / volume,
             options.handling[sites] / volume,
@@ -91,8 +96,10 @@ class ChainTimeline(Stretches[ChainConditions]):
         return np.arange(len(self.names)) if ids is None else np.flatnonzero([name in ids for name in self.names])
 
     def _combine(self, effects: list[Effect]) -> ChainConditions:
-        chain, count = self.chain, len(self.names)
-        rows, shape = np.ones(len(chain.owner)), (len(chain.products), count)
+        chain = self.chain
+        count = len(self.names)
+        rows = np.ones(len(chain.owner))
+        shape = (len(chain.products), count)
         delays = np.ones((*shape, count + 1)), np.zeros((*shape, count + 1))
         now = ChainConditions(
             np.ones(count),
@@ -115,8 +122,11 @@ class ChainTimeline(Stretches[ChainConditions]):
         return now
 
     def _apply(self, effect: Effect, products: Ints, rows: Ints, now: ChainConditions) -> None:
-        senders, receivers, outside = self._columns(effect.sites), self._columns(effect.to), len(self.names)
-        closed, factor = effect.target == "lane_closed", effect.factor
+        senders = self._columns(effect.sites)
+        receivers = self._columns(effect.to)
+        outside = len(self.names)
+        closed = effect.target == "lane_closed"
+        factor = effect.factor
         if effect.target == "capacity" and effect.products is None:
             now.capacity[senders] *= factor
         elif effect.target == "capacity":
@@ -155,5 +165,6 @@ def place_effects(states: Sample, network: Network, sites: Ints) -> Iterator[Eff
     for factors, target in ((states.availability, "capacity"), (states.cost_factor, "place_cost")):
         for period, column in () if factors is None else np.argwhere(factors[:, sites] != 1).tolist():
             assert factors is not None
-            factor, name = float(factors[period, sites[column]]), network.options.names[sites[column]]
+            factor = float(factors[period, sites[column]])
+            name = network.options.names[sites[column]]
             yield Effect(target, period, period + 1, factor, sites=(name,))  # type: ignore[arg-type]

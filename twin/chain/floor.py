@@ -49,20 +49,32 @@ class ChainFloor:
     def __init__(
         self, env: simpy.Environment, setup: Setup, replication: int, log: Callable[[Shipment], object] | None
     ) -> None:
-        data, network, operations = setup.problem.compiled, setup.problem.network, setup.world.operations
+        data = setup.problem.compiled
+        network = setup.problem.network
+        operations = setup.world.operations
         assert isinstance(data, CompiledChain)
-        self.env, self.setup, self.data, self.operations, self.log = env, setup, data, operations, log
+        self.env = env
+        self.setup = setup
+        self.data = data
+        self.operations = operations
+        self.log = log
         self.calm = self.network = data.open(setup.plan.sites, setup.plan.regular)
-        self.count, self.volume = len(setup.plan.sites), data.volume.tolist()
-        self.names, self.replication, self.period, self.version = setup.plan.site_ids(network), replication, 0, 0
+        self.count = len(setup.plan.sites)
+        self.volume = data.volume.tolist()
+        self.names = setup.plan.site_ids(network)
+        self.replication = replication
+        self.period = 0
+        self.version = 0
         self.transit = np.full(self.calm.unit_cost.shape, operations.transit_time)
         if operations.speed is not None and network.chain and network.rows.distance is not None:
             lengths = np.hstack((network.rows.distance, network.chain.direct_distance))[:, data.place[setup.plan.sites]]
             self.transit[:, :-1] += np.nan_to_num(lengths) / operations.speed
         self.transit[:, -1] = operations.outsourced_time
-        self.problem, self.orders_are_real = setup.problem, setup.recorded is not None
+        self.problem = setup.problem
+        self.orders_are_real = setup.recorded is not None
         self.rng = stream(setup.seed, "dispatch", replication)
-        self.reach, self.promise = setup.problem.reach, None
+        self.reach = setup.problem.reach
+        self.promise = None
         if self.reach:
             self.length = self.reach.length[:, setup.plan.sites]
             self.band = len(Figure) + self.reach.bands_of(self.length).astype(int)
@@ -71,8 +83,12 @@ class ChainFloor:
         self.price = self.calm.price if isinstance(self.calm, OpenTrade) else np.zeros(data.customer_count)
 
     def open_period(self, period: int, capacity: Floats, limit: Floats) -> None:
-        self.period, self.capacity, self.room, self.limit = period, capacity, capacity.tolist(), limit.tolist()
-        self.figures, self.diverted = [0.0] * (len(Figure) + self.setup.bands), set[int]()
+        self.period = period
+        self.capacity = capacity
+        self.room = capacity.tolist()
+        self.limit = limit.tolist()
+        self.figures = [0.0] * (len(Figure) + self.setup.bands)
+        self.diverted = set[int]()
         self.stock = [[[0.0] * self.count for _ in StockFigure] for _ in self.volume]
         self.figures[Figure.FIXED_COST] = self.calm.fixed_cost
 
@@ -110,7 +126,8 @@ class ChainFloor:
 
     def as_it_is(self) -> OpenChain:
         """The network with the room that is left, and no lanes from places that are down."""
-        network, down = self.network, np.where(self.up, 0.0, np.inf)
+        network = self.network
+        down = np.where(self.up, 0.0, np.inf)
         unit_cost = network.unit_cost + np.column_stack((down, np.zeros(len(down))))[network.product]
         unit_cost += self.promise.on_all() if self.promise else 0.0
         rooms = {"capacity": np.array(self.room), "limit": np.array(self.limit)}
@@ -118,8 +135,10 @@ class ChainFloor:
 
     def use(self, k: int, column: int, amount: float) -> None:
         """Goods leave the column."""
-        room, limit = self.room, self.limit[k]
-        room[column], limit[column] = room[column] - amount, limit[column] - amount
+        room = self.room
+        limit = self.limit[k]
+        room[column] = room[column] - amount
+        limit[column] = limit[column] - amount
         self.stock[k][StockFigure.SHIPPED][column] += amount
         if min(room[column], limit[column]) <= DUST * amount:
             room[column], limit[column] = (
@@ -137,17 +156,22 @@ class ChainFloor:
 
     def deliver(self, order: Order, column: int, amount: float) -> None:
         """From a column, or by outsourcing if that is the one after the last."""
-        figures, now, row = self.figures, self.env.now, order.row
-        outsourced, units = column == self.count, amount / self.volume[order.product]
+        figures = self.figures
+        now = self.env.now
+        row = order.row
+        outsourced = column == self.count
+        units = amount / self.volume[order.product]
         order.remaining = 0.0 if order.remaining - amount <= DUST * order.quantity else order.remaining - amount
         channel = 2 if outsourced else int(not self.network.regular[row, column])
-        (counted, charged), cost = _CHANNELS[channel], amount * float(self.network.unit_cost[row, column])
+        (counted, charged) = _CHANNELS[channel]
+        cost = amount * float(self.network.unit_cost[row, column])
         if self.promise:
             self.promise.count(row, column, units)
         if outsourced and self.lost[row]:
             figures[Figure.LOST_REVENUE] += cost
             figures[Figure.REVENUE] -= cost
-            counted, cost = Figure.LOST, 0.0
+            counted = Figure.LOST
+            cost = 0.0
         figures[counted] += units
         figures[charged] += cost
         if self.reach and not outsourced:
@@ -162,7 +186,8 @@ class ChainFloor:
             figures[Figure.BACKORDER_COST] += (
                 units * (now - order.waiting_since) * (self.operations.backorder_cost or 0)
             )
-        arrives, promise = now + order.handling * (not outsourced) + self.transit[row, column], self.operations.promise
+        arrives = now + order.handling * (not outsourced) + self.transit[row, column]
+        promise = self.operations.promise
         figures[Figure.ON_TIME] += units * (
             counted != Figure.LOST and (promise is None or arrives - order.placed <= promise + 1e-8)
         )
@@ -185,12 +210,13 @@ class ChainFloor:
 
     def book(self, ledger: Ledger) -> None:
         """Enter the period. Its stock is entered in units, and a column's capacity and load in volume."""
-        figures, sites, stock = ledger.figures[self.period], ledger.sites[self.period], np.array(self.stock)
+        figures = ledger.figures[self.period]
+        sites = ledger.sites[self.period]
+        stock = np.array(self.stock)
         figures[:] = self.figures
         figures[Figure.DIVERTED] = len(self.diverted)
-        sites[SiteFigure.CAPACITY], sites[SiteFigure.SHIPPED] = self.capacity, stock[:, StockFigure.SHIPPED].sum(axis=0)
+        sites[SiteFigure.CAPACITY] = self.capacity
+        sites[SiteFigure.SHIPPED] = stock[:, StockFigure.SHIPPED].sum(axis=0)
         stock /= self.data.volume[:, None, None]
-        sites[SiteFigure.STOCK], sites[len(SiteFigure) :] = (
-            stock[:, StockFigure.STOCK].sum(axis=0),
-            stock.reshape(-1, self.count),
-        )
+        sites[SiteFigure.STOCK] = stock[:, StockFigure.STOCK].sum(axis=0)
+        sites[len(SiteFigure) :] = stock.reshape(-1, self.count)

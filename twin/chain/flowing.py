@@ -45,7 +45,9 @@ class Greedy:
     waves = 1
 
     def __init__(self, floor: ChainFloor, waves: int | None) -> None:
-        self.floor, self.charge, self.backlog = floor, np.zeros(floor.calm.limit.shape), list[Order]()
+        self.floor = floor
+        self.charge = np.zeros(floor.calm.limit.shape)
+        self.backlog = list[Order]()
         self._known = -1, np.zeros(0), [[0]]
 
     def waiting(self) -> Iterator[Order]:
@@ -59,7 +61,8 @@ class Greedy:
 
     def changed(self) -> None:
         """A period has opened, or conditions have changed."""
-        waiting, self.backlog = self.backlog, []
+        waiting = self.backlog
+        self.backlog = []
         for order in waiting:
             self.receive(order)
 
@@ -68,7 +71,8 @@ class Greedy:
         for order in self.backlog:
             if not floor.may_wait(order):
                 floor.deliver(order, floor.count, order.remaining)
-            waited, order.waiting_since = floor.env.now - (order.waiting_since or 0.0), floor.env.now
+            waited = floor.env.now - (order.waiting_since or 0.0)
+            order.waiting_since = floor.env.now
             units = order.remaining / floor.volume[order.product]
             floor.figures[Figure.BACKORDER_COST] += units * waited * (floor.operations.backorder_cost or 0)
         self.backlog = [order for order in self.backlog if order.remaining]
@@ -82,13 +86,16 @@ class Greedy:
 
     def _path(self, order: Order, column: int, least: float) -> list[int]:
         """From the column up to a source; empty if there is no way."""
-        path, parent = [column], self._ways(least)[1][order.product]
+        path = [column]
+        parent = self._ways(least)[1][order.product]
         while 0 <= parent[path[-1]] < self.floor.count:
             path.append(parent[path[-1]])
         return path if parent[path[-1]] >= 0 else []
 
     def fill(self, order: Order) -> None:
-        floor, k, cost = self.floor, order.product, self.floor.costs_of(order.row)
+        floor = self.floor
+        k = order.product
+        cost = self.floor.costs_of(order.row)
         while order.remaining:
             least = 0.0 if floor.operations.splittable else order.remaining - DUST * order.quantity
             offers = cost[:-1] + self._ways(least)[0][k]
@@ -106,7 +113,8 @@ class Greedy:
 
     def ship(self, order: Order, path: list[int], most: float) -> float:
         """As much as the path, from the last leg to a source, can carry."""
-        floor, k = self.floor, order.product
+        floor = self.floor
+        k = order.product
         amount = min(most, order.remaining, *(floor.free(k, column) for column in path))
         if not (path and floor.fits(order, amount)):
             return 0.0
@@ -123,11 +131,9 @@ class Forecasting(Greedy):
     def __init__(self, floor: ChainFloor, waves: int | None) -> None:
         super().__init__(floor, waves)
         slowdown = int(solver_for(floor.calm).slowdown)
-        self.waves, self.dual, self.period = (
-            waves or max(self.waves // min(slowdown, 2), 1),
-            floor.calm.blank_duals(),
-            None,
-        )
+        self.waves = waves or max(self.waves // min(slowdown, 2), 1)
+        self.dual = floor.calm.blank_duals()
+        self.period = None
         self.forecast = forecast_for(floor, max(FUTURES.periods(floor.data.customer_count) // slowdown, FUTURES.least))
 
     def futures(self) -> Floats:
@@ -166,7 +172,9 @@ class Priced(Forecasting):
         self.wave()
 
     def wave(self) -> None:
-        futures, network, self.tied = self.futures(), self.floor.as_it_is(), dict[int, dict[int, float]]()
+        futures = self.futures()
+        network = self.floor.as_it_is()
+        self.tied = dict[int, dict[int, float]]()
         np.add.at(
             futures.T,
             [one.row for one in self.backlog],
@@ -187,7 +195,8 @@ class Priced(Forecasting):
                 }
 
     def take(self, order: Order) -> None:
-        floor, quotas = self.floor, self.tied.get(order.row, {})
+        floor = self.floor
+        quotas = self.tied.get(order.row, {})
         for column, quota in quotas.items():
             if order.remaining and quota > DUST * order.quantity:
                 most = min(quota, order.remaining) if floor.operations.splittable else order.remaining
@@ -213,7 +222,9 @@ class Batch(Forecasting):
         held, self.held, expected, network = self.held, [], self.futures().mean(axis=0), self.floor.as_it_is()
         if not held:
             return
-        by_row, ordered, flows = defaultdict(list), np.zeros(len(expected)), network.blank_flows()
+        by_row = defaultdict(list)
+        ordered = np.zeros(len(expected))
+        flows = network.blank_flows()
         for order in held:
             by_row[order.row].append(order)
             ordered[order.row] += order.remaining
@@ -231,7 +242,8 @@ class Batch(Forecasting):
 
     def _hand_out(self, orders: list[Order], column: int, quota: float, inbound: Floats) -> None:
         """Along the planned inbound lanes, whose quotas are used up too."""
-        lanes, is_source = inbound[orders[0].product], self.floor.network.is_source
+        lanes = inbound[orders[0].product]
+        is_source = self.floor.network.is_source
         for order in orders:
             while order.remaining and quota > DUST * order.quantity:
                 path = [column]

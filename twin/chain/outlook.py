@@ -29,9 +29,11 @@ class ChainOutlook:
         return self.problem.compiled
 
     def amounts(self, sample: Sample) -> Sample:
-        network, firsts = self.problem.as_chain.network, np.arange(0, len(sample), self.horizon)
+        network = self.problem.as_chain.network
+        firsts = np.arange(0, len(sample), self.horizon)
         columns = len(network.options.place)
-        demand, share = np.zeros_like(sample.demand), np.zeros((len(sample), columns))
+        demand = np.zeros_like(sample.demand)
+        share = np.zeros((len(sample), columns))
         variety = min(self.variety if self.world.random else 1, len(firsts))
         for replication in range(variety):
             effects = self.world.effects(network, self.horizon, sample.seed, replication)

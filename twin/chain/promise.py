@@ -33,11 +33,15 @@ class Promise:
         assert isinstance(data, CompiledTrade)
         assert data.service is not None
         assert data.reach is not None
-        self.data, self.service, self.sites = data, data.service, plan.sites
+        self.data = data
+        self.service = data.service
+        self.sites = plan.sites
         self.band = np.column_stack((data.reach.band[:, plan.sites], np.full(data.customer_count, -1)))
-        self.least, self.planned = LEAST_TOLL * data.service.usual_toll, _planned_tolls(problem, plan)
+        self.least = LEAST_TOLL * data.service.usual_toll
+        self.planned = _planned_tolls(problem, plan)
         self.leeway = float(np.clip(LEEWAY * periods, *LEEWAY_RANGE) * (data.demand.mean @ data.units)) or 1.0
-        self.behind, self.missed = np.zeros(len(self.planned)), data.service.far.T - (1 - data.service.target)
+        self.behind = np.zeros(len(self.planned))
+        self.missed = data.service.far.T - (1 - data.service.target)
 
     @property
     def tolls(self) -> Floats:

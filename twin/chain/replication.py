@@ -36,7 +36,8 @@ Process = Generator[simpy.Event, Any, None]
 
 def check_chain_run(setup: Setup) -> None:
     """Refuse what a supply chain's twin does not have."""
-    world, what = setup.world, "a supply chain, service levels, profit, real inventory or closed lanes"
+    world = setup.world
+    what = "a supply chain, service levels, profit, real inventory or closed lanes"
     if setup.dispatcher not in DISPATCHERS:
         raise InputError("--dispatch", f"a plugin's dispatcher cannot handle {what}", "Use priced, greedy or batch.")
     if world.has_buffers or (setup.plan.stock is not None and setup.plan.stock.any()):
@@ -60,7 +61,10 @@ class ChainSimulation:
         self, setup: Setup, replication: int, sample: Sample | None, log: Callable[[Shipment], object] | None
     ) -> None:
         check_chain_run(setup)
-        world, self.setup, self.replication, self.sample = setup.world, setup, replication, sample
+        world = setup.world
+        self.setup = setup
+        self.replication = replication
+        self.sample = sample
         stock = world.inventory and stock_plan(setup.problem, setup.plan, world.inventory, world.operations)
         self.warm_up = max(setup.warm_up, stock.settling_time) if stock else setup.warm_up * world.carries_over
         self.env = simpy.Environment(-self.warm_up - INSTANT)
@@ -73,12 +77,11 @@ class ChainSimulation:
             self.dispatcher = Stocked(floor, stock, world.inventory, charge, stream(setup.seed, "refills", replication))
         else:
             self.dispatcher = DISPATCHERS[setup.dispatcher](floor, setup.waves)
-        length, layers = (
-            setup.periods if sample is None else len(sample),
-            len(SiteFigure) + len(floor.volume) * len(StockFigure),
-        )
+        length = setup.periods if sample is None else len(sample)
+        layers = len(SiteFigure) + len(floor.volume) * len(StockFigure)
         self.ledger = Ledger(np.zeros((length, len(Figure) + setup.bands)), np.zeros((length, layers, floor.count)))
-        self.handling_rng, self.orders = stream(setup.seed, "handling", replication), 0
+        self.handling_rng = stream(setup.seed, "handling", replication)
+        self.orders = 0
 
     def run(self) -> Ledger:
         with phase("Period", len(self.ledger.figures)) as passing:
@@ -87,7 +90,9 @@ class ChainSimulation:
         return self.ledger
 
     def _script(self, setup: Setup, sample: Sample | None) -> tuple[ChainTimeline, Iterator[Arrivals]]:
-        network, data, sites = setup.problem.network, self.floor.data, setup.plan.sites
+        network = setup.problem.network
+        data = self.floor.data
+        sites = setup.plan.sites
         effects = setup.world.effects(network, setup.periods, setup.seed, self.replication)
         if data.risky_sites:
             effects += place_effects(sample or setup.site_states(self.replication), network, sites)
@@ -109,7 +114,8 @@ class ChainSimulation:
         timeline, orders = self._script(self.setup, self.sample)
         if floor.promise:
             floor.promise.behind[:] = 0
-        opening, unshipped = self._worth(), self._unshipped()
+        opening = self._worth()
+        unshipped = self._unshipped()
         for number, arrivals in enumerate(orders):
             yield from self._period(timeline, number, arrivals, 0)
             floor.book(self.ledger)
@@ -133,9 +139,13 @@ class ChainSimulation:
         return waiting
 
     def _period(self, timeline: ChainTimeline, number: int, orders: Arrivals, shift: int) -> Process:
-        floor, dispatcher, env, data = self.floor, self.dispatcher, self.env, self.floor.data
+        floor = self.floor
+        dispatcher = self.dispatcher
+        env = self.env
+        data = self.floor.data
         floor.open_period(number + shift, *timeline.rooms(floor.calm, number))
-        times, self.demand = number + np.minimum(orders.time, 1 - 2 * INSTANT), np.zeros(data.customer_count)
+        times = number + np.minimum(orders.time, 1 - 2 * INSTANT)
+        self.demand = np.zeros(data.customer_count)
         for start, end, conditions in timeline.spans(number):
             floor.enter(conditions)
             dispatcher.changed()
@@ -152,8 +162,12 @@ class ChainSimulation:
         floor.figures[Figure.BACKLOG] = float(self._unshipped() @ (1 / data.volume[data.product]))
 
     def _arrive(self, orders: Arrivals, conditions: ChainConditions) -> Process:
-        floor, operations, env, rows = self.floor, self.floor.operations, self.env, orders.customer
-        units, product = orders.quantity * conditions.demand[rows], floor.data.product[rows]
+        floor = self.floor
+        operations = self.floor.operations
+        env = self.env
+        rows = orders.customer
+        units = orders.quantity * conditions.demand[rows]
+        product = floor.data.product[rows]
         volumes = units * floor.data.volume[product]
         np.add.at(self.demand, rows, volumes)
         floor.figures[Figure.ORDERS] += int(np.count_nonzero(units))
@@ -173,17 +187,15 @@ class ChainSimulation:
 
         It is free of service levels. Under profit it is the cost that would give its profit at the run's revenue.
         """
-        figures, sites, calm = self.ledger.figures[number], self.ledger.sites[number], self.floor.calm
+        figures = self.ledger.figures[number]
+        sites = self.ledger.sites[number]
+        calm = self.floor.calm
         figures[Figure.HINDSIGHT_COST] = sites[SiteFigure.HINDSIGHT_SHIPPED] = np.nan
         if self.setup.with_hindsight and not self.setup.world.carries_over:
-            priced, (capacity, limit) = (
-                [now.priced(calm) for _, _, now in timeline.spans(number)],
-                timeline.rooms(calm, number),
-            )
-            unit_cost, link = (
-                np.min([one.unit_cost for one in priced], axis=0),
-                np.min([one.link for one in priced], axis=0),
-            )
+            priced = [now.priced(calm) for _, _, now in timeline.spans(number)]
+            (capacity, limit) = timeline.rooms(calm, number)
+            unit_cost = np.min([one.unit_cost for one in priced], axis=0)
+            link = np.min([one.link for one in priced], axis=0)
             down = np.where(np.minimum(capacity, limit) > 0, 0.0, np.inf)
             unit_cost[:, :-1] += down[calm.product]
             network = replace(calm, unit_cost=unit_cost, link=link + down[:, None], capacity=capacity, limit=limit)

@@ -23,7 +23,8 @@ from twin.recourse.supply import Supply
 BASE_STOCK, UP_TO, BATCHES = range(3)
 POLICIES = {"base-stock": BASE_STOCK, "sS": UP_TO, "rQ": BATCHES}
 USUAL_FILL_RATE, MOST_SERVICE = 0.95, 0.9999  # the first where stock costs nothing to hold
-FLOW_PERIODS, DEMAND_PERIODS = SampleSize(200_000, 16, 256), SampleSize(2_000_000, 100, 4_000)
+FLOW_PERIODS = SampleSize(200_000, 16, 256)
+DEMAND_PERIODS = SampleSize(2_000_000, 100, 4_000)
 POSITIONS = (np.arange(8) + 0.5)[:, None, None] / 8
 # Refills overtake each other, so the variance that counts is at most this times their time's SD and their interval.
 OVERTAKING = 0.564
@@ -63,7 +64,8 @@ class Exposure:
 
     def backlog(self, point: Floats, time: Floats) -> Floats:
         """The mean by which demand over that time exceeds the position."""
-        (shape, scale), position = self.over(time), point + POSITIONS * self.quantity
+        (shape, scale) = self.over(time)
+        position = point + POSITIONS * self.quantity
         at = np.maximum(position, 0) / scale
         return np.asarray(
             (shape * scale * special.gammaincc(shape + 1, at) - position * special.gammaincc(shape, at)).mean(axis=0)
@@ -95,7 +97,8 @@ class Exposure:
             short = np.where(
                 np.isnan(shortage), self.stock_out(middle, ending) > stock_out, self.shortage(middle) > shortage
             )
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
         return np.where(self.mean > 0, high, 0.0)
 
 
@@ -138,10 +141,8 @@ class StockPlan:
 
 def stock_plan(problem: Problem, plan: Plan, inventory: Inventory, operations: Operations) -> StockPlan:
     """A rule's levels win over the layout's, and those over the formula's."""
-    found, data = (
-        _by_formula(problem, plan.sites.tobytes(), plan.regular.tobytes(), inventory, operations),
-        problem.compiled,
-    )
+    found = _by_formula(problem, plan.sites.tobytes(), plan.regular.tobytes(), inventory, operations)
+    data = problem.compiled
     assert isinstance(data, CompiledChain)
     if plan.levels is None:
         return found
@@ -153,7 +154,8 @@ def stock_plan(problem: Problem, plan: Plan, inventory: Inventory, operations: O
 def _by_formula(
     problem: Problem, sites: bytes, regular: bytes, inventory: Inventory, operations: Operations
 ) -> StockPlan:
-    data, columns = problem.compiled, np.frombuffer(sites, dtype=int)
+    data = problem.compiled
+    columns = np.frombuffer(sites, dtype=int)
     assert isinstance(data, CompiledChain)
     plan = Plan(columns.copy(), np.frombuffer(regular, dtype=bool).reshape(-1, len(columns)).copy())
     return _Sizer(problem, data, plan, inventory, operations).plan()
@@ -164,9 +166,14 @@ class _Sizer:
         self, problem: Problem, data: CompiledChain, plan: Plan, inventory: Inventory, operations: Operations
     ) -> None:
         assert problem.network.chain is not None
-        self.chain, self.data, self.inventory, self.operations = problem.network.chain, data, inventory, operations
-        self.network, self.names = data.open(plan.sites, plan.regular), plan.site_ids(problem.network)
-        evaluator, flows = RecourseEvaluator(data), self.network.blank_flows()
+        self.chain = problem.network.chain
+        self.data = data
+        self.inventory = inventory
+        self.operations = operations
+        self.network = data.open(plan.sites, plan.regular)
+        self.names = plan.site_ids(problem.network)
+        evaluator = RecourseEvaluator(data)
+        flows = self.network.blank_flows()
         periods = max(FLOW_PERIODS.periods(data.customer_count) // evaluator.slowdown, FLOW_PERIODS.least)
         evaluator.evaluate(plan, data.sampler.plain(periods, 0, "stock flows"), flows=flows)
         to_customers, self.inbound = self.network.parted(flows)
@@ -184,18 +191,17 @@ class _Sizer:
 
     def _sources(self) -> tuple[Floats, Ints, Floats]:
         """Shares, depths and landed costs. A site without planned flow draws on its cheapest source."""
-        network, count = self.network, len(self.names)
+        network = self.network
+        count = len(self.names)
         share = np.concatenate((self.inbound, np.zeros((*network.limit.shape, 1))), axis=2)
         share[share < TRICKLE * share.sum(axis=2, keepdims=True)] = 0
         parent = Supply.of(network).parent[0]
         k, c = np.nonzero(~share.any(axis=2) & (parent >= 0))
         share[k, c, parent[k, c]] = 1
         share /= np.maximum(share.sum(axis=2, keepdims=True), 1e-300)
-        depth, landed, used = (
-            np.zeros(network.limit.shape, dtype=int),
-            np.zeros(network.limit.shape),
-            share[..., :-1] > 0,
-        )
+        depth = np.zeros(network.limit.shape, dtype=int)
+        landed = np.zeros(network.limit.shape)
+        used = share[..., :-1] > 0
         for _ in range(count):
             deeper = np.where(used, depth[:, None] + 1, 0).max(axis=2)
             landed = (share[..., :-1] * (np.where(used, network.link, 0) + landed[:, None])).sum(axis=2)
@@ -206,7 +212,9 @@ class _Sizer:
 
     def _demand(self, share: Floats, depth: Ints) -> tuple[Floats, Floats, Floats]:
         """Mean, variance and lumps. A hub's includes that of the sites it supplies."""
-        data, operations, (mean, variance, lumps) = self.data, self.operations, np.zeros((3, *depth.shape))
+        data = self.data
+        operations = self.operations
+        (mean, variance, lumps) = np.zeros((3, *depth.shape))
         demand = data.sampler.plain(DEMAND_PERIODS.periods(data.customer_count), 0, "stock demand").demand
         for k in range(len(data.volume)):
             rows = data.product == k
@@ -214,17 +222,22 @@ class _Sizer:
             for _ in range(depth[k].max()):
                 passing = passing @ share[k, :, :-1]
                 through = through + passing
-            mean[k], variance[k] = data.demand.mean[rows] @ through, (demand[:, rows] @ through).var(axis=0)
+            mean[k] = data.demand.mean[rows] @ through
+            variance[k] = (demand[:, rows] @ through).var(axis=0)
             lumps[k] = (
                 (demand[:, rows] ** 2).mean(axis=0) @ through * (1 + operations.order_size_cv**2) / operations.orders
             )
         return mean * data.is_site[self.network.sites], variance, lumps
 
     def plan(self) -> StockPlan:
-        data, inventory, network, volume = self.data, self.inventory, self.network, self.data.volume[:, None]
+        data = self.data
+        inventory = self.inventory
+        network = self.network
+        volume = self.data.volume[:, None]
         share, depth, landed = self._sources()
         mean, variance, lumps = self._demand(share, depth)
-        place, lead_time = data.place[network.sites], np.full(share.shape, np.nan)
+        place = data.place[network.sites]
+        lead_time = np.full(share.shape, np.nan)
         sites = np.flatnonzero(data.is_site[network.sites])
         lead_time[:, sites, :-1] = self.chain.lead_time[:, place[sites]][:, :, place]
         own = self._ruled("lead_time", None)[..., None]
@@ -243,10 +256,8 @@ class _Sizer:
         fill_rate = self._ruled("fill_rate", inventory.fill_rate)
         fill_rate[np.isnan(fill_rate) & (holding == 0)] = USUAL_FILL_RATE
         down = np.minimum(np.append(data.risks.failure[network.sites], 0), MOST_FAILURE)
-        average, review = (
-            (share * lead_time).sum(axis=2),
-            np.maximum(inventory.review, np.minimum(lumps / np.maximum(mean**2, 1e-200), 1)) + 1e-9,
-        )
+        average = (share * lead_time).sum(axis=2)
+        review = np.maximum(inventory.review, np.minimum(lumps / np.maximum(mean**2, 1e-200), 1)) + 1e-9
         spread = (
             np.maximum((share * lead_time**2).sum(axis=2) - average**2, 0) + (average * inventory.lead_time_cv) ** 2
         )
@@ -268,7 +279,8 @@ class _Sizer:
             review,
             quantity,
         )
-        stock_out, found = self._stock_out(holding, landed, exposure.review), point
+        stock_out = self._stock_out(holding, landed, exposure.review)
+        found = point
         for _ in range(max(depth.max(), 1)):  # each round settles one more echelon, from the top
             found = np.where(np.isnan(point), exposure.point_for(1 - fill_rate, stock_out), point)
             wait = exposure.backlog(found, exposure.lead_time + review * (1 + refilling) / 2) / np.where(
@@ -281,7 +293,8 @@ class _Sizer:
 
     def _stock_out(self, holding: Floats, landed: Floats, review: Floats) -> Floats:
         """The chance at which one more unit costs as much to hold as it saves: in waiting, or else in outsourcing."""
-        data, waiting = self.data, self.operations.backorder_cost
+        data = self.data
+        waiting = self.operations.backorder_cost
         if waiting is None:
             lane = (self.serving * np.where(self.serving > 0, self.network.unit_cost[:, :-1], 0)).sum(axis=1)
             margin = data.by_product((data.row_gamma - lane) * data.demand.mean) / np.maximum(

@@ -56,12 +56,16 @@ class Stocked:
     def __init__(
         self, floor: ChainFloor, plan: StockPlan, inventory: Inventory, charge: Floats | None, rng: np.random.Generator
     ) -> None:
-        self.floor, self.plan, self.inventory, self.rng = floor, plan, inventory, rng
+        self.floor = floor
+        self.plan = plan
+        self.inventory = inventory
+        self.rng = rng
         self.charge = np.zeros(floor.calm.limit.shape) if charge is None else charge
         planned = np.where(plan.serving >= LEAST_PLANNED, plan.serving, 0.0) * (charge is not None)
         self.planned = [{c: one / row.sum() for c, one in enumerate(row.tolist()) if one} for row in planned]
         self.due = [dict.fromkeys(row, 0.0) for row in self.planned]
-        self.is_site, quantity = floor.data.is_site[floor.calm.sites].tolist(), plan.exposure.quantity
+        self.is_site = floor.data.is_site[floor.calm.sites].tolist()
+        quantity = plan.exposure.quantity
         first = np.where(self.is_site, np.maximum(plan.point + quantity * rng.random(quantity.shape), 0), np.inf)
         first[~plan.share.any(axis=2) & self.is_site] = 0  # nothing can get there
         self.shelves = [[Shelf(k, c, units) for c, units in enumerate(row)] for k, row in enumerate(first.tolist())]
@@ -105,7 +109,8 @@ class Stocked:
 
     def close(self) -> None:
         """Stock and backorders are charged for as the period ends."""
-        floor, waiting_cost = self.floor, self.floor.operations.backorder_cost or 0.0
+        floor = self.floor
+        waiting_cost = self.floor.operations.backorder_cost or 0.0
         for shelf in (shelf for row in self.shelves for shelf in row):
             for claim in shelf.queue:
                 if isinstance(claim, Order) and not floor.may_wait(claim):
@@ -143,7 +148,8 @@ class Stocked:
 
     def _planned_first(self, order: Order, choices: list[Shelf]) -> list[Shelf]:
         """The planned site that is furthest behind its share. While a service level is behind, its tolls decide."""
-        due, promise = self.due[order.row], self.floor.promise
+        due = self.due[order.row]
+        promise = self.floor.promise
         able = [shelf for shelf in choices if shelf.column in due]
         if not able or (promise and promise.behind.max() > 0):
             return choices
@@ -156,7 +162,8 @@ class Stocked:
         return [first, *choices]
 
     def receive(self, order: Order) -> None:
-        floor, choices = self.floor, self._planned_first(order, self._choices(order))
+        floor = self.floor
+        choices = self._planned_first(order, self._choices(order))
         first = next(
             (one for one in choices if floor.free(one.product, one.column) > 0), choices[0] if choices else None
         )
@@ -182,7 +189,9 @@ class Stocked:
 
     def _give(self, shelf: Shelf, claim: Order | Refill, queued: bool = False) -> float:
         """As much as it has, and has room to ship."""
-        floor, k, column = self.floor, shelf.product, shelf.column
+        floor = self.floor
+        k = shelf.product
+        column = shelf.column
         amount = min(claim.remaining, shelf.on_hand, floor.free(k, column))
         if isinstance(claim, Order):
             if not floor.fits(claim, amount) or floor.network.unit_cost[claim.row, column] == np.inf:
@@ -214,7 +223,8 @@ class Stocked:
             self._review(shelf)
 
     def _reviews(self) -> Generator[simpy.Event, Any, None]:
-        env, interval = self.floor.env, self.inventory.review
+        env = self.floor.env
+        interval = self.inventory.review
         tick = math.ceil(env.now / interval - 1e-9)
         while True:
             yield env.timeout(max(tick * interval - env.now, 0.0))
@@ -223,8 +233,10 @@ class Stocked:
             tick += 1
 
     def _review(self, shelf: Shelf) -> None:
-        plan, at = self.plan, (shelf.product, shelf.column)
-        point, quantity = float(plan.point[at]), float(plan.exposure.quantity[at])
+        plan = self.plan
+        at = (shelf.product, shelf.column)
+        point = float(plan.point[at])
+        quantity = float(plan.exposure.quantity[at])
         short = point - (shelf.on_hand + shelf.ordered - shelf.owed)
         rounding = DUST * (abs(point) + quantity + shelf.owed)
         if plan.policy[at] == BASE_STOCK or not quantity:
@@ -238,14 +250,16 @@ class Stocked:
 
     def _reorder(self, shelf: Shelf, amount: float) -> None:
         """From its sources in their planned shares."""
-        floor, shares = self.floor, self.plan.share[shelf.product, shelf.column]
+        floor = self.floor
+        shares = self.plan.share[shelf.product, shelf.column]
         shelf.ordered += amount
         floor.figures[Figure.INBOUND_COST] += self.inventory.order_cost
         for column in np.flatnonzero(shares).tolist():
             if column == floor.count:
                 self._dispatch(shelf, column, amount)
                 continue
-            source, refill = self.shelves[shelf.product][column], Refill(shelf, amount * float(shares[column]))
+            source = self.shelves[shelf.product][column]
+            refill = Refill(shelf, amount * float(shares[column]))
             self._count(source, StockFigure.DEMANDED, refill.remaining)
             self._count(source, StockFigure.FILLED, self._give(source, refill))
             self._from_others(refill, source)
@@ -254,8 +268,11 @@ class Stocked:
 
     def _from_others(self, refill: Refill, planned: Shelf) -> None:
         """If the planned source cannot ship, rather than just lacks stock: from those that lie further upstream."""
-        floor, k, column = self.floor, planned.product, refill.shelf.column
-        cost, depth = floor.network.link[k, column] + self.plan.landed[k], self.plan.depth[k]
+        floor = self.floor
+        k = planned.product
+        column = refill.shelf.column
+        cost = floor.network.link[k, column] + self.plan.landed[k]
+        depth = self.plan.depth[k]
         if not refill.remaining or (floor.free(k, planned.column) > 0 and cost[planned.column] < np.inf):
             return
         dearest = floor.network.unit_cost[floor.data.product == k, -1].max(initial=0)
@@ -264,7 +281,9 @@ class Stocked:
                 self._give(self.shelves[k][other], refill)
 
     def _dispatch(self, shelf: Shelf, source: int, amount: float) -> None:
-        floor, at, spread = self.floor, (shelf.product, shelf.column, source), self.inventory.lead_time_cv
+        floor = self.floor
+        at = (shelf.product, shelf.column, source)
+        spread = self.inventory.lead_time_cv
         takes = self.plan.lead_time[at] * (self.rng.gamma(spread**-2, spread**2) if spread > 1e-6 else 1.0)
         shelf.coming += amount
 

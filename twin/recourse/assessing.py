@@ -97,9 +97,13 @@ def weighed_flows(assessment: Assessment) -> Floats | None:
     """
     if assessment.weighed is None:
         return None
-    problem, plan, count = assessment.problem, assessment.plan, assessment.batches
-    evaluator, sampler = RecourseEvaluator(problem.compiled), problem.given.compiled.sampler
-    network, factor = evaluator.network_of(plan), problem.settlement.factor if problem.settlement else 1.0
+    problem = assessment.problem
+    plan = assessment.plan
+    count = assessment.batches
+    evaluator = RecourseEvaluator(problem.compiled)
+    sampler = problem.given.compiled.sampler
+    network = evaluator.network_of(plan)
+    factor = problem.settlement.factor if problem.settlement else 1.0
     network = replace(network, mix=assessment.mix) if isinstance(network, OpenTrade) else network
     start = evaluator.recourse.starting_duals(network, problem.compiled.demand.mean)
 
@@ -124,7 +128,8 @@ def _sampled(
     problem: Problem, plans: list[Plan], evaluator: Evaluator, shape: tuple[int, int], seed: int, clock: Clock | None
 ) -> dict[Plan, Assessment]:
     """The twin's periods follow one another, so they stay plain. All others are joined by periods from the tails."""
-    data, weighs = problem.compiled, evaluator.exact_recourse and evaluator.horizon == 1
+    data = problem.compiled
+    weighs = evaluator.exact_recourse and evaluator.horizon == 1
     opened = (
         evaluator.network_of
         if isinstance(evaluator, RecourseEvaluator)
@@ -179,7 +184,8 @@ def _assessed(
     seed: int = 0,
 ) -> Assessment:
     """The first so many periods of each batch are `plain`. Under profit, regret gives way to cost and revenue."""
-    mix, ceiling = evaluator.mix_of(plan) if isinstance(evaluator, Estimating) else None, problem.compiled.ceiling
+    mix = evaluator.mix_of(plan) if isinstance(evaluator, Estimating) else None
+    ceiling = problem.compiled.ceiling
     if problem.settings.trades and not (isinstance(evaluator, Estimating | Simulator)):
         raise InputError("options", f"{type(evaluator).__name__} cannot handle service levels or profit")
     own, places = settled(problem, plan)
@@ -187,7 +193,8 @@ def _assessed(
         if one.revenue is not None:
             one.totals[:, COST] += one.revenue - ceiling
     batches = [replace(one, load=one.load[:, : len(places.sites)]) for one in batches]
-    every, first = Outcomes.joined(batches), Outcomes.joined([one.take(slice(plain)) for one in batches])
+    every = Outcomes.joined(batches)
+    first = Outcomes.joined([one.take(slice(plain)) for one in batches])
     doubts = evaluator.review(plan, every, seed) if isinstance(evaluator, Simulator) else (0.0, [])
     return Assessment(own, places, first, len(batches), (every, evidence) if evidence else None, *doubts, mix, seed)
 

@@ -189,7 +189,8 @@ class Assessment(Presentable):
     @property
     def shares(self) -> dict[str, float]:
         """Share of units by channel; in a supply chain, of their volume."""
-        total, overflow = self._evidence.mean(self._all.demand), self._evidence.mean(self._all.overflow_units)
+        total = self._evidence.mean(self._all.demand)
+        overflow = self._evidence.mean(self._all.overflow_units)
         outsourced = self._evidence.mean(self._all.outsourced_units)
         delivered = total - outsourced if self.problem.network.chain else self.shipped.sum()
         lost = {}

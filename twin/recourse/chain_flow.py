@@ -21,7 +21,8 @@ _NO_FLOWS = np.zeros((0, 0))
 @recourse_solvers.register("upstream")
 class UpstreamRecourse(FlowRecourse):
     handles = FlowRecourse.handles - {Feature.SHARED_LIMITS} | {Feature.UPSTREAM_LIMITS}
-    needs, title = frozenset({Feature.CHAIN}), "the upstream flow kernel"
+    needs = frozenset({Feature.CHAIN})
+    title = "the upstream flow kernel"
 
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         assert isinstance(network, OpenChain)
@@ -31,7 +32,8 @@ class UpstreamRecourse(FlowRecourse):
         outcomes = Outcomes.of_chain(len(sample), len(network.sites), len(network.link), network.meter)
         readings = _NO_FLOWS if outcomes.readings is None else outcomes.readings
         start = network.blank_duals() if start is None else start
-        capacity, limits = sample.capacities(network.capacity, network.sites), network.limits_in(sample)
+        capacity = sample.capacities(network.capacity, network.sites)
+        limits = network.limits_in(sample)
         for k in range(len(network.link)):
             room = np.minimum(capacity, limits[:, k])
             first = start[:, 0] + start[:, 1 + k]
@@ -54,14 +56,15 @@ class UpstreamRecourse(FlowRecourse):
         readings: Floats,
     ) -> tuple[Floats, Floats, Floats]:
         rows = slice(None) if len(network.link) == 1 else np.flatnonzero(network.product == k)
-        cost, regular, demand = network.unit_cost[rows], network.regular[rows], np.ascontiguousarray(demand[:, rows])
+        cost = network.unit_cost[rows]
+        regular = network.regular[rows]
+        demand = np.ascontiguousarray(demand[:, rows])
         meter = NO_METER if network.meter is None else network.meter.take(rows)
-        periods, count = len(demand), len(network.sites)
-        totals, load, dual = (
-            np.zeros((periods, INBOUND_COST + 1)),
-            np.zeros((periods, count)),
-            np.zeros((periods, count)),
-        )
+        periods = len(demand)
+        count = len(network.sites)
+        totals = np.zeros((periods, INBOUND_COST + 1))
+        load = np.zeros((periods, count))
+        dual = np.zeros((periods, count))
         shipped, links = (_NO_FLOWS, _NO_FLOWS) if flows is None else (np.zeros_like(cost), np.zeros((count, count)))
 
         def solve(part: slice) -> None:

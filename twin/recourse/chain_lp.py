@@ -32,9 +32,13 @@ class ChainLP:
     """Units and costs are scaled to about 1, since HiGHS has absolute tolerances."""
 
     def __init__(self, network: OpenChain, sample: Sample, start: Floats | None, seconds: float) -> None:
-        self.network, self.sample, self.count = network, sample, len(network.sites)
-        self.cells, costs = network.limit.size, network.unit_cost[:, :-1]
-        self.unit, paid = float(sample.demand.mean()) or 1.0, costs[np.isfinite(costs) & (costs > 0)]
+        self.network = network
+        self.sample = sample
+        self.count = len(network.sites)
+        self.cells = network.limit.size
+        costs = network.unit_cost[:, :-1]
+        self.unit = float(sample.demand.mean()) or 1.0
+        paid = costs[np.isfinite(costs) & (costs > 0)]
         self.money = float(np.median(paid[:: len(paid) // 1000 + 1])) if len(paid) else 1.0
         self.links = np.nonzero(np.isfinite(network.link))
         self.programme = self._places()
@@ -42,10 +46,13 @@ class ChainLP:
         self.programme.set(time_limit=seconds, presolve="off")
         price = Supply.of(network, None if start is None else charges(start)[None]).price[0]
         offers = network.unit_cost + np.column_stack((price, np.zeros(len(price))))[network.product]
-        self.every, self.home = np.arange(len(offers)), offers.argmin(axis=1)
+        self.every = np.arange(len(offers))
+        self.home = offers.argmin(axis=1)
         self.known = np.zeros(offers.shape, dtype=bool)
         self.known[self.every, self.home] = True
-        self.row, self.option, self.shifting = np.zeros(0, int), np.zeros(0, int), np.zeros(0, int)
+        self.row = np.zeros(0, int)
+        self.option = np.zeros(0, int)
+        self.shifting = np.zeros(0, int)
         self.constraint = np.full(len(offers), -1)  # of each row that can shift
         if offers.size <= ALL_SHIFTS:
             self._add(network, *np.nonzero(np.isfinite(offers) & ~self.known))
@@ -58,9 +65,12 @@ class ChainLP:
 
     def _places(self) -> Programme:
         """Columns: leaving, resort, sent. Rows: what leaves, what is received, capacity."""
-        network, cells, count = self.network, np.arange(self.cells), self.count
+        network = self.network
+        cells = np.arange(self.cells)
+        count = self.count
         k, to, sender = self.links
-        sent, size = 2 * len(cells) + np.arange(len(k)), len(cells)
+        sent = 2 * len(cells) + np.arange(len(k))
+        size = len(cells)
         entries = [
             (cells, cells, 1.0),
             (cells, size + cells, 1.0),
@@ -90,11 +100,14 @@ class ChainLP:
         """Shifts. Their rows' limits are set with the period."""
         new = np.unique(rows[self.constraint[rows] < 0])
         self.constraint[new] = self.programme.add_rows(np.zeros(len(new)))
-        first, home = now.product[rows] * self.count, self.home[rows]
+        first = now.product[rows] * self.count
+        home = self.home[rows]
         places = np.column_stack((first + home, first + options, self.constraint[rows]))
         present = np.column_stack((home < self.count, options < self.count, np.ones(len(rows), dtype=bool)))
-        values, starts = np.broadcast_to([1.0, -1.0, 1.0], places.shape), present.sum(axis=1).cumsum()
-        cost, upper = self._shift_costs(now, rows, options), np.full(len(rows), np.inf)
+        values = np.broadcast_to([1.0, -1.0, 1.0], places.shape)
+        starts = present.sum(axis=1).cumsum()
+        cost = self._shift_costs(now, rows, options)
+        upper = np.full(len(rows), np.inf)
         self.programme.add_columns(cost, upper, starts - present.sum(axis=1), places[present], values[present])
         self.row, self.option, self.shifting = (
             np.append(self.row, rows),
@@ -104,9 +117,12 @@ class ChainLP:
         self.known[rows, options] = True
 
     def solve(self, flows: Floats | None) -> Outcomes:
-        network, sample, solver = self.network, self.sample, self.programme.solver
+        network = self.network
+        sample = self.sample
+        solver = self.programme.solver
         outcomes = Outcomes.of_chain(len(sample), self.count, len(network.link), network.meter)
-        limits, cells = network.limits_in(sample), np.arange(self.cells, dtype=np.int32)
+        limits = network.limits_in(sample)
+        cells = np.arange(self.cells, dtype=np.int32)
         for period, capacity in enumerate(network.capacity_in(sample)):
             now = network.in_period(sample, period)
             if period < len(limits):
@@ -121,14 +137,16 @@ class ChainLP:
 
     def _period(self, now: OpenChain, demand: Floats, capacity: Floats, dual: Floats) -> Floats:
         """The optimal columns, with `dual` filled."""
-        served, most = self.home < self.count, max(LEAST_ADDED, int(FIRST_SHARE * len(demand)))
+        served = self.home < self.count
+        most = max(LEAST_ADDED, int(FIRST_SHARE * len(demand)))
         at_home = np.bincount((now.product * self.count + self.home)[served], demand[served], self.cells).astype(float)
         while True:
             solution = self._run(at_home, capacity, demand[self.shifting])
             shared = np.array(solution.row_dual[2 * self.cells : 2 * self.cells + self.count])
             own = np.array(solution.col_dual[: self.cells]).reshape(now.limit.shape).T
             dual[:] = np.maximum(-np.column_stack((shared, own)), 0) * self.money
-            gain, best = np.zeros(len(demand)), np.zeros(len(demand), dtype=np.int64)
+            gain = np.zeros(len(demand))
+            best = np.zeros(len(demand), dtype=np.int64)
             if now.unit_cost.size > ALL_SHIFTS:
                 _price_shifts(
                     now.unit_cost, now.product, Supply.of(now, charges(dual)[None]).price[0], self.known, gain, best
@@ -140,7 +158,8 @@ class ChainLP:
             most *= 2
 
     def _run(self, at_home: Floats, capacity: Floats, shiftable: Floats) -> Any:
-        solver, upper = self.programme.solver, np.concatenate((at_home, capacity, shiftable)) / self.unit
+        solver = self.programme.solver
+        upper = np.concatenate((at_home, capacity, shiftable)) / self.unit
         rows = np.arange(len(upper), dtype=np.int32)
         rows[self.cells :] += self.cells
         lower = np.where(rows < self.cells, upper, -np.inf)
@@ -155,17 +174,24 @@ class ChainLP:
         self, now: OpenChain, demand: Floats, values: Floats, outcomes: Outcomes, period: int, flows: Floats | None
     ) -> None:
         sent, shifted = np.split(values[2 * self.cells :], [len(self.links[0])])
-        rows, options = np.append(self.every, self.row), np.append(self.home, self.option)
+        rows = np.append(self.every, self.row)
+        options = np.append(self.home, self.option)
         units = np.append(demand - np.bincount(self.row, shifted, len(demand)), shifted)
         used = units > TRACE * demand[rows]
-        rows, options, units = rows[used], options[used], units[used]
-        spent, outsourced = units * now.unit_cost[rows, options], options == self.count
+        rows = rows[used]
+        options = options[used]
+        units = units[used]
+        spent = units * now.unit_cost[rows, options]
+        outsourced = options == self.count
         overflow = ~outsourced & ~now.regular[rows, np.minimum(options, self.count - 1)]
         totals = outcomes.totals[period]
-        totals[columns.INBOUND_COST], totals[columns.TOTAL_DEMAND] = sent @ now.link[self.links], demand.sum()
+        totals[columns.INBOUND_COST] = sent @ now.link[self.links]
+        totals[columns.TOTAL_DEMAND] = demand.sum()
         totals[columns.COST] = spent.sum() + totals[columns.INBOUND_COST]
-        totals[columns.OVERFLOW_UNITS], totals[columns.OVERFLOW_COST] = units @ overflow, spent @ overflow
-        totals[columns.OUTSOURCED_UNITS], totals[columns.OUTSOURCED_COST] = units @ outsourced, spent @ outsourced
+        totals[columns.OVERFLOW_UNITS] = units @ overflow
+        totals[columns.OVERFLOW_COST] = spent @ overflow
+        totals[columns.OUTSOURCED_UNITS] = units @ outsourced
+        totals[columns.OUTSOURCED_COST] = spent @ outsourced
         totals[columns.DIVERTED] = len(set(rows[overflow | outsourced].tolist()))
         outcomes.load[period] = values[: self.cells].reshape(now.limit.shape).sum(axis=0)
         if now.meter is not None and outcomes.readings is not None:
@@ -182,12 +208,14 @@ def _price_shifts(cost: Floats, product: Ints, price: Floats, known: Bools, gain
     """Each row's `best` option, and its `gain` over those that it has."""
     outside = cost.shape[1] - 1
     for row in range(len(cost)):
-        least, best[row] = cost[row, outside], outside
+        least = cost[row, outside]
+        best[row] = outside
         held = least if known[row, outside] else np.inf
         for option in range(outside):
             paid = cost[row, option] + price[product[row], option]
             if paid < least:
-                least, best[row] = paid, option
+                least = paid
+                best[row] = option
             if known[row, option]:
                 held = min(held, paid)
         gain[row] = held - least

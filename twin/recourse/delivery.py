@@ -74,7 +74,9 @@ class Delivery:
 
     @property
     def levels(self) -> list[Level]:
-        found, reach, mix = [], self.problem.reach, self.mix
+        found = []
+        reach = self.problem.reach
+        mix = self.mix
         for distance, target in pairs_in(self.problem.settings.service).items():
             assert reach is not None
             share = self._share(

@@ -33,7 +33,9 @@ class Estimating(RecourseEvaluator):
 
     def __init__(self, problem: Problem, recourse: Recourse | None = None, size: SampleSize = CALIBRATION) -> None:
         super().__init__(problem.compiled, recourse)
-        self.problem, self.size, self._networks = problem, size, dict[Plan, OpenNetwork]()
+        self.problem = problem
+        self.size = size
+        self._networks = dict[Plan, OpenNetwork]()
         self.source: Estimating | None = None
         self.count = max(size.periods(self.data.customer_count) // self.slowdown, size.least)
 
@@ -56,7 +58,8 @@ class Estimating(RecourseEvaluator):
             return replace(network, mix=self._mix(network) if network.data.service else None).metered()
         if (reach := self.problem.reach) is None:
             return network
-        chain, none = self.problem.network.chain, np.zeros(len(network.regular))
+        chain = self.problem.network.chain
+        none = np.zeros(len(network.regular))
         units = 1 / chain.volume[chain.product] if chain else none + 1
         return replace(network, meter=Meter.of(reach, network.sites, network.regular, units, none, none > 0))
 
@@ -70,13 +73,12 @@ class Estimating(RecourseEvaluator):
         assert isinstance(network, OpenTrade)
         recourse = self.recourse
         assert isinstance(recourse, Trading)
-        data, sample, start = (
-            network.data,
-            self._sample(plan.sites),
-            recourse.starting_duals(network, self.data.demand.mean),
-        )
+        data = network.data
+        sample = self._sample(plan.sites)
+        start = recourse.starting_duals(network, self.data.demand.mean)
         assert data.service is not None
-        usual, found = recourse.calibrated(network, sample, start).best, []
+        usual = recourse.calibrated(network, sample, start).best
+        found = []
         for level, toll in enumerate(usual.tolls):
             target = np.maximum(data.service.target - POINT * (np.arange(len(usual.tolls)) == level), 0)
             eased = replace(network, data=replace(data, service=replace(data.service, target=target)))
@@ -88,7 +90,8 @@ class Estimating(RecourseEvaluator):
         return found
 
     def _sample(self, sites: Ints) -> Sample:
-        sampler, rng = self.data.sampler, stream(0, "service levels")
+        sampler = self.data.sampler
+        rng = stream(0, "service levels")
         return self.cases(sites) or sampler.with_sites(sampler.weighted_demand(self.count, rng), self.count, rng)
 
     def _mix(self, network: OpenTrade) -> Mix:

@@ -114,7 +114,8 @@ class RecourseEvaluator(Evaluator):
     reads_site_states = True
 
     def __init__(self, data: Compiled, recourse: Recourse | None = None) -> None:
-        self.data, self.recourse = data, fitted_to(data, recourse) if recourse else fastest_recourse(data)
+        self.data = data
+        self.recourse = fitted_to(data, recourse) if recourse else fastest_recourse(data)
         self.slowdown = max(math.ceil(self.recourse.slowdown), 1)
         self._starts: dict[Plan, Floats] = {}  # of the latest plans, which are often evaluated batch after batch
 
@@ -146,7 +147,8 @@ class FlowEvaluator(RecourseEvaluator):
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         kernel = first_supporting("the flow kernels", [FlowRecourse, UpstreamRecourse], problem.compiled.as_costs)
         super().__init__(problem.compiled, kernel(threads))
-        self.problem, self.threads = problem, threads
+        self.problem = problem
+        self.threads = threads
 
 
 class HighsEvaluator(RecourseEvaluator):

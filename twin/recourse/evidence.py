@@ -17,7 +17,8 @@ from twin.recourse.statistics import CONFIDENCE, Estimate, margin
 PRECISION = 1e-7  # share of a mean below which controls are not taken to have removed all doubt
 # Student's interval covers too seldom when costs are skewed, so it is widened, and allows for more periods like
 # the one with most influence. The coverage is measured by benchmarks/small.py.
-WIDENING, UNSEEN = 1.15, 2.0
+WIDENING = 1.15
+UNSEEN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,8 @@ class Evidence:
 
 def _linear_parts(network: OpenTrade) -> Iterator[Floats]:
     """Of each row at its cheapest: its cost and revenue, and the units by which it beats each service level."""
-    data, rows = network.data, np.arange(len(network.price))
+    data = network.data
+    rows = np.arange(len(network.price))
     home = (network if network.mix is None else network.at_tolls(network.mix.rates)).unit_cost.argmin(axis=1)
     sold = (home < len(network.sites)) | ~network.lost
     yield np.where(sold, network.unit_cost[rows, home], 0.0)
@@ -82,7 +84,8 @@ class Tally:
     """Gathers the weights and controls of one open network's batches."""
 
     def __init__(self, network: OpenNetwork, mean_demand: Floats) -> None:
-        self.sites, self.cheapest = network.sites, network.unit_cost.min(axis=1)
+        self.sites = network.sites
+        self.cheapest = network.unit_cost.min(axis=1)
         self.served = np.bincount(network.unit_cost.argmin(axis=1), mean_demand, len(self.sites) + 1)[:-1].astype(float)
         if isinstance(network, OpenTrade):
             self.cheapest = np.column_stack((*_linear_parts(network),)) * network.factor[:, None]

@@ -23,7 +23,8 @@ THIN_ABOVE, THIN_PER_SITE = (
 )  # customers, in all and for each site, above which duals start from a thinned copy
 THIN_BY = 4
 
-_NO_FLOWS, _NO_TALLY = np.zeros((0, 0)), (np.zeros(0, dtype=int), np.zeros((0, 0, 0, 0)))
+_NO_FLOWS = np.zeros((0, 0))
+_NO_TALLY = (np.zeros(0, dtype=int), np.zeros((0, 0, 0, 0)))
 
 
 def allocate(
@@ -44,14 +45,14 @@ def allocate(
     Each period is solved from `start_dual` alone, so the number of threads cannot change a result.
     Shipments are added to `flows` if it is given. `tallied` is each customer's kind, and the loads to fill.
     """
-    (periods, customers), sites = demand.shape, unit_cost.shape[1] - 1
+    (periods, customers) = demand.shape
+    sites = unit_cost.shape[1] - 1
     if regular is None:
         regular = np.ones((customers, sites), dtype=bool)
-    outcomes, gauge = Outcomes.blank(periods, sites, meter), NO_METER if meter is None else meter
-    readings, shipped = (
-        _NO_FLOWS if outcomes.readings is None else outcomes.readings,
-        _NO_FLOWS if flows is None else flows,
-    )
+    outcomes = Outcomes.blank(periods, sites, meter)
+    gauge = NO_METER if meter is None else meter
+    readings = _NO_FLOWS if outcomes.readings is None else outcomes.readings
+    shipped = _NO_FLOWS if flows is None else flows
 
     def solve(rows: slice) -> None:
         supply = capacity[rows] if len(capacity) > 1 else capacity
@@ -92,19 +93,22 @@ class FlowRecourse(Recourse):
     """In a supply chain where nothing upstream can bind, each site's cheapest supply is folded into its lanes."""
 
     handles = Recourse.handles | {Feature.RANDOM_COSTS, Feature.CHAIN, Feature.SHARED_LIMITS}
-    slowdown, title = 1, "the flow kernel"
+    slowdown = 1
+    title = "the flow kernel"
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads
 
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
-        capacity, threads = sample.capacities(network.capacity, network.sites), self.threads or cores()
+        capacity = sample.capacities(network.capacity, network.sites)
+        threads = self.threads or cores()
         factor = None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1)
         if not isinstance(network, OpenChain):
             start = np.zeros(len(network.sites)) if start is None else start
             own = network.regular, flows, threads, factor, network.meter
             return allocate(network.unit_cost, sample.demand, capacity, start, *own)
-        folded, first = Folded(network), np.zeros(len(network.sites)) if start is None else start[:, 0].copy()
+        folded = Folded(network)
+        first = np.zeros(len(network.sites)) if start is None else start[:, 0].copy()
         loads = np.zeros((len(sample), *network.limit.shape, 2))
         last_legs, links = (None, None) if flows is None else network.parted(flows)
         how = network.regular, last_legs, threads, factor, network.meter, (network.product, loads), network.toll

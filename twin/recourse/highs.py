@@ -47,7 +47,9 @@ class Programme:
         lp.col_cost_ = cost
         lp.row_lower_, lp.row_upper_ = rows
         lp.col_lower_, lp.col_upper_ = columns
-        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+        lp.a_matrix_.start_ = matrix.indptr
+        lp.a_matrix_.index_ = matrix.indices
+        lp.a_matrix_.value_ = matrix.data
         self.solver = highspy.Highs()
         self.set(output_flag=False, threads=1)
         checked(self.solver.passModel(lp), "load the model")
@@ -58,13 +60,16 @@ class Programme:
 
     def add_rows(self, upper: Floats) -> Ints:
         """Rows without entries, for columns that are still to be added. Returns their numbers."""
-        first, lower, starts = self.solver.getNumRow(), np.full(len(upper), -np.inf), np.zeros(len(upper), np.int32)
+        first = self.solver.getNumRow()
+        lower = np.full(len(upper), -np.inf)
+        starts = np.zeros(len(upper), np.int32)
         checked(self.solver.addRows(len(upper), lower, upper, 0, starts, starts[:0], upper[:0]), "add rows")
         return np.arange(first, first + len(upper))
 
     def add_columns(self, cost: Floats, upper: Floats, starts: Ints, rows: Ints, values: Floats) -> Ints:
         """Columns from 0 to `upper`, whose entries begin at `starts` in `rows` and `values`. Returns their numbers."""
-        first, entries = self.solver.getNumCol(), (starts.astype(np.int32), rows.astype(np.int32), values)
+        first = self.solver.getNumCol()
+        entries = (starts.astype(np.int32), rows.astype(np.int32), values)
         checked(self.solver.addCols(len(cost), cost, np.zeros(len(cost)), upper, len(rows), *entries), "add columns")
         return np.arange(first, first + len(cost))
 
@@ -93,6 +98,7 @@ class Programme:
     @property
     def mip_bound(self) -> float | None:
         """HiGHS has a bound only if its search ran properly, and far enough to give one."""
-        info, status = self.solver.getInfo(), self.solver.getModelStatus()
+        info = self.solver.getInfo()
+        status = self.solver.getModelStatus()
         sound = info.valid and info.mip_node_count >= 0 and (status == Status.kOptimal or status in _LIMITS)
         return float(info.mip_dual_bound) if sound and math.isfinite(info.mip_dual_bound) else None

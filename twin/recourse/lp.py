@@ -33,7 +33,8 @@ class RecourseLP:
         entries = (np.concatenate((customer, n + node)), np.tile(np.arange(len(cost)), 2))
         matrix = sparse.csr_array((np.ones(2 * len(cost)), entries))[:-1]
         self.rows = np.arange(n + nodes - 1, dtype=np.int32)
-        self.lower, self.upper = np.zeros(len(self.rows)), np.zeros(len(self.rows))
+        self.lower = np.zeros(len(self.rows))
+        self.upper = np.zeros(len(self.rows))
         bounds = (np.zeros(len(cost)), np.full(len(cost), np.inf))
         self.programme = Programme(cost / self.money, matrix, (self.lower, self.upper), bounds)
         self.programme.set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
@@ -44,7 +45,8 @@ class RecourseLP:
         checked(self.programme.solver.changeColsCost(len(cost), columns, cost), "take a period's costs")
 
     def solve(self, demand: Floats, capacity: Floats) -> float:
-        n, solver = len(demand), self.programme.solver
+        n = len(demand)
+        solver = self.programme.solver
         self.lower[:n] = self.upper[:n] = demand / self.unit
         self.upper[n:] = capacity / self.unit
         checked(solver.changeRowsBounds(len(self.rows), self.rows, self.lower, self.upper), "take a period's demand")
@@ -60,7 +62,8 @@ class HighsRecourse(Recourse):
     """A general solver: for what no kernel solves, and as an independent check on them."""
 
     handles = Recourse.handles | {Feature.RANDOM_COSTS} | CHAINS
-    slowdown, title = 16, "a warm-started HiGHS LP"
+    slowdown = 16
+    title = "a warm-started HiGHS LP"
 
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds = seconds
@@ -98,7 +101,8 @@ class HighsRecourse(Recourse):
     def lower_bounds(self, network: OpenNetwork, sample: Sample, duals: Floats) -> Floats | None:
         if not isinstance(network, OpenChain):
             return None
-        limits, bounds = network.limits_in(sample), np.empty(len(sample))
+        limits = network.limits_in(sample)
+        bounds = np.empty(len(sample))
         for s, capacity in enumerate(network.capacity_in(sample)):
             now = replace(network.in_period(sample, s), capacity=capacity, limit=limits[min(s, len(limits) - 1)])
             bounds[s] = at_upstream_duals(now, sample.demand[s], duals[s])[0]

@@ -40,12 +40,14 @@ class Outcomes:
 
     @classmethod
     def blank(cls, periods: int, sites: int, meter: Meter | None = None) -> "Outcomes":
-        shape, readings = (periods, sites), None if meter is None else np.zeros((periods, meter.width))
+        shape = (periods, sites)
+        readings = None if meter is None else np.zeros((periods, meter.width))
         return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape), None, readings)
 
     @classmethod
     def of_chain(cls, periods: int, sites: int, products: int, meter: Meter | None = None) -> "Outcomes":
-        totals, duals = np.zeros((periods, INBOUND_COST + 1)), np.zeros((periods, sites, 1 + products))
+        totals = np.zeros((periods, INBOUND_COST + 1))
+        duals = np.zeros((periods, sites, 1 + products))
         readings = None if meter is None else np.zeros((periods, meter.width))
         return cls(totals, np.zeros((periods, sites)), duals, None, readings)
 
@@ -62,20 +64,27 @@ class Outcomes:
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
         """A copy of the totals, loads and duals in which `rows` are replaced by `part`."""
         copy = Outcomes(self.totals.copy(), self.load.copy(), self.dual.copy(), penalty=part.penalty)
-        copy.totals[rows], copy.load[rows], copy.dual[rows] = part.totals, part.load, part.dual
+        copy.totals[rows] = part.totals
+        copy.load[rows] = part.load
+        copy.dual[rows] = part.dual
         return copy
 
     def record(self, period: int, network: OpenNetwork, demand: Floats, shipped: Floats, dual: Floats) -> None:
         """Fill in a period from its allocation. `shipped` is units, shaped like the network's `unit_cost`."""
         shipped = np.where(shipped > TRACE * demand[:, None], shipped, 0.0)
         spent = shipped * np.where(shipped > 0, network.unit_cost, 0.0)
-        overflow, outsourced = np.where(network.regular, 0.0, shipped[:, :-1]), shipped[:, -1]
+        overflow = np.where(network.regular, 0.0, shipped[:, :-1])
+        outsourced = shipped[:, -1]
         totals = self.totals[period]
-        totals[COST], totals[TOTAL_DEMAND] = spent.sum(), demand.sum()
-        totals[OVERFLOW_UNITS], totals[OVERFLOW_COST] = overflow.sum(), spent[:, :-1][~network.regular].sum()
-        totals[OUTSOURCED_UNITS], totals[OUTSOURCED_COST] = outsourced.sum(), spent[:, -1].sum()
+        totals[COST] = spent.sum()
+        totals[TOTAL_DEMAND] = demand.sum()
+        totals[OVERFLOW_UNITS] = overflow.sum()
+        totals[OVERFLOW_COST] = spent[:, :-1][~network.regular].sum()
+        totals[OUTSOURCED_UNITS] = outsourced.sum()
+        totals[OUTSOURCED_COST] = spent[:, -1].sum()
         totals[DIVERTED] = np.count_nonzero(overflow.sum(axis=1) + outsourced)
-        self.load[period], self.dual[period] = shipped[:, :-1].sum(axis=0), dual
+        self.load[period] = shipped[:, :-1].sum(axis=0)
+        self.dual[period] = dual
         if network.meter is not None and self.readings is not None:
             rows, columns = np.nonzero(shipped)
             self.readings[period] = network.meter.read(rows, columns, shipped[rows, columns])

@@ -86,10 +86,12 @@ def _settle_customers(homes: Homes, dual: Floats) -> None:
             homes.edge_cost[j, other] = np.inf
             homes.edge_parcel[j, other] = NONE
     for i in range(n):
-        home, least = nodes - 1, homes.cost[i, nodes - 1]
+        home = nodes - 1
+        least = homes.cost[i, nodes - 1]
         for j in range(nodes - 2, -1, -1):
             if homes.cost[i, j] + dual[j] <= least:
-                home, least = j, homes.cost[i, j] + dual[j]
+                home = j
+                least = homes.cost[i, j] + dual[j]
         homes.node[i] = home
         homes.home_cost[i] = homes.cost[i, home]
         homes.first[home + 2] += 1
@@ -147,7 +149,8 @@ def put_at_home(homes: Homes, flow: Flow, demand: Floats) -> float:
     for i in range(n):
         flow.amount[i] = demand[i]
         flow.excess[np.uint32(homes.node[i])] += demand[i]
-    flow.pool[0], flow.pool[1] = NONE, n
+    flow.pool[0] = NONE
+    flow.pool[1] = n
     total = 0.0
     for j in range(nodes):
         total += flow.excess[j]
@@ -191,8 +194,10 @@ def _arrive(homes: Homes, flow: Flow, i: int, node: int, amount: float) -> None:
         flow.pool[1] += 1
     else:
         flow.pool[0] = flow.following[parcel]
-    flow.amount[parcel], flow.customer[parcel] = amount, i
-    flow.following[parcel], flow.visitors[node] = flow.visitors[node], parcel
+    flow.amount[parcel] = amount
+    flow.customer[parcel] = i
+    flow.following[parcel] = flow.visitors[node]
+    flow.visitors[node] = parcel
     _offer(homes.cost, flow.edge_cost, flow.edge_parcel, i, node, parcel)
 
 
@@ -207,7 +212,8 @@ def _depart(homes: Homes, flow: Flow, parcel: int, node: int) -> None:
             while flow.following[before] != parcel:
                 before = flow.following[before]
             flow.following[before] = flow.following[parcel]
-        flow.following[parcel], flow.pool[0] = flow.pool[0], parcel
+        flow.following[parcel] = flow.pool[0]
+        flow.pool[0] = parcel
     for other in range(len(flow.visitors)):
         if flow.edge_parcel[node, other] == parcel and other != node:
             best = _cheapest_at_home(homes, flow, node, other)
@@ -217,9 +223,11 @@ def _depart(homes: Homes, flow: Flow, parcel: int, node: int) -> None:
                 i = flow.customer[visitor]
                 change = homes.cost[i, other] - homes.cost[i, node]
                 if change < least:
-                    best, least = visitor, change
+                    best = visitor
+                    least = change
                 visitor = flow.following[visitor]
-            flow.edge_cost[node, other], flow.edge_parcel[node, other] = least, best
+            flow.edge_cost[node, other] = least
+            flow.edge_parcel[node, other] = best
 
 
 @step
@@ -230,7 +238,8 @@ def _move_cost(homes: Homes, i: int, other: int) -> float:
 @step
 def _cheapest_at_home(homes: Homes, flow: Flow, node: int, other: int) -> int:
     """The customer still at home in `node` that is cheapest to move to `other`."""
-    start, end = homes.first[node], homes.first[node + 1]
+    start = homes.first[node]
+    end = homes.first[node + 1]
     for rank in range(end - start):
         if rank == homes.ranked[node, other]:
             _rank_next(homes, node, other)
@@ -343,7 +352,9 @@ def read_meter(homes: Homes, flow: Flow, meter: Meter, reading: Floats) -> None:
 
 @step
 def _read(meter: Meter, i: int, node: int, volume: float, reading: Floats) -> None:
-    kind, units, end = meter.kind[i, node], volume * meter.units[i], meter.width
+    kind = meter.kind[i, node]
+    units = volume * meter.units[i]
+    end = meter.width
     reading[kind] += units
     if kind < end + OUTSOURCED:
         reading[end + LENGTH] += units * meter.value[i, node]

@@ -48,7 +48,8 @@ def margin(independent: Floats, level: float) -> Floats:
 
 def skewed_margin(independent: Floats) -> Floats:
     """The longer side of the 95% interval once Student's quantile is corrected for skewness (Cornish and Fisher)."""
-    count, plain = len(independent), margin(independent, (1 + CONFIDENCE) / 2)
+    count = len(independent)
+    plain = margin(independent, (1 + CONFIDENCE) / 2)
     shifted = independent - independent[0]
     centred = shifted - shifted.mean(axis=0)
     scores = centred / np.maximum(np.sqrt((centred**2).mean(axis=0)), 1e-300)

@@ -27,7 +27,8 @@ def find_supply(link: Floats, is_source: Bools, factor: Floats, charge: Floats, 
             for p in range(count if price[q] < np.inf else 0):
                 offered = price[q] + link[p, q] * factor[q] + charge[p]
                 if offered < price[p]:
-                    price[p], parent[p] = offered, q
+                    price[p] = offered
+                    parent[p] = q
                     changed |= p > q
 
 
@@ -70,9 +71,11 @@ class Folded:
 
     def unfolded(self, last_legs: Outcomes, loads: Floats, links: Floats | None) -> Outcomes:
         """`loads` is periods by products by places by whether the lane is regular. Flows are added to `links`."""
-        (products, count), passing = self.price.shape, loads.sum(axis=3)
+        (products, count) = self.price.shape
+        passing = loads.sum(axis=3)
         outcomes = replace(Outcomes.of_chain(len(loads), count, products), readings=last_legs.readings)
-        outcomes.totals[:, : TOTAL_DEMAND + 1], outcomes.dual[:, :, 0] = last_legs.totals, last_legs.dual
+        outcomes.totals[:, : TOTAL_DEMAND + 1] = last_legs.totals
+        outcomes.dual[:, :, 0] = last_legs.dual
         outcomes.totals[:, INBOUND_COST] = np.einsum("skp,kp->s", passing, self.price)
         outcomes.totals[:, OVERFLOW_COST] -= np.einsum("skp,kp->s", loads[..., 0], self.price)
         k, p = np.nonzero((self.parent >= 0) & (self.parent < count))
@@ -80,6 +83,7 @@ class Folded:
             outcomes.load[:] += passing.sum(axis=1)
             if links is not None and len(links):
                 links[k, p, self.parent[k, p]] += passing[:, k, p].sum(axis=0)
-            received, passing = passing, np.zeros_like(passing)
+            received = passing
+            passing = np.zeros_like(passing)
             np.add.at(passing.transpose(1, 2, 0), (k, self.parent[k, p]), received[:, k, p].T)
         return outcomes

@@ -46,13 +46,15 @@ def calibrate(
     attempt: Callable[[Floats], Trial], service: Service, guess: Floats, tolerance: float, enough: float = np.inf
 ) -> Calibration:
     """Stops when the bounds are within `tolerance` of the cost, or the lower one reaches `enough`."""
-    trials, strides = [attempt(guess)], iter(STRIDES)
+    trials = [attempt(guess)]
+    strides = iter(STRIDES)
     while (best := max(trials, key=lambda trial: trial.value)).value < enough:
         shares, tolls, value = (_of_one if len(guess) == 1 else _of_several)(trials, service)
         known = any(np.allclose(tolls, trial.tolls, 1e-12, 0) for trial in trials)
         if known or value - best.value <= tolerance * abs(best.cost) or len(trials) > MOST_TRIALS * len(guess):
             used = np.flatnonzero(shares > ROUNDING)
-            mixed, shares = [trials[at] for at in used], shares[used] / shares[used].sum()
+            mixed = [trials[at] for at in used]
+            shares = shares[used] / shares[used].sum()
             shortfall = np.maximum(shares @ [trial.excess for trial in mixed], 0) / (best.units or 1)
             return Calibration(
                 Mix(np.array([trial.tolls for trial in mixed]), shares, best.tolls, shortfall), mixed, best
@@ -66,14 +68,16 @@ def calibrate(
 
 def _of_one(trials: list[Trial], service: Service) -> tuple[Floats, Floats, float]:
     """The cheapest mixture's shares, the tolls at which it is so, and its cost with the most toll on any excess."""
-    shares, order = np.zeros(len(trials)), sorted(range(len(trials)), key=lambda at: trials[at].tolls[0])
+    shares = np.zeros(len(trials))
+    order = sorted(range(len(trials)), key=lambda at: trials[at].tolls[0])
     short = [at for at in order if trials[at].excess[0] > ROUNDING * trials[at].units]
     spare = [at for at in order if at not in short]
     if not (short and spare):
         at, toll = (short[-1], service.most_toll) if short else (spare[0], 0.0)
         shares[at] = 1
         return shares, np.array([toll]), trials[at].cost + toll * float(trials[at].excess[0])
-    below, above = trials[short[-1]], trials[spare[0]]
+    below = trials[short[-1]]
+    above = trials[spare[0]]
     span = float(below.excess[0] - above.excess[0])
     shares[short[-1]] = max(-float(above.excess[0]), 0) / span
     shares[spare[0]] = 1 - shares[short[-1]]
@@ -83,8 +87,10 @@ def _of_one(trials: list[Trial], service: Service) -> tuple[Floats, Floats, floa
 
 def _of_several(trials: list[Trial], service: Service) -> tuple[Floats, Floats, float]:
     """The same by an LP, in units of a thousandth of the demand at the usual toll."""
-    unit, levels = (trials[0].units or 1) / 1_000, len(service.target)
-    cost, excess = np.array([trial.cost for trial in trials]), np.array([trial.excess for trial in trials]) / unit
+    unit = (trials[0].units or 1) / 1_000
+    levels = len(service.target)
+    cost = np.array([trial.cost for trial in trials])
+    excess = np.array([trial.excess for trial in trials]) / unit
     objective = np.append((cost - cost.min()) / unit, np.full(levels, service.most_toll)) / service.usual_toll
     matrix = np.block([[excess.T, -np.eye(levels)], [np.ones(len(trials)), np.zeros(levels)]])
     rows = np.append(np.full(levels, -np.inf), 1), np.append(np.zeros(levels), 1)

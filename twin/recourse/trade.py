@@ -54,7 +54,9 @@ class Trading(Recourse):
             return outcomes if network.meter is None else _untolled(network, outcomes, np.zeros(0))
         if network.mix is None and flows is None:
             return self.outcomes_of(network, self.calibrated(network, sample, start))
-        mix, network, parts = network.mix or self.mix_for(network, sample, start), network.metered(), []
+        mix = network.mix or self.mix_for(network, sample, start)
+        network = network.metered()
+        parts = []
         for tolls, share in zip(mix.tolls, mix.shares, strict=True):
             own = None if flows is None else np.zeros_like(flows)
             parts.append(_untolled(network, self._once(network.at_tolls(tolls), sample, start, own), tolls))
@@ -102,9 +104,13 @@ class Trading(Recourse):
         enough: float,
         charged: Callable[[Floats], Floats],
     ) -> Calibration:
-        service, weight, network = network.data.service, sample.weights(network.sites), network.metered()
+        service = network.data.service
+        weight = sample.weights(network.sites)
+        network = network.metered()
         assert service is not None
-        mean, near, long = weight @ sample.demand, ~service.far[:, :-1], len(sample) > LONG
+        mean = weight @ sample.demand
+        near = ~service.far[:, :-1]
+        long = len(sample) > LONG
         if guess is None:
             guess = self.calibrated(network, _thinned(sample, weight), start).best.tolls if long else 0 * service.target
 
@@ -155,7 +161,8 @@ def _at_best_offers(network: OpenTrade, mean: Floats, start: Floats | None) -> O
     """In a relaxation, a customer whose demand costs more in tolls than it brings gets the lowest offer."""
     if network.least_factor is None or network.toll is None:
         return network
-    data, price = network.data, Supply.of(network, None if start is None else charges(start)[None]).price[0]
+    data = network.data
+    price = Supply.of(network, None if start is None else charges(start)[None]).price[0]
     paid = np.minimum((network.unit_cost[:, :-1] + price[network.product]).min(axis=1), network.unit_cost[:, -1])
     margin = np.add.reduceat(mean * network.factor * (network.worth - paid), data.first_rows)
     return replace(network, factor=np.where(margin[data.owner] < 0, network.least_factor, network.factor))
@@ -163,10 +170,13 @@ def _at_best_offers(network: OpenTrade, mean: Floats, start: Floats | None) -> O
 
 def _untolled(network: OpenTrade, outcomes: Outcomes, tolls: Floats) -> Outcomes:
     """With only what is really paid in each component."""
-    totals, readings, service = outcomes.totals.copy(), _readings(outcomes), network.data.service
+    totals = outcomes.totals.copy()
+    readings = _readings(outcomes)
+    service = network.data.service
     totals[:, OUTSOURCED_COST] -= readings[:, meter.LOST_VALUE]
     if service and tolls.any():
-        by_band, unshipped = tolls @ service.far[:, :-1], readings[:, meter.OUTSOURCED] + readings[:, meter.LOST]
+        by_band = tolls @ service.far[:, :-1]
+        unshipped = readings[:, meter.OUTSOURCED] + readings[:, meter.LOST]
         regular, other = (part @ by_band for part in np.split(readings[:, : meter.OUTSOURCED], 2, axis=1))
         allowed = tolls @ (1 - service.target) * meter.all_units(readings)
         totals[:, COST] -= regular + other + tolls.sum() * unshipped - allowed

@@ -78,7 +78,8 @@ def solve_periods(
         np.empty(nodes, np.int64),
         np.empty(1, np.int64),
     )
-    counted, irregular = np.empty(n, np.int64), np.empty(n, np.int32)
+    counted = np.empty(n, np.int64)
+    irregular = np.empty(n, np.int32)
     irregulars = list_irregular(homes, regular, irregular, counted)
     for s in range(len(demand)):
         total = _start(homes, flow, start_dual, demand[s], capacity[min(s, len(capacity) - 1)])
@@ -121,7 +122,8 @@ def solve_periods_at_own_costs(
             for j in range(nodes - 1 if len(toll) else 0):
                 scaled[i, j] += toll[i, j] * (1 - factor[s, j])
             scaled[i, nodes - 1] = cost[i, nodes - 1]
-        now, row = slice(s, s + 1), min(s, len(capacity) - 1)
+        now = slice(s, s + 1)
+        row = min(s, len(capacity) - 1)
         own = Results(totals[now], load[now], dual[now], flows, meter, readings[now], kind, loads[now])
         solve_periods(scaled, regular, start_dual, demand[now], capacity[row : row + 1], own)
 
@@ -129,7 +131,8 @@ def solve_periods_at_own_costs(
 @step
 def _start(homes: Homes, flow: Flow, dual: Floats, demand: Floats, capacity: Floats) -> float:
     """Put all demand at home; a site with a positive dual must be full. Returns total demand."""
-    outside, total = homes.cost.shape[1] - 1, put_at_home(homes, flow, demand)
+    outside = homes.cost.shape[1] - 1
+    total = put_at_home(homes, flow, demand)
     flow.excess[outside] = flow.dual[outside] = flow.used[outside] = flow.capacity[outside] = 0.0
     for j in range(outside):
         flow.capacity[j] = min(capacity[j], 2 * total)  # keeps huge capacities out of the arithmetic
@@ -157,7 +160,8 @@ def _nearest_deficit(flow: Flow, paths: Paths, source: int) -> int:
     for v in range(nodes):
         paths.tentative[v] = paths.distance[v] = np.inf
         paths.open_dual[v] = flow.dual[v]
-    u, reach = source, 0.0
+    u = source
+    reach = 0.0
     while flow.excess[u] >= 0:
         paths.distance[u] = reach
         paths.tentative[u] = paths.open_dual[u] = np.inf
@@ -178,11 +182,14 @@ def _relax_capacity_edges(flow: Flow, paths: Paths, u: int, reach: float) -> Non
         for v in range(outside):
             length = reach + max(paths.open_dual[v] - flow.dual[u], 0.0)
             if (flow.used[v] > 0) & (length < paths.tentative[v]):
-                paths.tentative[v], paths.parent[v] = length, BY_CAPACITY
+                paths.tentative[v] = length
+                paths.parent[v] = BY_CAPACITY
     elif flow.used[u] < flow.capacity[u]:
         length = reach + max(paths.open_dual[outside] - flow.dual[u], 0.0)
         if length < paths.tentative[outside]:
-            paths.tentative[outside], paths.parent[outside], paths.filling[0] = length, BY_CAPACITY, u
+            paths.tentative[outside] = length
+            paths.parent[outside] = BY_CAPACITY
+            paths.filling[0] = u
 
 
 @step
@@ -195,7 +202,8 @@ def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, f
         better = length < paths.tentative[v]
         paths.parent[v] = u if better else paths.parent[v]
         paths.tentative[v] = length if better else paths.tentative[v]
-    nearest, least = NONE, np.inf
+    nearest = NONE
+    least = np.inf
     for v in range(len(flow.dual)):
         closer = paths.tentative[v] < least
         nearest = v if closer else nearest
@@ -220,8 +228,10 @@ def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
                 earlier = flow.edge_parcel[paths.parent[u], u]
                 if flow.customer[earlier] != flow.customer[parcel]:
                     break
-                u, parcel = paths.parent[u], earlier
-            paths.parent[v], paths.parcel[v] = u, parcel
+                u = paths.parent[u]
+                parcel = earlier
+            paths.parent[v] = u
+            paths.parcel[v] = parcel
             amount = min(amount, flow.amount[parcel])
         v = u
     return amount

@@ -80,7 +80,8 @@ def solve_product(
 ) -> None:
     """Solve each row of `demand`. `capacity` has one row, or one per period."""
     n, nodes = cost.shape
-    places, vertices = nodes - 1, 2 * nodes - 1
+    places = nodes - 1
+    vertices = 2 * nodes - 1
     lanes = Lanes(
         np.empty((places, nodes)),
         np.empty((nodes, places)),
@@ -90,7 +91,8 @@ def solve_product(
         np.empty(places, np.int64),
     )
     _lay_lanes(lanes, link, is_source, np.ones(places), np.empty(places, np.int64))
-    homes, flow = find_homes(cost, lanes.price), new_flow(n, nodes, vertices)
+    homes = find_homes(cost, lanes.price)
+    flow = new_flow(n, nodes, vertices)
     paths = Paths(
         np.empty(vertices),
         np.empty(vertices),
@@ -98,7 +100,8 @@ def solve_product(
         np.empty(vertices, np.int64),
         np.empty(vertices, np.int64),
     )
-    counted, irregular = np.empty(n, np.int64), np.empty(n, np.int32)
+    counted = np.empty(n, np.int64)
+    irregular = np.empty(n, np.int32)
     irregulars = list_irregular(homes, regular, irregular, counted)
     for s in range(len(demand)):
         total = _start(homes, flow, lanes, demand[s], capacity[min(s, len(capacity) - 1)])
@@ -120,9 +123,11 @@ def _lay_lanes(lanes: Lanes, link: Floats, is_source: Bools, ones: Floats, depth
         for q in range(places):
             lanes.cost[p, q] = link[p, q]
         lanes.cost[p, places] = 0.0 if is_source[p] else np.inf
-        depth[p], q = 0, lanes.parent[p]
+        depth[p] = 0
+        q = lanes.parent[p]
         while 0 <= q < places:
-            depth[p], q = depth[p] + 1, lanes.parent[q]
+            depth[p] = depth[p] + 1
+            q = lanes.parent[q]
         at = p
         while at and depth[lanes.order[at - 1]] < depth[p]:
             lanes.order[at] = lanes.order[at - 1]
@@ -133,18 +138,22 @@ def _lay_lanes(lanes: Lanes, link: Floats, is_source: Bools, ones: Floats, depth
 @step
 def _start(homes: Homes, flow: Flow, lanes: Lanes, demand: Floats, capacity: Floats) -> float:
     """Put all demand at home, and pass it up the cheapest lanes; a place with a positive dual must be full."""
-    outside, total = len(lanes.price), put_at_home(homes, flow, demand)
+    outside = len(lanes.price)
+    total = put_at_home(homes, flow, demand)
     for q in range(outside + 1):
         for p in range(outside):
             lanes.carried[q, p] = 0.0
     for p in lanes.order:
-        gate, parent = outside + 1 + p, lanes.parent[p]
-        flow.capacity[p], flow.excess[gate] = min(capacity[p], 2 * total), 0.0
+        gate = outside + 1 + p
+        parent = lanes.parent[p]
+        flow.capacity[p] = min(capacity[p], 2 * total)
+        flow.excess[gate] = 0.0
         if parent == NONE:
             flow.dual[p] = flow.dual[gate] = UNREACHABLE
             flow.used[p] = flow.capacity[p] = 0.0
             continue
-        flow.dual[p], flow.dual[gate] = lanes.price[p], lanes.price[p] - lanes.charge[p]
+        flow.dual[p] = lanes.price[p]
+        flow.dual[gate] = lanes.price[p] - lanes.charge[p]
         flow.used[p] = flow.capacity[p] if lanes.charge[p] > 0 else min(flow.excess[p], flow.capacity[p])
         flow.excess[p] -= flow.used[p]
         flow.excess[parent] += flow.used[p]
@@ -168,11 +177,13 @@ def _balance(homes: Homes, flow: Flow, lanes: Lanes, paths: Paths, tolerance: fl
 @step
 def _nearest_deficit(flow: Flow, lanes: Lanes, paths: Paths, source: int) -> int:
     """Dijkstra on reduced costs. Raises duals so that the path found costs nothing."""
-    vertices, outside = len(flow.dual), len(lanes.price)
+    vertices = len(flow.dual)
+    outside = len(lanes.price)
     for v in range(vertices):
         paths.tentative[v] = paths.distance[v] = np.inf
         paths.open_dual[v] = flow.dual[v]
-    u, reach = source, 0.0
+    u = source
+    reach = 0.0
     while flow.excess[u] >= 0:
         paths.distance[u] = reach
         paths.tentative[u] = paths.open_dual[u] = np.inf
@@ -180,7 +191,8 @@ def _nearest_deficit(flow: Flow, lanes: Lanes, paths: Paths, source: int) -> int
             _relax_from_dock(flow, lanes, paths, u, reach + HOP)
         else:
             _relax_from_gate(flow, lanes, paths, u, reach + HOP)
-        u, reach = NONE, np.inf
+        u = NONE
+        reach = np.inf
         for v in range(vertices):
             closer = paths.tentative[v] < reach
             u = v if closer else u
@@ -205,7 +217,8 @@ def _relax(paths: Paths, u: int, v: int, cost: float, reach: float) -> None:
 @step
 def _relax_from_dock(flow: Flow, lanes: Lanes, paths: Paths, u: int, reach: float) -> None:
     """Move a customer, send less to a site that it supplies, or use more of its capacity."""
-    outside, dual = len(lanes.price), flow.dual[u]
+    outside = len(lanes.price)
+    dual = flow.dual[u]
     for v in range(outside + 1):
         _relax(paths, u, v, flow.edge_cost[u, v] - dual, reach)
     for p in range(outside):
@@ -218,7 +231,8 @@ def _relax_from_dock(flow: Flow, lanes: Lanes, paths: Paths, u: int, reach: floa
 @step
 def _relax_from_gate(flow: Flow, lanes: Lanes, paths: Paths, u: int, reach: float) -> None:
     """Draw on another place, or use less capacity."""
-    outside, dual = len(lanes.price), flow.dual[u]
+    outside = len(lanes.price)
+    dual = flow.dual[u]
     p = u - outside - 1
     for v in range(outside + 1):
         _relax(paths, u, v, lanes.cost[p, v] - dual, reach)
@@ -229,7 +243,8 @@ def _relax_from_gate(flow: Flow, lanes: Lanes, paths: Paths, u: int, reach: floa
 @step
 def _bottleneck(flow: Flow, lanes: Lanes, paths: Paths, source: int, sink: int) -> float:
     """Fix the parcel on each move of the path, and return how much the path can carry."""
-    outside, amount = len(lanes.price), min(flow.excess[source], -flow.excess[sink])
+    outside = len(lanes.price)
+    amount = min(flow.excess[source], -flow.excess[sink])
     v = sink
     while v != source:
         u = paths.parent[v]
@@ -244,8 +259,10 @@ def _bottleneck(flow: Flow, lanes: Lanes, paths: Paths, source: int, sink: int) 
                 earlier = flow.edge_parcel[paths.parent[u], u]
                 if flow.customer[earlier] != flow.customer[parcel]:
                     break
-                u, parcel = paths.parent[u], earlier
-            paths.parent[v], paths.parcel[v] = u, parcel
+                u = paths.parent[u]
+                parcel = earlier
+            paths.parent[v] = u
+            paths.parcel[v] = parcel
             amount = min(amount, flow.amount[parcel])
         v = u
     return amount
@@ -275,7 +292,8 @@ def _augment(homes: Homes, flow: Flow, lanes: Lanes, paths: Paths, source: int, 
 
 @step
 def _account_upstream(flow: Flow, lanes: Lanes, results: Results, s: int) -> None:
-    outside, cost = len(lanes.price), 0.0
+    outside = len(lanes.price)
+    cost = 0.0
     for p in range(outside):
         results.load[s, p] = flow.used[p]
         results.dual[s, p] = max(flow.dual[p] - flow.dual[outside + 1 + p], 0.0)

@@ -32,7 +32,8 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, identity: object, resume: bool) -> None:
-        self.folder, self.jobs = Path(folder), count()
+        self.folder = Path(folder)
+        self.jobs = count()
         manifest = {"format_version": FORMAT_VERSION, "run": _digest(identity)}
         make_folder(self.folder)
         if (found := self.load("checkpoint")) is None:
@@ -66,7 +67,8 @@ class Reserve(Checkpoint):
     """For a run that was given no checkpoint: holds finished tasks in memory, to be written if it ends early."""
 
     def __init__(self, identity: object) -> None:
-        self.identity, self.jobs = identity, count()
+        self.identity = identity
+        self.jobs = count()
         self.finished: dict[str, object] = {}
 
     def save(self, name: str, value: object) -> None:
@@ -85,12 +87,14 @@ class Reserve(Checkpoint):
 
 class _Checkpointed(Concurrent):
     def __init__(self, checkpoint: Checkpoint, executor: Executor) -> None:
-        self.checkpoint, self.executor = checkpoint, executor
+        self.checkpoint = checkpoint
+        self.executor = executor
 
     def completed(
         self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
     ) -> Generator[tuple[int, Out], None, None]:
-        job, missing = next(self.checkpoint.jobs), []
+        job = next(self.checkpoint.jobs)
+        missing = []
         kind = get_type_hints(task).get("return") if inspect.isfunction(task) else None
         for at in range(len(items)):
             if (saved := self.checkpoint.load(f"job{job}-task{at}", kind)) is None:

@@ -35,7 +35,8 @@ class Cluster(Concurrent):
         with self._connect() as client, phase() as shown:
             from distributed import KilledWorker
 
-            name, finished = uuid.uuid4().hex, queue.SimpleQueue[Any]()
+            name = uuid.uuid4().hex
+            finished = queue.SimpleQueue[Any]()
             # A task, unlike scattered data, can be recomputed when the worker that held it dies.
             job = client.submit(bytes, cloudpickle.dumps((task, shared)), pure=False)
             futures = [client.submit(_run, name, job, cloudpickle.dumps(item), pure=False) for item in items]

@@ -86,7 +86,8 @@ def run_tasks(
 
 
 def _in_order(finished: Iterator[tuple[int, Out]]) -> Iterator[Out]:
-    early, due = {}, 0
+    early = {}
+    due = 0
     for at, result in finished:
         early[at] = result
         while due in early:

@@ -80,7 +80,8 @@ class Processes(Concurrent):
     def completed(
         self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
     ) -> Generator[tuple[int, Out], None, None]:
-        job, size = cloudpickle.dumps((task, shared)), 1 + len(items) // (CHUNKS_EACH * self.workers)
+        job = cloudpickle.dumps((task, shared))
+        size = 1 + len(items) // (CHUNKS_EACH * self.workers)
         waiting = deque(range(len(items))[at : at + size] for at in range(0, len(items), size))
         running: dict[Future[bytes], tuple[_Worker, range]] = {}
         repeated: set[int] = set()

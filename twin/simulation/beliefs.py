@@ -52,10 +52,12 @@ class Beliefs(NamedTuple):
 def beliefs_about(model: DemandModel) -> Beliefs:
     if (table := as_finite(model)) is not None:
         rows = represented(table, ROWS.periods(len(model.mean)), stream(0, "beliefs"))
-        atoms, own_way = rows.rows.T, OWN_WAY[rows is table]
+        atoms = rows.rows.T
+        own_way = OWN_WAY[rows is table]
         return _assembled(model, atoms, np.zeros_like(atoms), np.eye(len(rows.rows)), rows.probability, own_way)
     if isinstance(model, Marginals):
-        atoms, correlation = model.at_scores(np.repeat(SCORES[:, None], len(model.mean), axis=1)).T, model.correlation
+        atoms = model.at_scores(np.repeat(SCORES[:, None], len(model.mean), axis=1)).T
+        correlation = model.correlation
     else:
         atoms, correlation = _learned(model)
     factors = FACTORS if correlation else np.zeros(1)
@@ -93,8 +95,11 @@ def _assembled(
     model: DemandModel, atoms: Floats, variance: Floats, chance: Floats, state_chance: Floats, own_way: float
 ) -> Beliefs:
     """`chance` is states by atoms. Adds the atoms and the state for what the model does not describe."""
-    usual, mean, ones = state_chance @ chance, model.mean, np.ones(len(atoms))
-    on_grid, zero = atoms @ usual, (atoms == 0) @ usual
+    usual = state_chance @ chance
+    mean = model.mean
+    ones = np.ones(len(atoms))
+    on_grid = atoms @ usual
+    zero = (atoms == 0) @ usual
     zero_odds = (np.divide(on_grid, mean, out=ones.copy(), where=mean > 0) - 1 + zero) / np.maximum(zero, 1e-300)
     zero_odds = zero_odds.clip(0.2, 5)  # keeps the mean, where the grid rounds the chance of zero
     ordering = np.maximum((1 - zero) / (1 - zero + zero * zero_odds), 1e-9)
@@ -104,8 +109,10 @@ def _assembled(
         log_size = np.log(np.column_stack((atoms, mean / ordering, mean / ordering, 0 * ones))) - variance / 2
     odds = np.column_stack((np.where(atoms == 0, zero_odds[:, None], 1.0), ordering, ordering, 1 - ordering))
     chance = np.pad(np.where(chance > 1e-6, chance, 0.0) * (1 - own_way), ((0, 1), (0, 3)))
-    chance[:, WIDE], chance[-1, [SCALED, NOTHING]] = STRAY, 1
-    states, usual = sparse.csr_array(chance), np.pad(usual, (0, 3))
+    chance[:, WIDE] = STRAY
+    chance[-1, [SCALED, NOTHING]] = 1
+    states = sparse.csr_array(chance)
+    usual = np.pad(usual, (0, 3))
     own_ways = np.append(np.full(len(state_chance), own_way), 0)
     return Beliefs(
         np.ascontiguousarray(log_size),

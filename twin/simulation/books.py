@@ -22,14 +22,16 @@ class Books:
 
     def __init__(self, network: OpenNetwork, periods: int, bands: int = 0) -> None:
         sites = len(network.sites)
-        self.regular, self.home = network.regular, network.unit_cost[:, :-1].argmin(axis=1)
+        self.regular = network.regular
+        self.home = network.unit_cost[:, :-1].argmin(axis=1)
         self.ledger = Ledger(np.zeros((periods, len(Figure) + bands)), np.zeros((periods, len(SiteFigure), sites)))
         self.ledger.figures[:, Figure.FIXED_COST] = network.fixed_cost
         self.premiums = np.zeros((periods, len(CAUSES), sites))
 
     def ship(self, period: int, customer: Ints, site: Ints, units: Floats, rate: Floats, cheapest: Floats) -> Ints:
         """Book shipments, and return the position of each in `CHANNELS`. The site after the last is the outsourcer."""
-        sites, figures = self.regular.shape[1], self.ledger.figures[period]
+        sites = self.regular.shape[1]
+        figures = self.ledger.figures[period]
         channel = np.where(site == sites, 2, ~self.regular[customer, np.minimum(site, sites - 1)])
         figures[CHANNELS] += np.bincount(channel, units, len(CHANNELS))
         figures[list(CHANNEL_COSTS.values())] += np.bincount(channel, units * rate, len(CHANNELS))
@@ -54,8 +56,10 @@ class Books:
 
     def beside(self, hindsight: "Books") -> Ledger:
         """The ledger, with what hindsight would have done and where the difference arises."""
-        (figures, sites), above = self.ledger, self.premiums - hindsight.premiums
-        figures[:, Figure.HINDSIGHT_COST], figures[:, CAUSES] = hindsight.ledger.cost, above.sum(axis=2)
+        (figures, sites) = self.ledger
+        above = self.premiums - hindsight.premiums
+        figures[:, Figure.HINDSIGHT_COST] = hindsight.ledger.cost
+        figures[:, CAUSES] = above.sum(axis=2)
         sites[:, SiteFigure.HINDSIGHT_SHIPPED] = hindsight.ledger.sites[:, SiteFigure.SHIPPED]
         sites[:, SiteFigure.DISPATCH_COST] = above.sum(axis=1)
         return self.ledger

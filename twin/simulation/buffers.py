@@ -34,7 +34,9 @@ class BufferRules:
     def of(
         cls, periods: list[Period], capacity: Floats, buffers: Floats, opening: Opening, holding_cost: float
     ) -> "BufferRules":
-        count, sites, lead = len(periods), len(buffers), len(opening.refills)
+        count = len(periods)
+        sites = len(buffers)
+        lead = len(opening.refills)
         targets = [np.array([span.conditions.buffers(buffers) for span in period.spans]) for period in periods]
         first, last = (np.array([within[at] for within in targets]) for at in (0, -1))
         highest = np.maximum.accumulate([within.max(axis=0) for within in targets])
@@ -48,7 +50,8 @@ class BufferRules:
             shifts = (sparse.eye_array(count, k=-lag) for lag in lags if lag < count)
             return sparse.kron(sum(shifts, sparse.csr_array((count, count))), sparse.eye_array(sites))
 
-        same, total = earlier(0), sparse.kron(np.ones((1, count)), sparse.eye_array(sites))
+        same = earlier(0)
+        total = sparse.kron(np.ones((1, count)), sparse.eye_array(sites))
         owed = sparse.hstack([sparse.eye_array(sites)] * 2)
         matrix = sparse.block_array(
             [
@@ -61,7 +64,8 @@ class BufferRules:
         conserved = arriving[:count].ravel()
         lower = np.concatenate((conserved, np.full((2 * count + 1) * sites, -np.inf)))
         upper = np.concatenate((conserved, (highest - on_the_way).ravel(), capacity.ravel(), -opening.owed))
-        unlimited, free = np.full((count, sites), np.inf), np.zeros((count, sites))
+        unlimited = np.full((count, sites), np.inf)
+        free = np.zeros((count, sites))
         rates = opening.outsourcing_rate, max(opening.outsourcing_rate, periods[-1].outsourcing_rate)
         return cls(
             np.append([free, free, free, free + holding_cost, free], np.repeat(rates, sites)),

@@ -40,11 +40,16 @@ class Carryover:
 
     def __init__(self, lots: Lots, rules: BufferRules, capacity: Floats, dual: Floats) -> None:
         """`capacity` and `dual`, that of each period's own recourse, are periods by sites."""
-        self.lots, self.rules, self.sites, self.places = lots, rules, capacity.shape[1], capacity.size
+        self.lots = lots
+        self.rules = rules
+        self.sites = capacity.shape[1]
+        self.places = capacity.size
         self.closed = (capacity <= 0) & (rules.drawable <= 0)
-        self.home, self.moves = lots.best_now(self._charge(dual)), Options.joined([])
+        self.home = lots.best_now(self._charge(dual))
+        self.moves = Options.joined([])
         dearest = max(float(block.unit_cost[0, -1]) for block in lots.blocks)
-        self.unit, self.money = float(lots.units.mean()) or 1.0, float(self.home.rate.mean()) or dearest or 1.0
+        self.unit = float(lots.units.mean()) or 1.0
+        self.money = float(self.home.rate.mean()) or dearest or 1.0
         place = self._place(self.home)
         at_home = np.bincount(place[place != NO_ROW], lots.units[place != NO_ROW], self.places).astype(float)
         unlimited = np.full(self.places, np.inf)
@@ -83,7 +88,9 @@ class Carryover:
         return options.take(np.flatnonzero(~np.isin(keys, known_keys) & (self.lots.units[options.lot] > 0)))
 
     def _add(self, moves: Options) -> None:
-        lots, waits, waiting_row = self.lots, self._waits(moves), np.full(len(moves.lot), NO_ROW)
+        lots = self.lots
+        waits = self._waits(moves)
+        waiting_row = np.full(len(moves.lot), NO_ROW)
         new = np.unique(moves.lot[self.units_row[moves.lot] == NO_ROW])
         self.units_row[new] = self.programme.add_rows(lots.units[new] / self.unit)
         new = np.unique(moves.lot[waits][self.waiting_row[moves.lot[waits]] == NO_ROW])
@@ -92,14 +99,16 @@ class Carryover:
         entries = [(self.waiting_row[lots.order_lot[orders]], -1.0)]
         columns = self._add_columns(lots.order_wait[orders], lots.order_units[orders], entries)
         self.orders, self.order_columns = np.append(self.orders, orders), np.append(self.order_columns, columns)
-        home, waiting_row[waits] = self.home.take(moves.lot), self.waiting_row[moves.lot[waits]]
+        home = self.home.take(moves.lot)
+        waiting_row[waits] = self.waiting_row[moves.lot[waits]]
         entries = [(self._place(home), -1), (self._place(moves), 1), (self.units_row[moves.lot], 1), (waiting_row, 1)]
         columns = self._add_columns(lots.cost(moves) - home.rate, np.full(len(moves.lot), np.inf), entries)
         self.moves, self.move_columns = Options.joined([self.moves, moves]), np.append(self.move_columns, columns)
 
     def _add_columns(self, cost: Floats, upper: Floats, entries: list[tuple[Ints, float]]) -> Ints:
         """Each of `entries` gives every column's row, or `NO_ROW`, for one coefficient."""
-        rows, values = np.column_stack([row for row, _ in entries]), np.array([value for _, value in entries], float)
+        rows = np.column_stack([row for row, _ in entries])
+        values = np.array([value for _, value in entries], float)
         column, entry = np.nonzero(rows != NO_ROW)
         starts = np.searchsorted(column, np.arange(len(cost)))
         return self.programme.add_columns(
@@ -108,7 +117,8 @@ class Carryover:
 
     def _worthwhile(self) -> Options:
         """Each lot's best move within its period and its best to a later one, where they would lower the cost."""
-        lots, dual = self.lots, -self.programme.row_duals * self.money
+        lots = self.lots
+        dual = -self.programme.row_duals * self.money
         charge = self._charge(dual[: self.places].reshape(-1, self.sites))
         paid = self.home.rate + charge[self.home.period, self.home.site]
         paid -= np.where(self.units_row == NO_ROW, 0.0, dual[self.units_row])
@@ -119,9 +129,12 @@ class Carryover:
         return self._new(moves.take(np.flatnonzero(gain > WORTHWHILE * self.money)))
 
     def _read(self, values: Floats) -> Solution:
-        lots, moved, count = self.lots, values[self.move_columns], len(self.lots.units)
+        lots = self.lots
+        moved = values[self.move_columns]
+        count = len(self.lots.units)
         units = np.append(lots.units - np.bincount(self.moves.lot, moved, count), moved).astype(float)
         waited = values[self.order_columns] * lots.order_wait[self.orders]
-        first_wait, used = np.bincount(lots.order_lot[self.orders], waited, count).astype(float), np.flatnonzero(units)
+        first_wait = np.bincount(lots.order_lot[self.orders], waited, count).astype(float)
+        used = np.flatnonzero(units)
         options = Options.joined([self.home, self.moves]).take(used)
         return Solution(options, units[used], first_wait, values[: len(self.rules.cost)])

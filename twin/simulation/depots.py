@@ -24,8 +24,12 @@ class Depots:
 
     def __init__(self, capacity: Floats, buffer: Floats, stock: Floats, refills: Floats, owed: Floats) -> None:
         sites = len(capacity)
-        self.capacity, self.buffer, self.target = capacity, buffer, buffer
-        self.stock, self.refills, self.owed = stock, refills, owed
+        self.capacity = capacity
+        self.buffer = buffer
+        self.target = buffer
+        self.stock = stock
+        self.refills = refills
+        self.owed = owed
         self.available, self.banked, self.down_since, self.shipped = ([0.0] * sites for _ in range(4))
         self.factor = self.share = np.zeros(sites)
 
@@ -57,7 +61,8 @@ class Depots:
 
     def close_period(self) -> tuple[Floats, Floats, Floats]:
         """Set spare capacity aside for the buffers. Returns capacity, stock drawn, and stock before the refill."""
-        capacity, drawn = scaled(self.capacity, self.share), np.minimum(self._beyond(self.share), self.stock)
+        capacity = scaled(self.capacity, self.share)
+        drawn = np.minimum(self._beyond(self.share), self.stock)
         left = np.minimum(self.stock - drawn, self.target)
         spare = np.maximum(capacity - self.shipped, 0)
         refill = np.clip(self.target - left - self.refills.sum(axis=0), 0, spare)

@@ -56,7 +56,9 @@ class Batch:
         self.held.append(order)
 
     def release(self) -> None:
-        floor, held, self.held = self.floor, self.held, []
+        floor = self.floor
+        held = self.held
+        self.held = []
         if not held:
             return
         room = np.add(floor.available, floor.banked)

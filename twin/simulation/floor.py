@@ -66,17 +66,27 @@ class Floor:
         rng: np.random.Generator,
         recorder: "Journal",
     ) -> None:
-        self.problem, self.plan, self.operations, self.routes, self.rng = (problem, plan, operations, routes, rng)
-        self.available, self.banked, self.down_since = depots.available, depots.banked, depots.down_since
+        self.problem = problem
+        self.plan = plan
+        self.operations = operations
+        self.routes = routes
+        self.rng = rng
+        self.available = depots.available
+        self.banked = depots.banked
+        self.down_since = depots.down_since
         self.announced_demand: Floats = np.ones(len(plan.regular))
         self.announcements: Callable[[], Floats] = lambda: self.announced_demand[None]
         self.orders_are_real = False
-        self.period, self.periods = 0, math.inf
+        self.period = 0
+        self.periods = math.inf
         self.backlog: list[Order] = []
         self.change_callbacks: list[Callable[[], None]] = []
         self.closing_callbacks: list[Callable[[], None]] = []
-        self._env, self._depots, self._journal = env, depots, recorder
-        self._shipped, self._splittable = depots.shipped, operations.splittable
+        self._env = env
+        self._depots = depots
+        self._journal = recorder
+        self._shipped = depots.shipped
+        self._splittable = operations.splittable
 
     @property
     def now(self) -> float:
@@ -133,7 +143,8 @@ class Floor:
 
     def fill(self, order: Order, sites: Iterable[int]) -> None:
         """Ship from `sites` in turn, and give up on whatever is left."""
-        available, banked = self.available, self.banked
+        available = self.available
+        banked = self.banked
         for site in sites:
             if available[site] > 0 or banked[site] > 0:
                 self.ship(order, site, order.remaining)
@@ -143,7 +154,9 @@ class Floor:
 
     def ship(self, order: Order, site: int, quantity: float) -> None:
         """Ship up to `quantity`: as much as the site has, or nothing if that would split a whole order."""
-        routes, room, now = order.routes or self.routes, self.available, self._env.now
+        routes = order.routes or self.routes
+        room = self.available
+        now = self._env.now
         if self.banked[site] and order.placed < self.down_since[site]:
             room = self.banked
         quantity = min(quantity, order.remaining, room[site])
@@ -181,7 +194,8 @@ class Floor:
         return any(self._depots.factor[site] < 1 for site in self.routes_of(order).by_cost[order.customer])
 
     def outsource(self, order: Order) -> None:
-        quantity, order.remaining = order.remaining, 0.0
+        quantity = order.remaining
+        order.remaining = 0.0
         if quantity:
             if order.waits:
                 self.charge_waiting(order, quantity)

@@ -54,8 +54,11 @@ class SplitDemand:
     """For orders that split a period's sampled demand as the operations say: draws from the model's posterior."""
 
     def __init__(self, floor: Scene, count: int) -> None:
-        self.rng, self.count, self.operations = floor.rng, count, floor.operations
-        self.beliefs, self.total = beliefs_about(floor.problem.demand), float(floor.problem.demand.mean.sum())
+        self.rng = floor.rng
+        self.count = count
+        self.operations = floor.operations
+        self.beliefs = beliefs_about(floor.problem.demand)
+        self.total = float(floor.problem.demand.mean.sum())
         self.usual_size = self.beliefs.log_size[:, SCALED].copy()
         operations = floor.operations
         self.fixed = operations.orders if operations.order_count == "fixed" or operations.orders == 1 else 0
@@ -69,7 +72,8 @@ class SplitDemand:
 
     def open_period(self) -> None:
         customers = len(self.usual_size)
-        self.orders, self.units = [0] * customers, [0.0] * customers
+        self.orders = [0] * customers
+        self.units = [0.0] * customers
         state, atom, size = (latin_hypercube(self.rng, self.count, width) for width in (1, customers, customers))
         self.luck = Luck(state.ravel(), atom, special.ndtri(size))
 
@@ -78,8 +82,10 @@ class SplitDemand:
         self.units[customer] += units
 
     def futures(self, time_left: float) -> Floats:
-        orders, units = np.minimum(self.orders, len(self.log_sizes[0]) - 2), np.array(self.units)
-        further, passed = self.operations.orders - 1, 1 - time_left
+        orders = np.minimum(self.orders, len(self.log_sizes[0]) - 2)
+        units = np.array(self.units)
+        further = self.operations.orders - 1
+        passed = 1 - time_left
         growth = np.empty((orders.max() + 1, len(GROWTH)))
         fill_growth(self.fixed, further * time_left, *self.log_sizes, orders, growth)
         silence = time_left**self.fixed if self.fixed else time_left * np.exp(-further * passed)
@@ -98,16 +104,20 @@ class RealOrders:
     """
 
     def __init__(self, floor: Scene, count: int) -> None:
-        self.floor, self.count, periods = floor, count, periods_of(floor.problem.demand)
+        self.floor = floor
+        self.count = count
+        periods = periods_of(floor.problem.demand)
         order = periods.by_total
-        self.rows, self.log_chance = periods.rows[order], np.log(periods.probability[order])
+        self.rows = periods.rows[order]
+        self.log_chance = np.log(periods.probability[order])
         self.totals = np.maximum(self.rows.sum(axis=1), 1e-300)
         self.by_time, self.earlier = np.zeros(TIMES), np.full(TIMES, PRIOR_ORDERS / TIMES)  # orders in each part
         self.units = self.all_units = self.all_squares = 0.0
 
     def open_period(self) -> None:
         self.earlier += self.by_time
-        self.units, self.by_time[:] = 0.0, 0
+        self.units = 0.0
+        self.by_time[:] = 0
 
     def observe(self, customer: int, units: float) -> None:
         self.by_time[min(int((1 - self.floor.time_left) * TIMES), TIMES - 1)] += 1
@@ -116,15 +126,18 @@ class RealOrders:
         self.all_squares += units * units
 
     def futures(self, time_left: float) -> Floats:
-        rng, usually = self.floor.rng, np.append(0, self.earlier.cumsum()) / self.earlier.sum()
+        rng = self.floor.rng
+        usually = np.append(0, self.earlier.cumsum()) / self.earlier.sum()
         passed = min(float(np.interp(1 - time_left, np.linspace(0, 1, TIMES + 1), usually)), 1.0)
         size = self.all_squares / self.all_units if self.all_units else self.totals[-1] / self.rows.shape[1]
-        seen, expected = self.units / size, self.totals / size * passed + 1e-9
+        seen = self.units / size
+        expected = self.totals / size * passed + 1e-9
         shape = LEVEL_DOUBT**-2  # a Poisson count at a gamma rate
         fit = self.log_chance + seen * np.log(expected) - (seen + shape) * np.log(expected + shape)
         reached = np.exp(fit - fit.max()).cumsum()
         picked = np.searchsorted(reached, (np.arange(self.count) + rng.random()) / self.count * reached[-1])
-        rows, level = self.rows[picked], rng.gamma(seen + shape, 1 / (expected[picked] + shape))
+        rows = self.rows[picked]
+        level = rng.gamma(seen + shape, 1 / (expected[picked] + shape))
         level[0] = 0
         orders = np.maximum(np.round(rows / size), 1).clip(max=1e9)
         return np.asarray(rows * level[:, None] * rng.binomial(orders.astype(int), 1 - passed) / orders)

@@ -28,8 +28,11 @@ class Hindsight:
     """
 
     def __init__(self, script: Script, opening: Opening) -> None:
-        self.script, self.opening, self.operations = script, opening, script.setup.world.operations
-        self.network, self._books = script.network, Books(script.network, script.length)
+        self.script = script
+        self.opening = opening
+        self.operations = script.setup.world.operations
+        self.network = script.network
+        self._books = Books(script.network, script.length)
         self.start = clearing_duals(self.network.unit_cost, script.setup.problem.demand.mean, self.network.capacity)
         self.linked: list[tuple[Period, Floats, Floats]] = []  # each with its capacity and duals
 
@@ -38,7 +41,8 @@ class Hindsight:
         ordered: dict[Routes, Floats] = defaultdict(lambda: np.zeros(customers))
         for span in period.spans:
             ordered[span.routes] += np.bincount(span.orders.customer, span.orders.quantity, customers)
-        demand, unit_cost = np.concatenate(list(ordered.values())), np.concatenate([r.unit_cost for r in ordered])
+        demand = np.concatenate(list(ordered.values()))
+        unit_cost = np.concatenate([r.unit_cost for r in ordered])
         rows = np.flatnonzero(demand)
         unit_cost, flows = unit_cost[rows], np.zeros((len(rows), unit_cost.shape[1]))
         capacity = scaled(self.network.capacity, period.share)
@@ -47,7 +51,8 @@ class Hindsight:
             self.linked.append((period, capacity, dual))
             return
         row, site = np.nonzero(flows > 0)
-        rate, cheapest = unit_cost[row, site], unit_cost.min(axis=1)[row]
+        rate = unit_cost[row, site]
+        cheapest = unit_cost.min(axis=1)[row]
         self._books.ship(period.number, rows[row] % customers, site, flows[row, site], rate, cheapest)
 
     def books(self) -> Books:
@@ -76,14 +81,18 @@ class Hindsight:
         for order in self.opening.backlog:
             waiting[order.routes or self.script.routes, math.floor(order.placed)].append(order)
         for (routes, placed), orders in waiting.items():
-            customer, units = np.array([one.customer for one in orders]), np.array([one.remaining for one in orders])
+            customer = np.array([one.customer for one in orders])
+            units = np.array([one.remaining for one in orders])
             yield block(routes, placed, Arrivals(np.zeros(len(orders)), customer, units))
         for period in periods:
             yield from (block(span.routes, period.number, span.orders) for span in period.spans)
 
     def _book_orders(self, period: int, lots: Lots, solution: Solution) -> None:
-        options, units, books = solution.options, solution.units, self._books
-        customer, now = options.lot % lots.customers, options.period == period
+        options = solution.options
+        units = solution.units
+        books = self._books
+        customer = options.lot % lots.customers
+        now = options.period == period
         books.ship(
             period, customer[now], options.site[now], units[now], options.rate[now], lots.cheapest[options.lot[now]]
         )

@@ -55,7 +55,8 @@ def fill_growth(
     The log of the size of n orders together has the n-th `log_mean` and `log_variance`.
     """
     growth[:, FINISHED] = -1.0
-    low, high = max(int(expected - SPAN * math.sqrt(expected)), 0), int(expected + SPAN * math.sqrt(expected)) + 6
+    low = max(int(expected - SPAN * math.sqrt(expected)), 0)
+    high = int(expected + SPAN * math.sqrt(expected)) + 6
     for seen in orders:
         if seen and growth[seen, FINISHED] < 0:
             finished = going = mean = square = 0.0
@@ -66,7 +67,8 @@ def fill_growth(
                     continue
                 total = min(seen + left, len(log_mean) - 1)
                 rise = log_mean[total] - log_mean[seen]
-                going, mean = going + chance, mean + chance * rise
+                going = going + chance
+                mean = mean + chance * rise
                 square += chance * (rise * rise + log_variance[seen] - log_variance[total])
             growth[seen, FINISHED] = finished / (finished + going)
             growth[seen, MEAN] = mean = mean / max(going, LEAST)
@@ -84,7 +86,9 @@ def _poisson(count: int, mean: float) -> float:
 def sample_futures(beliefs: Beliefs, evidence: Evidence, luck: Luck, futures: Floats) -> None:
     """Fill `futures`, futures by customers, with the demand that is still to come."""
     customers, atoms = beliefs.log_size.shape
-    likelihood, going, overall = np.empty((customers, atoms)), np.empty((customers, atoms)), np.empty(customers)
+    likelihood = np.empty((customers, atoms))
+    going = np.empty((customers, atoms))
+    overall = np.empty(customers)
     posterior = beliefs.state_chance.copy()
     for i in range(customers):
         overall[i] = _weigh_atoms(beliefs, evidence, i, likelihood[i], going[i])
@@ -122,26 +126,32 @@ def _growth_density(growth: Floats, rise: float, variance: float) -> float:
         return 0.0
     if growth[VARIANCE] <= NARROW * variance or growth[MEAN] ** 2 >= SYMMETRIC * growth[VARIANCE]:
         return _density(rise - growth[MEAN], variance + growth[VARIANCE])
-    rate, rise = growth[MEAN] / growth[VARIANCE], max(rise, math.sqrt(variance) / 2)
+    rate = growth[MEAN] / growth[VARIANCE]
+    rise = max(rise, math.sqrt(variance) / 2)
     return math.exp(growth[SCALE] + (rate * growth[MEAN] - 1) * math.log(rise) - rate * rise)
 
 
 @step
 def _weigh_atoms(beliefs: Beliefs, evidence: Evidence, i: int, likelihood: Floats, going: Floats) -> float:
     """Each atom's likelihood, and the part of it in which more is to come. Returns the likelihood over all states."""
-    seen, overall = evidence.orders[i], 0.0
+    seen = evidence.orders[i]
+    overall = 0.0
     log_units = math.log(evidence.units[i]) if seen else 0.0
     growth = evidence.growth[seen]
     for atom in range(len(likelihood)):
-        rise, variance = beliefs.log_size[i, atom] - log_units, beliefs.variance[i, atom]
+        rise = beliefs.log_size[i, atom] - log_units
+        variance = beliefs.variance[i, atom]
         if rise == -np.inf:
-            ended, more = 0.0 if seen else 1.0, 0.0
+            ended = 0.0 if seen else 1.0
+            more = 0.0
         elif not seen:
-            ended, more = 0.0, evidence.silence
+            ended = 0.0
+            more = evidence.silence
         else:
             ended = growth[FINISHED] * _density(rise, variance)
             more = (1 - growth[FINISHED]) * _growth_density(growth, rise, variance)
-        likelihood[atom], going[atom] = (ended + more) * beliefs.odds[i, atom], more * beliefs.odds[i, atom]
+        likelihood[atom] = (ended + more) * beliefs.odds[i, atom]
+        going[atom] = more * beliefs.odds[i, atom]
         overall += beliefs.usual[atom] * likelihood[atom]
     return overall
 
@@ -170,10 +180,12 @@ def _pick(beliefs: Beliefs, state: int, going: Floats, point: float) -> int:
 
 @step
 def _to_come(beliefs: Beliefs, evidence: Evidence, i: int, atom: int, score: float) -> float:
-    log_size, variance = beliefs.log_size[i, atom], beliefs.variance[i, atom]
+    log_size = beliefs.log_size[i, atom]
+    variance = beliefs.variance[i, atom]
     if not evidence.orders[i]:
         return math.exp(log_size + math.sqrt(variance) * score)
-    growth, units = evidence.growth[evidence.orders[i]], evidence.units[i]
+    growth = evidence.growth[evidence.orders[i]]
+    units = evidence.units[i]
     trust = variance / (variance + growth[VARIANCE])
     rise = max(trust * growth[MEAN] + (1 - trust) * (log_size - math.log(units)), 1e-12)
     spread = math.sqrt(trust * growth[VARIANCE]) / (3 * rise)  # a gamma, after Wilson and Hilferty, stays above zero

@@ -24,24 +24,32 @@ class Journal:
     """
 
     def __init__(self, setup: Setup, books: Books, replication: int, log: Callable[[Shipment], object] | None) -> None:
-        self.setup, self.books, self.replication, self.log = setup, books, replication, log
-        operations, customers = setup.world.operations, len(setup.plan.regular)
+        self.setup = setup
+        self.books = books
+        self.replication = replication
+        self.log = log
+        operations = setup.world.operations
+        customers = len(setup.plan.regular)
         transit = transit_times(setup.problem, setup.plan, operations)
         self.transit = np.column_stack((transit, np.full(customers, operations.outsourced_time)))
         self.rows: list[float] = []
-        self.waiting, self.diverted = [0.0] * customers, np.zeros(customers, dtype=bool)
+        self.waiting = [0.0] * customers
+        self.diverted = np.zeros(customers, dtype=bool)
         self.revocable: dict[int, list[tuple[Order, int]]] = {}
 
     def add(self, order: Order, routes: Routes, site: int, units: float, time: float) -> None:
         i = order.customer
         if site in self.revocable:
             self.revocable[site].append((order, len(self.rows)))
-        rate, cheapest = routes.cost[i][site], routes.cheapest[i]
+        rate = routes.cost[i][site]
+        cheapest = routes.cheapest[i]
         self.rows += (i, site, units, rate, cheapest, order.placed, time, order.handling, order.waits, order.number)
 
     def take_back(self, site: int, units: float) -> Iterator[Order]:
         """The site's latest work, up to `units` or to the whole orders that cover them, as orders to place again."""
-        accepted, rows, splittable = self.revocable[site], self.rows, self.setup.world.operations.splittable
+        accepted = self.revocable[site]
+        rows = self.rows
+        splittable = self.setup.world.operations.splittable
         while accepted and units > DUST * accepted[-1][0].quantity:
             order, at = accepted[-1]
             taken = rows[at + UNITS]
@@ -51,16 +59,22 @@ class Journal:
                 accepted.pop()
             rows[at + UNITS] -= taken
             units -= taken
-            waits, since = int(rows[at + WAITS]), rows[at + DISPATCHED]
+            waits = int(rows[at + WAITS])
+            since = rows[at + DISPATCHED]
             yield replace(order, remaining=taken, waits=waits, waiting_since=since, recalled=True)
 
     def book(self, period: int) -> None:
         """Book the rows so far, which can then no longer be taken back."""
-        rows, self.rows, self.revocable = np.array(self.rows, dtype=float).reshape(-1, len(FIELDS)), [], {}
+        rows = np.array(self.rows, dtype=float).reshape(-1, len(FIELDS))
+        self.rows = []
+        self.revocable = {}
         rows = rows[rows[:, UNITS] > 0]
-        customer, site, units = rows[:, CUSTOMER].astype(int), rows[:, SITE].astype(int), rows[:, UNITS]
+        customer = rows[:, CUSTOMER].astype(int)
+        site = rows[:, SITE].astype(int)
+        units = rows[:, UNITS]
         channel = self.books.ship(period, customer, site, units, rows[:, RATE], rows[:, CHEAPEST])
-        from_site, promise = site < len(self.setup.plan.sites), self.setup.world.operations.promise
+        from_site = site < len(self.setup.plan.sites)
+        promise = self.setup.world.operations.promise
         delivered = rows[:, DISPATCHED] + (rows[:, HANDLING] * from_site + self.transit[customer, site])
         on_time = delivered - rows[:, PLACED] <= (np.inf if promise is None else promise + 1e-12)
         figures = self.books.ledger.figures[period]
@@ -80,7 +94,8 @@ class Journal:
             customers = np.arange(len(self.waiting))
             self.books.charge_customers(period, Figure.BACKORDER_COST, customers, np.array(self.waiting))
         self.books.ledger.figures[period, Figure.DIVERTED] = self.diverted.sum()
-        self.waiting[:], self.diverted[:] = [0.0] * len(self.waiting), False
+        self.waiting[:] = [0.0] * len(self.waiting)
+        self.diverted[:] = False
 
     def _write(self, period: int, rows: Floats, channels: list[str], delivered: Floats) -> None:
         assert self.log is not None

@@ -113,7 +113,8 @@ class Ledger(NamedTuple):
     @property
     def readings(self) -> Floats:
         """As a meter gives them, but with all lanes as regular, and units for volume."""
-        figures, bands = self.figures, self.figures[..., len(Figure) :]
+        figures = self.figures
+        bands = self.figures[..., len(Figure) :]
         bands = bands if bands.size else figures[..., [Figure.REGULAR]] + figures[..., [Figure.NON_REGULAR]]
         totals = [Figure.OUTSOURCED, Figure.LOST, Figure.LENGTH, Figure.LOST_REVENUE, Figure.LOST]
         return np.concatenate((bands, 0 * bands, figures[..., totals]), axis=-1)

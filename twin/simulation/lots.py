@@ -48,7 +48,9 @@ class Lots:
     """
 
     def __init__(self, blocks: list[Block], waiting_cost: float) -> None:
-        self.blocks, self.waiting_cost, self.customers = blocks, waiting_cost, len(blocks[0].unit_cost)
+        self.blocks = blocks
+        self.waiting_cost = waiting_cost
+        self.customers = len(blocks[0].unit_cost)
         units = [np.bincount(block.orders.customer, block.orders.quantity, self.customers) for block in blocks]
         self.units = np.concatenate(units).astype(float)
         self.first = np.repeat([block.first for block in blocks], self.customers)
@@ -93,7 +95,8 @@ class Lots:
 
     def best_later(self, charge: Floats) -> Options:
         """The cheapest later option of each lot for which one may beat outsourcing."""
-        found, lowest = [], charge.min()
+        found = []
+        lowest = charge.min()
         for at, block in enumerate(self.blocks):
             least, when, where = block.unit_cost[:, -1].copy(), *np.zeros((2, self.customers), dtype=int)
             for period in range(block.first + 1, block.last + 1):
@@ -101,7 +104,8 @@ class Lots:
                     break
                 charged = block.unit_cost + (charge[period] + waited)
                 better = charged.min(axis=1) < least
-                least[better], when[better] = charged.min(axis=1)[better], period
+                least[better] = charged.min(axis=1)[better]
+                when[better] = period
                 where[better] = charged.argmin(axis=1)[better]
             customer = np.flatnonzero(when)
             found.append(self._options(at, customer, when[customer], where[customer]))

@@ -22,9 +22,12 @@ class Priced:
     """
 
     def __init__(self, floor: Floor, waves: int | None) -> None:
-        self.floor, self.forecast = floor, forecast_for(floor, FUTURES.periods(len(floor.plan.regular)))
-        self.prospects, self.period = Prospects(floor), 0
-        self.dual, self.plan = [0.0] * len(floor.available), np.zeros_like(floor.routes.unit_cost)
+        self.floor = floor
+        self.forecast = forecast_for(floor, FUTURES.periods(len(floor.plan.regular)))
+        self.prospects = Prospects(floor)
+        self.period = 0
+        self.dual = [0.0] * len(floor.available)
+        self.plan = np.zeros_like(floor.routes.unit_cost)
         self.waiting = self.at_best = [np.inf] * len(floor.plan.regular)  # unit costs if served in a later period
         self.stale = True
         floor.on_change(self._change)
@@ -34,7 +37,8 @@ class Priced:
         self.stale = True
 
     def _change(self) -> None:
-        floor, self.stale = self.floor, True
+        floor = self.floor
+        self.stale = True
         if self.period != floor.period:
             self.period = floor.period
             self.forecast.open_period()
@@ -43,7 +47,9 @@ class Priced:
 
     def refresh(self, offered: list[Order]) -> None:
         """`offered` are the orders that are about to be placed."""
-        floor, available, self.stale = self.floor, np.array([self.floor.available]), False
+        floor = self.floor
+        available = np.array([self.floor.available])
+        self.stale = False
         futures = self.forecast.futures(min(max(floor.time_left, 0.0), 1.0)) * floor.announced_demand
         for order in offered:
             futures[:, order.customer] += order.remaining
@@ -69,13 +75,17 @@ class Priced:
         return unit_cost, futures
 
     def receive(self, order: Order) -> None:
-        floor, i, available = self.floor, order.customer, self.floor.available
+        floor = self.floor
+        i = order.customer
+        available = self.floor.available
         if not (order.waits or order.recalled):
             self.forecast.observe(i, order.quantity / (floor.announced_demand[i] or 1.0))
         if self.stale:
             self.refresh([order])
-        routes, dual = floor.routes_of(order), self.dual
-        cost, sites = routes.cost[i], routes.by_cost[i]
+        routes = floor.routes_of(order)
+        dual = self.dual
+        cost = routes.cost[i]
+        sites = routes.by_cost[i]
         if sites and not dual[sites[0]] and available[sites[0]] >= order.remaining:
             floor.ship(order, sites[0], order.remaining)
             return

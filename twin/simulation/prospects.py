@@ -28,7 +28,8 @@ class Prospects:
     """Later periods are taken to have today's costs, their announced demand and the sites' normal capacity."""
 
     def __init__(self, floor: Floor) -> None:
-        self.floor, self.mean = floor, floor.problem.demand.mean
+        self.floor = floor
+        self.mean = floor.problem.demand.mean
         self.capacity = floor.problem.network.capacity[floor.plan.sites]
         self._waiting: dict[object, Waiting] = {}  # the latest, by what it depends on
         self._stock: dict[object, Floats] = {}
@@ -40,12 +41,14 @@ class Prospects:
         return periods[np.argsort(periods.sum(axis=1))]
 
     def _duals(self, demand: Floats) -> Floats:
-        unit_cost, capacity = self.floor.routes.unit_cost, self.capacity
+        unit_cost = self.floor.routes.unit_cost
+        capacity = self.capacity
         return allocate(unit_cost, demand, capacity[None], clearing_duals(unit_cost, demand[0], capacity)).dual
 
     def cost_of_waiting(self) -> Waiting | None:
         """None if no order can wait."""
-        floor, waiting_cost = self.floor, self.floor.operations.backorder_cost
+        floor = self.floor
+        waiting_cost = self.floor.operations.backorder_cost
         if waiting_cost is None:
             return None
         units = sum(order.remaining for order in floor.backlog)
@@ -54,7 +57,9 @@ class Prospects:
         return Waiting(*(cost + waiting_cost * floor.time_left for cost in self._waiting[key]))
 
     def _from_next_period(self, waiting_cost: float) -> Waiting:
-        floor, unit_cost, backlog = self.floor, self.floor.routes.unit_cost, np.zeros(len(self.mean))
+        floor = self.floor
+        unit_cost = self.floor.routes.unit_cost
+        backlog = np.zeros(len(self.mean))
         for order in floor.backlog:
             backlog[order.customer] += order.remaining
         spans = SPANS[(SPANS - 1) * waiting_cost <= unit_cost[0, -1]]
@@ -75,7 +80,8 @@ class Prospects:
         """
         floor = self.floor
         if not floor.periods_left:
-            lanes, bought = floor.routes.unit_cost[:, :-1], floor.routes.unit_cost[0, -1]
+            lanes = floor.routes.unit_cost[:, :-1]
+            bought = floor.routes.unit_cost[0, -1]
             dearest = lanes.max(axis=0, where=floor.plan.regular & (lanes < bought), initial=0)
             return np.asarray((bought - dearest) * (1 - MARGIN))
         if (key := (floor.period, floor.routes)) not in self._stock:

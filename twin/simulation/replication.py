@@ -57,8 +57,13 @@ class Simulation:
     """One replication. Orders reach the dispatcher as they are placed, and conditions change as they happen."""
 
     def __init__(self, script: Script, opening: Opening, log: Callable[[Shipment], object] | None = None) -> None:
-        setup, replication, operations = script.setup, script.replication, script.setup.world.operations
-        self.script, self.opening, self.operations, self.env = script, opening, operations, simpy.Environment()
+        setup = script.setup
+        replication = script.replication
+        operations = script.setup.world.operations
+        self.script = script
+        self.opening = opening
+        self.operations = operations
+        self.env = simpy.Environment()
         self.conditions = script.timeline.at(0)
         self.depots = Depots(script.network.capacity, setup.buffers, opening.stock, opening.refills, opening.owed)
         self.books = Books(script.network, script.length, script.setup.bands)
@@ -73,7 +78,8 @@ class Simulation:
         self.floor.backlog = [replace(order) for order in opening.backlog]
         self.dispatcher = setup.dispatcher(self.floor, setup.waves)
         self.handling_rng = stream(setup.seed, "handling", replication)
-        self.orders, self.outsourcing_rate = 0, 0.0
+        self.orders = 0
+        self.outsourcing_rate = 0.0
 
     def run(self, watcher: Callable[[Period], None] | None = None) -> Books:
         """`watcher` is shown each period once it is over."""
@@ -98,8 +104,12 @@ class Simulation:
         self.opening.close(self.books, self.floor.backlog, self.depots.owed, self.outsourcing_rate)
 
     def _enter(self, span: Span) -> None:
-        floor, before, conditions = self.floor, self.conditions, span.conditions
-        self.conditions, floor.routes, floor.announced_demand = conditions, span.routes, conditions.announced_demand
+        floor = self.floor
+        before = self.conditions
+        conditions = span.conditions
+        self.conditions = conditions
+        floor.routes = span.routes
+        floor.announced_demand = conditions.announced_demand
         if span.start == floor.period:
             self.depots.open_period(conditions)
         elif conditions.looks_like(before):
@@ -108,7 +118,8 @@ class Simulation:
             self.depots.adjust(conditions, span.start, floor.period + 1 - span.start)
         for callback in floor.change_callbacks:
             callback()
-        waiting, floor.backlog = floor.backlog, []
+        waiting = floor.backlog
+        floor.backlog = []
         for order in waiting:
             self.dispatcher.receive(order)
 
@@ -128,7 +139,10 @@ class Simulation:
             self._recall(self.floor.period + 1 - end)
 
     def _arrive(self, span: Span, part: slice) -> Process:
-        operations, env, receive, routes = self.operations, self.env, self.dispatcher.receive, span.routes
+        operations = self.operations
+        env = self.env
+        receive = self.dispatcher.receive
+        routes = span.routes
         columns = [values[part].tolist() for values in (span.orders.time, span.orders.customer, span.orders.quantity)]
         handling = operations.handling_time * unit_gamma(operations.handling_cv, len(columns[0]), self.handling_rng)
         rows = zip(*columns, handling.tolist(), strict=True)
@@ -142,7 +156,8 @@ class Simulation:
         """Dispatch again what a site has accepted and no longer has the time for."""
         if not self.journal.revocable:
             return
-        excess, recalled = self.depots.overcommitted(time_left), []
+        excess = self.depots.overcommitted(time_left)
+        recalled = []
         for site in self.journal.revocable:
             for order in self.journal.take_back(site, float(excess[site])):
                 self.depots.shipped[site] -= order.remaining
@@ -153,7 +168,9 @@ class Simulation:
             self.dispatcher.receive(order)
 
     def _close(self, period: Period, carried: float) -> None:
-        floor, number, self.outsourcing_rate = self.floor, period.number, period.outsourcing_rate
+        floor = self.floor
+        number = period.number
+        self.outsourcing_rate = period.outsourcing_rate
         for callback in floor.closing_callbacks:
             callback()
         for order in floor.backlog:
@@ -163,7 +180,8 @@ class Simulation:
             order.waiting_since, order.routes = floor.now, floor.routes_of(order)
         floor.backlog = [order for order in floor.backlog if order.remaining]
         self.journal.close_period(number)
-        figures, sites = self.books.ledger.figures[number], self.books.ledger.sites[number]
+        figures = self.books.ledger.figures[number]
+        sites = self.books.ledger.sites[number]
         sites[[SiteFigure.CAPACITY, SiteFigure.FROM_STOCK, SiteFigure.STOCK]] = self.depots.close_period()
         self.books.charge_sites(number, Figure.HOLDING_COST, sites[SiteFigure.STOCK] * self.operations.holding_cost)
         figures[Figure.ORDERS] = sum(np.count_nonzero(span.orders.quantity) for span in period.spans)

@@ -54,9 +54,13 @@ class Script:
     """`sample` holds each period's demand and site states, if they are not to be drawn here."""
 
     def __init__(self, setup: Setup, replication: int, sample: Sample | None = None) -> None:
-        self.setup, self.replication, self.sample, self.network = setup, replication, sample, setup.network
+        self.setup = setup
+        self.replication = replication
+        self.sample = sample
+        self.network = setup.network
         self.length = setup.periods if sample is None else len(sample)
-        network, sites = setup.problem.network, setup.plan.sites
+        network = setup.problem.network
+        sites = setup.plan.sites
         effects = setup.world.effects(network, setup.periods, setup.seed, replication)
         if setup.problem.compiled.risky_sites:
             effects += _site_effects(sample or setup.site_states(replication), network, sites)
@@ -73,13 +77,17 @@ class Script:
         return self.has_stock or self.setup.world.operations.backorder_cost is not None
 
     def periods(self) -> Iterator[Period]:
-        setup, costs, routes = self.setup, self.timeline.calm.costs, self.routes
+        setup = self.setup
+        costs = self.timeline.calm.costs
+        routes = self.routes
         demand = setup.demand(self.replication) if self.sample is None else self.sample.demand
         for number, orders in enumerate(setup.arrivals(self.replication, demand)):
-            times, spans = np.minimum(number + orders.time, np.nextafter(number + 1, 0)), []
+            times = np.minimum(number + orders.time, np.nextafter(number + 1, 0))
+            spans = []
             for start, end, conditions in self.timeline.spans(number):
                 if conditions.costs != costs:
-                    costs, routes = conditions.costs, self.routes.under(conditions)
+                    costs = conditions.costs
+                    routes = self.routes.under(conditions)
                 part = slice(np.searchsorted(times, start), np.searchsorted(times, end))
                 customer = orders.customer[part]
                 placed = Arrivals(times[part], customer, orders.quantity[part] * conditions.demand[customer])

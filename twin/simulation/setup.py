@@ -97,12 +97,14 @@ class Setup:
 
     def site_states(self, replication: int) -> Sample:
         """Each period's failures and cost factors, independent from period to period and the same for every layout."""
-        risks, rng = self.problem.compiled.risks, stream(self.seed, "site states", replication)
+        risks = self.problem.compiled.risks
+        rng = stream(self.seed, "site states", replication)
         return risks.independent(self.periods, rng)
 
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
         if self.recorded is not None:
-            factor, recorded = self.demand_factor * (1 + self.problem.settings.growth), self.recorded[: self.periods]
+            factor = self.demand_factor * (1 + self.problem.settings.growth)
+            recorded = self.recorded[: self.periods]
             return (Arrivals(one.time, one.customer, one.quantity * factor[one.customer]) for one in recorded)
         rng = stream(self.seed, "orders", replication)
         return (split_demand(row, self.world.operations, rng) for row in demand)

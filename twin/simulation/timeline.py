@@ -51,7 +51,8 @@ class Stretches(Generic[C]):
     """Conditions are rebuilt from the effects in force, so overlapping effects compose and undo exactly."""
 
     def __init__(self, effects: list[Effect], periods: int) -> None:
-        self.effects, self.periods = effects, periods
+        self.effects = effects
+        self.periods = periods
         self.by_period: dict[int, list[Effect]] = defaultdict(list)
         for effect in self.effects:
             for period in range(max(0, math.floor(effect.start)), math.ceil(min(effect.end, periods))):
@@ -66,7 +67,8 @@ class Stretches(Generic[C]):
 
     def spans(self, period: int) -> Iterator[tuple[float, float, C]]:
         """The stretches of a period over which conditions are constant."""
-        first, last = (np.searchsorted(self.changes, period, "right"), np.searchsorted(self.changes, period + 1))
+        first = np.searchsorted(self.changes, period, "right")
+        last = np.searchsorted(self.changes, period + 1)
         edges = [float(period), *self.changes[first:last].tolist(), period + 1.0]
         for start, end in pairwise(edges):
             yield start, end, self.at(start)
@@ -77,7 +79,8 @@ class Stretches(Generic[C]):
 
 class Timeline(Stretches[Conditions]):
     def __init__(self, effects: Sequence[Effect], network: Network, sites: Ints, periods: int) -> None:
-        self.network, self.column = network, {network.sites[j]: column for column, j in enumerate(sites)}
+        self.network = network
+        self.column = {network.sites[j]: column for column, j in enumerate(sites)}
         super().__init__([e for e in effects if e.sites is None or not self.column.keys().isdisjoint(e.sites)], periods)
 
     @cached_property
@@ -94,14 +97,18 @@ class Timeline(Stretches[Conditions]):
         return np.vstack((each, np.mean(each, axis=0)))
 
     def _combine(self, effects: list[Effect]) -> Conditions:
-        k, n = len(self.column), len(self.network.customers)
-        capacity, stock_factor, stock_extra = np.ones(k), np.ones(k), np.zeros(k)
-        demand, announced, outsourcing, shocks = np.ones(n), np.ones(n), 1.0, []
+        k = len(self.column)
+        n = len(self.network.customers)
+        capacity = np.ones(k)
+        stock_factor = np.ones(k)
+        stock_extra = np.zeros(k)
+        demand = np.ones(n)
+        announced = np.ones(n)
+        outsourcing = 1.0
+        shocks = []
         for effect in effects:
-            sites, customers = (
-                self._indices(effect.sites, self.column),
-                self._indices(effect.customers, self.network.customer_index),
-            )
+            sites = self._indices(effect.sites, self.column)
+            customers = self._indices(effect.customers, self.network.customer_index)
             if effect.target == "capacity":
                 capacity[sites] *= effect.factor
             elif effect.target == "demand":

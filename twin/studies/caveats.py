@@ -23,7 +23,8 @@ LARGE_CLOSING = 0.01  # share of cost
 
 def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | None) -> list[str]:
     """Why the run cannot tell its cost well. `outsourcing` counts its periods that outsourced."""
-    periods, reasons = setup.periods * replications, []
+    periods = setup.periods * replications
+    reasons = []
     if pilot and outsourcing < min(ENOUGH, periods) and pilot.outsourcing_matters:
         reasons.append(f"outsourcing is rare but dear, and {outsourcing} of its {periods:,} periods had any")
     if pilot and pilot.brief_events_matter:
@@ -41,7 +42,9 @@ def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | 
 
 def idle_events(setup: Setup) -> list[str]:
     """Those of a supply chain that name only lanes or goods which the layout does not have."""
-    network, opened, found = setup.problem.network, setup.network, []
+    network = setup.problem.network
+    opened = setup.network
+    found = []
     for number, event in enumerate(setup.world.events):
         if isinstance(opened, OpenChain) and isinstance(event, CostShock | LaneClosure) and not event.mean_uptime:
             effects = list(event.effects(network.sites, setup.periods, np.random.default_rng(0)))
@@ -78,12 +81,14 @@ def backlog_growth(setup: Setup) -> float:
     """With backorders: the mean demand that the sites' mean capacity cannot carry in the periods after the run."""
     if setup.world.operations.backorder_cost is None:
         return 0.0
-    data, network = setup.problem.compiled, setup.network
+    data = setup.problem.compiled
+    network = setup.network
     if isinstance(network, OpenChain):
         short = unserved(network, data.demand.mean)
         return short if short > OVERLOAD * data.demand.mean.sum() else 0.0
     season = max((len(event.factors) for event in setup.world.events if isinstance(event, Seasonality)), default=1)
-    demand, length = data.demand.mean, setup.periods + math.ceil(AHEAD / season) * season
+    demand = data.demand.mean
+    length = setup.periods + math.ceil(AHEAD / season) * season
     if setup.recorded is not None:
         later = setup.recorded[setup.periods // 2 : setup.periods]
         demand = np.mean([np.bincount(one.customer, one.quantity, len(demand)) for one in later], axis=0)

@@ -17,7 +17,8 @@ def first_run(replay: Replay) -> list[Floats]:
 
     The column after the plan's last stands for what no place shipped.
     """
-    setup, network = replay.setup, replay.setup.problem.network
+    setup = replay.setup
+    network = replay.setup.problem.network
     owners = dict(zip(network.rows.customers, setup.problem.compiled.owners.tolist(), strict=True))
     columns = {name: at for at, name in enumerate([*setup.plan.site_ids(network), ""])}
     periods: list[dict[tuple[int, int], float]] = [defaultdict(float) for _ in range(setup.periods)]

@@ -49,7 +49,8 @@ class Replay(Presentable):
 
     @property
     def gap_percent(self) -> Estimate:
-        above, best = self.dispatch_cost, self.totals().get("hindsight_profit", self.hindsight_cost)
+        above = self.dispatch_cost
+        best = self.totals().get("hindsight_profit", self.hindsight_cost)
         hindsight = max(abs(best.mean), abs(self.profit.mean) if self.profit else 0) or 1.0
         return Estimate(100 * above.mean / hindsight, 100 * above.half_width / hindsight)
 
@@ -93,7 +94,8 @@ class Replay(Presentable):
 
     def difference_from(self, other: "Replay") -> dict[str, Estimate]:
         """Each measure less that of `other`, paired by replication."""
-        mine, theirs = self._pilot, other._pilot
+        mine = self._pilot
+        theirs = other._pilot
         pilot = mine.less(theirs) if mine and theirs and mine.cost.shape == theirs.cost.shape else None
         return _estimates(
             {name: values - other._means[name] for name, values in self._means.items() if name in other._means}, pilot
@@ -119,17 +121,18 @@ class Replay(Presentable):
 
     def by_stock(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """With inventory: by site and product, in units. `turns` are a period's shipments over the stock at its end."""
-        setup, world, network = self.setup, self.setup.world, self.setup.problem.network
+        setup = self.setup
+        world = self.setup.world
+        network = self.setup.problem.network
         if not (world.inventory and network.chain):
             return {}
-        plan, means = (
-            stock_plan(setup.problem, setup.plan, world.inventory, world.operations),
-            self.ledger.stock.mean(axis=1),
-        )
+        plan = stock_plan(setup.problem, setup.plan, world.inventory, world.operations)
+        means = self.ledger.stock.mean(axis=1)
         found = {}
         for column, site in enumerate(setup.plan.site_ids(network)):
             for k, product in enumerate(network.products if site in network.site_index else ()):
-                own, volume = means[:, k, :, column].T, float(network.chain.volume[k])
+                own = means[:, k, :, column].T
+                volume = float(network.chain.volume[k])
                 if own.any():
                     measures = {
                         "stock": own[StockFigure.STOCK],
@@ -150,14 +153,13 @@ class Replay(Presentable):
 
     def fill_targets(self) -> dict[tuple[str, str], float]:
         """With inventory: by site and product, where stock is sized for one."""
-        setup, network = self.setup, self.setup.problem.network
+        setup = self.setup
+        network = self.setup.problem.network
         if not setup.world.inventory:
             return {}
         plan = stock_plan(setup.problem, setup.plan, setup.world.inventory, setup.world.operations)
-        names, aimed = (
-            setup.plan.site_ids(network),
-            np.isfinite(plan.fill_rate) & ~plan.given & (plan.exposure.mean > 0),
-        )
+        names = setup.plan.site_ids(network)
+        aimed = np.isfinite(plan.fill_rate) & ~plan.given & (plan.exposure.mean > 0)
         return {(names[c], network.products[k]): float(plan.fill_rate[k, c]) for k, c in np.argwhere(aimed).tolist()}
 
     def by_cause(self) -> dict[str, Estimate]:
@@ -180,7 +182,8 @@ class Replay(Presentable):
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting the cost."""
-        closing, cost = Estimate.of(self._means["closing_cost"]), float(self._means["cost"].mean())
+        closing = Estimate.of(self._means["closing_cost"])
+        cost = float(self._means["cost"].mean())
         growing = caveats.growing_backlog(self.backlog_growth)
         return [*self.too_short, *(growing or caveats.large_closing(closing, cost, self.setup.warm_up > 0))]
 

@@ -44,7 +44,8 @@ class Outlook:
 
     def _timelines(self, periods: int, seed: int) -> Iterator[tuple[Ints, Timeline]]:
         """Each timeline, with the first rows of the replications that have it."""
-        network, firsts = self.problem.network, np.arange(0, periods, self.horizon)
+        network = self.problem.network
+        firsts = np.arange(0, periods, self.horizon)
         variety = min(self.variety if self.world.random else 1, len(firsts))
         for replication in range(variety):
             effects = self.world.effects(network, self.horizon, seed, replication)
@@ -62,7 +63,8 @@ class Outlook:
         if not self.world.events:
             return sample
         network = self.problem.network
-        demand, share = np.zeros_like(sample.demand), np.zeros((len(sample), len(network.sites)))
+        demand = np.zeros_like(sample.demand)
+        share = np.zeros((len(sample), len(network.sites)))
         for rows, length, conditions in self._spans(len(sample), sample.seed):
             demand[rows] += length * conditions.demand * sample.demand[rows]
             share[rows] += length * conditions.capacity
@@ -70,8 +72,10 @@ class Outlook:
 
     def factors(self, runs: int, since: int) -> tuple[Floats, Floats]:
         """The mean factors on each customer's demand and each site's capacity, from period `since` on."""
-        network, periods = self.problem.network, runs * (self.horizon - since)
-        demand, capacity = np.zeros(len(network.customers)), np.zeros(len(network.sites))
+        network = self.problem.network
+        periods = runs * (self.horizon - since)
+        demand = np.zeros(len(network.customers))
+        capacity = np.zeros(len(network.sites))
         for _, length, conditions in self._spans(runs * self.horizon, 0, since):
             demand += length / periods * conditions.demand
             capacity += length / periods * conditions.capacity
@@ -79,14 +83,18 @@ class Outlook:
 
     @cached_property
     def _means(self) -> Means:
-        data, runs = self.problem.compiled, min(-(-MEAN_OVER // self.horizon), self.variety) if self.world.random else 1
-        share, times = np.zeros(data.site_count), defaultdict[object, float](float)
+        data = self.problem.compiled
+        runs = min(-(-MEAN_OVER // self.horizon), self.variety) if self.world.random else 1
+        share = np.zeros(data.site_count)
+        times = defaultdict[object, float](float)
         costing: dict[object, Conditions] = {}
         for _, length, conditions in self._spans(runs * self.horizon, 0):
             share += length / (runs * self.horizon) * conditions.capacity
             times[conditions.costs] += length / (runs * self.horizon)
             costing[conditions.costs] = conditions
-        lanes, factor, outsourcing = data.lane_cost.copy(), np.zeros(data.site_count), 0.0
+        lanes = data.lane_cost.copy()
+        factor = np.zeros(data.site_count)
+        outsourcing = 0.0
         for key, conditions in costing.items():
             factor += times[key] * self._site_factor(conditions)
             outsourcing += times[key] * conditions.outsourcing_cost
@@ -115,7 +123,8 @@ class Outlook:
     @cached_property
     def data(self) -> Compiled:
         """The problem at the world's mean costs and capacities. A site's fixed cost includes holding its buffer."""
-        data, operations = self.problem.compiled, self.world.operations
+        data = self.problem.compiled
+        operations = self.world.operations
         if holding := operations.safety_stock * operations.holding_cost:
             data = replace(data, fixed_cost=data.fixed_cost + holding * np.nan_to_num(data.capacity, posinf=0.0))
         if not self.world.events:
@@ -133,7 +142,8 @@ class Outlook:
         if not self.world.events:
             return sample
         _, usual, outsourcing, _ = self._means
-        factor, scale = np.ones((len(sample), len(usual))), np.ones((len(sample), 1))
+        factor = np.ones((len(sample), len(usual)))
+        scale = np.ones((len(sample), 1))
         moment = (GOLDEN * (1 + np.arange(len(sample)) if moving else np.ones(len(sample)))) % 1
         passed = np.zeros(len(sample))
         for rows, length, conditions in self._spans(len(sample), sample.seed):
@@ -149,11 +159,15 @@ class Outlook:
 
     def smoothed(self, sample: Sample) -> Sample:
         """Stock and backorders level a replication's peaks and outages. This is a rough guide to how far."""
-        operations, reach, left = self.world.operations, 0, 1.0
+        operations = self.world.operations
+        reach = 0
+        left = 1.0
         if operations.safety_stock:
-            reach, left = math.ceil(STOCK_REACH * operations.safety_stock), STOCK_LEAVES
+            reach = math.ceil(STOCK_REACH * operations.safety_stock)
+            left = STOCK_LEAVES
         if operations.backorder_cost is not None and 2 * operations.backorder_cost < self.data.gamma:
-            reach, left = reach + operations.max_wait, min(left, 2 * operations.backorder_cost / self.data.gamma)
+            reach = reach + operations.max_wait
+            left = min(left, 2 * operations.backorder_cost / self.data.gamma)
         if not reach:
             return sample
 

@@ -47,16 +47,18 @@ class Pilot:
         """Setups of one problem, length and seed share their periods. The recourse knows nothing of real inventory."""
         if setup.world.inventory:
             return None
-        data, plan, periods, operations = setup.problem.compiled, setup.plan, setup.periods, setup.world.operations
+        data = setup.problem.compiled
+        plan = setup.plan
+        periods = setup.periods
+        operations = setup.world.operations
         plain = max(
             PILOT.periods(data.customer_count) // periods // RecourseEvaluator(data).slowdown, LEAST_REPLICATIONS
         )
-        batch, outlook = (
-            data.sampler.with_tails(plain * periods, setup.seed, "pilot"),
-            outlook_of(setup.problem, setup.world, periods, VARIETY),
-        )
+        batch = data.sampler.with_tails(plain * periods, setup.seed, "pilot")
+        outlook = outlook_of(setup.problem, setup.world, periods, VARIETY)
         rows = slice(int(plain * (1 + TILTED_EACH)) * periods)
-        sample, weight = outlook.amounts(batch.sample.take(rows)), batch.weights(plan.sites)[rows]
+        sample = outlook.amounts(batch.sample.take(rows))
+        weight = batch.weights(plan.sites)[rows]
         if setup.buffers.any() or operations.backorder_cost is not None:
             capacity = (data.capacity[None] if sample.capacity is None else sample.capacity).copy()
             capacity[:, plan.sites] += setup.buffers
@@ -74,7 +76,9 @@ class Pilot:
 
     def less(self, other: "Pilot") -> "Pilot":
         """For a paired difference. Where the two weigh failures differently, only the plain periods can be paired."""
-        cost, outsourced, weight = self.cost - other.cost, self.outsourced_cost - other.outsourced_cost, self.weight
+        cost = self.cost - other.cost
+        outsourced = self.outsourced_cost - other.outsourced_cost
+        weight = self.weight
         if not np.array_equal(weight, other.weight):
             weight = np.zeros_like(weight)
             weight[: self.plain] = 1 / self.plain
@@ -104,7 +108,8 @@ def _brief_events(setup: Setup, replications: int) -> float:
     """Orders meet a short stretch of a period in a Poisson number. Each then has its share of what a whole period
     under those conditions would add.
     """
-    mean, operations = setup.problem.demand.mean, setup.world.operations
+    mean = setup.problem.demand.mean
+    operations = setup.world.operations
     if setup.problem.network.chain or not (setup.world.events and mean.any()):
         return 0.0
     runs = min(replications, BRIEF_RUNS) if setup.world.random else 1
@@ -120,8 +125,10 @@ def _brief_events(setup: Setup, replications: int) -> float:
         return 0.0
 
     def cost(conditions: Conditions) -> float:
-        unit_cost, share = script.routes.under(conditions).unit_cost, conditions.capacity
-        demand, capacity = mean * conditions.demand, scaled(script.network.capacity, share)
+        unit_cost = script.routes.under(conditions).unit_cost
+        share = conditions.capacity
+        demand = mean * conditions.demand
+        capacity = scaled(script.network.capacity, share)
         return float(allocate(unit_cost, demand[None], capacity[None], np.zeros_like(share)).cost[0])
 
     variance = sum(length * (cost(conditions) - cost(usual)) ** 2 for length, conditions, usual in stretches)

@@ -94,7 +94,8 @@ def replay_all(
 
 
 def _replicate(shared: tuple[Sequence[Setup], IO[str] | None], task: tuple[int, int]) -> Ledger:
-    (setups, log), (number, replication) = shared, task
+    (setups, log) = shared
+    (number, replication) = task
     return simulate(setups[number], replication, None, None if log is None else SafeWriter(log).writerow)
 
 

@@ -22,7 +22,8 @@ def brought_up_to_date(script: Script, stored: Ledger) -> Ledger | None:
     periods = list(script.periods())
     if script.setup.world.operations.backorder_cost is not None or any(len(one.spans) > 1 for one in periods):
         return None
-    opening, books = Opening.fresh(script), Books(script.network, script.length, script.setup.bands)
+    opening = Opening.fresh(script)
+    books = Books(script.network, script.length, script.setup.bands)
     figures, sites = books.ledger
     figures[:, : stored.figures.shape[1]], sites[:, : stored.sites.shape[1]] = stored
     hindsight = Hindsight(script, opening)

@@ -21,7 +21,9 @@ from twin.studies.replay import replay_all
 from twin.studies.run import Run
 from twin.studies.weak_points import WeakPoint, weak_points
 
-STRESS_PERIODS, SHOCK_START, SHOCK_PERIODS = 6, 2, 2
+STRESS_PERIODS = 6
+SHOCK_START = 2
+SHOCK_PERIODS = 2
 STRESS_REPLICATIONS = 10
 RECOVERED = 0.01  # share of calm cost, mean demand and buffer within which a period counts as normal
 
@@ -49,7 +51,8 @@ class Impact:
 
     @classmethod
     def of(cls, name: str, shocked: Replay, calm: Replay) -> "Impact":
-        extra, periods = shocked.difference_from(calm), shocked.setup.periods
+        extra = shocked.difference_from(calm)
+        periods = shocked.setup.periods
         damage, closing = (
             Estimate(periods * one.mean, periods * one.half_width) for one in (harm_in(extra), extra["closing_cost"])
         )
@@ -72,7 +75,8 @@ def _lowest_service(replay: Replay) -> tuple[float, ...]:
 
 
 def _recovery(shocked: Replay, calm: Replay) -> Estimate | None:
-    setup, (mine, theirs) = shocked.setup, (shocked.ledger, calm.ledger)
+    setup = shocked.setup
+    (mine, theirs) = (shocked.ledger, calm.ledger)
     backlog = mine.figures[..., Figure.BACKLOG] - theirs.figures[..., Figure.BACKLOG]
     held = theirs.sites[..., SiteFigure.STOCK, :].sum(axis=-1).mean() if setup.world.inventory else setup.buffers.sum()
     drained = (theirs.sites[..., SiteFigure.STOCK, :] - mine.sites[..., SiteFigure.STOCK, :]).sum(axis=-1) * (held > 0)
@@ -143,13 +147,16 @@ def stress(
     checkpoint: Checkpoint | None = None,
 ) -> StressTest:
     """Add each shock of the battery, for periods 2 and 3, to `world`. All runs share their random numbers."""
-    world, run = world or World(), run or Run(replications=STRESS_REPLICATIONS)
+    world = world or World()
+    run = run or Run(replications=STRESS_REPLICATIONS)
     run = run.changed(periods=run.periods or world.periods or STRESS_PERIODS)
     if (run.periods or 0) < SHOCK_START + SHOCK_PERIODS:
         raise InputError("options", "the shocks last through period 3", "Give --periods at least 4.")
     problem = problem.given
-    plan, shocks = Plan.of(problem, layout), battery(layout, world)
-    usual, worlds = run.setup(problem, plan, world), [replace(world, events=(*world.events, one)) for one in shocks]
+    plan = Plan.of(problem, layout)
+    shocks = battery(layout, world)
+    usual = run.setup(problem, plan, world)
+    worlds = [replace(world, events=(*world.events, one)) for one in shocks]
     setups = [usual, *(replace(usual, world=one, with_hindsight=False) for one in worlds)]
     calm, *shocked = replay_all(setups, run, executor, tick, checkpoint)
     impacts = [Impact.of(shock.name, one, calm) for shock, one in zip(shocks, shocked, strict=True)]
@@ -180,7 +187,8 @@ class Comparison(Presentable):
     @property
     def hinges_on_closing(self) -> bool:
         """Whether the dearer layout is so only by a closing charge that a longer run may not bear out."""
-        change, closing = harm_in(self.differences).mean, self.differences["closing_cost"]
+        change = harm_in(self.differences).mean
+        closing = self.differences["closing_cost"]
         dearer = self.second if change > 0 else self.first
         settled = dearer.setup.warm_up and abs(closing.mean) <= closing.half_width
         return change * (change - closing.mean) < 0 and not (settled or dearer.backlog_growth)
@@ -199,7 +207,8 @@ def compare(
     checkpoint: Checkpoint | None = None,
 ) -> Comparison:
     """Replay two layouts of one network. `second_problem` holds the second's rules, if they differ."""
-    run, pairs = run or Run(), ((problem.given, first), ((second_problem or problem).given, second))
+    run = run or Run()
+    pairs = ((problem.given, first), ((second_problem or problem).given, second))
     setups = [run.setup(rules, Plan.of(rules, layout), world or World()) for rules, layout in pairs]
     if pairs[0][0].settings.profit != pairs[1][0].settings.profit:
         raise InputError("options", "one layout is for profit and the other for cost", "Compare both for profit.")

@@ -45,14 +45,16 @@ _COLUMNS = {
 class TwinEvaluator(Simulator):
     """Replays each `horizon` rows of a sample as one replication of a world."""
 
-    slowdown, reads_site_states = 128, True
+    slowdown = 128
+    reads_site_states = True
 
     def __init__(
         self, problem: Problem, world: World | None = None, run: Run | None = None, executor: Executor | None = None
     ) -> None:
         self.problem = problem = problem.given
         self.executor = executor
-        self.world, self.run = world or World(), run or Run()
+        self.world = world or World()
+        self.run = run or Run()
         no_plan = Plan(np.arange(0), np.zeros((0, 0), dtype=bool))
         self.template = replace(self.run.setup(problem, no_plan, self.world), with_hindsight=False)
         self.horizon = self.template.periods
@@ -73,15 +75,14 @@ class TwinEvaluator(Simulator):
 
     def evaluate(self, plan: Plan, sample: Sample) -> Outcomes:
         """A replication's closing charge is spread over its periods, since it belongs to none of them."""
-        setup, starts = replace(self.template, plan=plan, seed=sample.seed), range(0, len(sample), self.horizon)
+        setup = replace(self.template, plan=plan, seed=sample.seed)
+        starts = range(0, len(sample), self.horizon)
         tasks = [(number, sample.take(slice(start, start + self.horizon))) for number, start in enumerate(starts)]
         ledgers = list((self.executor or Serial()).map(_replicate, setup, tasks))
         for figures, _ in ledgers:
             figures[:, Figure.CLOSING_COST] = figures[:, Figure.CLOSING_COST].mean()
-        ledger, outcomes = (
-            Ledger(*map(np.concatenate, zip(*ledgers, strict=True))),
-            Outcomes.blank(len(sample), len(setup.plan.sites)),
-        )
+        ledger = Ledger(*map(np.concatenate, zip(*ledgers, strict=True)))
+        outcomes = Outcomes.blank(len(sample), len(setup.plan.sites))
         if self.problem.network.chain:
             outcomes = Outcomes.of_chain(len(sample), len(setup.plan.sites), 0)
             outcomes.totals[:, INBOUND_COST] = ledger.figures[:, Figure.INBOUND_COST]
@@ -106,7 +107,8 @@ class TwinEvaluator(Simulator):
 
     def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
         """Stratified periods vary less than a pilot's, so only its outsourcing, which they can miss, sets the limit."""
-        setup, replications = replace(self.template, plan=plan, seed=seed), max(len(outcomes.cost) // self.horizon, 1)
+        setup = replace(self.template, plan=plan, seed=seed)
+        replications = max(len(outcomes.cost) // self.horizon, 1)
         pilot = Pilot.of(setup, replications)
         warnings = caveats.too_short(setup, replications, int(np.count_nonzero(outcomes.outsourced_units)), pilot)
         carrying = np.zeros((1, len(CARRYING))) if outcomes.carrying is None else outcomes.carrying

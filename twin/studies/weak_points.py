@@ -33,7 +33,8 @@ class WeakPoint:
 
 def weak_points(problem: Problem, layout: Layout) -> list[WeakPoint]:
     """Single points of failure, worst first."""
-    regular, lanes = layout_graph(problem, layout), layout_graph(problem, layout, overflow=True)
+    regular = layout_graph(problem, layout)
+    lanes = layout_graph(problem, layout, overflow=True)
     if problem.network.chain:
         return _of_chain(problem, layout, regular, lanes)
     pooled = _pooled(lanes)
@@ -62,8 +63,11 @@ def _of_chain(problem: Problem, layout: Layout, regular: nx.DiGraph, lanes: nx.D
             node = customer
             while (node := dominator[node]) != "supply":
                 cut[node][customer[1]].append(product)
-    plan, data, found = Plan.of(problem, layout), problem.compiled, []
-    network, demand = data.open(plan.sites, plan.regular), data.demand.mean
+    plan = Plan.of(problem, layout)
+    data = problem.compiled
+    found = []
+    network = data.open(plan.sites, plan.regular)
+    demand = data.demand.mean
     assert isinstance(network, OpenChain)
     usual = unserved(network, demand)
     for column, name in enumerate(plan.site_ids(problem.network)):
@@ -76,10 +80,8 @@ def _of_chain(problem: Problem, layout: Layout, regular: nx.DiGraph, lanes: nx.D
             )
             - usual
         )
-        lost, products = (
-            lost if lost > 1e-7 * demand.sum() else 0.0,
-            {one for own in cut[node].values() for one in own if one},
-        )
+        lost = lost if lost > 1e-7 * demand.sum() else 0.0
+        products = {one for own in cut[node].values() for one in own if one}
         if sole or cut[node] or lost:
             found.append(WeakPoint(name, sole, tuple(sorted(cut[node])), lost, tuple(sorted(products))))
     return sorted(found, key=lambda point: (-point.unserved, -len(point.cut_off)))

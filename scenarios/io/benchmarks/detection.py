@@ -25,7 +25,8 @@ READERS: dict[str, Callable[[Path, str], Network]] = {
 
 
 def read_benchmark(member: Member, format: str | None) -> Network:
-    text, path = decode(member.read(), member.where)[0], Path(member.where).with_name(member.name)
+    text = decode(member.read(), member.where)[0]
+    path = Path(member.where).with_name(member.name)
     return READERS[format or _format(path, text)](path, text)
 
 
@@ -34,7 +35,8 @@ def _format(path: Path, text: str) -> str:
         return path.suffix.lower()[1:]
     if "[DEPOTS]" in text or text.lstrip().startswith("FILE"):
         return "cfl" if "[DEPOTS]" in text else "ufllib"
-    words, ends = text.split(), list(accumulate(filter(None, (len(line.split()) for line in text.split("\n")))))
+    words = text.split()
+    ends = list(accumulate(filter(None, (len(line.split()) for line in text.split("\n")))))
     if (sizes := sizes_of(text)) and abs(len(words) - ends[0] - count_of(*sizes)) < max(len(words) / 10, 1):
         return "two-echelon"
     if len(words) < 2 or not (words[0].isdigit() and words[1].isdigit()) or "capacity" in text:
@@ -56,7 +58,9 @@ def _format(path: Path, text: str) -> str:
 
 def _records(first: int, second: int, count: int) -> list[tuple[str, list[list[int]]]]:
     """For each format that has `count` numbers at these sizes: the ways in which they fall into records."""
-    found, m, n = [], first, second
+    found = []
+    m = first
+    n = second
     if count == 2 + 2 * m + n + m * n:
         start = [2, *[2] * m]
         found += [("orlib", [[*start, *[m + 1] * n], [*start, *[1, m] * n]]), ("holmberg", [[*start, *[n] * (m + 1)]])]
@@ -74,7 +78,8 @@ def _grade(sizes: list[int], ends: list[int]) -> int:
     bounds = list(accumulate(sizes))
     if not set(bounds) <= set(ends):
         return 0
-    lengths, last = np.diff(ends, prepend=0), np.searchsorted(ends, [0, *bounds], side="right")
+    lengths = np.diff(ends, prepend=0)
+    last = np.searchsorted(ends, [0, *bounds], side="right")
     lines = (lengths[start:end] for start, end in pairwise(last))
     return 1 + all(one.max() == one[0] == one[: max(len(one) - 1, 1)].min() for one in lines)
 

@@ -11,7 +11,8 @@ from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network, check_size
 from scenarios.uncertainty.sampling import stream
 
-SOUTH_WEST, NORTH_EAST = (32.0, -116.0), (47.0, -82.0)
+SOUTH_WEST = (32.0, -116.0)
+NORTH_EAST = (47.0, -82.0)
 RATE = 0.01  # per unit and km
 
 
@@ -25,7 +26,8 @@ def generated_tables(blueprint: Blueprint) -> dict[str, Rows]:
 
 
 def _one_echelon(blueprint: Blueprint) -> Network:
-    m, n = blueprint.sites, blueprint.customers
+    m = blueprint.sites
+    n = blueprint.customers
     check_size("generate", m, n)
     rng = stream(blueprint.seed, "generate")
     towns = rng.uniform(SOUTH_WEST, NORTH_EAST, (max(4, m // 4), 2))

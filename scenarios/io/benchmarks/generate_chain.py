@@ -15,10 +15,14 @@ ECONOMY = 0.75  # a size's fixed cost grows as its capacity to this power
 
 def chain_around(base: Network, blueprint: Blueprint, rate: float) -> dict[str, Rows]:
     """The tables of a supply chain on `base`'s sites and customers, with the same total volume."""
-    count, suppliers, sizes, n = blueprint.products, blueprint.suppliers, blueprint.sizes, len(base.customers)
+    count = blueprint.products
+    suppliers = blueprint.suppliers
+    sizes = blueprint.sizes
+    n = len(base.customers)
     check_chain_size("generate", count, count * n, sizes * len(base.sites) + suppliers)
     assert base.customer_points is not None
-    rng, figures = stream(blueprint.seed, "chain"), {"Capacity": base.capacity, "Fixed cost": base.fixed_cost}
+    rng = stream(blueprint.seed, "chain")
+    figures = {"Capacity": base.capacity, "Fixed cost": base.fixed_cost}
     tables = {
         "sites": columns_table({"Site": base.sites, **(figures if sizes == 1 else {})}, base.site_points),
         "customers": columns_table({"Customer": base.customers, "Demand": base.demand}, base.customer_points),
@@ -39,11 +43,10 @@ def chain_around(base: Network, blueprint: Blueprint, rate: float) -> dict[str, 
         }
         tables["sizes"] = columns_table(listed | scaled)
     if count > 1:
-        names, volume = np.array([f"P{k + 1}" for k in range(count)]), rng.lognormal(0, 0.5, count).round(2) + 0.05
-        weight, mix = (
-            (volume * rng.uniform(0.7, 1.3, count)).round(2),
-            rng.lognormal(0, 0.4, (n, count)) / np.arange(1, count + 1),
-        )
+        names = np.array([f"P{k + 1}" for k in range(count)])
+        volume = rng.lognormal(0, 0.5, count).round(2) + 0.05
+        weight = (volume * rng.uniform(0.7, 1.3, count)).round(2)
+        mix = rng.lognormal(0, 0.4, (n, count)) / np.arange(1, count + 1)
         demand = (base.demand[:, None] * mix / mix.sum(axis=1, keepdims=True) / volume).round(2) + 0.01
         outsourcing = (base.defaults["gamma"] * volume).round(1)
         tables["products"] = columns_table(

@@ -75,7 +75,8 @@ def read_orlib(path: Path, text: str) -> Network:
     """Any file in OR-Library format. A benchmark, even an edited one, keeps the paper's defaults."""
     named = instances().get(path.stem.lower())
     numbers = orlib_numbers(path, text, named.capacity if named else None)
-    network, digest = orlib_network(path, numbers), _digest(numbers)
+    network = orlib_network(path, numbers)
+    digest = _digest(numbers)
     instance = next((known for known in instances().values() if known.sha256 == digest), named)
     return _with_defaults(network, instance) if instance else network
 

@@ -36,9 +36,11 @@ def read_two_echelon(path: Path, text: str) -> Network:
     expect(path, text, len(numbers), count_of(*sizes))
     demand, upper, inbound, lower, lanes = np.split(numbers, np.cumsum((n * k, s * (k + 1), k * s * m, m * (k + 1))))
     places = np.vstack((lower.reshape(m, k + 1), upper.reshape(s, k + 1)))
-    capacity, fixed_cost = places[:, 0] if k == 1 else np.full(m + s, np.inf), places[:, -1]
+    capacity = places[:, 0] if k == 1 else np.full(m + s, np.inf)
+    fixed_cost = places[:, -1]
     sites, customers, products = (tuple(map(str, range(1, count + 1))) for count in (m, n, k))
-    suppliers, products = tuple(f"S{at + 1}" for at in range(s)), products if k > 1 else ("",)
+    suppliers = tuple(f"S{at + 1}" for at in range(s))
+    products = products if k > 1 else ("",)
     owner, product = np.divmod(np.arange(n * k), k)
     by_customer = lanes.reshape(k, m, n).transpose(2, 0, 1)
     gamma = fixed_cost[:m].max() + fixed_cost[m:].max(initial=0) + inbound.max(initial=0) + lanes.max()

@@ -48,7 +48,8 @@ class Aside:
         products = _one(book, "products", [t for t in _tables(book, "products") if _lists_products(book, t)])
         if suppliers:
             stack_hubs_on_sites(book)
-        sizes, history = _sizes(book), _history(book)
+        sizes = _sizes(book)
+        history = _history(book)
         wants = _wants(book, products, history)
         if products and not (wants or history or len(products.rows) == 1):
             book.findings.note(f"{products.where} is not used, since demand is not given by product.")
@@ -86,7 +87,8 @@ def _by_product(book: Book) -> Table | None:
     for block in book.free("suppliers") if "assortment" not in book.options.mapping else ():
         table = book.table(block, "assortment")
         if book.named(block, "suppliers") == Named.EXACTLY and {"place", "product"} <= table.roles.keys():
-            table, own = without_totals(table, [table.roles["place"]]), book.table(block, "suppliers")
+            table = without_totals(table, [table.roles["place"]])
+            own = book.table(block, "suppliers")
             first: dict[tuple[Cell, int], Cell] = {}
             for row, column in product(
                 table.rows, _columns(own, "fixed_cost", "lead_time", "failure_probability", "cost_sd")
@@ -137,11 +139,13 @@ def _lists_products(book: Book, table: Table) -> bool:
 
 def _stand_in(book: Book, table: Table, key: int, dropped: list[int], ones: int | None = None) -> None:
     """In place of the table: each id's first row, without some columns, and with 1 in the column `ones`."""
-    kept, first = [c for c in range(len(table.header)) if c not in dropped], dict[Cell, Row]()
+    kept = [c for c in range(len(table.header)) if c not in dropped]
+    first = dict[Cell, Row]()
     for row in table.rows:
         if row.cells[key] not in first:
             first[row.cells[key]] = row._replace(cells=[1.0 if c == ones else row.cells[c] for c in kept])
-    header, table.form = [table.header[c] for c in kept], f"by {'size' if table.kind == 'sizes' else 'product'}"
+    header = [table.header[c] for c in kept]
+    table.form = f"by {'size' if table.kind == 'sizes' else 'product'}"
     top = table.block.top._replace(cells=list(header))
     book.put_in_place_of(table.block, replace(table.block, header=header, rows=list(first.values()), top=top))
 

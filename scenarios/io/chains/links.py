@@ -57,12 +57,16 @@ class LinkReader:
         converter: Converter,
         rates: Mapping[Leg, float | None],
     ) -> None:
-        self.book, self.products, self.converter, self.rates = book, products, converter, rates
+        self.book = book
+        self.products = products
+        self.converter = converter
+        self.rates = rates
         self.suppliers, self.sites, self.customers = places
         self.found: dict[Leg, list[Links]] = defaultdict(list)
 
     def read(self) -> dict[Leg, list[Links]]:
-        mapping, others = self.book.options.mapping, [self.book.chosen(kind) for kind in ("history", "settings")]
+        mapping = self.book.options.mapping
+        others = [self.book.chosen(kind) for kind in ("history", "settings")]
         for block in [block for block in self.book.unread if block not in others]:
             told = [leg for leg in Leg if self.book.chosen(leg) is block]
             told = told or [leg for leg in Leg if self.book.named(block, leg) == Named.EXACTLY]
@@ -143,7 +147,9 @@ class LinkReader:
             )
         elif (column := table.roles.get("product")) is not None and table.sample(column):
             raise InputError(table.where, "its lanes name products, but demand does not", "Give demand by product.")
-        gaps, unknown, lengths = table.gaps, np.full(len(table.rows), np.nan), table.roles.get("distance")
+        gaps = table.gaps
+        unknown = np.full(len(table.rows), np.nan)
+        lengths = table.roles.get("distance")
         distance, lead_time = (
             unknown if at is None else self.converter.plain(table.numbers(at, np.nan), table, table.header[at])
             for at in (lengths, table.roles.get("lead_time"))
@@ -154,7 +160,8 @@ class LinkReader:
         for leg in Leg:
             rows = np.flatnonzero(np.array(legs) == leg)
             keys = np.unique(np.column_stack((sender, receiver, kinds))[rows], axis=0, return_inverse=True)[1].ravel()
-            cause, fix = "an earlier row has the same lane", "Keep one row."
+            cause = "an earlier row has the same lane"
+            fix = "Keep one row."
             SeveralErrors.raise_any([InputError(table.rows[rows[at]].place, cause, fix) for at in repeats(keys)])
             if len(rows):
                 figures: Any = sender, receiver, kinds, self._costs(table, leg, distance), distance, lead_time
@@ -163,17 +170,19 @@ class LinkReader:
 
     def _route(self, table: Table, told: Leg | None, mixed: bool) -> tuple[Ints, Ints, list[Leg]]:
         """Each row's sender, receiver and leg."""
-        (source, target), sites, customers = (table.roles[end] for end in ("from", "to")), self.sites, self.customers
+        (source, target) = (table.roles[end] for end in ("from", "to"))
+        sites = self.sites
+        customers = self.customers
         said = set(words(table.header[target]))
         to_site = told == Leg.INBOUND or bool(told is None and said & TABLES["sites"].hints)
         to_customer = not to_site and (told == Leg.DIRECT or not mixed or bool(said & TABLES["customers"].hints))
-        senders, receivers, legs = [], [], []
+        senders = []
+        receivers = []
+        legs = []
         faults: dict[str, tuple[int, int, str, list[str]]] = {}
         for row, (origin, end) in enumerate(zip(table.texts(source), table.texts(target), strict=True)):
-            site, customer = (
-                (None if to_customer else sites.ids.get(end)),
-                (None if to_site else customers.ids.get(end)),
-            )
+            site = None if to_customer else sites.ids.get(end)
+            customer = None if to_site else customers.ids.get(end)
             if (sender := self._sender(origin)) is None:
                 known = [*sites.keys, *(self.suppliers.keys if self.suppliers else ())]
                 faults.setdefault(origin, (row, source, f"there is no supplier or site '{origin}'", known))
@@ -198,7 +207,8 @@ class LinkReader:
     def _costs(self, table: Table, leg: Leg, distance: Floats) -> Floats:
         if "cost" not in table.roles and "distance" in table.roles:
             return self._by_distance(table, leg, np.nan_to_num(distance, nan=np.inf))
-        column, lengths = table.require("cost"), table.roles.get("distance")
+        column = table.require("cost")
+        lengths = table.roles.get("distance")
         cost = Measure(table.numbers(column, blank=np.inf), table, table.described(column))
         if lengths is None:
             return self.converter.lane_cost(cost, None, "km")
@@ -219,17 +229,19 @@ class LinkReader:
             if told in (None, leg) and (read := LaneFinder(self.book, self.suppliers, ends).matrix(block)):
                 [(role, measure)] = read.items()
                 receiver, supplier = np.nonzero(np.isfinite(measure.values))
-                values, unknown = measure.values[receiver, supplier], np.full(len(receiver), np.nan)
+                values = measure.values[receiver, supplier]
+                unknown = np.full(len(receiver), np.nan)
                 table = measure.table
-                table.kind, table.form = leg.value, "wide"
+                table.kind = leg.value
+                table.form = "wide"
                 if role == "cost":
-                    cost, distance = (
-                        self.converter.lane_cost(Measure(values, table, measure.header), None, "km"),
-                        unknown,
-                    )
+                    cost = self.converter.lane_cost(Measure(values, table, measure.header), None, "km")
+                    distance = unknown
                 else:
-                    cost, distance = self._by_distance(table, leg, values), values
-                senders, kinds = len(self.sites.keys) + supplier, np.full(len(receiver), ANY_PRODUCT)
+                    cost = self._by_distance(table, leg, values)
+                    distance = values
+                senders = len(self.sites.keys) + supplier
+                kinds = np.full(len(receiver), ANY_PRODUCT)
                 self.found[leg].append(Links(table, senders, receiver, kinds, cost, distance, unknown))
                 return True
         return False
@@ -237,14 +249,16 @@ class LinkReader:
 
 def spread(found: list[Links], shape: tuple[int, int], name: str, missing: float, product: int | None = None) -> Floats:
     """One of the lanes' figures as receivers by senders: of those for `product`, or of all that have it."""
-    matrix, given = np.full(shape, missing), np.zeros(shape, dtype=bool)
+    matrix = np.full(shape, missing)
+    given = np.zeros(shape, dtype=bool)
     for links in found:
         values = getattr(links, name)
         rows = ~np.isnan(values) if product is None else links.product == product
         at = links.receiver[rows], links.sender[rows]
         if product is not None and given[at].any():
             raise InputError(links.table.where, "another table has some of its lanes too", "List each lane once.")
-        matrix[at], given[at] = values[rows], True
+        matrix[at] = values[rows]
+        given[at] = True
     return matrix
 
 

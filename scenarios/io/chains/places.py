@@ -22,7 +22,8 @@ def amounts(table: Table, role: str, blank: float, converter: Converter) -> Floa
     """`blank` also stands for a column that is not there."""
     if role not in table.roles and not table.mapped.get(role):
         return np.full(len(table.rows), blank)
-    column, words = table.require(role), dict.fromkeys(UNLIMITED, np.inf) if role == "capacity" else None
+    column = table.require(role)
+    words = dict.fromkeys(UNLIMITED, np.inf) if role == "capacity" else None
     if role in ("failure_probability", "cost_sd"):
         return table.shares(column, blank, 1 if role == "failure_probability" else MAX_COST_SD)
     values = table.numbers(column, blank, words=words)
@@ -47,7 +48,8 @@ def supplier_figures(suppliers: Entities, converter: Converter) -> dict[str, Flo
 
 def check_distinct(suppliers: Entities, sites: Entities) -> None:
     clashes = [(row, key) for row, key in enumerate(suppliers.keys) if sites.ids.get(key) is not None]
-    cause, fix = "is the id of both a supplier and a site", "Rename one, in its lanes too."
+    cause = "is the id of both a supplier and a site"
+    fix = "Rename one, in its lanes too."
     SeveralErrors.raise_any(
         [InputError(suppliers.tables[0].rows[row].place, f"'{key}' {cause}", fix) for row, key in clashes]
     )
@@ -66,11 +68,13 @@ class Sizes:
     @classmethod
     def of(cls, table: Table, sites: Ids, converter: Converter) -> "Sizes":
         """Without a column of sites, every site may have every size."""
-        column, count = table.require("size"), len(table.rows)
+        column = table.require("size")
+        count = len(table.rows)
         names = table.texts(column, required=False)
         figures = [amounts(table, role, np.nan, converter) for role in (*_PER_PERIOD, "handling_cost")]
         if "site" in table.roles:
-            site, rows = sites.in_column(table, table.roles["site"]), np.arange(count)
+            site = sites.in_column(table, table.roles["site"])
+            rows = np.arange(count)
         else:
             site, rows = np.divmod(np.arange(len(sites.ids) * count), count)
         pairs = [(j, names[row]) for j, row in zip(site.tolist(), rows.tolist(), strict=True)]
@@ -90,7 +94,8 @@ class Sizes:
         plain = np.setdiff1d(options.place, self.site)
         place = np.append(self.site, plain)
         order = np.argsort(place, kind="stable")
-        place, names = place[order], [*self.names, *[""] * len(plain)]
+        place = place[order]
+        names = [*self.names, *[""] * len(plain)]
 
         def merged(name: str) -> Floats:
             own = np.append(getattr(self, name), np.full(len(plain), np.nan))[order]
@@ -116,11 +121,14 @@ def read_assortment(
         lambda: amounts(table, "unit_cost", np.nan, converter),
     )
     table.gaps = 0  # an empty cell is the usual way to say so
-    cause, doubled = "an earlier row has the same place and product", repeats(place * len(products.ids) + product)
+    cause = "an earlier row has the same place and product"
+    doubled = repeats(place * len(products.ids) + product)
     SeveralErrors.raise_any([InputError(table.rows[row].place, cause, "Keep one row.") for row in doubled])
-    unit_cost, limits = np.tile(usual, (len(products.ids), 1)), np.full((len(products.ids), len(usual)), np.inf)
+    unit_cost = np.tile(usual, (len(products.ids), 1))
+    limits = np.full((len(products.ids), len(usual)), np.inf)
     unit_cost[:, place] = np.inf
-    unit_cost[product, place], limits[product, place] = np.where(np.isnan(cost), usual[place], cost), limit
+    unit_cost[product, place] = np.where(np.isnan(cost), usual[place], cost)
+    limits[product, place] = limit
     if (column := table.roles.get("available")) is not None:
         said = [plain(text) for text in table.texts(column, required=False)]
         unclear = [row for row, word in enumerate(said) if word not in YES + NO]

@@ -31,7 +31,10 @@ class ChainReader:
     def __init__(
         self, book: Book, aside: Aside, ends: tuple[Entities, Entities], converter: Converter, tariff: Mapping[str, Any]
     ) -> None:
-        self.book, self.aside, self.converter, self.tariff = book, aside, converter, tariff
+        self.book = book
+        self.aside = aside
+        self.converter = converter
+        self.tariff = tariff
         self.sites, self.customers = ends
         self.suppliers = Entities(book, keyed(aside.suppliers)) if aside.suppliers else None
         if self.suppliers:
@@ -61,7 +64,8 @@ class ChainReader:
 
     def last_legs(self) -> dict[str, Measure]:
         """What its tables say of the lanes from sites to customers for any product, and of their lengths."""
-        found, shape = self.links[Leg.LAST], (len(self.customers.keys), len(self.sites.keys))
+        found = self.links[Leg.LAST]
+        shape = (len(self.customers.keys), len(self.sites.keys))
         general = any((links.product == ANY_PRODUCT).any() for links in found)
         others = self.tariff["rate"] is not None or any(self.book.named(block, "lanes") for block in self.book.unread)
         if not found or (others and not general):
@@ -81,7 +85,9 @@ class ChainReader:
         if not (self.suppliers or self.products or self.sizes or own_outsourcing is not None):
             return None
         chain = self._rows(base, own_outsourcing)
-        sites, places, count = len(base.sites), len(chain.places), len(chain.products)
+        sites = len(base.sites)
+        places = len(chain.places)
+        count = len(chain.products)
         none = dict.fromkeys(
             ("capacity", "fixed_cost", "unit_cost", "failure_probability", "cost_sd", "lead_time"), np.zeros(0)
         )
@@ -92,9 +98,11 @@ class ChainReader:
         options = self.sizes.applied_to(options) if self.sizes else options
         check_chain_size(self.book.where, count, len(chain.owner), len(options.place))
         usual = np.append(np.zeros(sites), figures["unit_cost"])
-        unit_cost, limit = np.tile(usual, (count, 1)), chain.limit
+        unit_cost = np.tile(usual, (count, 1))
+        limit = chain.limit
         if self.aside.assortment and self.products:
-            table, ids = self.book.claim(self.aside.assortment), Ids("supplier or site", chain.places)
+            table = self.book.claim(self.aside.assortment)
+            ids = Ids("supplier or site", chain.places)
             unit_cost, limit = read_assortment(table, ids, self.products.ids, usual, self.converter)
         general, *own = (
             spread(self.links[Leg.INBOUND], (sites, places), "lead_time", np.nan, k)
@@ -136,8 +144,11 @@ class ChainReader:
 
     def _rows(self, base: Network, own_outsourcing: Floats | None) -> Chain:
         """A customer's outsourcing cost or price wins over its product's."""
-        wants, products, suppliers = self.wants, self.products, self.suppliers.keys if self.suppliers else ()
-        names, count = tuple(products.ids.ids) if products else ("",), len(base.customers)
+        wants = self.wants
+        products = self.products
+        suppliers = self.suppliers.keys if self.suppliers else ()
+        names = tuple(products.ids.ids) if products else ("",)
+        count = len(base.customers)
         owner, product = (wants.owner, wants.product) if wants else (np.arange(count), np.zeros(count, dtype=int))
 
         def figure(name: str, of_customers: Floats | None) -> Floats:
@@ -186,12 +197,16 @@ class ChainReader:
 
     def _inbound(self) -> tuple[Floats, Floats, Floats | None]:
         """For any product, sites by places: costs and lengths; and the suppliers' points. Drops idle suppliers."""
-        sites, suppliers, found = len(self.sites.keys), self.suppliers, self.links[Leg.INBOUND]
+        sites = len(self.sites.keys)
+        suppliers = self.suppliers
+        found = self.links[Leg.INBOUND]
         shape = sites, sites + len(suppliers.keys if suppliers else ())
-        cost, lengths = spread(found, shape, "cost", np.inf, ANY_PRODUCT), spread(found, shape, "distance", np.nan)
+        cost = spread(found, shape, "cost", np.inf, ANY_PRODUCT)
+        lengths = spread(found, shape, "distance", np.nan)
         if suppliers is None:
             return cost, lengths, None
-        table, listed = suppliers.tables[0], any((links.sender >= sites).any() for links in found)
+        table = suppliers.tables[0]
+        listed = any((links.sender >= sites).any() for links in found)
         placed = bool(table.roles.keys() & {*POINT, "x", "city"})
         positions = read_positions(self.book, suppliers, self.sites, np.ones(sites), placed and not listed)
         if positions.distance is not None:

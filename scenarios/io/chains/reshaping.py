@@ -18,10 +18,8 @@ from scenarios.io.tables.table import Table
 from scenarios.model.headings import Units, plain, vocabulary, words
 from scenarios.model.schema import DEFINING, TABLES
 
-_SOURCES, _TYPE = (
-    vocabulary("plant factory supplier vendor manufacturer"),
-    vocabulary("type kind role category echelon"),
-)
+_SOURCES = vocabulary("plant factory supplier vendor manufacturer")
+_TYPE = vocabulary("type kind role category echelon")
 _HUBS = ("hub", "hubs", "crossdock", "crossdocks")
 
 
@@ -96,7 +94,8 @@ def _completed(book: Book, main: Table, more: Table) -> Table:
         own = (gaps.get(at, "") if cell == "" else cell for at, cell in enumerate(row.cells[: len(more.header)]))
         rows.append(row._replace(cells=[*own, *usual.values()]))
     if "id" in main.roles and "id" in more.roles:
-        taken, at = set(map(as_text, main.cells(main.roles["id"]))), more.roles["id"]
+        taken = set(map(as_text, main.cells(main.roles["id"])))
+        at = more.roles["id"]
         rows = [
             row._replace(cells=[*row.cells[:at], f"{name} (new)", *row.cells[at + 1 :]])
             if (name := as_text(row.cells[at])) in taken

@@ -37,7 +37,8 @@ def read_products(book: Book, aside: Aside, converter: Converter) -> Products | 
         table = book.claim(keyed(aside.products))
         names = table.ids(table.require("id"))
     elif source := aside.wants or aside.history:
-        table, names = None, tuple({text.casefold(): text for text in source.texts(source.roles["product"])}.values())
+        table = None
+        names = tuple({text.casefold(): text for text in source.texts(source.roles["product"])}.values())
     else:
         return None
     check_chain_size(book.where, len(names), 1, 1)
@@ -53,7 +54,8 @@ def read_products(book: Book, aside: Aside, converter: Converter) -> Products | 
             raise InputError(table.where, cause + period, f"Multiply it out, or pass {flag(f'products.{role}', '')}.")
         values = table.numbers(column := table.require(role), blank)
         if role == "volume":
-            cause, fix = "a unit takes no room", "Give it a small volume."
+            cause = "a unit takes no room"
+            fix = "Give it a small volume."
             SeveralErrors.raise_any(
                 [InputError(table.at(row, column), cause, fix) for row in np.flatnonzero(values == 0).tolist()]
             )
@@ -83,7 +85,9 @@ class Wants:
 
 def read_wants(book: Book, aside: Aside, customers: Entities, products: Ids, converter: Converter) -> Wants:
     """A pair that only the history has gets its mean."""
-    count, stated, past = len(products.ids), aside.wants, aside.history
+    count = len(products.ids)
+    stated = aside.wants
+    past = aside.history
 
     def pairs(table: Table, key: str) -> Ints:
         book.claim(table)
@@ -111,9 +115,13 @@ def read_wants(book: Book, aside: Aside, customers: Entities, products: Ids, con
     )
     if stated is None:
         return wants
-    cause, fix = "an earlier row has the same customer and product", "Merge the rows."
+    cause = "an earlier row has the same customer and product"
+    fix = "Merge the rows."
     SeveralErrors.raise_any([InputError(stated.rows[row].place, cause, fix) for row in repeats(listed)])
-    rows, demand, spread, own = np.searchsorted(keys, listed), wants.demand.copy(), nothing.copy(), nothing.copy()
+    rows = np.searchsorted(keys, listed)
+    demand = wants.demand.copy()
+    spread = nothing.copy()
+    own = nothing.copy()
     if "demand" in stated.roles:
         column = stated.require("demand")
         demand[rows] = converter.plain(stated.numbers(column), stated, stated.described(column), a_period=True)

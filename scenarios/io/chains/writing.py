@@ -12,8 +12,11 @@ from scenarios.model.network import Network
 
 def chain_tables(network: Network, chain: Chain, status: dict[str, str], with_lanes: bool) -> dict[str, Rows]:
     """All but its history and settings. Without `with_lanes`, last legs are listed only where a product has its own."""
-    options, sites, named = chain.options, len(network.sites), chain.has_products
-    first, sized = np.flatnonzero(np.diff(options.place, prepend=-1)), np.flatnonzero(list(map(bool, options.sizes)))
+    options = chain.options
+    sites = len(network.sites)
+    named = chain.has_products
+    first = np.flatnonzero(np.diff(options.place, prepend=-1))
+    sized = np.flatnonzero(list(map(bool, options.sizes)))
 
     def places(title: str, part: slice, points: Floats | None, more: dict[str, object]) -> Rows:
         own = {"Capacity": options.capacity[first[part]], "Fixed cost": options.fixed_cost[first[part]], **more}
@@ -96,7 +99,8 @@ def _lanes(
     chain: Chain, costs: Floats, receivers: Sequence[str], senders: Sequence[str], more: list[Floats]
 ) -> Iterator[tuple[object, ...]]:
     """One row for a lane whose costs follow the products' weights, and otherwise one for each product."""
-    weight, more = chain.weight[:, None, None], [np.broadcast_to(values, costs.shape) for values in more]
+    weight = chain.weight[:, None, None]
+    more = [np.broadcast_to(values, costs.shape) for values in more]
     base = np.fmax.reduce(np.divide(costs, weight, out=np.full(costs.shape, np.nan), where=weight > 0))
     general = np.isfinite(base) & np.all(
         np.isnan(costs) | np.isclose(costs, np.nan_to_num(base, posinf=0) * weight, 1e-12, 0), axis=0

@@ -84,7 +84,8 @@ class LogFile:
 
     def __init__(self, path: Path, options: ReadOptions, findings: Findings) -> None:
         check_mapping(options)
-        self.options, self.findings = options, findings
+        self.options = options
+        self.findings = findings
         found = members(path)
         found = [member for member in found if member.suffix in SUFFIXES or len(found) == 1]
         self.every_part = [part for member in found for part in self._parts(member)]
@@ -105,7 +106,8 @@ class LogFile:
 
     def repeated(self, columns: Sequence[Any]) -> Bools:
         """The rows that an earlier file has too, in all these columns."""
-        found, start = np.zeros(len(columns[0]), dtype=bool), 0
+        found = np.zeros(len(columns[0]), dtype=bool)
+        start = 0
         if len(self.places) > 1:
             codes = Coded.codes_of(compute.binary_join_element_wise(*columns, "\0"))
             for count, _ in self.places:
@@ -173,7 +175,8 @@ class LogFile:
 
     def _stream(self, member: Member, head: Block, columns: Sequence[int]) -> Columns:
         """Arrow reads only regular text. Whatever it refuses is read row by row, which also names any fault."""
-        names, skipped = [str(column) for column in range(len(head.top.cells))], head.rows[0].number - 1
+        names = [str(column) for column in range(len(head.top.cells))]
+        skipped = head.rows[0].number - 1
         codec = (head.sheet.code_page or unicode_codec(member.read(400))).removesuffix("-sig")
         wanted = [names[column] for column in columns]
         reading = arrow_csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=BLOCK, encoding=codec)
@@ -231,7 +234,8 @@ def _blocks(sheets: list[Sheet]) -> list[Block]:
 
 def _parquet_parts(member: Member) -> Iterator[Part]:
     with parquet_file(member) as file:
-        names, first = file.schema_arrow.names, next(file.iter_batches(HEAD_ROWS), None)
+        names = file.schema_arrow.names
+        first = next(file.iter_batches(HEAD_ROWS), None)
         lists = [] if first is None else [column.to_pylist() for column in first.columns]
     sheet = sheet_of_columns(Path(member.name).stem, member.name, member.where, names, lists)
 

@@ -39,9 +39,11 @@ class Fit:
 
 def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions, today: SiteList | None = None) -> Fit:
     wanted = bool(proposal.sites or today)
-    notes, used = list(log.notes), np.unique(log.place)
+    notes = list(log.notes)
+    used = np.unique(log.place)
     if log.points is not None and (wanted or not log.looked_up) and (unplaced := np.isnan(log.points[used, 0])).any():
-        orders, names = np.isin(log.place, used[unplaced]).sum(), [log.places[at] for at in used[unplaced]]
+        orders = np.isin(log.place, used[unplaced]).sum()
+        names = [log.places[at] for at in used[unplaced]]
         notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
         if not len(used := used[~unplaced]):
             raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
@@ -56,7 +58,8 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
         check_chain_size(log.source, len(products), len(owner), 1)
     cells = log.time.astype(int) * (len(owner) + 1) + np.minimum(np.searchsorted(present, keys), len(owner))
     history = np.bincount(cells, log.quantity, len(log.starts) * (len(owner) + 1)).reshape(len(log.starts), -1)[:, :-1]
-    names, mean = [log.places[at] for at in used], np.bincount(owner, history.mean(axis=0)).astype(float)
+    names = [log.places[at] for at in used]
+    mean = np.bincount(owner, history.mean(axis=0)).astype(float)
     labels = {
         "Customer": [names[i] for i in owner],
         **({"Product": [products[k] for k in product]} if proposal.products else {}),
@@ -128,7 +131,8 @@ def _sites(
     spare = min(2.0, SPARE_CAPACITY / count)
     spare = max(spare, TODAYS_ROOM / len(today.names)) if today.names else spare
     placeholders = float(np.ceil(mean.sum() * spare)), float(f"{rate * haul / count * 2:.2g}")
-    figures, guessed = [], False
+    figures = []
+    guessed = False
     for own, stated, placeholder in zip(
         (today.capacity, today.fixed_cost), (proposal.capacity, proposal.fixed_cost), placeholders, strict=True
     ):

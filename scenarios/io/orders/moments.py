@@ -38,7 +38,8 @@ def read_moments(column: Any, header: str, where: Callable[[int], str], order: s
             return compute.cast(compute.utf8_slice_codeunits(column, 0, 19), pa.timestamp("s")).to_numpy().copy()
         except pa.ArrowInvalid:
             pass  # the slower way names the row
-    days, clocks = [], []
+    days = []
+    clocks = []
     for chunk in column.chunks:
         found = compute.extract_regex(chunk, _CLOCK)
         before, clock, half, after = found.flatten()
@@ -72,16 +73,15 @@ def strays(days: Ints, window: Window) -> Bools:
     low = int(np.searchsorted(counts.cumsum(), most, side="right"))
     high = len(distinct) - 1 - int(np.searchsorted(counts[::-1].cumsum(), most, side="right"))
     wide = np.flatnonzero(np.diff(distinct) > max(STRAY_DAYS, STRAY_SPAN * (distinct[high] - distinct[low])))
-    first, last = (
-        distinct[wide[wide < low].max(initial=-1) + 1],
-        distinct[wide[wide >= high].min(initial=len(distinct) - 1)],
-    )
+    first = distinct[wide[wide < low].max(initial=-1) + 1]
+    last = distinct[wide[wide >= high].min(initial=len(distinct) - 1)]
     return np.asarray(((days < first) & (window.first_day is None)) | ((days > last) & (window.last_day is None)))
 
 
 def period_edges(where: object, earliest: Any, latest: Any, window: Window) -> Any:
     """The first day of each whole period that both the window and the log cover, then the day after the last."""
-    earliest, latest = earliest.astype("datetime64[D]"), latest.astype("datetime64[D]")
+    earliest = earliest.astype("datetime64[D]")
+    latest = latest.astype("datetime64[D]")
     first = max(earliest, np.datetime64(window.first_day or date.min))
     last = min(latest, np.datetime64(window.last_day or date.max))
     edges = np.arange(first, last + 2)

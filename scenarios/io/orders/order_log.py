@@ -75,7 +75,9 @@ class OrderLog:
                     f"Left out {unwanted:,} orders for products that the network lacks, or lacks at their customer."
                 )
             kept &= customer >= 0
-        time, customer, quantity = self.time[kept], customer[kept], self.quantity[kept]
+        time = self.time[kept]
+        customer = customer[kept]
+        quantity = self.quantity[kept]
         edges = np.searchsorted(time, np.arange(len(self.starts) + 1))
         periods = (slice(*pair) for pair in pairwise(edges))
         return tuple(Arrivals(time[rows] - p, customer[rows], quantity[rows]) for p, rows in enumerate(periods)), notes
@@ -85,7 +87,8 @@ class OrderLog:
         if self.product is None:
             fix = 'Name one with --map "orders.product=HEADER".'
             raise InputError(self.source, "the network has products, but no column of the log names them", fix)
-        ids, rows = Ids("product", chain.products), np.full((len(chain.first_rows) + 1, len(chain.products) + 1), -1)
+        ids = Ids("product", chain.products)
+        rows = np.full((len(chain.first_rows) + 1, len(chain.products) + 1), -1)
         rows[chain.owner, chain.product] = np.arange(len(chain.owner))
         found = (next((k for k in (ids.get(name), ids.get(OTHER)) if k is not None), -1) for name in self.products)
         return np.asarray(rows[customer, np.fromiter(found, int)[self.product]])

@@ -53,7 +53,8 @@ def stacked(first: Coded, second: Coded | None, use_second: np.ndarray) -> Coded
 def centres(place: Ints, points: Floats, weight: Floats, names: Sequence[str], findings: Findings) -> Floats:
     """Of each place, from its distinct points with their numbers of orders; NaN where it has none."""
     given = ~np.isnan(points[:, 0]) & (place != NOWHERE)
-    place, vectors = place[given], unit_vectors(points[given])
+    place = place[given]
+    vectors = unit_vectors(points[given])
     x, y, z = (np.bincount(place, axis * weight[given], len(names)) for axis in vectors.T)
     found = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).T.round(6)
     found[np.bincount(place, minlength=len(names)) == 0] = np.nan

@@ -52,7 +52,10 @@ def read_order_log(path: Path, window: Window, options: ReadOptions, locate: boo
 
 class _Reader:
     def __init__(self, path: Path, window: Window, options: ReadOptions) -> None:
-        self.path, self.window, self.options, self.findings = path, window, options, Findings()
+        self.path = path
+        self.window = window
+        self.options = options
+        self.findings = Findings()
         self.file = LogFile(path, options, self.findings)
         self.table = table = self.file.table
         self.layout = find_layout(table)
@@ -68,13 +71,15 @@ class _Reader:
         ]
         self.raw = self.file.read(list(dict.fromkeys(column for column in wanted if column is not None)))
         self.count = len(self.raw[self.date])
-        self.source, self.billed = self._first_lines(), np.zeros(self.count, dtype=bool)
+        self.source = self._first_lines()
+        self.billed = np.zeros(self.count, dtype=bool)
         if len(self.layout.addresses) > 1 and "city" in self.address:
             self.billed = self._column(self.address["city"]).where(lambda text: not text)
 
     def _placing_roles(self) -> list[str]:
         """A place is a city within its region and country; failing that a customer id or postcode; else a point."""
-        roles, mapped = self.table.roles, self.table.mapped
+        roles = self.table.roles
+        mapped = self.table.mapped
         if self.options.postcodes:
             self.table.require("postcode")
             self.findings.needed.add("postcodes")
@@ -109,7 +114,8 @@ class _Reader:
         if not bare.any():
             return None
         encoded = compute.dictionary_encode(self.raw[order]).combine_chunks()
-        orders, rows = encoded.indices.to_numpy(), np.arange(self.count)
+        orders = encoded.indices.to_numpy()
+        rows = np.arange(self.count)
         first = np.full(len(encoded.dictionary), -1)
         first[orders[::-1]] = rows[::-1]
         first[orders[~bare][::-1]] = rows[~bare][::-1]
@@ -132,7 +138,8 @@ class _Reader:
 
     def _numbers(self, coded: Coded, column: int, cells: list[Any] | None = None) -> Floats:
         """Of each distinct value, by the rules for any table; NaN where it is missing."""
-        header, blank = self.table.header[column], [""] * len(self.table.header)
+        header = self.table.header[column]
+        blank = [""] * len(self.table.header)
         cells = ["" if text == header else text for text in coded.values] if cells is None else cells
         rows = [Row(0, [*blank[:column], cell, *blank[column + 1 :]], f"\0{code}\0") for code, cell in enumerate(cells)]
         table = self.table.take(rows)
@@ -201,7 +208,8 @@ class _Reader:
         )
 
     def _moments(self) -> Any:
-        header, order = self.table.header[self.date], self.options.date_order
+        header = self.table.header[self.date]
+        order = self.options.date_order
         found = timing.read_moments(
             self.raw[self.date], header, lambda row: self.file.at(row, self.date), order, self.findings
         )
@@ -214,7 +222,8 @@ class _Reader:
         return first + np.nansum(more, axis=0) if more else first
 
     def _quantity(self, column: int) -> Floats:
-        coded, header = self._column(column, of_order=False), self.table.header[column]
+        coded = self._column(column, of_order=False)
+        header = self.table.header[column]
         cells = [
             "" if text == header else found[1] if (found := PACKED.search(text)) else text for text in coded.values
         ]
@@ -224,7 +233,8 @@ class _Reader:
         """Each row's index among the distinct points, and those."""
         roles = self.table.roles
         if self.options.postcodes and not roles.keys() & {"latitude", "point"}:
-            known, coded = postcode_points(self.options.postcodes, self.options, self.findings), self._part("postcode")
+            known = postcode_points(self.options.postcodes, self.options, self.findings)
+            coded = self._part("postcode")
             return coded.codes, np.array([known.get(postcode_key(text), (np.nan, np.nan)) for text in coded.values])
         if not roles.keys() & {"latitude", "longitude", "point"}:
             return None
@@ -271,10 +281,8 @@ class _Reader:
         """Their names, their addresses if they are cities, and each row's index among them."""
         if not self.placing:
             assert points is not None
-            codes, spelt = (
-                points[0],
-                ["" if np.isnan(lat) else f"{lat:.2f}, {lon:.2f}" for lat, lon in points[1].tolist()],
-            )
+            codes = points[0]
+            spelt = ["" if np.isnan(lat) else f"{lat:.2f}, {lon:.2f}" for lat, lon in points[1].tolist()]
             firsts, index = merged(spelt)
             return [spelt[at] for at in firsts], [], index[codes]
         parts = {role: self._part(role) for role in self.placing}
@@ -306,7 +314,8 @@ class _Reader:
         if "order" not in self.table.roles and found["repeated"].mean() > OVERLAP:
             self.findings.note(f"{found['repeated'].sum():,} rows are like rows of an earlier file. All are counted.")
         found["repeated"] &= "order" in self.table.roles
-        dated, found["stray"] = ~np.isnat(moment), np.zeros(self.count, dtype=bool)
+        dated = ~np.isnat(moment)
+        found["stray"] = np.zeros(self.count, dtype=bool)
         if dated.any():
             found["stray"][dated] = timing.strays(moment[dated].astype("datetime64[D]").astype(int), self.window)
         if self.window.keep_cancelled and found["cancelled"].any():
@@ -357,7 +366,8 @@ class _Reader:
 
     def _looked_up(self, addresses: list[Address], demand: Floats) -> Floats | None:
         used = np.flatnonzero(demand)
-        found, points = look_up([addresses[at] for at in used]), np.full((len(addresses), 2), np.nan)
+        found = look_up([addresses[at] for at in used])
+        points = np.full((len(addresses), 2), np.nan)
         self.findings.notes += found.report(demand[used])
         points[used] = found.points
         return None if np.isnan(points).all() else points

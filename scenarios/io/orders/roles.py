@@ -51,7 +51,9 @@ def find_layout(table: Table) -> Layout:
     for role in ADDRESS:
         table.roles.pop(role, None)
     table.roles |= addresses[0] if addresses else {}
-    statuses, stamps, shipped = [], {}, None
+    statuses = []
+    stamps = {}
+    shipped = None
     for column in table.unused:
         said = set(words(table.header[column]))
         if "status" in said or said in ({"type"}, {"transaction", "type"}, {"order", "state"}):
@@ -69,7 +71,8 @@ def find_layout(table: Table) -> Layout:
 
 def _addresses(table: Table) -> list[dict[str, int]]:
     """A city is never paired with another address's state, but a column that is no one's in particular serves all."""
-    named, found = TABLES["orders"].columns, [dict[str, list[tuple[tuple[Fit, int], int]]]() for _ in _WHOSE]
+    named = TABLES["orders"].columns
+    found = [dict[str, list[tuple[tuple[Fit, int], int]]]() for _ in _WHOSE]
     for column, name in enumerate(table.header):
         said = words(name)
         whose = next((at for at in (0, 4, 3, 1) if _WHOSE[at].intersection(said)), 2)
@@ -85,7 +88,8 @@ def _addresses(table: Table) -> list[dict[str, int]]:
     placing = [one for one in addresses if "city" in one] or [one for one in addresses if one] or [{}]
     first = placing[0]
     if "city" in mapped and first.get("city") != mapped["city"]:
-        first, placing = {}, [{}]
+        first = {}
+        placing = [{}]
     for other in (addresses[2], *(addresses[:2] if first is addresses[2] else ())):
         first = first if "city" in other and other is not first else other | first
     first = {role: column for role, column in (first | mapped).items() if table.mapped.get(role) != ""}

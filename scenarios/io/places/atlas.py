@@ -62,7 +62,8 @@ def name_key(text: str) -> str:
 def towns_called(keys: Collection[str]) -> dict[str, list[Town]]:
     """By `name_key`. Towns are sifted as the file is parsed, since all of them together would take 400 MB."""
     found: dict[str, list[Town]] = defaultdict(list)
-    starts, latin = {key[:2] for key in keys}, all(map(str.isascii, keys))
+    starts = {key[:2] for key in keys}
+    latin = all(map(str.isascii, keys))
 
     def may_match(name: str) -> bool:
         start = name[:2].lower()

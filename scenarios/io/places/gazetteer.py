@@ -59,7 +59,8 @@ class Lookup:
 
     def report(self, demand: Floats) -> list[str]:
         """`demand` is that of each address."""
-        matched, total = np.isfinite(self.points[:, 0]), demand.sum() or 1.0
+        matched = np.isfinite(self.points[:, 0])
+        total = demand.sum() or 1.0
         unknown = sorted(set(np.flatnonzero(~matched).tolist()) - set(self.ambiguous))
 
         def listed(rows: Sequence[int], names: Sequence[object]) -> str:
@@ -88,13 +89,16 @@ def look_up(addresses: Sequence[Address], near: Floats | None = None) -> Lookup:
         popular = _countries(towns)
         weighed = [_weighed(some_towns, popular, near) for some_towns in towns]
         regions = _regions(keys, weighed)
-    points, ambiguous, guessed = np.full((len(keys), 2), np.nan), [], dict[int, Town]()
+    points = np.full((len(keys), 2), np.nan)
+    ambiguous = []
+    guessed = dict[int, Town]()
     for at, (key, options) in enumerate(zip(keys, weighed, strict=True)):
         if region := regions.get((key.region, key.country)):
             options = [(weight, town) for weight, town in options if (town.country, town.region) == region]
         if not options:
             continue
-        (weight, town), rivals = options[0], _rivals(options)
+        (weight, town) = options[0]
+        rivals = _rivals(options)
         if rivals and weight < DOMINANT * rivals[0]:
             ambiguous.append(at)
         else:

@@ -114,8 +114,10 @@ def _side_by_side(rows: list[Row], left: int) -> Iterator[tuple[int, list[Row]]]
 
 def _continues(left: list[Row], right: list[Row]) -> bool:
     """Whether the columns after an empty one continue the table: level with it, and without keys of their own."""
-    own, theirs = _header_at(right), left[_header_at(left)]
-    header, last = right[own].cells, right[-1].cells
+    own = _header_at(right)
+    theirs = left[_header_at(left)]
+    header = right[own].cells
+    last = right[-1].cells
     keyed = _is_key_name(header[0]) or (len(header) > 1 and is_word(last[0]))
     if {_listed(theirs), _listed(right[own])} == {"sites", "customers"}:
         keyed = keyed or any(_is_key_name(name) or not is_known(as_text(name)) for name in header)

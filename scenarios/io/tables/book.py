@@ -44,7 +44,9 @@ class Book:
 
     def __init__(self, where: object, sheets: Sequence[Sheet], options: ReadOptions, findings: Findings) -> None:
         check_mapping(options)
-        self.where, self.options, self.findings = where, options, findings
+        self.where = where
+        self.options = options
+        self.findings = findings
         self.blocks = [part for sheet in sheets for block in blocks_of(sheet) for part in with_margins_apart(block)]
         repeated = {label for label, count in Counter(block.label for block in self.blocks).items() if count > 1}
         self.blocks = [replace(one, label=_long_label(one)) if one.label in repeated else one for one in self.blocks]
@@ -54,7 +56,8 @@ class Book:
 
     @classmethod
     def at(cls, path: Path, options: ReadOptions) -> "Book":
-        findings, found = Findings(), [member for member in members(path) if member.suffix in SUFFIXES]
+        findings = Findings()
+        found = [member for member in members(path) if member.suffix in SUFFIXES]
         sheets = [sheet for member in found for sheet in _sheets(member, len(found) > 1, options, findings)]
         if options.postcodes:
             sheets += [sheet for member in members(options.postcodes) for sheet in sheets_of(member, options.encoding)]

@@ -58,11 +58,13 @@ def read_points(table: Table) -> Floats | None:
         return None
 
     def axis(at: int) -> Floats:
-        gaps, limit = table.gaps, (90, 180)[at]
+        gaps = table.gaps
+        limit = (90, 180)[at]
         values = table.numbers(columns[at], np.nan, True, cells=[degrees(cell, ("NS", "EW")[at]) for cell in cells[at]])
         if re.search(_BACKWARDS[at], table.header[columns[at]]) and not np.any(values < 0):
             values = -values
-        table.gaps, fix = gaps, "Are latitude and longitude swapped?"
+        table.gaps = gaps
+        fix = "Are latitude and longitude swapped?"
         causes = {row: f"{values[row]:g} is outside ±{limit} degrees" for row in np.flatnonzero(abs(values) > limit)}
         SeveralErrors.raise_any([InputError(table.at(int(row), columns[at]), why, fix) for row, why in causes.items()])
         return values

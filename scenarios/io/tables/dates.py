@@ -31,7 +31,8 @@ def read_dates(
     if order and matches:
         findings.needed.add("date_order")
     order = order or _order(texts, matches, where)
-    dates, faults = [], []
+    dates = []
+    faults = []
     for at, text in enumerate(counted("Dates", texts, len(texts))):
         try:
             dates.append(_parse(_year_first(matches[at]) if order == "ymd" and at in matches else text, order == "dmy"))

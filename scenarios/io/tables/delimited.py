@@ -24,7 +24,8 @@ def read_delimited(member: Member, encoding: str | None, data: bytes | None = No
     text, code_page = decode(member.read() if data is None else data, member.where, encoding, detect=True)
     check_rows(member.where, lines := text.count("\n"))
     if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
+        delimiter = declared[1]
+        text = text[declared.end() - 1 :]
     else:
         delimiter = max(",\t;|", key=lambda mark: _regularity(text[:200_000], mark))
     try:

@@ -66,12 +66,15 @@ def is_history(book: Book, table: Table) -> bool:
 
 def _rank(book: Book, table: Table) -> int:
     """How surely it is the list of its kind; 0 if it cannot be."""
-    block, kind, key = table.block, table.kind, key_column(table)
+    block = table.block
+    kind = table.kind
+    key = key_column(table)
     if kind == "customers" and is_history(book, table):
         return 0
     if key is not None:
         table.roles["id"] = key
-    named, defining = named_for(book, table), bool(DEFINING[kind] & table.roles.keys())
+    named = named_for(book, table)
+    defining = bool(DEFINING[kind] & table.roles.keys())
     if named == Named.EXACTLY:
         return 5
     lanes = book.table(block, "lanes")

@@ -66,7 +66,9 @@ class Entities:
     """`tables` all have a row for each id, in the same order. Rows are `numbered` if they have no ids."""
 
     def __init__(self, book: Book, first: Table) -> None:
-        self.book, self.kind, self.tables = book, first.kind, [book.claim(first)]
+        self.book = book
+        self.kind = first.kind
+        self.tables = [book.claim(first)]
         if not first.rows:
             raise InputError(first.where, "there is no data under a header row", f"List the {self.kind}.")
         self.numbered = "id" not in first.roles and not first.mapped.get("id")
@@ -74,7 +76,8 @@ class Entities:
 
     def _numbers(self) -> tuple[str, ...]:
         """From 1, unless another table counts them from 0."""
-        first, count = self.tables[0], len(self.tables[0].rows)
+        first = self.tables[0]
+        count = len(self.tables[0].rows)
         from_zero = {str(number) for number in range(count)}
         start = 1 - any(from_zero == labels for block in self.book.unread for labels in _label_sets(block))
         self.book.findings.note(f"{first.where} has no column of ids, so the {self.kind} are numbered from {start}.")
@@ -82,7 +85,8 @@ class Entities:
 
     @cached_property
     def ids(self) -> Ids:
-        first, named = self.tables[0], TABLES[self.kind].columns["id"]
+        first = self.tables[0]
+        named = TABLES[self.kind].columns["id"]
         columns = [c for c, name in enumerate(first.header) if c != first.roles.get("id") and named.fit(name)]
         aliases = [first.texts(column, required=False) for column in columns if is_unique(first, column)]
         return Ids(self.kind.removesuffix("s"), self.keys, aliases)
@@ -124,7 +128,8 @@ class Entities:
                 return rows
         for role, fold in (("postcode", postcode_key), ("city", str.casefold)):
             if lacking & POINT and (own := self.table_with(role)) and (at := table.roles.get(role, key)) is not None:
-                column, keys = at, own.texts(own.roles[role], required=False)
+                column = at
+                keys = own.texts(own.roles[role], required=False)
                 known = {fold(as_text(row.cells[column])): row for row in reversed(table.rows)}
                 if sum(fold(one) in known for one in keys) * 2 >= len(keys) and (
                     role == "postcode" or is_unique(table, column)

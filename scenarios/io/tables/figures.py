@@ -89,10 +89,8 @@ def _find_one_off_cost(table: Table) -> None:
 
 
 def _one_off(sites: Entities, role: str, converter: Converter) -> Floats | None:
-    gaps, values = (
-        [table.gaps for table in sites.tables],
-        _amounts(sites, role, converter, a_period=False, blank=np.nan),
-    )
+    gaps = [table.gaps for table in sites.tables]
+    values = _amounts(sites, role, converter, a_period=False, blank=np.nan)
     for table, count in zip(sites.tables, gaps, strict=True):
         table.gaps = count
     return values
@@ -180,8 +178,11 @@ def customer_figures(customers: Entities, converter: Converter, usual: Floats | 
 
 
 def factors(table: Table, column: int, blank: float) -> Floats:
-    gaps, values = table.gaps, table.percentages(column, blank)
-    table.gaps, cause, fix = gaps, "it is missing or below 0", "Give a factor; 1 leaves demand as it is."
+    gaps = table.gaps
+    values = table.percentages(column, blank)
+    table.gaps = gaps
+    cause = "it is missing or below 0"
+    fix = "Give a factor; 1 leaves demand as it is."
     SeveralErrors.raise_any(
         [InputError(table.at(row, column), cause, fix) for row in np.flatnonzero(~(values >= 0)).tolist()]
     )
@@ -205,10 +206,8 @@ def spread_in(table: Table, column: int, stated: Table | None, converter: Conver
     if column == table.roles.get("cv") or table.has_percentages(column):
         table.findings.note(f"{table.where}: '{header}' is taken as a share of each customer's demand.")
         return demand * table.shares(column, blank=np.nan, most=100)
-    own, units = (
-        Units.of(header),
-        Units.of(stated.described(stated.roles["demand"]) if stated and "demand" in stated.roles else ""),
-    )
+    own = Units.of(header)
+    units = Units.of(stated.described(stated.roles["demand"]) if stated and "demand" in stated.roles else "")
     if own.period and converter.period.period and own.years != converter.period.years:
         cause = f"'{header}' is for {own.span}, but demand is for {converter.period.span}"
         raise InputError(table.where, cause, "Give both for the same period.")
@@ -221,7 +220,8 @@ def statuses(sites: Entities) -> dict[str, tuple[str, ...]]:
     table = sites.tables[0]
     if (column := table.roles.get("status")) is None:
         return {}
-    said, fix = table.texts(column, required=False), f"To ignore the column, pass {flag(f'{sites.kind}.status', '')}."
+    said = table.texts(column, required=False)
+    fix = f"To ignore the column, pass {flag(f'{sites.kind}.status', '')}."
     unknown = {row: word for row, word in enumerate(said) if plain(word) not in STATUSES}
     if unknown and table.fits["status"] != Fit.EXACT:
         del table.roles["status"]

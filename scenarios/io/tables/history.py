@@ -67,17 +67,21 @@ class History:
 
 def period_of(table: Table) -> str | None:
     """Of a long history."""
-    label, demand = table.roles["period"], table.roles["demand"]
+    label = table.roles["period"]
+    demand = table.roles["demand"]
     labels = tuple(as_text(cell) for cell in table.sample(label))
     return History(np.zeros(0), labels, None, f"{table.header[demand]}, {table.header[label]}").period
 
 
 def find_history(book: Book, customers: Entities, sites: Ids) -> History | None:
     """A table that is called a history counts if it is about the customers; any other, only if they lack a demand."""
-    ids, needed, mapped = customers.ids, customers.table_with("demand") is None, "history" in book.options.mapping
+    ids = customers.ids
+    needed = customers.table_with("demand") is None
+    mapped = "history" in book.options.mapping
     offers = []
     for block in book.free("history"):
-        table, named = book.table(block, "history"), mapped or book.named(block, "history") == Named.EXACTLY
+        table = book.table(block, "history")
+        named = mapped or book.named(block, "history") == Named.EXACTLY
         if (read := _reader(table, ids, named)) and (named or needed):
             offers.append((named, table, read))
         elif mapped:
@@ -159,9 +163,13 @@ def long_history(table: Table, position: Ints, width: int) -> History:
         table.rows = [row._replace(cells=list(row.cells)) for row in table.rows]
         for row in table.rows:
             row.cells[label] = f"{as_text(row.cells[years[0]])}-{as_text(row.cells[label])}"
-    periods, column, table.form = _periods(table, table.texts(label), width), table.require("demand"), "long"
-    period, demand = periods.in_column(table, label), np.zeros((len(periods.ids), width))
-    cause, doubled = "an earlier row is for the same period and customer", repeats(period * width + position)
+    periods = _periods(table, table.texts(label), width)
+    column = table.require("demand")
+    table.form = "long"
+    period = periods.in_column(table, label)
+    demand = np.zeros((len(periods.ids), width))
+    cause = "an earlier row is for the same period and customer"
+    doubled = repeats(period * width + position)
     SeveralErrors.raise_any([InputError(table.at(row, column), cause, "Keep one row.") for row in doubled])
     demand[period, position] = table.numbers(column, blank=0.0) * Units.of(table.described(column)).scale
     chance = table.roles.get("probability")
@@ -170,18 +178,20 @@ def long_history(table: Table, position: Ints, width: int) -> History:
 
 
 def _by_period(book: Book, table: Table, customers: Ids) -> History:
-    label, chance = _period_label(table, customers), table.roles.get("probability")
+    label = _period_label(table, customers)
+    chance = table.roles.get("probability")
     if label < 0:
         raise InputError(table.where, "every column is headed by an id", "Put a column that names the rows first.")
     if chance is not None and customers.get(table.header[chance]) is not None:
         chance = None  # a customer of that name
     table = book.claim(without_totals(table, [label]))
-    values, periods = (
-        value_columns(table, customers, [label, chance]),
-        _periods(table, table.texts(label), len(customers.ids)),
-    )
-    table.roles, table.matrix, table.form = {}, [label, *values], "wide, a row for each period"
-    rows, columns = periods.in_column(table, label), in_header(table, values, customers)
+    values = value_columns(table, customers, [label, chance])
+    periods = _periods(table, table.texts(label), len(customers.ids))
+    table.roles = {}
+    table.matrix = [label, *values]
+    table.form = "wide, a row for each period"
+    rows = periods.in_column(table, label)
+    columns = in_header(table, values, customers)
     demand = wide_matrix(table, rows, len(periods.ids), values, columns, len(customers.ids), 0.0)
     probability = None if chance is None else _probabilities(table, chance, periods, label)
     return History(demand, tuple(periods.ids), probability, table.header[label])
@@ -193,8 +203,10 @@ def _by_customer(book: Book, table: Table, customers: Ids) -> History:
     table.roles = {}
     values = _period_columns(table) or [c for c in table.spare_numbers if not names_a_summary(table.header[c])]
     periods = _periods(table, [table.header[column] for column in values], len(customers.ids))
-    table.matrix, table.form = [label, *values], "wide, a row for each customer"
-    rows, columns = customers.in_column(table, label), in_header(table, values, periods)
+    table.matrix = [label, *values]
+    table.form = "wide, a row for each customer"
+    rows = customers.in_column(table, label)
+    columns = in_header(table, values, periods)
     demand = wide_matrix(table, rows, len(customers.ids), values, columns, len(periods.ids), 0.0)
     return History(np.ascontiguousarray(demand.T), tuple(periods.ids), None)
 
@@ -202,7 +214,8 @@ def _by_customer(book: Book, table: Table, customers: Ids) -> History:
 def _probabilities(table: Table, column: int, periods: Ids, label: int) -> Floats:
     """A period's rows must agree, but all except one may leave the cell empty."""
     table.matrix.append(column)
-    gaps, period = table.gaps, periods.in_column(table, label)
+    gaps = table.gaps
+    period = periods.in_column(table, label)
     probability = np.full(len(periods.ids), np.nan)
     for row, value in enumerate(table.shares(column, blank=np.nan).tolist()):
         known = probability[period[row]]

@@ -58,7 +58,10 @@ class Long:
 
 class LaneFinder:
     def __init__(self, book: Book, sites: Entities, customers: Entities) -> None:
-        self.book, self.entities, self.sites, self.customers = book, (sites, customers), sites.ids, customers.ids
+        self.book = book
+        self.entities = (sites, customers)
+        self.sites = sites.ids
+        self.customers = customers.ids
         self.found: dict[str, Measure] = {}
 
     def read_named(self) -> None:
@@ -204,7 +207,8 @@ class LaneFinder:
         columns = [column for column in range(len(table.header)) if column not in measures][:12]
 
         def score(role: str, ids: Ids, column: int) -> float:
-            share, headed = ids.share_of(table, column), table.roles.get(role) == column
+            share = ids.share_of(table, column)
+            headed = table.roles.get(role) == column
             if role in table.mapped:
                 return 2.0 if headed else -np.inf
             exact = (
@@ -222,7 +226,9 @@ class LaneFinder:
 
     def _bare(self, table: Table) -> Wide | None:
         """A matrix of the right size whose rows, and perhaps columns, have no names."""
-        columns, m, n = list(range(len(table.header))), len(self.sites.ids), len(self.customers.ids)
+        columns = list(range(len(table.header)))
+        m = len(self.sites.ids)
+        n = len(self.customers.ids)
         if not all(table.is_numeric(column) or not table.sample(column) for column in columns):
             return None
         shapes = []
@@ -245,9 +251,11 @@ class LaneFinder:
         table.roles.pop("product", None)
         table.form, table.roles = "long", table.roles | {"site": site, "customer": customer}
         if not (roles := [role for role in KINDS.values() if role in table.roles or table.mapped.get(role)]):
-            roles, spare = [KINDS[table.kind]], table.spare_numbers
+            roles = [KINDS[table.kind]]
+            spare = table.spare_numbers
             if len(spare) == 1 and not (NOT_COSTS | {"total"}).intersection(words(table.header[spare[0]])):
-                table.roles[roles[0]], table.fits[roles[0]] = spare[0], Fit.LIKELY
+                table.roles[roles[0]] = spare[0]
+                table.fits[roles[0]] = Fit.LIKELY
         ends = (self.customers, customer), (self.sites, site)
         read = {role: long_matrix(table, *ends, table.require(role), np.inf) for role in roles}
         rivals = [pair for pair in shape.pairs[1:] if self._differs(table, pair, (site, customer), read)]
@@ -272,7 +280,8 @@ class LaneFinder:
     def _read_wide(self, table: Table, shape: Wide) -> dict[str, Measure]:
         corner = "" if shape.label is None else table.header[shape.label]
         far = table.kind == "distances" or TABLES["lanes"].columns["distance"].fit(corner)
-        role, table.roles = "distance" if far else "cost", {}
+        role = "distance" if far else "cost"
+        table.roles = {}
         table.matrix = [*shape.labels, *shape.values]
         if not shape.headed:
             table.rows = [table.block.top, *table.rows]

@@ -9,7 +9,8 @@ from scenarios.model.headings import Fit, plain, vocabulary, words
 from scenarios.model.schema import TABLES
 
 MOST_ROWS = 6_000  # of a table that is looked at for this
-_SITES, _CUSTOMERS = TABLES["sites"].columns, TABLES["customers"].columns
+_SITES = TABLES["sites"].columns
+_CUSTOMERS = TABLES["customers"].columns
 _ROLES = [*(_SITES[role] for role in ("capacity", "fixed_cost", "handling_cost", "latitude", "longitude"))]
 _ROLES += [_CUSTOMERS["demand"], _CUSTOMERS["sd"]]
 _NEVER_IDS = vocabulary("capacity demand requirement supply cost latitude longitude lat lon deviation")

@@ -28,7 +28,8 @@ class Ids:
     """Finds ids, also by `aliases` such as their names, and forgives case and accents where that is not ambiguous."""
 
     def __init__(self, kind: str, ids: Sequence[str], aliases: Iterable[Sequence[str]] = ()) -> None:
-        self.kind, self.ids = kind, ids
+        self.kind = kind
+        self.ids = ids
         self.index: dict[str, int] = {}
         for keys in (*aliases, ids):
             folded = list(map(_fold, keys))

@@ -48,14 +48,16 @@ class Reading:
 
 def read_network(book: Book, name: str) -> Reading:
     """Each stage goes on past a fault as far as it can, so that all faults are reported together."""
-    findings, options = book.findings, book.options
+    findings = book.findings
+    options = book.options
     settings = findings.attempt(lambda: read_settings(book)) or {}
     response = findings.attempt(lambda: read_response(book))
     added = findings.attempt(lambda: add_sites(book)) or ()
     aside = findings.required(lambda: Aside.of(book))
     sites, customers = findings.required(lambda: find_entities(book))
     check_size(book.where, len(sites.keys), len(customers.keys))
-    period, length = settings.pop("period", None), settings.pop("rate_length", None)
+    period = settings.pop("period", None)
+    length = settings.pop("rate_length", None)
     words = {key: settings.pop(key, None) for key in ("currency", "unit")}
     tariff = {key: settings.pop(key, None) for key in ("rate", "inbound_rate", "road_factor")}
     tabled = tariff["rate"] is not None
@@ -69,14 +71,16 @@ def read_network(book: Book, name: str) -> Reading:
         _period_of_demand(aside, customers) or (past and past.period and Units(period=past.period)) or converter.period
     )
     usual = history.mean if history else np.ones(len(customers.keys)) if chain.wants else None
-    of_customers, of_sites = customer_figures(customers, converter, usual), site_figures(sites, converter, chain.sized)
+    of_customers = customer_figures(customers, converter, usual)
+    of_sites = site_figures(sites, converter, chain.sized)
     listed = settings.pop("current", ())
     settings |= findings.attempt(lambda: statuses(sites)) or {}
     sizes = {name for name in chain.sizes.names if name} if chain.sizes else set()
     marked = findings.attempt(lambda: current_sites(sites, sizes)) or []
     settings["current"] = (*listed, *settings.get("current", ()), *marked)
     settings = {name: value for name, value in settings.items() if value or name != "current"}
-    demand, needed = of_customers.get("demand", np.ones(len(customers.keys))), not (lanes or findings.errors)
+    demand = of_customers.get("demand", np.ones(len(customers.keys)))
+    needed = not (lanes or findings.errors)
     positions = findings.required(lambda: read_positions(book, sites, customers, demand, needed))
     findings.stop_if_faulty()
     if length and tabled and options.rate is None:  # to the distances' own unit
@@ -92,7 +96,8 @@ def read_network(book: Book, name: str) -> Reading:
     unit_cost, distance = _lane_costs(book, lanes, positions, tariff, converter)
     if past and not (past.period or period or customers.table_with("demand")) and converter.period.period:
         findings.note(f"Each period of the history is taken to be {converter.period.span}, like the sites' figures.")
-    handling, outsourcing = of_sites.pop("handling_cost", None), of_customers.pop("outsourcing_cost", None)
+    handling = of_sites.pop("handling_cost", None)
+    outsourcing = of_customers.pop("outsourcing_cost", None)
     fields: dict[str, Any] = {**of_sites, **of_customers, **(history.fields if history else {})}
     base = Network(
         name=name,
@@ -145,7 +150,8 @@ def _find_lanes(
     book: Book, sites: Entities, customers: Entities, has_rate: bool, known: dict[str, Measure]
 ) -> dict[str, Measure]:
     """Also joins what other tables say of the sites and customers, since a table called `costs` may be either."""
-    finder, faults = LaneFinder(book, sites, customers), len(book.findings.errors)
+    finder = LaneFinder(book, sites, customers)
+    faults = len(book.findings.errors)
     finder.found |= known
     book.findings.attempt(finder.read_named)
     sites.join(customers)

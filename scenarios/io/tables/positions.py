@@ -85,7 +85,8 @@ def addresses_of(entities: Entities) -> list[Address]:
 
 def _completed(both: tuple[Entities, ...], points: list[Floats | None], demand: Floats) -> list[Floats | None]:
     """Missing points come from the gazetteer. All are looked up together, since each helps to place the others."""
-    book, counts = both[0].book, [len(one.keys) for one in both]
+    book = both[0].book
+    counts = [len(one.keys) for one in both]
     every = np.concatenate(
         [np.full((n, 2), np.nan) if one is None else one for one, n in zip(points, counts, strict=True)]
     )
@@ -102,10 +103,8 @@ def _completed(both: tuple[Entities, ...], points: list[Floats | None], demand: 
             book.findings.notes += found.report(np.append(np.zeros(sum(counts[:-1])), demand)[asked])
     if np.isnan(every).all():
         return [None] * len(both)
-    rows, fix = (
-        np.flatnonzero(np.isnan(every[:, 0])),
-        "Give its latitude and longitude, or a city with its state and country.",
-    )
+    rows = np.flatnonzero(np.isnan(every[:, 0]))
+    fix = "Give its latitude and longitude, or a city with its state and country."
     for row in rows.tolist():
         entities, at = (both[0], row) if row < counts[0] else (both[1], row - counts[0])
         cause = f"{entities.ids.kind} '{entities.keys[at]}' has no coordinates (0, 0 counts as none)"

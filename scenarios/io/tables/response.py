@@ -18,9 +18,11 @@ def read_response(book: Book) -> tuple[dict[float, float], str | None]:
         table = book.table(block, "response")
         called = "response" in book.options.mapping or book.named(block, "response") == Named.EXACTLY
         if called or ({"distance", "factor"} <= table.roles.keys() and len(table.header) == 2):
-            across, down = book.claim(table).require("distance"), table.require("factor")
+            across = book.claim(table).require("distance")
+            down = table.require("factor")
             distance = table.numbers(across, BEYOND, words=dict.fromkeys(UNLIMITED, BEYOND))
-            doubled, table.gaps = repeats(np.unique(distance, return_inverse=True)[1]), 0
+            doubled = repeats(np.unique(distance, return_inverse=True)[1])
+            table.gaps = 0
             cause = "an earlier row has the same distance"
             SeveralErrors.raise_any([InputError(table.at(row, across), cause, "Keep one row.") for row in doubled])
             return dict(zip(distance.tolist(), factors(table, down, np.nan).tolist(), strict=True)), Units.of(

@@ -54,11 +54,14 @@ def _meant(key: str) -> bool:
 
 
 def _read(whole: Table) -> dict[str, Any]:
-    fields, names, column = _fields(), whole.require("setting"), whole.require("value")
+    fields = _fields()
+    names = whole.require("setting")
+    column = whole.require("value")
     if others := [key for key in whole.texts(names, required=False) if key and not _meant(key)]:
         whole.findings.note(f"{whole.where}: ignored rows, which are not settings: {some(others)}.")
     table = whole.take([row for row in whole.rows if _meant(as_text(row.cells[names]))])
-    keys, texts = table.texts(names), table.texts(column, required=False)
+    keys = table.texts(names)
+    texts = table.texts(column, required=False)
     for row, key in enumerate(keys):
         if plain(key) not in fields:
             raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, TableSettings.rows()))

@@ -45,10 +45,16 @@ class Table:
     """
 
     def __init__(self, block: Block, kind: str, options: ReadOptions, findings: Findings) -> None:
-        self.block, self.kind, self.options, self.findings = block, kind, options, findings
-        self.where, self.header, self.rows = block.where, block.header, block.rows
+        self.block = block
+        self.kind = kind
+        self.options = options
+        self.findings = findings
+        self.where = block.where
+        self.header = block.header
+        self.rows = block.rows
         self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
-        self.gaps, self.form = 0, ""
+        self.gaps = 0
+        self.form = ""
         self.elsewhere: Mapping[str, int] = {}
         self.matrix: list[int] = []
         self.roles: dict[str, int] = {}
@@ -60,8 +66,10 @@ class Table:
         """Best fits first. Where a role may be named twice, as by a code and a name, the preferred name wins."""
         for role, name in self.mapped.items():
             if (column := column_named(self.header, name, self.block.left)) is not None:
-                self.roles[role], self.fits[role] = column, Fit.EXACT
-        taken, roles = set(self.roles.values()), TABLES[self.kind].columns
+                self.roles[role] = column
+                self.fits[role] = Fit.EXACT
+        taken = set(self.roles.values())
+        roles = TABLES[self.kind].columns
         offers = sorted(
             (fit[0], order, fit[1], column, role)
             for order, (role, named) in enumerate(roles.items())
@@ -80,21 +88,25 @@ class Table:
                     if its_place == place or (doubtful and not _yields(role, its_place))
                 ]
                 self.rivals |= {role: rivals} if len(rivals) > 1 else {}
-                self.roles[role], self.fits[role] = column, how
+                self.roles[role] = column
+                self.fits[role] = how
                 taken.add(column)
 
     def take(self, rows: list[Row]) -> "Table":
         """The same columns with other rows."""
         other = copy.copy(self)
-        other.rows, other.roles = rows, dict(self.roles)
+        other.rows = rows
+        other.roles = dict(self.roles)
         return other
 
     def described(self, column: int) -> str:
         """Its header, and the table's title if only that gives its units, as `Fixed costs in $000` does."""
-        header, title = self.header[column], Units.of(self.block.title)
+        header = self.header[column]
+        title = Units.of(self.block.title)
         if Units.of(header) != Units() or (title.scale == 1 and not title.period):
             return header
-        said, own = set(words(self.block.title)), set(words(header))
+        said = set(words(self.block.title))
+        own = set(words(header))
         named = [self.header[c] for c in self.roles.values() if said & {*words(self.header[c])} and self.is_numeric(c)]
         money = "cost" in own or column == self.roles.get("fixed_cost")
         if header in named or (title.currency and money):
@@ -114,7 +126,8 @@ class Table:
         return choices(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
 
     def require(self, role: str) -> int:
-        key, wanted = f"{self.kind}.{role}", role.replace("_", " ")
+        key = f"{self.kind}.{role}"
+        wanted = role.replace("_", " ")
         if role in self.rivals:
             cause = f"several columns could be the {wanted}: {some([self.header[c] for c in self.rivals[role]])}"
             raise InputError(self.where, cause, f"Remove one, or choose with {self.advice(role, self.rivals[role])}.")
@@ -144,7 +157,8 @@ class Table:
 
     def check_widths(self) -> None:
         """In text, a cell beyond the header shows that a value was split. Words alone there are a comment."""
-        width, faults = len(self.header), []
+        width = len(self.header)
+        faults = []
         for row in self.rows if self.block.sheet.delimiter else ():
             if len(row.cells) > width and (beyond := [cell for cell in row.cells[width:] if cell != ""]):
                 fix = "Give each column a header, and put quotes round values that contain the separator."
@@ -220,7 +234,8 @@ class Table:
         `cells` are the column's, if the caller has taken something off them.
         """
         cells = self.cells(column) if cells is None else cells
-        mark, faults = self._mark_for(cells, column), []
+        mark = self._mark_for(cells, column)
+        faults = []
         special = {**({} if blank is None else dict.fromkeys(NO_VALUE, blank)), **(words or {})}
         values = np.zeros(len(cells))
         for row, cell in enumerate(counted(f"Column '{self.header[column]}'", cells, len(cells))):
@@ -245,7 +260,8 @@ class Table:
 
     def percentages(self, column: int, blank: float, cells: Sequence[Cell] | None = None) -> Floats:
         """Numbers of which a per cent sign on the cell, or else in the header, makes hundredths."""
-        cells, in_header = self.cells(column) if cells is None else cells, Units.of(self.header[column]).percent
+        cells = self.cells(column) if cells is None else cells
+        in_header = Units.of(self.header[column]).percent
         signs = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
         bare = [as_text(cell)[:-1].strip() if sign else cell for cell, sign in zip(cells, signs, strict=True)]
         hundredths = np.array(signs) | (in_header & np.array([not isinstance(cell, Percent) for cell in cells]))
@@ -260,7 +276,8 @@ class Table:
         if Units.of(self.header[column]).currency:
             cause = f"column '{self.header[column]}' is in money, but it should be a share"
             raise InputError(self.where, cause, "Divide it by the mean cost, and drop the currency from its header.")
-        values, fix = self.percentages(column, blank), "Write five per cent as 0.05 or 5%."
+        values = self.percentages(column, blank)
+        fix = "Write five per cent as 0.05 or 5%."
         outside = np.flatnonzero((values < 0) | (values > most)).tolist()
         causes = {row: f"{values[row]:g} is not between 0 and {most:g}" for row in outside}
         SeveralErrors.raise_any([InputError(self.at(row, column), cause, fix) for row, cause in causes.items()])

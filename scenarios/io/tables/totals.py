@@ -31,9 +31,11 @@ def without_totals(table: Table, labels: list[int], ids: Collection[str] = (), n
     texts = {cell for column in labels for cell in table.cells(column) if isinstance(cell, str)}.difference(ids)
     hinting = {text for text in texts if not text or (len(text) < 60 and TOTALS.intersection(words(text)))}
     vague = set(filter(names_a_summary, texts))
-    certain, hinting = vague & hinting, vague | hinting
+    certain = vague & hinting
+    hinting = vague | hinting
     kept: list[Row] = []
-    dropped, since = [], 0
+    dropped = []
+    since = 0
     for row in table.rows if hinting else ():
         said = [row.cells[column] for column in labels]
         averaged = bool(vague.intersection(said))
@@ -58,7 +60,8 @@ def without_totals(table: Table, labels: list[int], ids: Collection[str] = (), n
 def note_possible_total(table: Table, label: int, column: int) -> None:
     """The first or last row, if it equals all the others together."""
     for row, others in ((table.rows[-1], table.rows[:-1]), (table.rows[0], table.rows[1:])):
-        value, rest = rough_number(row.cells[column]), [rough_number(one.cells[column]) or 0 for one in others]
+        value = rough_number(row.cells[column])
+        rest = [rough_number(one.cells[column]) or 0 for one in others]
         if len(others) >= LEAST_SUMMED and value and value == sum(rest) and is_word(row.cells[label]):
             table.findings.note(
                 f"{row.place}: '{row.cells[label]}' equals the sum of the other rows. Delete it if it is a total."

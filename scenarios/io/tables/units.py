@@ -17,12 +17,14 @@ class Converter:
     """Amounts become plain, and amounts a period are brought to `period`. What cannot be converted gets a note."""
 
     def __init__(self, findings: Findings, period: Units) -> None:
-        self.findings, self.period = findings, period
+        self.findings = findings
+        self.period = period
         self.said: dict[str, dict[str, str]] = defaultdict(dict)  # of each sort of unit: each one, with a header
 
     def plain(self, values: Floats, table: Table, header: str, a_period: bool = False) -> Floats:
         units = Units.of(header)
-        factor, changes = units.scale, [] if units.scale == 1 else ["to plain amounts"]
+        factor = units.scale
+        changes = [] if units.scale == 1 else ["to plain amounts"]
         if a_period and units.period and not self.period.period:
             self.period = units
         if a_period and units.period and not np.isclose(units.years, self.period.years):
@@ -59,7 +61,8 @@ class Converter:
 
     def lane_cost(self, cost: Measure, distance: Floats | None, distance_header: str) -> Floats:
         """A cost for each km or mile is multiplied by the lanes' lengths."""
-        values, per = self.plain(cost.values, cost.table, cost.header), Units.of(cost.header).length
+        values = self.plain(cost.values, cost.table, cost.header)
+        per = Units.of(cost.header).length
         if Units.of(cost.header).measure in ("loads", "pallets", "cwt") and len(self.said["measures"]) == 1:
             self.findings.note(f"{cost.table.where}: '{cost.header.strip()}' is charged for each unit of demand.")
         if not per or not re.search(r"(?i)per|/|[-_ ](km|mi)", cost.header):

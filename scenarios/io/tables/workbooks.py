@@ -111,7 +111,8 @@ def _marks(data: bytes) -> Iterator[tuple[tuple[str, int, int], Cell]]:
 
 def _mark(cell: Any, source: Any, stale: bool) -> Cell | None:
     """In a `stale` workbook, a formula's 0 is what its writer put there for want of a result."""
-    value, form = cell.value, cell.number_format or ""
+    value = cell.value
+    form = cell.number_format or ""
     if source.data_type == "f" and ((value is None and cell.data_type not in ("s", "str")) or (stale and value == 0)):
         return Uncalculated(getattr(source.value, "text", source.value))
     if cell.data_type == "e":
