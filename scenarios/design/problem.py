@@ -15,6 +15,7 @@ from scenarios.design.compiled import Compiled
 from scenarios.design.compiled_chain import CompiledChain
 from scenarios.design.compiled_trade import CompiledTrade
 from scenarios.design.meter import Reach
+from scenarios.design.objective import COST, PROFIT, Objective
 from scenarios.design.today import place_and_size, places_in, with_change_limit
 from scenarios.design.trading import check_trade, compile_trade, last_leg_lengths, offers, trade_warnings
 from scenarios.model.network import Network
@@ -110,6 +111,10 @@ class Problem:
         return Problem.under(
             self.settings.changed(**options), self.network, self.given.demand if keeps_demand else None
         )
+
+    @property
+    def objective(self) -> Objective:
+        return PROFIT if self.settings.profit else COST
 
     @property
     def given(self) -> "Problem":

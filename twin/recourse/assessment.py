@@ -110,6 +110,11 @@ class Assessment(Presentable):
         return self._evidence.estimate(self._net).no_surer_than(self.least_half_width)
 
     @property
+    def value(self) -> Estimate:
+        """Return the objective's figure: expected cost, or expected profit."""
+        return self.net_cost if self.sign > 0 else -self.net_cost
+
+    @property
     def profit(self) -> Estimate | None:
         return None if self.sign > 0 else -self.net_cost
 
