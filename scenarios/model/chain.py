@@ -2,20 +2,46 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import InputError
 
-if TYPE_CHECKING:
-    from scenarios.model.network import Network
-
 MAX_PRODUCTS = 200
 MAX_ROWS = 500_000
 MAX_OPTIONS = 2_000
 MAX_VALUES = 50_000_000  # rows times options; and products times pairs of options
+
+
+class SingleEchelon(Protocol):
+    """What a chain reads of the `Network` that holds its rows.
+
+    A `Network` may have a chain, and a chain holds a `Network`. This protocol lets only one import the other.
+    """
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def sites(self) -> tuple[str, ...]: ...
+    @property
+    def customers(self) -> tuple[str, ...]: ...
+    @property
+    def capacity(self) -> Floats: ...
+    @property
+    def fixed_cost(self) -> Floats: ...
+    @property
+    def demand(self) -> Floats: ...
+    @property
+    def unit_cost(self) -> Floats: ...
+    @property
+    def failure_probability(self) -> Floats | None: ...
+    @property
+    def cost_sd(self) -> Floats | None: ...
+
+
+RowNetwork = TypeVar("RowNetwork", bound=SingleEchelon)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +75,7 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Chain:
+class Chain(Generic[RowNetwork]):
     """Places are the sites and then the suppliers. A *row* is a customer's demand for one product. Costs are per unit.
 
     Attributes:
@@ -75,7 +101,7 @@ class Chain:
     weight: Floats
     holding_cost: Floats
     options: Options
-    rows: "Network"
+    rows: RowNetwork
     owner: Ints
     product: Ints
     outsourcing_cost: Floats
@@ -91,7 +117,9 @@ class Chain:
     implied: bool = False
 
     @classmethod
-    def bare(cls, rows: "Network", suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)) -> "Chain":
+    def bare(
+        cls, rows: RowNetwork, suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)
+    ) -> "Chain[RowNetwork]":
         """Without upstream lanes, limits or costs, and with a customer for each row. `replace` fills it in."""
         n = len(rows.customers)
         m = len(rows.sites)
@@ -146,7 +174,7 @@ class Chain:
         skipped = ("direct_distance", "inbound_distance", "weight")
         return {name: values for name, values in own.items() if isinstance(values, np.ndarray) and name not in skipped}
 
-    def without_own_outsourcing(self) -> "Chain":
+    def without_own_outsourcing(self) -> "Chain[RowNetwork]":
         return replace(self, outsourcing_cost=np.full(len(self.owner), np.nan))
 
 
@@ -168,22 +196,7 @@ def row_names(customers: tuple[str, ...], products: tuple[str, ...], owner: Ints
     return tuple(f"{customers[i]} ({products[k]})" if products[k] else customers[i] for i, k in pairs)
 
 
-def summing_up(base: "Network", chain: Chain) -> "Network":
-    """The network of `base`'s sites and customers that has this chain."""
-    rows = chain.rows
-    firsts = chain.first_rows
-    options = chain.options
-    largest = np.lexsort((options.capacity, options.place))[np.bincount(options.place).cumsum() - 1][: len(base.sites)]
-    cheapest = np.minimum.reduceat(rows.unit_cost, firsts)
-    return replace(
-        base,
-        capacity=options.capacity[largest],
-        fixed_cost=options.fixed_cost[largest],
-        demand=np.add.reduceat(rows.demand, firsts),
-        unit_cost=np.where(np.isinf(base.unit_cost), cheapest, base.unit_cost),
-        history=None if rows.history is None else np.add.reduceat(rows.history, firsts, axis=1),
-        history_probability=rows.history_probability,
-        history_labels=rows.history_labels,
-        history_order=rows.history_order,
-        chain=chain,
-    )
+def summing_up(base: Any, chain: Chain) -> Any:  # TEMPORARY
+    from scenarios.model.chain_network import network_with_chain
+
+    return network_with_chain(base, chain)

@@ -9,7 +9,7 @@ from scenarios.model.network import Network
 from scenarios.model.settings import Settings
 
 
-def as_set(network: Network, settings: Settings) -> Network:
+def scaled_by_settings(network: Network, settings: Settings) -> Network:
     """Fixed costs and capacities are the sites', and not the suppliers'. Handling is no part of freight."""
     if not settings.scales:
         return network
@@ -39,3 +39,6 @@ def with_capacity(network: Network, factor: Floats) -> Network:
         options = replace(chain.options, capacity=chain.options.capacity * factor[chain.options.place])
         chain = replace(chain, options=options, limit=chain.limit * factor)
     return replace(network, capacity=network.capacity * factor[: len(network.sites)], chain=chain)
+
+
+as_set = scaled_by_settings  # TEMPORARY

@@ -33,7 +33,7 @@ def cut(model: Finite, count: int, order: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(band)) + 1)
 
 
-def averaged(model: Finite, count: int) -> Finite:
+def table_band_means(model: Finite, count: int) -> Finite:
     """The bands' means."""
     bands = cut(model, count, model.by_total)
     weight = np.array([model.probability[rows].sum() for rows in bands])
@@ -47,7 +47,7 @@ def one_from_each(model: Finite, bands: list[Ints], rng: np.random.Generator) ->
     return Finite(model.rows[drawn], np.array([sums[-1] for sums in reached]))
 
 
-def represented(table: Finite, count: int, rng: np.random.Generator) -> Finite:
+def stratified_rows(table: Finite, count: int, rng: np.random.Generator) -> Finite:
     """At most `count` rows that stand for a table. Its most severe rows are bands of their own."""
     if len(table.rows) <= count:
         return table
@@ -61,7 +61,7 @@ def upper_part(model: Finite, share: float) -> Finite:
     return Finite.of(model.rows[order], np.diff(np.minimum(model.probability[order].cumsum(), share), prepend=0))
 
 
-def matched(model: Finite, mean: Floats) -> Finite:
+def mean_matched(model: Finite, mean: Floats) -> Finite:
     """The rows moved to have exactly this mean: scaled down where it is too high, and raised where too low."""
     found = model.probability @ model.rows
     scale = np.divide(mean, found, out=np.ones_like(mean), where=found > mean)
@@ -76,7 +76,7 @@ def _above(count: int) -> Floats:
 def band_means(model: DemandModel, count: int) -> Finite:
     """Periods whose expected cost is at most the model's, under every layout. A plugin's model has only its mean."""
     if (finite := as_finite(model)) is not None:
-        return averaged(finite, count)
+        return table_band_means(finite, count)
     if not isinstance(model, Marginals) or count == 1:
         return Finite.of(model.mean[None])
     direction = total_direction(model)
@@ -101,7 +101,7 @@ def band_means(model: DemandModel, count: int) -> Finite:
 def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Finite:
     """At most `count` periods, one from each band, whose weighted cost is unbiased under every layout."""
     if (finite := as_finite(model)) is not None:
-        return represented(finite, count, rng)
+        return stratified_rows(finite, count, rng)
     if not isinstance(model, Marginals) or not model.correlation:  # a Latin hypercube has bands for each customer
         return Finite.of(draw(model, count, int(rng.integers(2**62))).demand)
     direction = total_direction(model)
@@ -110,3 +110,8 @@ def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Fini
     scores = special.ndtri(latin_hypercube(rng, count, len(direction)))
     scores += (total - scores @ direction)[:, None] * direction
     return Finite(demand_at(model, scores), -np.diff(above))
+
+
+averaged = table_band_means  # TEMPORARY
+represented = stratified_rows  # TEMPORARY
+matched = mean_matched  # TEMPORARY

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.uncertainty.bands import cut, matched, one_from_each, represented, upper_part
+from scenarios.uncertainty.bands import cut, mean_matched, one_from_each, stratified_rows, upper_part
 from scenarios.uncertainty.demand import DemandModel, Finite, as_finite
 from scenarios.uncertainty.sampling import Sample, SampleSize, draw, stream
 from scenarios.uncertainty.sites import SiteRisks, Untilting
 from scenarios.uncertainty.tails import Drawn, calibrated, draw_with_tails, tail_emphasis
 
-TILTED_EACH = 0.4  # periods from the tails that join each plain one in an estimate
+TILTED_PER_PLAIN = 0.4  # periods from the tails that join each plain one in an estimate
 TOP_BAND, TOP_PERIODS = 0.04, 0.15  # the top band's probability, and the share of a sample that is added to it
 CROSSING, LEAST_CROSSED = 2, 48  # listing all failures may make a sample this much longer, and must leave these periods
 LEAST_BANDED = 4  # periods
@@ -64,9 +64,9 @@ class Sampler:
             self.risks.independent(count, stream(seed, "sites", *labels)), demand=sample.demand, seed=sample.seed
         )
 
-    def with_tails(self, plain: int, seed: int, *labels: object) -> TiltedBatch:
+    def importance_batch(self, plain: int, seed: int, *labels: object) -> TiltedBatch:
         rng = stream(seed, *labels)
-        tilted = math.ceil(TILTED_EACH * plain)
+        tilted = math.ceil(TILTED_PER_PLAIN * plain)
         drawn = draw_with_tails(self.demand, plain, tilted, rng)
         sample = Sample(drawn.demand, seed=int(rng.integers(2**63)))
         return TiltedBatch(self, self.risks.added_to(sample, rng, np.arange(plain + tilted) >= plain), plain, drawn)
@@ -77,22 +77,24 @@ class Sampler:
         Most are plain, which keeps the even spread of a Latin hypercube. The top band of total demand is drawn finely.
         """
         if (finite := as_finite(self.demand)) is not None:
-            return finite if len(finite.rows) <= count else matched(represented(finite, count, rng), finite.mean)
+            return (
+                finite if len(finite.rows) <= count else mean_matched(stratified_rows(finite, count, rng), finite.mean)
+            )
         if count < LEAST_BANDED:
             return Finite.of(draw(self.demand, count, int(rng.integers(2**62))).demand)
         fine = math.ceil(TOP_PERIODS * count)
         plain = draw(self.demand, count - fine, int(rng.integers(2**62))).demand
         plain = plain[np.argsort(plain.sum(axis=1), kind="stable")]
         kept = len(plain) - math.ceil(TOP_BAND * len(plain))
-        size = max(count // 2, POOL.periods(plain.shape[1]))
+        size = max(count // 2, POOL.scenarios(plain.shape[1]))
         drawn = draw_with_tails(self.demand, size // 4, size, rng)
         pool = Finite.of(drawn.demand, calibrated(1 / (1 + 4 * drawn.ratio), drawn.controls)[0])
         top = upper_part(pool, 1 - kept / len(plain))
         top = one_from_each(top, cut(top, count - kept, top.by_total), rng)
         weight = np.concatenate((np.ones(kept), top.probability * (len(plain) - kept)))
-        return matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
+        return mean_matched(Finite.of(np.concatenate((plain[:kept], top.rows)), weight), self.demand.mean)
 
-    def with_sites(self, periods: Finite, count: int, rng: np.random.Generator, tilted: bool = True) -> Sample:
+    def with_site_states(self, periods: Finite, count: int, rng: np.random.Generator, tilted: bool = True) -> Sample:
         """The periods as a sample. Where sites are random, it has about `count`, each with the sites' states.
 
         A few sites fail in every combination. With more, periods are repeated, the peaks most. If `tilted`, failures
@@ -102,11 +104,11 @@ class Sampler:
         whole = periods is self.demand or not np.any(self.demand.sd)
         if not risks.present:
             return Sample(periods.rows, weight=periods.probability, exhaustive=whole)
-        doubtful = risks.doubtful(np.arange(len(risks.failure)))
+        doubtful = risks.uncertain_sites(np.arange(len(risks.failure)))
         if not risks.cost_sd.any() and (each := CROSSING * count >> len(doubtful)) >= min(
             LEAST_CROSSED, len(periods.rows)
         ):
-            sample = self.crossed(Sampler(periods, risks).weighted_demand(each, rng), doubtful)
+            sample = self.with_all_failure_states(Sampler(periods, risks).weighted_demand(each, rng), doubtful)
             return replace(sample, exhaustive=whole and len(periods.rows) <= each)
         share = (periods.probability + tail_emphasis(periods)) / 2
         copies = 1 + np.round(share * max(count - len(periods.rows), count // 2 if tilted else 0)).astype(int)
@@ -119,12 +121,12 @@ class Sampler:
     def every_case(self, sites: Ints, most: int) -> Sample | None:
         """All that can happen with `sites` open, and its probability; None if that is over `most` cases."""
         finite = as_finite(self.demand)
-        doubtful = self.risks.doubtful(sites)
+        doubtful = self.risks.uncertain_sites(sites)
         if finite is None or self.risks.cost_sd[sites].any() or len(finite.rows) * 2 ** len(doubtful) > most:
             return None
-        return replace(self.crossed(finite, doubtful), exhaustive=True)
+        return replace(self.with_all_failure_states(finite, doubtful), exhaustive=True)
 
-    def crossed(self, periods: Finite, sites: Ints) -> Sample:
+    def with_all_failure_states(self, periods: Finite, sites: Ints) -> Sample:
         """Each period with each way that `sites` can fail. Every other site has its chance of being up."""
         if not self.risks.failure.any():
             return Sample(periods.rows, weight=periods.probability)
@@ -134,3 +136,10 @@ class Sampler:
             availability=np.tile(availability, (len(periods.rows), 1)),
             weight=np.outer(periods.probability, chance).ravel(),
         )
+
+    crossed = with_all_failure_states  # TEMPORARY
+    with_tails = importance_batch  # TEMPORARY
+    with_sites = with_site_states  # TEMPORARY
+
+
+TILTED_EACH = TILTED_PER_PLAIN  # TEMPORARY

@@ -93,8 +93,10 @@ class SampleSize:
     least: int
     most: int
 
-    def periods(self, customers: int) -> int:
+    def scenarios(self, customers: int) -> int:
         return min(max(self.values // customers, self.least), self.most)
+
+    periods = scenarios  # TEMPORARY
 
 
 def batch_plan(count: int, customers: int, multiple: int = 1) -> tuple[int, int]:

@@ -29,7 +29,7 @@ class SiteRisks:
         none = np.zeros(len(network.sites))
         return cls(none if failure is None else failure, none if cost_sd is None else cost_sd)
 
-    def without(self) -> "SiteRisks":
+    def riskless(self) -> "SiteRisks":
         return SiteRisks(np.zeros_like(self.failure), np.zeros_like(self.cost_sd))
 
     @property
@@ -74,7 +74,7 @@ class SiteRisks:
 
     def tilt_ratio(self, availability: Floats | None, sites: Ints) -> Floats | float:
         """How many times likelier tilting makes each period's failures. Only open sites matter to a layout."""
-        doubtful = self.doubtful(sites)
+        doubtful = self.uncertain_sites(sites)
         if availability is None or not len(doubtful):
             return 1.0
         real = self.failure[doubtful]
@@ -93,19 +93,22 @@ class SiteRisks:
         availability[:, sites] = up
         return availability, np.where(up, 1 - self.failure[sites], self.failure[sites]).prod(axis=1)
 
-    def doubtful(self, sites: Ints) -> Ints:
+    def uncertain_sites(self, sites: Ints) -> Ints:
         """Those of `sites` that may be up or down."""
         return sites[(self.failure[sites] > 0) & (self.failure[sites] < 1)]
 
     def rarest_failure(self, sites: Ints) -> float:
         """The least probability among those of `sites` that may be up or down; 1 if none may."""
-        return float(self.failure[self.doubtful(sites)].min(initial=1))
+        return float(self.failure[self.uncertain_sites(sites)].min(initial=1))
 
     def least_cost_factor(self, sites: Ints) -> float:
         """The mean of the least of 1 and the sites' cost factors, rounded down."""
         sigma = self.cost_sigma[sites][self.cost_sd[sites] > 0]
         levels = np.linspace(0, 1, 2001)[1:, None]  # upper ends of the steps of a falling curve
         return float(special.ndtr(-np.log(levels) / sigma - sigma / 2).prod(axis=1).mean())
+
+    doubtful = uncertain_sites  # TEMPORARY
+    without = riskless  # TEMPORARY
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +120,7 @@ class Untilting:
 
     def __call__(self, weight: Floats, sites: Ints) -> Floats:
         weight = weight / self.risks.tilt_ratio(self.availability, sites)
-        doubtful = self.risks.doubtful(sites)
+        doubtful = self.risks.uncertain_sites(sites)
         up = self.availability[:, doubtful]
         chance = self.risks.failure[doubtful]
         for _ in range(RAKINGS):

@@ -7,7 +7,8 @@ import numpy as np
 
 from scenarios.base.errors import InputError
 from scenarios.io.benchmarks.formats import expect, read_numbers
-from scenarios.model.chain import Chain, Options, check_chain_size, row_names, summing_up
+from scenarios.model.chain import Chain, Options, check_chain_size, row_names
+from scenarios.model.chain_network import network_with_chain
 from scenarios.model.network import Network, check_size
 
 
@@ -60,4 +61,4 @@ def read_two_echelon(path: Path, text: str) -> Network:
     chain.inbound[:, :, m:] = inbound.reshape(k, s, m).transpose(0, 2, 1)
     chain.limit[:] = np.inf if k == 1 else places[:, :-1].T
     options = Options.of_places(chain.places, m, capacity, fixed_cost)
-    return summing_up(base, replace(chain, owner=owner, product=product, options=options))
+    return network_with_chain(base, replace(chain, owner=owner, product=product, options=options))

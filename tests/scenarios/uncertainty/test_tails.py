@@ -6,7 +6,7 @@ from scipy import stats
 from truth import network
 
 import dctwin
-from scenarios.uncertainty.bands import averaged, band_means, represented, stratified
+from scenarios.uncertainty.bands import band_means, stratified, stratified_rows, table_band_means
 from scenarios.uncertainty.demand import Finite, Fixed
 from scenarios.uncertainty.sampler import Sampler
 from scenarios.uncertainty.sampling import stream
@@ -59,13 +59,13 @@ def test_one_period_from_each_band_is_unbiased():
 def test_a_lone_peak_has_a_band_of_its_own():
     rows = stream(0).uniform(90, 110, (5000, 1))
     rows[77] = 400
-    bands = averaged(Finite.of(rows), 8)
+    bands = table_band_means(Finite.of(rows), 8)
     assert (bands.rows[-1, 0], bands.probability[-1]) == pytest.approx((400, 1 / 5000))
 
 
 def test_tilted_failures_get_their_true_probabilities():
     risks, sites = SiteRisks(np.array([0.01, 0.02, 0.5, *[0.1] * 30]), np.zeros(33)), np.array([0, 1, 2])
-    sample = Sampler(Fixed(np.ones(1)), risks).with_sites(Finite.of(np.ones((1, 1))), 20_000, stream(0))
+    sample = Sampler(Fixed(np.ones(1)), risks).with_site_states(Finite.of(np.ones((1, 1))), 20_000, stream(0))
     down = sample.availability[:, sites] == 0
     np.testing.assert_allclose(sample.weights(sites) @ down, [0.01, 0.02, 0.5], rtol=0.01)
     assert sample.weights(sites) @ down.all(axis=1) == pytest.approx(1e-4, rel=0.1)
@@ -82,6 +82,6 @@ def test_a_short_sample_of_a_sparse_table_holds_its_peak(seed):
     rows = stream(0).poisson(0.02, (700, 500)).astype(float)
     rows[300] = stream(1).poisson(0.2, 500)
     table = Finite.of(rows)
-    short = represented(table, 24, stream(seed))
+    short = stratified_rows(table, 24, stream(seed))
     at = short.rows.sum(axis=1).argmax()
     assert (short.rows[at].sum(), short.probability[at]) == (rows[300].sum(), pytest.approx(1 / 700))
