@@ -1,13 +1,42 @@
-"""What results can do in a notebook. The work is that of the reports, which are loaded only when it is asked for."""
+"""How results show themselves in Python, without knowing of the reports.
+
+The reports lie in a layer above the results. That layer registers a `Presenter` here, and results call it.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import Any, ClassVar, Protocol
+
+from scenarios.base.errors import RunError
+
+
+class Presenter(Protocol):
+    """A presenter turns any result into tables and into HTML."""
+
+    def frames(self, result: "Presentable") -> dict[str, Any]:
+        """Return the result's tables as pandas DataFrames, by name."""
+
+    def html(self, result: "Presentable") -> str:
+        """Return the result as a fragment of HTML."""
 
 
 class Presentable:
-    def frames(self) -> dict[str, Any]:
-        """Its tables as pandas DataFrames, by the names of an export's sheets."""
-        return dict(import_module("dctwin.reports.notebook").frames(self))
+    """The base class of results that have tables, and that a notebook can display."""
 
-    def _repr_html_(self) -> str:
-        return str(import_module("dctwin.reports.notebook").display(self))
+    _presenter: ClassVar[Presenter | None] = None
+
+    def frames(self) -> dict[str, Any]:
+        """Return the result's tables as pandas DataFrames, under the names of an export's sheets."""
+        import_module("dctwin.reports.presenter").register()  # TEMPORARY, until dctwin/__init__.py registers it
+        if self._presenter is None:
+            raise RunError("A result has tables only once dctwin is loaded. Run `import dctwin` first.")
+        return self._presenter.frames(self)
+
+    def _repr_html_(self) -> str | None:
+        """Return what a notebook displays. On None, it falls back to plain text."""
+        import_module("dctwin.reports.presenter").register()  # TEMPORARY, until dctwin/__init__.py registers it
+        return None if self._presenter is None else self._presenter.html(self)
+
+
+def register_presenter(presenter: Presenter) -> None:
+    """Let `presenter` show all results from now on, including those that exist already."""
+    Presentable._presenter = presenter
