@@ -3,47 +3,89 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
+
+from scenarios.base.choices import MapChoice, either
+from scenarios.base.location import Location
 
 
 class InputError(ValueError):
-    """Input that cannot be used: where it is, what is wrong, and how to put it right."""
+    """Input that cannot be used: where it is, what is wrong, and how to put it right.
 
-    def __init__(self, where: object, cause: str, fix: str = "") -> None:
+    Attributes:
+        where, cause, fix: the three parts of the message, as text.
+        location: `where` as data. It has a sheet, row or column if the error was given a `Location` with those.
+        choices: the values of `--map` that `fix` offers.
+        flags: the other flags that `fix` suggests, such as `--decimal`.
+    """
+
+    def __init__(
+        self, where: object, cause: str, fix: str = "", *, choices: Iterable[MapChoice] = (), flags: Iterable[str] = ()
+    ) -> None:
         super().__init__(str(where), cause, fix)
         self.where = str(where)
         self.cause = cause
         self.fix = fix
+        self.location = Location.of(where)
+        self.choices = tuple(choices)
+        self.flags = tuple(flags)
+
+    @staticmethod
+    def ambiguous(where: object, cause: str, choices: Sequence[MapChoice]) -> "InputError":
+        """Return the error that asks the user to pick one of `choices`."""
+        return InputError(where, cause, f"Choose with {either(choices)}.", choices=choices)
+
+    @property
+    def faults(self) -> list["InputError"]:
+        """Return the single errors that this one stands for, which is only itself unless it is `SeveralErrors`."""
+        return [self]
+
+    def moved_to(self, where: object) -> "InputError":
+        """Return the same fault at another location."""
+        return InputError(where, self.cause, self.fix, choices=self.choices, flags=self.flags)
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause}. {self.fix}".strip()
 
 
 class SeveralErrors(InputError):
-    """All the faults of one input. `where`, `cause` and `fix` are those of the first."""
+    """All the faults of one input. The attributes that it has as an `InputError` are those of the first."""
 
-    MOST_ALIKE, MOST = 5, 30  # shown of those with the same fix, and in all
+    MOST_ALIKE = 5  # faults shown of those that differ only in their row and cause
+    MOST = 30  # faults shown in all
 
     def __init__(self, errors: Sequence[InputError]) -> None:
-        super().__init__(errors[0].where, errors[0].cause, errors[0].fix)
+        first = errors[0]
+        super().__init__(first.location, first.cause, first.fix, choices=first.choices, flags=first.flags)
         self.errors = list(errors)
         self.args = (list(errors),)
 
+    @property
+    def faults(self) -> list[InputError]:
+        return self.errors
+
     @classmethod
     def raise_any(cls, errors: Sequence[InputError]) -> None:
-        flat = [one for error in errors for one in (error.errors if isinstance(error, SeveralErrors) else [error])]
-        if flat := list({str(error): error for error in flat}.values()):
-            raise flat[0] if len(flat) == 1 else cls(flat)
+        """Raise the distinct faults among `errors`, if there are any. A single fault is raised as itself."""
+        by_message = {str(fault): fault for error in errors for fault in error.faults}
+        distinct = list(by_message.values())
+        if distinct:
+            raise distinct[0] if len(distinct) == 1 else cls(distinct)
 
     def __str__(self) -> str:
-        seen: Counter[tuple[str, str]] = Counter()
-        shown: list[str] = []
+        seen: Counter[tuple[Location, str]] = Counter()
+        lines: list[str] = []
         for error in self.errors:
-            seen[alike := (re.sub(r"row \d+", "", error.where), error.fix)] += 1
-            if seen[alike] <= self.MOST_ALIKE and len(shown) < self.MOST:
-                shown.append(f"\n- {error}")
-        more = f"\n- and {len(self.errors) - len(shown):,} more." if len(shown) < len(self.errors) else ""
-        return f"{len(self.errors):,} problems:{''.join(shown)}{more}"
+            in_any_row = replace(error.location, row=None)
+            in_any_row = replace(in_any_row, source=re.sub(r"row \d+", "", in_any_row.source))  # TEMPORARY
+            seen[in_any_row, error.fix] += 1
+            if seen[in_any_row, error.fix] <= self.MOST_ALIKE and len(lines) < self.MOST:
+                lines.append(f"- {error}")
+        hidden = len(self.errors) - len(lines)
+        if hidden:
+            lines.append(f"- and {hidden:,} more.")
+        return "\n".join([f"{len(self.errors):,} problems:", *lines])
 
 
 class RunError(RuntimeError):
@@ -55,16 +97,18 @@ class Cancelled(KeyboardInterrupt):
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that names the valid value closest to `word`."""
+    """Return a sentence that names the valid value closest to `word`, and lists some others."""
     valid = list(choices)
     if not valid:
         return "There is nothing to choose from."
     folded = {choice.casefold(): choice for choice in valid}
-    closest = folded[get_close_matches(word.casefold(), folded, n=1, cutoff=0)[0]]
-    return f"Did you mean '{closest}'? Valid: {some(valid, 12)}."
+    [closest] = get_close_matches(word.casefold(), folded, n=1, cutoff=0)
+    return f"Did you mean '{folded[closest]}'? Valid: {some(valid, 12)}."
 
 
 def some(items: Sequence[str], limit: int = 8) -> str:
-    """The first few items, and how many more there are."""
+    """Return the first few items as text, and say how many more there are."""
+    shown = items[:limit]
+    separator = "; " if any("," in item for item in shown) else ", "
     more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ("; " if any("," in item for item in items[:limit]) else ", ").join(items[:limit]) + more
+    return separator.join(shown) + more

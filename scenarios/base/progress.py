@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scenarios.base.errors import Cancelled
+from scenarios.base.notes import Note
 
 T = TypeVar("T")
 
@@ -44,14 +45,17 @@ class Watch:
     Attributes:
         stop: set it to end the job. A search then returns its best so far; other work raises `Cancelled`.
         phases: those under way, outermost first.
+        notes: what the job has told the user so far, each once.
+        abandoned: whether its result is no longer wanted.
         keeping_best: whether a stop would now end in a result.
     """
 
     def __init__(self, on_note: Callable[[str], object] | None = None) -> None:
         self.stop = threading.Event()
         self.phases: list[Phase] = []
-        self.notes: list[str] = []
-        self.keeping_best = self.abandoned = False
+        self.notes: list[Note] = []
+        self.keeping_best = False
+        self.abandoned = False
         self._on_note = on_note
 
     @property
@@ -65,12 +69,13 @@ class Watch:
 
     def note(self, text: str) -> None:
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Note.of(text))
             if self._on_note:
                 self._on_note(text)
 
     @contextmanager
     def active(self) -> Iterator["Watch"]:
+        """Make this the watch to which the work inside the `with` block reports."""
         token = _active.set(self)
         try:
             yield self
@@ -82,7 +87,7 @@ _active: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
 def current_watch() -> Watch:
-    """The active watch, or else one that nobody reads."""
+    """Return the active watch, or else one that nobody reads."""
     return _active.get() or Watch()
 
 
@@ -93,6 +98,7 @@ def note(*texts: str) -> None:
 
 
 def check_cancelled() -> None:
+    """Raise `Cancelled` if the job was asked to stop, unless it can still end with its best result so far."""
     watch = _active.get()
     if watch is not None and watch.stop.is_set() and (watch.abandoned or not watch.keeping_best):
         raise Cancelled
@@ -100,6 +106,7 @@ def check_cancelled() -> None:
 
 @contextmanager
 def phase(title: str = "", total: int | None = None) -> Iterator[Phase]:
+    """Show the work inside the `with` block as a phase of the active watch."""
     check_cancelled()
     phases = current_watch().phases
     started = Phase(title, total)
@@ -111,7 +118,7 @@ def phase(title: str = "", total: int | None = None) -> Iterator[Phase]:
 
 
 def counted(title: str, items: Iterable[T], total: int | None = None) -> Iterator[T]:
-    """Pass on many small items as a phase."""
+    """Yield the items unchanged, and report how many have passed as a phase."""
     with phase(title, total) as counting:
         for number, item in enumerate(items, 1):
             yield item
