@@ -1,4 +1,7 @@
-"""Demand models: the distribution of D_i in one period."""
+"""Demand models, each of which is a distribution of all customers' demand in one period.
+
+Customer i has the random demand D_i with mean d_i. κ is the coefficient of variation: the SD over the mean.
+"""
 
 import copy
 from collections.abc import Callable
@@ -15,27 +18,29 @@ from scenarios.base.registry import Registry
 from scenarios.model.network import Network
 from scenarios.model.settings import DEFAULT_KAPPA, Settings
 
+MAX_CDF_POINTS = 50_000  # about this many values at most are tabulated to invert a distribution of whole numbers
+
 
 class DemandModel(Protocol):
     """A distribution of one period's demand that knows its moments."""
 
     @property
     def mean(self) -> Floats:
-        """d_i for each customer."""
+        """Return each customer's mean demand."""
 
     @property
     def sd(self) -> Floats:
-        """Standard deviation for each customer."""
+        """Return the standard deviation of each customer's demand."""
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """`count` periods by customers. Each row has the model's distribution; rows may be stratified."""
+        """Draw `count` scenarios by customers. Each row has the model's distribution; rows may be stratified."""
 
 
 demand_models: Registry[Callable[[Network, Settings], DemandModel]] = Registry("demand model")
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, width: int) -> Floats:
-    """Uniform numbers of which each column has exactly one in each of `count` equal strata."""
+    """Draw a Latin hypercube: `count` rows of uniform numbers, with one in each of `count` equal strata a column."""
     points = rng.random((width, count))
     points += np.arange(count)
     points /= count
@@ -43,7 +48,11 @@ def latin_hypercube(rng: np.random.Generator, count: int, width: int) -> Floats:
 
 
 class Marginals:
-    """Customers' own distributions, sampled by inversion and joined by a one-factor Gaussian copula."""
+    """A model that gives each customer a marginal distribution of its own. Subclasses supply `quantile`.
+
+    A one-factor Gaussian copula joins the customers: each has a standard normal *score*, any two scores have the
+    same `correlation`, and a customer's demand is the quantile at its score (inverse transform sampling).
+    """
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.mean = network.demand
@@ -54,13 +63,15 @@ class Marginals:
 
     @property
     def squared_cv(self) -> Floats:
+        """Return the square of each customer's coefficient of variation."""
         return (self.sd / np.where(self.mean > 0, self.mean, 1.0)) ** 2
 
     def quantile(self, levels: Floats) -> Floats:
+        """Return the demand at cumulative probabilities `levels`, which are scenarios by customers."""
         raise NotImplementedError
 
     def at_scores(self, scores: Floats) -> Floats:
-        """Each customer's demand where its own normal score is as given."""
+        """Return the demand at standard normal `scores`, which are scenarios by customers."""
         return self.quantile(special.ndtr(scores).clip(1e-300, 1 - 1e-15))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
@@ -73,7 +84,7 @@ class Marginals:
 
 @demand_models.register("lognormal")
 class LogNormal(Marginals):
-    """The paper's model: σ² = ln(1 + κ²) and μ = ln d_i − σ²/2."""
+    """Log-normal demand, whose logarithm has the variance σ² = ln(1 + κ²) and the mean μ = ln d_i − σ²/2."""
 
     def quantile(self, levels: Floats) -> Floats:
         return self.at_scores(special.ndtri(levels))
@@ -89,6 +100,8 @@ class LogNormal(Marginals):
 
 @demand_models.register("gamma")
 class Gamma(Marginals):
+    """Gamma demand, whose upper tail is lighter than that of a log-normal with the same mean and SD."""
+
     def quantile(self, levels: Floats) -> Floats:
         shape = 1 / np.where(self.sd > 0, self.squared_cv, 1.0)
         return self.mean * np.where(self.sd > 0, special.gammaincinv(shape, levels) / shape, 1.0)
@@ -96,7 +109,7 @@ class Gamma(Marginals):
 
 @demand_models.register("poisson")
 class Poisson(Marginals):
-    """Whole units with variance equal to the mean, whatever κ is."""
+    """Poisson demand: whole units with a variance equal to the mean, whatever κ is."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         super().__init__(network, settings)
@@ -108,15 +121,16 @@ class Poisson(Marginals):
 
 @demand_models.register("negative-binomial")
 class NegativeBinomial(Marginals):
-    """Whole units with variance above the mean."""
+    """Negative binomial demand: whole units with a variance above the mean."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         super().__init__(network, settings)
-        if len(calm := np.flatnonzero((self.sd**2 <= self.mean) & (self.mean > 0))):
+        underdispersed = np.flatnonzero((self.sd**2 <= self.mean) & (self.mean > 0))
+        if len(underdispersed):
             raise InputError(
                 network.name,
                 "negative-binomial demand needs a variance above the mean, which these customers lack: "
-                + some([network.customers[i] for i in calm]),
+                + some([network.customers[i] for i in underdispersed]),
                 "Raise --kappa or their SD, or use --demand poisson.",
             )
 
@@ -129,14 +143,17 @@ class NegativeBinomial(Marginals):
 
 
 def _count_quantile(levels: Floats, mean: Floats, sd: Floats, cdf: Callable[[Floats, int], Floats]) -> Floats:
-    """Invert each customer's distribution over whole numbers by a table that spans its levels."""
+    """Return quantiles of whole-number demand, by looking them up in a table of each customer's distribution.
+
+    `cdf(k, i)` is the probability that customer i's demand is at most k.
+    """
     counts = np.zeros_like(levels)
     for i in np.flatnonzero(mean > 0).tolist():
         low = max(0.0, np.floor(mean[i] - 9 * sd[i]))
         high = np.ceil(mean[i] + 6 * sd[i] + 6)
         while cdf(high, i) < levels[:, i].max():
             high += high - low
-        values = np.arange(low, high + 1, max(1.0, (high - low) // 50_000))
+        values = np.arange(low, high + 1, max(1.0, (high - low) // MAX_CDF_POINTS))
         counts[:, i] = values[np.searchsorted(cdf(values, i), levels[:, i]).clip(max=len(values) - 1)]
     return counts
 
@@ -152,20 +169,26 @@ class Bernoulli(Marginals):
 
 @dataclass(frozen=True, eq=False)
 class Finite:
-    """Whole periods, each with its probability, so that peaks and correlation survive."""
+    """A discrete distribution of demand: a table of scenarios, which keeps the peaks and correlation of its source.
+
+    Attributes:
+        rows: scenarios by customers.
+        probability: of each row.
+    """
 
     rows: Floats
     probability: Floats
 
     @classmethod
     def of(cls, rows: Floats, weight: Floats | None = None) -> "Finite":
-        """Rows that cannot happen are dropped."""
+        """Make a table from rows with relative weights, by default equal. Rows without weight are dropped."""
         if weight is None:
             return cls(rows, np.full(len(rows), 1 / len(rows)))
         return cls(rows[weight > 0], weight[weight > 0] / weight.sum())
 
     @cached_property
     def mean(self) -> Floats:
+        # Measured from the first row, a customer whose demand never changes has exactly that mean, and an SD of 0.
         return self.rows[0] + self.probability @ (self.rows - self.rows[0])
 
     @cached_property
@@ -174,28 +197,34 @@ class Finite:
 
     @property
     def volatility(self) -> float:
-        """The SD of total demand over its mean."""
+        """Return the coefficient of variation of total demand."""
         total = Finite(self.rows.sum(axis=1, keepdims=True), self.probability)
         return float(total.sd[0] / total.mean[0]) if total.mean[0] else 0.0
 
     @cached_property
     def by_total(self) -> Ints:
+        """Return the row numbers in ascending order of total demand."""
         return np.argsort(self.rows.sum(axis=1), kind="stable")
 
     @cached_property
     def by_severity(self) -> Ints:
-        """The rows from most ordinary to rarest: in total demand, in how far customers exceed their means, or in how
-        far one does for its size. A local peak can leave the total as it is."""
-        rarity = np.ones(len(self.rows))
+        """Return the row numbers from the most ordinary to the most severe.
+
+        A local peak can leave total demand as it is, so severity has three measures. A row counts by the one in
+        which it is least likely to be equalled or exceeded.
+        """
         excess = np.maximum(self.rows - self.mean, 0)
-        relative = (excess / np.where(self.sd > 0, self.sd, 1.0)).max(axis=1)
-        for key in (self.rows.sum(axis=1), np.einsum("si,si->s", excess, excess), relative):
-            order = np.argsort(-key, kind="stable")
-            rarity[order] = np.minimum(rarity[order], self.probability[order].cumsum())
-        return np.argsort(-rarity, kind="stable")
+        total = self.rows.sum(axis=1)
+        squared_excess = np.einsum("si,si->s", excess, excess)
+        largest_z_score = (excess / np.where(self.sd > 0, self.sd, 1.0)).max(axis=1)
+        exceedance = np.ones(len(self.rows))
+        for measure in (total, squared_excess, largest_z_score):
+            descending = np.argsort(-measure, kind="stable")
+            exceedance[descending] = np.minimum(exceedance[descending], self.probability[descending].cumsum())
+        return np.argsort(-exceedance, kind="stable")
 
     def row_at(self, levels: Floats) -> Ints:
-        """The rows at these quantiles of total demand."""
+        """Return the numbers of the rows at these quantiles of total demand."""
         at = np.searchsorted(self.probability[self.by_total].cumsum(), levels, side="right")
         return self.by_total[at.clip(max=len(self.rows) - 1)]
 
@@ -206,7 +235,7 @@ class Finite:
 @demand_models.register("scenarios")
 @demand_models.register("bootstrap")
 def from_history(network: Network, settings: Settings) -> DemandModel:
-    """κ = 0 leaves the table's mean."""
+    """Return the network's history as a table of scenarios, or only its mean if κ is 0."""
     if network.history is None:
         raise InputError(
             network.name,
@@ -240,13 +269,15 @@ class Fixed:
 
 
 def as_finite(model: DemandModel) -> Finite | None:
-    """The model's periods, if they can be listed: a table's, or the one of certain demand."""
+    """Return the model as a table if its scenarios can be listed, as those of a table or of certain demand can."""
     if isinstance(model, Finite):
         return model
     return None if np.any(model.sd) else Finite.of(model.mean[None])
 
 
 class _ScaledMarginals(Marginals):
+    """Marginal distributions with each customer's demand multiplied by a factor."""
+
     def __init__(self, model: Marginals, factor: Floats) -> None:
         self.model = model
         self.factor = factor
@@ -260,6 +291,8 @@ class _ScaledMarginals(Marginals):
 
 @dataclass(frozen=True, eq=False)
 class _Scaled:
+    """A plugin's model with each customer's demand multiplied by a factor."""
+
     model: DemandModel
     factor: Floats
 
@@ -276,7 +309,7 @@ class _Scaled:
 
 
 def scaled_model(model: DemandModel, factor: Floats) -> DemandModel:
-    """Each demand times its factor, as a model of the same kind, so that its tails and bands are still known."""
+    """Multiply each customer's demand by its factor. The kind of model is kept, so its tails and bands stay known."""
     if np.all(factor == 1):
         return model
     if isinstance(model, Finite):

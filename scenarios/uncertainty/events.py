@@ -2,6 +2,8 @@
 
 Time is counted in periods. Files number periods from 1, so `start = 3` is time 2 and `start = 3.5` is
 halfway through the third period.
+
+The first line of an event type's docstring is also its description on the page of `dctwin serve`.
 """
 
 import math
@@ -70,18 +72,21 @@ class Event(Params):
         return (ids,) if isinstance(ids, str | int) else ids
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterable[Effect]:
-        """What the event does in one replication. `sites` are all the network's site ids."""
+        """Yield what the event does in one replication. `sites` are all the network's site ids."""
         raise NotImplementedError
 
     def strikes(self, periods: int) -> float | None:
-        """How often a random event is expected to strike in a run, at each site; None for a scheduled one."""
+        """Return how often a random event is expected to strike each site in a run, or None for a scheduled one."""
         if self.mean_uptime is None or self.mean_downtime is None:
             return None
         span = min(periods - (self.start - 1), self.duration or math.inf)
         return (span + self.mean_downtime) / (self.mean_uptime + self.mean_downtime)
 
     def windows(self, periods: int, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
-        """The spans of time in which the event is on. A random one starts in its steady state."""
+        """Yield the start and end of each span in which the event is on.
+
+        A random event is an alternating renewal process that starts in its steady state.
+        """
         now = self.start - 1
         end = periods if self.duration is None else min(periods, now + self.duration)
         if self.mean_uptime is None or self.mean_downtime is None:
@@ -102,7 +107,7 @@ Ids = Annotated[tuple[str, ...] | None, Field(min_length=1)]
 
 
 class AtPlaces(Event):
-    """One that can be narrowed to sites, suppliers and products."""
+    """Base of the events that can be narrowed to some sites, suppliers and products."""
 
     sites: Ids = None
     suppliers: Ids = None
@@ -110,6 +115,7 @@ class AtPlaces(Event):
 
     @property
     def places(self) -> tuple[str, ...] | None:
+        """Return the ids of the sites and suppliers that are named, or None if none is."""
         return (*(self.sites or ()), *(self.suppliers or ())) or None
 
 
@@ -143,16 +149,25 @@ class Surge(Event):
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
         for start, end in self.windows(periods, rng):
-            yield Effect("demand", start, end, self.factor, None, self.customers, 0, self.announced, self.products)
+            yield Effect(
+                "demand",
+                start,
+                end,
+                self.factor,
+                customers=self.customers,
+                announced=self.announced,
+                products=self.products,
+            )
 
 
 class DemandCurve(Event):
-    """Demand follows a known curve, in steps of one period."""
+    """Base of the events under which demand follows a known curve, in steps of one period."""
 
     customers: tuple[str, ...] | None = Field(default=None, min_length=1)
     products: Ids = None
 
     def level(self, elapsed: int) -> float:
+        """Return the factor on demand `elapsed` periods after the event's start."""
         raise NotImplementedError
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
@@ -208,22 +223,31 @@ class CostShock(AtPlaces):
         return self
 
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
-        targets: list[Target] = ["outsourcing_cost"] if self.on == "outsourcing" else []
-        targets += ["lane_cost"] if self.on == "lanes" and not self.to else []
-        targets += ["unit_cost"] if self.on == "goods" else []
-        targets += ["inbound_cost"] if self.hits_inbound else []
         variance = math.log1p((self.factor_sd / self.factor) ** 2)
         for start, end in self.windows(periods, rng):
             factor = self.factor * rng.lognormal(-variance / 2, math.sqrt(variance))
-            for target in targets:
+            for target in self._targets():
                 yield Effect(
                     target, start, end, factor, self.places, self.customers, products=self.products, to=self.to
                 )
 
+    def _targets(self) -> Iterator[Target]:
+        """Yield the kinds of cost that the shock multiplies."""
+        if self.on == "outsourcing":
+            yield "outsourcing_cost"
+        if self.on == "lanes" and not self.to:
+            yield "lane_cost"
+        if self.on == "goods":
+            yield "unit_cost"
+        if self.hits_inbound:
+            yield "inbound_cost"
+
     @property
     def hits_inbound(self) -> bool:
-        """Naming suppliers or `to` says so too."""
-        return self.on == "inbound" or (self.on == "lanes" and bool(self.to or (self.suppliers and not self.customers)))
+        """Tell whether inbound lanes are affected. A shock on lanes that names `to`, or only suppliers, means them."""
+        if self.on == "lanes":
+            return bool(self.to or (self.suppliers and not self.customers))
+        return self.on == "inbound"
 
 
 @event_types.register("lane_closure")
@@ -255,7 +279,7 @@ class Delay(AtPlaces):
     def effects(self, sites: tuple[str, ...], periods: int, rng: np.random.Generator) -> Iterator[Effect]:
         for start, end in self.windows(periods, rng):
             yield Effect(
-                "lead_time", start, end, self.factor, self.places, None, self.extra, False, self.products, self.to
+                "lead_time", start, end, self.factor, self.places, extra=self.extra, products=self.products, to=self.to
             )
 
 

@@ -1,4 +1,8 @@
-"""How sites hold and reorder real stock."""
+"""The settings by which sites hold and reorder real stock.
+
+There are three textbook policies. `base-stock` orders up to the level S at every review. `sS` does so only when
+stock has fallen to the reorder point s. `rQ` orders multiples of Q when stock has fallen to r.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -8,9 +12,13 @@ from scenarios.base.params import Params, about
 
 Policy = Literal["base-stock", "sS", "rQ"]
 
+_POLICIES_WITH = {"level": {"base-stock", "sS"}, "reorder_point": {"sS", "rQ"}, "quantity": {"sS", "rQ"}}
+
 
 class StockRule(Params):
-    """What differs for some sites and products; all, where they are not named. Later rules win. Amounts are units.
+    """An exception to the inventory settings for some sites and products, or for all where none is named.
+
+    Later rules win over earlier ones. Amounts are in units.
 
     Attributes:
         level: S, up to which `base-stock` and `sS` order.
@@ -57,14 +65,12 @@ class Inventory(Params):
 
     @model_validator(mode="after")
     def _rules_suit_their_policies(self) -> Self:
-        used = {"level": {"base-stock", "sS"}, "reorder_point": {"sS", "rQ"}, "quantity": {"sS", "rQ"}}
+        policies_in_use = {self.policy, *(rule.policy for rule in self.rule if rule.policy)}
         for number, rule in enumerate(self.rule, 1):
-            policies = (
-                {rule.policy} if rule.policy else {self.policy, *(one.policy or self.policy for one in self.rule)}
-            )
-            for name, takers in used.items():
-                if getattr(rule, name) is not None and not policies & takers:
-                    how = " or ".join(f'"{one}"' for one in sorted(takers))
+            policies = {rule.policy} if rule.policy else policies_in_use
+            for name, suitable in _POLICIES_WITH.items():
+                if getattr(rule, name) is not None and not policies & suitable:
+                    how = " or ".join(f'"{policy}"' for policy in sorted(suitable))
                     raise ValueError(f"rule {number} gives a {name}, which only the policy {how} has")
         return self
 

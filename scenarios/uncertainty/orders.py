@@ -1,4 +1,4 @@
-"""Turning a period's demand into timed orders."""
+"""Turns a period's demand into timed orders."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Arrivals:
 
 
 def split_demand(demand: Floats, operations: Operations, rng: np.random.Generator) -> Arrivals:
-    """Orders at uniform random times that add up to each customer's demand."""
+    """Split each customer's demand into orders, which arrive at uniform random times."""
     counts = np.full(len(demand), operations.orders)
     if operations.order_count == "poisson":
         counts = 1 + rng.poisson(operations.orders - 1, len(demand))
@@ -26,11 +26,11 @@ def split_demand(demand: Floats, operations: Operations, rng: np.random.Generato
     time = rng.random(len(customer))
     weight = unit_gamma(operations.order_size_cv, len(customer), rng)
     quantity = weight * (demand / np.bincount(customer, weight))[customer]
-    order = np.argsort(time)
-    order = order[quantity[order] > 0]
-    return Arrivals(time[order], customer[order], quantity[order])
+    by_time = np.argsort(time)
+    kept = by_time[quantity[by_time] > 0]
+    return Arrivals(time[kept], customer[kept], quantity[kept])
 
 
 def unit_gamma(cv: float, count: int, rng: np.random.Generator) -> Floats:
-    """Positive numbers with mean 1 and SD `cv`."""
+    """Draw `count` positive numbers from the gamma distribution with mean 1 and SD `cv`."""
     return np.maximum(rng.gamma(cv**-2, cv**2, count), 1e-200) if cv > 1e-6 else np.ones(count)

@@ -57,7 +57,13 @@ class Operations(Params):
 
 @dataclass(frozen=True)
 class World:
-    """Operations and events. `periods` is the horizon the events were written for, if they say."""
+    """The conditions under which the twin runs a layout.
+
+    Attributes:
+        periods: the horizon that the events were written for, if they say.
+        source: what messages call it, such as the name of its file.
+        inventory: how sites hold real stock, if they do.
+    """
 
     events: tuple[Event, ...] = ()
     operations: Operations = field(default_factory=Operations)
@@ -66,34 +72,37 @@ class World:
     inventory: Inventory | None = None
 
     def describe(self, number: int) -> str:
+        """Return the words by which messages point to an event, given its position from 0."""
         event = self.events[number]
         return f"{self.source}, event {number + 1} ({event.name or type(event).__name__})"
 
     @property
     def random(self) -> bool:
-        """Whether the events may differ between replications, as a plugin's always may."""
+        """Tell whether the events may differ between replications, as a plugin's always may."""
         return any(event.mean_uptime or getattr(event, "factor_sd", 0) or _is_plugin(event) for event in self.events)
 
     @property
     def has_buffers(self) -> bool:
+        """Tell whether the operations or an event give sites safety stock."""
         return self.operations.safety_stock > 0 or any(isinstance(event, SafetyStockChange) for event in self.events)
 
     @property
     def may_hold_stock(self) -> bool:
+        """Tell whether sites may hold stock of any kind, as a plugin's event can always make them."""
         return self.has_buffers or self.inventory is not None or any(map(_is_plugin, self.events))
 
     @property
     def needs_chain(self) -> bool:
-        """Whether only the twin of a supply chain can run it."""
+        """Tell whether only the twin of a supply chain can run it."""
         return self.inventory is not None or any(isinstance(event, LaneClosure) for event in self.events)
 
     @property
     def carries_over(self) -> bool:
-        """Whether stock or backorders may link each period to the next."""
+        """Tell whether stock or backorders may link each period to the next."""
         return self.may_hold_stock or self.operations.backorder_cost is not None
 
     def standing(self) -> "World":
-        """The world with only those events that are on from the start to the end, and do not grow."""
+        """Return the world with only its permanent events: those that last from start to end, and do not grow."""
         always = (event for event in self.events if event.start == 1 and event.duration is None)
         return replace(self, events=tuple(event for event in always if not isinstance(event, Trend)))
 
@@ -115,7 +124,10 @@ class World:
             _check_ids(rule, network, f"{self.source}, inventory rule {number}")
 
     def effects(self, network: Network, periods: int, seed: int, replication: int) -> list[Effect]:
-        """Each event draws from a stream named after its content, so adding one leaves the rest alone."""
+        """Return what all the events do in one replication.
+
+        Each event draws from a stream that is named after its content, so adding an event leaves the rest alone.
+        """
         found = []
         copies: Counter[str] = Counter()
         for number, event in enumerate(self.events):
@@ -131,10 +143,12 @@ class World:
 
 
 def _is_plugin(event: object) -> bool:
+    """Tell whether an event, effect or rule is of a type that is not built in."""
     return type(event).__module__ not in (Event.__module__, StockRule.__module__)
 
 
 def _check_ids(subject: Event | Effect | StockRule, network: Network, where: str) -> None:
+    """Refuse ids of places, products and customers that the network lacks."""
     for place in (*(getattr(subject, "sites", None) or ()), *(getattr(subject, "suppliers", None) or ())):
         network.check_place(place, where)
     if not _is_plugin(subject):  # whose fields of these names may mean something else
@@ -147,6 +161,7 @@ def _check_ids(subject: Event | Effect | StockRule, network: Network, where: str
 
 
 def _check_effect(effect: Effect, network: Network, where: str) -> None:
+    """Refuse an effect that the twin could not apply."""
     if effect.target not in get_args(Target):
         raise InputError(where, f"unknown target '{effect.target}'", nearest(effect.target, get_args(Target)))
     if effect.target in (get_args(ChainTarget) if network.chain is None else ("safety_stock",)):

@@ -11,7 +11,7 @@ from scenarios.uncertainty.demand import Finite, Fixed
 from scenarios.uncertainty.sampler import Sampler
 from scenarios.uncertainty.sampling import stream
 from scenarios.uncertainty.sites import SiteRisks
-from scenarios.uncertainty.tails import draw_with_tails
+from scenarios.uncertainty.tails import importance_sample
 
 MODELS = ["lognormal", "gamma", "poisson", "negative-binomial", "bernoulli"]
 
@@ -21,8 +21,8 @@ def model_of(name, correlation=0.0, demand=(40, 12, 25, 0)):
     return dctwin.Problem.of(made, demand=name, kappa=0.8, correlation=correlation).demand
 
 
-def excess(periods, mix, level):
-    return periods.probability @ np.maximum(periods.rows @ mix - level, 0)
+def excess(scenarios, mix, level):
+    return scenarios.probability @ np.maximum(scenarios.rows @ mix - level, 0)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6, 1])
@@ -41,15 +41,15 @@ def test_bands_keep_the_mean_and_never_exceed_a_convex_cost(name, correlation):
 @pytest.mark.parametrize("correlation", [0, 0.5])
 def test_tilted_weights_give_a_tail_probability_of_one_in_a_million(correlation):
     model, sigma = model_of("lognormal", correlation), np.sqrt(np.log(1.64))
-    drawn = draw_with_tails(model, 20_000, 20_000, stream(0))
-    weight = 1 / (20_000 * (1 + drawn.ratio))
+    drawn = importance_sample(model, 20_000, 20_000, stream(0))
+    weight = 1 / (20_000 * (1 + drawn.likelihood_ratio))
     assert weight.sum() == pytest.approx(1, abs=0.01)
     np.testing.assert_allclose(weight @ drawn.controls / (weight @ np.abs(drawn.controls)), 0, atol=0.08)
     beyond = drawn.demand[:, 0] > 40 * np.exp(sigma * stats.norm.isf(1e-6) - sigma**2 / 2)
     assert weight @ beyond == pytest.approx(1e-6, rel=0.15)
 
 
-def test_one_period_from_each_band_is_unbiased():
+def test_one_scenario_from_each_band_is_unbiased():
     for model in (model_of("lognormal", 0.5), Finite.of(stream(0).lognormal(3, 1, (500, 4)), stream(1).random(500))):
         real = model if isinstance(model, Finite) else Finite.of(model.sample(stream(1), 400_000))
         found = [excess(stratified(model, 12, stream(seed)), np.ones(4), 200) for seed in range(1500)]
