@@ -66,12 +66,17 @@ class SeveralErrors(InputError):
         return self.errors
 
     @classmethod
-    def raise_any(cls, errors: Sequence[InputError]) -> None:
-        """Raise the distinct faults among `errors`, if there are any. A single fault is raised as itself."""
+    def combine(cls, errors: Sequence[InputError]) -> InputError:
+        """Return one error for the distinct faults among `errors`. A single fault is returned as itself."""
         by_message = {str(fault): fault for error in errors for fault in error.faults}
         distinct = list(by_message.values())
-        if distinct:
-            raise distinct[0] if len(distinct) == 1 else cls(distinct)
+        return distinct[0] if len(distinct) == 1 else cls(distinct)
+
+    @classmethod
+    def raise_any(cls, errors: Sequence[InputError]) -> None:
+        """Raise `errors` as one, if there are any."""
+        if errors:
+            raise cls.combine(errors)
 
     def __str__(self) -> str:
         seen: Counter[tuple[Location, str]] = Counter()

@@ -98,7 +98,7 @@ class Network:
     source: str | None = None
     read_options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    chain: Chain | None = None
+    chain: "Chain[Network] | None" = None
     price: Floats | None = None
     elasticity: Floats | None = None
     appeal: Floats | None = None

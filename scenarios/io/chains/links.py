@@ -12,15 +12,15 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, SeveralErrors, nearest
-from scenarios.io.tables.blocks import Block
-from scenarios.io.tables.book import Book, Named
-from scenarios.io.tables.cells import as_text
-from scenarios.io.tables.entities import Entities
-from scenarios.io.tables.lanes import NOT_COSTS, LaneFinder, Measure
-from scenarios.io.tables.matrices import MOSTLY, Ids, repeats
-from scenarios.io.tables.table import Table
-from scenarios.io.tables.totals import without_totals
-from scenarios.io.tables.units import Converter, product
+from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.loading.lanes import NOT_COSTS, LaneFinder, Measure
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.matrices import MOSTLY, Ids, repeats
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.parsing.totals import without_totals
+from scenarios.io.tables.parsing.units import Converter, product
+from scenarios.io.tables.sheets.cells import as_text
 from scenarios.model.headings import words
 from scenarios.model.schema import TABLES
 
@@ -162,7 +162,7 @@ class LinkReader:
             keys = np.unique(np.column_stack((sender, receiver, kinds))[rows], axis=0, return_inverse=True)[1].ravel()
             cause = "an earlier row has the same lane"
             fix = "Keep one row."
-            SeveralErrors.raise_any([InputError(table.rows[rows[at]].place, cause, fix) for at in repeats(keys)])
+            SeveralErrors.raise_any([InputError(table.rows[rows[at]].location, cause, fix) for at in repeats(keys)])
             if len(rows):
                 figures: Any = sender, receiver, kinds, self._costs(table, leg, distance), distance, lead_time
                 self.found[leg].append(Links(table, *(values[rows] for values in figures)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, SeveralErrors
-from scenarios.io.tables.entities import Entities
-from scenarios.io.tables.matrices import Ids, repeats
-from scenarios.io.tables.table import Table
-from scenarios.io.tables.units import Converter
+from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.parsing.matrices import Ids, repeats
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import Options
 from scenarios.model.headings import plain
 from scenarios.model.network import MAX_COST_SD
@@ -51,7 +51,7 @@ def check_distinct(suppliers: Entities, sites: Entities) -> None:
     cause = "is the id of both a supplier and a site"
     fix = "Rename one, in its lanes too."
     SeveralErrors.raise_any(
-        [InputError(suppliers.tables[0].rows[row].place, f"'{key}' {cause}", fix) for row, key in clashes]
+        [InputError(suppliers.tables[0].rows[row].location, f"'{key}' {cause}", fix) for row, key in clashes]
     )
 
 
@@ -123,7 +123,7 @@ def read_assortment(
     table.gaps = 0  # an empty cell is the usual way to say so
     cause = "an earlier row has the same place and product"
     doubled = repeats(place * len(products.ids) + product)
-    SeveralErrors.raise_any([InputError(table.rows[row].place, cause, "Keep one row.") for row in doubled])
+    SeveralErrors.raise_any([InputError(table.rows[row].location, cause, "Keep one row.") for row in doubled])
     unit_cost = np.tile(usual, (len(products.ids), 1))
     limits = np.full((len(products.ids), len(usual)), np.inf)
     unit_cost[:, place] = np.inf

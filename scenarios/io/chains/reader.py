@@ -8,18 +8,18 @@ import numpy as np
 
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError
-from scenarios.io.chains.aside import Aside
+from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.links import ANY_PRODUCT, Leg, LinkReader, Links, by_product, spread
 from scenarios.io.chains.places import Sizes, check_distinct, read_assortment, supplier_figures
-from scenarios.io.chains.wants import Products, Wants, read_products, read_wants
-from scenarios.io.tables.book import Book
-from scenarios.io.tables.entities import POINT, Entities, keyed
-from scenarios.io.tables.figures import statuses
+from scenarios.io.chains.products import ProductDemand, Products, read_product_demand, read_products
+from scenarios.io.tables.detection.entities import POINT, Entities, with_ids
 from scenarios.io.tables.findings import flag
-from scenarios.io.tables.lanes import Measure
-from scenarios.io.tables.matrices import Ids
-from scenarios.io.tables.positions import read_positions
-from scenarios.io.tables.units import Converter
+from scenarios.io.tables.loading.figures import statuses
+from scenarios.io.tables.loading.lanes import Measure
+from scenarios.io.tables.loading.positions import read_positions
+from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.ids import Ids
+from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import Chain, Options, check_chain_size, row_names, summing_up
 from scenarios.model.geography import great_circle_km
 from scenarios.model.network import Network
@@ -29,21 +29,26 @@ class ChainReader:
     """`tariff` has the settings' `rate`, `inbound_rate` and `road_factor`."""
 
     def __init__(
-        self, book: Book, aside: Aside, ends: tuple[Entities, Entities], converter: Converter, tariff: Mapping[str, Any]
+        self,
+        book: Book,
+        aside: ChainTables,
+        ends: tuple[Entities, Entities],
+        converter: Converter,
+        tariff: Mapping[str, Any],
     ) -> None:
         self.book = book
         self.aside = aside
         self.converter = converter
         self.tariff = tariff
         self.sites, self.customers = ends
-        self.suppliers = Entities(book, keyed(aside.suppliers)) if aside.suppliers else None
+        self.suppliers = Entities(book, with_ids(aside.suppliers)) if aside.suppliers else None
         if self.suppliers:
             check_distinct(self.suppliers, self.sites)
         self.products: Products | None = read_products(book, aside, converter)
         self.sizes = Sizes.of(book.claim(aside.sizes), self.sites.ids, converter) if aside.sizes else None
-        self.wants: Wants | None = None
-        if self.products and (aside.wants or aside.history):
-            self.wants = read_wants(book, aside, self.customers, self.products.ids, converter)
+        self.wants: ProductDemand | None = None
+        if self.products and (aside.product_demand or aside.history):
+            self.wants = read_product_demand(book, aside, self.customers, self.products.ids, converter)
             check_chain_size(book.where, len(self.products.volume), len(self.wants.owner), len(self.sites.keys))
         self.inbound_rate = tariff["rate"] if tariff["inbound_rate"] is None else tariff["inbound_rate"]
         rates = dict.fromkeys(Leg, tariff["rate"]) | {Leg.INBOUND: self.inbound_rate}

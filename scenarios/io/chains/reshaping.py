@@ -8,13 +8,13 @@ import numpy as np
 
 from scenarios.base.errors import InputError
 from scenarios.io.options import ReadOptions
-from scenarios.io.tables.blocks import Block
-from scenarios.io.tables.book import Book, Named
-from scenarios.io.tables.cells import Cell, Row, as_text
-from scenarios.io.tables.discovery import first_table
-from scenarios.io.tables.entities import key_column, keyed
-from scenarios.io.tables.figures import UNLIMITED
-from scenarios.io.tables.table import Table
+from scenarios.io.tables.detection.discovery import find_listing
+from scenarios.io.tables.detection.entities import key_column, with_ids
+from scenarios.io.tables.loading.figures import UNLIMITED
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.sheets.cells import Cell, Row, as_text
 from scenarios.model.headings import Units, plain, vocabulary, words
 from scenarios.model.schema import DEFINING, TABLES
 
@@ -68,10 +68,10 @@ def add_sites(book: Book) -> tuple[str, ...]:
     """Those of `--add-sites`, which are the only ones if there are no others. Returns the ids of further ones."""
     if book.options.add_sites:
         other = Book.at(book.options.add_sites, ReadOptions(encoding=book.options.encoding))
-        if (more := first_table(other, "sites")) is None:
+        if (more := find_listing(other, "sites")) is None:
             raise InputError(other.where, "it has no table of sites", "Give one as `dctwin greenfield` writes it.")
-        if main := first_table(book, "sites"):
-            _stack(book, keyed(main), more := _completed(book, keyed(main), keyed(more)), same_units=False)
+        if main := find_listing(book, "sites"):
+            _stack(book, with_ids(main), more := _completed(book, with_ids(main), with_ids(more)), same_units=False)
             return tuple(map(as_text, more.cells(more.roles["id"]))) if "id" in more.roles else ()
         book.add(replace(more.block, title="sites"))
     return ()
@@ -114,7 +114,7 @@ def stack_hubs_on_sites(book: Book) -> None:
     ]
     if hubs is None or len(listed := [one for one in listed if plain(one.sheet.name) != "plants"]) != 1:
         return
-    main, more = (keyed(book.table(block, "sites")) for block in (listed[0], hubs))
+    main, more = (with_ids(book.table(block, "sites")) for block in (listed[0], hubs))
     if "id" not in main.roles or "id" not in more.roles or not DEFINING["sites"] & more.roles.keys():
         return
     book.unread.remove(hubs)

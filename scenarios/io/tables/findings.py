@@ -2,28 +2,47 @@
 
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, SeveralErrors
+from scenarios.base.location import Location
+from scenarios.base.notes import Note, Topic
 
 T = TypeVar("T")
 
 
 class Findings:
-    """`needed` are the `ReadOptions` that settled something."""
+    """The notes and faults of one reading.
+
+    Attributes:
+        needed: the names of the `ReadOptions` that made a difference to it.
+    """
 
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.errors: list[InputError] = []
         self.needed: set[str] = set()
 
-    def note(self, text: str) -> None:
+    def note(
+        self,
+        text: str,
+        *,
+        location: Location | None = None,
+        choices: Iterable[MapChoice] = (),
+        flags: Iterable[str] = (),
+    ) -> None:
+        """Keep a note on how the input was read, unless it was made before."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Note(text, Topic.READING, location=location, choices=choices, flags=flags))
+
+    def note_at(self, location: Location, text: str, *, flags: Iterable[str] = ()) -> None:
+        """Keep a note that begins with the location that it concerns."""
+        self.note(f"{location}: {text}", location=location, flags=flags)
 
     def attempt(self, read: Callable[[], T]) -> T | None:
-        """The result, or None with its fault kept for later."""
+        """Return what `read` returns. If it finds a fault, keep that for later and return None."""
         try:
             return read()
         except InputError as error:
@@ -31,17 +50,16 @@ class Findings:
             return None
 
     def required(self, read: Callable[[], T]) -> T:
-        """The result, without which nothing can go on: its fault is raised with all those so far."""
+        """Return what `read` returns. If it finds a fault, reading cannot go on, so raise all faults so far."""
         try:
             return read()
         except InputError as error:
             self.errors.append(error)
-        self.stop_if_faulty()
-        raise AssertionError
+        raise SeveralErrors.combine(self.errors)
 
     @staticmethod
     def all_of(*reads: Callable[[], Any]) -> list[Any]:
-        """Each result, or else the faults of all."""
+        """Return the result of each of `reads`, or raise the faults of all of them together."""
         together = Findings()
         results = [together.attempt(read) for read in reads]
         together.stop_if_faulty()
@@ -51,20 +69,15 @@ class Findings:
         SeveralErrors.raise_any(self.errors)
 
 
-def choices(key: str, values: list[str]) -> str:
-    """The flag for each way of settling a doubt."""
-    return " or ".join(flag(key, value) for value in values)
+def choices(key: str, values: list[str]) -> str:  # TEMPORARY
+    return either(MapChoice.for_each(key, values))
 
 
-def flag(key: str, value: str) -> str:
-    """Quoted so that it can be pasted into a shell."""
-    if any(sign in value for sign in '"$`\\!'):
-        return "--map '" + f"{key}={value}".replace("'", "'\\''") + "'"
-    return f'--map "{key}={value}"'
+def flag(key: str, value: str) -> str:  # TEMPORARY
+    return str(MapChoice.of(key, value))
 
 
-def ways_in(text: str) -> list[dict[str, str]]:
-    """Each way of settling a doubt that a message offers by `flag`, as a mapping. One may take several flags."""
+def ways_in(text: str) -> list[dict[str, str]]:  # TEMPORARY
     one = r"""--map (?:"[^"]*"|'(?:[^']|'\\'')*')"""
     pairs = (shlex.split(way)[1::2] for way in re.findall(f"{one}(?: {one})*", text))
     return [{key: value for key, _, value in (pair.partition("=") for pair in way)} for way in pairs]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dctwin
-from scenarios.io.tables.numbers import parse_number
+from scenarios.io.tables.sheets.numbers import parse_number
 
 SITES = "Warehouse,Capacity,Fixed Cost ($/yr)\n007,1200.5,3000\nSão Paulo,800,2500.25\n"
 CUSTOMERS = "Customer,Demand\n01,10\n1,20\nZoë,30\n"

@@ -7,14 +7,14 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
-from scenarios.io.tables.blocks import Block
-from scenarios.io.tables.book import Book, Named
-from scenarios.io.tables.cells import Cell, as_text, is_value
-from scenarios.io.tables.entities import FOREIGN, Entities
+from scenarios.io.tables.detection.entities import FOREIGN, Entities
 from scenarios.io.tables.findings import choices, flag
-from scenarios.io.tables.matrices import MOSTLY, Ids, in_header, long_matrix, value_columns, wide_matrix
-from scenarios.io.tables.table import Table
-from scenarios.io.tables.totals import without_totals
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.matrices import MOSTLY, Ids, in_header, long_matrix, value_columns, wide_matrix
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.parsing.totals import without_totals
+from scenarios.io.tables.sheets.cells import Cell, as_text, is_value
 from scenarios.model.headings import Fit, Units, vocabulary, words
 from scenarios.model.schema import TABLES
 
@@ -83,7 +83,7 @@ class LaneFinder:
             far = self.book.named(block, "distances") or Units.of(block.header[0]).length
             table = self.book.table(block, kind := "distances" if far else "lanes")
             for entities in self.entities:
-                table.matrix += [
+                table.reserved_columns += [
                     c for one in entities.tables if one.block is block for r, c in one.roles.items() if r != "id"
                 ]
             if block not in self.book.free(kind, [block]) or not (shape := self._shape(table, block in listing)):
@@ -169,13 +169,13 @@ class LaneFinder:
         return (None if table.roles else self._bare(table)) or self._long(table)
 
     def _wide(self, table: Table) -> Wide | None:
-        free = [column for column in range(len(table.header)) if column not in table.matrix]
+        free = [column for column in range(len(table.header)) if column not in table.reserved_columns]
         others = [c for c in free if all(ids.get(table.header[c]) is None for ids in (self.sites, self.customers))]
         labels = others[:4] or free[:1]
         scores: dict[tuple[int, bool], float] = {}
         for sites_down, down, across in ((True, self.sites, self.customers), (False, self.customers, self.sites)):
             for label in labels:
-                values = value_columns(table, across, [label, *table.matrix])
+                values = value_columns(table, across, [label, *table.reserved_columns])
                 headed = across.count(table.header[column] for column in values) / max(len(values), 1)
                 if (
                     headed >= MOSTLY
@@ -187,7 +187,7 @@ class LaneFinder:
         if not scores:
             return None
         label, sites_down = max(scores, key=scores.__getitem__)
-        values = value_columns(table, self.customers if sites_down else self.sites, [label, *table.matrix])
+        values = value_columns(table, self.customers if sites_down else self.sites, [label, *table.reserved_columns])
         tied = scores.get((label, not sites_down)) == scores[label, sites_down]
         return Wide(label, values, self._told_direction(table, label) if tied else sites_down)
 
@@ -282,7 +282,7 @@ class LaneFinder:
         far = table.kind == "distances" or TABLES["lanes"].columns["distance"].fit(corner)
         role = "distance" if far else "cost"
         table.roles = {}
-        table.matrix = [*shape.labels, *shape.values]
+        table.reserved_columns = [*shape.labels, *shape.values]
         if not shape.headed:
             table.rows = [table.block.top, *table.rows]
         ways = [

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from scenarios.base.errors import InputError, nearest, some
-from scenarios.io.tables.book import Book, Named
-from scenarios.io.tables.cells import as_text
 from scenarios.io.tables.findings import choices
-from scenarios.io.tables.table import Table
+from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.sheets.cells import as_text
 from scenarios.model.headings import Units, plain
 from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from scenarios.io.tables.blocks import Block, is_known
-from scenarios.io.tables.cells import Cell, as_text, is_value
-from scenarios.io.tables.totals import names_a_summary
+from scenarios.io.tables.parsing.blocks import Block, is_known
+from scenarios.io.tables.parsing.totals import names_a_summary
+from scenarios.io.tables.sheets.cells import Cell, as_text, is_value
 from scenarios.model.headings import Fit, plain, vocabulary, words
 from scenarios.model.schema import TABLES
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from scenarios.base.errors import InputError, SeveralErrors
-from scenarios.io.tables.book import Book, Named
-from scenarios.io.tables.figures import factors
-from scenarios.io.tables.matrices import repeats
+from scenarios.io.tables.loading.figures import factors
+from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.matrices import repeats
 from scenarios.model.headings import KM, Units
 from scenarios.model.schema import UNLIMITED
 

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.base.errors import InputError
+from scenarios.base.location import Location
 from scenarios.io.archives import Member, check_unpacked_size
-from scenarios.io.tables import delimited, workbooks
-from scenarios.io.tables.cells import Row, Sheet
+from scenarios.io.tables.sheets import delimited, workbooks
+from scenarios.io.tables.sheets.cells import Row, Sheet
 
 PARQUET = (".parquet", ".pq")
 SUFFIXES = (*delimited.SUFFIXES, *workbooks.SUFFIXES, *PARQUET)
@@ -33,8 +34,8 @@ def _is_text(member: Member) -> bool:
 
 def sheet_of_columns(name: str, file: str, where: str, header: list[Any], columns: list[list[Any]]) -> Sheet:
     lines = (header, *zip(*columns, strict=True))
-    rows = (Row(number, list(map(workbooks.as_cell, line)), where) for number, line in enumerate(lines, 1))
-    return Sheet(name, file, where, [row for row in rows if row.cells.count("") < len(row.cells)])
+    rows = (Row(number, list(map(workbooks.as_cell, line)), Location(where)) for number, line in enumerate(lines, 1))
+    return Sheet(name, file, Location(where), [row for row in rows if row.cells.count("") < len(row.cells)])
 
 
 @contextmanager

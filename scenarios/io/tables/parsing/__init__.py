@@ -1,0 +1,1 @@
+"""Sheets cut into blocks, and blocks read as tables whose columns have roles and types."""
