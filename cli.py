@@ -1,4 +1,4 @@
-"""The dctwin command line. Run it as `python cli.py` or, once installed, as `dctwin`."""
+"""This is the dctwin command line. Run it as `python cli.py` or, once installed, as `dctwin`."""
 
 import gc
 import io
@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 try:
-    from dctwin.commands.catalogue import COMMANDS
+    from dctwin.commands.catalogue import COMMANDS, COMMANDS_BY_NAME, Command
 except ImportError as error:  # a file of the user's hides one of our packages
     raise SystemExit(f"Error: {error}") from None
 
@@ -18,14 +18,25 @@ HELP_WIDTH = 110
 YOUNG_OBJECTS = 50_000  # between garbage collections; at Python's 700 they are a tenth of start-up
 
 
+def _job_of(command: Command) -> Any:
+    """Import and return the function that a command runs."""
+    if command.name == "serve":
+        from dctwin.web.server import serve
+
+        return serve
+    from dctwin.commands.options import job_of
+
+    return job_of(command)
+
+
 class _Commands(TyperGroup):
-    """Lists every command, but derives the flags of only the one that is run."""
+    """This group lists every command, but derives the flags of only the one that is run."""
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, _, rest = super().resolve_command(ctx, args)
         from dctwin.commands.adapter import build
 
-        return name, build(next(command for command in COMMANDS if command.name == name)), rest
+        return name, build(COMMANDS_BY_NAME[str(name)], _job_of), rest
 
 
 app = typer.Typer(

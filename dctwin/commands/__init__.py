@@ -1,1 +1,1 @@
-"""The command line: a thin adapter that derives its flags from the jobs' requests."""
+"""The command line is a thin adapter that derives its flags from the jobs' requests."""

@@ -1,8 +1,9 @@
-"""A job as a Typer command: flags in, progress and a summary out, and errors as messages."""
+"""This module turns a job into a Typer command: flags in, progress and a summary out, and errors as messages."""
 
 import inspect
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -14,11 +15,19 @@ from scenarios.base.errors import InputError, RunError
 from scenarios.base.progress import Watch
 from twin.runtime.stopping import ending_on_signals
 
-BAD_INPUT, FAILED_RUN, INTERRUPTED = 2, 1, 130  # exit statuses
+# Exit statuses.
+FAILED_RUN = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
 JSON_HELP = "Print one JSON object instead of the summary."
+ARGUMENTS = "Arguments"
+
+JobFinder = Callable[[Command], Any]
 
 
-def build(command: Command) -> Any:
+def build(command: Command, find_job: JobFinder = job_of) -> Any:
+    """Return the command as Click runs it. `find_job` is called only when it runs, so that help imports no solver."""
     options = command_options(command)
     parameters = [_parameter(option) for option in options]
     if command.prints_json:
@@ -26,7 +35,7 @@ def build(command: Command) -> Any:
         parameters.append(inspect.Parameter("json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=kind))
 
     def callback(**typed: Any) -> None:
-        raise typer.Exit(_run(command, options, typed))
+        raise typer.Exit(_run(command, find_job, options, typed))
 
     callback.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     callback.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -36,13 +45,17 @@ def build(command: Command) -> Any:
 
 
 def _parameter(option: Option) -> inspect.Parameter:
-    words = f"{option.help} [default: {option.default}]" if option.default else option.help
+    """Return the parameter of a callback from which Typer derives this flag or argument."""
+    help_text = f"{option.help} [default: {option.default}]" if option.default else option.help
     if option.flag.positional:
-        info = typer.Argument(help=words, show_default=False, metavar=option.name.upper())
+        declaration = typer.Argument(help=help_text, show_default=False, metavar=option.name.upper())
     else:
-        placeholder = option.placeholder or None
-        info = typer.Option(
-            *option.names, help=words, show_default=False, metavar=placeholder, rich_help_panel=option.flag.section
+        declaration = typer.Option(
+            *option.names,
+            help=help_text,
+            show_default=False,
+            metavar=option.placeholder or None,
+            rich_help_panel=option.flag.section,
         )
     kind: Any = option.scalar
     default: Any = False
@@ -50,45 +63,53 @@ def _parameter(option: Option) -> inspect.Parameter:
         kind = (list[kind] if option.container else kind) | None
         default = inspect.Parameter.empty if option.declared.is_required() else None
     return inspect.Parameter(
-        option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info]
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, declaration]
     )
 
 
 def _examples(command: Command) -> str:
+    """Return the command's examples, one a line, with their purposes aligned as comments."""
     lines = {f"dctwin {command.name} {arguments}".strip(): purpose for arguments, purpose in command.examples.items()}
-    return "\n".join(f"{line:{max(map(len, lines))}}  # {purpose}" for line, purpose in lines.items())
+    width = max(map(len, lines))
+    return "\n".join(f"{line:{width}}  # {purpose}" for line, purpose in lines.items())
 
 
 class _SectionedHelp(TyperCommand):
-    """Examples first, then the flags under their headings."""
+    """This command's help shows the examples first, and then the flags under their headings."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Examples"):
             for line in (self.epilog or "").splitlines():
                 formatter.write(f"  {line}\n")
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": []}
+        sections: dict[str, list[tuple[str, str]]] = {ARGUMENTS: []}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                heading = getattr(parameter, "rich_help_panel", None) or EVERYDAY
-                sections.setdefault(heading if parameter.param_type_name == "option" else "Arguments", []).append(
-                    record
-                )
+            record = parameter.get_help_record(ctx)
+            if record:
+                sections.setdefault(_heading(parameter), []).append(record)
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
                     formatter.write_dl(records)
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        """The examples have been shown."""
+        """Write nothing, because the epilog holds the examples, which come first."""
 
 
-def _run(command: Command, options: list[Option], typed: dict[str, Any]) -> int:
+def _heading(parameter: Any) -> str:
+    if parameter.param_type_name != "option":
+        return ARGUMENTS
+    return getattr(parameter, "rich_help_panel", None) or EVERYDAY
+
+
+def _run(command: Command, find_job: JobFinder, options: list[Option], typed: dict[str, Any]) -> int:
+    """Run the job on what was typed, print its answer or its error, and return the exit status."""
     from dctwin.reports.terminal import Display, print_summary, say
 
     try:
         request = request_from(command, options, typed)
-        with Display().running() if command.shows_progress else Watch().active() as watch, ending_on_signals():
-            answer = job_of(command)(request)
+        watching = Display().running() if command.shows_progress else Watch().active()
+        with watching as watch, ending_on_signals():
+            answer = find_job(command)(request)
     except (InputError, RunError) as error:
         say(f"Error: {error}", "bold red")
         return BAD_INPUT if isinstance(error, InputError) else FAILED_RUN
@@ -107,5 +128,6 @@ def _run(command: Command, options: list[Option], typed: dict[str, Any]) -> int:
                 say(f"Error: the summary could not be printed ({error.strerror}).", "bold red")
                 return FAILED_RUN
     if answer.written:
-        say(". ".join(filter(None, (f"Wrote {', '.join(map(str, answer.written))}", answer.next_step))))
+        wrote = f"Wrote {', '.join(map(str, answer.written))}"
+        say(f"{wrote}. {answer.next_step}" if answer.next_step else wrote)
     return 0

@@ -1,4 +1,4 @@
-"""The commands. This module imports nothing of the product, so that listing them is instant."""
+"""This module lists the commands. It imports nothing of the product, so that listing them is instant."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Command:
-    """A command runs the job of its name in `dctwin.<module>`, on the request `<Name>Request`.
+    """A command runs the job of its name on the request `<Name>Request`.
 
     Attributes:
+        module: the module of `dctwin.jobs` that has the job. It is None for `serve`, whose server is built on the
+            commands, so that `cli.py` has to supply it.
         examples: arguments, each with what it is for.
         everyday: flags that help shows first, beside those that belong to no section.
         prints_json: whether it has a summary, and so a --json flag.
     """
 
     name: str
-    module: str
+    module: str | None
     summary: str
     examples: Mapping[str, str]
     everyday: str = ""
@@ -23,12 +25,12 @@ class Command:
     shows_progress: bool = True
 
 
-_TWIN = "--events --periods --replications --dispatch --seed --report"
+_TWIN_FLAGS = "--events --periods --replications --dispatch --seed --report"
 
 COMMANDS = (
     Command(
         "serve",
-        "web.server",
+        None,
         "Design and stress-test a network on a map, in the browser.",
         {"": "the demo", "network.xlsx --project study": "your own network, with scenarios kept in study/"},
         prints_json=False,
@@ -36,7 +38,7 @@ COMMANDS = (
     ),
     Command(
         "optimise",
-        "jobs.design",
+        "design",
         "Design a layout with SimILS and write it to best.json.",
         {
             "--report demo.html": "the demo, with a page to open",
@@ -49,7 +51,7 @@ COMMANDS = (
     ),
     Command(
         "evaluate",
-        "jobs.design",
+        "design",
         "Estimate a layout's cost on fresh samples.",
         {
             "--layout best.json --kappa 0.5": "the same layout under wilder demand",
@@ -59,35 +61,35 @@ COMMANDS = (
     ),
     Command(
         "replay",
-        "jobs.simulate",
+        "simulate",
         "Replay a layout order by order in the digital twin.",
         {"--layout best.json --report replay.html": "sampled orders", "--orders orders.csv": "your real orders"},
-        f"{_TWIN} --orders",
+        f"{_TWIN_FLAGS} --orders",
     ),
     Command(
         "stress",
-        "jobs.simulate",
+        "simulate",
         "Rank outages, surges and cost shocks by the damage they do.",
         {"--layout best.json --report stress.html": "the standard battery"},
-        _TWIN,
+        _TWIN_FLAGS,
     ),
     Command(
         "compare",
-        "jobs.simulate",
+        "simulate",
         "Replay two layouts on common random numbers.",
         {"best.json safe.json --events examples/dc-outage.toml": "which copes better"},
-        _TWIN,
+        _TWIN_FLAGS,
     ),
     Command(
         "exact",
-        "jobs.design",
+        "design",
         "Solve the deterministic model or the extensive form with HiGHS.",
         {"cap41 --kappa 0": "the proven optimum at certain demand"},
         "--report --policy --kappa --max-regular --gamma",
     ),
     Command(
         "sweep",
-        "jobs.study",
+        "study",
         "Design again for each value of some settings, or in named cases.",
         {
             "--vary sites=3,4,5 --plot sweep.png": "how many sites",
@@ -98,40 +100,39 @@ COMMANDS = (
     ),
     Command(
         "greenfield",
-        "jobs.study",
+        "study",
         "Find the best places for some centres, with no candidates.",
         {"--sites 4 --out centres.csv": "for the demo's customers"},
         "--report",
     ),
     Command(
         "reproduce",
-        "jobs.study",
+        "study",
         "Regenerate the paper's Tables 2-6 and Figures 2-4.",
         {"--only cap41": "one instance"},
     ),
-    Command(
-        "init", "jobs.data", "Write a filled template of a network.", {"network.xlsx": "a workbook"}, prints_json=False
-    ),
+    Command("init", "data", "Write a filled template of a network.", {"network.xlsx": "a workbook"}, prints_json=False),
     Command(
         "check",
-        "jobs.data",
+        "data",
         "Say how a network's columns were understood and what is wrong.",
         {'network.xlsx --map "sites.capacity=Max units"': "name a column"},
         "--map",
     ),
     Command(
         "fit",
-        "jobs.data",
+        "data",
         "Build customers and their demand from an order log.",
         {"orders.csv --sites 6 --rate 0.004": "with six proposed sites"},
         "--period --from --to --rate",
     ),
     Command(
         "generate",
-        "jobs.data",
+        "data",
         "Write a random geographic network of any size.",
         {"--sites 100 --customers 2000": "a large one"},
         prints_json=False,
     ),
-    Command("instances", "jobs.data", "List the OR-Library instances.", {"": "and whether each is here"}, "--data-dir"),
+    Command("instances", "data", "List the OR-Library instances.", {"": "and whether each is here"}, "--data-dir"),
 )
+COMMANDS_BY_NAME = {command.name: command for command in COMMANDS}

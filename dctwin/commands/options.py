@@ -1,4 +1,4 @@
-"""A request's settings as a flat list of options, and back."""
+"""This module flattens a request's nested settings into a list of options, and builds a request from their values."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +15,16 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import Flag, Params, choices, is_params
 
 EVERYDAY = "Everyday"
+_PLACEHOLDERS = {bool: "", int: "N", float: "X", Path: "PATH", str: "TEXT"}
 
 
 @dataclass
 class Option:
-    """One flag or argument. `paths` are the fields it fills: one flag may serve several parameter sets."""
+    """An option is one flag or argument.
+
+    Attributes:
+        paths: the fields of the request that it fills, each as a path of names. One flag may serve several of them.
+    """
 
     name: str
     declared: FieldInfo
@@ -28,16 +33,18 @@ class Option:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Return the ways to spell the flag, the usual one first."""
         return self.flag.names or (f"--{self.name.replace('_', '-')}",)
 
     @property
     def container(self) -> Any:
+        """Return `tuple` or `dict` if the flag may be repeated, and otherwise None."""
         origin = get_origin(self.declared.annotation)
         return origin if origin in (tuple, dict) else None
 
     @property
     def scalar(self) -> type:
-        """The type in which one value is typed. The request checks the rest, and words the errors."""
+        """Return the type that one typed value is converted to. The request checks the rest, and words the errors."""
         kind: Any = self.declared.annotation
         if get_origin(kind) in (tuple, Union, UnionType):
             kind = next(part for part in get_args(kind) if part is not NoneType)
@@ -45,16 +52,22 @@ class Option:
 
     @property
     def placeholder(self) -> str:
+        """Return what stands for the value in help, such as PATH."""
         if self.container is dict:
             return "NAME=VALUE"
-        words = {bool: "", int: "N", float: "X", Path: "PATH", str: "TEXT"}
-        return "|".join(choices(self.declared.annotation)) or words[self.scalar]
+        return "|".join(choices(self.declared.annotation)) or _PLACEHOLDERS[self.scalar]
 
     @property
     def default(self) -> str:
+        """Return the default as help words it, or an empty text if there is none to show."""
+        if self.flag.default:
+            return self.flag.default
         value = self.declared.default
-        plain = isinstance(value, int | float | str | Path) and value is not False
-        return self.flag.default or (f"{value:g}" if isinstance(value, float) else str(value) if plain else "")
+        if isinstance(value, float):
+            return f"{value:g}"
+        if isinstance(value, int | str | Path) and value is not False:
+            return str(value)
+        return ""
 
     @property
     def help(self) -> str:
@@ -66,10 +79,15 @@ def request_type(command: Command) -> type[requests.Request]:
 
 
 def job_of(command: Command) -> Any:
-    return getattr(import_module(f"dctwin.{command.module}"), command.name)
+    """Import and return the function of `dctwin.jobs` that the command runs."""
+    return getattr(import_module(f"dctwin.jobs.{command.module}"), command.name)
 
 
 def options_of(params: type[Params], path: tuple[str, ...] = (), outer: Flag | None = None) -> Iterator[Option]:
+    """Yield an option for each field of a parameter set, and of the sets nested in it.
+
+    `path` leads to the set from the request, and `outer` is the flag of the field that holds it.
+    """
     outer = outer or Flag()
     for name, declared in params.model_fields.items():
         flag = next((extra for extra in reversed(declared.metadata) if isinstance(extra, Flag)), Flag())
@@ -80,29 +98,37 @@ def options_of(params: type[Params], path: tuple[str, ...] = (), outer: Flag | N
 
 
 def command_options(command: Command) -> list[Option]:
-    """In the order of help: the everyday ones, then section by section."""
+    """Return a command's options in the order of its help: the everyday ones, then section by section."""
     merged: dict[str, Option] = {}
     for option in options_of(request_type(command)):
-        if merged.setdefault(option.name, option) is not option:
+        if option.name in merged:
             merged[option.name].paths += option.paths
+        else:
+            merged[option.name] = option
     everyday = command.everyday.split()
     for option in merged.values():
         if option.names[0] in everyday or not option.flag.section:
             option.flag = replace(option.flag, section=EVERYDAY)
 
-    def place(option: Option) -> tuple[int, int]:
+    def position(option: Option) -> tuple[int, int]:
         section = (EVERYDAY, *requests.SECTIONS).index(option.flag.section)
-        return section, everyday.index(option.names[0]) + 1 if option.names[0] in everyday else 0
+        within_section = everyday.index(option.names[0]) + 1 if option.names[0] in everyday else 0
+        return section, within_section
 
-    return sorted(merged.values(), key=place)
+    return sorted(merged.values(), key=position)
+
+
+def is_given(value: object) -> bool:
+    """Return whether a flag was typed. One that was not is None, False or an empty list, but 0 is a value."""
+    return value is not None and value is not False and value != []
 
 
 def request_from(command: Command, options: Sequence[Option], typed: Mapping[str, Any]) -> requests.Request:
-    """Only what was typed goes into the request, so that a job can tell it from a default."""
+    """Build the request from only the flags that were typed, so that a job can tell them from defaults."""
     nested: dict[str, Any] = {}
     for option in options:
         value = typed[option.name]
-        if value is None or value is False or value == []:
+        if not is_given(value):
             continue
         for *groups, name in option.paths:
             target = nested
@@ -113,10 +139,11 @@ def request_from(command: Command, options: Sequence[Option], typed: Mapping[str
 
 
 def _pairs(entries: Sequence[str], flag: str) -> dict[str, str]:
-    found = {}
+    """Parse the NAME=VALUE entries of a repeated flag."""
+    pairs = {}
     for entry in entries:
         name, equals, value = (part.strip() for part in entry.partition("="))
-        if not equals or name in found:
+        if not equals or name in pairs:
             raise InputError(flag, f"'{entry}' cannot be used", "Write NAME=VALUE, with each name once.")
-        found[name] = value
-    return found
+        pairs[name] = value
+    return pairs

@@ -1,4 +1,4 @@
-"""The manual's reference page. Write it with: python -m dctwin.commands.reference"""
+"""This module writes the manual's reference page. Run it as: python -m dctwin.commands.reference"""
 
 from collections import defaultdict
 from pathlib import Path
@@ -23,12 +23,13 @@ def _flag(option: Option) -> str:
 
 
 def reference_page() -> str:
-    takers: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    """Return the page as Markdown: each flag with the commands that take it, and then the settings table."""
+    commands_taking: dict[tuple[str, str, str], list[str]] = defaultdict(list)  # keyed by flag, meaning and default
     for command in COMMANDS:
         for option in command_options(command):
-            takers[_flag(option), option.help, option.default].append(command.name)
+            commands_taking[_flag(option), option.help, option.default].append(command.name)
         if command.prints_json:
-            takers["`--json`", JSON_HELP, ""].append(command.name)
+            commands_taking["`--json`", JSON_HELP, ""].append(command.name)
     settings = [option for option in options_of(TableSettings) if option.name in TableSettings.rows()]
     lines = [
         "# Reference",
@@ -39,7 +40,7 @@ def reference_page() -> str:
         "",
         _row("Flag", "Meaning", "Default", "Commands"),
         "|---|---|---|---|",
-        *(_row(*key, ", ".join(commands)) for key, commands in sorted(takers.items())),
+        *(_row(*key, ", ".join(commands)) for key, commands in sorted(commands_taking.items())),
         "",
         "## The settings table",
         "",

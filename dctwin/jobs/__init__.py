@@ -1,1 +1,1 @@
-"""One function for each use case: a validated request in, an `Answer` out. Jobs write files but never print."""
+"""A job is the function for one use case: a validated request in, an `Answer` out. It writes files but never prints."""

@@ -1,4 +1,4 @@
-"""What every job shares: its signature, its answer, and the files it writes."""
+"""This module has what every job shares: its signature, its answer, and the files it writes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Answer(Generic[T]):
-    """A job's result, the same in words and tables, and the files that were written."""
+    """An answer holds a job's result, its summary in words and tables, and the files that were written."""
 
     result: T
     summary: Summary | None
@@ -36,4 +36,5 @@ def job(function: Callable[[R], Answer[T]]) -> Callable[Concatenate[R, ...], Ans
 
 
 def paths(*optional: Path | None) -> tuple[Path, ...]:
+    """Return those of the paths that are not None."""
     return tuple(path for path in optional if path)

@@ -1,12 +1,13 @@
-"""Jobs that make, check and list input."""
+"""These jobs make, check and list input."""
 
 from pathlib import Path
 
-from dctwin.jobs import idle
+from dctwin.jobs import unused_options
 from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
 from dctwin.jobs.site_lists import is_file
+from dctwin.jobs.unused_options import note_unused
 from dctwin.reports import inputs
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
@@ -22,6 +23,7 @@ from scenarios.model.network import Network
 
 @job
 def init(request: InitRequest) -> Answer[None]:
+    """Write a small network for the user to fill with their own figures."""
     check_destination(request.path, request.overwrite)
     write_tables(request.path, chain_starter_tables() if request.chain else starter_tables())
     return Answer(None, None, (request.path,), f"Put in your own figures, then run: dctwin check {request.path}")
@@ -29,6 +31,7 @@ def init(request: InitRequest) -> Answer[None]:
 
 @job
 def check(request: CheckRequest) -> Answer[Problem]:
+    """Read a network, say how it was understood, and write it in that form if asked."""
     reading, problem = read_problem(request)
     if request.out:
         if request.out.resolve() == Path(problem.network.source or "").resolve():
@@ -38,24 +41,34 @@ def check(request: CheckRequest) -> Answer[Problem]:
     return Answer(problem, inputs.summarise_check(reading, problem), paths(request.out))
 
 
+def _todays_sites(request: FitRequest) -> SiteList | None:
+    """Return the sites of --current: those in a file, or names between semicolons or else commas."""
+    current = request.proposal.current
+    if not current:
+        return None
+    if len(current) == 1 and is_file(current[0]):
+        return read_site_list(Path(current[0]), request.reading, request.window.period)
+    names = []
+    for text in current:
+        names += text.split(";" if ";" in text else ",")
+    return SiteList.of_names(names)
+
+
 @job
 def fit(request: FitRequest) -> Answer[Fit]:
+    """Build a network from an order log, and write its tables."""
     if request.out.resolve() == request.orders.resolve():
         raise InputError(request.out, "it is the order log", "Choose another name.")
     check_destination(request.out, request.overwrite)
     from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
 
-    today = None
-    current = request.proposal.current
-    if len(current) == 1 and is_file(current[0]):
-        today = read_site_list(Path(current[0]), request.reading, request.window.period)
-    elif current:
-        today = SiteList.of_names([name for text in current for name in text.split(";" if ";" in text else ",")])
+    today = _todays_sites(request)
     log = read_order_log(request.orders, request.window, request.reading, locate=True)
-    idle.check_window(request.window, log)
-    idle.check_reading(request.reading, None, log)
+    unused_options.check_window(request.window, log)
+    unused_options.check_reading(request.reading, None, log)
     if not (request.proposal.sites or today):
-        idle.idle(request.proposal.supplied, "capacity fixed_cost", "no sites are proposed. Add --sites N")
+        why = "no sites are proposed. Add --sites N"
+        note_unused(request.proposal.supplied, ["capacity", "fixed_cost"], why, needs=["--sites"])
     with phase("Fitting"):
         fitted = fitting.fit(log, request.window, request.proposal, request.reading, today)
     with phase(f"Writing {request.out}"):
@@ -65,6 +78,7 @@ def fit(request: FitRequest) -> Answer[Fit]:
 
 @job
 def generate(request: GenerateRequest) -> Answer[Network]:
+    """Write a random network."""
     check_destination(request.out, request.overwrite)
     with phase(f"Generating {request.out}"):
         network = generating.generate(request.blueprint)
@@ -74,4 +88,5 @@ def generate(request: GenerateRequest) -> Answer[Network]:
 
 @job
 def instances(request: InstancesRequest) -> Answer[None]:
+    """List the OR-Library instances, and whether each is on this machine."""
     return Answer(None, inputs.summarise_instances(request.data_dir))

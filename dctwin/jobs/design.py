@@ -1,22 +1,22 @@
-"""Jobs that design or assess a layout."""
+"""These jobs design or assess a layout."""
 
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-from dctwin.jobs import idle
+from dctwin.jobs import unused_options
 from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import evaluator_of, layout_named, load_problem, load_stored, twin_options
-from dctwin.jobs.outputs import LayoutFile, check_outputs, write_outputs
+from dctwin.jobs.outputs import LayoutFile, check_outputs, write_design
 from dctwin.jobs.requests import EvaluateRequest, ExactRequest, OptimiseRequest
 from dctwin.jobs.site_lists import TODAY, is_layout_file
+from dctwin.jobs.unused_options import note_unused
 from dctwin.jobs.work import checkpoint_of, executor_of, identity
 from dctwin.reports import design, studies
 from dctwin.reports.summary import Summary
 from optimiser.certificate import certify, check_certifiable
 from optimiser.exact import ExactResult, solve_exact
-from optimiser.params import Search
+from optimiser.params import Goal, Search
 from optimiser.solve import GRACE, Result, solve
 from optimiser.studies import risk
 from optimiser.studies.today import Change, against_today
@@ -24,6 +24,7 @@ from optimiser.studies.why import explain
 from scenarios.base.errors import Cancelled, InputError
 from scenarios.base.progress import current_watch, phase
 from scenarios.design.holdout import Holdout, hold_out
+from scenarios.design.problem import Problem
 from scenarios.design.settling import unsettled
 from twin.recourse import assessing
 from twin.recourse.assessment import Assessment
@@ -34,147 +35,178 @@ from twin.runtime.processes import all_cores
 from twin.runtime.stopping import Clock, keeping_best
 
 
-def _held_out(split: Holdout, evaluator: Evaluator) -> Evaluator:
+def _held_out_evaluator(split: Holdout, evaluator: Evaluator) -> Evaluator:
+    """Return an evaluator for the held-out periods that keeps the multipliers found on the earlier ones."""
     if not is_plain_recourse(evaluator):
         return evaluator
     return Estimating(split.later, evaluator.recourse).with_tolls_of(split.earlier)
 
 
-def _add_today(summary: Summary, proposal: Assessment, search: Search, **how: Any) -> Change | None:
+def _compare_with_today(
+    summary: Summary,
+    proposal: Assessment,
+    search: Search,
+    *,
+    goal: Goal | None = None,
+    evaluator: Evaluator | None = None,
+    designed_on: Problem | None = None,
+) -> Change | None:
+    """Add the change from today's sites to the summary and return it, unless they are unknown or the job is stopped."""
     if not proposal.problem.settings.current or current_watch().stop.is_set():
         return None
-    studies.add_change(summary, change := against_today(proposal, search, **how))
+    change = against_today(proposal, search, goal=goal, evaluator=evaluator, designed_on=designed_on)
+    studies.add_change(summary, change)
     return change
+
+
+def _check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evaluator) -> None:
+    """Refuse, before the search begins, what could not be done after it."""
+    if request.certify:
+        if not evaluator.exact_recourse:
+            raise InputError("--certify", "the bound is on the recourse model, not the twin", "Use --evaluator flow.")
+        check_certifiable(problem.compiled)
+    if request.why and request.holdout:
+        raise InputError("--why", "it explains a design on the periods that it was made for", "Drop --holdout.")
+    unused_options.check_optimise(request, problem, evaluator)
+    check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
+
+
+def _tested_on_held_out(request: OptimiseRequest, result: Result, split: Holdout) -> Result:
+    """Return the result with its layout and its baseline assessed on the held-out periods."""
+    search = request.search
+    evaluator = _held_out_evaluator(split, evaluator_of(request, split.later, search.tune_safety_stock))
+    plans = [unsettled(assessed.problem, assessed.plan)[1] for assessed in (result.assessment, result.baseline)]
+    clock = Clock(search.time_limit or math.inf, GRACE)
+    best, baseline = assessing.assess(split.later, plans, evaluator, search.samples, search.seed, clock)
+    return replace(result, assessment=best, baseline=baseline)
 
 
 @job
 @announcing_compilation()
 def optimise(request: OptimiseRequest) -> Answer[Result]:
+    """Search for a layout and save it, and then add the bound, frontier and explanations that were asked for."""
     search = request.search
     goal = request.goal
     problem = load_problem(request)
     split = hold_out(problem, request.holdout) if request.holdout else None
-    problem = split.earlier if split else problem
-    evaluator = evaluator_of(request, problem, search.tune_safety_stock)
-    if request.certify and not evaluator.exact_recourse:
-        raise InputError("--certify", "the bound is on the recourse model, not the twin", "Use --evaluator flow.")
-    if request.certify:
-        check_certifiable(problem.compiled)
-    if request.why and split:
-        raise InputError("--why", "it explains a design on the periods that it was made for", "Drop --holdout.")
-    idle.check_optimise(request, problem, evaluator)
-    check_outputs(request.outputs, problem, request.out, inputs=[request.world.events])
-    name = request.evaluator or "flow"
-    executor = executor_of(request.work) or all_cores()
-    run = identity(request, problem, "optimise", search, goal, name, twin_options(request.world, request.run))
     if split:
-        run.append(request.holdout)
-    file = LayoutFile(request.out, problem, seed=search.seed, goal=goal.model_dump(), evaluator=name)
-    checkpoint = checkpoint_of(request.work, run)
+        problem = split.earlier
+    evaluator = evaluator_of(request, problem, search.tune_safety_stock)
+    _check_optimise(request, problem, evaluator)
+
+    evaluator_name = request.evaluator or "flow"
+    executor = executor_of(request.work) or all_cores()
+    for_twin = twin_options(request.world, request.run)
+    run_identity = identity(request, problem, "optimise", search, goal, evaluator_name, for_twin)
+    if split:
+        run_identity.append(request.holdout)
+    file = LayoutFile(request.out, problem, seed=search.seed, goal=goal.model_dump(), evaluator=evaluator_name)
+    checkpoint = checkpoint_of(request.work, run_identity)
     result = solve(
         problem, search, goal=goal, evaluator=evaluator, executor=executor, checkpoint=checkpoint, keep=file.save
     )
+
     with keeping_best():
-        file.save(result.layout, result.assessment)
-        idle.check_samples(search.supplied, result.assessment)
+        in_sample = result.assessment
+        file.save(result.layout, in_sample)
+        unused_options.check_samples(search.supplied, in_sample)
         stop = current_watch().stop
         certificate = None
-        frontier = []
         if request.certify and not stop.is_set():
-            certificate = certify(result.assessment, request.certify_time, search.seed)
+            certificate = certify(in_sample, request.certify_time, search.seed)
+        frontier = []
         if request.frontier and not stop.is_set():
             with phase("Frontier"):
                 frontier = risk.frontier(result, search, evaluator)
-        in_sample = result.assessment
         if split:
-            tester = evaluator_of(request, split.later, search.tune_safety_stock)
-            plans = [unsettled(one.problem, one.plan)[1] for one in (in_sample, result.baseline)]
-            best, baseline = assessing.assess(
-                split.later,
-                plans,
-                _held_out(split, tester),
-                search.samples,
-                search.seed,
-                Clock(search.time_limit or math.inf, GRACE),
-            )
-            result = replace(result, assessment=best, baseline=baseline)
-            file.save(result.layout, best)
+            result = _tested_on_held_out(request, result, split)
+            file.save(result.layout, result.assessment)
+
+        best = result.assessment
         summary = design.summarise_result(result, None if split else certificate, frontier)
         design.add_solver(summary, problem, evaluator)
         if split:
             design.add_holdout(summary, split, in_sample, certificate)
-        change = _add_today(summary, result.assessment, search, goal=goal, evaluator=evaluator, designed_on=problem)
+        change = _compare_with_today(summary, best, search, goal=goal, evaluator=evaluator, designed_on=problem)
         if request.why and not stop.is_set():
             with suppress(Cancelled):
-                why = explain(result.assessment, search, goal=goal, evaluator=evaluator, executor=executor)
-                studies.add_explanation(summary, why)
-        written = write_outputs(request.outputs, summary, result.assessment, result, change, frontier)
+                explanation = explain(best, search, goal=goal, evaluator=evaluator, executor=executor)
+                studies.add_explanation(summary, explanation)
+        written = write_design(request.outputs, summary, best, result, change, frontier)
     return Answer(result, summary, (request.out, *written))
 
 
 @job
 @announcing_compilation()
 def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
-    problem, layout = load_stored(named := layout_named(request), request)
+    """Assess a layout file, or a list of sites at their best, on fresh scenarios."""
+    named = layout_named(request)
+    stored = load_stored(named, request)
+    layout = stored.layout
     if request.why and not is_layout_file(named):
         raise InputError("--why", "it explains a layout file", "Use `optimise --why`, with --force-open if need be.")
     if request.holdout and (request.why or not is_layout_file(named)):
-        raise InputError(
-            "--holdout", "--why and a list of sites would design on the held-out periods", "Use `optimise --holdout`."
-        )
-    split = hold_out(problem, request.holdout) if request.holdout else None
-    problem = split.later if split else problem
-    evaluator = evaluator_of(request, problem, any(layout.safety_stock.values()))
+        cause = "--why and a list of sites would design on the held-out periods"
+        raise InputError("--holdout", cause, "Use `optimise --holdout`.")
+    split = hold_out(stored.problem, request.holdout) if request.holdout else None
+    problem = split.later if split else stored.problem
+    evaluator = evaluator_of(request, problem, stored.has_buffers)
     if problem.certain and evaluator.exact_recourse:
-        idle.idle(request.supplied, "samples seed cvar_level", "every period is the same")
+        note_unused(request.supplied, ["samples", "seed", "cvar_level"], "every period is the same")
     check_outputs(request.outputs, problem, request.out, inputs=[request.layout, request.world.events])
-    file = request.out and LayoutFile(request.out, problem, seed=request.seed)
-    evaluator = _held_out(split, evaluator) if split else evaluator
-    result = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
-    idle.check_samples(request.supplied, result)
-    if file:
-        file.save(layout, result)
-    summary = design.summarise_assessment(result, request.cvar_level)
+
+    if split:
+        evaluator = _held_out_evaluator(split, evaluator)
+    assessment = assessing.evaluate(problem, layout, samples=request.samples, seed=request.seed, evaluator=evaluator)
+    unused_options.check_samples(request.supplied, assessment)
+    if request.out:
+        LayoutFile(request.out, problem, seed=request.seed).save(layout, assessment)
+
+    summary = design.summarise_assessment(assessment, request.cvar_level)
     design.add_solver(summary, problem, evaluator)
     if split:
         design.add_holdout(summary, split)
     search = Search(seed=request.seed)
     change = None
     if str(named) not in TODAY:
-        change = _add_today(summary, result, search, evaluator=evaluator, designed_on=split and split.earlier)
+        designed_on = split.earlier if split else None
+        change = _compare_with_today(summary, assessment, search, evaluator=evaluator, designed_on=designed_on)
     if request.why:
-        studies.add_explanation(summary, explain(result, search, evaluator=evaluator, executor=all_cores()))
-    return Answer(result, summary, paths(request.out, *write_outputs(request.outputs, summary, result, result, change)))
+        studies.add_explanation(summary, explain(assessment, search, evaluator=evaluator, executor=all_cores()))
+    written = write_design(request.outputs, summary, assessment, assessment, change)
+    return Answer(assessment, summary, paths(request.out, *written))
 
 
 @job
 @announcing_compilation()
 def exact(request: ExactRequest) -> Answer[ExactResult]:
+    """Solve the deterministic model or the extensive form, and save its layout."""
+    options = request.exact
     problem = load_problem(request)
     split = hold_out(problem, request.holdout) if request.holdout else None
-    problem = split.earlier if split else problem
-    idle.check_designing(request, problem)
+    if split:
+        problem = split.earlier
+    unused_options.check_designing(request, problem)
     if problem.certain:
-        idle.idle(request.exact.supplied, "scenarios samples", "every period is the same")
+        note_unused(options.supplied, ["scenarios", "samples"], "every period is the same")
     check_outputs(request.outputs, problem, request.out)
-    file = LayoutFile(request.out, problem, seed=request.exact.seed)
-    result = solve_exact(problem, request.exact, keep=file.save)
+
+    file = LayoutFile(request.out, problem, seed=options.seed)
+    result = solve_exact(problem, options, keep=file.save)
+
     with keeping_best():
         in_sample = result.assessment
-        idle.check_samples(request.exact.supplied, in_sample)
+        unused_options.check_samples(options.supplied, in_sample)
         if split:
+            evaluator = _held_out_evaluator(split, RecourseEvaluator(split.later.compiled))
             tested = assessing.evaluate(
-                split.later,
-                result.layout,
-                samples=request.exact.samples,
-                seed=request.exact.seed,
-                evaluator=_held_out(split, RecourseEvaluator(split.later.compiled)),
+                split.later, result.layout, samples=options.samples, seed=options.seed, evaluator=evaluator
             )
             result = replace(result, assessment=tested)
         file.save(result.layout, result.assessment)
         summary = design.summarise_exact(result)
         if split:
             design.add_holdout(summary, split, in_sample)
-        change = _add_today(summary, result.assessment, Search(seed=request.exact.seed), designed_on=problem)
-        written = write_outputs(request.outputs, summary, result.assessment, result.assessment, change)
+        change = _compare_with_today(summary, result.assessment, Search(seed=options.seed), designed_on=problem)
+        written = write_design(request.outputs, summary, result.assessment, result.assessment, change)
     return Answer(result, summary, (request.out, *written))

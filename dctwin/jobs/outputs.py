@@ -1,4 +1,4 @@
-"""Checking and writing a job's output files."""
+"""This module checks and writes a job's output files."""
 
 import os
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from dctwin.jobs.answers import paths
-from dctwin.jobs.idle import idle
 from dctwin.jobs.requests import Outputs
+from dctwin.jobs.unused_options import note_unused
 from dctwin.reports import exports
 from dctwin.reports.flows import Flows
 from dctwin.reports.summary import Summary
@@ -27,16 +27,17 @@ def check_outputs(outputs: Outputs, problem: Problem, *files: Path | None, input
     """Refuse, before any long work, what cannot be written or would replace an input or another output."""
     for product in outputs.product:
         problem.network.find_product(product, "--product")
-    if not (outputs.report or outputs.export or outputs.charts):
-        idle(outputs.supplied, "product", "there is no --report or --export")
+    if not outputs.any_wanted:
+        note_unused(outputs.supplied, ["product"], "there is no --report or --export")
     check_paths(outputs, files, [*inputs, Path(problem.network.source or "demo")], problem.network)
 
 
 def check_paths(
     outputs: Outputs, files: Sequence[Path | None], inputs: Sequence[Path | None], network: Network | None
 ) -> None:
+    """Do what `check_outputs` does for the paths alone. `files` are the job's outputs besides `outputs`."""
     if not outputs.charts:
-        idle(outputs.supplied, "chart_format", "there is no --charts")
+        note_unused(outputs.supplied, ["chart_format"], "there is no --charts")
     taken = {path.resolve() for path in paths(*inputs) if os.path.exists(path)}
     for path in paths(*files, outputs.report, outputs.charts, *outputs.export):
         if path.resolve() in taken:
@@ -45,33 +46,45 @@ def check_paths(
         if path in outputs.export:
             exports.check_export(path, network)
         elif path == outputs.charts:
-            if path.is_file() or (path.suffix and not path.is_dir()):
-                raise InputError(
-                    path, "--charts takes a folder", "Name one, and choose PNG or SVG with --chart-format."
-                )
-            check_writable(path / "chart" if path.is_dir() else path)
+            _check_chart_folder(path)
         else:
             check_writable(path)
 
 
-def write_outputs(outputs: Outputs, summary: Summary, subject: Assessment | Replay, *shown: object) -> tuple[Path, ...]:
-    """The report and charts, which draw the results `shown`, and the exports."""
-    if not (outputs.report or outputs.export or outputs.charts):
+def _check_chart_folder(path: Path) -> None:
+    if path.is_file() or (path.suffix and not path.is_dir()):
+        raise InputError(path, "--charts takes a folder", "Name one, and choose PNG or SVG with --chart-format.")
+    check_writable(path / "chart" if path.is_dir() else path)
+
+
+def write_design(outputs: Outputs, summary: Summary, assessment: Assessment, *shown: object) -> tuple[Path, ...]:
+    """Write the exports of an assessed layout, and the report and charts, which draw the results `shown`."""
+    if not outputs.any_wanted:
         return ()
-    if isinstance(subject, Assessment):
-        flows = Flows.of(subject, outputs.product)
-        total = subject.cost.mean
-    else:
-        flows = Flows.planned(subject.setup.problem, subject.setup.plan).only(outputs.product)
-        total = None
-    summary = exports.with_costing(summary, flows, total)
-    summary = replace(summary, listings=[one.of_products(outputs.product) for one in summary.listings])
+    flows = Flows.of(assessment, outputs.product)
+    return _write_with_flows(outputs, summary, flows, assessment.cost.mean, shown)
+
+
+def write_replay(outputs: Outputs, summary: Summary, replay: Replay, *shown: object) -> tuple[Path, ...]:
+    """Write the same for a run of the twin. Its exports have the flows that the layout plans."""
+    if not outputs.any_wanted:
+        return ()
+    flows = Flows.planned(replay.setup.problem, replay.setup.plan).only(outputs.product)
+    return _write_with_flows(outputs, summary, flows, None, shown)
+
+
+def _write_with_flows(
+    outputs: Outputs, summary: Summary, flows: Flows, total_cost: float | None, shown: Sequence[object]
+) -> tuple[Path, ...]:
+    summary = exports.with_costing(summary, flows, total_cost)
+    summary = replace(summary, listings=[listing.of_products(outputs.product) for listing in summary.listings])
     return write_files(outputs, summary, flows.problem.warnings(), flows, *shown)
 
 
 def write_files(
     outputs: Outputs, summary: Summary, warnings: Sequence[str], flows: Flows | None, *shown: object
 ) -> tuple[Path, ...]:
+    """Write each output that was asked for, and return their paths."""
     if outputs.report or outputs.charts:
         with phase(f"Drawing {outputs.report or outputs.charts}"):
             from dctwin.reports import pages  # Matplotlib is slow to import
@@ -87,7 +100,7 @@ def write_files(
 
 
 class LayoutFile:
-    """A job's layout, saved as soon as there is one and again with its estimate. NAME.bak is from before the job."""
+    """A job saves its layout here as soon as it has one, and again with its estimate. NAME.bak predates the job."""
 
     def __init__(self, path: Path, problem: Problem, **records: Any) -> None:
         self.path = path
@@ -103,7 +116,7 @@ class LayoutFile:
                 "expected_cost": cost.mean,
                 "interval": cost.interval,
                 "samples": len(assessment.costs),
-                **({"expected_profit": assessment.profit.mean} if assessment.profit else {}),
+                assessment.problem.objective.key: assessment.value.mean,
             }
         write_text(self.path, layout_text(self.path, self.problem, layout, records), backup=not self.saved)
         self.saved = True

@@ -1,11 +1,11 @@
-"""What each job can be asked. Flags, help, forms and the reference page all derive from these classes.
+"""A request says what a job is asked to do. Flags, help, forms and the reference page all derive from these classes.
 
 This module imports no solver, so that help is quick.
 """
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
@@ -15,18 +15,16 @@ from scenarios.io.options import Blueprint, Proposal, ReadOptions, Window
 from scenarios.model.settings import SELLING, STUDY, Settings
 from twin.studies.run import Run
 
-MODEL, _, _, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK = SECTIONS = (
-    "Model",
-    STUDY.section,
-    SELLING.section,
-    "Search",
-    "Risk and certificates",
-    "The twin",
-    "Order log",
-    "Output",
-    "Reading input",
-    "Workers and checkpoints",
-)
+# The headings under which help and forms group the options.
+MODEL = "Model"
+SEARCH = "Search"
+RISK = "Risk and certificates"
+TWIN = "The twin"
+ORDERS = "Order log"
+OUTPUT = "Output"
+INPUT = "Reading input"
+WORK = "Workers and checkpoints"
+SECTIONS = (MODEL, STUDY.section, SELLING.section, SEARCH, RISK, TWIN, ORDERS, OUTPUT, INPUT, WORK)
 
 LayoutIn = Annotated[Path, about("A layout file; or sites as Paris,Berlin, a file that lists them, or the word today.")]
 OneLayout = Annotated[LayoutIn, Flag(names=("--layout", "--sites"))]
@@ -35,6 +33,11 @@ LayoutOut = Annotated[Path, about("Where the layout goes. A previous file is kep
 Destination = Annotated[Path, about("A .xlsx workbook, or a folder for CSV files.")]
 Overwrite = Annotated[bool, about("Replace what is already there.")]
 DataDir = Annotated[Path | None, about("Folder of the OR-Library files."), Flag(section=INPUT)]
+Plugins = Annotated[
+    tuple[Path, ...],
+    about("Python file that adds events, dispatchers, demand models or solvers."),
+    Flag(section=INPUT),
+]
 HoldoutShare = Annotated[
     float | None,
     about("Set this share of the history's latest periods aside, and report the cost on them.", gt=0, lt=1),
@@ -48,6 +51,8 @@ EvaluatorName = Annotated[
 
 
 class Outputs(Params):
+    """These options name the files, besides the layout, in which a result is shown."""
+
     report: Annotated[Path | None, about("Write a self-contained HTML page.")] = None
     export: Annotated[tuple[Path, ...], about("Write .xlsx, .csv, .geojson, .graphml or a folder of CSV files.")] = ()
     charts: Annotated[Path | None, about("Save each map and chart of the report in this folder.")] = None
@@ -56,8 +61,14 @@ class Outputs(Params):
         tuple[str, ...], about("Show only this product's flows and stock in the report and exports.")
     ] = ()
 
+    @property
+    def any_wanted(self) -> bool:
+        return bool(self.report or self.export or self.charts)
+
 
 class Work(Params):
+    """These options say where tasks run, and where finished ones are saved."""
+
     workers: Annotated[int | None, about("Local worker processes.", ge=1), Flag(default="all cores, if that pays")] = (
         None
     )
@@ -67,6 +78,8 @@ class Work(Params):
 
 
 class WorldOptions(Params):
+    """These options describe the world in which the twin replays a layout."""
+
     events: Annotated[Path | None, about("TOML file of events and operations.")] = None
     holding_cost: Annotated[float | None, about("Cost of holding a unit of stock a period.", ge=0)] = None
 
@@ -80,11 +93,19 @@ WindowSection = Annotated[Window, Flag(section=ORDERS)]
 
 
 class Request(Params):
-    """Base of all requests."""
+    """This is the base of all requests."""
 
 
 class ProblemRequest(Request):
-    """Only the `settings` that are given override those of the network or the layout file."""
+    """This request names a problem. Only the `settings` that are given override the network's or the layout file's.
+
+    Attributes:
+        compares_with_today: whether the job sets its design against today's sites, where those are known.
+        takes_two_layouts: whether it has a second layout, to which a flag may apply although the first ignores it.
+    """
+
+    compares_with_today: ClassVar[bool] = True
+    takes_two_layouts: ClassVar[bool] = False
 
     settings: Annotated[Settings, Flag(section=MODEL)] = Settings()
     single_source: Annotated[
@@ -92,14 +113,17 @@ class ProblemRequest(Request):
     ] = False
     reading: Annotated[ReadOptions, Flag(section=INPUT, without=("date_order",))] = ReadOptions()
     data_dir: DataDir = None
-    plugin: Annotated[
-        tuple[Path, ...],
-        about("Python file that adds events, dispatchers, demand models or solvers."),
-        Flag(section=INPUT),
-    ] = ()
+    plugin: Plugins = ()
+
+    @property
+    def varied(self) -> Mapping[str, tuple[str, ...]]:
+        """Return the settings that the job runs at several values, each with those values."""
+        return {}
 
 
 class NetworkRequest(ProblemRequest):
+    """This request starts from a network."""
+
     network: Annotated[
         str,
         about("demo, demo-chain, an OR-Library name, a workbook, a folder or zip of tables, or a benchmark file."),
@@ -108,6 +132,8 @@ class NetworkRequest(ProblemRequest):
 
 
 class StoredRequest(ProblemRequest):
+    """This request starts from a layout: a file, which names its network, or a list of sites."""
+
     network: Annotated[
         str | None, about("The network, if the layout does not name it or it moved."), Flag(section=INPUT)
     ] = None
@@ -116,8 +142,20 @@ class StoredRequest(ProblemRequest):
     ] = False
     outputs: OutputsSection = Outputs()
 
+    @property
+    def search_seed(self) -> int:
+        """Return the seed of the search that chooses regular sites for a list of sites."""
+        return 0
+
+    @property
+    def designs_again(self) -> bool:
+        """Return whether the job also searches for other layouts, so that the rules on sites matter."""
+        return False
+
 
 class OptimiseRequest(NetworkRequest):
+    """This request asks the search for a layout."""
+
     out: LayoutOut = Path("best.json")
     holdout: HoldoutShare = None
     outputs: OutputsSection = Outputs()
@@ -136,6 +174,8 @@ class OptimiseRequest(NetworkRequest):
 
 
 class EvaluateRequest(StoredRequest):
+    """This request asks for a layout's expected cost or profit."""
+
     layout: OneLayout = Path("best.json")
     out: Annotated[Path | None, about("Write the layout here, as when sites were listed."), Flag(section=OUTPUT)] = None
     why: Why = False
@@ -147,8 +187,18 @@ class EvaluateRequest(StoredRequest):
     world: WorldSection = WorldOptions()
     run: EvaluatorRunSection = Run()
 
+    @property
+    def search_seed(self) -> int:
+        return self.seed
+
+    @property
+    def designs_again(self) -> bool:
+        return self.why
+
 
 class ExactRequest(NetworkRequest):
+    """This request asks the MIP solver for a layout."""
+
     out: LayoutOut = Path("best.json")
     holdout: HoldoutShare = None
     outputs: OutputsSection = Outputs()
@@ -156,12 +206,22 @@ class ExactRequest(NetworkRequest):
 
 
 class TwinRequest(StoredRequest):
+    """This request runs a layout in the twin."""
+
+    compares_with_today: ClassVar[bool] = False
+
     world: WorldSection = WorldOptions()
     run: RunSection = Run()
     work: WorkSection = Work()
 
+    @property
+    def search_seed(self) -> int:
+        return self.run.seed
+
 
 class ReplayRequest(TwinRequest):
+    """This request asks for a replay of sampled or real orders."""
+
     layout: OneLayout = Path("best.json")
     shipment_log: Annotated[
         Path | None,
@@ -176,15 +236,25 @@ class ReplayRequest(TwinRequest):
 
 
 class StressRequest(TwinRequest):
+    """This request asks for the damage that each of some shocks does to a layout."""
+
     layout: OneLayout = Path("best.json")
 
 
 class CompareRequest(TwinRequest):
+    """This request asks for two layouts to be replayed on the same orders."""
+
+    takes_two_layouts: ClassVar[bool] = True
+
     first: Annotated[LayoutIn, Flag(positional=True)]
     second: Annotated[Path, about("Another layout of the same network, or other sites."), Flag(positional=True)]
 
 
 class SweepRequest(NetworkRequest):
+    """This request asks for a design at each value of some settings."""
+
+    compares_with_today: ClassVar[bool] = False
+
     vary: Annotated[
         dict[str, tuple[str, ...]],
         about("NAME=V1,V2 for sites, growth, kappa or another setting, for safety-stock, or service=250=0.7,0.8."),
@@ -201,20 +271,26 @@ class SweepRequest(NetworkRequest):
     run: RunSection = Run()
     work: WorkSection = Work()
 
+    @property
+    def varied(self) -> Mapping[str, tuple[str, ...]]:
+        return self.vary
+
     @field_validator("vary", mode="before")
     @classmethod
     def _split(cls, vary: Any) -> Any:
+        """Spell each name as its setting does, and split its values at the commas."""
         if not isinstance(vary, Mapping):
             return vary
-        return {
-            "max_regular" if name == "R" else name.replace("-", "_"): (
-                [value.strip() for value in values.split(",")] if isinstance(values, str) else values
-            )
-            for name, values in vary.items()
-        }
+        split = {}
+        for name, values in vary.items():
+            setting = "max_regular" if name == "R" else name.replace("-", "_")
+            split[setting] = [value.strip() for value in values.split(",")] if isinstance(values, str) else values
+        return split
 
 
 class GreenfieldRequest(Request):
+    """This request asks for the best places for some centres, with no candidates."""
+
     customers: Annotated[
         str,
         about("A network, a table of customers, an order log, or a text file of rows of x, y and weight."),
@@ -235,6 +311,8 @@ class GreenfieldRequest(Request):
 
 
 class ReproduceRequest(Request):
+    """This request asks for the paper's tables and figures."""
+
     out: Annotated[Path, about("Folder for the results. Running again resumes.")] = Path("reproduction")
     only: Annotated[tuple[str, ...], about("Limit the study to this instance.")] = ()
     budget: Budget = Budget()
@@ -243,6 +321,8 @@ class ReproduceRequest(Request):
 
 
 class ServeRequest(Request):
+    """This request asks for the page in the browser."""
+
     network: Annotated[
         str | None,
         about("The network to show, in any form that optimise takes, or an order log."),
@@ -255,17 +335,23 @@ class ServeRequest(Request):
 
 
 class InitRequest(Request):
+    """This request asks for a filled template of a network."""
+
     path: Annotated[Destination, Flag(positional=True)] = Path("network.xlsx")
     chain: Annotated[bool, about("With suppliers, products and sizes.")] = False
     overwrite: Overwrite = False
 
 
 class CheckRequest(NetworkRequest):
+    """This request asks how a network is understood."""
+
     out: Annotated[Path | None, about("Write the network as it was understood: a .xlsx workbook, or a folder.")] = None
     overwrite: Overwrite = False
 
 
 class FitRequest(Request):
+    """This request asks for a network that is fitted to an order log."""
+
     orders: Annotated[Path, about("An order log: CSV, a workbook or Parquet, also packed."), Flag(positional=True)]
     out: Destination = Path("fitted")
     overwrite: Overwrite = False
@@ -275,10 +361,14 @@ class FitRequest(Request):
 
 
 class GenerateRequest(Request):
+    """This request asks for a random network."""
+
     out: Destination = Path("generated")
     overwrite: Overwrite = False
     blueprint: Blueprint = Blueprint()
 
 
 class InstancesRequest(Request):
+    """This request asks for the list of OR-Library instances."""
+
     data_dir: DataDir = None

@@ -1,11 +1,11 @@
-"""Sites as a user names them: typed, listed in a file, or as those of a layout file."""
+"""This module reads sites as a user names them: typed, listed in a file, or as those of a layout file."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from optimiser.params import Search
-from optimiser.studies.today import allowing, layout_for
+from optimiser.studies.today import layout_for
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.layout import Layout
@@ -14,17 +14,18 @@ from scenarios.io.layout_file import load_layout
 from scenarios.io.options import ReadOptions
 from scenarios.io.points import read_site_list
 
-LISTS = (".txt", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
+LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
 TODAY = ("today", "current")
 
 
 def is_file(text: str | Path) -> bool:
-    """Or was meant to be one."""
-    return os.path.isfile(text) or Path(text).suffix.lower() in (*LISTS, ".json", ".bak")
+    """Return whether the text names a file, or by its ending was meant to."""
+    return os.path.isfile(text) or Path(text).suffix.lower() in (*LIST_SUFFIXES, ".json", ".bak")
 
 
 def is_layout_file(path: Path) -> bool:
-    if not (is_file(path) and path.suffix.lower() in LISTS):
+    """Return whether the path is to be read as a layout. One that ends as a list of sites does must hold JSON."""
+    if path.suffix.lower() not in LIST_SUFFIXES:
         return is_file(path) or os.path.isdir(path)
     try:
         with path.open("rb") as file:
@@ -34,7 +35,7 @@ def is_layout_file(path: Path) -> bool:
 
 
 def names_in(texts: Sequence[str], reading: ReadOptions) -> list[str]:
-    """With each file replaced by its sites."""
+    """Return the names of sites among the texts, with each file replaced by the sites that it lists."""
     names: list[str] = []
     for text in texts:
         if not is_file(text):
@@ -48,13 +49,13 @@ def names_in(texts: Sequence[str], reading: ReadOptions) -> list[str]:
     return names
 
 
-def listed_layout(problem: Problem, listed: Path, reading: ReadOptions, seed: int) -> tuple[Problem, Layout]:
-    """The sites that stand where a layout file might, with their best regular sets."""
+def listed_layout(problem: Problem, listed: Path, reading: ReadOptions, seed: int) -> Layout:
+    """Return the best layout of the sites that were listed in place of a layout file."""
     if str(listed) in TODAY and str(listed) not in problem.network.site_index:
-        if not (names := list(problem.settings.current)):
+        names = list(problem.settings.current)
+        if not names:
             raise InputError(listed, "today's sites are not known", "Give --current, or a current column of sites.")
     else:
         names = names_in([str(listed)], reading)
     with phase("Choosing the regular sites"):
-        layout = layout_for(problem, names, Search(seed=seed))
-    return allowing(problem, layout), layout
+        return layout_for(problem, names, Search(seed=seed))

@@ -1,4 +1,4 @@
-"""Where a job's tasks run, and where finished ones are kept."""
+"""This module decides where a job's tasks run, and where finished ones are kept."""
 
 import shlex
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 from dctwin.jobs.requests import ProblemRequest, Work
 from scenarios.base.errors import InputError, RunError
+from scenarios.base.notes import Note, Topic
 from scenarios.base.progress import note
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.orlib import cache_folder
@@ -16,7 +17,7 @@ from twin.runtime.processes import Processes
 
 
 def executor_of(work: Work) -> Executor | None:
-    """The executor that was asked for; None leaves the choice to the study."""
+    """Return the executor that was asked for. None leaves the choice to the study."""
     if work.scheduler is not None:
         if work.workers is not None:
             raise InputError("options", "--workers and --scheduler exclude each other", "Give one.")
@@ -27,15 +28,19 @@ def executor_of(work: Work) -> Executor | None:
 
 
 def identity(request: ProblemRequest, problem: Problem, *rest: object) -> list[object]:
-    """All that decides a job's results. Stored checkpoints hold its hash, so its form must not change."""
+    """Return all that decides a job's results. Stored checkpoints hold its hash, so its form must not change."""
     network = problem.network
     data = (network.fingerprint, network.rows.demand_sd, network.rows.history, network.distance)
-    wider: list[object] = [network.wider_model] if network.wider_model else []
-    wider += [[network.rows.price, network.rows.elasticity, network.appeal]] if problem.settings.profit else []
-    return [*data, problem.settings, *rest, *request.plugin, *wider]
+    parts: list[object] = [*data, problem.settings, *rest, *request.plugin]
+    if network.wider_model:
+        parts.append(network.wider_model)
+    if problem.objective.counts_revenue:
+        parts.append([network.rows.price, network.rows.elasticity, network.appeal])
+    return parts
 
 
 def checkpoint_of(work: Work, run: list[object]) -> Checkpoint | None:
+    """Return the checkpoint that was asked for, if any. `run` is the job's `identity`."""
     if work.checkpoint is not None:
         return Checkpoint(work.checkpoint, run, work.resume)
     if work.resume:
@@ -45,17 +50,17 @@ def checkpoint_of(work: Work, run: list[object]) -> Checkpoint | None:
 
 @contextmanager
 def keeping_finished(work: Work, run: list[object], in_memory: bool = True) -> Iterator[Checkpoint | None]:
-    """The checkpoint that was asked for. Without one, finished tasks are written only if the job ends early."""
-    checkpoint = checkpoint_of(work, run) or (Reserve(run) if in_memory else None)
+    """Yield the checkpoint that was asked for. Without one, finished tasks are written only if the job ends early."""
+    checkpoint = checkpoint_of(work, run)
+    reserve = Reserve(run) if checkpoint is None and in_memory else None
     try:
-        yield checkpoint
+        yield checkpoint or reserve
     except (KeyboardInterrupt, RunError, MemoryError):
         folder = work.checkpoint
-        if isinstance(checkpoint, Reserve) and checkpoint.finished:
+        if reserve and reserve.finished:
             with suppress(InputError):  # the cache cannot be written
-                folder = checkpoint.write(cache_folder() / "unfinished")
+                folder = reserve.write(cache_folder() / "unfinished")
         if folder:
-            note(
-                f"Finished work is kept. To continue, repeat this with --checkpoint {shlex.quote(str(folder))} --resume"
-            )
+            flags = f"--checkpoint {shlex.quote(str(folder))} --resume"
+            note(Note(f"Finished work is kept. To continue, repeat this with {flags}", Topic.PROGRESS))
         raise

@@ -1,1 +1,1 @@
-"""Many designs: sweeps, the risk frontier and the paper's studies."""
+"""A study answers a question with several designs: today's sites, why, what if, risk, and the paper's experiments."""

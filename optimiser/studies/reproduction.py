@@ -1,9 +1,9 @@
-"""The experiments behind the paper's Tables 2-6 and Figures 2-4."""
+"""This module runs the experiments behind the paper's Tables 2-6 and Figures 2-4."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,16 @@ from twin.runtime.executors import Executor, run_tasks
 
 POLICIES = ("outsource", "reassign")
 KAPPAS = (0.1, 0.2, 0.3, 0.4)
-FLOW_PERIODS, GROWTH_PERIODS = 1_000, 2_000  # sampled to count the lanes in use, and for each κ
-TOLERANCES = (1e-10, 1e-4)  # shares of cost: rounding, and the gap at which solvers stop by default
+FLOW_SCENARIOS = 1_000  # sampled to count the lanes in use
+GROWTH_SCENARIOS = 2_000  # sampled for each κ
+ROUNDING_TOLERANCE = 1e-10  # share of cost
+SOLVER_TOLERANCE = 1e-4  # share of cost: the gap at which solvers stop by default
 EXACT_UP_TO = 50  # customers; the paper, too, solves only the small instances exactly
 
 
 class Deterministic(NamedTuple):
+    """This is the result for one instance and policy at certain demand. Checkpoints store its fields in order."""
+
     cost: float
     tightness: float
     open_sites: int
@@ -36,9 +40,13 @@ class Deterministic(NamedTuple):
 
 
 class Stochastic(NamedTuple):
-    """`costs` holds sampled period costs and `growth` the % change from κ = 0 at each of KAPPAS, by layout.
+    """This is the result for one instance and policy at uncertain demand. Checkpoints store its fields in order.
 
-    `needed` and `worth_having` count regular assignments, by `needed_assignments` at each of its tolerances.
+    Attributes:
+        costs: for each layout, its cost in each sampled scenario.
+        growth: for each layout, the percentage by which its cost at each of KAPPAS exceeds that at κ = 0.
+        needed: the `needed_assignments` if cost may rise only by rounding.
+        worth_having: the same if it may rise by as much as a solver's usual gap.
     """
 
     cost: float
@@ -56,12 +64,16 @@ class Stochastic(NamedTuple):
 
 @dataclass(frozen=True)
 class Reproduction:
-    """Results by (instance, policy)."""
+    """A reproduction holds the results of all the experiments, keyed by instance and policy."""
 
     budget: Budget
     networks: dict[str, Network]
     deterministic: dict[tuple[str, str], Deterministic]
     stochastic: dict[tuple[str, str], Stochastic]
+
+
+def is_solved_exactly(network: Network) -> bool:
+    return len(network.customers) <= EXACT_UP_TO
 
 
 def reproduce(
@@ -72,11 +84,10 @@ def reproduce(
     cases += [(name, policy, DEFAULT_KAPPA) for name in networks if name in uncertain for policy in POLICIES]
     items = [(networks[name], policy, kappa) for name, policy, kappa in cases]
     done = Reproduction(budget, networks, {}, {})
-    for (name, policy, _), row in zip(cases, run_tasks("Cases", executor, _run_case, budget, items), strict=True):
-        if isinstance(row, Stochastic):
-            done.stochastic[name, policy] = row
-        else:
-            done.deterministic[name, policy] = row
+    rows = run_tasks("Cases", executor, _run_case, budget, items)
+    for (name, policy, kappa), row in zip(cases, rows, strict=True):
+        table: dict[tuple[str, str], Any] = done.stochastic if kappa else done.deterministic
+        table[name, policy] = row
     return done
 
 
@@ -93,11 +104,12 @@ def _run_case(budget: Budget, case: tuple[Network, str, float]) -> Deterministic
 
 
 def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
+    """Set the search's layout against the one for mean demand and, on a small instance, the extensive form's."""
     best = result.assessment
     layouts = {"deterministic": result.baseline, "SimILS": result.assessment}
-    growth = {name: _growth(problem, one.plan, budget.seed) for name, one in layouts.items()}
+    growth = {name: _growth(problem, assessed.plan, budget.seed) for name, assessed in layouts.items()}
     exact_cost = exact_gap = np.nan
-    if len(problem.network.customers) <= EXACT_UP_TO:
+    if is_solved_exactly(problem.network):
         exact = solve_exact(
             problem, Exact(scenarios=budget.scenarios, time_limit=budget.exact_time_limit, seed=budget.seed)
         )
@@ -106,27 +118,30 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
         layouts["exact"] = exact.assessment
         exact_cost = exact.assessment.cost.mean
         exact_gap = exact.gap_percent
-    flows = RecourseEvaluator(problem.compiled).mean_flows(
-        best.plan, draw(problem.demand, FLOW_PERIODS, budget.seed, "flows")
-    )
+    sample = draw(problem.demand, FLOW_SCENARIOS, budget.seed, "flows")
+    lane_flows = RecourseEvaluator(problem.compiled).mean_flows(best.plan, sample)[:, :-1]
     return Stochastic(
-        best.cost.mean,
-        best.cost.half_width,
-        result.seconds_to_best,
-        int((best.plan.regular & (flows[:, :-1] > 0)).sum()),
-        best.periods_outsourcing.mean,
-        exact_cost,
-        exact_gap,
-        {name: one.costs.astype(np.float32) for name, one in layouts.items()},
-        growth,
-        *(needed_assignments(problem, best.plan, budget.seed, tolerance) for tolerance in TOLERANCES),
+        cost=best.cost.mean,
+        half_width=best.cost.half_width,
+        seconds_to_best=result.seconds_to_best,
+        lanes_used=int((best.plan.regular & (lane_flows > 0)).sum()),
+        periods_outsourcing=best.periods_outsourcing.mean,
+        exact_cost=exact_cost,
+        exact_gap_percent=exact_gap,
+        costs={name: assessed.costs.astype(np.float32) for name, assessed in layouts.items()},
+        growth=growth,
+        needed=needed_assignments(problem, best.plan, budget.seed, ROUNDING_TOLERANCE),
+        worth_having=needed_assignments(problem, best.plan, budget.seed, SOLVER_TOLERANCE),
     )
 
 
 def needed_assignments(problem: Problem, plan: Plan, seed: int, tolerance: float) -> int:
-    """Those left after dropping, least used first, each whose loss leaves cost within `tolerance` of what it was."""
+    """Count the regular assignments that remain after dropping all that raise cost by less than `tolerance` in all.
+
+    The least used are tried first.
+    """
     evaluator = RecourseEvaluator(problem.compiled)
-    sample = draw(problem.demand, FLOW_PERIODS, seed, "flows")
+    sample = draw(problem.demand, FLOW_SCENARIOS, seed, "flows")
     flows = evaluator.mean_flows(plan, sample)[:, :-1]
     regular = plan.regular & (flows > 0)
     fixed = plan.fixed_cost(problem.network)
@@ -134,18 +149,23 @@ def needed_assignments(problem: Problem, plan: Plan, seed: int, tolerance: float
     def cost() -> float:
         return fixed + float(evaluator.evaluate(Plan(plan.sites, regular), sample).cost.mean())
 
-    most = cost() * (1 + tolerance)
-    lanes = np.argwhere(regular)
-    for i, j in lanes[np.argsort(flows[regular], kind="stable")].tolist():
-        if regular[i].sum() > 1:
-            regular[i, j] = False
-            regular[i, j] = cost() > most
+    highest_cost = cost() * (1 + tolerance)
+    least_used_first = np.argwhere(regular)[np.argsort(flows[regular], kind="stable")]
+    for customer, site in least_used_first.tolist():
+        if regular[customer].sum() > 1:
+            regular[customer, site] = False
+            if cost() > highest_cost:
+                regular[customer, site] = True
     return int(regular.sum())
 
 
 def _growth(problem: Problem, plan: Plan, seed: int) -> list[float]:
-    varied = [problem.changed(kappa=kappa) for kappa in (0, *KAPPAS)]
-    certain, *costs = (
-        assess(one, [plan], RecourseEvaluator(one.compiled), GROWTH_PERIODS, seed)[0].cost.mean for one in varied
-    )
-    return [100 * (cost / certain - 1) for cost in costs]
+    """Return the percentage by which the plan's cost at each of KAPPAS exceeds its cost at certain demand."""
+
+    def cost_at(kappa: float) -> float:
+        varied = problem.changed(kappa=kappa)
+        [assessment] = assess(varied, [plan], RecourseEvaluator(varied.compiled), GROWTH_SCENARIOS, seed)
+        return assessment.cost.mean
+
+    certain = cost_at(0)
+    return [100 * (cost_at(kappa) / certain - 1) for kappa in KAPPAS]
