@@ -1,4 +1,4 @@
-"""Jobs that keep a network at hand, so that sites chosen one by one are priced at once."""
+"""These jobs keep a network at hand, so that sites chosen one by one are assessed at once."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,46 +31,57 @@ from twin.simulation.dispatch import dispatchers
 
 Point = tuple[float, float]  # latitude and longitude, or y and x
 
-NAMED_PARTS: dict[str, Registry[Any]] = {"demand": demand_models, "dispatch": dispatchers}  # by their settings
+# The settings whose values are names in a registry.
+REGISTRIES: dict[str, Registry[Any]] = {"demand": demand_models, "dispatch": dispatchers}
 
 
 @dataclass(frozen=True, eq=False)
-class Opened:
-    """A network, as it was read and under its settings."""
+class OpenedNetwork:
+    """This is a network as it was read, with the problem that its settings make of it."""
 
     reading: Reading
     problem: Problem
 
     @cached_property
     def sizes(self) -> dict[str, list[str]]:
-        """Of every site and supplier, smallest first; none if it has one size."""
+        """Return the sizes of every site and supplier, smallest first. A place with a single size has none."""
         options = self.problem.network.options
-        found: dict[str, list[str]] = {name: [] for name in options.names}
-        for at in np.argsort(options.capacity, kind="stable").tolist():
-            found[options.names[at]] += filter(None, [options.sizes[at]])
-        return found
+        sizes: dict[str, list[str]] = {name: [] for name in options.names}
+        for facility in np.argsort(options.capacity, kind="stable").tolist():
+            if options.sizes[facility]:
+                sizes[options.names[facility]].append(options.sizes[facility])
+        return sizes
+
+    def largest_size(self, place: str) -> str:
+        """Return the place's largest size, or an empty text if it has no sizes."""
+        sizes = self.sizes[place]
+        return sizes[-1] if sizes else ""
 
     def sized(self, places: Sequence[str]) -> dict[str, str]:
-        """Those of a list that the network has, in its order, each with any size that it names and has."""
+        """Return the listed places that the network has, in its order, each with its listed size if it has that."""
         listed = dict(place_and_size(self.problem.network, name) for name in places)
         return {
-            name: str(listed[name]) if listed[name] in own else "" for name, own in self.sizes.items() if name in listed
+            name: str(listed[name]) if listed[name] in sizes else ""
+            for name, sizes in self.sizes.items()
+            if name in listed
         }
 
     @property
     def takes_candidates(self) -> bool:
-        """Whether lanes to a new site can be worked out."""
+        """Return whether the lanes of a new site can be worked out."""
         kinds = {table.kind for table in self.reading.tables}
-        placed = Ground.given(self.problem.network) is not None
-        return placed and bool(kinds) and "inbound" not in kinds and not self.reading.listed
+        has_coordinates = Ground.given(self.problem.network) is not None
+        return has_coordinates and bool(kinds) and "inbound" not in kinds and not self.reading.listed
 
     def site_header(self, role: str) -> str:
-        """Of a column of the sites' table, since a header may give units."""
-        own = (table for table in self.reading.tables if table.kind == "sites" and role in table.roles)
-        return next((table.header[table.roles[role]] for table in own), role.replace("_", " "))
+        """Return the header of a column in the table of sites. It may give units, which a candidate then shares."""
+        for table in self.reading.tables:
+            if table.kind == "sites" and role in table.roles:
+                return table.header[table.roles[role]]
+        return role.replace("_", " ")
 
     def candidate(self, name: str, point: Point | None) -> tuple[str, Point]:
-        """A name that is not taken, and a point. Either can follow from the other on the globe."""
+        """Return a free name and a point for a new site. On the globe, either can follow from the other."""
         network = self.problem.network
         if not self.takes_candidates:
             raise InputError(network.name, "it lists its lanes, so a new site would have none", "Add it to the files.")
@@ -81,30 +92,47 @@ class Opened:
             point = latitude, longitude
         if network.is_on_map and not (abs(point[0]) <= 90 and abs(point[1]) <= 180):
             raise InputError("The candidate", "it lies off the globe", "Check its latitude and longitude.")
-        name = name or (nearest_cities(np.array([point]))[0] if network.is_on_map else "New site")
-        taken = {one.casefold() for one in self.sizes}
-        names = (name if count == 1 else f"{name} {count}" for count in range(1, len(taken) + 2))
-        return next(one for one in names if one.casefold() not in taken), point
+        if not name:
+            name = nearest_cities(np.array([point]))[0] if network.is_on_map else "New site"
+        return self._free_name(name), point
+
+    def _free_name(self, name: str) -> str:
+        """Return the name, with a number after it if a place has it already."""
+        taken = {place.casefold() for place in self.sizes}
+        free = name
+        number = 1
+        while free.casefold() in taken:
+            number += 1
+            free = f"{name} {number}"
+        return free
 
 
 def order_logs_in(files: Sequence[Path]) -> list[Path]:
-    """None if some file is named as a table that only a network has."""
+    """Return the order logs among the files: none if one of several is named as a table that only a network has."""
     from scenarios.io.orders.columns import is_order_log  # Arrow is slow to import
 
-    own = {name for kind in ("customers", "lanes", "history") for name in TABLES[kind].names}
-    named = len(files) > 1 and any(plain(file.name.partition(".")[0]) in own for file in files)
-    return [] if named else [file for file in files if is_order_log(file)]
+    network_tables = {name for kind in ("customers", "lanes", "history") for name in TABLES[kind].names}
+    stems = {plain(file.name.partition(".")[0]) for file in files}
+    if len(files) > 1 and stems & network_tables:
+        return []
+    return [file for file in files if is_order_log(file)]
 
 
 @job
-def open_network(request: CheckRequest) -> Answer[Opened]:
+def open_network(request: CheckRequest) -> Answer[OpenedNetwork]:
+    """Do what `check` does, and keep the reading too."""
     reading, problem = read_problem(request)
-    return Answer(Opened(reading, problem), inputs.summarise_check(reading, problem))
+    return Answer(OpenedNetwork(reading, problem), inputs.summarise_check(reading, problem))
 
 
 @dataclass(frozen=True)
 class Sketcher:
-    """Prices sites against today's, which are given with the sizes, suppliers and prices that suit them."""
+    """A sketcher estimates sets of sites, to be set against today's.
+
+    Attributes:
+        today: today's sites, with the sizes, suppliers and prices that suit them.
+        baseline: the estimate of `today`.
+    """
 
     pad: Sketchpad
     today: Layout | None
@@ -114,8 +142,11 @@ class Sketcher:
     def of(cls, problem: Problem, current: Sequence[str]) -> "Sketcher":
         with announcing_compilation():
             pad = Sketchpad(problem)
-            today = pad.completed(current) if current else None
-            return cls(pad, today, pad.assess(today.places, today.price_steps) if today else None)
+            if not current:
+                return cls(pad, None, None)
+            today = pad.completed(current)
+            return cls(pad, today, pad.assess(today.places, today.price_steps))
 
     def sketch(self, places: Sequence[str], steps: Mapping[str, float]) -> Assessment:
+        """Estimate the places at these price steps, or without any at today's."""
         return self.pad.assess(places, steps or (self.today.price_steps if self.today else None))

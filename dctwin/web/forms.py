@@ -7,10 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dctwin.commands.invocation import COMMANDS_BY_NAME, Invocation
+from dctwin.commands.catalogue import COMMANDS_BY_NAME
+from dctwin.commands.invocation import Invocation
 from dctwin.commands.options import Option, options_of, request_type
 from dctwin.jobs.requests import SECTIONS
-from dctwin.jobs.sketching import NAMED_PARTS
+from dctwin.jobs.sketching import REGISTRIES
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params, choices
 from scenarios.uncertainty.events import event_types
@@ -127,7 +128,7 @@ def fields(
     offered = offered or {}
     for name, option in options_in(form).items():
         words = [word for word in choices(option.declared.annotation) if word != "strict"]
-        words = list(NAMED_PARTS[name].entries if name in NAMED_PARTS else offered.get(name, words))
+        words = list(REGISTRIES[name].entries if name in REGISTRIES else offered.get(name, words))
         if not words and (name == UPLOADED or name in offered):
             continue
         value = values.get(name)

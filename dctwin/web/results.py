@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from dctwin.commands.invocation import Invocation
-from dctwin.jobs.sketching import Opened
+from dctwin.jobs.sketching import OpenedNetwork
 from dctwin.reports.glance import Tile
 from dctwin.reports.maps import Projection
 from dctwin.reports.scenes import Ground, bare_scene
@@ -47,13 +47,13 @@ class Layer:
 
 
 class Loaded:
-    """`flags` name the network to any command. `check` has the `Opened` network, and `fit` any that it came from."""
+    """`flags` name the network to any command. `check` has the `OpenedNetwork` network, and `fit` any that it came from."""
 
     def __init__(self, flags: dict[str, Any], check: Ran, fit: Ran | None) -> None:
         self.flags = flags
         self.check = check
         self.fit = fit
-        self.opened: Opened = check.result
+        self.opened: OpenedNetwork = check.result
         self.problem = self.opened.problem
         self.network = self.opened.problem.network
         self.ground = Ground.of(self.problem)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dctwin.commands.invocation import Invocation
-from dctwin.jobs.sketching import Opened, Sketcher, open_network
+from dctwin.jobs.sketching import OpenedNetwork, Sketcher, open_network
 from dctwin.reports.flows import Flows
 from dctwin.reports.glance import glance
 from dctwin.reports.scenes import scene_of
@@ -166,7 +166,7 @@ class Study:
         flags = {"orders": self.draft.source, **self.draft.reading_flags(), "out": out.as_posix(), "overwrite": True}
         return Ran.of(Invocation("fit", flags))
 
-    def opened_with(self, draft: Draft) -> Opened:
+    def opened_with(self, draft: Draft) -> OpenedNetwork:
         """The same data with other candidates, read at once."""
         with Watch().active():
             return open_network(self._check(draft, self.loaded.fit)[1].request()).result

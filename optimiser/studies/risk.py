@@ -1,4 +1,4 @@
-"""Checking probabilistic constraints, and the trade between cost and risk."""
+"""This module checks probabilistic constraints, and finds the designs that balance cost against risk."""
 
 import math
 from dataclasses import dataclass
@@ -15,12 +15,13 @@ from twin.recourse.statistics import Estimate
 from twin.runtime.stopping import Clock, keeping_best
 
 FRONTIER_ITERATIONS = 10
+FRONTIER_STEPS = 3  # that share the time limit: a search for each extreme, and then the estimate
 DISTINCT = 1e-4  # share of CVaR that a dearer design must save to be on the frontier
 
 
 @dataclass(frozen=True)
 class Limit:
-    """A probabilistic constraint and what fresh samples say of it."""
+    """This is a probabilistic constraint, with the share that fresh scenarios show for it."""
 
     name: str
     limit: float
@@ -32,41 +33,51 @@ class Limit:
 
 
 def check_limits(goal: Goal, assessment: Assessment) -> list[Limit]:
-    limits = (
-        (
-            "periods that outsource" + (" or lose sales" if assessment.profit else ""),
-            goal.max_outsourcing,
-            assessment.periods_outsourcing,
-        ),
-        ("customers served outside their regular sites", goal.max_diverted, assessment.customers_diverted),
-    )
-    return [Limit(name, limit, observed) for name, limit, observed in limits if limit is not None]
+    """Return each probabilistic constraint that the goal sets, with how the assessed layout does on it."""
+    limits = []
+    if goal.max_outsourcing is not None:
+        may_lose_sales = assessment.problem.objective.counts_revenue
+        name = "periods that outsource or lose sales" if may_lose_sales else "periods that outsource"
+        limits.append(Limit(name, goal.max_outsourcing, assessment.periods_outsourcing))
+    if goal.max_diverted is not None:
+        name = "customers served outside their regular sites"
+        limits.append(Limit(name, goal.max_diverted, assessment.customers_diverted))
+    return limits
 
 
 def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Assessment]:
-    """The elite layouts that no other beats on both mean and CVaR, best mean first, on fresh samples.
+    """Return the elite layouts that no other beats on both mean and CVaR, best mean first, on fresh scenarios.
 
-    A pool bred for one objective huddles round it, so short searches for the two extremes add theirs.
+    The elite of one objective lie close together, so short searches for the mean alone and for CVaR alone add theirs.
     """
     problem = result.assessment.problem.given
-    level = result.goal.cvar_level
-    search = search.changed(time_limit=search.time_limit and search.time_limit / 3)  # each search, then the estimate
-    brief = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
-    plans = [unsettled(result.assessment.problem, result.assessment.plan)[1], *result.elite]
-    for weight in {0.0, 1.0} - {result.goal.cvar_weight if result.goal.objective == "cvar" else 0.0}:
-        goal = result.goal.changed(objective="cvar", cvar_weight=weight)
-        plans += solve(problem, brief, goal=goal, evaluator=evaluator).elite
-    kept: list[Assessment] = []
+    if search.time_limit:
+        search = search.changed(time_limit=search.time_limit / FRONTIER_STEPS)
+    short_search = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
+    _, best_plan = unsettled(result.assessment.problem, result.assessment.plan)
+    plans = [best_plan, *result.elite]
+    searched_weight = result.goal.cvar_weight if result.goal.objective == "cvar" else 0.0
+    for weight in (0.0, 1.0):
+        if weight != searched_weight:
+            goal = result.goal.changed(objective="cvar", cvar_weight=weight)
+            plans += solve(problem, short_search, goal=goal, evaluator=evaluator).elite
     with keeping_best():
         clock = Clock(search.time_limit or math.inf, GRACE)
         schedule = Schedule.of(evaluator, Parts.choose(problem.compiled), search)
-        periods = schedule.final_periods(
-            search.samples or default_samples(problem, evaluator), 2 * clock.limit / len(plans)
-        )
-        assessed = assess(problem, plans, schedule.evaluator, periods, search.seed, clock)
-    for one in sorted(assessed, key=lambda design: design.net_cost.mean):
-        if not (one is assessed[0] or all(promise.met for promise in one.levels)):
-            continue
-        if not kept or one.sign * (kept[-1].cvar(level) - one.cvar(level)) > DISTINCT * abs(kept[-1].cvar(level)):
-            kept.append(one)
+        wanted = search.samples or default_samples(problem, evaluator)
+        scenario_count = schedule.final_periods(wanted, 2 * clock.limit / len(plans))
+        best, *others = assess(problem, plans, schedule.evaluator, scenario_count, search.seed, clock)
+    feasible = [other for other in others if all(level.met for level in other.levels)]
+    return _undominated([best, *feasible], result.goal.cvar_level)
+
+
+def _undominated(designs: list[Assessment], cvar_level: float) -> list[Assessment]:
+    """Go from the best mean to the worst, and keep each design whose CVaR is distinctly better than the last kept."""
+    first, *rest = sorted(designs, key=lambda design: design.net_cost.mean)
+    kept = [first]
+    for design in rest:
+        to_beat = kept[-1].cvar(cvar_level)
+        improvement = design.problem.objective.sign * (to_beat - design.cvar(cvar_level))
+        if improvement > DISTINCT * abs(to_beat):
+            kept.append(design)
     return kept

@@ -1,4 +1,4 @@
-"""Quick estimates for sites that are chosen by hand."""
+"""A sketch is a quick estimate for sites that are chosen by hand."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -23,16 +23,18 @@ from twin.recourse.assessment import Assessment
 from twin.recourse.estimating import Estimating
 from twin.runtime.stopping import Clock
 
-CHOOSING = SampleSize(15_000, 8, 200)
-TOLLING = SampleSize(30_000, 16, 400)
-ESTIMATING = SampleSize(60_000, 40, 1_000)
-SWAPS, PACKING = 6, 0.3  # trials, and the share of a search's effort to pack customers that have one site
+REGULAR_SETS_SAMPLE = SampleSize(15_000, 8, 200)
+MULTIPLIERS_SAMPLE = SampleSize(30_000, 16, 400)
+ESTIMATE_SAMPLE = SampleSize(60_000, 40, 1_000)
+SWAP_TRIALS = 6
+PACKING_EFFORT = 0.3  # share of what a search spends on packing customers that have one site each
 
 
 class Sketchpad:
-    """Regular sets follow the flows of a short sample, so a sketch tends to cost a little more than its sites need.
+    """A sketchpad assesses any set of sites in a moment, always on the same scenarios.
 
-    All sketches are assessed on the same samples. No rule on which sites may open holds.
+    Regular sets follow the flows of a short sample, so a sketch tends to cost a little more than its sites need.
+    No rule on which sites may open holds.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -43,14 +45,14 @@ class Sketchpad:
         self.parts = Parts.choose(self.problem.compiled)
         compile_kernels(self.parts.recourse, self.parts.data)
         brief = Brief.of(self.parts, Search(), Goal(), self.parts.hindsight, sys.maxsize)
-        self.sample = brief.sample(self._periods(CHOOSING), "sketch")
+        self.sample = brief.sample(self._scenario_count(REGULAR_SETS_SAMPLE), "sketch")
         self._given = problem
 
-    def _periods(self, size: SampleSize) -> int:
-        return size.periods(self.parts.data.customer_count * self.parts.hindsight.slowdown)
+    def _scenario_count(self, size: SampleSize) -> int:
+        return size.scenarios(self.parts.data.customer_count * self.parts.hindsight.slowdown)
 
     def completed(self, places: Sequence[str]) -> Layout:
-        """With any sizes, suppliers and price steps that the list leaves open, but no regular sets to rely on."""
+        """Choose any sizes, suppliers and price steps that the list leaves open. The regular sets mean nothing."""
         if self.problem.network.is_chain or self.problem.settings.price_steps:
             return layout_for(self._given, places, Search(iterations=1))
         return Layout(tuple(places), {})
@@ -63,7 +65,7 @@ class Sketchpad:
         ]
 
     def assess(self, places: Sequence[str], steps: Mapping[str, float] | None = None) -> Assessment:
-        """`places` are sites, each with its size if it has any, and suppliers. Prices are the nearest on offer."""
+        """Assess these suppliers and sites, each with any size, at the price steps on offer nearest to `steps`."""
         problem = self.problem
         network = self.problem.network
         sized = (place_and_size(network, name) for name in places)
@@ -76,9 +78,9 @@ class Sketchpad:
         state = search.choose()
         if Packer.supports(self.parts.data) and len(sites) > 1:
             packer = Packer(self.parts.data, self.sample, stream(0, "sketch"))
-            packed = packer.pack(sites, state.start, Plan(sites, state.regular), PACKING)
-            state = min(state, search.state(packed.regular), key=lambda one: one.score)
-        plan = Plan(sites, search.descend(state, SWAPS).regular)
-        periods = self._periods(ESTIMATING)
-        evaluator = Estimating(problem, self.parts.recourse, TOLLING)
-        return assess(problem, [plan], evaluator, periods, 0, most_cases=periods)[0]
+            packed = packer.pack(sites, state.start, Plan(sites, state.regular), PACKING_EFFORT)
+            state = min(state, search.state(packed.regular), key=lambda candidate: candidate.score)
+        plan = Plan(sites, search.descend(state, SWAP_TRIALS).regular)
+        scenario_count = self._scenario_count(ESTIMATE_SAMPLE)
+        evaluator = Estimating(problem, self.parts.recourse, MULTIPLIERS_SAMPLE)
+        return assess(problem, [plan], evaluator, scenario_count, 0, most_cases=scenario_count)[0]

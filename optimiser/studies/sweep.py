@@ -1,14 +1,14 @@
-"""Designing again for each combination of some settings."""
+"""A sweep designs again for each combination of the values of some settings."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from optimiser.params import Search
 from optimiser.promises import Unmet
-from optimiser.solve import solve
+from optimiser.solve import Result, solve
 from scenarios.base.errors import Cancelled, InputError, nearest
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
@@ -20,7 +20,7 @@ from twin.recourse.statistics import Estimate
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, Serial, Tick, run_tasks
 from twin.simulation.setup import Setup
-from twin.studies.measures import harm_in
+from twin.studies.measures import Replay, harm_in
 from twin.studies.replay import replay_all
 from twin.studies.run import Run
 from twin.studies.twin_evaluator import TwinEvaluator
@@ -36,24 +36,46 @@ _NOT_SWEPT = (
     "closing_cost",
 )
 PARAMETERS = (*(name for name in Settings.model_fields if name not in _NOT_SWEPT), "sites", "safety_stock")
-_ALSO = {
+_SYNONYMS = {
     "R": "max_regular",
     "open": "sites",
     "number_of_sites": "sites",
     "demand_growth": "growth",
     "capacity": "capacity_factor",
+    "freight": "freight_factor",
+    "freight_rate": "freight_factor",
+    "freight_rates": "freight_factor",
+    "fixed_cost": "fixed_cost_factor",
+    "fixed_costs": "fixed_cost_factor",
 }
-_ALSO |= dict.fromkeys(("freight", "freight_rate", "freight_rates"), "freight_factor")
-_ALSO |= dict.fromkeys(("fixed_cost", "fixed_costs"), "fixed_cost_factor")
+_TARIFF = ("rate", "road_factor", "inbound_rate")  # these are used up when the network is read
 MAX_POINTS = 1_000
+_UNKNOWN = Estimate(math.nan, math.nan)
+
+
+class ServiceTarget(NamedTuple):
+    """At least this share of the units is to ship within this distance."""
+
+    distance: float
+    share: float
+
+
+def _swept_service(values: Mapping[str, Any]) -> ServiceTarget | None:
+    levels = pairs_in(values.get("service") or ())
+    return next((ServiceTarget(distance, share) for distance, share in levels.items()), None)
 
 
 @dataclass(frozen=True)
 class Point:
-    """One design of a sweep. `saving` is the value of the stochastic solution, and `closing_cost` a part of `cost`.
+    """A point is one design of a sweep. Its fields are keys of the JSON output.
 
-    `service` has the share that ships within each level's distance, the swept one first.
-    Where no layout meets the levels, none is `open`. `changes` are the settings that its `values` stand for.
+    Attributes:
+        values: the value of each swept parameter, and under "case" the name of any case.
+        saving: the value of the stochastic solution.
+        open: the open sites. There are none where no layout keeps the rules.
+        closing_cost: the twin's charge for stock and backlog at the end of a run, which is a part of `cost`.
+        service: the share that ships within each service level's distance, the swept level first.
+        changes: the settings that `values` stand for.
     """
 
     values: dict[str, Any]
@@ -75,30 +97,57 @@ class Point:
 
     @property
     def label(self) -> str:
+        """Return its values in words, such as "boom, kappa = 0.3"."""
         return ", ".join(str(value) if name == "case" else f"{name} = {value}" for name, value in self.values.items())
 
     @property
     def places(self) -> tuple[str, ...]:
+        """Return the open sites, each with any size, and then the open suppliers."""
         return (*(with_size(site, self.sizes.get(site)) for site in self.open), *self.suppliers)
 
     @property
+    def value(self) -> Estimate:
+        """Return the objective's figure: expected cost, or expected profit."""
+        return self.profit or self.cost
+
+    @property
     def net_cost(self) -> Estimate:
+        """Return cost less any revenue, of which less is better under either objective."""
         return -self.profit if self.profit else self.cost
+
+    @property
+    def swept_service(self) -> ServiceTarget | None:
+        """Return the service level that the sweep set here, if it varies one."""
+        return _swept_service(self.values)
 
 
 def last_points(points: Sequence[Point]) -> list[float | None]:
-    """What each percentage point of service costs, from the next lower share among points that are otherwise alike."""
-    levels = [next(iter(pairs_in(point.values.get("service", ())).items()), (0.0, 0.0)) for point in points]
-    found: list[float | None] = []
-    for point, (distance, target) in zip(points, levels, strict=True):
-        lower = [
-            (share, other.net_cost.mean)
-            for other, (far, share) in zip(points, levels, strict=True)
-            if far == distance and share < target and other.open and point.open
-            if other.values | {"service": ""} == point.values | {"service": ""}
-        ]
-        found.append((point.net_cost.mean - max(lower)[1]) / (100 * (target - max(lower)[0])) if lower else None)
-    return found
+    """Return what a percentage point of service costs at each point, from the next lower share that was swept."""
+    return [_marginal_cost_of_service(point, points) for point in points]
+
+
+def _marginal_cost_of_service(point: Point, points: Sequence[Point]) -> float | None:
+    target = point.swept_service
+    if target is None or not point.open:
+        return None
+    cost_at_share: dict[float, float] = {}  # of the points that differ from this one only by a lower share
+    for other in points:
+        theirs = other.swept_service
+        is_alike = other.values | {"service": ""} == point.values | {"service": ""}
+        if other.open and is_alike and theirs and theirs.distance == target.distance and theirs.share < target.share:
+            cost_at_share[theirs.share] = other.net_cost.mean
+    if not cost_at_share:
+        return None
+    next_lower = max(cost_at_share)
+    return (point.net_cost.mean - cost_at_share[next_lower]) / (100 * (target.share - next_lower))
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A variation is a point that is yet to be designed: its `values`, and their `changes` to the settings."""
+
+    values: dict[str, Any]
+    changes: dict[str, Any]
 
 
 def sweep(
@@ -119,80 +168,123 @@ def sweep(
     every design is assessed by replaying it there.
     """
     problem = problem.given
-    vary = {_parameter(name): values for name, values in vary.items()}
-    for name in vary:
-        if name not in PARAMETERS:
-            fix = (
-                "Vary freight-factor." if name in ("rate", "road_factor", "inbound_rate") else nearest(name, PARAMETERS)
-            )
-            raise InputError("--vary", f"'{name}' cannot be swept", fix)
-    vary = {name: _levels(problem, values) if name == "service" else values for name, values in vary.items()}
-    grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-    if not (vary or cases) or not 1 <= len(grid) * len(cases or [0]) <= MAX_POINTS:
+    grid = _grid(problem, vary)
+    point_count = len(grid) * (len(cases) if cases else 1)
+    if not (vary or cases) or not 1 <= point_count <= MAX_POINTS:
         raise InputError("--vary", f"give between 1 and {MAX_POINTS} combinations", "Try --vary kappa=0.1,0.2,0.3")
-    named = {name: {_parameter(key): value for key, value in own.items()} for name, own in (cases or {}).items()}
-    listed = [
-        (({"case": name} if named else {}) | values, _changes(problem, own | values, values))
-        for name, own in (named or {"": {}}).items()
-        for values in grid
-    ]
-    points = designs_at(problem, listed, search, world, run, executor, tick, checkpoint, "Designs")
+    variations = []
+    for name, case in (cases or {"": {}}).items():
+        case_settings = {_parameter(key): value for key, value in case.items()}
+        case_name = {"case": name} if cases else {}
+        for values in grid:
+            variations.append(Variation(case_name | values, _changes(problem, case_settings, values)))
+    points = designs_at(
+        "Designs",
+        problem,
+        variations,
+        search,
+        world=world,
+        run=run,
+        executor=executor,
+        tick=tick,
+        checkpoint=checkpoint,
+    )
     if not any(point.open for point in points):
         raise Unmet("--vary", f"no design keeps the rules. At the first, {points[0].warnings[0]}")
     return points
 
 
 def designs_at(
+    title: str,
     problem: Problem,
-    listed: Sequence[tuple[dict[str, Any], dict[str, Any]]],
+    variations: Sequence[Variation],
     search: Search | None,
+    *,
     world: World | None,
     run: Run | None,
     executor: Executor | None,
-    tick: Tick | None,
     checkpoint: Checkpoint | None,
-    title: str,
+    tick: Tick | None = None,
 ) -> list[Point]:
-    """For each point's values and changes."""
+    """Design a layout for each variation of the problem, as the tasks of a phase with this title."""
     search = search or Search()
-    if world is None and any("safety_stock" in changes for _, changes in listed):
-        world = World()
     run = run or Run(seed=search.seed)
-    cases = [_case(problem, *one, world) for one in listed]
+    if world is None and any("safety_stock" in variation.changes for variation in variations):
+        world = World()
+    cases = [_case(problem, variation, world) for variation in variations]
     twin = None if world is None else TwinEvaluator(problem, world, run).template
-    executor = checkpoint.around(executor or Serial()) if checkpoint else executor or Serial()
-    designs = (
-        run_tasks(title, executor, _design, _Study(problem.network, search, twin, run), cases, tick) if cases else ()
-    )
-    found = zip(cases, designs, listed, strict=True)
-    return [Point(case.values, **vars(design), changes=changes) for case, design, (_, changes) in found]
+    if not cases:
+        return []
+    executor = executor or Serial()
+    if checkpoint:
+        executor = checkpoint.around(executor)
+    designs = run_tasks(title, executor, _design, _Study(problem.network, search, twin, run), cases, tick)
+    return [
+        Point(case.values, **vars(design), changes=variation.changes)
+        for case, design, variation in zip(cases, designs, variations, strict=True)
+    ]
 
 
 def _parameter(name: str) -> str:
+    """Return the name of the parameter that a user's spelling stands for."""
     name = name.strip().replace("-", "_").replace(" ", "_")
-    return _ALSO.get(name, name)
+    return _SYNONYMS.get(name, name)
 
 
-def _changes(problem: Problem, given: dict[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
-    """A swept service level leaves those at other distances, and forced sites add to the problem's."""
-    changes = dict(given)
+def _grid(problem: Problem, vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Return every combination of the values, keyed by the parameters' own names."""
+    axes = {_parameter(name): values for name, values in vary.items()}
+    for name in axes:
+        if name not in PARAMETERS:
+            fix = "Vary freight-factor." if name in _TARIFF else nearest(name, PARAMETERS)
+            raise InputError("--vary", f"'{name}' cannot be swept", fix)
+    if "service" in axes:
+        axes["service"] = _with_distances(problem, axes["service"])
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _with_distances(problem: Problem, values: Sequence[Any]) -> list[str]:
+    """Write each service level as DISTANCE=SHARE.
+
+    A bare share is for the distance that was named before it, or else for that of the problem's one service level.
+    """
+    distances = list(map(str, pairs_in(problem.settings.service)))
+    levels = []
+    for text in map(str, values):
+        if "=" in text:
+            distances = [text.partition("=")[0]]
+        if len(distances) != 1:
+            raise InputError("--vary", "a share of service needs its distance", "Write service=250=0.6,0.7,0.8")
+        levels.append(f"{distances[0]}={text.rpartition('=')[2]}")
+    return levels
+
+
+def _changes(problem: Problem, case: dict[str, Any], swept: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that a case and a combination of swept values change.
+
+    A swept service level leaves those at other distances, and forced sites add to the problem's.
+    """
+    changes = case | swept
     settings = problem.settings
     if "sites" in changes:
         changes["min_open"] = changes["max_open"] = changes.pop("sites")
     if "service" in swept:
         level = Settings.parse({"service": swept["service"]}, "--vary").service
         changes["service"] = as_texts(pairs_in(settings.service) | pairs_in(level))
-    opened, closed = (
-        [one] if isinstance(one := given.get(name, ()), str) else one for name in ("force_open", "force_closed")
-    )
+    opened = _as_names(changes.get("force_open", ()))
+    closed = _as_names(changes.get("force_closed", ()))
     if opened or closed:
         changes |= also_forced(dict(settings), opened, closed)
     return changes
 
 
+def _as_names(names: str | Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names
+
+
 @dataclass(frozen=True)
 class _Study:
-    """What all cases share. Names are looked up here and not in the workers, whose registries lack the plugins."""
+    """This is what all the tasks share. Names are looked up before, since workers' registries lack the plugins."""
 
     network: Network
     search: Search
@@ -202,6 +294,8 @@ class _Study:
 
 @dataclass(frozen=True)
 class _Case:
+    """This is one task: a variation whose values have been validated and parsed."""
+
     values: dict[str, Any]
     settings: Settings
     demand: DemandModel
@@ -210,7 +304,7 @@ class _Case:
 
 @dataclass(frozen=True)
 class _Design:
-    """Checkpoints store these fields, in this order."""
+    """This is what a task finds of a `Point`. Checkpoints store these fields, in this order."""
 
     cost: Estimate
     saving: Estimate
@@ -227,73 +321,93 @@ class _Design:
     price_steps: dict[str, float] = field(default_factory=dict)
 
 
-def _levels(problem: Problem, values: Sequence[Any]) -> list[str]:
-    """A bare share is for the distance named before it, or else for that of the problem's one service level."""
-    distances = list(pairs_in(problem.settings.service))
-    found = []
-    for text in map(str, values):
-        distances = [text.partition("=")[0]] if "=" in text else distances  # type: ignore[list-item]
-        if len(distances) != 1:
-            raise InputError("--vary", "a share of service needs its distance", "Write service=250=0.6,0.7,0.8")
-        found.append(f"{distances[0]}={text.rpartition('=')[2]}")
-    return found
-
-
-def _case(problem: Problem, values: dict[str, Any], changes: dict[str, Any], world: World | None) -> _Case:
-    settings = dict(changes)
-    profit = problem.settings.profit
+def _case(problem: Problem, variation: Variation, world: World | None) -> _Case:
+    """Return the task for a variation, or refuse it before any design is made."""
+    changes = dict(variation.changes)
     try:
-        if world is not None and "safety_stock" in settings:
-            world = replace(world, operations=world.operations.changed(safety_stock=settings.pop("safety_stock")))
-        problem = problem.changed(**settings)
+        if world is not None and "safety_stock" in changes:
+            world = replace(world, operations=world.operations.changed(safety_stock=changes.pop("safety_stock")))
+        varied = problem.changed(**changes)
     except InputError as error:
-        raise InputError(
-            f"case '{values['case']}'" if "case" in values else error.where, error.cause, error.fix
-        ) from None
-    if problem.settings.policy == "strict":
+        where = f"case '{variation.values['case']}'" if "case" in variation.values else error.location
+        raise error.moved_to(where) from None
+    if varied.settings.policy == "strict":
         raise InputError("--vary", "the search does not take the strict policy", "Use outsource and reassign.")
-    if problem.settings.profit != profit:
-        raise InputError(
-            "--cases", "cases for profit and for cost cannot be compared", "Pass --profit for all or none."
-        )
-    parsed = dict(problem.settings) | ({"safety_stock": world.operations.safety_stock} if world else {})
-    parsed |= {"sites": values.get("sites") and int(float(values["sites"])), "case": values.get("case")}
-    parsed["service"] = next(iter(as_texts(pairs_in(values.get("service", ())))), None)
-    return _Case({name: parsed[name] for name in values}, problem.settings, problem.demand, world)
+    if varied.objective != problem.objective:
+        cause = "cases for profit and for cost cannot be compared"
+        raise InputError("--cases", cause, "Pass --profit for all or none.")
+    values = {name: _parsed(name, value, varied.settings, world) for name, value in variation.values.items()}
+    return _Case(values, varied.settings, varied.demand, world)
+
+
+def _parsed(name: str, typed: Any, settings: Settings, world: World | None) -> Any:
+    """Return a swept value as the settings or the world took it, such as 0.2 for "20%"."""
+    if name == "case":
+        return typed
+    if name == "sites":
+        return int(float(typed))
+    if name == "service":
+        return as_texts(pairs_in(typed))[0]
+    if name == "safety_stock" and world:
+        return world.operations.safety_stock
+    return getattr(settings, name)
 
 
 def _design(study: _Study, case: _Case) -> _Design:
+    """Design one case, and assess it in the twin if the study has one."""
     problem = Problem.under(case.settings, study.network, case.demand)
     try:
         result = solve(problem, study.search)
     except Unmet as error:
-        unknown = Estimate(math.nan, math.nan)
-        return _Design(unknown, unknown, (), math.nan, math.nan, warnings=(f"{error.cause}.",))
+        return _Design(_UNKNOWN, _UNKNOWN, (), math.nan, math.nan, warnings=(f"{error.cause}.",))
     if result.stop_reason == "interrupted":
         raise Cancelled
     best = result.assessment
     layout = result.layout
     design = _Design(
-        best.cost, result.saving, layout.open, best.tightness, best.shares["outsourced"], profit=best.profit
+        cost=best.cost,
+        saving=result.saving,
+        open=layout.open,
+        tightness=best.tightness,
+        outsourced_share=best.shares["outsourced"],
+        profit=best.profit,
+        suppliers=layout.suppliers,
+        sizes=dict(layout.sizes),
+        price_steps=dict(layout.price_steps),
     )
     delivery = best.delivery
     if study.twin and case.world:
-        setups = [
-            replace(study.twin, problem=one.problem, plan=one.plan, world=case.world) for one in (best, result.baseline)
-        ]
-        ours, theirs = replay_all(setups, study.run, Serial())
-        totals = ours.totals()
-        saving = harm_in(theirs.difference_from(ours))
-        delivery = ours.delivery
-        outsourced = totals["outsourced_share"].mean
-        closing = totals["closing_cost"].mean
-        design = _Design(
-            ours.cost, saving, layout.open, best.tightness, outsourced, closing, tuple(ours.warnings), ours.profit
-        )
-    if not all(level.met for level in result.baseline.levels):
-        design = replace(design, saving=Estimate(math.nan, math.nan))
+        replay, baseline = _replays(result, replace(study.twin, world=case.world), study.run)
+        design = _with_figures_of(replay, baseline, design)
+        delivery = replay.delivery
+    if not all(level.met for level in result.baseline.levels):  # a baseline that breaks the rules is no yardstick
+        design = replace(design, saving=_UNKNOWN)
     if delivery and delivery.bands:
-        swept = pairs_in(case.values.get("service") or ())
-        shares = tuple(one.share.mean for one in sorted(delivery.levels, key=lambda one: one.distance not in swept))
+        swept = _swept_service(case.values)
+        swept_first = sorted(delivery.levels, key=lambda level: swept is None or level.distance != swept.distance)
+        shares = tuple(level.share.mean for level in swept_first)
         design = replace(design, service=shares, mean_distance=delivery.mean_distance.mean)
-    return replace(design, suppliers=layout.suppliers, sizes=dict(layout.sizes), price_steps=dict(layout.price_steps))
+    return design
+
+
+def _replays(result: Result, template: Setup, run: Run) -> Sequence[Replay]:
+    """Replay the design and then the layout for mean demand, on common random numbers."""
+    setups = [
+        replace(template, problem=assessed.problem, plan=assessed.plan)
+        for assessed in (result.assessment, result.baseline)
+    ]
+    return replay_all(setups, run, Serial())
+
+
+def _with_figures_of(replay: Replay, baseline: Replay, design: _Design) -> _Design:
+    """Return the design with the twin's figures in place of the recourse model's."""
+    totals = replay.totals()
+    return replace(
+        design,
+        cost=replay.cost,
+        saving=harm_in(baseline.difference_from(replay)),
+        outsourced_share=totals["outsourced_share"].mean,
+        closing_cost=totals["closing_cost"].mean,
+        warnings=tuple(replay.warnings),
+        profit=replay.profit,
+    )

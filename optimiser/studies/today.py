@@ -1,4 +1,4 @@
-"""Today's network, and what a proposal changes."""
+"""This module makes the best of today's sites, and says what a proposal changes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,23 +8,26 @@ import numpy as np
 from optimiser.params import Goal, Search
 from optimiser.promises import Unmet
 from optimiser.solve import solve
+from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.presenting import Presentable
 from scenarios.base.progress import note, phase
 from scenarios.design.layout import Layout, Plan
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size, places_in
+from scenarios.model.network import Network
 from twin.recourse.assessing import assess_like
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
 from twin.recourse.statistics import Estimate
 from twin.studies.twin_evaluator import TwinEvaluator
 
-PATIENCE = 10  # iterations, where little is left to choose
-
 
 def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
-    """Exactly these sites are open, and these suppliers if any are listed. No other rule on sites holds."""
+    """Return the problem in which exactly these sites are open, and these suppliers if any are listed.
+
+    No other rule on sites holds in it.
+    """
     network = problem.network
     names = places_in(network, [places] if isinstance(places, str) else places, "the list of sites")
     if not names:
@@ -32,14 +35,14 @@ def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
     opened = {place_and_size(network, name)[0] for name in names}
     settings = problem.settings
     closed = [name for name in (*network.sites, *network.suppliers) if name not in opened]
-    if opened.isdisjoint(network.suppliers):
+    if opened.isdisjoint(network.suppliers):  # the suppliers keep their own rules
         names += tuple(name for name in settings.force_open if name in network.suppliers)
         closed = [name for name in closed if name in network.site_index or name in settings.force_closed]
     return problem.changed(force_open=names, force_closed=closed, min_open=0, max_open=None, max_changes=None)
 
 
 def allowing(problem: Problem, layout: Layout) -> Problem:
-    """Without rules on sites, and with only those on suppliers that the layout keeps."""
+    """Return the problem without its rules on sites, and with only those on suppliers that the layout keeps."""
     settings = problem.settings
     unused = {*problem.network.suppliers} - {*layout.suppliers}
     return problem.changed(
@@ -51,8 +54,8 @@ def allowing(problem: Problem, layout: Layout) -> Problem:
     )
 
 
-def like(evaluator: Evaluator | None, problem: Problem) -> Evaluator:
-    """The same kind, for the problem under other rules."""
+def evaluator_like(evaluator: Evaluator | None, problem: Problem) -> Evaluator:
+    """Return an evaluator of the same kind, for the same network under other rules."""
     if isinstance(evaluator, TwinEvaluator):
         return TwinEvaluator(problem, evaluator.world, evaluator.run, evaluator.executor)
     if evaluator is None or is_plain_recourse(evaluator):
@@ -60,10 +63,10 @@ def like(evaluator: Evaluator | None, problem: Problem) -> Evaluator:
     return evaluator
 
 
-def only_layout(problem: Problem, search: Search | None, goal: Goal | None, evaluator: Evaluator | None) -> Layout:
-    """What `solve` chooses, without its estimate."""
+def best_layout(problem: Problem, search: Search | None, goal: Goal | None, evaluator: Evaluator | None) -> Layout:
+    """Return the layout that `solve` chooses, and spend no time on estimating its cost."""
     search = (search or Search()).changed(samples=2, starts=1)
-    return solve(problem, search, goal=goal, evaluator=like(evaluator, problem)).layout
+    return solve(problem, search, goal=goal, evaluator=evaluator_like(evaluator, problem)).layout
 
 
 def layout_for(
@@ -74,26 +77,32 @@ def layout_for(
     goal: Goal | None = None,
     evaluator: Evaluator | None = None,
 ) -> Layout:
-    """These sites with their best regular sets, and any sizes, suppliers and prices that the list leaves open."""
+    """Give these sites their best regular sets, and any sizes, suppliers and prices that the list leaves open."""
     forced = with_sites(problem, places)
-    forced = forced.changed(policy="outsource") if forced.settings.policy == "strict" else forced
+    if forced.settings.policy == "strict":  # which the search does not take
+        forced = forced.changed(policy="outsource")
     try:
-        return only_layout(forced, search, goal, evaluator)
+        return best_layout(forced, search, goal, evaluator)
     except Unmet:
-        return only_layout(forced.changed(service=()), search, goal, evaluator)
+        return best_layout(forced.changed(service=()), search, goal, evaluator)
 
 
 def todays_places(problem: Problem, search: Search | None = None) -> tuple[str, ...]:
-    """With the sizes and suppliers that suit today's sites best, where their list names none."""
+    """Return today's places, with the sizes and suppliers that suit them best where their list names none."""
     current = problem.settings.current
     return layout_for(problem, current, search).places if problem.network.is_chain else current
 
 
 def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem:
-    """So that a limit on changes counts from the sizes at which today is priced."""
+    """Give today's sites the sizes at which they are assessed, so that a limit on changes counts from those."""
     network = problem.network
     current = problem.settings.current
-    if all(place_and_size(network, name)[1] or network.options.names.count(name) == 1 for name in current):
+
+    def lacks_size(name: str) -> bool:
+        _, size = place_and_size(network, name)
+        return not size and network.options.names.count(name) > 1
+
+    if not any(map(lacks_size, current)):
         return problem
     sized = [name for name in todays_places(problem, search) if name not in network.suppliers or name in current]
     note(f"Today's sites are taken in the sizes that suit them best: {some(sized)}.")
@@ -102,14 +111,17 @@ def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem
 
 @dataclass(frozen=True, eq=False)
 class Change(Presentable):
-    """Two assessments on the same samples. If today's sites cannot meet the service levels, they are free of them."""
+    """A change sets today's sites against a proposal, on the same scenarios.
+
+    If today's sites cannot meet the service levels, they are assessed without them.
+    """
 
     today: Assessment
     proposal: Assessment
 
     @property
     def saving(self) -> Estimate:
-        """In cost a period, or as further profit."""
+        """Return what the proposal saves in cost a period, or gains in profit."""
         return self.proposal.saving_over(self.today)
 
     @property
@@ -117,46 +129,59 @@ class Change(Presentable):
         return self.today.problem.settings.service != self.proposal.problem.settings.service
 
     @property
-    def _places(self) -> list[dict[str, str]]:
-        layouts = (one.plan.layout(one.problem) for one in (self.today, self.proposal))
-        return [{name: one.sizes.get(name, "") for name in (*one.open, *one.suppliers)} for one in layouts]
-
-    @property
     def to_open(self) -> list[str]:
-        old, new = self._places
+        old = _sizes_of_open_places(self.today)
+        new = _sizes_of_open_places(self.proposal)
         return [name for name in new if name not in old]
 
     @property
     def to_close(self) -> list[str]:
-        old, new = self._places
+        old = _sizes_of_open_places(self.today)
+        new = _sizes_of_open_places(self.proposal)
         return [name for name in old if name not in new]
 
     @property
     def to_resize(self) -> dict[str, str]:
-        old, new = self._places
+        """Return the new size of each site that stays open in another size."""
+        old = _sizes_of_open_places(self.today)
+        new = _sizes_of_open_places(self.proposal)
         return {name: size for name, size in new.items() if old.get(name, size) != size}
 
     @property
     def one_off_cost(self) -> float | None:
-        """Of opening and closing sites; None if neither is given."""
+        """Return the cost of opening and closing sites, or None if neither is given."""
         network = self.proposal.problem.network
         settings = self.proposal.problem.settings
-        found = None
-        for name, changed in (("opening_cost", self.to_open), ("closing_cost", self.to_close)):
-            own = getattr(network, name)
-            usual = getattr(settings, name)
-            if own is not None or usual is not None:
-                costs = np.full(len(network.sites), np.nan) if own is None else own
-                at = [network.site_index[site] for site in changed if site in network.site_index]
-                found = (found or 0.0) + float(np.nan_to_num(costs[at], nan=usual or 0).sum())
-        return found
+        opening = _total_over(network, self.to_open, network.opening_cost, settings.opening_cost)
+        closing = _total_over(network, self.to_close, network.closing_cost, settings.closing_cost)
+        if opening is None and closing is None:
+            return None
+        return (opening or 0.0) + (closing or 0.0)
 
     @property
     def payback(self) -> float | None:
-        """In periods, without discounting; infinite if nothing is saved."""
-        if (cost := self.one_off_cost) is None:
+        """Return the periods until the saving repays the one-off cost, undiscounted; infinite if it never does."""
+        cost = self.one_off_cost
+        if cost is None:
             return None
-        return cost / self.saving.mean if self.saving.mean > 0 else np.inf if cost else 0.0
+        if self.saving.mean > 0:
+            return cost / self.saving.mean
+        return np.inf if cost else 0.0
+
+
+def _sizes_of_open_places(assessment: Assessment) -> dict[str, str]:
+    """Return the size of each open site and supplier, which is empty for one that has no sizes."""
+    layout = assessment.plan.layout(assessment.problem)
+    return {name: layout.sizes.get(name, "") for name in (*layout.open, *layout.suppliers)}
+
+
+def _total_over(network: Network, places: list[str], column: Floats | None, setting: float | None) -> float | None:
+    """Add up a cost over the sites among the places. The setting fills the column's gaps; without either it is None."""
+    if column is None and setting is None:
+        return None
+    costs = np.full(len(network.sites), np.nan) if column is None else column
+    sites = [network.site_index[name] for name in places if name in network.site_index]
+    return float(np.nan_to_num(costs[sites], nan=setting or 0).sum())
 
 
 def against_today(
@@ -167,15 +192,19 @@ def against_today(
     evaluator: Evaluator | None = None,
     designed_on: Problem | None = None,
 ) -> Change:
-    """Today's sites are the problem's `current` ones. `designed_on` is the earlier part of a holdout."""
+    """Set a proposal against the problem's `current` sites at their best.
+
+    With a holdout, `designed_on` is the earlier part, on which today's regular sets are then chosen.
+    """
     problem = proposal.problem.given
-    if not (current := problem.settings.current):
+    current = problem.settings.current
+    if not current:
         raise InputError("options", "today's sites are not known", "Give them as `current`.")
     with phase("Today's sites"):
         layout = layout_for(designed_on or problem, current, search, goal=goal, evaluator=evaluator)
         forced = with_sites(problem, current)
-        today = assess_like(proposal, forced, Plan.of(forced, layout), like(evaluator, forced))
+        today = assess_like(proposal, forced, Plan.of(forced, layout), evaluator_like(evaluator, forced))
         if not all(level.met for level in today.levels):
             forced = forced.changed(service=())
-            today = assess_like(proposal, forced, Plan.of(forced, layout), like(evaluator, forced))
+            today = assess_like(proposal, forced, Plan.of(forced, layout), evaluator_like(evaluator, forced))
     return Change(today, proposal)
