@@ -11,11 +11,11 @@ Bools = NDArray[np.bool_]
 
 
 def ranks(values: Floats) -> Ints:
-    """Each value's position, from 0, when its row is sorted. Ties keep their order."""
+    """Return each value's position, from 0, when its row is sorted. Ties keep their order."""
     return values.argsort(axis=-1, kind="stable").argsort(axis=-1)
 
 
 def gram(columns: Floats) -> Floats:
-    """Each pair of columns' sum of products. BLAS would start threads for this, which stall on a busy machine."""
+    """Return the Gram matrix `columns.T @ columns`, without BLAS, whose threads stall on a busy machine."""
     rows = np.ascontiguousarray(columns.T)
     return np.asarray(np.einsum("js,ks->jk", rows, rows))

@@ -30,7 +30,7 @@ class Flag:
 
 
 def about(description: str, **limits: Any) -> Any:
-    """Declares a setting inside `Annotated`. Its flag, help, table entry and reference line derive from this."""
+    """Declare a setting inside `Annotated`. Its flag, help, table entry and reference line derive from this."""
     return Field(description=description, **limits)
 
 
@@ -58,18 +58,19 @@ class Params(BaseModel):
             raise cls._explain(fault, where) from None
 
     def changed(self, **changes: Any) -> Self:
-        """A validated copy with some values replaced."""
+        """Return a validated copy with some values replaced."""
         return self.parse({**dict(self), **changes}, "options")
 
     @property
     def supplied(self) -> dict[str, Any]:
-        """The values that were given, as opposed to left at their defaults."""
+        """Return the values that were given, as opposed to left at their defaults."""
         return given(**{name: value for name, value in self if name in self.model_fields_set})
 
     @classmethod
     def _explain(cls, fault: Mapping[str, Any], where: object) -> InputError:
+        """Turn one of pydantic's faults into an input error with a cause and a fix."""
         key = str(fault["loc"][0]) if fault["loc"] else ""
-        given = fault["input"]
+        value = fault["input"]
         inner = cls.model_fields[key].annotation if key in cls.model_fields else None
         if len(fault["loc"]) > 1 and is_params(inner):
             return inner._explain({**fault, "loc": fault["loc"][1:]}, where)
@@ -82,21 +83,22 @@ class Params(BaseModel):
             return InputError(where, f"'{key}' is missing", "Add it.")
         fix = message.replace("Input should", "It should", 1) + "."
         if fault["type"] == "literal_error":
-            fix = nearest(str(given), choices(inner))
-        return InputError(where, f"{key} cannot be {given!r}", fix)
+            fix = nearest(str(value), choices(inner))
+        return InputError(where, f"{key} cannot be {value!r}", fix)
 
 
 def given(**values: Any) -> dict[str, Any]:
-    """The values that were actually supplied."""
+    """Return the keyword arguments that are not None."""
     return {key: value for key, value in values.items() if value is not None}
 
 
 def is_params(kind: object) -> TypeGuard[type[Params]]:
+    """Tell whether a type annotation is a parameter set."""
     return get_origin(kind) is None and inspect.isclass(kind) and issubclass(kind, Params)
 
 
 def choices(kind: object) -> list[str]:
-    """The words that a `Literal`, or an optional one, allows."""
+    """Return the words that a `Literal`, or an optional one, allows."""
     if get_origin(kind) is Literal:
         return list(map(str, get_args(kind)))
     return [word for part in get_args(kind) for word in choices(part)]
@@ -106,9 +108,11 @@ Seed = Annotated[int, about("Seed of all random numbers.", ge=0)]
 
 
 def _bool_for_number(value: Any, kind: Any) -> bool:
-    """Whether pydantic would take true or false in `value` for 1 or 0."""
+    """Tell whether pydantic would take true or false in `value` for 1 or 0."""
     if isinstance(value, bool):
         return kind not in (bool, Any, bool | None)
     parts = [part for part in get_args(kind) if part is not ...]
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    return get_origin(kind) in (dict, list, tuple) and any(_bool_for_number(item, parts[-1]) for item in items if parts)
+    if get_origin(kind) not in (dict, list, tuple) or not parts or not isinstance(value, dict | list | tuple):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return any(_bool_for_number(item, parts[-1]) for item in items)

@@ -17,7 +17,7 @@ class Registry(Generic[T]):
         self.entries: dict[str, T] = {}
 
     def register(self, name: str) -> Callable[[Entry], Entry]:
-        """Decorator that makes its class or function available under `name`."""
+        """Return a decorator that makes its class or function available under `name`."""
 
         def add(entry: Entry) -> Entry:
             self.entries[name] = entry  # type: ignore[assignment]
@@ -26,6 +26,7 @@ class Registry(Generic[T]):
         return add
 
     def find(self, name: str, where: object = "options") -> T:
+        """Return what is registered under `name`, or raise an input error that blames `where`."""
         name = name if name in self.entries else name.casefold()
         if name not in self.entries:
             fix = f"{nearest(name, self.entries)} Load one of your own with --plugin."

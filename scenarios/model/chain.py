@@ -12,7 +12,7 @@ from scenarios.base.errors import InputError
 MAX_PRODUCTS = 200
 MAX_ROWS = 500_000
 MAX_OPTIONS = 2_000
-MAX_VALUES = 50_000_000  # rows times options; and products times pairs of options
+MAX_VALUES = 50_000_000  # of rows times options, and of products times pairs of options
 
 
 class SingleEchelon(Protocol):
@@ -46,11 +46,13 @@ RowNetwork = TypeVar("RowNetwork", bound=SingleEchelon)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """The ways to open a place: each site in each of its sizes, then each supplier. A plan's `sites` index these.
+    """The facilities that a layout can open: each site in each of its sizes, and then each supplier.
+
+    A plan's `sites` index these. A *place* is a site or a supplier, and opens in at most one of its options.
 
     Attributes:
-        place: its index among the sites and then the suppliers, ascending.
-        names, sizes: the ids of its place and of its size; "" where a place has just one.
+        place: each option's index among the sites and then the suppliers, ascending.
+        names, sizes: the ids of its place and of its size. The size is "" where a place has just one.
         handling: what each unit that leaves costs beyond its lane.
     """
 
@@ -64,28 +66,40 @@ class Options:
 
     @classmethod
     def of_places(cls, ids: tuple[str, ...], sites: int, capacity: Floats, fixed_cost: Floats) -> "Options":
-        """One for each. The first so many are `sites`."""
+        """Make one option for each place in `ids`, of which the first `sites` are sites and the rest suppliers."""
         place = np.arange(len(ids))
-        figures = {"capacity": capacity, "fixed_cost": fixed_cost, "handling": np.zeros(len(ids))}
-        return cls(place=place, names=ids, sizes=("",) * len(ids), is_site=place < sites, **figures)
+        return cls(
+            place=place,
+            names=ids,
+            sizes=("",) * len(ids),
+            is_site=place < sites,
+            capacity=capacity,
+            fixed_cost=fixed_cost,
+            handling=np.zeros(len(ids)),
+        )
 
     @cached_property
     def index(self) -> dict[tuple[str, str], int]:
+        """Return each option's position, by the ids of its place and its size."""
         return {key: at for at, key in enumerate(zip(self.names, self.sizes, strict=True))}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chain(Generic[RowNetwork]):
-    """Places are the sites and then the suppliers. A *row* is a customer's demand for one product. Costs are per unit.
+    """The suppliers, products and sizes of a network, and the lanes upstream of its sites.
+
+    *Places* are the sites and then the suppliers. A *row* is a customer's demand for one product. Costs are per unit.
+    The order of the fields is part of a network's fingerprint.
 
     Attributes:
         products: their ids; a single "" if the network names none.
+        volume, weight: of a unit of each product. Volume takes up capacity, and weight multiplies freight.
         holding_cost: of each product, NaN where it has none of its own.
         rows: a network whose customers are the rows, with their demand, history and last legs.
-        owner, product: each row's customer and product. A customer's rows stand together.
+        owner, product: the indices of each row's customer and product. A customer's rows stand together.
         outsourcing_cost: of each row; NaN where γ applies.
-        direct, direct_distance: rows by suppliers.
-        inbound: products by receiving sites by sending places; infinite where there is no lane.
+        direct, direct_distance: the cost and length of lanes from suppliers straight to customers, rows by suppliers.
+        inbound: lane costs, products by receiving sites by sending places; infinite where there is no lane.
         inbound_distance: receiving sites by sending places; NaN where it is not known, as in `lead_time`.
         lead_time: shaped like `inbound`.
         unit_cost: products by places, paid as a unit leaves; infinite where the place does not handle the product.
@@ -120,40 +134,45 @@ class Chain(Generic[RowNetwork]):
     def bare(
         cls, rows: RowNetwork, suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)
     ) -> "Chain[RowNetwork]":
-        """Without upstream lanes, limits or costs, and with a customer for each row. `replace` fills it in."""
-        n = len(rows.customers)
-        m = len(rows.sites)
-        k = len(products)
-        s = len(suppliers)
-        check_chain_size(rows.name, k, n, m + s)
-        capacity = np.append(rows.capacity, np.full(s, np.inf))
-        fixed_cost = np.append(rows.fixed_cost, np.zeros(s))
-        risks = {name: getattr(rows, name) for name in ("failure_probability", "cost_sd")}
+        """Make a chain with a customer for each row and no upstream lanes, limits or costs, for `replace` to fill in."""
+        row_count = len(rows.customers)
+        site_count = len(rows.sites)
+        product_count = len(products)
+        supplier_count = len(suppliers)
+        place_count = site_count + supplier_count
+        check_chain_size(rows.name, product_count, row_count, place_count)
+
+        def for_places(of_sites: Floats | None, of_suppliers: float = 0.0) -> Floats:
+            of_sites = np.zeros(site_count) if of_sites is None else of_sites
+            return np.append(of_sites, np.full(supplier_count, of_suppliers))
+
+        capacity = for_places(rows.capacity, of_suppliers=np.inf)
         return cls(
             suppliers=suppliers,
             supplier_points=None,
             products=products,
-            volume=np.ones(k),
-            weight=np.ones(k),
-            holding_cost=np.full(k, np.nan),
-            options=Options.of_places((*rows.sites, *suppliers), m, capacity, fixed_cost),
+            volume=np.ones(product_count),
+            weight=np.ones(product_count),
+            holding_cost=np.full(product_count, np.nan),
+            options=Options.of_places((*rows.sites, *suppliers), site_count, capacity, for_places(rows.fixed_cost)),
             rows=rows,
-            owner=np.arange(n),
-            product=np.zeros(n, dtype=int),
-            outsourcing_cost=np.full(n, np.nan),
-            direct=np.full((n, s), np.inf),
-            direct_distance=np.full((n, s), np.nan),
-            inbound=np.full((k, m, m + s), np.inf),
-            inbound_distance=np.full((m, m + s), np.nan),
-            lead_time=np.full((k, m, m + s), np.nan),
-            unit_cost=np.zeros((k, m + s)),
-            limit=np.full((k, m + s), np.inf),
-            implied=False,
-            **{name: np.append(np.zeros(m) if own is None else own, np.zeros(s)) for name, own in risks.items()},
+            owner=np.arange(row_count),
+            product=np.zeros(row_count, dtype=int),
+            outsourcing_cost=np.full(row_count, np.nan),
+            direct=np.full((row_count, supplier_count), np.inf),
+            direct_distance=np.full((row_count, supplier_count), np.nan),
+            inbound=np.full((product_count, site_count, place_count), np.inf),
+            inbound_distance=np.full((site_count, place_count), np.nan),
+            lead_time=np.full((product_count, site_count, place_count), np.nan),
+            unit_cost=np.zeros((product_count, place_count)),
+            limit=np.full((product_count, place_count), np.inf),
+            failure_probability=for_places(rows.failure_probability),
+            cost_sd=for_places(rows.cost_sd),
         )
 
     @property
     def places(self) -> tuple[str, ...]:
+        """Return the ids of the sites and then of the suppliers."""
         return (*self.rows.sites, *self.suppliers)
 
     @property
@@ -162,12 +181,12 @@ class Chain(Generic[RowNetwork]):
 
     @cached_property
     def first_rows(self) -> Ints:
-        """Of each customer."""
+        """Return the index of each customer's first row."""
         return np.flatnonzero(np.diff(self.owner, prepend=-1))
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        """All the numbers that decide a cost, apart from those of the rows' spread."""
+        """Return, by name, the arrays that a fingerprint digests: all that decide a cost but the spread of demand."""
         own = {field.name: getattr(self, field.name) for field in fields(self) if not field.name.endswith("_points")}
         own |= {f"option_{name}": getattr(self.options, name) for name in ("capacity", "fixed_cost", "handling")}
         own |= {"row_demand": self.rows.demand, "row_cost": self.rows.unit_cost}
@@ -175,6 +194,7 @@ class Chain(Generic[RowNetwork]):
         return {name: values for name, values in own.items() if isinstance(values, np.ndarray) and name not in skipped}
 
     def without_own_outsourcing(self) -> "Chain[RowNetwork]":
+        """Return the chain in which every row is outsourced at γ."""
         return replace(self, outsourcing_cost=np.full(len(self.owner), np.nan))
 
 
@@ -192,6 +212,7 @@ def check_chain_size(where: object, products: int, rows: int, options: int) -> N
 
 
 def row_names(customers: tuple[str, ...], products: tuple[str, ...], owner: Ints, product: Ints) -> tuple[str, ...]:
+    """Return a name for each row, such as "Paris (Books)"."""
     pairs = zip(owner.tolist(), product.tolist(), strict=True)
     return tuple(f"{customers[i]} ({products[k]})" if products[k] else customers[i] for i, k in pairs)
 

@@ -11,7 +11,10 @@ from scenarios.model.network import Network
 
 @dataclass(frozen=True, eq=False)
 class DemandPoints:
-    """`points` are latitude and longitude if they are `on_globe`, and otherwise x and y."""
+    """Customers with their positions and demand, which is all that a greenfield study needs.
+
+    `points` are latitude and longitude if they are `on_globe`, and otherwise x and y.
+    """
 
     names: tuple[str, ...]
     points: Floats
@@ -23,15 +26,17 @@ class DemandPoints:
     def __post_init__(self) -> None:
         for field in ("points", "demand"):
             object.__setattr__(self, field, np.asarray(getattr(self, field), dtype=float))
-        fits = self.points.shape == (len(self.names), 2) and self.demand.shape == (len(self.names),)
-        if not (
-            fits and np.isfinite(self.points).all() and np.isfinite(self.demand).all() and (self.demand >= 0).all()
-        ):
+        has_shape = self.points.shape == (len(self.names), 2) and self.demand.shape == (len(self.names),)
+        is_finite = np.isfinite(self.points).all() and np.isfinite(self.demand).all()
+        if not (has_shape and is_finite and (self.demand >= 0).all()):
             raise InputError(self.name, "not every customer has a point and a demand of at least 0", "Give each both.")
 
     @classmethod
     def of(cls, network: Network, mean: Floats | None = None) -> "DemandPoints":
-        """`mean` is in place of its rows' demand. A product's units count by its weight, as they do in freight."""
+        """Take a network's customers, with `mean` in place of the demand of its rows if that is given.
+
+        A product's units count by its weight, as they do in freight.
+        """
         if network.customer_points is None:
             raise InputError(
                 network.name, "its customers have no coordinates", "Give latitude and longitude, or cities."
@@ -39,4 +44,4 @@ class DemandPoints:
         demand = network.rows.demand if mean is None else mean
         if chain := network.chain:
             demand = np.bincount(chain.owner, demand * chain.weight[chain.product]).astype(float)
-        return cls(network.customers, network.customer_points, demand, True, network.name, network.notes)
+        return cls(network.customers, network.customer_points, demand, name=network.name, notes=network.notes)

@@ -1,4 +1,4 @@
-"""A network with more or less demand, freight cost, fixed cost or capacity."""
+"""Scales a network's demand, freight cost, fixed cost and capacity."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from scenarios.model.settings import Settings
 
 
 def scaled_by_settings(network: Network, settings: Settings) -> Network:
-    """Fixed costs and capacities are the sites', and not the suppliers'. Handling is no part of freight."""
+    """Return the network with the settings' growth and factors applied.
+
+    The factors on fixed cost and capacity apply to sites and not to suppliers. Handling is no part of freight.
+    """
     if not settings.scales:
         return network
     scaled = _one_echelon(network, settings)
@@ -25,6 +28,7 @@ def scaled_by_settings(network: Network, settings: Settings) -> Network:
 
 
 def _one_echelon(network: Network, settings: Settings) -> Network:
+    """Scale demand, last legs and fixed costs, and leave any chain as it is."""
     amounts = {name: getattr(network, name) for name in ("demand", "demand_sd", "history")}
     grown = {name: values * (1 + settings.growth) for name, values in amounts.items() if values is not None}
     handling = 0.0 if network.handling is None else network.handling
@@ -33,7 +37,7 @@ def _one_echelon(network: Network, settings: Settings) -> Network:
 
 
 def with_capacity(network: Network, factor: Floats) -> Network:
-    """`factor` is for each site and then each supplier, and also applies to its products' limits."""
+    """Multiply the capacity and the product limits of each site, and then each supplier, by its `factor`."""
     chain = network.chain
     if chain:
         options = replace(chain.options, capacity=chain.options.capacity * factor[chain.options.place])

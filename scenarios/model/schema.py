@@ -12,10 +12,12 @@ _SUPPLIERS = _SUPPLIER_NOUNS.replace(",", "")
 
 
 def _names(text: str) -> tuple[str, ...]:
+    """Return the names that commas part, in the form in which they are compared."""
     return tuple(plain(name) for name in text.split(","))
 
 
 def _ids(nouns: str, further: str = "", beside: str = "") -> Role:
+    """Make the role of an id column: each of `nouns`, alone or with id, code or name, and then the `further` names."""
     own = [f"{noun} {suffix}" for suffix in ("id", "code", "", "name") for noun in nouns.split(",")]
     return Role.of(",".join([*own, *filter(None, [further])]), f"id code name no nr number key {beside}", numeric=False)
 
@@ -25,14 +27,18 @@ _PLACES = f"{_SITES} {_CUSTOMERS} location geo gps coordinate coord position"
 _POINT = {
     "latitude": Role.of("latitude, lat, breitengrad, latitud", f"{_PLACES} y n", numeric=False),
     "longitude": Role.of("longitude, lon, lng, long, langengrad, longitud", f"{_PLACES} x e", numeric=False),
-    "point": Role.of("coordinates, lat lon, lat lng, lat long, latitude longitude, coords, gps", _PLACES, False),
+    "point": Role.of(
+        "coordinates, lat lon, lat lng, lat long, latitude longitude, coords, gps", _PLACES, numeric=False
+    ),
 }
 _ADDRESS = {
-    "city": Role.of("city, town, municipality, locality, stadt, ciudad, cidade, ville", f"{_PLACES} name", False),
-    "region": Role.of("state, province, region, county, estado, uf", f"{_PLACES} name code", False),
-    "country": Role.of("country, land, pais, pays", f"{_PLACES} name code iso", False),
+    "city": Role.of(
+        "city, town, municipality, locality, stadt, ciudad, cidade, ville", f"{_PLACES} name", numeric=False
+    ),
+    "region": Role.of("state, province, region, county, estado, uf", f"{_PLACES} name code", numeric=False),
+    "country": Role.of("country, land, pais, pays", f"{_PLACES} name code iso", numeric=False),
     "postcode": Role.of(
-        "postcode, postal code, zip, zip code, post code, plz, cep, pincode", f"{_PLACES} prefix", False
+        "postcode, postal code, zip, zip code, post code, plz, cep, pincode", f"{_PLACES} prefix", numeric=False
     ),
 }
 _PLACE = {**_POINT, "x": Role.of("x, easting", _PLACES), "y": Role.of("y, northing", _PLACES), **_ADDRESS}
@@ -112,7 +118,7 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class TableKind:
-    """A kind of table.
+    """A kind of input table, such as sites or lanes, and how it is recognised.
 
     Attributes:
         names: what its sheet or file may be called.
@@ -313,8 +319,14 @@ CHAIN_KEYS: tuple[str, ...] = (
     "customers.product",
     "lanes.product",
     "history.product",
+    "response",
+    "sites.appeal",
+    "customers.price",
+    "customers.elasticity",
+    "sites.closing_cost",
 )
-CHAIN_KEYS += ("response", "sites.appeal", "customers.price", "customers.elasticity", "sites.closing_cost")
+
+# What cells may say.
 STATUSES = {
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
     **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),

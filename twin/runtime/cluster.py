@@ -1,4 +1,4 @@
-"""Running tasks on a Dask distributed cluster."""
+"""Runs tasks on a Dask distributed cluster."""
 
 import queue
 import threading
@@ -13,7 +13,7 @@ import cloudpickle
 
 from scenarios.base.errors import InputError, RunError
 from scenarios.base.progress import Watch, phase
-from twin.runtime.executors import POLL, Concurrent, Item, Out, Shared, Task, run_watched
+from twin.runtime.executors import POLL_SECONDS, Concurrent, Item, Out, Shared, Task, run_watched
 
 _SAME_VERSION = "The scheduler and its workers must be running, with this version of dctwin."
 
@@ -43,7 +43,8 @@ class Cluster(Concurrent):
             unfinished = {future.key: at for at, future in enumerate(futures)}
             for future in futures:
                 future.add_done_callback(finished.put)
-            lost = stopping = False
+            lost = False
+            stopping = False
             try:
                 while unfinished:
                     if stop.is_set() and not stopping:
@@ -51,7 +52,7 @@ class Cluster(Concurrent):
                         if not client.run(_stop, name, on_error="ignore"):
                             break
                     try:
-                        future = finished.get(timeout=POLL)
+                        future = finished.get(timeout=POLL_SECONDS)
                         at = unfinished.pop(future.key)
                         yield from ((at, result) for result in cloudpickle.loads(future.result()))
                     except queue.Empty:
@@ -70,6 +71,7 @@ class Cluster(Concurrent):
             raise RunError("The cluster's workers died repeatedly on one task. The usual cause is too little memory.")
 
     def _connect(self) -> Any:
+        """Return a Dask client of the scheduler."""
         try:
             from distributed import Client
         except ImportError:
@@ -84,11 +86,13 @@ _stops: dict[str, threading.Event] = {}  # in a worker, by job
 
 
 def _stop(name: str) -> bool:
+    """Ask the tasks of the job called `name` to stop. This runs in each worker."""
     _stops.setdefault(name, threading.Event()).set()
     return True
 
 
 def _run(name: str, job: bytes, item: bytes) -> bytes:
+    """Run one item in a worker, and return a pickled list of its result, which is empty if the job was stopped."""
     watch = Watch()
     watch.stop = _stops.setdefault(name, watch.stop)
     task, shared = cloudpickle.loads(job)

@@ -1,4 +1,4 @@
-"""The one seam through which independent tasks run: here, in local processes, or on a Dask cluster.
+"""The one interface through which independent tasks run: here, in local processes, or on a Dask cluster.
 
 Tasks are pure functions of their arguments, so where and how often they ran cannot matter.
 """
@@ -16,17 +16,21 @@ Item = TypeVar("Item")
 Out = TypeVar("Out")
 
 Task = Callable[[Shared, Item], Out]
-Tick = Callable[[int, int], None]
+Tick = Callable[[int, int], None]  # is told the number of tasks that are done, and the number in all
 
-POLL = 0.1  # seconds between looks at a request to stop
+POLL_SECONDS = 0.1  # between looks at a request to stop
 
 
 class Executor(Protocol):
+    """Something that runs one task on many items, with data that they all share."""
+
     def map(self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
-        """`task(shared, item)` for each item, in order."""
+        """Yield `task(shared, item)` for each item, in order."""
 
 
 class Serial:
+    """An executor that runs its tasks one after another, in the calling thread."""
+
     def map(self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> Iterator[Out]:
         return (task(shared, item) for item in items)
 
@@ -37,7 +41,7 @@ class Concurrent:
     def completed(
         self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
     ) -> Generator[tuple[int, Out], None, None]:
-        """Each item's position and result as it is finished.
+        """Yield each item's position and result as it is finished.
 
         Once `stop` is set no task starts, and those under way are asked to return what they have. Tasks that could
         not be run raise `RunError`, after the results of the others.
@@ -51,7 +55,7 @@ class Concurrent:
 def completed(
     executor: Executor, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
 ) -> Generator[tuple[int, Out], None, None]:
-    """`Concurrent.completed` for any executor."""
+    """Yield each item's position and result as `Concurrent.completed` does, from an executor of any kind."""
     if isinstance(executor, Concurrent):
         yield from executor.completed(task, shared, items, stop)
         return
@@ -69,7 +73,7 @@ def run_tasks(
     items: Sequence[Item],
     tick: Tick | None = None,
 ) -> Iterator[Out]:
-    """Every result in order, as a phase that shows its progress and can be cancelled."""
+    """Yield every result in order, within a phase that shows its progress and can be cancelled."""
     watch = current_watch()
     stop = threading.Event() if watch.keeping_best else watch.stop
     with phase(title, len(items)) as running, closing(completed(executor, task, shared, items, stop)) as finished:
@@ -86,6 +90,7 @@ def run_tasks(
 
 
 def _in_order(finished: Iterator[tuple[int, Out]]) -> Iterator[Out]:
+    """Yield results in the order of their positions, holding back those that finish early."""
     early = {}
     due = 0
     for at, result in finished:
@@ -96,7 +101,7 @@ def _in_order(finished: Iterator[tuple[int, Out]]) -> Iterator[Out]:
 
 
 def run_watched(watch: Watch, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item]) -> list[Out]:
-    """In a worker: the results of as many of `items` as come before a request to stop."""
+    """Run the task on `items` in a worker until it is asked to stop, and return the results so far."""
     results = []
     with watch.active(), suppress(Cancelled):
         for item in items:

@@ -1,4 +1,4 @@
-"""Running tasks in local worker processes."""
+"""Runs tasks in local worker processes."""
 
 import os
 import signal
@@ -11,19 +11,20 @@ from dataclasses import dataclass
 from functools import cache
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from scenarios.base.errors import RunError
 from scenarios.base.progress import Watch, note, phase
-from twin.runtime.executors import POLL, Concurrent, Executor, Item, Out, Serial, Shared, Task, run_watched
+from twin.runtime.executors import POLL_SECONDS, Concurrent, Executor, Item, Out, Serial, Shared, Task, run_watched
 from twin.runtime.stopping import STOP_SIGNALS
 from twin.runtime.threads import cores
 
-CHUNKS_EACH = 32  # hand-overs to a worker in one job, at most
+CHUNKS_PER_WORKER = 32  # a job's items are handed to each worker in at most this many chunks
 IDLE_SECONDS = 60  # after which a worker exits
 REPORT_SECONDS = 0.5  # between a worker's progress reports
-GIVE_UP_AFTER = 3  # tasks that each killed a second worker
+MAX_LOST_TASKS = 3  # a job is given up when this many tasks have each killed a second worker
 
 
 class _Worker:
@@ -41,20 +42,8 @@ class _Worker:
                 1, timeout=IDLE_SECONDS, env=one_core, initializer=_serve, initargs=(self._far_end,)
             )
 
-    @classmethod
-    def given(cls, job: bytes, items: Sequence[object]) -> tuple["_Worker", Future[bytes]]:
-        """An idle or new worker, set to work."""
-        while True:
-            try:
-                worker = _idle(os.getpid()).pop()
-            except IndexError:
-                worker = cls()
-            worker.listen()
-            worker.status = ""
-            with _signals_held(), suppress(BrokenExecutor):  # it died while idle
-                return worker, worker.pool.submit(_run, job, cloudpickle.dumps(items))
-
     def listen(self) -> str:
+        """Read the worker's progress reports, and return the latest."""
         while self.pipe.poll():
             self.status = self.pipe.recv_bytes().decode()
         return self.status
@@ -67,8 +56,87 @@ class _Worker:
 
 
 @cache
-def _idle(process_id: int) -> list[_Worker]:
+def _idle_workers(process_id: int) -> list[_Worker]:
+    """Return a process's workers that wait for work. A forked child must not use its parent's."""
     return []
+
+
+class _Assignment(NamedTuple):
+    """A worker, and the positions of the items that it is working on."""
+
+    worker: _Worker
+    chunk: range
+
+
+class _Job:
+    """The state of one task's run over its items: which chunks wait, which run, and which killed their workers.
+
+    Attributes:
+        retried: the positions of items whose worker died once. Each is then run as a chunk of its own.
+        lost: those whose worker died again.
+    """
+
+    def __init__(self, pickled: bytes, items: Sequence[object], workers: int) -> None:
+        self.pickled = pickled
+        self.items = items
+        self.workers = workers
+        size = 1 + len(items) // (CHUNKS_PER_WORKER * workers)
+        self.waiting = deque(range(first, min(first + size, len(items))) for first in range(0, len(items), size))
+        self.running: dict[Future[bytes], _Assignment] = {}
+        self.retried: set[int] = set()
+        self.lost: list[int] = []
+        self.stopping = False
+
+    def stop(self) -> None:
+        """Ask the running workers, once, to return what they have."""
+        if not self.stopping:
+            self.stopping = True
+            for assignment in self.running.values():
+                assignment.worker.ask_to_stop()
+
+    def hand_out(self) -> None:
+        """Give waiting chunks to workers until enough are busy, or drop them if the job is ending."""
+        if self.stopping or len(self.lost) >= MAX_LOST_TASKS:
+            self.waiting.clear()
+        while self.waiting and len(self.running) < self.workers:
+            self._submit(self.waiting.popleft())
+
+    def _submit(self, chunk: range) -> None:
+        """Set an idle or new worker to work on a chunk."""
+        items = cloudpickle.dumps([self.items[at] for at in chunk])
+        while True:
+            try:
+                worker = _idle_workers(os.getpid()).pop()
+            except IndexError:
+                worker = _Worker()
+            worker.listen()  # discards reports of its last job
+            worker.status = ""
+            with _signals_held(), suppress(BrokenExecutor):  # it died while idle
+                self.running[worker.pool.submit(_run, self.pickled, items)] = _Assignment(worker, chunk)
+                return
+
+    def status(self) -> str:
+        """Read every running worker's reports, and return the first that says something."""
+        reports = [assignment.worker.listen() for assignment in self.running.values()]
+        return next(filter(None, reports), "")
+
+    def collect(self, future: Future[bytes]) -> list[tuple[int, Any]]:
+        """Release a finished chunk's worker, and return its items' positions and results."""
+        worker, chunk = self.running.pop(future)
+        died = isinstance(future.exception(), BrokenExecutor)
+        if died or self.stopping:
+            worker.kill()
+        else:
+            _idle_workers(os.getpid()).append(worker)
+        if not died:
+            return list(zip(chunk, cloudpickle.loads(future.result()), strict=False))
+        if chunk[0] in self.retried:
+            self.lost.append(chunk[0])
+        elif not self.stopping:
+            note("A worker process was killed. Its work is being done again.")
+            self.retried.update(chunk)
+            self.waiting.extendleft(range(at, at + 1) for at in reversed(chunk))
+        return []
 
 
 @dataclass(frozen=True)
@@ -80,46 +148,20 @@ class Processes(Concurrent):
     def completed(
         self, task: Task[Shared, Item, Out], shared: Shared, items: Sequence[Item], stop: threading.Event
     ) -> Generator[tuple[int, Out], None, None]:
-        job = cloudpickle.dumps((task, shared))
-        size = 1 + len(items) // (CHUNKS_EACH * self.workers)
-        waiting = deque(range(len(items))[at : at + size] for at in range(0, len(items), size))
-        running: dict[Future[bytes], tuple[_Worker, range]] = {}
-        repeated: set[int] = set()
-        lost: list[int] = []
-        stopping = False
+        job = _Job(cloudpickle.dumps((task, shared)), items, self.workers)
         try:
             with phase() as shown:
-                while running or waiting:
-                    if stop.is_set() and not stopping:
-                        stopping = True
-                        for worker, _ in running.values():
-                            worker.ask_to_stop()
-                    if stopping or len(lost) >= GIVE_UP_AFTER:
-                        waiting.clear()
-                    while waiting and len(running) < self.workers:
-                        chunk = waiting.popleft()
-                        worker, future = _Worker.given(job, [items[at] for at in chunk])
-                        running[future] = worker, chunk
-                    shown.detail = next(filter(None, [worker.listen() for worker, _ in running.values()]), "")
-                    for future in wait(running, POLL, FIRST_COMPLETED).done:
-                        worker, chunk = running.pop(future)
-                        died = isinstance(future.exception(), BrokenExecutor)
-                        if died or stopping:
-                            worker.kill()
-                        else:
-                            _idle(os.getpid()).append(worker)
-                        if not died:
-                            yield from zip(chunk, cloudpickle.loads(future.result()), strict=False)
-                        elif chunk[0] in repeated:
-                            lost.append(chunk[0])
-                        elif not stopping:
-                            note("A worker process was killed. Its work is being done again.")
-                            repeated.update(chunk)
-                            waiting.extendleft(range(at, at + 1) for at in reversed(chunk))
+                while job.running or job.waiting:
+                    if stop.is_set():
+                        job.stop()
+                    job.hand_out()
+                    shown.detail = job.status()
+                    for future in wait(job.running, POLL_SECONDS, FIRST_COMPLETED).done:
+                        yield from job.collect(future)
         finally:
-            for worker, _ in running.values():
-                worker.kill()
-        if lost:
+            for assignment in job.running.values():
+                assignment.worker.kill()
+        if job.lost:
             raise RunError(
                 "A worker process died again when its task was repeated. "
                 "The usual cause is too little memory: try fewer --workers."
@@ -127,12 +169,13 @@ class Processes(Concurrent):
 
 
 def all_cores() -> Executor:
+    """Return an executor that uses every core that this process may."""
     return Processes(cores()) if cores() > 1 else Serial()
 
 
 @contextmanager
 def _signals_held() -> Iterator[None]:
-    """Processes started in here inherit the hold, so a signal to the whole group is the parent's alone to answer."""
+    """Block the stop signals. Processes started meanwhile inherit that, so only the parent answers a group's signal."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -144,7 +187,7 @@ def _signals_held() -> Iterator[None]:
 
 
 def _start_trackers() -> None:
-    """Starting a resource tracker lifts the hold on signals, so that must not be left to a worker's start."""
+    """Start the resource trackers now. Starting one unblocks signals, so it must not be left to a worker's start."""
     if os.name == "posix":
         from multiprocessing import resource_tracker
 
@@ -159,7 +202,7 @@ _watch = Watch()  # of this process, if it is a worker
 
 
 def _serve(pipe: Connection) -> None:
-    """In a worker: report progress, pass on a request to stop, and do not outlive the parent."""
+    """Start a worker's thread that reports progress, passes on a request to stop, and exits if the parent dies."""
 
     def attend() -> None:
         with suppress(EOFError, OSError):
@@ -176,5 +219,6 @@ def _serve(pipe: Connection) -> None:
 
 
 def _run(job: bytes, items: bytes) -> bytes:
+    """Run a pickled task on pickled items in a worker, and return the pickled list of results."""
     task, shared = cloudpickle.loads(job)
     return bytes(cloudpickle.dumps(run_watched(_watch, task, shared, cloudpickle.loads(items))))

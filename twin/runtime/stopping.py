@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from scenarios.base.progress import current_watch
 
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
-ECHO = 1.0  # seconds in which a further signal is the same request: shells and `timeout` often send two
+DEBOUNCE_SECONDS = 1.0  # within which a further signal is the same request: shells and `timeout` often send two
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,21 @@ class Clock:
 
     @property
     def seconds(self) -> float:
+        """Return the seconds since the start."""
         return time.perf_counter() - self.started
 
     @property
     def remaining(self) -> float:
-        return max(0.0, (min(self.limit, self.grace) if self.stop.is_set() else self.limit) - self.seconds)
+        """Return the seconds until the deadline, or 0 after it."""
+        limit = min(self.limit, self.grace) if self.stop.is_set() else self.limit
+        return max(0.0, limit - self.seconds)
 
     @property
     def expired(self) -> bool:
         return self.remaining == 0
 
     def until(self, share: float) -> "Clock":
-        """The same clock, expiring at a share of the limit."""
+        """Return a clock with the same start that expires at a share of this one's limit."""
         return replace(self, limit=self.limit * share)
 
 
@@ -53,12 +56,11 @@ def _on_signals(first: Callable[[], None]) -> Iterator[None]:
         if first_at is None:
             first_at = time.monotonic()
             first()
-        elif time.monotonic() - first_at > ECHO:
+        elif time.monotonic() - first_at > DEBOUNCE_SECONDS:
             raise KeyboardInterrupt
 
     previous = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    # `nohup` ignores SIGHUP on purpose. A handler installed outside Python could not be put back.
-    ours = [n for n, was in previous.items() if was is not None and (was != signal.SIG_IGN or n == signal.SIGINT)]
+    ours = [number for number, handler in previous.items() if _may_replace(number, handler)]
     for number in ours:
         signal.signal(number, handle)
     try:
@@ -68,13 +70,20 @@ def _on_signals(first: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, previous[number])
 
 
+def _may_replace(number: int, handler: object) -> bool:
+    """Tell whether a signal's present handler may be replaced for a while."""
+    if handler is None:  # it was installed outside Python, and could not be put back
+        return False
+    return handler != signal.SIG_IGN or number == signal.SIGINT  # `nohup` ignores SIGHUP on purpose
+
+
 @contextmanager
 def ending_on_signals() -> Iterator[None]:
-    """SIGTERM and SIGHUP raise KeyboardInterrupt as Ctrl-C does, so that files and workers are tidied up."""
+    """Make SIGTERM and SIGHUP raise KeyboardInterrupt as Ctrl-C does, so that files and workers are tidied up."""
     watch = current_watch()
 
     def interrupt() -> None:
-        if not watch.stop.is_set():  # otherwise this is the echo of a signal that `keeping_best` answered
+        if not watch.stop.is_set():  # otherwise this repeats a signal that `keeping_best` answered
             watch.stop.set()  # in case the exception lands where Python cannot raise it, as in a finaliser
             raise KeyboardInterrupt
 
@@ -84,7 +93,7 @@ def ending_on_signals() -> Iterator[None]:
 
 @contextmanager
 def keeping_best() -> Iterator[None]:
-    """Inside this, a signal or a request to stop only expires the clocks, so that the work returns what it has."""
+    """Make a signal or a request to stop only expire the clocks, so that the work returns its best so far."""
     watch = current_watch()
     if watch.keeping_best:
         yield

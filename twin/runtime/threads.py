@@ -16,13 +16,13 @@ _THREAD_NAME = "dctwin-kernel"
 
 
 def cores() -> int:
-    """The cores this process may use; NUMBA_NUM_THREADS lowers it."""
+    """Return the number of cores that this process may use; NUMBA_NUM_THREADS lowers it."""
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @cache
 def _thread_pool(process_id: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
+    """Return a process's pool. Each has its own, since threads do not survive a fork."""
     return ThreadPoolExecutor(cores(), thread_name_prefix=_THREAD_NAME)
 
 
