@@ -134,7 +134,7 @@ class Chain(Generic[RowNetwork]):
     def bare(
         cls, rows: RowNetwork, suppliers: tuple[str, ...] = (), products: tuple[str, ...] = ("",)
     ) -> "Chain[RowNetwork]":
-        """Make a chain with a customer for each row and no upstream lanes, limits or costs, for `replace` to fill in."""
+        """Make a chain with a customer a row and no upstream lanes, limits or costs, for `replace` to fill in."""
         row_count = len(rows.customers)
         site_count = len(rows.sites)
         product_count = len(products)

@@ -17,8 +17,18 @@ from pydantic import Field, field_validator, model_validator
 from scenarios.base.params import Params
 from scenarios.base.registry import Registry
 
-ChainTarget = Literal["inbound_cost", "unit_cost", "place_cost", "lane_closed", "lead_time"]
-Target = Literal["capacity", "demand", "lane_cost", "outsourcing_cost", "safety_stock", ChainTarget]
+Target = Literal[
+    "capacity",
+    "demand",
+    "lane_cost",
+    "outsourcing_cost",
+    "safety_stock",
+    "inbound_cost",
+    "unit_cost",
+    "place_cost",
+    "lane_closed",
+    "lead_time",
+]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params, about
 from scenarios.model.network import Network
 from scenarios.uncertainty.events import (
-    ChainTarget,
     CostShock,
     Delay,
     Effect,
@@ -92,7 +91,7 @@ class World:
         return self.has_buffers or self.inventory is not None or any(map(_is_plugin, self.events))
 
     @property
-    def needs_chain(self) -> bool:
+    def needs_chain(self) -> bool:  # TEMPORARY
         """Tell whether only the twin of a supply chain can run it."""
         return self.inventory is not None or any(isinstance(event, LaneClosure) for event in self.events)
 
@@ -164,8 +163,6 @@ def _check_effect(effect: Effect, network: Network, where: str) -> None:
     """Refuse an effect that the twin could not apply."""
     if effect.target not in get_args(Target):
         raise InputError(where, f"unknown target '{effect.target}'", nearest(effect.target, get_args(Target)))
-    if effect.target in (get_args(ChainTarget) if network.chain is None else ("safety_stock",)):
-        raise InputError(where, f"the twin of {network.name} has no {effect.target}", "Drop the event.")
     for value in (effect.factor, effect.extra):
         if not 0 <= value < math.inf:
             raise InputError(where, f"it scales {effect.target} by {value}", "Use a finite number of at least 0.")

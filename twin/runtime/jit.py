@@ -90,10 +90,13 @@ def announcing_compilation() -> Iterator[None]:
     watch = current_watch()
 
     class Listener(event.Listener):
+        """Hears when Numba starts to compile."""
+
         def on_start(self, _: object) -> None:
             if uncached:
                 watch.note(
-                    "No folder can hold the compiled kernels, so every run compiles them. Name one with NUMBA_CACHE_DIR."
+                    "No folder can hold the compiled kernels, so every run compiles them. "
+                    "Name one with NUMBA_CACHE_DIR."
                 )
             else:
                 watch.note(
