@@ -11,7 +11,7 @@ from dctwin._packages import check_not_hidden
 
 if TYPE_CHECKING:
     from dctwin._api import *  # noqa: F403
-    from dctwin.reports.notebook import (
+    from dctwin.reports.outputs.plots import (
         plot_costs,
         plot_distribution,
         plot_map,
@@ -113,7 +113,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'dctwin' has no attribute '{name}'")
     draws = name.startswith("plot_") or name == "save_report"  # Matplotlib is slow to import
-    return getattr(import_module("dctwin.reports.notebook" if draws else "dctwin._api"), name)
+    return getattr(import_module("dctwin.reports.outputs.plots" if draws else "dctwin._api"), name)
 
 
 def __dir__() -> list[str]:

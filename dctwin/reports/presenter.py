@@ -12,12 +12,12 @@ class NotebookPresenter:
     """This presenter shows a result by the same summary that the command line prints and exports."""
 
     def frames(self, result: Presentable) -> dict[str, Any]:
-        from dctwin.reports import notebook
+        from dctwin.reports.outputs import notebook
 
         return notebook.frames(result)
 
     def html(self, result: Presentable) -> str:
-        from dctwin.reports import notebook
+        from dctwin.reports.outputs import notebook
 
         return notebook.display(result)
 

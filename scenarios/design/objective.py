@@ -20,6 +20,7 @@ class Phrases:
         damages: what a shock's `damage` does to the `normal` figure.
         tail: the mean of the worst scenarios, from the quantile `level` on, which leaves the share `rest`.
         unshipped: describes the periods in which some demand is not shipped, as in "weeks *that outsource*".
+        unshipped_if_strict: the same under the strict policy, which allows no outsourcing.
     """
 
     verb: str
@@ -35,6 +36,7 @@ class Phrases:
     damages: str
     tail: str
     unshipped: str
+    unshipped_if_strict: str
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ COST = Objective(
         damages="add {damage} to a normal cost of {normal}",
         tail="CVaR at {level}",
         unshipped="that outsource",
+        unshipped_if_strict="infeasible",
     ),
 )
 PROFIT = Objective(
@@ -115,5 +118,6 @@ PROFIT = Objective(
         damages="take {damage} from a normal profit of {normal}",
         tail="mean profit of the worst {rest}",
         unshipped="with unshipped demand",
+        unshipped_if_strict="with unshipped demand",
     ),
 )

@@ -1,4 +1,4 @@
-// The map of reports and of `dctwin serve`, from the data of maps.py. BokehJS draws land, lanes and customers, and pans
+// The map of reports and of `dctwin serve`, from projection.py's data. BokehJS draws land, lanes and customers, and pans
 // and zooms. Sites and labels are elements above that, so that they can be read and pressed. Names are only set as text.
 const [MOST_LABELS, MOST_ZOOM, REACH, CUSTOMER_ZOOM, MARGIN, STILL] = [70, 400, 14, 3, 1.12, 4];
 

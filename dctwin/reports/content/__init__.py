@@ -1,0 +1,1 @@
+"""What a report is made of, whatever its medium: a summary, its listings and its wording."""

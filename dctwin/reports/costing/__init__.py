@@ -1,0 +1,1 @@
+"""A layout's mean flows, and the cost to serve that follows from them."""

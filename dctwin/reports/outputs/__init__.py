@@ -1,0 +1,1 @@
+"""Summaries and graphics as terminal text, pages, files and notebook displays."""
