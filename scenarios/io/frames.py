@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from scenarios.base.errors import InputError, nearest
+from scenarios.io.network_reader import read_network
 from scenarios.io.options import ReadOptions
-from scenarios.io.tables.book import Book
-from scenarios.io.tables.cells import Sheet
 from scenarios.io.tables.findings import Findings
-from scenarios.io.tables.network_reader import read_network
-from scenarios.io.tables.sheets import sheet_of_columns
+from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.sheets.cells import Sheet
+from scenarios.io.tables.sheets.formats import sheet_of_columns
 from scenarios.io.tables.writer import Rows
 from scenarios.model.labels import is_default_index
 from scenarios.model.network import Network

@@ -9,23 +9,23 @@ import numpy as np
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.design.problem import Problem
-from scenarios.io.chains.aside import Aside
+from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.places import amounts
-from scenarios.io.chains.wants import read_products, read_wants
+from scenarios.io.chains.products import read_product_demand, read_products
 from scenarios.io.files import read_text
 from scenarios.io.options import ReadOptions, Window
 from scenarios.io.places.gazetteer import Address, look_up
 from scenarios.io.sources import DATA, DEMOS, load_network
-from scenarios.io.tables.book import Book
-from scenarios.io.tables.cells import as_text
-from scenarios.io.tables.coordinates import read_points
-from scenarios.io.tables.discovery import first_table
-from scenarios.io.tables.entities import POINT, Entities, keyed
-from scenarios.io.tables.figures import current_sites, customer_figures
-from scenarios.io.tables.history import find_history
-from scenarios.io.tables.matrices import Ids
-from scenarios.io.tables.positions import addresses_of, own_positions
-from scenarios.io.tables.units import Converter
+from scenarios.io.tables.detection.discovery import find_listing
+from scenarios.io.tables.detection.entities import POINT, Entities, with_ids
+from scenarios.io.tables.loading.figures import current_sites, customer_figures
+from scenarios.io.tables.loading.history import find_history
+from scenarios.io.tables.loading.positions import addresses_of, own_positions
+from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.coordinates import read_points
+from scenarios.io.tables.parsing.ids import Ids
+from scenarios.io.tables.parsing.units import Converter
+from scenarios.io.tables.sheets.cells import as_text
 from scenarios.model.demand_points import DemandPoints
 from scenarios.model.headings import Units
 
@@ -44,17 +44,17 @@ def load_demand(source: str | Path = "demo", options: ReadOptions | None = None)
     book = Book.at(path, options)
     if len(book.unread) == 1 and "date" in book.table(book.unread[0], "orders").roles:
         return _of_orders(path, options)
-    aside = book.findings.required(lambda: Aside.of(book))
+    aside = book.findings.required(lambda: ChainTables.of(book))
     converter = Converter(book.findings, Units())
-    if (table := first_table(book, "customers")) is None:
+    if (table := find_listing(book, "customers")) is None:
         raise InputError(path, "it has no table of customers", "Give one with their demand and positions.")
-    customers = Entities(book, keyed(table))
+    customers = Entities(book, with_ids(table))
     customers.join(customers)
     history = None if aside.history else find_history(book, customers, Ids("site", ()))
     usual = history.mean if history else np.ones(len(customers.keys)) if aside.history else None
     demand = history.mean if history else customer_figures(customers, converter, usual).get("demand")
-    if (products := read_products(book, aside, converter)) and (aside.wants or aside.history):
-        wants = read_wants(book, aside, customers, products.ids, converter)
+    if (products := read_products(book, aside, converter)) and (aside.product_demand or aside.history):
+        wants = read_product_demand(book, aside, customers, products.ids, converter)
         mean = wants.history.mean if wants.history else wants.demand
         demand = np.bincount(wants.owner, mean * products.weight[wants.product]).astype(float)
     book.findings.stop_if_faulty()
@@ -135,10 +135,10 @@ def read_site_list(path: Path, options: ReadOptions, period: str | None = None) 
     book = Book.at(path, ReadOptions(encoding=options.encoding, decimal=options.decimal))
     if not book.blocks:
         raise InputError(path, "it lists no sites", "Give each a row.")
-    table = first_table(book, "sites") or book.table(book.blocks[0], "sites")
+    table = find_listing(book, "sites") or book.table(book.blocks[0], "sites")
     if not table.roles:
         return SiteList.of_names([as_text(row.cells[0]) for row in (table.block.top, *table.rows)])
-    sites = Entities(book, keyed(table))
+    sites = Entities(book, with_ids(table))
     converter = Converter(book.findings, Units(period=period))
     table = sites.tables[0]
     points = read_points(table) if table.roles.keys() & POINT else None

@@ -9,10 +9,10 @@ from scenarios.base.progress import phase
 from scenarios.io.archives import members
 from scenarios.io.benchmarks import orlib
 from scenarios.io.benchmarks.detection import read_benchmark
+from scenarios.io.network_reader import Reading, read_network
 from scenarios.io.options import ReadOptions
-from scenarios.io.tables.book import Book
-from scenarios.io.tables.network_reader import Reading, read_network
-from scenarios.io.tables.sheets import SUFFIXES
+from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.sheets.formats import SUFFIXES
 from scenarios.model.network import Network
 
 DEMO = "demo"

@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.io.chains.writing import chain_tables, more_of_sites
-from scenarios.io.tables.network_reader import Reading
+from scenarios.io.network_reader import Reading
 from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings, TableSettings

@@ -1,4 +1,4 @@
-"""Customers, demand and candidate sites from an order log."""
+"""Turns an order log into the tables of a network: customers, their demand history, and candidate sites."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,26 +7,30 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
+from scenarios.base.notes import Note, Topic
 from scenarios.base.params import given
-from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal, ReadOptions, Window
-from scenarios.io.orders.order_log import OTHER, OrderLog
+from scenarios.io.options import Proposal, ReadOptions, Window
+from scenarios.io.orders.order_log import OTHER, OrderLog, no_product_column
+from scenarios.io.orders.proposals import sites_table
 from scenarios.io.points import SiteList
-from scenarios.io.tables.table import Table
-from scenarios.io.tables.writer import Rows, columns_table
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.writer import Rows
 from scenarios.model.chain import check_chain_size
-from scenarios.model.geography import great_circle_km
 from scenarios.model.network import check_size
 
-MAX_DISTANCES = 20_000_000  # between places and the options for proposed sites
-PLACEHOLDER_RATE = 0.01
+PLACEHOLDER_RATE = 0.01  # per unit and km
 ROAD_FACTOR = 1.3
-SAME_PLACE_KM, TODAYS_ROOM = 10, 1.5  # within which no site is proposed beside one of today's, and the least those hold
-SPARE_CAPACITY = 4  # all placeholder capacities together, as a multiple of mean demand
+PERIODS_PER_SITE = 100  # in the check of a network's size, this many periods of history count as one site's lanes
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Tables that `load_network` reads, and what the user should know about them."""
+    """Tables that `load_network` reads, and what the user should know about them.
+
+    Attributes:
+        mean_demand: the units a period of all customers together.
+        left_out, log_table: the log's `left_out` and `table`.
+    """
 
     tables: dict[str, Rows]
     customers: int
@@ -37,130 +41,147 @@ class Fit:
     log_table: Table | None = None
 
 
+@dataclass(frozen=True)
+class _Products:
+    """The products that are kept apart, and each order's index among them, which is just 0 if there is one."""
+
+    names: list[str]
+    of_order: Ints | int
+
+
+@dataclass(frozen=True)
+class _History:
+    """The `units` ordered, periods by rows. A row is a `customer` and a `product` that it has ordered."""
+
+    customer: Ints
+    product: Ints
+    units: Floats
+
+
 def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions, today: SiteList | None = None) -> Fit:
-    wanted = bool(proposal.sites or today)
+    """Make a customer of each of the log's places, and list today's sites and those that `proposal` asks for."""
+    has_sites = bool(proposal.sites or today)
     notes = list(log.notes)
-    used = np.unique(log.place)
-    if log.points is not None and (wanted or not log.looked_up) and (unplaced := np.isnan(log.points[used, 0])).any():
-        orders = np.isin(log.place, used[unplaced]).sum()
-        names = [log.places[at] for at in used[unplaced]]
-        notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
-        if not len(used := used[~unplaced]):
-            raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
-    check_size(log.source, max(1, len(log.starts) // 100), len(used))
-    column = np.full(len(log.places), len(used))
-    column[used] = np.arange(len(used))
-    products, kind = _products(log, proposal.products, notes)
-    keys = column[log.place] * len(products) + kind
-    present = np.flatnonzero(np.bincount(keys))
-    owner, product = np.divmod(present[present < len(used) * len(products)], len(products))
+    places = _usable_places(log, has_sites, notes)
+    check_size(log.source, max(1, len(log.starts) // PERIODS_PER_SITE), len(places))
+    products = _group_products(log, proposal.products, notes)
+    history = _history(log, places, products, check_rows=bool(proposal.products))
+
+    names = [log.places[at] for at in places]
+    row_demand = history.units.mean(axis=0)
+    customer_demand = np.bincount(history.customer, row_demand).astype(float)
+    labels = {"Customer": [names[at] for at in history.customer]}
     if proposal.products:
-        check_chain_size(log.source, len(products), len(owner), 1)
-    cells = log.time.astype(int) * (len(owner) + 1) + np.minimum(np.searchsorted(present, keys), len(owner))
-    history = np.bincount(cells, log.quantity, len(log.starts) * (len(owner) + 1)).reshape(len(log.starts), -1)[:, :-1]
-    names = [log.places[at] for at in used]
-    mean = np.bincount(owner, history.mean(axis=0)).astype(float)
-    labels = {
-        "Customer": [names[i] for i in owner],
-        **({"Product": [products[k] for k in product]} if proposal.products else {}),
-    }
-    columns = {**labels, "Demand": history.mean(axis=0).tolist(), "SD": history.std(axis=0).tolist()}
-    settings: list[tuple[str, object]] = [("Setting", "Value"), ("period", window.period), ("demand", "bootstrap")]
+        labels["Product"] = [products.names[at] for at in history.product]
+    columns = {**labels, "Demand": row_demand.tolist(), "SD": history.units.std(axis=0).tolist()}
+    settings: dict[str, object] = {"period": window.period, "demand": "bootstrap"}
     tables: dict[str, Rows] = {}
+
     if log.points is not None:
-        points = log.points[used]
-        columns |= {"Latitude": points[owner, 0].tolist(), "Longitude": points[owner, 1].tolist()}
+        points = log.points[places]
+        columns["Latitude"] = points[history.customer, 0].tolist()
+        columns["Longitude"] = points[history.customer, 1].tolist()
         rate = PLACEHOLDER_RATE if options.rate is None else options.rate
         road_factor = options.road_factor or ROAD_FACTOR
-        settings += [("rate", rate), ("road_factor", road_factor)]
+        settings |= {"rate": rate, "road_factor": road_factor}
         if options.rate is None:
-            notes.append(f"The rate of {rate} per unit and km is a placeholder: set --rate.")
-        if wanted:
+            text = f"The rate of {rate} per unit and km is a placeholder: set --rate."
+            notes.append(Note(text, Topic.PLACEHOLDER, flags=["--rate"]))
+        if has_sites:
             today = (today or SiteList.of_names([])).located(points, "--current")
             notes += today.notes
-            tables["sites"] = _sites(names, points, mean, proposal, today, rate * road_factor, notes)
+            tables["sites"] = sites_table(names, points, customer_demand, proposal, today, rate * road_factor, notes)
         if np.isnan(points).any():
             notes.append("Places that were not matched have empty coordinates: fill them in, or list the lanes.")
-    elif wanted:
-        raise InputError(
-            log.source, "sites cannot be proposed without coordinates", "Add cities, coordinates or --postcodes."
-        )
-    if not wanted:
-        notes.append("There is no sites table yet: add one, or have some proposed with --sites N.")
+    elif has_sites:
+        fix = "Add cities, coordinates or --postcodes."
+        raise InputError(log.source, "sites cannot be proposed without coordinates", fix, flags=["--postcodes"])
+    if not has_sites:
+        text = "There is no sites table yet: add one, or have some proposed with --sites N."
+        notes.append(Note(text, flags=["--sites"]))
+
     tables["customers"] = [tuple(columns), *zip(*columns.values(), strict=True)]
-    listed = history > 0
-    listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
-    periods, places = (part.tolist() for part in np.nonzero(listed))
-    named = (map(own.__getitem__, places) for own in labels.values())
-    rows = zip(map(log.starts.__getitem__, periods), *named, history[listed].tolist(), strict=True)
-    tables["history"] = [("Period", *labels, "Demand"), *rows]
+    tables["history"] = _history_table(history.units, log.starts, labels)
     if proposal.products:
-        tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products)]
-    tables["settings"] = [*settings, *given(currency=options.currency, unit=options.unit).items()]
-    return Fit(tables, len(names), len(history), float(mean.sum()), tuple(notes), log.left_out, log.table)
+        tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products.names)]
+    settings |= given(currency=options.currency, unit=options.unit)
+    tables["settings"] = [("Setting", "Value"), *settings.items()]
+    return Fit(tables, len(names), len(log.starts), float(customer_demand.sum()), tuple(notes), log.left_out, log.table)
 
 
-def _products(log: OrderLog, most: int, notes: list[str]) -> tuple[list[str], Ints | int]:
-    """The best sellers and one for all the rest, and each order's index among them."""
-    if log.product is None and most:
-        raise InputError(log.source, "no column names products", 'Name one with --map "orders.product=HEADER".')
-    if log.product is None or not most:
-        notes += [] if log.product is None else ["All products count as one. To keep some apart, pass --products N."]
-        return [""], 0
-    names, index = np.unique([name.casefold() for name in log.products], return_index=True, return_inverse=True)[1:]
-    units = np.bincount(index[log.product], log.quantity, len(names))
-    ranked = [at for at in np.argsort(-units, kind="stable").tolist() if units[at]]
-    named = [at for at in ranked if log.products[names[at]].casefold() not in ("", OTHER.casefold())]
-    kept = named if len(named) == len(ranked) <= most else named[: most - 1]
-    position = np.full(len(names), len(kept))
-    position[kept] = np.arange(len(kept))
-    if rest := len(ranked) - len(kept):
-        notes.append(
-            f"'{OTHER}' stands for {rest:,} products with {1 - units[kept].sum() / units.sum():.1%} of the units."
-        )
+def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
+    """Return the places that have orders, without those that lack coordinates where others have them.
+
+    A city that the gazetteer did not find is kept for the user to fill in, unless sites are to be placed now.
+    """
+    places = np.unique(log.place)
+    if log.points is None or (log.looked_up and not has_sites):
+        return places
+    unlocated = np.isnan(log.points[places, 0])
+    if unlocated.all():
+        raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
+    if unlocated.any():
+        orders = np.isin(log.place, places[unlocated]).sum()
+        names = [log.places[at] for at in places[unlocated]]
+        notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
+    return places[~unlocated]
+
+
+def _group_products(log: OrderLog, most: int, notes: list[str]) -> _Products:
+    """Keep the best sellers apart and merge the rest into `OTHER`, to leave `most` products. 0 merges them all."""
+    if not most:
+        if log.product is not None:
+            text = "All products count as one. To keep some apart, pass --products N."
+            notes.append(Note(text, flags=["--products"]))
+        return _Products([""], 0)
+    if log.product is None:
+        raise no_product_column(log.source, "no column names products")
+    # Names that differ only in case are one product, which keeps its first spelling.
+    folded = [name.casefold() for name in log.products]
+    _, first_spellings, product_of_spelling = np.unique(folded, return_index=True, return_inverse=True)
+    names = [log.products[at] for at in first_spellings]
+    product = product_of_spelling[log.product]
+    units = np.bincount(product, log.quantity, len(names))
+
+    sold = [at for at in np.argsort(-units, kind="stable").tolist() if units[at]]
+    named = [at for at in sold if names[at].casefold() not in ("", OTHER.casefold())]
+    kept = named if len(named) == len(sold) <= most else named[: most - 1]
+    group = np.full(len(names), len(kept))
+    group[kept] = np.arange(len(kept))
+    group_names = [names[at] for at in kept]
+    merged_count = len(sold) - len(kept)
+    if merged_count:
+        group_names.append(OTHER)
+        merged_share = 1 - units[kept].sum() / units.sum()
+        notes.append(f"'{OTHER}' stands for {merged_count:,} products with {merged_share:.1%} of the units.")
     notes.append("Each product's volume and weight is 1: put real figures in the products table.")
-    return [*(log.products[names[at]] for at in kept), *([OTHER] if rest else [])], position[index[log.product]]
+    return _Products(group_names, group[product])
 
 
-def _sites(
-    names: list[str], points: Floats, mean: Floats, proposal: Proposal, today: SiteList, rate: float, notes: list[str]
-) -> Rows:
-    """Today's, then those proposed. A figure that is not given is the median of today's, or else a placeholder."""
-    chosen, haul = _medians(points, mean, proposal.sites, today.points)
-    count = len(chosen) + len(today.names)
-    spare = min(2.0, SPARE_CAPACITY / count)
-    spare = max(spare, TODAYS_ROOM / len(today.names)) if today.names else spare
-    placeholders = float(np.ceil(mean.sum() * spare)), float(f"{rate * haul / count * 2:.2g}")
-    figures = []
-    guessed = False
-    for own, stated, placeholder in zip(
-        (today.capacity, today.fixed_cost), (proposal.capacity, proposal.fixed_cost), placeholders, strict=True
-    ):
-        known = own[~np.isnan(own)]
-        usual = stated if stated is not None else float(np.median(known)) if len(known) else placeholder
-        guessed |= stated is None and len(known) < count
-        figures.append([*np.where(np.isnan(own), usual, own).tolist(), *[usual] * len(chosen)])
-    if guessed:
-        notes.append(
-            f"The last site has capacity {figures[0][-1]:g} and fixed cost {figures[1][-1]:g}. What you did not give, "
-            "as with --capacity and --fixed-cost, is a placeholder: replace it with real figures."
-        )
-    ids = [*today.names, *(names[i] + " (new)" * (names[i] in today.names) for i in chosen)]
-    marks = ["yes"] * len(today.names) + ["no"] * len(chosen) if today.names else None
-    columns = {"Site": ids, "Capacity": figures[0], "Fixed cost": figures[1], "Current": marks}
-    return columns_table(columns, np.vstack((today.points, points[chosen])))
+def _history(log: OrderLog, places: Ints, products: _Products, check_rows: bool) -> _History:
+    """Add up the orders from `places` by period, place and product. `check_rows` refuses more than a chain can hold."""
+    product_count = len(products.names)
+    customer_of_place = np.full(len(log.places), len(places))  # the other places go to one extra customer
+    customer_of_place[places] = np.arange(len(places))
+    pair_of_order = customer_of_place[log.place] * product_count + products.of_order
+    pairs = np.flatnonzero(np.bincount(pair_of_order))
+    customer, product = np.divmod(pairs[pairs < len(places) * product_count], product_count)
+    row_count = len(customer)
+    if check_rows:
+        check_chain_size(log.source, product_count, row_count, 1)
+
+    width = row_count + 1  # with one last column for the extra customer, which is then dropped
+    row_of_order = np.minimum(np.searchsorted(pairs, pair_of_order), row_count)
+    cell_of_order = log.time.astype(int) * width + row_of_order
+    units = np.bincount(cell_of_order, log.quantity, len(log.starts) * width).reshape(-1, width)
+    return _History(customer, product, units[:, :-1].astype(float, copy=False))
 
 
-def _medians(points: Floats, weight: Floats, count: int, existing: Floats) -> tuple[Ints, float]:
-    """Greedy p-median among the busiest places, beside any that exist. Also the unit-km when each uses its nearest."""
-    options = np.argsort(-weight, kind="stable")[: max(count, min(MAX_PROPOSAL_POINTS, MAX_DISTANCES // len(points)))]
-    nearest = great_circle_km(points, existing).min(axis=1, initial=np.inf)
-    options = options[nearest[options] > SAME_PLACE_KM]
-    distance = great_circle_km(points, points[options])
-    chosen: list[int] = []
-    for _ in range(min(count, len(options))):
-        haul = weight @ np.minimum(distance, nearest[:, None])
-        haul[chosen] = np.inf
-        chosen.append(int(haul.argmin()))
-        nearest = np.minimum(nearest, distance[:, chosen[-1]])
-    return options[chosen], float(weight @ nearest)
+def _history_table(units: Floats, period_names: tuple[str, ...], labels: dict[str, list[str]]) -> Rows:
+    """Return a long table of the demands that are not 0. `labels` holds the columns that name each row."""
+    listed = units > 0
+    listed[:, 0] |= ~listed.any(axis=1)  # a period without orders is part of the history too
+    periods, rows = (indices.tolist() for indices in np.nonzero(listed))
+    period_column = [period_names[period] for period in periods]
+    label_columns = [[label[row] for row in rows] for label in labels.values()]
+    return [("Period", *labels, "Demand"), *zip(period_column, *label_columns, units[listed].tolist(), strict=True)]

@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
+from scenarios.base.choices import ANY_HEADER, MapChoice
 from scenarios.base.errors import InputError, some
-from scenarios.io.tables.matrices import Ids
-from scenarios.io.tables.table import Table
+from scenarios.base.location import Location
+from scenarios.io.tables.parsing.ids import Ids
+from scenarios.io.tables.parsing.table import Table
 from scenarios.model.chain import Chain
 from scenarios.model.geography import unit_vectors
 from scenarios.model.headings import plain
@@ -17,17 +19,20 @@ from scenarios.model.network import Network
 from scenarios.uncertainty.orders import Arrivals
 
 OTHER = "Other"  # the product that stands for a long tail
+UNMATCHED = -1  # the index of a customer, product or row that the network lacks
 
 
 @dataclass(frozen=True)
 class OrderLog:
-    """Orders in time order. `time` counts periods from the first of `starts`.
+    """The orders of a log, in time order. Each line of an order counts as an order.
 
     Attributes:
+        starts: the first day of each period.
+        time: when each order was placed, in periods since the first of `starts`.
         place: each order's index into `places` and `points`.
         points: NaN for a place whose coordinates the log never gives; None if it has no such columns.
         product: each order's index into `products`, if the log has such a column.
-        left_out: rows, by the reason.
+        left_out: the number of rows that were not used, by the value of their `Exclusion`.
         looked_up: whether the points come from the gazetteer, and so may be missing for real places.
         notes: what was left out or assumed.
         needed: the `ReadOptions` that settled something.
@@ -50,50 +55,70 @@ class OrderLog:
     table: Table | None = None
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:
-        """Each period's orders by the network's customers, and notes. A new place goes to the nearest one."""
-        known = {fold_place(customer): i for i, customer in enumerate(network.customers)} | network.customer_index
-        customer = np.array([known.get(place, known.get(fold_place(place), -1)) for place in self.places])
+        """Return each period's orders, addressed to the rows of a network, and the notes to show with them."""
         notes = list(self.notes)
+        row = self._customers(network, notes)
+        if network.chain and network.chain.has_products:
+            has_customer = row != UNMATCHED
+            row = self._product_rows(network.chain, row)
+            unsold = int((has_customer & (row == UNMATCHED)).sum())
+            if unsold:
+                notes.append(
+                    f"Left out {unsold:,} orders for products that the network lacks, or lacks at their customer."
+                )
+        kept = row != UNMATCHED
+        time = self.time[kept]
+        row = row[kept]
+        quantity = self.quantity[kept]
+        first_orders = np.searchsorted(time, np.arange(len(self.starts) + 1))
+        by_period = tuple(
+            Arrivals(time[first:end] - period, row[first:end], quantity[first:end])
+            for period, (first, end) in enumerate(pairwise(first_orders))
+        )
+        return by_period, notes
+
+    def _customers(self, network: Network, notes: list[str]) -> Ints:
+        """Return each order's customer: the one with its place's name, or else the nearest, or else `UNMATCHED`."""
+        by_name = {fold_place(customer): i for i, customer in enumerate(network.customers)} | network.customer_index
+        of_place = np.array([by_name.get(place, by_name.get(fold_place(place), UNMATCHED)) for place in self.places])
         if self.points is not None and network.customer_points is not None:
             from scipy.spatial import KDTree
 
-            new = np.flatnonzero((customer < 0) & ~np.isnan(self.points[:, 0]))
-            customer[new] = KDTree(unit_vectors(network.customer_points)).query(unit_vectors(self.points[new]))[1]
-            if moved := int(np.isin(self.place, new).sum()):
+            new = np.flatnonzero((of_place == UNMATCHED) & ~np.isnan(self.points[:, 0]))
+            _, nearest = KDTree(unit_vectors(network.customer_points)).query(unit_vectors(self.points[new]))
+            of_place[new] = nearest
+            moved = int(np.isin(self.place, new).sum())
+            if moved:
                 notes.append(f"{moved:,} orders from places the network lacks went to its nearest customer.")
-        kept = customer[self.place] >= 0
-        if not kept.any():
-            Ids("customer", network.customers).find([self.places[self.place[0]]], lambda _: self.source)
-        if not kept.all():
-            lost = some([self.places[at] for at in np.unique(self.place[~kept])])
-            notes.append(f"Left out {(~kept).sum():,} orders from unknown places without coordinates: {lost}.")
-        customer = customer[self.place]
-        if network.chain and network.chain.has_products:
-            customer = self._rows(network.chain, customer)
-            if unwanted := int((kept & (customer < 0)).sum()):
-                notes.append(
-                    f"Left out {unwanted:,} orders for products that the network lacks, or lacks at their customer."
-                )
-            kept &= customer >= 0
-        time = self.time[kept]
-        customer = customer[kept]
-        quantity = self.quantity[kept]
-        edges = np.searchsorted(time, np.arange(len(self.starts) + 1))
-        periods = (slice(*pair) for pair in pairwise(edges))
-        return tuple(Arrivals(time[rows] - p, customer[rows], quantity[rows]) for p, rows in enumerate(periods)), notes
+        customer = of_place[self.place]
+        unmatched = customer == UNMATCHED
+        if unmatched.all():  # this raises the error that names the customer most like the first place
+            Ids("customer", network.customers).find([self.places[self.place[0]]], lambda _: Location(self.source))
+        if unmatched.any():
+            names = some([self.places[at] for at in np.unique(self.place[unmatched])])
+            notes.append(f"Left out {unmatched.sum():,} orders from unknown places without coordinates: {names}.")
+        return customer
 
-    def _rows(self, chain: Chain, customer: Ints) -> Ints:
-        """Each order's row, or -1. A product that the chain lacks is its `OTHER`, if it has that."""
+    def _product_rows(self, chain: Chain[Network], customer: Ints) -> Ints:
+        """Return each order's row, or `UNMATCHED`. A product that the chain lacks is its `OTHER`, if it has that."""
         if self.product is None:
-            fix = 'Name one with --map "orders.product=HEADER".'
-            raise InputError(self.source, "the network has products, but no column of the log names them", fix)
+            raise no_product_column(self.source, "the network has products, but no column of the log names them")
         ids = Ids("product", chain.products)
-        rows = np.full((len(chain.first_rows) + 1, len(chain.products) + 1), -1)
-        rows[chain.owner, chain.product] = np.arange(len(chain.owner))
-        found = (next((k for k in (ids.get(name), ids.get(OTHER)) if k is not None), -1) for name in self.products)
-        return np.asarray(rows[customer, np.fromiter(found, int)[self.product]])
+        other = ids.get(OTHER)
+        fallback = UNMATCHED if other is None else other
+        product = np.array([fallback if at is None else at for at in map(ids.get, self.products)], dtype=int)
+        # An index of UNMATCHED falls on the extra last row or column, which holds UNMATCHED.
+        row_of = np.full((len(chain.first_rows) + 1, len(chain.products) + 1), UNMATCHED)
+        row_of[chain.owner, chain.product] = np.arange(len(chain.owner))
+        return np.asarray(row_of[customer, product[self.product]])
+
+
+def no_product_column(source: str, cause: str) -> InputError:
+    """Return the error for a log whose products are needed, but have no column."""
+    choice = MapChoice.of("orders.product", ANY_HEADER)
+    return InputError(source, cause, f"Name one with {choice}.", choices=[choice])
 
 
 def fold_place(place: str) -> str:
-    """Names match whatever their case and accents; codes with digits keep their punctuation."""
+    """Return the form in which places are compared: without case or accents. A code with digits keeps its signs."""
     return place.casefold() if any(map(str.isdigit, place)) else ",".join(map(plain, place.split(",")))

@@ -57,7 +57,7 @@ def log(text, **window):
 def test_exports(text, copies):
     header, rows = text.split("\n", 1)
     read = log(f"{header}\n{rows * copies}")
-    assert (Path("log.csv").stat().st_size > columns.HEAD) == (copies > 1)
+    assert (Path("log.csv").stat().st_size > columns.HEAD_BYTES) == (copies > 1)
     assert shapes.read_log("log.csv") == {key: units * copies for key, units in RIGHT.items()}
     assert read.left_out == {
         "cancelled": 2 * copies,
