@@ -8,7 +8,7 @@ from scenarios.io.files import read_toml
 
 
 def load_cases(path: Path | str) -> dict[str, dict[str, Any]]:
-    """Each table's name, with the settings that it changes. `[[case]]` tables with a `name` serve too."""
+    """Read the settings that each case changes, by its name. A case is a named table, or a `[[case]]` with a `name`."""
     cases: dict[str, dict[str, Any]] = {}
     for key, value in read_toml(Path(path)).items():
         listed = isinstance(value, list)

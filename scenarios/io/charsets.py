@@ -1,10 +1,11 @@
-"""Telling the code page of text that is not Unicode."""
+"""Tells the code page of text that is not Unicode."""
 
 import re
 
 CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5")
-COHERENT, AHEAD = 0.3, 0.1  # how much like a language the best reading must be, and how far ahead of any other
-SAMPLE = 200_000  # bytes
+MIN_COHERENCE = 0.3  # how much like a language the best reading must be, on charset-normalizer's scale from 0 to 1
+MIN_LEAD = 0.1  # and how far it must be ahead of any other
+SAMPLE_BYTES = 200_000
 
 _SMALL = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœ"
 _CAPITAL = "ÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÒÓÔÕÖØÙÚÛÜŒ"
@@ -18,18 +19,23 @@ _NOT_WESTERN = re.compile(
 
 
 def sure_code_page(data: bytes) -> str | None:
-    """Windows-1252 if the text reads as Western European in it; else the one code page that gives a language."""
+    """Return the code page of a table's text, or None if there is any doubt.
+
+    It is Windows-1252 if the text reads as Western European in that, and else the only one that gives a language.
+    """
     from charset_normalizer import from_bytes
 
-    lines = b"\n".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", data))
-    if re.search(rb"[\xc2-\xc5][\x80-\xbf]", lines) and re.search("[a-z][\xc0-\u017f]", lines.decode(errors="ignore")):
+    cells = b"\n".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", data))  # those that are not ASCII
+    if re.search(rb"[\xc2-\xc5][\x80-\xbf]", cells) and re.search("[a-z][\xc0-\u017f]", cells.decode(errors="ignore")):
         return None  # partly UTF-8
-    if not _NOT_WESTERN.search(lines.decode("cp1252", errors="replace") + "\n"):
+    if not _NOT_WESTERN.search(cells.decode("cp1252", errors="replace") + "\n"):
         return "cp1252"
-    found = from_bytes(lines[:SAMPLE].rpartition(b"\n")[0] or lines[:SAMPLE], cp_isolation=list(CODE_PAGES))
-    if not found:
+    sample = cells[:SAMPLE_BYTES]
+    whole_cells = sample.rpartition(b"\n")[0] or sample
+    readings = from_bytes(whole_cells, cp_isolation=list(CODE_PAGES))
+    if not readings:
         return None
-    best, *others = sorted(found, key=lambda one: one.chaos - one.coherence)
-    if best.chaos > 0 or best.coherence < COHERENT:
+    best, *others = sorted(readings, key=lambda one: one.chaos - one.coherence)
+    if best.chaos > 0 or best.coherence < MIN_COHERENCE:
         return None
-    return best.encoding if all(one.coherence - one.chaos < best.coherence - AHEAD for one in others) else None
+    return best.encoding if all(one.coherence - one.chaos < best.coherence - MIN_LEAD for one in others) else None

@@ -1,4 +1,4 @@
-"""Reading text however it was saved, and writing files whole or not at all."""
+"""Reads text however it was saved, and writes files whole or not at all."""
 
 import codecs
 import os
@@ -10,14 +10,15 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from scenarios.base.errors import InputError
+from scenarios.base.location import Location
 from scenarios.io.charsets import sure_code_page
 
 MAX_FILE_BYTES = 1 << 30
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -26,9 +27,18 @@ _MARKS = (
 )
 
 
+class Decoded(NamedTuple):
+    """A file's text, and the code page that it was read in, which is None for UTF-8, UTF-16 and UTF-32."""
+
+    text: str
+    code_page: str | None
+
+
 def read_bytes(path: Path) -> bytes:
+    """Read a whole file, or raise an input error if it is too large or cannot be read."""
     try:
-        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
             raise InputError(path, f"the file has {size / 2**30:.1f} GiB; the limit is 1 GiB", "Aggregate it.")
         return path.read_bytes()
     except OSError as error:
@@ -36,34 +46,42 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)[0]
+    """Read a file of Unicode text."""
+    return decode(read_bytes(path), path).text
 
 
-def decode(data: bytes, where: object, encoding: str | None = None, detect: bool = False) -> tuple[str, str | None]:
-    """The text, and its code page unless it is UTF-8, UTF-16 or UTF-32. That is `encoding`, or detected if sure."""
+def decode(data: bytes, where: object, encoding: str | None = None, detect: bool = False) -> Decoded:
+    """Turn bytes into text with plain line ends, in one Unicode form.
+
+    What is not Unicode is read in `encoding`, or with `detect` in a code page that is beyond doubt.
+    """
+    codec = unicode_codec(data)
     code_page = None
     try:
         try:
-            text = data.decode(codec := unicode_codec(data))
+            text = data.decode(codec)
         except UnicodeDecodeError:
-            if not (code_page := encoding or (sure_code_page(data) if detect and codec == "utf-8" else None)):
+            code_page = encoding or (sure_code_page(data) if detect and codec == "utf-8" else None)
+            if not code_page:
                 raise
             text = data.decode(code_page)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{where}, line {line}",
+            Location.of(where).at_line(line),
             f"byte 0x{data[error.start]:02x} is not valid {error.encoding}, so the encoding is ambiguous",
             "Save the file as UTF-8, or for a table name its code page (Western Windows: --encoding cp1252).",
+            flags=["--encoding"],
         ) from None
     except (LookupError, UnicodeError):
         raise InputError(where, f"unknown encoding '{encoding}'", "Use a name such as cp1252.") from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0")), code_page
+    return Decoded(unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0")), code_page)
 
 
 def unicode_codec(data: bytes) -> str:
-    for mark, codec in _MARKS:
+    """Return the Unicode encoding that a byte-order mark shows, or that zeros in every other byte do, or UTF-8."""
+    for mark, codec in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return codec
     head = data[:400]
@@ -87,6 +105,7 @@ def check_writable(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """Make a folder and its parents, unless they exist."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -111,6 +130,7 @@ def replacing(path: Path, backup: bool = False) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str, backup: bool = False) -> None:
+    """Write a file as UTF-8, whole or not at all. With `backup`, the file that it replaces is kept."""
     with replacing(path, backup) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")  # a path may not be Unicode
 
@@ -120,6 +140,7 @@ def backup_path(path: Path) -> Path:
 
 
 def _beside(path: Path) -> Path:
+    """Return a new, hidden name in the same folder, from which a rename is atomic."""
     return path.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
 
 
@@ -130,11 +151,12 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def xml_safe(text: str) -> str:
-    """Text with a replacement character for each that XML cannot hold, not even escaped."""
+    """Return the text with a replacement character for each that XML cannot hold, not even escaped."""
     return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file. No-break spaces, which come with text pasted from a web page, count as spaces."""
     text = read_text(path).replace("\u00a0", " ")
     try:
         return tomllib.loads(text)

@@ -1,4 +1,4 @@
-"""A network from pandas data frames, read by the same rules as a workbook's sheets."""
+"""Reads a network from pandas data frames, by the same rules as a workbook's sheets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +28,9 @@ def network_from_frames(
     name: str = "network",
     **chain: Any,
 ) -> Network:
-    """Each is a DataFrame or a Series, with its ids in a column or in its index. Everything is matched by label.
+    """Make a network from tables in memory, matching everything by label.
+
+    Each table is a DataFrame or a Series, with its ids in a column or in its index.
 
     Lanes, distances and history may be long, or a matrix either way round. `settings` is as a settings table.
     A supply chain adds any of `suppliers`, `inbound`, `direct`, `products`, `assortment` and `sizes`, and demand
@@ -49,6 +51,7 @@ def network_from_frames(
 
 
 def network_from_tables(tables: Mapping[str, Rows], name: str) -> Network:
+    """Make a network from tables that are lists of rows, each with its header first."""
     sheets = []
     for kind, (header, *rows) in tables.items():
         sheets.append(sheet_of_columns(kind, kind, kind, list(header), [list(one) for one in zip(*rows, strict=True)]))
@@ -56,6 +59,7 @@ def network_from_tables(tables: Mapping[str, Rows], name: str) -> Network:
 
 
 def _as_frame(kind: str, frame: Any) -> Any:
+    """Return a DataFrame as it is, and a Series as a DataFrame with the column that this kind of table needs."""
     if not hasattr(frame, "iloc"):
         raise InputError(kind, f"it is a {type(frame).__name__}", "Give a DataFrame or Series, or use dctwin.Network.")
     unnamed = {"customers": "demand", "lanes": "cost", "distances": "distance"}.get(kind)
@@ -63,18 +67,21 @@ def _as_frame(kind: str, frame: Any) -> Any:
 
 
 def _has_ids(kind: str, frame: Any) -> bool:
-    """Whether a column holds them, by its name or by holding words."""
+    """Tell whether one of a frame's columns holds ids, going by its name or by its holding words."""
     named = TABLES[kind].columns.get("id") or TABLES["lanes"].columns["site"]
     return any(named.fit(str(name)) or dtype.kind not in "iufb" for name, dtype in frame.dtypes.items())
 
 
 def _is_reordered(kind: str, frame: Any) -> bool:
-    """Whether its rows are known only by numbers that do not simply count them."""
+    """Tell whether a frame's rows are known only by numbers that do not simply count them."""
     return frame.index.dtype.kind in "iu" and not is_default_index(frame.index) and not _has_ids(kind, frame)
 
 
 def _sheet(kind: str, frame: Any, by_number: bool) -> Sheet:
-    """Where one frame's rows go `by_number`, so do those of the others that have no ids."""
+    """Turn a frame into a sheet, with its index as the first columns if that holds labels.
+
+    `by_number` says that another frame's rows are known by their numbers, and so then are these if they lack ids.
+    """
     labelled = not is_default_index(frame.index) or (by_number and not _has_ids(kind, frame))
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)] if labelled else []
     columns = [*levels, *(frame.iloc[:, at] for at in range(frame.shape[1]))]

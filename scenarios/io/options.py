@@ -84,4 +84,5 @@ class Blueprint(Params):
 
     @property
     def is_chain(self) -> bool:
+        """Tell whether it asks for suppliers, products or sizes."""
         return bool(self.suppliers or self.products > 1 or self.sizes > 1)

@@ -1,4 +1,4 @@
-"""Loading the Python files that add to the registries."""
+"""Loads the Python files that add to the registries."""
 
 import hashlib
 import importlib.util
@@ -16,7 +16,8 @@ def load_plugin(path: Path) -> None:
     spec = importlib.util.spec_from_file_location(name, path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(path, "is not a Python file", "Give --plugin the path of a .py file.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
     try:
         spec.loader.exec_module(module)
     except Exception as error:

@@ -11,11 +11,13 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @lru_cache(maxsize=1 << 16)
 def guard(text: str) -> str:
-    """An apostrophe before anything a spreadsheet would run as a formula."""
+    """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 
 class SafeWriter:
+    """A CSV writer that guards every text, and leaves the cell of a NaN empty."""
+
     def __init__(self, file: IO[str]) -> None:
         self.writer = csv.writer(file, lineterminator="\n")
 
@@ -30,4 +32,5 @@ def _cell(value: object) -> object:
 
 
 def unguard(text: str) -> str:
+    """Remove the apostrophe that `guard` added, and no other."""
     return text[1:] if text.startswith("'") and guard(text) != text else text

@@ -1,4 +1,4 @@
-"""From what a user typed to a network."""
+"""Loads a network from whatever a user names: a built-in one, a file or a folder."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +22,7 @@ _UNSUPPORTED = {".json": "A layout goes with --layout.", ".numbers": "Save it as
 
 
 def is_built_in(source: str) -> bool:
+    """Tell whether a name is that of a demo or of an OR-Library instance."""
     return source in DEMOS or source.lower() in orlib.instances()
 
 
@@ -36,15 +37,17 @@ def load_network(
 
 
 def read_source(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
+    """Load a network as `load_network` does, and return it with the record of how it was read."""
     with phase(f"Reading {source}"):
         reading = _read(source, data_dir, options)
     if options.add_sites and not reading.tables:
         raise InputError("--add-sites", "this network has no coordinates to reach them by", "Drop the flag.")
-    if words := given(currency=options.currency, unit=options.unit):
-        network = reading.network
-        kept = {**reading.network.read_options, **words}
-        return replace(reading, network=replace(network, terms=replace(network.terms, **words), read_options=kept))
-    return reading
+    terms = given(currency=options.currency, unit=options.unit)
+    if not terms:
+        return reading
+    network = reading.network
+    network = replace(network, terms=replace(network.terms, **terms), read_options={**network.read_options, **terms})
+    return replace(reading, network=network)
 
 
 def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Reading:
@@ -55,10 +58,12 @@ def _read(source: str | Path, data_dir: Path | None, options: ReadOptions) -> Re
     if not path.exists():
         fix = nearest(str(source), [*DEMOS, *orlib.instances()]) + " `dctwin instances` lists the names."
         raise InputError(source, "there is no such file, folder or instance", "Check the path." if path.suffix else fix)
-    if (suffix := path.suffix.lower()) in _UNSUPPORTED:
+    suffix = path.suffix.lower()
+    if suffix in _UNSUPPORTED:
         raise InputError(path, "this is not a network", _UNSUPPORTED[suffix])
     found = members(path)
-    if path.is_dir() or len(found) != 1 or found[0].suffix in set(SUFFIXES) - {".txt"}:
+    holds_tables = path.is_dir() or len(found) != 1 or found[0].suffix in set(SUFFIXES) - {".txt"}
+    if holds_tables:
         reading = read_network(Book.at(path, options), path.resolve().stem)
     else:
         reading = Reading(read_benchmark(found[0], options.format), needed={"format"})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.params import given
 from scenarios.io.chains.writing import chain_tables, more_of_sites
 from scenarios.io.network_reader import Reading
 from scenarios.io.tables.writer import Rows, columns_table
@@ -15,7 +16,7 @@ from scenarios.model.terms import pairs_in
 
 
 def starter_tables() -> dict[str, Rows]:
-    """A small filled example. The places are real; demand and costs are invented."""
+    """Return a small filled example. The places are real; demand and costs are invented."""
     return {
         "sites": [
             ("Site", "Capacity", "Fixed cost", "Handling cost", "Status", "Latitude", "Longitude"),
@@ -49,7 +50,7 @@ def starter_tables() -> dict[str, Rows]:
 
 
 def chain_starter_tables() -> dict[str, Rows]:
-    """The same example with every table of a supply chain."""
+    """Return the example of `starter_tables` with every table of a supply chain."""
     tables = starter_tables()
     customers = [
         (name, product, demand * share, sd * share, *point)
@@ -84,11 +85,33 @@ def chain_starter_tables() -> dict[str, Rows]:
 
 
 def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
-    """The network as it was understood, under `settings`. Lanes are listed unless they follow from coordinates."""
+    """Return the network as it was understood, under `settings`. Lanes are listed unless coordinates give them."""
     network = reading.network
-    tariff = dict(reading.tariff)
-    placed = network.site_points is not None and network.customer_points is not None
+    tariff = dict(reading.tariff)  # only what the written tables still need of it is kept
+    has_coordinates = network.site_points is not None and network.customer_points is not None
+    lists_costs = "cost" in reading.listed or not reading.tables
     status = {**dict.fromkeys(settings.force_open, "open"), **dict.fromkeys(settings.force_closed, "closed")}
+    if network.chain:
+        tables = chain_tables(network, network.chain, status, lists_costs or not has_coordinates)
+        tariff.pop("inbound_rate", None)
+    else:
+        tables = _sites_and_customers(reading, status)
+        if lists_costs:
+            tables["lanes"] = _matrix("Customer", network.customers, network.sites, network.unit_cost)
+            tariff.pop("rate", None)
+    if network.chain and "lanes" in tables:
+        tariff = {}
+    elif network.distance is not None and ("distance" in reading.listed or not has_coordinates):
+        tables["distances"] = _matrix("Customer", network.customers, network.sites, network.distance)
+        tariff.pop("road_factor", None)
+    if network.rows.history is not None:
+        tables["history"] = _history(network, network.rows.history)
+    return tables | _settings_tables(network, settings, tariff)
+
+
+def _sites_and_customers(reading: Reading, status: dict[str, str]) -> dict[str, Rows]:
+    """Return those two tables of a network that is no supply chain."""
+    network = reading.network
     sites = {
         "Site": network.sites,
         "Capacity": ["unlimited" if units == np.inf else units for units in network.capacity.tolist()],
@@ -99,57 +122,63 @@ def cleaned_tables(reading: Reading, settings: Settings) -> dict[str, Rows]:
         "Cost SD": network.cost_sd,
         **more_of_sites(network),
     }
-    customers = {"Customer": network.customers, "Demand": network.demand, "SD": network.demand_sd}
-    customers |= {"Price": network.price, "Elasticity": network.elasticity}
-    tables = {
+    customers = {
+        "Customer": network.customers,
+        "Demand": network.demand,
+        "SD": network.demand_sd,
+        "Price": network.price,
+        "Elasticity": network.elasticity,
+    }
+    return {
         "sites": columns_table(sites, network.site_points),
         "customers": columns_table(customers, network.customer_points),
     }
-    if network.chain:
-        tables = chain_tables(
-            network, network.chain, status, "cost" in reading.listed or not reading.tables or not placed
-        )
-        tariff.pop("inbound_rate", None)
-    elif "cost" in reading.listed or not reading.tables:
-        tables["lanes"] = _matrix("Customer", network.customers, network.sites, network.unit_cost)
-        tariff.pop("rate", None)
-    if network.chain and "lanes" in tables:
-        tariff = {}
-    elif network.distance is not None and ("distance" in reading.listed or not placed):
-        tables["distances"] = _matrix("Customer", network.customers, network.sites, network.distance)
-        tariff.pop("road_factor", None)
-    if network.rows.history is not None:
-        tables["history"] = _history(network, network.rows.history)
-    chosen = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
-    if chosen.pop("current", None):
-        chosen["current"] = "; ".join(settings.current)
-    if response := chosen.pop("response", None):
+
+
+def _settings_tables(network: Network, settings: Settings, tariff: dict[str, Any]) -> dict[str, Rows]:
+    """Return the table of the settings that are not defaults, and that of the response to distance if there is one."""
+    tables: dict[str, Rows] = {}
+    values = settings.model_dump(include=set(TableSettings.rows()), exclude_defaults=True)
+    if values.pop("current", None):
+        values["current"] = "; ".join(settings.current)
+    response = values.pop("response", None)
+    if response:
         tables["response"] = [("Distance", "Factor"), *pairs_in(response).items()]
-    chosen |= {name: " ".join(map(str, value)) for name, value in chosen.items() if isinstance(value, tuple)}
-    chosen |= {name: word for name in ("currency", "unit") if (word := getattr(network.terms, name))}
-    chosen |= {"profit": "yes"} if settings.profit else {}
-    chosen |= {"demand": settings.demand} if network.history is not None else {}
-    chosen |= tariff | ({"period": network.period} if network.period else {})
-    return tables | {"settings": [("Setting", "Value"), *(chosen or {"policy": settings.policy}).items()]}
+    values |= {name: " ".join(map(str, value)) for name, value in values.items() if isinstance(value, tuple)}
+    values |= given(currency=network.terms.currency or None, unit=network.terms.unit or None)
+    if settings.profit:
+        values["profit"] = "yes"
+    if network.history is not None:
+        values["demand"] = settings.demand
+    values |= tariff
+    if network.period:
+        values["period"] = network.period
+    values = values or {"policy": settings.policy}  # a table needs a row
+    tables["settings"] = [("Setting", "Value"), *values.items()]
+    return tables
 
 
 def _matrix(corner: str, down: Sequence[str], across: Sequence[str], values: Floats) -> Rows:
+    """Return a matrix with labelled rows and columns, whose cell is empty where a value is infinite."""
     rows = zip(down, np.where(np.isinf(values), np.nan, values).tolist(), strict=True)
     return [(corner, *across), *((name, *row) for name, row in rows)]
 
 
 def _history(network: Network, history: Floats) -> Rows:
-    listed = history > 0
-    chance = network.history_probability
-    listed[:, 0] |= ~listed.any(axis=1)
-    labels = network.history_labels
-    more = () if chance is None else ("Probability",)
+    """Return the history as a long table of the demands that are not 0."""
     chain = network.chain
+    header = ["Period", "Customer", "Demand"]
     keys: list[tuple[str, ...]] = [(customer,) for customer in network.customers]
     if chain and chain.has_products:
+        header.insert(2, "Product")
         keys = [(network.customers[i], chain.products[k]) for i, k in zip(chain.owner, chain.product, strict=True)]
-    rows = (
-        (labels[p], *keys[i], float(history[p, i]), *(() if chance is None else (float(chance[p]),)))
-        for p, i in np.argwhere(listed).tolist()
-    )
-    return [("Period", *("Customer", "Product")[: len(keys[0])], "Demand", *more), *rows]
+    probability = network.history_probability
+    if probability is not None:
+        header.append("Probability")
+    listed = history > 0
+    listed[:, 0] |= ~listed.any(axis=1)  # a period without demand is part of the history too
+    rows: list[tuple[object, ...]] = [tuple(header)]
+    for period, column in np.argwhere(listed).tolist():
+        row = (network.history_labels[period], *keys[column], float(history[period, column]))
+        rows.append(row if probability is None else (*row, float(probability[period])))
+    return rows

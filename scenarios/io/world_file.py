@@ -14,6 +14,8 @@ from scenarios.uncertainty.world import Operations, World
 
 
 class _WorldFile(Params):
+    """The top level of an events file."""
+
     periods: int | None = Field(default=None, ge=1)
     operations: dict[str, Any] = Field(default_factory=dict)
     inventory: dict[str, Any] | None = None
@@ -33,12 +35,14 @@ def load_world(path: Path | str) -> World:
         fields = {key: value for key, value in table.items() if key != "type"}
         events.append(event_types.find(str(table["type"]), where).parse(fields, where))
     operations = Operations.parse(content.operations, f"{path}, [operations]")
-    inventory = None
-    if content.inventory is not None:
-        table = content.inventory
-        rules = table.get("rule", [])
-        if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
-            raise InputError(f"{path}, [inventory]", "`rule` is not a list of tables", "Write [[inventory.rule]].")
-        parsed = [StockRule.parse(rule, f"{path}, inventory rule {number}") for number, rule in enumerate(rules, 1)]
-        inventory = Inventory.parse(table | {"rule": parsed}, f"{path}, [inventory]")
+    inventory = None if content.inventory is None else _inventory(content.inventory, path)
     return World(tuple(events), operations, content.periods, str(path), inventory)
+
+
+def _inventory(table: dict[str, Any], path: Path | str) -> Inventory:
+    """Read the `[inventory]` table. Its rules are read one by one, so that a fault names its rule."""
+    rules = table.get("rule", [])
+    if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
+        raise InputError(f"{path}, [inventory]", "`rule` is not a list of tables", "Write [[inventory.rule]].")
+    parsed = [StockRule.parse(rule, f"{path}, inventory rule {number}") for number, rule in enumerate(rules, 1)]
+    return Inventory.parse(table | {"rule": parsed}, f"{path}, [inventory]")

@@ -1,6 +1,11 @@
-"""Telling benchmark formats apart. Three of them hold equally many numbers, so only their lines can tell."""
+"""Tells benchmark formats apart.
+
+Three of them hold equally many numbers, so only their line breaks can tell. Each format divides the numbers into
+*records*, such as one site's figures or one customer's costs, and a file normally starts each record on a new line.
+"""
 
 from collections.abc import Callable
+from enum import IntEnum
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -10,7 +15,7 @@ from scenarios.base.errors import InputError
 from scenarios.io.archives import Member
 from scenarios.io.benchmarks.formats import read_cfl, read_holmberg, read_plc, read_ufllib
 from scenarios.io.benchmarks.orlib import instances, read_orlib
-from scenarios.io.benchmarks.two_echelon import count_of, read_two_echelon, sizes_of
+from scenarios.io.benchmarks.two_echelon import Sizes, read_two_echelon
 from scenarios.io.files import decode
 from scenarios.model.network import Network
 
@@ -24,65 +29,95 @@ READERS: dict[str, Callable[[Path, str], Network]] = {
 }
 
 
+class LineFit(IntEnum):
+    """How well a file's line breaks agree with a format's records. Higher is better."""
+
+    NONE = 0
+    RECORDS_END_LINES = 1
+    EVENLY_WRAPPED = 2  # and each record's lines are equally long, but for a shorter last one
+
+
 def read_benchmark(member: Member, format: str | None) -> Network:
-    text = decode(member.read(), member.where)[0]
+    """Read a benchmark file in `format`, or in the format that it is found to have."""
+    text = decode(member.read(), member.where).text
     path = Path(member.where).with_name(member.name)
-    return READERS[format or _format(path, text)](path, text)
+    return READERS[format or _detect_format(path, text)](path, text)
 
 
-def _format(path: Path, text: str) -> str:
+def _detect_format(path: Path, text: str) -> str:
+    """Return the name of a file's format. A file that fits none is "orlib", whose reader then names the fault."""
     if path.suffix.lower() in (".plc", ".cfl"):
         return path.suffix.lower()[1:]
-    if "[DEPOTS]" in text or text.lstrip().startswith("FILE"):
-        return "cfl" if "[DEPOTS]" in text else "ufllib"
+    if "[DEPOTS]" in text:
+        return "cfl"
+    if text.lstrip().startswith("FILE"):
+        return "ufllib"
     words = text.split()
-    ends = list(accumulate(filter(None, (len(line.split()) for line in text.split("\n")))))
-    if (sizes := sizes_of(text)) and abs(len(words) - ends[0] - count_of(*sizes)) < max(len(words) / 10, 1):
+    line_ends = list(accumulate(filter(None, (len(line.split()) for line in text.split("\n")))))  # counted in words
+    sizes = Sizes.of(text)
+    if sizes and abs(len(words) - line_ends[0] - sizes.number_count) < max(len(words) / 10, 1):
         return "two-echelon"
     if len(words) < 2 or not (words[0].isdigit() and words[1].isdigit()) or "capacity" in text:
-        return "orlib"  # which names any fault
-    records = dict(_records(int(words[0]), int(words[1]), len(words)))
-    if not records or (path.stem.lower() in instances() and "orlib" in records):
         return "orlib"
-    grades = {name: max(_grade(sizes, ends) for sizes in ways) for name, ways in records.items()}
-    if "orlib" not in grades and grades["plc"] < 2:
+    return _format_by_lines(path, text, words, line_ends)
+
+
+def _format_by_lines(path: Path, text: str, words: list[str], line_ends: list[int]) -> str:
+    """Choose among the formats that begin with two sizes and then hold only numbers."""
+    first_size = int(words[0])
+    divisions = _divisions_into_records(first_size, int(words[1]), len(words))
+    if not divisions or (path.stem.lower() in instances() and "orlib" in divisions):
         return "orlib"
-    best = [name for name, grade in grades.items() if grade == max(grades.values())]
-    if "orlib" in best and not any(word.strip("0.") for word in words[2 : 2 + 2 * int(words[0]) : 2]):
+    fits = {name: max(_line_fit(lengths, line_ends) for lengths in ways) for name, ways in divisions.items()}
+    if "orlib" not in fits and fits["plc"] < LineFit.EVENLY_WRAPPED:
+        return "orlib"
+    best = [name for name, fit in fits.items() if fit == max(fits.values())]
+    capacities = words[2 : 2 + 2 * first_size : 2]
+    if "orlib" in best and not any(word.strip("0.") for word in capacities):  # all are 0
         return "ufllib"
     if len(best) > 1 and not _all_alike(path, text, best):
-        cause = "its numbers could be laid out in several ways"
-        raise InputError(path, cause, f"Say which with {' or '.join(f'--format {name}' for name in best)}.")
+        fix = f"Say which with {' or '.join(f'--format {name}' for name in best)}."
+        raise InputError(path, "its numbers could be laid out in several ways", fix, flags=["--format"])
     return best[0]
 
 
-def _records(first: int, second: int, count: int) -> list[tuple[str, list[list[int]]]]:
-    """For each format that has `count` numbers at these sizes: the ways in which they fall into records."""
-    found = []
-    m = first
-    n = second
-    if count == 2 + 2 * m + n + m * n:
-        start = [2, *[2] * m]
-        found += [("orlib", [[*start, *[m + 1] * n], [*start, *[1, m] * n]]), ("holmberg", [[*start, *[n] * (m + 1)]])]
-    ways = [
-        [2, n, m, m, *costs]
-        for n, m in ((first, second), (second, first))
-        if count == 2 + 2 * m + n + m * n
-        for costs in ([n] * m, [n * m])
-    ]
-    return [*found, ("plc", ways)] if ways else found
+def _divisions_into_records(first_size: int, second_size: int, count: int) -> dict[str, list[list[int]]]:
+    """Return, for each format that has `count` numbers at these sizes, the lengths that its records may have."""
+
+    def has_count(sites: int, customers: int) -> bool:
+        return count == 2 + 2 * sites + customers + sites * customers
+
+    divisions: dict[str, list[list[int]]] = {}
+    sites = first_size
+    customers = second_size
+    if has_count(sites, customers):
+        sizes_and_sites = [2] * (1 + sites)
+        demand_beside_costs = sizes_and_sites + [1 + sites] * customers
+        demand_above_costs = sizes_and_sites + [1, sites] * customers
+        divisions["orlib"] = [demand_beside_costs, demand_above_costs]
+        divisions["holmberg"] = [sizes_and_sites + [customers] * (1 + sites)]
+    for customers, sites in ((first_size, second_size), (second_size, first_size)):
+        if has_count(sites, customers):
+            before_costs = [2, customers, sites, sites]
+            costs_by_site = before_costs + [customers] * sites
+            costs_in_one_run = [*before_costs, customers * sites]
+            divisions.setdefault("plc", []).extend((costs_by_site, costs_in_one_run))
+    return divisions
 
 
-def _grade(sizes: list[int], ends: list[int]) -> int:
-    """1 if every record ends a line, and 2 if each is also wrapped evenly, on lines that are full but for its last."""
-    bounds = list(accumulate(sizes))
-    if not set(bounds) <= set(ends):
-        return 0
-    lengths = np.diff(ends, prepend=0)
-    last = np.searchsorted(ends, [0, *bounds], side="right")
-    lines = (lengths[start:end] for start, end in pairwise(last))
-    return 1 + all(one.max() == one[0] == one[: max(len(one) - 1, 1)].min() for one in lines)
+def _line_fit(record_lengths: list[int], line_ends: list[int]) -> LineFit:
+    record_ends = list(accumulate(record_lengths))
+    if not set(record_ends) <= set(line_ends):
+        return LineFit.NONE
+    line_lengths = np.diff(line_ends, prepend=0)
+    first_lines = np.searchsorted(line_ends, [0, *record_ends], side="right")
+    for first, end in pairwise(first_lines):
+        lines = line_lengths[first:end]
+        if np.any(lines[:-1] != lines[0]) or lines[-1] > lines[0]:
+            return LineFit.RECORDS_END_LINES
+    return LineFit.EVENLY_WRAPPED
 
 
 def _all_alike(path: Path, text: str, formats: list[str]) -> bool:
+    """Tell whether the file gives the same network in each of the formats."""
     return len({READERS[name](path, text).fingerprint for name in formats}) == 1

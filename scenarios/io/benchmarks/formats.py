@@ -1,18 +1,23 @@
-"""Readers for the text formats of the facility-location literature."""
+"""Reads the text formats of the facility-location literature.
+
+As in their descriptions, m is the number of sites and n that of customers. A *whole-demand cost* is that of serving
+all of a customer's demand from one site.
+"""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
+from scenarios.base.location import Location
 from scenarios.model.network import Network, check_size
 
 
 def read_numbers(path: Path, text: str, first_line: int = 1) -> Floats:
-    """Whitespace-separated numbers, each finite and at least 0."""
+    """Read numbers between white space, each finite and at least 0. `text` begins on the file's `first_line`."""
     try:
         numbers = np.array(text.split(), dtype=float)
         if np.all(np.isfinite(numbers) & (numbers >= 0)):
@@ -25,7 +30,9 @@ def read_numbers(path: Path, text: str, first_line: int = 1) -> Floats:
         for word in content.split()
         if not _is_amount(word)
     )
-    raise InputError(f"{path}, line {line}", f"'{word[:40]}' is not a finite number of at least 0", "Correct it.")
+    raise InputError(
+        Location.of(path).at_line(line), f"'{word[:40]}' is not a finite number of at least 0", "Correct it."
+    )
 
 
 def _is_amount(word: str) -> bool:
@@ -36,56 +43,67 @@ def _is_amount(word: str) -> bool:
 
 
 def _sizes(path: Path, numbers: Floats) -> tuple[int, int]:
+    """Return the two sizes with which a file begins."""
     if len(numbers) < 2 or np.any(numbers[:2] % 1):
-        raise InputError(f"{path}, line 1", "the file does not start with two whole numbers", "Give its sizes.")
+        cause = "the file does not start with two whole numbers"
+        raise InputError(Location.of(path).at_line(1), cause, "Give its sizes.")
     return int(numbers[0]), int(numbers[1])
 
 
-def expect(path: Path, text: str, found: int, needed: int) -> None:
+def check_count(path: Path, text: str, found: int, needed: int) -> None:
+    """Refuse a file that has more or fewer numbers than its sizes call for."""
     if found != needed:
         last_line = text.rstrip().count("\n") + 1
         cause = "the file is truncated" if found < needed else "the file is too long"
         raise InputError(
-            f"{path}, line {last_line}",
+            Location.of(path).at_line(last_line),
             f"{cause}: its sizes call for {needed:,} numbers and it has {found:,}",
             "Fetch or export it again, or name another format with --format.",
+            flags=["--format"],
         )
 
 
-def _numbered(path: Path, capacity: Floats, demand: Floats, **fields: Any) -> Network:
+def _numbered(path: Path, capacity: Floats, demand: Floats, *, fixed_cost: Floats, unit_cost: Floats) -> Network:
+    """Make a network whose sites and customers are numbered from 1."""
     return Network(
         name=path.stem,
         sites=tuple(str(j + 1) for j in range(len(capacity))),
         customers=tuple(str(i + 1) for i in range(len(demand))),
         capacity=capacity,
         demand=demand,
-        **fields,
+        fixed_cost=fixed_cost,
+        unit_cost=unit_cost,
     )
 
 
 def _per_unit(whole_cost: Floats, demand: Floats) -> Floats:
+    """Turn whole-demand costs, customers by sites, into costs of a unit."""
     return whole_cost / np.where(demand > 0, demand, 1.0)[:, None]
 
 
 def orlib_numbers(path: Path, text: str, capacity: float | None) -> Floats:
-    """The numbers of an OR-Library file, with `capacity` in place of the word that stands for it."""
+    """Return the numbers of an OR-Library file, with `capacity` in place of the word that stands for it."""
     if "capacity" in text:
         if capacity is None:
             raise InputError(
                 path,
                 "the word 'capacity' stands for one of four numbers",
                 f"Name the instance instead, as in: {path.stem}1 --data-dir {path.parent} (or pass --format ufllib)",
+                flags=["--data-dir", "--format"],
             )
         text = text.replace("capacity", repr(capacity))
     numbers = read_numbers(path, text)
     m, n = _sizes(path, numbers)
     check_size(path, m, n)
-    expect(path, text, len(numbers), 2 + 2 * m + n * (m + 1))
+    check_count(path, text, len(numbers), 2 + 2 * m + n * (m + 1))
     return numbers
 
 
 def orlib_network(path: Path, numbers: Floats) -> Network:
-    """`m n`; m pairs of capacity and fixed cost; per customer its demand and m whole-demand costs."""
+    """Make a network from the numbers of an OR-Library file.
+
+    They are m and n, each site's capacity and fixed cost, and each customer's demand and m whole-demand costs.
+    """
     m, n = _sizes(path, numbers)
     sites = numbers[2 : 2 + 2 * m].reshape(m, 2)
     rows = numbers[2 + 2 * m :].reshape(n, m + 1)
@@ -94,7 +112,10 @@ def orlib_network(path: Path, numbers: Floats) -> Network:
 
 
 def read_holmberg(path: Path, text: str) -> Network:
-    """Holmberg, Rönnqvist and Yuan: `m n`; m pairs of capacity and fixed cost; demands; whole-demand costs by site."""
+    """Read the format of Holmberg, Rönnqvist and Yuan.
+
+    It has m and n, each site's capacity and fixed cost, the demands, and each site's n whole-demand costs.
+    """
     numbers = orlib_numbers(path, text, None)
     m, n = _sizes(path, numbers)
     sites, demand, costs = np.split(numbers[2:], np.cumsum((2 * m, n)))
@@ -104,60 +125,73 @@ def read_holmberg(path: Path, text: str) -> Network:
 
 
 def read_ufllib(path: Path, text: str) -> Network:
-    """Uncapacitated: OR-Library's layout, whose capacities do not count; or `FILE:`, `m n 0`, and for each site its
-    number, fixed cost and costs. A customer without a demand has a demand of 1.
+    """Read an uncapacitated instance of UflLib, in either of its formats.
+
+    One is the OR-Library's, whose capacities then do not count. The other has a line `FILE:`, then `m n 0`, and each
+    site's number, fixed cost and n costs. A customer without a demand has a demand of 1.
     """
     if text.lstrip().startswith("FILE"):
         numbers = read_numbers(path, text.lstrip().partition("\n")[2], 2)
         m, n = _sizes(path, numbers)
         check_size(path, m, n)
-        expect(path, text, len(numbers), 3 + m * (n + 2))
+        check_count(path, text, len(numbers), 3 + m * (n + 2))
         rows = numbers[3:].reshape(m, n + 2)
         return _numbered(path, np.full(m, np.inf), np.ones(n), fixed_cost=rows[:, 1], unit_cost=rows[:, 2:].T)
     numbers = orlib_numbers(path, text, 0.0)
     m, _ = _sizes(path, numbers)
-    numbers[2 : 2 + 2 * m : 2] = np.inf
-    numbers[2 + 2 * m :: m + 1][numbers[2 + 2 * m :: m + 1] == 0] = 1
+    capacity = numbers[2 : 2 + 2 * m : 2]  # these are views, through which `numbers` is changed
+    demand = numbers[2 + 2 * m :: m + 1]
+    capacity[:] = np.inf
+    demand[demand == 0] = 1
     return orlib_network(path, numbers)
 
 
 def read_plc(path: Path, text: str) -> Network:
-    """Avella and Boccia: customers and sites; demands; capacities; fixed costs; unit costs by site."""
+    """Read the format of Avella and Boccia: n and m, demands, capacities, fixed costs, and each site's unit costs."""
     numbers = read_numbers(path, text)
     n, m = _sizes(path, numbers)
     check_size(path, m, n)
     if len(numbers) == 2 + m + 2 * n + m * n:  # the sizes are the other way round
         n, m = m, n
-    expect(path, text, len(numbers), 2 + n + 2 * m + m * n)
+    check_count(path, text, len(numbers), 2 + n + 2 * m + m * n)
     demand, capacity, fixed_cost, costs = np.split(numbers[2:], np.cumsum((n, m, m)))
     return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=costs.reshape(m, n).T)
 
 
 def read_cfl(path: Path, text: str) -> Network:
-    """Klose and Görtz: [DEPOTS], [CUSTOMERS] and a [MATRIX] of whole-demand costs by site."""
-    depots = _cfl_rows(path, text, "DEPOTS", 3)
+    """Read the format of Klose and Görtz: [DEPOTS], [CUSTOMERS] and a [MATRIX] of whole-demand costs by site."""
+    capacity, fixed_cost, handling = _cfl_rows(path, text, "DEPOTS", 3).T
     demand = _cfl_rows(path, text, "CUSTOMERS", 1)[:, 0]
-    check_size(path, len(depots), len(demand))
-    costs = read_numbers(path, *_cfl_section(path, text, "MATRIX"))
-    expect(path, text, len(costs), len(depots) * len(demand))
-    unit_cost = _per_unit(costs.reshape(len(depots), -1).T, demand) + depots[:, 2]
-    return _numbered(path, depots[:, 0], demand, fixed_cost=depots[:, 1], unit_cost=unit_cost)
+    check_size(path, len(capacity), len(demand))
+    matrix = _cfl_section(path, text, "MATRIX")
+    costs = read_numbers(path, matrix.text, matrix.first_line)
+    check_count(path, text, len(costs), len(capacity) * len(demand))
+    unit_cost = _per_unit(costs.reshape(len(capacity), -1).T, demand) + handling
+    return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=unit_cost)
 
 
-def _cfl_section(path: Path, text: str, name: str) -> tuple[str, int]:
-    """A section's text below its header line, and the line on which that starts."""
+class _Section(NamedTuple):
+    """A section's text below its header line, and the line of the file on which that starts."""
+
+    text: str
+    first_line: int
+
+
+def _cfl_section(path: Path, text: str, name: str) -> _Section:
     match = re.search(rf"^\[{name}\]\s*\n.*\n([^\[]*)", text, re.MULTILINE)
     if match is None:
         raise InputError(path, f"the [{name}] section is missing", "Fetch or export the file again.")
-    return match[1], text.count("\n", 0, match.start(1)) + 1
+    return _Section(match[1], first_line=text.count("\n", 0, match.start(1)) + 1)
 
 
 def _cfl_rows(path: Path, text: str, name: str, width: int) -> Floats:
-    section, first_line = _cfl_section(path, text, name)
+    """Return the first `width` numbers of each line of a section."""
+    section = _cfl_section(path, text, name)
     rows = []
-    for line, content in enumerate(section.split("\n"), first_line):
-        if words := content.split():
+    for line, content in enumerate(section.text.split("\n"), section.first_line):
+        words = content.split()
+        if words:
             if len(words) < width:
-                raise InputError(f"{path}, line {line}", "the row is incomplete", f"Give {width} numbers.")
+                raise InputError(Location.of(path).at_line(line), "the row is incomplete", f"Give {width} numbers.")
             rows.append(read_numbers(path, " ".join(words[:width]), line))
     return np.array(rows).reshape(-1, width)

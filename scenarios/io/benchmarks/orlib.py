@@ -21,7 +21,12 @@ MAX_DOWNLOAD_BYTES = 8 << 20
 
 @dataclass(frozen=True)
 class Instance:
-    """A benchmark instance with the paper's R and γ, and a hash of its parsed numbers."""
+    """An OR-Library instance, with the settings that it has by default.
+
+    Attributes:
+        capacity: what the word "capacity" stands for, in a file that several instances share.
+        sha256: a hash of its parsed numbers, which line endings and spacing do not change.
+    """
 
     name: str
     file: str
@@ -35,21 +40,24 @@ class Instance:
 
 @cache
 def instances() -> dict[str, Instance]:
+    """Return the catalogue of instances, by name."""
     with (Path(__file__).parents[1] / "data" / "orlib.csv").open(encoding="utf-8") as catalogue:
         return {
-            name: Instance(name, file, int(m), int(n), float(q), int(r), float(gamma), sha256)
-            for name, file, m, n, q, r, gamma, sha256 in list(csv.reader(catalogue))[1:]
+            name: Instance(name, file, int(sites), int(customers), float(capacity), int(regular), float(gamma), sha256)
+            for name, file, sites, customers, capacity, regular, gamma, sha256 in list(csv.reader(catalogue))[1:]
         }
 
 
 def cache_folder() -> Path:
+    """Return the folder in which downloads are kept."""
     return Path(os.environ.get("DCTWIN_CACHE") or user_cache_path("dctwin"))
 
 
 def locate(instance: Instance, data_dir: Path | None = None) -> Path | None:
     """Look in `data_dir`, then DCTWIN_DATA, then the user cache; each may have an `orlib` subfolder."""
     if data_dir is not None and not data_dir.is_dir():
-        raise InputError(data_dir, "is not a folder", "Give --data-dir the folder of the OR-Library files.")
+        fix = "Give --data-dir the folder of the OR-Library files."
+        raise InputError(data_dir, "is not a folder", fix, flags=["--data-dir"])
     folders: list[Path | str | None] = [data_dir, os.environ.get("DCTWIN_DATA"), cache_folder()]
     for folder in (one for one in folders if one):
         for path in (Path(folder, instance.file), Path(folder, "orlib", instance.file)):
@@ -59,6 +67,7 @@ def locate(instance: Instance, data_dir: Path | None = None) -> Path | None:
 
 
 def load_instance(name: str, data_dir: Path | None = None) -> Network:
+    """Load an instance by its name, and download its file if that is not on this machine."""
     instance = instances()[name]
     path = locate(instance, data_dir) or _download(instance)
     numbers = orlib_numbers(path, read_text(path), instance.capacity)
@@ -72,7 +81,7 @@ def load_instance(name: str, data_dir: Path | None = None) -> Network:
 
 
 def read_orlib(path: Path, text: str) -> Network:
-    """Any file in OR-Library format. A benchmark, even an edited one, keeps the paper's defaults."""
+    """Read any file in OR-Library format. A benchmark, even an edited one, keeps the paper's defaults."""
     named = instances().get(path.stem.lower())
     numbers = orlib_numbers(path, text, named.capacity if named else None)
     network = orlib_network(path, numbers)
@@ -91,6 +100,7 @@ def _digest(numbers: Floats) -> str:
 
 
 def _download(instance: Instance) -> Path:
+    """Fetch an instance's file into the cache, and keep it only if its checksum is right."""
     from http.client import HTTPException
     from urllib.request import urlopen
 
@@ -101,7 +111,8 @@ def _download(instance: Instance) -> Path:
         with urlopen(url, timeout=15) as response:
             content = response.read(MAX_DOWNLOAD_BYTES)
     except (OSError, HTTPException, ValueError) as error:
-        raise InputError(instance.name, f"not on this machine, and {url} failed ({error})", fix) from None
+        cause = f"not on this machine, and {url} failed ({error})"
+        raise InputError(instance.name, cause, fix, flags=["--data-dir"]) from None
     make_folder(target.parent)
     with replacing(target) as scratch:
         scratch.write_bytes(content)
@@ -110,5 +121,5 @@ def _download(instance: Instance) -> Path:
         except InputError:
             genuine = False
         if not genuine:
-            raise InputError(instance.name, f"what {url} sent fails its checksum", fix)
+            raise InputError(instance.name, f"what {url} sent fails its checksum", fix, flags=["--data-dir"])
     return target

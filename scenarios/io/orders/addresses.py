@@ -49,16 +49,20 @@ def find_addresses(table: Table) -> Addresses:
     candidates = _candidates(by_kind, mapped.get("city"))
     cities = [by_kind[kind]["city"] for kind in candidates if "city" in by_kind[kind]]
 
-    destination = _completed(by_kind, candidates[0] if candidates else None) | mapped
+    chosen = candidates[0] if candidates else None
+    shared = AddressKind.UNQUALIFIED  # the kind whose columns can go with any address
+    if "city" in mapped and chosen is not None and chosen >= AddressKind.UNQUALIFIED:
+        shared = AddressKind.ORDER
+    destination = _completed(by_kind, chosen, shared) | mapped
     destination = {role: column for role, column in destination.items() if table.mapped.get(role) != ""}
-    unqualified_latitude = by_kind[AddressKind.UNQUALIFIED].get("latitude")
-    if "latitude" in destination and "latitude" not in mapped and destination["latitude"] == unqualified_latitude:
+    shared_latitude = by_kind[shared].get("latitude")
+    if "latitude" in destination and "latitude" not in mapped and destination["latitude"] == shared_latitude:
         destination = _without_anothers_point(table, destination, cities)
     if mapped:
         return Addresses(destination, {})
     if len(cities) > 1:
-        chosen, *others = (table.header[column] for column in cities)
-        table.findings.note(f"'{chosen}' is taken as where orders go, rather than {some(others)}.")
+        first, *others = (table.header[column] for column in cities)
+        table.findings.note(f"'{first}' is taken as where orders go, rather than {some(others)}.")
     has_billing = bool(destination) and AddressKind.BILLING in candidates[1:]
     return Addresses(destination, by_kind[AddressKind.BILLING] if has_billing else {})
 
@@ -91,16 +95,16 @@ def _candidates(by_kind: dict[AddressKind, AddressColumns], mapped_city: int | N
     return named + [kind for kind in with_city if kind not in named] if named else []
 
 
-def _completed(by_kind: dict[AddressKind, AddressColumns], chosen: AddressKind | None) -> AddressColumns:
+def _completed(
+    by_kind: dict[AddressKind, AddressColumns], chosen: AddressKind | None, shared: AddressKind
+) -> AddressColumns:
     """Return the chosen address, filled up from those that may be the same one.
 
-    Unqualified columns go with any address, and an unqualified address takes a shipping or order column. A city is
+    Any address takes columns of the `shared` kind, and one of that kind takes shipping and order columns. A city is
     never paired with the state of another city.
     """
     address = {} if chosen is None else by_kind[chosen]
-    donors = (
-        [AddressKind.SHIPPING, AddressKind.ORDER] if chosen is AddressKind.UNQUALIFIED else [AddressKind.UNQUALIFIED]
-    )
+    donors = [AddressKind.SHIPPING, AddressKind.ORDER] if chosen is shared else [shared]
     for donor in donors:
         if "city" not in by_kind[donor]:
             address = by_kind[donor] | address

@@ -12,7 +12,7 @@ from scenarios.base.params import given
 from scenarios.io.options import Proposal, ReadOptions, Window
 from scenarios.io.orders.order_log import OTHER, OrderLog, no_product_column
 from scenarios.io.orders.proposals import sites_table
-from scenarios.io.points import SiteList
+from scenarios.io.site_list import SiteList
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.writer import Rows
 from scenarios.model.chain import check_chain_size

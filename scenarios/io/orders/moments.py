@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import compute
 
 from scenarios.base.arrays import Bools, Floats
@@ -18,10 +19,19 @@ from scenarios.io.tables.parsing.dates import read_dates
 from scenarios.io.tables.parsing.totals import names_a_summary
 
 MAX_PERIODS = 20_000
-STRAY_DAYS, STRAY_SPAN = 60, 0.5  # the least gap that sets dates apart: in days, and as a share of the others' span
-STRAY_ROWS, STRAY_SHARE, MOST_STRAY = 2, 0.002, 0.1  # the rows beyond it: at most so many or that share; never more
+# Dates are outliers if a gap parts them from the rest, and they are few.
+MIN_GAP_DAYS = 60
+MIN_GAP_SHARE = 0.5  # of the span of the other dates
+FEW_ROWS = 2
+FEW_SHARE = 0.002  # of the rows, where that is more than FEW_ROWS
+MAX_OUTLIER_SHARE = 0.1  # of the rows, however short the log is
+
+NO_SUCH_TIME = -1
+
+Moments = NDArray[np.datetime64]
 
 _ISO = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d"
+# A time of day, with am or pm as `half`, and the text on either side. Fractions of a second and time zones are dropped.
 _CLOCK = (
     r"^(?P<before>(?:.*?[^\d:])??)T?(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?\s*(?P<half>(?i:[ap]\.?m\b\.?)?)"
     r"\s*(?:(?:UTC|GMT)?\s*[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4}T\b|UTC|Z)?(?:\s*\([^)]*\))?(?P<after>(?:[\s,].*)?)$"

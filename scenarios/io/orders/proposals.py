@@ -7,7 +7,7 @@ import numpy as np
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.notes import Note, Topic
 from scenarios.io.options import MAX_PROPOSAL_POINTS, Proposal
-from scenarios.io.points import SiteList
+from scenarios.io.site_list import SiteList
 from scenarios.io.tables.writer import Rows, columns_table
 from scenarios.model.geography import great_circle_km
 
