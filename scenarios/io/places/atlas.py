@@ -43,7 +43,7 @@ _SHORT = {"st": "saint", "ste": "sainte", "ft": "fort", "mt": "mount"}
 
 
 class Town(NamedTuple):
-    """A town of the gazetteer. `own_name` says whether it was found by its name, rather than by another that it goes by."""
+    """A town of the gazetteer. `own_name` is false if it was found by another name that it goes by."""
 
     name: str
     country: str
