@@ -80,7 +80,7 @@ def postcode_points(path: Path, options: ReadOptions, findings: Findings) -> dic
 def looked_up_points(addresses: Sequence[Address], demand: Floats, findings: Findings) -> Floats | None:
     """Look up the addresses that have demand. Return NaN for the others and the unknown, or None if all are so."""
     used = np.flatnonzero(demand)
-    lookup = look_up([addresses[at] for at in used])
+    lookup = look_up([addresses[at] for at in used.tolist()])
     findings.notes += lookup.report(demand[used])
     points = np.full((len(addresses), 2), np.nan)
     points[used] = lookup.points
