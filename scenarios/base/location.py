@@ -11,6 +11,7 @@ class Location:
         source: the file, or whatever else the input came from, such as a flag or a data frame.
         sheet: the name of the worksheet, in a workbook.
         table: the label of the table, if it is not the first on its sheet.
+        in_header: whether it is the table's header row that is meant.
         row: the number that a spreadsheet shows beside the row, counted from 1.
         line: the line of a text file that is not a table, counted from 1.
         sheet_column: the letters of a column that serves as a row, in a table that lies on its side.
@@ -26,6 +27,7 @@ class Location:
     sheet_column: str | None = None
     missing_id: str | None = None
     column: str | None = None
+    in_header: bool = False
 
     @classmethod
     def of(cls, where: object) -> "Location":
@@ -45,6 +47,7 @@ class Location:
         wordings = (
             ("sheet '{}'", self.sheet),
             ("table '{}'", self.table),
+            ("header", self.in_header or None),
             ("row {}", self.row),
             ("line {}", self.line),
             ("column {}", self.sheet_column),

@@ -1,7 +1,7 @@
-"""A network from its tables."""
+"""Reading a network from its tables: the steps of `tables` and `chains`, in order."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,17 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.reader import ChainReader
-from scenarios.io.chains.reshaping import add_sites
+from scenarios.io.tables.detection.added_sites import add_sites
 from scenarios.io.tables.detection.discovery import find_entities
-from scenarios.io.tables.detection.entities import Entities
 from scenarios.io.tables.loading.figures import current_sites, customer_figures, site_figures, statuses
-from scenarios.io.tables.loading.history import find_history, period_of
-from scenarios.io.tables.loading.lanes import KINDS, LaneFinder, Measure
+from scenarios.io.tables.loading.history import History, find_history, period_of
+from scenarios.io.tables.loading.lanes import LaneReader, LanesByRole
 from scenarios.io.tables.loading.positions import Positions, read_positions
-from scenarios.io.tables.loading.response import in_unit, read_response
-from scenarios.io.tables.loading.settings_table import read_settings
-from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.loading.response import read_response
+from scenarios.io.tables.loading.settings_table import StatedSettings, read_settings
+from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
-from scenarios.io.tables.parsing.units import Converter, product
+from scenarios.io.tables.parsing.units import Converter, multiply_lanes
 from scenarios.model.headings import KM, Units
 from scenarios.model.network import Network, Terms, check_size
 from scenarios.model.terms import as_texts, pairs_in
@@ -33,9 +32,11 @@ class Reading:
     """A network, and how it was understood.
 
     Attributes:
-        listed: what tables gave of the lanes' "cost" and "distance"; the rest was worked out.
-        needed: the `ReadOptions` that settled something.
-        tariff: the `rate` and `road_factor` in force, and `handling` each site's cost within the lanes'.
+        tables: those that were read.
+        listed: which of the lanes' "cost" and "distance" tables gave; the rest was worked out.
+        needed: the names of the `ReadOptions` that made a difference.
+        tariff: the `rate`, `inbound_rate` and `road_factor` in force.
+        handling: each site's handling cost, which the lanes' costs include.
     """
 
     network: Network
@@ -47,145 +48,252 @@ class Reading:
 
 
 def read_network(book: Book, name: str) -> Reading:
-    """Each stage goes on past a fault as far as it can, so that all faults are reported together."""
-    findings = book.findings
-    options = book.options
-    settings = findings.attempt(lambda: read_settings(book)) or {}
-    response = findings.attempt(lambda: read_response(book))
-    added = findings.attempt(lambda: add_sites(book)) or ()
-    aside = findings.required(lambda: ChainTables.of(book))
-    sites, customers = findings.required(lambda: find_entities(book))
-    check_size(book.where, len(sites.keys), len(customers.keys))
-    period = settings.pop("period", None)
-    length = settings.pop("rate_length", None)
-    words = {key: settings.pop(key, None) for key in ("currency", "unit")}
-    tariff = {key: settings.pop(key, None) for key in ("rate", "inbound_rate", "road_factor")}
-    tabled = tariff["rate"] is not None
-    tariff |= given(rate=options.rate, road_factor=options.road_factor)
-    converter = Converter(findings, _period_of_demand(aside, customers) or Units(period=period))
-    chain = findings.required(lambda: ChainReader(book, aside, (sites, customers), converter, tariff))
-    lanes = _find_lanes(book, sites, customers, tariff["rate"] is not None, findings.required(chain.last_legs))
-    history = None if aside.history else findings.attempt(lambda: find_history(book, customers, sites.ids))
-    past = history or (chain.wants and chain.wants.history)
-    converter.period = (
-        _period_of_demand(aside, customers) or (past and past.period and Units(period=past.period)) or converter.period
-    )
-    usual = history.mean if history else np.ones(len(customers.keys)) if chain.wants else None
-    of_customers = customer_figures(customers, converter, usual)
-    of_sites = site_figures(sites, converter, chain.sized)
-    listed = settings.pop("current", ())
-    settings |= findings.attempt(lambda: statuses(sites)) or {}
-    sizes = {name for name in chain.sizes.names if name} if chain.sizes else set()
-    marked = findings.attempt(lambda: current_sites(sites, sizes)) or []
-    settings["current"] = (*listed, *settings.get("current", ()), *marked)
-    settings = {name: value for name, value in settings.items() if value or name != "current"}
-    demand = of_customers.get("demand", np.ones(len(customers.keys)))
-    needed = not (lanes or findings.errors)
-    positions = findings.required(lambda: read_positions(book, sites, customers, demand, needed))
-    findings.stop_if_faulty()
-    if length and tabled and options.rate is None:  # to the distances' own unit
-        own = (Units.of(lanes["distance"].header).length or length) if "distance" in lanes else "km"
-        tariff["rate"] *= KM[own] / KM[length]
-    if response and response[0]:
-        unit = Units.of(lanes["distance"].header).length if "distance" in lanes else "km"
-        if response[1] and not unit:
-            findings.note(f"The response is by {response[1]}s, and the lanes' distances are taken to be so too.")
-        settings["response"] = as_texts(pairs_in(in_unit(*response, unit)))
-    if tabled and "cost" in lanes and not chain.suppliers:
-        findings.note(f"The setting for a rate is not used, since {lanes['cost'].table.where} gives the lanes' costs.")
-    unit_cost, distance = _lane_costs(book, lanes, positions, tariff, converter)
-    if past and not (past.period or period or customers.table_with("demand")) and converter.period.period:
-        findings.note(f"Each period of the history is taken to be {converter.period.span}, like the sites' figures.")
-    handling = of_sites.pop("handling_cost", None)
-    outsourcing = of_customers.pop("outsourcing_cost", None)
-    fields: dict[str, Any] = {**of_sites, **of_customers, **(history.fields if history else {})}
-    base = Network(
-        name=name,
-        sites=sites.keys,
-        customers=customers.keys,
-        unit_cost=unit_cost,
-        distance=distance,
-        site_points=positions.sites,
-        customer_points=positions.customers,
-        plane=positions.plane,
-        added_sites=added,
-        period=period if (period, 1) == (converter.period.period, converter.period.periods) else None,
-        defaults=({"demand": "bootstrap"} if past else {}) | settings,
-        **fields,
-    )
-    network = findings.required(lambda: chain.chained(base, handling, outsourcing))
-    findings.stop_if_faulty()
-    converter.note_mixtures()
-    book.note_the_rest()
-    network = network or (
-        base if handling is None else replace(base, unit_cost=unit_cost + handling, handling=handling)
-    )
-    if options.add_sites and np.isinf(network.unit_cost[:, -1]).all():
-        raise InputError(
-            options.add_sites, "the network lists its lanes, and has none for these sites", "Add theirs to it."
+    """Read the book as a network. Each step goes on past a fault if it can, so that faults are reported together."""
+    return _NetworkReader(book).read(name)
+
+
+class _NetworkReader:
+    """One reading of a book. Making it finds what the book lists, and `read` then loads the figures.
+
+    The order of the steps matters: each takes its tables out of those that later steps can choose from.
+    """
+
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self.findings = findings = book.findings
+        self.settings = findings.attempt(lambda: read_settings(book)) or StatedSettings()
+        self.response = findings.attempt(lambda: read_response(book))
+        self.added_sites = findings.attempt(lambda: add_sites(book)) or ()
+        self.chain_tables = findings.required(lambda: ChainTables.of(book))
+        self.sites, self.customers = findings.required(lambda: find_entities(book))
+        check_size(book.location, len(self.sites.keys), len(self.customers.keys))
+        from_options = given(rate=book.options.rate, road_factor=book.options.road_factor)
+        self.tariff = replace(self.settings.tariff, **from_options)
+        self.converter = Converter(findings, self._period_of_demand() or Units(period=self.settings.period))
+        self.chain = findings.required(
+            lambda: ChainReader(book, self.chain_tables, self.sites, self.customers, self.converter, self.tariff)
         )
-    length = Units.of(lanes["distance"].header).length if "distance" in lanes else "km" if base.is_on_map else None
-    network = replace(network, notes=tuple(findings.notes), terms=_terms(converter, given(**words), length))
-    return Reading(network, book.tables, tuple(lanes), findings.needed, given(**tariff), handling)
+
+    def read(self, name: str) -> Reading:
+        findings = self.findings
+        lanes = self._read_lanes_and_join_tables()
+        history = self._read_history()
+        product_demand = self.chain.product_demand
+        any_history = history or (product_demand.history if product_demand else None)
+        self._choose_period(any_history)
+        of_customers = customer_figures(self.customers, self.converter, self._default_demand(history))
+        of_sites = site_figures(self.sites, self.converter, self.chain.given_by_sizes)
+        defaults = self._defaults(any_history)
+        positions = self._read_positions(lanes, of_customers.demand)
+        findings.stop_if_faulty()
+
+        self._bring_rate_to_unit_of_distances(lanes)
+        defaults |= self._response_setting(lanes)
+        self._note_unused_rate(lanes)
+        distance = self._distances(lanes, positions)
+        unit_cost = self._lane_costs(lanes, distance)
+        self._note_assumed_period(any_history)
+        figures: dict[str, Any] = {
+            **vars(of_sites),
+            **vars(of_customers),
+            **(history.network_fields if history else {}),
+        }
+        del figures["handling"], figures["outsourcing_cost"]  # how these enter depends on whether there is a chain
+        base = Network(
+            name=name,
+            sites=self.sites.keys,
+            customers=self.customers.keys,
+            unit_cost=unit_cost,
+            distance=distance,
+            site_points=positions.sites,
+            customer_points=positions.customers,
+            plane=positions.plane,
+            added_sites=self.added_sites,
+            period=self._stated_period(),
+            defaults=defaults,
+            **figures,
+        )
+
+        handling = of_sites.handling
+        chained = findings.required(lambda: self.chain.add_chain(base, handling, of_customers.outsourcing_cost))
+        findings.stop_if_faulty()
+        self.converter.note_mixtures()
+        self.book.note_what_was_ignored()
+        network = chained or _with_handling(base, handling)
+        self._check_added_sites_have_lanes(network)
+        terms = self._terms(_length_unit(lanes, otherwise="km" if base.is_on_map else None))
+        return Reading(
+            network=replace(network, notes=tuple(findings.notes), terms=terms),
+            tables=self.book.tables,
+            listed=tuple(lanes),
+            needed=findings.needed,
+            tariff=given(**asdict(self.tariff)),
+            handling=handling,
+        )
+
+    # Demand and its period
+
+    def _read_history(self) -> History | None:
+        """Return the history of demand by customer. One by product is the chain's to read."""
+        if self.chain_tables.history:
+            return None
+        return self.findings.attempt(lambda: find_history(self.book, self.customers, self.sites.ids))
+
+    def _default_demand(self, history: History | None) -> Floats | None:
+        """Return what stands in for a column of demand. Demand by product replaces it later, so any figure will do."""
+        if history:
+            return history.mean
+        return np.ones(len(self.customers.keys)) if self.chain.product_demand else None
+
+    def _period_of_demand(self) -> Units | None:
+        """Return the period that the headers of demand name, or else those of a history by product."""
+        history = self.chain_tables.history
+        tables = (self.chain_tables.product_demand, None if history else self.customers.table_with("demand"))
+        headers = [one.header_with_units(one.roles["demand"]) for one in tables if one and "demand" in one.roles]
+        stated = [Units.of(header) for header in headers]
+        if history:
+            stated.append(Units(period=period_of(history)))
+        return next((units for units in stated if units.period), None)
+
+    def _choose_period(self, history: History | None) -> None:
+        """Make the period of demand, or else of its history, the one to which other figures are converted."""
+        of_demand = self._period_of_demand()  # joined tables may have brought a column of demand
+        if of_demand:
+            self.converter.period = of_demand
+        elif history and history.period:
+            self.converter.period = Units(period=history.period)
+
+    def _stated_period(self) -> str | None:
+        """Return the period of the settings, if the figures are for just one such period."""
+        common = self.converter.period
+        return self.settings.period if common.period == self.settings.period and common.periods == 1 else None
+
+    def _note_assumed_period(self, history: History | None) -> None:
+        common = self.converter.period
+        if history is None or history.period or self.settings.period or self.customers.table_with("demand"):
+            return
+        if common.period:
+            self.findings.note(f"Each period of the history is taken to be {common.span}, like the sites' figures.")
+
+    # Lanes
+
+    def _read_lanes_and_join_tables(self) -> LanesByRole:
+        """Read the lanes, and join what other tables say of the sites and customers.
+
+        The joins come after the tables that are called lanes, and before the guesses: `costs` may be either.
+        """
+        findings = self.findings
+        reader = LaneReader(self.book, self.sites, self.customers, known=findings.required(self.chain.last_legs))
+        earlier_faults = len(findings.errors)
+        findings.attempt(reader.read_declared)
+        self.sites.join(self.customers)
+        self.customers.join(self.sites)
+        if len(findings.errors) == earlier_faults:
+            have_points = all(one.table_with("latitude", "point", "x") for one in (self.sites, self.customers))
+            has_tariff = self.tariff.rate is not None and (have_points or "distance" in reader.found)
+            findings.attempt(lambda: reader.read_undeclared(has_tariff))
+        if len(findings.errors) == earlier_faults:
+            findings.errors += reader.unread_declared()
+        return reader.found
+
+    def _read_positions(self, lanes: LanesByRole, demand: Floats | None) -> Positions:
+        weights = np.ones(len(self.customers.keys)) if demand is None else demand
+        needed = not (lanes or self.findings.errors)
+        return self.findings.required(lambda: read_positions(self.book, self.sites, self.customers, weights, needed))
+
+    def _bring_rate_to_unit_of_distances(self, lanes: LanesByRole) -> None:
+        """Convert a rate that the settings give for a mile or a km. That of --rate is left as it is."""
+        rate = self.settings.tariff.rate
+        rate_length = self.settings.rate_length
+        if rate is not None and rate_length and self.book.options.rate is None:
+            length = _length_unit(lanes) or rate_length
+            self.tariff = replace(self.tariff, rate=rate * (KM[length] / KM[rate_length]))
+
+    def _note_unused_rate(self, lanes: LanesByRole) -> None:
+        if self.settings.tariff.rate is not None and "cost" in lanes and not self.chain.suppliers:
+            location = lanes["cost"].table.location
+            text = f"The setting for a rate is not used, since {location} gives the lanes' costs."
+            self.findings.note(text, location=location)
+
+    def _distances(self, lanes: LanesByRole, positions: Positions) -> Floats | None:
+        """Return the lanes' lengths: as they are listed, or else from coordinates."""
+        if listed := lanes.get("distance"):
+            return self.converter.convert(listed.values, listed.table, listed.header)
+        return None if positions.distance is None else positions.distance * (self.tariff.road_factor or 1)
+
+    def _lane_costs(self, lanes: LanesByRole, distance: Floats | None) -> Floats:
+        """Return the cost of a unit on each lane: as it is listed, or else from its length and the rate."""
+        location = self.book.location
+        if cost := lanes.get("cost"):
+            distance_header = lanes["distance"].header if "distance" in lanes else "km"
+            unit_cost = self.converter.lane_cost(cost, distance, distance_header)
+            if distance is not None and np.any(np.isinf(distance) & np.isfinite(cost.values)):
+                fix = "Give a distance for every lane or for none."
+                raise InputError(location, "some lanes have a cost but no distance", fix)
+            return unit_cost
+        if distance is None:
+            fix = "Add a lanes table, or latitude and longitude for both sites and customers."
+            raise InputError(location, "nothing says what shipping costs", fix)
+        rate = self.tariff.rate
+        if rate is None:
+            fix = "Give the cost per unit and km with --rate, or as `rate` in a settings table."
+            raise InputError(location, "there are distances but no lane costs", fix, flags=["--rate"])
+        length = _length_unit(lanes)
+        if length not in (None, "km"):
+            self.findings.note(f"The distances are in {length}s, so a unit costs {rate:g} a {length}.")
+        return multiply_lanes(distance, rate)
+
+    def _check_added_sites_have_lanes(self, network: Network) -> None:
+        path = self.book.options.add_sites
+        if path and np.isinf(network.unit_cost[:, -1]).all():
+            raise InputError(path, "the network lists its lanes, and has none for these sites", "Add theirs to it.")
+
+    # What the network passes on to settings and reports
+
+    def _defaults(self, history: History | None) -> dict[str, Any]:
+        """Return the values for `Settings`. Today's sites may come from the settings and from two columns."""
+        defaults: dict[str, Any] = {"demand": "bootstrap"} if history else {}
+        defaults |= self.settings.defaults
+        defaults |= self.findings.attempt(lambda: statuses(self.sites)) or {}
+        sizes = set(filter(None, self.chain.sizes.names)) if self.chain.sizes else set()
+        marked = self.findings.attempt(lambda: current_sites(self.sites, sizes)) or []
+        current = (*self.settings.current, *defaults.pop("current", ()), *marked)
+        if current:
+            defaults["current"] = current
+        return defaults
+
+    def _response_setting(self, lanes: LanesByRole) -> dict[str, Any]:
+        """Return the table of responses as a setting, in the lanes' unit of distance."""
+        response = self.response
+        if response is None or not response.factors:
+            return {}
+        length = _length_unit(lanes)
+        if response.length_unit and not length:
+            text = f"The response is by {response.length_unit}s, and the lanes' distances are taken to be so too."
+            self.findings.note(text)
+        return {"response": as_texts(pairs_in(response.factors_in(length)))}
+
+    def _terms(self, length: str | None) -> Terms:
+        """Return the owner's words for its units: from the settings, or else from the headers if those agree."""
+        converter = self.converter
+        return Terms(
+            currency=self.settings.currency or _sole(converter.currencies),
+            unit=self.settings.unit or _sole(converter.measures),
+            period=converter.period.span.removeprefix("a ") if converter.period.period else "",
+            length=length or "",
+        )
 
 
-def _terms(converter: Converter, stated: Mapping[str, str], length: str | None) -> Terms:
-    """What the settings do not say comes from the headers, where those agree."""
-    currency, unit = (
-        next(iter(said)) if len(said := converter.said[sort]) == 1 else "" for sort in ("currencies", "measures")
-    )
-    period = converter.period.span.removeprefix("a ") if converter.period.period else ""
-    return Terms(stated.get("currency", currency), stated.get("unit", unit), period, length or "")
+def _length_unit(lanes: LanesByRole, otherwise: str | None = "km") -> str | None:
+    """Return the unit that the header of listed distances names, if any. Without listed ones, return `otherwise`."""
+    return Units.of(lanes["distance"].header).length if "distance" in lanes else otherwise
 
 
-def _period_of_demand(aside: ChainTables, customers: Entities) -> Units | None:
-    """As the headers of demand say, or else those of a history by product."""
-    tables = (aside.product_demand, None if aside.history else customers.table_with("demand"))
-    said = [Units.of(table.described(table.roles["demand"])) for table in tables if table and "demand" in table.roles]
-    said += [Units(period=period_of(aside.history))] if aside.history else []
-    return next((units for units in said if units.period), None)
+def _with_handling(network: Network, handling: Floats | None) -> Network:
+    """Return a network of one echelon with each site's handling cost added to its lanes."""
+    return network if handling is None else replace(network, unit_cost=network.unit_cost + handling, handling=handling)
 
 
-def _find_lanes(
-    book: Book, sites: Entities, customers: Entities, has_rate: bool, known: dict[str, Measure]
-) -> dict[str, Measure]:
-    """Also joins what other tables say of the sites and customers, since a table called `costs` may be either."""
-    finder = LaneFinder(book, sites, customers)
-    faults = len(book.findings.errors)
-    finder.found |= known
-    book.findings.attempt(finder.read_named)
-    sites.join(customers)
-    customers.join(sites)
-    if len(book.findings.errors) == faults:
-        placed = all(any(one.table_with(role) for role in ("latitude", "point", "x")) for one in (sites, customers))
-        book.findings.attempt(lambda: finder.read_unnamed(has_rate and (placed or "distance" in finder.found)))
-    for kind, role in KINDS.items():
-        for block in book.free(kind) if role not in finder.found and len(book.findings.errors) == faults else ():
-            if book.named(block, kind) == Named.EXACTLY and "cost" not in finder.found:
-                book.findings.errors.append(finder.unclear(book.table(block, kind)))
-    return finder.found
-
-
-def _lane_costs(
-    book: Book, lanes: dict[str, Measure], positions: Positions, tariff: Mapping[str, Any], converter: Converter
-) -> tuple[Floats, Floats | None]:
-    """With the lanes' lengths, if they are known."""
-    listed = lanes.get("distance")
-    distance = None if positions.distance is None else positions.distance * (tariff["road_factor"] or 1)
-    if listed:
-        distance = converter.plain(listed.values, listed.table, listed.header)
-    if cost := lanes.get("cost"):
-        unit_cost = converter.lane_cost(cost, distance, listed.header if listed else "km")
-        if distance is not None and np.any(np.isinf(distance) & np.isfinite(cost.values)):
-            fix = "Give a distance for every lane or for none."
-            raise InputError(book.where, "some lanes have a cost but no distance", fix)
-        return unit_cost, distance
-    if distance is None:
-        fix = "Add a lanes table, or latitude and longitude for both sites and customers."
-        raise InputError(book.where, "nothing says what shipping costs", fix)
-    if tariff["rate"] is None:
-        fix = "Give the cost per unit and km with --rate, or as `rate` in a settings table."
-        raise InputError(book.where, "there are distances but no lane costs", fix)
-    if listed and (length := Units.of(listed.header).length) not in (None, "km"):
-        book.findings.note(f"The distances are in {length}s, so a unit costs {tariff['rate']:g} a {length}.")
-    return product(distance, tariff["rate"]), distance
+def _sole(names: Collection[str]) -> str:
+    """Return the name if there is just one, and otherwise ""."""
+    return next(iter(names)) if len(names) == 1 else ""

@@ -21,10 +21,20 @@ MAX_LANES = 100_000_000
 MAX_COST_SD = 100
 ROUNDING = 0.011  # by which rounded probabilities may miss a total of 1
 
-_MORE_OF_SITES = ("appeal", "handling", "opening_cost", "closing_cost")
-_AXES = {
-    **dict.fromkeys(("capacity", "fixed_cost", "failure_probability", "cost_sd", *_MORE_OF_SITES), "one for each site"),
-    **dict.fromkeys(("demand", "demand_sd", "price", "elasticity"), "one for each customer"),
+_BY_SITE = (
+    "capacity",
+    "fixed_cost",
+    "failure_probability",
+    "cost_sd",
+    "appeal",
+    "handling",
+    "opening_cost",
+    "closing_cost",
+)
+_BY_CUSTOMER = ("demand", "demand_sd", "price", "elasticity")
+_SHAPE_IN_WORDS = {
+    **dict.fromkeys(_BY_SITE, "one for each site"),
+    **dict.fromkeys(_BY_CUSTOMER, "one for each customer"),
     **dict.fromkeys(("unit_cost", "distance"), "customers by sites"),
     **dict.fromkeys(("site_points", "customer_points"), "rows of latitude and longitude"),
     "history": "periods by customers",
@@ -65,13 +75,14 @@ class Network:
         appeal: each site's factor on the demand of its regular customers, under profit.
         handling: each site's part of `unit_cost` that is not freight.
         opening_cost, closing_cost: paid once for each site; NaN where it has none of its own.
+        terms: what its owner calls its units.
         unscaled: the network as it was given, if settings have scaled its figures. The fingerprint is that one's.
         plane: the (x, y) rows of sites and of customers that are not on the globe. They serve only maps.
         added_sites: those that were added to its own tables. They do not bear on a derived γ.
         period: "day", "week" or "month", if known.
         defaults: values for `Settings` that come with the data.
         source, read_options: what `load_network` needs to read this network again.
-        notes: what was assumed while reading, for the user to see.
+        notes: what was assumed while reading, for the user to see. Each `Note` is a string that also has a topic.
         chain: its suppliers, products and sizes, if it has any. The fields above then only sum these up: a site's
             largest size, a customer's units of all products, and lanes without handling.
     """
@@ -116,42 +127,52 @@ class Network:
             object.__setattr__(self, kind, ids)
             if repeated := [key for key, count in Counter(ids).items() if count > 1]:
                 raise InputError(self.name, f"repeated {kind}: {some(repeated)}", "Give each its own id.")
-        m = len(self.sites)
-        n = len(self.customers)
-        check_size(self.name, m, n)
-        self._align()
-        self._adopt("capacity", (m,), infinite=True)
-        self._adopt("fixed_cost", (m,))
-        self._adopt("demand", (n,))
-        self._adopt("unit_cost", (n, m), infinite=True)
-        for name in ("demand_sd", "price", "elasticity"):
-            if getattr(self, name) is not None:
-                self._adopt(name, (n,), missing=True)
-        for name in _MORE_OF_SITES:
-            if getattr(self, name) is not None:
-                self._adopt(name, (m,), missing=name.endswith("cost"))
-        if self.distance is not None:
-            self._adopt("distance", (n, m), infinite=True, missing=True)
-        if self.history is not None:
-            self._adopt("history", (None, n))
-        if self.history_probability is not None:
-            self._adopt_probabilities()
-        if self.failure_probability is not None:
-            self._adopt("failure_probability", (m,), most=1)
-        if self.cost_sd is not None:
-            self._adopt("cost_sd", (m,), most=MAX_COST_SD)
-        for name, count in (("site_points", m), ("customer_points", n)):
-            if getattr(self, name) is not None:
-                self._shape(name, (count, 2))
+        check_size(self.name, len(self.sites), len(self.customers))
+        self._order_by_labels()
+        self._store_arrays()
 
-    def _align(self) -> None:
+    def _store_arrays(self) -> None:
+        """Store each field of numbers as an array, and refuse one whose shape or values are wrong."""
+        by_site = (len(self.sites),)
+        by_customer = (len(self.customers),)
+        by_lane = (*by_customer, *by_site)
+        self._store_amounts("capacity", by_site, allow_infinity=True)
+        self._store_amounts("fixed_cost", by_site)
+        self._store_amounts("demand", by_customer)
+        self._store_amounts("unit_cost", by_lane, allow_infinity=True)
+        for name in self._present("demand_sd", "price", "elasticity"):
+            self._store_amounts(name, by_customer, allow_nan=True)
+        for name in self._present("appeal", "handling"):
+            self._store_amounts(name, by_site)
+        for name in self._present("opening_cost", "closing_cost"):
+            self._store_amounts(name, by_site, allow_nan=True)
+        if self.distance is not None:
+            self._store_amounts("distance", by_lane, allow_infinity=True, allow_nan=True)
+        if self.history is not None:
+            self._store_amounts("history", (None, *by_customer))
+        if self.history_probability is not None:
+            self._store_probabilities()
+        if self.failure_probability is not None:
+            self._store_amounts("failure_probability", by_site, most=1)
+        if self.cost_sd is not None:
+            self._store_amounts("cost_sd", by_site, most=MAX_COST_SD)
+        if self.site_points is not None:
+            self._store_array("site_points", (*by_site, 2))
+        if self.customer_points is not None:
+            self._store_array("customer_points", (*by_customer, 2))
+
+    def _present(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    def _order_by_labels(self) -> None:
+        """Put each field that is a Series, a DataFrame or a dictionary into the order of the ids."""
         site = ("sites", self.sites)
         customer = ("customers", self.customers)
         history: Any = self.history
         periods = ("periods", [str(label) for label in history.index]) if hasattr(history, "iloc") else None
         axes: dict[tuple[str, ...], list[Axis]] = {
-            ("capacity", "fixed_cost", "failure_probability", "cost_sd", *_MORE_OF_SITES): [site],
-            ("demand", "demand_sd", "price", "elasticity"): [customer],
+            _BY_SITE: [site],
+            _BY_CUSTOMER: [customer],
             ("unit_cost", "distance"): [customer, site],
             ("site_points",): [site, None],
             ("customer_points",): [customer, None],
@@ -163,9 +184,9 @@ class Network:
                 values = aligned(getattr(self, name), own, f"{self.name}, {name}")
                 object.__setattr__(self, name, latitude_first(values) if name.endswith("points") else values)
 
-    def _shape(self, name: str, shape: tuple[int | None, ...]) -> Floats:
+    def _store_array(self, name: str, shape: tuple[int | None, ...]) -> Floats:
         """Store a field as an array of `shape`, in which None stands for any number of periods."""
-        fix = f"It should be {str(shape).replace('None', 'periods')}: {_AXES[name]}."
+        fix = f"It should be {str(shape).replace('None', 'periods')}: {_SHAPE_IN_WORDS[name]}."
         try:
             values = np.ascontiguousarray(getattr(self, name), dtype=float)
         except (TypeError, ValueError):
@@ -175,18 +196,20 @@ class Network:
         object.__setattr__(self, name, values)
         return values
 
-    def _adopt(
+    def _store_amounts(
         self,
         name: str,
         shape: tuple[int | None, ...],
-        infinite: bool = False,
-        missing: bool = False,
+        allow_infinity: bool = False,
+        allow_nan: bool = False,
         most: float = np.inf,
     ) -> Floats:
-        """Store a field of amounts. `infinite` and `missing` allow infinity and NaN."""
-        values = self._shape(name, shape)
-        valid = (values >= 0) & (values <= most if infinite or most < np.inf else values < np.inf)
-        if missing:
+        """Store a field as an array of `shape`, and refuse any number that is not between 0 and `most`."""
+        values = self._store_array(name, shape)
+        valid = (values >= 0) & (values <= most)
+        if not allow_infinity:
+            valid &= values < np.inf
+        if allow_nan:
             valid |= np.isnan(values)
         if not valid.all():
             at = tuple(int(index) for index in np.argwhere(~valid)[0])
@@ -194,24 +217,24 @@ class Network:
             raise InputError(self.name, f"{name}{list(at)} is {values[at]}", fix)
         return values
 
-    def _adopt_probabilities(self) -> None:
+    def _store_probabilities(self) -> None:
         if self.history is None:
             raise InputError(self.name, "history_probability is given without history", "Add the rows it is for.")
-        probability = self._adopt("history_probability", (len(self.history),), most=1)
+        probability = self._store_amounts("history_probability", (len(self.history),), most=1)
         if abs(probability.sum() - 1) > ROUNDING:
             raise InputError(self.name, f"the probabilities add up to {probability.sum():g}", "Make them add up to 1.")
         object.__setattr__(self, "history_probability", probability / probability.sum())
 
     @property
     def wider_model(self) -> dict[str, Floats]:
-        """The data that go beyond the paper's model, and that the first release would ignore."""
+        """Return the data that go beyond the paper's model, which a layout of format 1 cannot describe."""
         names = ("history_probability", "failure_probability", "cost_sd")
-        own = {name: values for name in names if (values := getattr(self, name)) is not None and values.any()}
+        own = {name: getattr(self, name) for name in self._present(*names) if getattr(self, name).any()}
         return own | (self.chain.arrays if self.chain and self.is_chain else {})
 
     @property
     def is_chain(self) -> bool:
-        """Whether its data make it one, and it is not just solved as one."""
+        """Return whether it has suppliers, products, sizes or customers with outsourcing costs of their own."""
         return self.chain is not None and not self.chain.implied
 
     def as_chain(self) -> "Network":
@@ -219,11 +242,12 @@ class Network:
 
     @property
     def rows(self) -> "Network":
-        """The network whose customers are each customer's products: itself, unless it is a supply chain."""
+        """Return the network whose customers are the pairs of customer and product: itself, unless it is a chain."""
         return self.chain.rows if self.chain else self
 
     @cached_property
     def options(self) -> Options:
+        """Return the ways to open a place: each site in each of its sizes, and then each supplier."""
         if self.chain:
             return self.chain.options
         return Options.of_places(self.sites, len(self.sites), self.capacity, self.fixed_cost)
@@ -234,22 +258,26 @@ class Network:
 
     @property
     def products(self) -> tuple[str, ...]:
-        """A single "" if it names none."""
+        """Return the products' ids, or a single empty one if it names no products."""
         return self.chain.products if self.chain else ("",)
 
     @property
     def place_points(self) -> Floats | None:
-        """Of the sites and then the suppliers, if all have theirs."""
+        """Return the coordinates of the sites and then the suppliers, or None unless all have them."""
         if self.site_points is None or not (self.chain and self.chain.suppliers):
             return self.site_points
         return None if self.chain.supplier_points is None else np.vstack((self.site_points, self.chain.supplier_points))
 
     @property
     def is_on_map(self) -> bool:
+        """Return whether every site, supplier and customer has a latitude and longitude."""
         return self.place_points is not None and self.customer_points is not None
 
     def has_fingerprint(self, fingerprint: str) -> bool:
-        """The first release ignored probabilities, so where demand came from history it took the plain mean."""
+        """Return whether a fingerprint from a stored file is this network's.
+
+        The first release ignored the probabilities of a history, so its fingerprints have the plain mean as demand.
+        """
         if fingerprint == self.fingerprint:
             return True
         if self.history is None or self.history_probability is None:
@@ -266,35 +294,40 @@ class Network:
         return {customer: i for i, customer in enumerate(self.customers)}
 
     def find_site(self, site: str, where: object) -> int:
+        """Return the site's index. The error for an unknown id is located at `where`."""
         if site not in self.site_index:
             raise InputError(where, f"{self.name} has no site '{site}'", nearest(site, self.sites))
         return self.site_index[site]
 
     def check_place(self, place: str, where: object) -> None:
+        """Refuse an id that is neither a site's nor a supplier's."""
         if place not in self.site_index and place not in self.suppliers:
             kind = "site or supplier" if self.suppliers else "site"
             raise InputError(where, f"{self.name} has no {kind} '{place}'", nearest(place, self.options.names))
 
     def find_product(self, product: str, where: object) -> int:
+        """Return the product's index. The error for an unknown id is located at `where`."""
         if product not in self.products or not product:
             fix = nearest(product, self.products) if any(self.products) else "It names no products."
             raise InputError(where, f"{self.name} has no product '{product}'", fix)
         return self.products.index(product)
 
     def find_customer(self, customer: str, where: object) -> int:
+        """Return the customer's index. The error for an unknown id is located at `where`."""
         if customer not in self.customer_index:
             raise InputError(where, f"{self.name} has no customer '{customer}'", nearest(customer, self.customers))
         return self.customer_index[customer]
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the ids and numbers. Single precision hides last-digit differences between machines."""
+        """Return a hash of the ids and numbers. Single precision hides last-digit differences between machines."""
         if self.unscaled:
             return self.unscaled.fingerprint
         digest = hashlib.sha256("\0".join((*self.sites, "", *self.customers)).encode())
         for values in (self.capacity, self.fixed_cost, self.demand, self.unit_cost):
             digest.update(values.astype("<f4").tobytes())
-        if (chain := self.chain) and self.is_chain:
+        chain = self.chain
+        if chain and self.is_chain:
             digest.update("\0".join((*chain.suppliers, *chain.products, *chain.options.sizes)).encode())
             for values in chain.arrays.values():
                 digest.update(np.nan_to_num(values, nan=-1, posinf=-2).astype("<f4").tobytes())

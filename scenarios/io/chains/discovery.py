@@ -1,17 +1,16 @@
-"""Finding a supply chain's tables, before the sites and customers are looked for.
+"""Finding a supply chain's tables, and taking them out of the book before the sites and customers are looked for.
 
-A table with several rows for each site or customer leaves a stand-in behind that has one.
+A table with several rows for each site, supplier or customer may also be their only listing. It then leaves a plain
+listing in its place, which has one row for each.
 """
 
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
 
-from scenarios.base.errors import InputError, some
-from scenarios.io.chains.reshaping import has_two_ends, lengthen, part_plants_from_sites, stack_hubs_on_sites
-from scenarios.io.tables.detection.entities import is_unique, key_column, with_ids
-from scenarios.io.tables.findings import choices
+from scenarios.base.errors import InputError
+from scenarios.io.chains.reshaping import has_two_ends, split_plants_from_sites, stack_hubs_on_sites, unpivot_products
+from scenarios.io.tables.detection.entities import is_unique, key_column, subject_words, with_ids
 from scenarios.io.tables.parsing.blocks import Block
-from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
 from scenarios.io.tables.sheets.cells import Cell, Row
@@ -23,7 +22,14 @@ _PLANTS = vocabulary("plant factory")
 
 @dataclass(frozen=True)
 class ChainTables:
-    """Each is None if the book has no such table. `wants` has a row for each customer and product."""
+    """The tables that only a supply chain has, apart from its lanes. Each is None if the book has no such table.
+
+    Attributes:
+        assortment: which products each supplier or site handles.
+        sizes: the sizes in which sites may open.
+        product_demand: a row for each customer and product.
+        history: a row for each period, customer and product.
+    """
 
     suppliers: Table | None
     products: Table | None
@@ -38,199 +44,217 @@ class ChainTables:
 
     @classmethod
     def of(cls, book: Book) -> "ChainTables":
-        def taken(table: Table | None) -> Table | None:
-            if table:
-                book.unread.remove(table.block)
-            return table
-
-        part_plants_from_sites(book)
-        assortment = taken(
-            _one(book, "assortment", [t for t in _tables(book, "assortment") if _is_assortment(book, t)])
-        )
-        assortment = assortment or _by_product(book)
-        suppliers = taken(_one(book, "suppliers", [t for t in _tables(book, "suppliers") if _lists_suppliers(book, t)]))
-        products = _one(book, "products", [t for t in _tables(book, "products") if _lists_products(book, t)])
+        """Find the tables, and take them out of the book's unread ones."""
+        split_plants_from_sites(book)
+        assortment = _find_assortment(book)
+        suppliers = _the_one(book, [one for one in book.candidate_tables("suppliers") if _lists_suppliers(book, one)])
+        if suppliers:
+            book.unread.remove(suppliers.block)
+        products = _the_one(book, [one for one in book.candidate_tables("products") if _lists_products(book, one)])
         if suppliers:
             stack_hubs_on_sites(book)
-        sizes = _sizes(book)
-        history = _history(book)
-        wants = _wants(book, products, history)
-        if products and not (wants or history or len(products.rows) == 1):
-            book.findings.note(f"{products.where} is not used, since demand is not given by product.")
+        sizes = _find_sizes(book)
+        history = _find_history_by_product(book)
+        product_demand = _find_product_demand(book, products, history)
+        if products and not (product_demand or history or len(products.rows) == 1):
+            note_unused_without_products(products)
             products = None
-        return cls(suppliers, taken(products), assortment, sizes, wants, history)
+        if products:
+            book.unread.remove(products.block)
+        return cls(suppliers, products, assortment, sizes, product_demand, history)
 
 
-def _tables(book: Book, kind: str) -> list[Table]:
-    return [book.table(block, kind) for block in book.free(kind)]
+def note_unused_without_products(table: Table) -> None:
+    """Tell the user that a table about products is of no use in this network."""
+    text = f"{table.location} is not used, since demand is not given by product."
+    table.findings.note(text, location=table.location)
 
 
-def _is_called(book: Book, table: Table) -> bool:
-    return table.kind in book.options.mapping or book.named(table.block, table.kind) == Named.EXACTLY
-
-
-def _one(book: Book, kind: str, tables: list[Table]) -> Table | None:
-    tables = [table for table in tables if _is_called(book, table)] or tables
+def _the_one(book: Book, tables: list[Table]) -> Table | None:
+    """Return the only table, or the only one that is declared to be of their kind. Refuse several."""
+    tables = [table for table in tables if book.is_declared(table)] or tables
     if len(tables) > 1:
-        labels = [table.block.label for table in tables]
-        cause = f"several tables could hold the {kind}: {some(labels)}"
-        raise InputError(book.where, cause, f"Choose with {choices(kind, labels)}.")
+        raise book.ambiguity(tables[0].kind, tables)
     return tables[0] if tables else None
 
 
+def _leave_listing(book: Book, table: Table, key: int, dropped: list[int], demand: int | None = None) -> None:
+    """Put a plain listing in the table's place: the first row of each id in `key`, without the `dropped` columns.
+
+    Its column of `demand`, if it has one, is all 1s, which demand by product replaces later.
+    """
+    kept = [column for column in range(len(table.header)) if column not in dropped]
+    first_rows: dict[Cell, Row] = {}
+    for row in table.rows:
+        if row.cells[key] not in first_rows:
+            first_rows[row.cells[key]] = row.with_cells([1.0 if c == demand else row.cells[c] for c in kept])
+    listing = table.block.with_content([table.header[c] for c in kept], list(first_rows.values()))
+    book.put_in_place_of(table.block, listing)
+    table.form = "by size" if table.kind == "sizes" else "by product"
+    table.reserved_columns = table.unused  # the listing reads those, or says that it ignores them
+
+
+def _find_assortment(book: Book) -> Table | None:
+    table = _the_one(book, [one for one in book.candidate_tables("assortment") if _is_assortment(book, one)])
+    if table:
+        book.unread.remove(table.block)
+        return table
+    return None if book.is_mapped("assortment") else _suppliers_by_product(book)
+
+
 def _is_assortment(book: Book, table: Table) -> bool:
-    lanelike = {"site", "customer"} <= book.table(table.block, "lanes").roles.keys()
-    paired = table.fits.get("place") == Fit.EXACT and "product" in table.roles and not lanelike
-    listing = any(book.named(table.block, kind) == Named.EXACTLY for kind in TABLES if kind != "assortment")
-    figures = table.roles.keys() & {"capacity", "unit_cost"}
-    return _is_called(book, table) or bool(paired and figures and not listing and not has_two_ends(book, table.block))
+    if book.is_declared(table):
+        return True
+    block = table.block
+    pairs_places_with_products = table.fits.get("place") == Fit.EXACT and "product" in table.roles
+    lists_lanes = book.table(block, "lanes").has_all("site", "customer") or has_two_ends(book, block)
+    is_named_otherwise = book.is_named(block, *(TABLES.keys() - {"assortment"}))
+    has_figures = table.has_any("capacity", "unit_cost")
+    return pairs_places_with_products and has_figures and not is_named_otherwise and not lists_lanes
 
 
-def _by_product(book: Book) -> Table | None:
-    """A table of suppliers with a row for each of their products is their assortment."""
-    for block in book.free("suppliers") if "assortment" not in book.options.mapping else ():
+def _suppliers_by_product(book: Book) -> Table | None:
+    """Return as their assortment a table of suppliers that has a row for each of their products."""
+    for block in book.candidates("suppliers"):
         table = book.table(block, "assortment")
-        if book.named(block, "suppliers") == Named.EXACTLY and {"place", "product"} <= table.roles.keys():
-            table = without_totals(table, [table.roles["place"]])
-            own = book.table(block, "suppliers")
-            first: dict[tuple[Cell, int], Cell] = {}
-            for row, column in product(
-                table.rows, _columns(own, "fixed_cost", "lead_time", "failure_probability", "cost_sd")
-            ):
-                if first.setdefault((row.cells[table.roles["place"]], column), cell := row.cells[column]) != cell != "":
-                    cause = "it differs from the supplier's first row, but holds for all its products"
-                    raise InputError(row.location, f"'{own.header[column]}': {cause}", "Give it once.")
-            _stand_in(
-                book, table, table.roles["place"], _columns(table, "product", "capacity", "unit_cost", "available")
-            )
-            table.reserved_columns = table.unused
+        if book.is_named(block, "suppliers") and table.has_all("place", "product"):
+            key = table.roles["place"]
+            table = without_totals(table, [key])
+            as_suppliers = book.table(block, "suppliers")
+            shared = as_suppliers.columns_of("fixed_cost", "lead_time", "failure_probability", "cost_sd")
+            _check_same_for_all_products(table, key, shared)
+            _leave_listing(book, table, key, table.columns_of("product", "capacity", "unit_cost", "available"))
             return table
     return None
 
 
+def _check_same_for_all_products(table: Table, key: int, columns: list[int]) -> None:
+    """Refuse a filled cell in these columns that differs from the one in its supplier's first row."""
+    first_rows: dict[Cell, Row] = {}
+    for row in table.rows:
+        first = first_rows.setdefault(row.cells[key], row)
+        for column in columns:
+            if row.cells[column] not in ("", first.cells[column]):
+                cause = "it differs from the supplier's first row, but holds for all its products"
+                raise InputError(row.location, f"'{table.header[column]}': {cause}", "Give it once.")
+
+
 def _lists_suppliers(book: Book, table: Table) -> bool:
-    """Plants are suppliers only beside another table of sites."""
-    if _is_called(book, table):
+    """Return whether the table lists suppliers. Plants are suppliers only beside another table of sites."""
+    if book.is_declared(table):
         return True
-    if (key := key_column(table)) is None or not is_unique(table, key) or has_two_ends(book, table.block):
+    key = key_column(table)
+    if key is None or not is_unique(table, key) or has_two_ends(book, table.block):
         return False
-    said = {*words(table.block.label), *words(table.block.title), *words(table.header[key])}
-    if not table.roles.keys() & {"capacity", "fixed_cost", "unit_cost", "latitude", "point"}:
-        return (
-            bool(table.uses_elsewhere(key))
-            and book.named(table.block, "suppliers") > Named.NOT
-            and len(table.header) < 3
-        )
-    others = (one for one in _tables(book, "sites") if one.block is not table.block)
+    if not table.has_any("capacity", "fixed_cost", "unit_cost", "latitude", "point"):
+        is_bare_list = len(table.header) < 3 and book.is_hinted(table.block, "suppliers")
+        return is_bare_list and table.uses_elsewhere(key) > 0
+    said = subject_words(table, key)
+    others = (other for other in book.candidate_tables("sites") if other.block is not table.block)
     return bool(said & TABLES["suppliers"].hints or (said & _PLANTS and any(map(_lists_depots, others))))
 
 
 def _lists_depots(table: Table) -> bool:
-    if (key := key_column(table)) is None or not is_unique(table, key):
+    """Return whether the table lists sites, and does not call them plants."""
+    key = key_column(table)
+    if key is None or not is_unique(table, key):
         return False
     said = {*words(table.block.label), *words(table.header[key])}
-    return bool(said & TABLES["sites"].hints and not said & _PLANTS and DEFINING["sites"] & table.roles.keys())
+    return bool(said & TABLES["sites"].hints) and not said & _PLANTS and table.has_any(*DEFINING["sites"])
 
 
 def _lists_products(book: Book, table: Table) -> bool:
-    named = "id" in table.roles and TABLES["products"].hints.intersection(words(table.header[table.roles["id"]]))
-    figures = table.roles.keys() & {"volume", "weight", "outsourcing_cost", "price"}
-    others = {"demand"} & book.table(table.block, "customers").roles.keys() and "customer" in book.table(
-        table.block, "history"
-    ).roles
-    return _is_called(book, table) or bool(named and figures and not others and is_unique(table, table.roles["id"]))
+    if book.is_declared(table):
+        return True
+    key = table.roles.get("id")
+    if key is None or TABLES["products"].hints.isdisjoint(words(table.header[key])):
+        return False
+    has_demand = "demand" in book.table(table.block, "customers").roles
+    has_customers = "customer" in book.table(table.block, "history").roles
+    has_figures = table.has_any("volume", "weight", "outsourcing_cost", "price")
+    return has_figures and not (has_demand and has_customers) and is_unique(table, key)
 
 
-def _stand_in(book: Book, table: Table, key: int, dropped: list[int], ones: int | None = None) -> None:
-    """In place of the table: each id's first row, without some columns, and with 1 in the column `ones`."""
-    kept = [c for c in range(len(table.header)) if c not in dropped]
-    first = dict[Cell, Row]()
-    for row in table.rows:
-        if row.cells[key] not in first:
-            first[row.cells[key]] = row._replace(cells=[1.0 if c == ones else row.cells[c] for c in kept])
-    header = [table.header[c] for c in kept]
-    table.form = f"by {'size' if table.kind == 'sizes' else 'product'}"
-    top = table.block.top._replace(cells=list(header))
-    book.put_in_place_of(table.block, replace(table.block, header=header, rows=list(first.values()), top=top))
-
-
-def _columns(table: Table, *roles: str) -> list[int]:
-    return [table.roles[role] for role in roles if role in table.roles]
-
-
-def _sizes(book: Book) -> Table | None:
-    """A table of their own, or a table of sites in which sites repeat."""
-    blocks = dict.fromkeys([*book.free("sizes"), *(() if "sizes" in book.options.mapping else book.free("sites"))])
+def _find_sizes(book: Book) -> Table | None:
+    """Return a table of sizes, which may be a table of sites in which sites repeat."""
+    blocks = book.candidates("sizes")
+    if not book.is_mapped("sizes"):
+        blocks = list(dict.fromkeys([*blocks, *book.candidates("sites")]))
     tables = (book.table(block, "sizes") for block in blocks)
-    if not (table := _one(book, "sizes", [one for one in tables if _has_sizes(book, one)])):
+    table = _the_one(book, [one for one in tables if _has_sizes(book, one)])
+    if table is None:
         return None
-    listed = any(book.named(block, "sites") == Named.EXACTLY for block in book.unread if block is not table.block)
-    if listed or "site" not in table.roles:
+    sites_have_own_table = any(book.is_named(block, "sites") for block in book.unread if block is not table.block)
+    if sites_have_own_table or "site" not in table.roles:
         book.unread.remove(table.block)
-    else:
-        table = without_totals(table, [table.roles["site"]])
-        _stand_in(book, table, table.roles["site"], _columns(table, "size", "capacity", "fixed_cost", "handling_cost"))
-        table.reserved_columns = table.unused
+        return table
+    key = table.roles["site"]
+    table = without_totals(table, [key])
+    _leave_listing(book, table, key, table.columns_of("size", "capacity", "fixed_cost", "handling_cost"))
     return table
 
 
 def _has_sizes(book: Book, table: Table) -> bool:
-    if not ("size" in table.roles and table.roles.keys() & DEFINING["sites"]):
-        return table.kind in book.options.mapping
-    return _is_called(book, table) or ("site" in table.roles and not is_unique(table, table.roles["site"]))
+    if not ("size" in table.roles and table.has_any(*DEFINING["sites"])):
+        return book.is_mapped("sizes")
+    repeats_sites = "site" in table.roles and not is_unique(table, table.roles["site"])
+    return book.is_declared(table) or repeats_sites
 
 
-def _history(book: Book) -> Table | None:
-    """One by product."""
-    tables = [t for t in _tables(book, "history") if {"period", "customer", "product", "demand"} <= t.roles.keys()]
-    stated = any(
-        "demand" in t.roles and "period" not in book.table(t.block, "history").roles
-        for t in _tables(book, "customers")
-        if book.named(t.block, "customers")
+def _find_history_by_product(book: Book) -> Table | None:
+    """Return a long history that names products. It need be called one only if the customers have their own demand."""
+    tables = [one for one in book.candidate_tables("history") if one.has_all("period", "customer", "product", "demand")]
+    demand_is_stated = any(
+        book.is_hinted(one.block, "customers") and "demand" in one.roles and not _has_periods(book, one.block)
+        for one in book.candidate_tables("customers")
     )
-    table = _one(book, "history", [t for t in tables if _is_called(book, t) or not stated])
-    if table:
-        table = without_totals(table, _columns(table, "period", "customer", "product"))
-        if any(book.named(block, "customers") for block in book.unread if block is not table.block):
-            book.unread.remove(table.block)
-        else:
-            dropped = _columns(table, "period", "product", "probability")
-            _stand_in(book, table, table.roles["customer"], dropped, table.roles["demand"])
-            table.reserved_columns = table.unused
+    table = _the_one(book, [one for one in tables if book.is_declared(one) or not demand_is_stated])
+    if table is None:
+        return None
+    table = without_totals(table, table.columns_of("period", "customer", "product"))
+    if any(book.is_hinted(block, "customers") for block in book.unread if block is not table.block):
+        book.unread.remove(table.block)
+    else:
+        dropped = table.columns_of("period", "product", "probability")
+        _leave_listing(book, table, table.roles["customer"], dropped, demand=table.roles["demand"])
     return table
 
 
-def _wants(book: Book, products: Table | None, history: Table | None) -> Table | None:
-    def others() -> list[Block]:
+def _has_periods(book: Book, block: Block) -> bool:
+    return "period" in book.table(block, "history").roles
+
+
+def _find_product_demand(book: Book, products: Table | None, history: Table | None) -> Table | None:
+    """Return the table with a row for each customer and product. Tables with a column for each are unpivoted."""
+
+    def other_blocks() -> list[Block]:
         return [block for block in book.unread if not (products and block is products.block)]
 
-    for block in others() if products and book.options.mapping.get("customers.product") != "" else ():
-        assert products is not None
-        lengthen(book, block, list(with_ids(products).texts(key_column(products) or 0)))
-    blocks = others()
-    tables = [
-        book.table(block, "customers")
-        for block in blocks
-        if not book.named(block, "orders") or book.named(block, "customers")
-    ]
-    tables = [t for t in tables if "product" in t.roles and key_column(t) not in (None, t.roles["product"])]
-    tables = [
-        t for t in tables if "period" not in book.table(t.block, "history").roles and not has_two_ends(book, t.block)
-    ]
-    if not (
-        table := _one(
-            book,
-            "customers",
-            [t for t in tables if "demand" in t.roles or (history and book.named(t.block, "customers"))],
-        )
-    ):
+    if products and book.options.mapping.get("customers.product") != "":
+        for block in other_blocks():
+            unpivot_products(book, block, with_ids(products).texts(key_column(products) or 0))
+    tables = (book.table(block, "customers") for block in other_blocks())
+    table = _the_one(book, [one for one in tables if _is_product_demand(book, one, has_history=history is not None)])
+    if table is None:
         return None
-    table = with_ids(table)
-    table = without_totals(table, [table.roles["product"]])
-    for block in others() if products is None else ():
-        if has_two_ends(book, block) and block is not table.block:
-            lengthen(book, block, list(dict.fromkeys(table.texts(table.roles["product"]))))
-    dropped = _columns(table, "product", "sd", "cv", "outsourcing_cost", "price", "elasticity")
-    _stand_in(book, table, table.roles["id"], dropped, table.roles.get("demand"))
-    table.reserved_columns = table.unused
+    table = without_totals(with_ids(table), [table.roles["product"]])
+    if products is None:  # then only now are their names known
+        for block in other_blocks():
+            if block is not table.block and has_two_ends(book, block):
+                unpivot_products(book, block, list(dict.fromkeys(table.texts(table.roles["product"]))))
+    dropped = table.columns_of("product", "sd", "cv", "outsourcing_cost", "price", "elasticity")
+    _leave_listing(book, table, table.roles["id"], dropped, demand=table.roles.get("demand"))
     return table
+
+
+def _is_product_demand(book: Book, table: Table, has_history: bool) -> bool:
+    """Return whether it pairs customers with products. Beside a history, a table of customers needs no demand."""
+    block = table.block
+    is_hinted = book.is_hinted(block, "customers")
+    if book.is_hinted(block, "orders") and not is_hinted:
+        return False
+    if "product" not in table.roles or key_column(table) in (None, table.roles["product"]):
+        return False
+    if _has_periods(book, block) or has_two_ends(book, block):
+        return False
+    return "demand" in table.roles or (has_history and is_hinted)

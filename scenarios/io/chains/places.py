@@ -1,63 +1,79 @@
-"""Suppliers, sizes and assortments."""
+"""Reading what a supply chain says of its places: suppliers, the sizes of sites, and assortments."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.base.choices import either
 from scenarios.base.errors import InputError, SeveralErrors
 from scenarios.io.tables.detection.entities import Entities
-from scenarios.io.tables.parsing.matrices import Ids, repeats
-from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.parsing.ids import Ids, repeats
+from scenarios.io.tables.parsing.table import NO_LIMIT, Table
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import Options
 from scenarios.model.headings import plain
 from scenarios.model.network import MAX_COST_SD
-from scenarios.model.schema import NO, UNLIMITED, YES
+from scenarios.model.schema import NO, YES
 
 _PER_PERIOD = ("capacity", "fixed_cost")
+_LARGEST_SHARE = {"failure_probability": 1, "cost_sd": MAX_COST_SD}
 
 
 def amounts(table: Table, role: str, blank: float, converter: Converter) -> Floats:
-    """`blank` also stands for a column that is not there."""
-    if role not in table.roles and not table.mapped.get(role):
+    """Return a column of figures about places, in common units. `blank` stands for an empty cell or absent column."""
+    if not table.expects(role):
         return np.full(len(table.rows), blank)
     column = table.require(role)
-    words = dict.fromkeys(UNLIMITED, np.inf) if role == "capacity" else None
-    if role in ("failure_probability", "cost_sd"):
-        return table.shares(column, blank, 1 if role == "failure_probability" else MAX_COST_SD)
-    values = table.numbers(column, blank, words=words)
+    if role in _LARGEST_SHARE:
+        return table.shares(column, blank, most=_LARGEST_SHARE[role])
+    values = table.numbers(column, blank, words=NO_LIMIT if role == "capacity" else None)
     if role == "lead_time":
         return converter.duration(values, table, table.header[column])
-    return converter.plain(values, table, table.described(column), a_period=role in _PER_PERIOD)
+    return converter.convert(values, table, table.header_with_units(column), per_period=role in _PER_PERIOD)
 
 
-def supplier_figures(suppliers: Entities, converter: Converter) -> dict[str, Floats]:
-    table = suppliers.tables[0]
-    blanks = dict.fromkeys(("fixed_cost", "unit_cost", "failure_probability", "cost_sd"), 0.0)
-    blanks |= {"capacity": np.inf, "lead_time": np.nan}
-    reads = (lambda role=role: amounts(table, role, blanks[role], converter) for role in blanks)
-    figures = dict(zip(blanks, table.findings.all_of(*reads), strict=True))
-    if "capacity" not in table.roles and "capacity" not in table.mapped and table.spare_numbers:
-        how = table.advice("capacity", table.spare_numbers[:3])
-        table.findings.note(
-            f"The suppliers have no capacity column, so they are unlimited. If one holds it, pass {how}."
-        )
-    return figures
+@dataclass(frozen=True)
+class SupplierFigures:
+    """The suppliers' columns. A lead time that is not given is NaN."""
+
+    fixed_cost: Floats
+    unit_cost: Floats
+    failure_probability: Floats
+    cost_sd: Floats
+    capacity: Floats
+    lead_time: Floats
+
+    @classmethod
+    def read(cls, suppliers: Entities | None, converter: Converter) -> "SupplierFigures":
+        """Read them. Without suppliers, every array is empty."""
+        blanks = dict.fromkeys(("fixed_cost", "unit_cost", "failure_probability", "cost_sd"), 0.0)
+        blanks |= {"capacity": np.inf, "lead_time": np.nan}
+        if suppliers is None:
+            return cls(**{role: np.zeros(0) for role in blanks})
+        table = suppliers.listing
+        reads = (lambda role=role: amounts(table, role, blanks[role], converter) for role in blanks)
+        figures = dict(zip(blanks, table.findings.all_of(*reads), strict=True))
+        if "capacity" not in table.roles and "capacity" not in table.mapped and table.spare_numbers:
+            choices = table.choices("capacity", table.spare_numbers[:3])
+            advice = f"If one holds it, pass {either(choices)}."
+            text = f"The suppliers have no capacity column, so they are unlimited. {advice}"
+            table.findings.note(text, location=table.location, choices=choices)
+        return cls(**figures)
 
 
 def check_distinct(suppliers: Entities, sites: Entities) -> None:
-    clashes = [(row, key) for row, key in enumerate(suppliers.keys) if sites.ids.get(key) is not None]
-    cause = "is the id of both a supplier and a site"
-    fix = "Rename one, in its lanes too."
-    SeveralErrors.raise_any(
-        [InputError(suppliers.tables[0].rows[row].location, f"'{key}' {cause}", fix) for row, key in clashes]
-    )
+    """Refuse a supplier that has a site's id."""
+    clashes = {row: key for row, key in enumerate(suppliers.keys) if key in sites.ids}
+    causes = {row: f"'{key}' is the id of both a supplier and a site" for row, key in clashes.items()}
+    suppliers.listing.refuse_rows(causes, "Rename one, in its lanes too.")
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Figures are NaN where the site's own apply."""
+    """An entry for each size of each site that has sizes. A figure is NaN where the site's own applies."""
 
     site: Ints
     names: list[str]
@@ -66,75 +82,96 @@ class Sizes:
     handling: Floats
 
     @classmethod
-    def of(cls, table: Table, sites: Ids, converter: Converter) -> "Sizes":
-        """Without a column of sites, every site may have every size."""
-        column = table.require("size")
-        count = len(table.rows)
-        names = table.texts(column, required=False)
-        figures = [amounts(table, role, np.nan, converter) for role in (*_PER_PERIOD, "handling_cost")]
+    def read(cls, table: Table, sites: Ids, converter: Converter) -> "Sizes":
+        """Read them. Without a column of sites, every site may have every size."""
+        name_column = table.require("size")
+        row_count = len(table.rows)
+        names_by_row = table.texts(name_column, required=False)
+        capacity = amounts(table, "capacity", np.nan, converter)
+        fixed_cost = amounts(table, "fixed_cost", np.nan, converter)
+        handling = amounts(table, "handling_cost", np.nan, converter)
         if "site" in table.roles:
             site = sites.in_column(table, table.roles["site"])
-            rows = np.arange(count)
+            rows = np.arange(row_count)
         else:
-            site, rows = np.divmod(np.arange(len(sites.ids) * count), count)
-        pairs = [(j, names[row]) for j, row in zip(site.tolist(), rows.tolist(), strict=True)]
-        doubled = [
-            at
-            for at, pair in enumerate(pairs)
-            if pairs.index(pair) < at or (not pair[1] and (site == pair[0]).sum() > 1)
-        ]
+            site = np.repeat(np.arange(len(sites.ids)), row_count)
+            rows = np.tile(np.arange(row_count), len(sites.ids))
+        names = [names_by_row[row] for row in rows]
         fix = "Give each of a site's sizes its own name."
-        SeveralErrors.raise_any(
-            [InputError(table.at(rows[at], column), "the size is not told apart", fix) for at in doubled]
-        )
-        return cls(site, [names[row] for row in rows], *(values[rows] for values in figures))
+        unclear = (table.at(rows[at], name_column) for at in _not_told_apart(site.tolist(), names))
+        SeveralErrors.raise_any([InputError(location, "the size is not told apart", fix) for location in unclear])
+        return cls(site, names, capacity[rows], fixed_cost[rows], handling[rows])
+
+    def sites_giving(self, figure: Floats, site_count: int) -> Bools:
+        """Mark the sites all of whose sizes give a `figure`, which is one of these arrays."""
+        gives = np.zeros(site_count, dtype=bool)
+        gives[self.site] = True
+        gives[self.site[np.isnan(figure)]] = False
+        return gives
 
     def applied_to(self, options: Options) -> Options:
-        """Of one for each place."""
-        plain = np.setdiff1d(options.place, self.site)
-        place = np.append(self.site, plain)
-        order = np.argsort(place, kind="stable")
-        place = place[order]
-        names = [*self.names, *[""] * len(plain)]
+        """Return `options`, which has one for each place, with one for each size of the sites that have sizes."""
+        unsized = np.setdiff1d(options.place, self.site)
+        unsorted_place = np.append(self.site, unsized)
+        order = np.argsort(unsorted_place, kind="stable")
+        place = unsorted_place[order]
+        names = [*self.names, *[""] * len(unsized)]
 
-        def merged(name: str) -> Floats:
-            own = np.append(getattr(self, name), np.full(len(plain), np.nan))[order]
-            return np.where(np.isnan(own), getattr(options, name)[place], own)
+        def merged(of_sizes: Floats, of_places: Floats) -> Floats:
+            own = np.append(of_sizes, np.full(len(unsized), np.nan))[order]
+            return np.where(np.isnan(own), of_places[place], own)
 
         return Options(
             place=place,
             names=tuple(options.names[at] for at in place),
             sizes=tuple(names[at] for at in order),
             is_site=options.is_site[place],
-            **{name: merged(name) for name in (*_PER_PERIOD, "handling")},
+            capacity=merged(self.capacity, options.capacity),
+            fixed_cost=merged(self.fixed_cost, options.fixed_cost),
+            handling=merged(self.handling, options.handling),
         )
 
 
-def read_assortment(
-    table: Table, places: Ids, products: Ids, usual: Floats, converter: Converter
-) -> tuple[Floats, Floats]:
-    """Each product's unit cost and limit at each place, given the places' `usual` unit costs."""
-    place, product, limit, cost = table.findings.all_of(
-        lambda: places.in_column(table, table.require("place")),
-        lambda: products.in_column(table, table.require("product")),
-        lambda: amounts(table, "capacity", np.inf, converter),
-        lambda: amounts(table, "unit_cost", np.nan, converter),
-    )
-    table.gaps = 0  # an empty cell is the usual way to say so
-    cause = "an earlier row has the same place and product"
-    doubled = repeats(place * len(products.ids) + product)
-    SeveralErrors.raise_any([InputError(table.rows[row].location, cause, "Keep one row.") for row in doubled])
-    unit_cost = np.tile(usual, (len(products.ids), 1))
-    limits = np.full((len(products.ids), len(usual)), np.inf)
+def _not_told_apart(sites: list[int], names: list[str]) -> list[int]:
+    """Return the positions of the sizes that repeat a name at their site, or have none although it has several."""
+    size_count = Counter(sites)
+    seen = set()
+    found = []
+    for at, (site, name) in enumerate(zip(sites, names, strict=True)):
+        if (site, name) in seen or (not name and size_count[site] > 1):
+            found.append(at)
+        seen.add((site, name))
+    return found
+
+
+class Assortment(NamedTuple):
+    """Products by places: a unit's cost, which is infinite where the place lacks the product, and the most units."""
+
+    unit_cost: Floats
+    limit: Floats
+
+
+def read_assortment(table: Table, places: Ids, products: Ids, own_cost: Floats, converter: Converter) -> Assortment:
+    """Read which products each place handles. One that is not listed handles all, at its `own_cost` for a unit."""
+    with table.gaps_uncounted():
+        place, product, limit, cost = table.findings.all_of(
+            lambda: places.in_column(table, table.require("place")),
+            lambda: products.in_column(table, table.require("product")),
+            lambda: amounts(table, "capacity", np.inf, converter),
+            lambda: amounts(table, "unit_cost", np.nan, converter),
+        )
+    repeated = repeats(place * len(products.ids) + product)
+    table.refuse_rows(dict.fromkeys(repeated, "an earlier row has the same place and product"), "Keep one row.")
+    unit_cost = np.tile(own_cost, (len(products.ids), 1))
     unit_cost[:, place] = np.inf
-    unit_cost[product, place] = np.where(np.isnan(cost), usual[place], cost)
+    unit_cost[product, place] = np.where(np.isnan(cost), own_cost[place], cost)
+    limits = np.full(unit_cost.shape, np.inf)
     limits[product, place] = limit
-    if (column := table.roles.get("available")) is not None:
-        said = [plain(text) for text in table.texts(column, required=False)]
-        unclear = [row for row, word in enumerate(said) if word not in YES + NO]
-        SeveralErrors.raise_any(
-            [InputError(table.at(row, column), "it is neither yes nor no", "Write one.") for row in unclear]
-        )
-        withheld = np.isin(said, NO)
-        unit_cost[product[withheld], place[withheld]] = np.inf
-    return unit_cost, limits
+    if "available" in table.roles:
+        column = table.roles["available"]
+        answers = [plain(text) for text in table.texts(column, required=False)]
+        unclear = [row for row, answer in enumerate(answers) if answer not in YES + NO]
+        table.refuse_cells(column, dict.fromkeys(unclear, "it is neither yes nor no"), "Write one.")
+        unavailable = np.isin(answers, NO)
+        unit_cost[product[unavailable], place[unavailable]] = np.inf
+    return Assortment(unit_cost, limits)

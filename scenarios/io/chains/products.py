@@ -1,26 +1,35 @@
-"""Products, and each customer's demand for them."""
+"""Reading the products, and each customer's demand for them."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.base.errors import InputError, SeveralErrors
+from scenarios.base.choices import MapChoice
+from scenarios.base.errors import InputError
 from scenarios.io.chains.discovery import ChainTables
-from scenarios.io.tables.detection.entities import Entities, with_ids
-from scenarios.io.tables.findings import flag
-from scenarios.io.tables.loading.figures import elasticities, spread_in
+from scenarios.io.tables.detection.entities import Column, Entities, with_ids
+from scenarios.io.tables.loading.figures import elasticities, standard_deviations
 from scenarios.io.tables.loading.history import History, long_history
 from scenarios.io.tables.parsing.book import Book
-from scenarios.io.tables.parsing.matrices import Ids, repeats
+from scenarios.io.tables.parsing.ids import Ids, repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import check_chain_size
 
+_IF_NOT_GIVEN = {
+    "volume": 1.0,
+    "weight": 1.0,
+    "outsourcing_cost": np.nan,
+    "holding_cost": np.nan,
+    "price": np.nan,
+    "elasticity": np.nan,
+}
+
 
 @dataclass(frozen=True)
 class Products:
-    """Costs are NaN where a product has none of its own."""
+    """The products' ids and columns. A cost, price or elasticity is NaN where a product has none of its own."""
 
     ids: Ids
     volume: Floats
@@ -31,109 +40,138 @@ class Products:
     elasticity: Floats
 
 
-def read_products(book: Book, aside: ChainTables, converter: Converter) -> Products | None:
-    """Those of their table, or else those that demand names."""
-    if aside.products:
-        table = book.claim(with_ids(aside.products))
-        names = table.ids(table.require("id"))
-    elif source := aside.product_demand or aside.history:
-        table = None
-        names = tuple({text.casefold(): text for text in source.texts(source.roles["product"])}.values())
-    else:
+def read_products(book: Book, tables: ChainTables, converter: Converter) -> Products | None:
+    """Return the products of their own table, or else those that demand names, or None if nothing names any."""
+    if tables.products:
+        return _read_product_table(book, book.claim(with_ids(tables.products)), converter)
+    source = tables.product_demand or tables.history
+    if source is None:
         return None
-    check_chain_size(book.where, len(names), 1, 1)
+    names = tuple({text.casefold(): text for text in source.texts(source.roles["product"])}.values())
+    check_chain_size(book.location, len(names), 1, 1)
+    return Products(Ids("product", names), **{role: np.full(len(names), one) for role, one in _IF_NOT_GIVEN.items()})
 
-    def figures(role: str, blank: float) -> Floats:
-        if table is None or not (role in table.roles or table.mapped.get(role)):
-            return np.full(len(names), blank)
-        if role == "elasticity":
-            return elasticities(table, table.require(role))
-        if role not in ("volume", "weight") and table.has_percentages(column := table.require(role)):
-            cause = f"'{table.header[column]}' is in per cent, but it should be money for each unit"
-            period = " and period" if role == "holding_cost" else ""
-            raise InputError(table.where, cause + period, f"Multiply it out, or pass {flag(f'products.{role}', '')}.")
-        values = table.numbers(column := table.require(role), blank)
-        if role == "volume":
-            cause = "a unit takes no room"
-            fix = "Give it a small volume."
-            SeveralErrors.raise_any(
-                [InputError(table.at(row, column), cause, fix) for row in np.flatnonzero(values == 0).tolist()]
-            )
-        if role in ("volume", "weight"):
-            return values
-        return converter.plain(values, table, table.header[column], a_period=role == "holding_cost")
 
-    blanks = {"volume": 1.0, "weight": 1.0, "outsourcing_cost": np.nan, "holding_cost": np.nan}
-    blanks |= {"price": np.nan, "elasticity": np.nan}
-    reads = (lambda role=role: figures(role, blanks[role]) for role in blanks)
-    return Products(Ids("product", names), *book.findings.all_of(*reads))
+def _read_product_table(book: Book, table: Table, converter: Converter) -> Products:
+    names = table.ids(table.require("id"))
+    check_chain_size(book.location, len(names), 1, 1)
+    reads = (lambda role=role: _product_figure(table, role, converter) for role in _IF_NOT_GIVEN)
+    figures = dict(zip(_IF_NOT_GIVEN, book.findings.all_of(*reads), strict=True))
+    return Products(Ids("product", names), **figures)
+
+
+def _product_figure(table: Table, role: str, converter: Converter) -> Floats:
+    blank = _IF_NOT_GIVEN[role]
+    if not table.expects(role):
+        return np.full(len(table.rows), blank)
+    column = table.require(role)
+    if role == "elasticity":
+        return elasticities(table, column)
+    if role == "weight":
+        return table.numbers(column, blank)
+    if role == "volume":
+        volume = table.numbers(column, blank)
+        causes = dict.fromkeys(np.flatnonzero(volume == 0).tolist(), "a unit takes no room")
+        table.refuse_cells(column, causes, "Give it a small volume.")
+        return volume
+    per_period = role == "holding_cost"
+    if table.has_percentages(column):
+        basis = "each unit and period" if per_period else "each unit"
+        cause = f"'{table.header[column]}' is in per cent, but it should be money for {basis}"
+        ignore = MapChoice.of(f"products.{role}", "")
+        raise InputError(table.location, cause, f"Multiply it out, or pass {ignore}.", choices=[ignore])
+    return converter.convert(table.numbers(column, blank), table, table.header[column], per_period)
 
 
 @dataclass(frozen=True)
 class ProductDemand:
-    """A row for each customer and product, in that order."""
+    """An entry for each pair of a customer and a product that it buys, sorted by customer and then product.
+
+    A cost, price, elasticity or SD is NaN where the pair has none of its own.
+
+    Attributes:
+        owner, product: the index of each pair's customer, and of its product.
+        history: with a column for each pair.
+    """
 
     owner: Ints
     product: Ints
     demand: Floats
     demand_sd: Floats | None
     outsourcing_cost: Floats
-    history: History | None
     price: Floats
     elasticity: Floats
+    history: History | None
 
 
 def read_product_demand(
-    book: Book, aside: ChainTables, customers: Entities, products: Ids, converter: Converter
+    book: Book, tables: ChainTables, customers: Entities, products: Ids, converter: Converter
 ) -> ProductDemand:
-    """A pair that only the history has gets its mean."""
-    count = len(products.ids)
-    stated = aside.product_demand
-    past = aside.history
+    """Read demand from its table and its history. A pair that only the history has gets its mean."""
+    product_count = len(products.ids)
 
-    def pairs(table: Table, key: str) -> Ints:
+    def pair_codes(table: Table | None, customer_role: str) -> Ints:
+        """Return a number for each row's customer and product, which sorts by customer first."""
+        if table is None:
+            return np.zeros(0, int)
         book.claim(table)
-        ends = (customers.ids, table.roles[key]), (products, table.roles["product"])
-        owner, product = book.findings.all_of(*(lambda end=end: end[0].in_column(table, end[1]) for end in ends))
-        return np.asarray(owner * count + product)
+        customer, product = book.findings.all_of(
+            lambda: customers.ids.in_column(table, table.roles[customer_role]),
+            lambda: products.in_column(table, table.roles["product"]),
+        )
+        return np.asarray(customer * product_count + product)
 
-    listed, seen = (
-        np.zeros(0, int) if one is None else pairs(one, key) for one, key in ((stated, "id"), (past, "customer"))
+    stated_codes = pair_codes(tables.product_demand, "id")
+    history_codes = pair_codes(tables.history, "customer")
+    codes = np.union1d(stated_codes, history_codes)
+    without_demand = np.setdiff1d(np.arange(len(customers.keys)), codes // product_count)
+    codes = np.union1d(codes, without_demand * product_count)  # every customer needs a pair, so these get the first
+    check_chain_size(book.location, product_count, len(codes), 1)
+    history = (
+        long_history(tables.history, np.searchsorted(codes, history_codes), len(codes)) if tables.history else None
     )
-    keys = np.union1d(listed, seen)
-    keys = np.union1d(keys, count * np.setdiff1d(np.arange(len(customers.keys)), keys // count))  # each has a row
-    check_chain_size(book.where, count, len(keys), 1)
-    history = None if past is None else long_history(past, np.searchsorted(keys, seen), len(keys))
-    nothing = np.full(len(keys), np.nan)
-    wants = ProductDemand(
-        keys // count,
-        keys % count,
-        history.mean if history else np.zeros(len(keys)),
-        None,
-        nothing,
-        history,
-        nothing.copy(),
-        nothing.copy(),
+    from_history = ProductDemand(
+        owner=codes // product_count,
+        product=codes % product_count,
+        demand=history.mean if history else np.zeros(len(codes)),
+        demand_sd=None,
+        outsourcing_cost=np.full(len(codes), np.nan),
+        price=np.full(len(codes), np.nan),
+        elasticity=np.full(len(codes), np.nan),
+        history=history,
     )
-    if stated is None:
-        return wants
-    cause = "an earlier row has the same customer and product"
-    fix = "Merge the rows."
-    SeveralErrors.raise_any([InputError(stated.rows[row].location, cause, fix) for row in repeats(listed)])
-    rows = np.searchsorted(keys, listed)
-    demand = wants.demand.copy()
-    spread = nothing.copy()
-    own = nothing.copy()
-    if "demand" in stated.roles:
-        column = stated.require("demand")
-        demand[rows] = converter.plain(stated.numbers(column), stated, stated.described(column), a_period=True)
-    if (column := stated.roles.get("outsourcing_cost", -1)) >= 0:
-        own[rows] = converter.plain(stated.numbers(column, np.nan), stated, stated.header[column])
-    if "price" in stated.roles:
-        column = stated.require("price")
-        wants.price[rows] = converter.plain(stated.numbers(column, np.nan), stated, stated.header[column])
-    if "elasticity" in stated.roles:
-        wants.elasticity[rows] = elasticities(stated, stated.require("elasticity"))
-    if (column := stated.roles.get("sd", stated.roles.get("cv", -1))) >= 0:
-        spread[rows] = spread_in(stated, column, stated, converter, demand[rows])
-    return replace(wants, demand=demand, demand_sd=spread if column >= 0 else None, outsourcing_cost=own)
+    table = tables.product_demand
+    if table is None:
+        return from_history
+    repeated = dict.fromkeys(repeats(stated_codes), "an earlier row has the same customer and product")
+    table.refuse_rows(repeated, "Merge the rows.")
+    return _with_stated_figures(from_history, table, np.searchsorted(codes, stated_codes), converter)
+
+
+def _with_stated_figures(pairs: ProductDemand, table: Table, positions: Ints, converter: Converter) -> ProductDemand:
+    """Return `pairs` with the figures of the table, whose rows belong at `positions`."""
+
+    def money(column: int) -> Floats:
+        return converter.convert(table.numbers(column, np.nan), table, table.header[column])
+
+    demand = pairs.demand.copy()
+    outsourcing_cost = pairs.outsourcing_cost.copy()
+    price = pairs.price.copy()
+    elasticity = pairs.elasticity.copy()
+    demand_sd = None
+    if "demand" in table.roles:
+        column = table.require("demand")
+        stated = table.numbers(column)
+        demand[positions] = converter.convert(stated, table, table.header_with_units(column), per_period=True)
+    if "outsourcing_cost" in table.roles:
+        outsourcing_cost[positions] = money(table.roles["outsourcing_cost"])
+    if "price" in table.roles:
+        price[positions] = money(table.require("price"))
+    if "elasticity" in table.roles:
+        elasticity[positions] = elasticities(table, table.require("elasticity"))
+    if sd_columns := table.columns_of("sd", "cv"):
+        demand_sd = np.full(len(demand), np.nan)
+        demand_sd[positions] = standard_deviations(Column(table, sd_columns[0]), table, converter, demand[positions])
+    return replace(
+        pairs, demand=demand, demand_sd=demand_sd, outsourcing_cost=outsourcing_cost, price=price, elasticity=elasticity
+    )

@@ -1,4 +1,5 @@
 # TEMPORARY
 # ruff: noqa
 from scenarios.io.tables.parsing.coordinates import *
+
 halves = split_point

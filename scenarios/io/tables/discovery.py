@@ -1,4 +1,5 @@
 # TEMPORARY
 # ruff: noqa
 from scenarios.io.tables.detection.discovery import *
+
 first_table = find_listing

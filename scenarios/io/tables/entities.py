@@ -1,4 +1,5 @@
 # TEMPORARY
 # ruff: noqa
 from scenarios.io.tables.detection.entities import *
+
 keyed = with_ids

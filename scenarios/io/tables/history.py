@@ -1,3 +1,3 @@
 # TEMPORARY
 # ruff: noqa
-from scenarios.io.tables.loading.history import *
+from scenarios.io.tables.loading.history import find_history

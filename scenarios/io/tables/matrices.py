@@ -1,3 +1,3 @@
 # TEMPORARY
 # ruff: noqa
-from scenarios.io.tables.parsing.matrices import *
+from scenarios.io.tables.parsing.ids import Ids

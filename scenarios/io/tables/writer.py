@@ -24,8 +24,9 @@ class Formatted(NamedTuple):
 
 
 def columns_table(columns: Mapping[str, Any], points: Floats | None = None) -> Rows:
-    """Without the columns that are None."""
-    columns = {**columns, **({} if points is None else {"Latitude": points[:, 0], "Longitude": points[:, 1]})}
+    """Return a header and rows for the columns that are not None, followed by the coordinates of any `points`."""
+    if points is not None:
+        columns = {**columns, "Latitude": points[:, 0], "Longitude": points[:, 1]}
     given = {name: np.asarray(values, dtype=object).tolist() for name, values in columns.items() if values is not None}
     return [tuple(given), *zip(*given.values(), strict=True)]
 
@@ -44,7 +45,7 @@ def check_destination(path: Path, overwrite: bool = True) -> None:
 
 
 def write_csv(path: Path, rows: Rows) -> None:
-    """UTF-8 with a byte-order mark, without which Excel garbles accents."""
+    """Write UTF-8 with a byte-order mark, without which Excel garbles accents."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = SafeWriter(file)
         for row in rows:
@@ -52,11 +53,16 @@ def write_csv(path: Path, rows: Rows) -> None:
 
 
 def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
-    if not is_workbook(path):
-        make_folder(path)
-        for name, rows in tables.items():
-            write_csv(path / f"{name}.csv", rows)
+    """Write each table as a sheet of a workbook if `path` ends in .xlsx, and otherwise as a CSV file in that folder."""
+    if is_workbook(path):
+        _write_workbook(path, tables)
         return
+    make_folder(path)
+    for name, rows in tables.items():
+        write_csv(path / f"{name}.csv", rows)
+
+
+def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
@@ -76,7 +82,8 @@ def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
             cells = [WriteOnlyCell(sheet, _storable(value)) for value in row]
             for cell, value in zip(cells, row, strict=True):
                 if isinstance(cell.value, str):
-                    cell.data_type, cell.number_format = "s", "@"  # never a formula
+                    cell.data_type = "s"  # text, and never a formula
+                    cell.number_format = "@"
                 elif isinstance(value, Formatted):
                     cell.number_format = value.number_format
             sheet.append(cells)
@@ -85,6 +92,7 @@ def write_tables(path: Path, tables: Mapping[str, Rows]) -> None:
 
 
 def _storable(value: object) -> object:
+    """Return the value in a form that a worksheet can hold."""
     value = value.value if isinstance(value, Formatted) else value
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else "unlimited"

@@ -1,184 +1,231 @@
-"""Which tables list the sites and the customers."""
+"""Finding the tables that list the sites and the customers."""
 
+from collections.abc import Sequence, Set
 from dataclasses import replace
+from enum import IntEnum
+from functools import partial
 
+from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.detection.entities import (
-    FOREIGN,
-    OTHER,
+    OTHER_KIND,
+    OTHER_SUBJECTS,
     Entities,
     is_unique,
     key_column,
-    named_for,
+    subject_words,
     take_role_from_name,
     with_ids,
 )
-from scenarios.io.tables.findings import choices
 from scenarios.io.tables.parsing.book import Book, Named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Row, as_text, rough_number
 from scenarios.model.headings import Fit, vocabulary, words
 from scenarios.model.schema import DEFINING, TABLES
 
-_TYPE = vocabulary("type kind role category class")
+_TYPE_HEADERS = vocabulary("type kind role category class")
+
+
+class _Evidence(IntEnum):
+    """How surely a table lists the sites, or the customers. Figures are those that only its kind has."""
+
+    NONE = 0
+    HINT_ALONE = 1  # its name hints at the kind, but it has no such figures
+    FIGURES_AGAINST_NAME = 2  # it has the figures, but its name hints at the other kind
+    FIGURES = 3
+    FIGURES_AND_HINT = 4
+    EXACT_NAME = 5
 
 
 def find_entities(book: Book) -> tuple[Entities, Entities]:
-    """The sites and the customers, which one table may list together."""
-    sites, customers = book.findings.all_of(*(lambda kind=kind: find_listing(book, kind) for kind in OTHER))
+    """Return the sites and the customers, which one table may list together."""
+    sites, customers = book.findings.all_of(
+        lambda: find_listing(book, "sites"),
+        lambda: find_listing(book, "customers"),
+    )
     if customers is None:
         customers = _customers_of_history(book)
-    if sites is None and customers and _typed(customers):
+    if sites is None and customers and _type_column(customers):
         sites = book.table(customers.block, "sites")
-    for kind, table in (("sites", sites), ("customers", customers)):
-        if table is None:
-            raise _missing(book, kind)
+    if sites is None:
+        raise _missing(book, "sites")
+    if customers is None:
+        raise _missing(book, "customers")
     tables = [with_ids(sites), with_ids(customers)]
     if sites.block is customers.block:
-        tables = [_own_rows(table) for table in tables]
-    found = book.findings.all_of(*(lambda table=table: Entities(book, table) for table in tables))
-    return found[0], found[1]
+        tables = [_rows_of_own_kind(table) for table in tables]
+    found_sites, found_customers = book.findings.all_of(*(partial(Entities, book, table) for table in tables))
+    return found_sites, found_customers
 
 
-def _missing(book: Book, kind: str) -> InputError:
-    for block in book.blocks:
-        if not block.rows and book.named(block, kind) == Named.EXACTLY:
-            return InputError(block.where, "there is no data under a header row", f"List the {kind}.")
-    labels = [block.label for block in book.unread]
+def find_listing(book: Book, kind: str) -> Table | None:
+    """Return the table that lists the sites or the customers, if there is one.
+
+    Several may be equally likely. If they give different columns for the same ids, the longest is returned, and the
+    others are joined to it later. If they give the same columns for different ids, they are stacked.
+    """
+    tables = book.candidate_tables(kind)
+    for table in tables:
+        take_role_from_name(table)
+    if book.is_mapped(kind):
+        return tables[0] if tables else None
+    evidence = [_evidence(book, table) for table in tables]
+    strongest = max(evidence, default=_Evidence.NONE)
+    if strongest == _Evidence.NONE:
+        return None
+    best = [table for table, own in zip(tables, evidence, strict=True) if own == strongest]
+    if len(best) == 1:
+        return best[0]
+    keys = [_keys(table) for table in best]
+    longest = max(keys, key=len)
+    share_their_ids = all(len(own & longest) * 2 > len(own) for own in keys)
+    if share_their_ids and _are_disjoint([DEFINING[kind] & table.roles.keys() for table in best]):
+        return best[keys.index(longest)]
+    have_one_header = all(table.header == best[0].header for table in best)
+    if have_one_header and _are_disjoint(keys) and strongest < _Evidence.EXACT_NAME and _same_subject(best):
+        for table in best[1:]:
+            book.unread.remove(table.block)
+        book.findings.note(f"The {kind} are those of {some([table.block.label for table in best])} together.")
+        return best[0].take([row for table in best for row in table.rows])
+    raise book.ambiguity(kind, best)
+
+
+def _evidence(book: Book, table: Table) -> _Evidence:
+    """Judge whether the table lists its kind, and give its key column the role "id"."""
+    block = table.block
+    kind = table.kind
+    key = key_column(table)
+    if kind == "customers" and _is_history(book, table):
+        return _Evidence.NONE
+    if key is not None:
+        table.roles["id"] = key
+    named = _named_for_kind(book, table)
+    if named == Named.EXACTLY:
+        return _Evidence.EXACT_NAME
+    is_hinted = named == Named.HINTED
+    repeats_ids = key is not None and not is_unique(table, key)
     if (
-        any({"date", "quantity"} <= book.table(block, "orders").roles.keys() for block in book.unread)
-        and len(labels) == 1
+        _lists_lanes(book, table)
+        or book.is_named(block, "history", "settings", "orders")
+        or subject_words(table, key) & OTHER_SUBJECTS
+        or (repeats_ids and not is_hinted)
     ):
-        return InputError(book.where, "this is not a network", "For an order log use `dctwin fit`.")
-    fix = f"Name a sheet or file '{kind}', or choose one with {choices(kind, labels[:6])}."
-    return InputError(
-        book.where, f"no table of {kind} among: {some(labels) or 'nothing'}", fix if labels else "Add one."
+        return _Evidence.NONE
+    other_kind = OTHER_KIND[kind]
+    if table.has_any(*DEFINING[kind]):
+        if is_hinted:
+            return _Evidence.FIGURES_AND_HINT
+        return _Evidence.FIGURES_AGAINST_NAME if book.is_hinted(block, other_kind) else _Evidence.FIGURES
+    if not is_hinted or book.is_hinted(block, "lanes", "distances", "history"):
+        return _Evidence.NONE
+    has_other_figures = book.table(block, other_kind).has_any(*DEFINING[other_kind])
+    return _Evidence.NONE if has_other_figures else _Evidence.HINT_ALONE
+
+
+def _named_for_kind(book: Book, table: Table) -> Named:
+    """Return how surely the table's name, or the header of its ids, gives its kind."""
+    key = table.roles.get("id")
+    header_hints = key is not None and TABLES[table.kind].hints.intersection(words(table.header[key]))
+    return max(book.named(table.block, table.kind), Named.HINTED if header_hints else Named.NOT)
+
+
+def _lists_lanes(book: Book, table: Table) -> bool:
+    """Return whether it has a column of sites and one of customers."""
+    lanes = book.table(table.block, "lanes")
+    return lanes.has_all("site", "customer") and all(
+        lanes.fits[end] == Fit.EXACT or not lanes.is_numeric(lanes.roles[end]) for end in ("site", "customer")
     )
 
 
-def is_history(book: Book, table: Table) -> bool:
-    """Whether it lists each customer's demand period by period."""
-    if (key := key_column(table)) is None:
+def _is_history(book: Book, table: Table) -> bool:
+    """Return whether it lists each customer's demand period by period."""
+    key = key_column(table)
+    if key is None:
         return False
     period = book.table(table.block, "history").roles.get("period")
     return period is not None and "demand" in table.roles and period != key and not is_unique(table, key)
 
 
-def _rank(book: Book, table: Table) -> int:
-    """How surely it is the list of its kind; 0 if it cannot be."""
-    block = table.block
-    kind = table.kind
-    key = key_column(table)
-    if kind == "customers" and is_history(book, table):
-        return 0
-    if key is not None:
-        table.roles["id"] = key
-    named = named_for(book, table)
-    defining = bool(DEFINING[kind] & table.roles.keys())
-    if named == Named.EXACTLY:
-        return 5
-    lanes = book.table(block, "lanes")
-    pairs = {"site", "customer"} <= {
-        role for role, fit in lanes.fits.items() if fit == Fit.EXACT or not lanes.is_numeric(lanes.roles[role])
-    }
-    said = {*words(block.label), *words(block.title), *(() if key is None else words(table.header[key]))}
-    elsewhere = any(book.named(block, other) == Named.EXACTLY for other in ("history", "settings", "orders"))
-    if pairs or elsewhere or said & FOREIGN or (key is not None and not is_unique(table, key) and not named):
-        return 0
-    if not defining:
-        lanelike = any(book.named(block, other) for other in ("lanes", "distances", "history"))
-        return (
-            1
-            if named and not lanelike and not DEFINING[OTHER[kind]] & book.table(block, OTHER[kind]).roles.keys()
-            else 0
-        )
-    return 4 if named else 2 if book.named(block, OTHER[kind]) else 3
+def _keys(table: Table) -> set[object]:
+    """Return the table's ids without their case, or the indices of its rows if it has no ids."""
+    key = table.roles.get("id")
+    if key is None:
+        return set(range(len(table.rows)))
+    return {text.casefold() for text in with_ids(table).texts(key, required=False)}
 
 
-def find_listing(book: Book, kind: str) -> Table | None:
-    """Of several equally likely tables, those that share their ids are joined later, and those alike are stacked."""
-    tables = [book.table(block, kind) for block in book.free(kind)]
-    for table in tables:
-        take_role_from_name(table)
-    if kind in book.options.mapping:
-        return tables[0] if tables else None
-    ranks = [_rank(book, table) for table in tables]
-    best = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks) > 0]
-    if len(best) < 2:
-        return best[0] if best else None
-    keys = [_keys(table) for table in best]
-    roles = [DEFINING[kind] & table.roles.keys() for table in best]
-    widest = max(range(len(best)), key=lambda at: (len(keys[at]), -at))
-    if all(len(one & keys[widest]) * 2 > len(one) for one in keys) and sum(map(len, roles)) == len(set().union(*roles)):
-        return best[widest]
-    alike = all(table.header == best[0].header for table in best) and sum(map(len, keys)) == len(set().union(*keys))
-    if alike and max(ranks) < 5 and _same_subject(best):
-        for table in best[1:]:
-            book.unread.remove(table.block)
-        book.findings.note(f"The {kind} are those of {some([table.block.label for table in best])} together.")
-        return best[0].take([row for table in best for row in table.rows])
-    labels = [table.block.label for table in best]
-    raise InputError(
-        book.where, f"several tables could hold the {kind}: {some(labels)}", f"Choose with {choices(kind, labels)}."
-    )
+def _are_disjoint(sets: Sequence[Set[object]]) -> bool:
+    return sum(map(len, sets)) == len(set().union(*sets))
 
 
 def _same_subject(tables: list[Table]) -> bool:
-    """Whether their names use the same word for what they list, as `north stores` and `south stores` do."""
+    """Return whether their names use the same word for what they list, as `north stores` and `south stores` do."""
     return len({TABLES[table.kind].hints.intersection(words(table.block.label)) for table in tables}) == 1
 
 
-def _keys(table: Table) -> set[object]:
-    key = table.roles.get("id")
-    return set(range(len(table.rows))) if key is None else {as_text(c).casefold() for c in with_ids(table).cells(key)}
+def _missing(book: Book, kind: str) -> InputError:
+    """Return the error for a book in which no table lists this kind."""
+    for block in book.blocks:
+        if not block.rows and book.is_named(block, kind):
+            return InputError(block.location, "there is no data under a header row", f"List the {kind}.")
+    if len(book.unread) == 1 and book.table(book.unread[0], "orders").has_all("date", "quantity"):
+        return InputError(book.location, "this is not a network", "For an order log use `dctwin fit`.")
+    labels = [block.label for block in book.unread]
+    choices = MapChoice.for_each(kind, labels[:6])
+    fix = f"Name a sheet or file '{kind}', or choose one with {either(choices)}." if choices else "Add one."
+    return InputError(book.location, f"no table of {kind} among: {some(labels) or 'nothing'}", fix, choices=choices)
 
 
 def _customers_of_history(book: Book) -> Table | None:
-    """Without a table of their own, the customers are those that a long history names, each by its first row."""
-    for block in book.free("history"):
+    """Return a listing of the customers that a long history names, each by its first row."""
+    for block in book.candidates("history"):
         table = book.table(block, "customers")
-        if is_history(book, table) and (key := key_column(table)) is not None:
-            first = {row.cells[key]: row for row in reversed(block.rows)}
-            rows = sorted(first.values(), key=lambda row: row.number)
-            listed = book.table(replace(block, rows=rows), "customers")
-            listed.reserved_columns = [listed.roles.pop("demand"), book.table(block, "history").roles["period"]]
-            return listed
+        key = key_column(table)
+        if key is not None and _is_history(book, table):
+            first_rows = {row.cells[key]: row for row in reversed(block.rows)}
+            rows = sorted(first_rows.values(), key=lambda row: row.number)
+            listing = book.table(replace(block, rows=rows), "customers")
+            listing.reserved_columns = [listing.roles.pop("demand"), book.table(block, "history").roles["period"]]
+            return listing
     return None
 
 
-def _typed(table: Table) -> int | None:
-    """The column that says of each row whether it is a site or a customer."""
+def _type_column(table: Table) -> int | None:
+    """Return the column that says of each row whether it is a site or a customer, if there is one."""
     for column, name in enumerate(table.header):
-        said = (
-            [set(words(as_text(cell))) for cell in set(table.cells(column))] if _TYPE.intersection(words(name)) else []
-        )
-        if all(any(one & TABLES[kind].hints for one in said) for kind in OTHER):
-            return column
+        if _TYPE_HEADERS.intersection(words(name)):
+            said = {word for cell in set(table.cells(column)) for word in words(as_text(cell))}
+            if said & TABLES["sites"].hints and said & TABLES["customers"].hints:
+                return column
     return None
 
 
-def _own_rows(table: Table) -> Table:
-    """Of a table for both: the rows of this kind, by their type or else by having its figures."""
-    if (typed := _typed(table)) is not None:
-        table.reserved_columns.append(typed)
-        theirs = (
-            TABLES[OTHER[table.kind]].hints - {"demand"} if table.kind == "customers" else TABLES["customers"].hints
-        )
-        rows = [
-            row
-            for row in table.rows
-            if not theirs.intersection(said := words(as_text(row.cells[typed])))
-            or TABLES[table.kind].hints.intersection(said)
-        ]
-        return table.take([row for row in rows if not FOREIGN.intersection(words(as_text(row.cells[typed])))])
-    columns = [table.roles[role] for role in DEFINING[table.kind] if role in table.roles]
+def _rows_of_own_kind(table: Table) -> Table:
+    """Return the rows of the table's kind, where it lists sites and customers together.
+
+    They are known by their type, or else by having that kind's figures.
+    """
+    type_column = _type_column(table)
+    if type_column is not None:
+        table.reserved_columns.append(type_column)
+        return table.take([row for row in table.rows if _is_of_kind(as_text(row.cells[type_column]), table.kind)])
+    columns = table.columns_of(*DEFINING[table.kind])
 
     def has_figures(row: Row) -> bool:
         cells = [row.cells[column] for column in columns]
-        return any(cell != "" for cell in cells) and (len(cells) < 2 or any(rough_number(cell) != 0 for cell in cells))
+        are_several_zeros = len(cells) > 1 and all(rough_number(cell) == 0 for cell in cells)
+        return any(cell != "" for cell in cells) and not are_several_zeros
 
     own = table.take([row for row in table.rows if has_figures(row) or not columns])
-    table.findings.note(
-        f"{table.where} lists both sites and customers: {len(own.rows):,} of its rows are {table.kind}."
-    )
+    text = f"{table.location} lists both sites and customers: {len(own.rows):,} of its rows are {table.kind}."
+    table.findings.note(text, location=table.location)
     return own
+
+
+def _is_of_kind(row_type: str, kind: str) -> bool:
+    """Return whether a row of this type counts as this kind. One that names neither kind counts as both."""
+    said = set(words(row_type))
+    if said & OTHER_SUBJECTS:
+        return False
+    others_hints = TABLES["sites"].hints - {"demand"} if kind == "customers" else TABLES["customers"].hints
+    return bool(said & TABLES[kind].hints) or not said & others_hints

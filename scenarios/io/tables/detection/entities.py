@@ -1,222 +1,288 @@
-"""The sites, or the customers: their ids, and the tables that hold their columns."""
+"""The sites, the customers or the suppliers: their ids, and the tables that hold their columns."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
-from scenarios.base.errors import InputError, nearest, some
+from scenarios.base.errors import InputError, some
 from scenarios.io.places.postcodes import postcode_key
 from scenarios.io.tables.parsing.blocks import Block
-from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import Ids
+from scenarios.io.tables.parsing.roles import POINT_ROLES
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
 from scenarios.io.tables.sheets.cells import Row, as_text, is_word
 from scenarios.model.headings import words
 from scenarios.model.schema import TABLES
 
-KNOWN = 0.7  # other tables in which a column's numbers must stand as labels, on average, for them to be ids
-OTHER = {"sites": "customers", "customers": "sites"}
-POINT = frozenset(("latitude", "longitude", "point"))
-FOREIGN = frozenset(words("supplier vendor product sku vehicle truck carrier result solution output"))
-_NEVER_JOINED = ("id", "status", "product")
+LEAST_USES = 0.7  # other tables in which a column's numbers must stand as labels, on average, for them to be ids
+OTHER_KIND = {"sites": "customers", "customers": "sites"}
+OTHER_SUBJECTS = frozenset(words("supplier vendor product sku vehicle truck carrier result solution output"))
+POINT = POINT_ROLES  # TEMPORARY
+_NEVER_JOINED = {"id", "status", "product"}
+_NOT_WORTH_A_JOIN = {"city", "region", "country"}
 
 
 def key_column(table: Table) -> int | None:
-    """The column of ids: by its header, or else the one whose cells all differ and are best known to other tables."""
-    if "id" in table.mapped:
-        return table.roles.get("id")
-    named = TABLES[table.kind].columns["id"]
-    offers = sorted((fit, column) for column, name in enumerate(table.header) if (fit := named.fit(name)))
-    headed = [column for _, column in offers if column == table.roles.get("id") or column in table.unused]
-    if "id" in table.roles and table.roles["id"] != table.roles.get("city"):
-        return table.roles["id"]
-    places = [table.roles[role] for role in ("city", "postcode", "region", "country") if role in table.roles]
-    others = sorted((*table.unused[:12], *places), key=lambda column: (-table.uses_elsewhere(column), column in places))
-    others = [column for column in others if _may_be_key(table, column)]
-    unique = (column for column in (*headed, *others) if is_unique(table, column))
-    return next(unique, next(iter(headed), 0 if 0 in others and not table.is_numeric(0) else None))
+    """Return the column of ids: by its header, or else the one whose cells all differ and are best known elsewhere."""
+    found = table.roles.get("id")
+    if "id" in table.mapped or (found is not None and found != table.roles.get("city")):
+        return found
+    id_role = TABLES[table.kind].columns["id"]
+    matches = {column: id_role.fit(table.header[column]) for column in (*table.columns_of("id"), *table.unused)}
+    by_header = [column for _, column in sorted((match, column) for column, match in matches.items() if match)]
+    places = table.columns_of("city", "postcode", "region", "country")
+    by_uses = sorted(
+        (*table.unused[:12], *places), key=lambda column: (-table.uses_elsewhere(column), column in places)
+    )
+    by_content = [column for column in by_uses if _may_hold_ids(table, column)]
+    for column in (*by_header, *by_content):
+        if is_unique(table, column):
+            return column
+    if by_header:
+        return by_header[0]
+    return 0 if 0 in by_content and not table.is_numeric(0) else None
 
 
-def _may_be_key(table: Table, column: int) -> bool:
-    """Numbers are ids only if they are whole, and other tables use them or their header or place says so."""
+def _may_hold_ids(table: Table, column: int) -> bool:
+    """Return whether the cells could be ids. Numbers must be whole, and something more must suggest it."""
     if not table.is_numeric(column):
         return bool(table.sample(column))
     if not all(as_text(cell).isdigit() or is_word(cell) for cell in table.sample(column)):
         return False
-    first = column == 0 and (not table.header[0] or re.search("(?i)id$|code|^n[or]|#", table.header[0]))
-    counted = {as_text(cell) for cell in table.cells(column)} >= {str(at) for at in range(1, max(len(table.rows), 3))}
-    return bool(first or counted or (table.uses_elsewhere(column) > KNOWN and len(table.rows) > 2))
+    if column == 0 and (not table.header[0] or re.search("(?i)id$|code|^n[or]|#", table.header[0])):
+        return True
+    row_count = len(table.rows)
+    counts_the_rows = set(table.texts(column, required=False)) >= {str(at) for at in range(1, max(row_count, 3))}
+    return counts_the_rows or (table.uses_elsewhere(column) > LEAST_USES and row_count > 2)
 
 
 def is_unique(table: Table, column: int) -> bool:
-    """But for a total's empty label."""
+    """Return whether the column's cells all differ. One may be empty, as a total's label often is."""
     cells = [cell for cell in table.cells(column) if cell != ""]
     return len(set(cells)) == len(cells) >= max(len(table.rows) - 1, 1)
 
 
 def with_ids(table: Table) -> Table:
-    """With its column of ids settled, if it has one, and without its totals."""
-    if (key := key_column(table)) is not None:
-        table.roles["id"] = key
-    return table if key is None else without_totals(table, [key])
+    """Give the role "id" to the table's key column, if it has one, and return the table without its totals."""
+    key = key_column(table)
+    if key is None:
+        return table
+    table.roles["id"] = key
+    return without_totals(table, [key])
+
+
+def subject_words(table: Table, key: int | None) -> set[str]:
+    """Return the words that may say what the table lists: those of its label, its title and the header of its ids."""
+    key_header = "" if key is None else table.header[key]
+    return {*words(table.block.label), *words(table.block.title), *words(key_header)}
+
+
+def take_role_from_name(table: Table) -> None:
+    """Give a table's one column of numbers the role that the table is named for, such as `fixed costs`."""
+    schema = TABLES[table.kind].columns
+    spare = [column for column in table.spare_numbers if column != key_column(table)]
+    if len(spare) != 1 or any(schema[name].numeric for name in table.roles):
+        return
+    for name, role in schema.items():
+        if (
+            role.numeric
+            and name not in table.mapped
+            and (role.fit(table.block.sheet.name) or role.fit(table.block.title))
+        ):
+            table.roles[name] = spare[0]
+            return
+
+
+class Column(NamedTuple):
+    """A column of one of several tables."""
+
+    table: Table
+    column: int
+
+    @property
+    def header(self) -> str:
+        return self.table.header[self.column]
+
+
+class _Join(NamedTuple):
+    """What another table adds to a listing: its row for each id, and the roles that are taken from it."""
+
+    rows: list[Row]
+    roles: set[str]
 
 
 class Entities:
-    """`tables` all have a row for each id, in the same order. Rows are `numbered` if they have no ids."""
+    """All the things of one kind, whose columns may be spread over several tables.
 
-    def __init__(self, book: Book, first: Table) -> None:
+    Attributes:
+        tables: the one that lists them, and then those joined to it. All have a row for each id, in the same order.
+        keys: their ids.
+        numbered: whether the input has no ids for them, so that they are numbered in its order.
+    """
+
+    def __init__(self, book: Book, listing: Table) -> None:
         self.book = book
-        self.kind = first.kind
-        self.tables = [book.claim(first)]
-        if not first.rows:
-            raise InputError(first.where, "there is no data under a header row", f"List the {self.kind}.")
-        self.numbered = "id" not in first.roles and not first.mapped.get("id")
-        self.keys = self._numbers() if self.numbered else first.ids(first.require("id"))
+        self.kind = listing.kind
+        self.tables = [book.claim(listing)]
+        if not listing.rows:
+            raise InputError(listing.location, "there is no data under a header row", f"List the {self.kind}.")
+        self.numbered = not listing.expects("id")
+        self.keys = self._numbers() if self.numbered else listing.ids(listing.require("id"))
+
+    @property
+    def listing(self) -> Table:
+        """Return the table that lists them."""
+        return self.tables[0]
 
     def _numbers(self) -> tuple[str, ...]:
-        """From 1, unless another table counts them from 0."""
-        first = self.tables[0]
-        count = len(self.tables[0].rows)
+        """Return numbers as ids. They start at 1, unless another table counts from 0."""
+        count = len(self.listing.rows)
         from_zero = {str(number) for number in range(count)}
-        start = 1 - any(from_zero == labels for block in self.book.unread for labels in _label_sets(block))
-        self.book.findings.note(f"{first.where} has no column of ids, so the {self.kind} are numbered from {start}.")
+        counts_from_zero = any(from_zero == labels for block in self.book.unread for labels in _label_sets(block))
+        start = 0 if counts_from_zero else 1
+        location = self.listing.location
+        text = f"{location} has no column of ids, so the {self.kind} are numbered from {start}."
+        self.book.findings.note(text, location=location)
         return tuple(str(start + number) for number in range(count))
 
     @cached_property
     def ids(self) -> Ids:
-        first = self.tables[0]
-        named = TABLES[self.kind].columns["id"]
-        columns = [c for c, name in enumerate(first.header) if c != first.roles.get("id") and named.fit(name)]
-        aliases = [first.texts(column, required=False) for column in columns if is_unique(first, column)]
+        """Return the look-up of their ids, in which any other column of names or codes serves as aliases."""
+        table = self.listing
+        id_role = TABLES[self.kind].columns["id"]
+        columns = [c for c, name in enumerate(table.header) if c != table.roles.get("id") and id_role.fit(name)]
+        aliases = [table.texts(column, required=False) for column in columns if is_unique(table, column)]
         return Ids(self.kind.removesuffix("s"), self.keys, aliases)
 
-    def table_with(self, role: str) -> Table | None:
-        return next((table for table in self.tables if role in table.roles), None)
+    def table_with(self, *roles: str) -> Table | None:
+        """Return the first of their tables that has any of these roles."""
+        return next((table for table in self.tables if table.has_any(*roles)), None)
 
-    def find(self, role: str) -> tuple[Table, int] | None:
-        """Refuses a column that is in doubt, or that --map names and no table has."""
-        table = self.table_with(role) or (self.tables[0] if self.tables[0].mapped.get(role) else None)
-        return (table, table.require(role)) if table else None
+    def find(self, role: str) -> Column | None:
+        """Return the column that plays the role. Refuse one that is in doubt, or that --map names and no table has."""
+        table = self.table_with(role) or self.listing
+        return Column(table, table.require(role)) if table.expects(role) else None
+
+    def spare_numbers(self) -> Iterator[Column]:
+        """Yield their columns of numbers that nothing in the book uses."""
+        for table in self.tables:
+            used = self.book.used_columns(table.block)
+            yield from (Column(table, column) for column in table.spare_numbers if column not in used)
+
+    def names(self, rows: list[int]) -> str:
+        """Return the first few ids of these rows, for a message."""
+        return some([self.keys[row] for row in rows])
 
     def join(self, others: "Entities") -> None:
-        """Take in each table on the same ids, or their postcodes or cities, that has columns still lacking."""
+        """Take in each table that has columns which they still lack, and has their ids, postcodes or cities.
+
+        `others` are the customers if these are the sites, and the reverse. One table may be joined to both.
+        """
         for block in self.book.blocks:
-            if block not in self.book.unread and not any(table.block is block for table in others.tables[1:]):
-                continue
-            if any(self.book.named(block, kind) == Named.EXACTLY for kind in ("history", "settings", "orders")):
+            is_available = block in self.book.unread or any(table.block is block for table in others.tables[1:])
+            if not is_available or self.book.is_named(block, "history", "settings", "orders"):
                 continue
             table = self.book.table(block, self.kind)
             take_role_from_name(table)
-            has = {role for one in self.tables for role in one.roles}
-            lacking = table.roles.keys() - has - {*_NEVER_JOINED} - (POINT if has & POINT else set())
-            lacking -= set() if {"x", "y"} <= lacking and not others.ids.count("xy") else {"x", "y"}
-            if lacking - {"city", "region", "country"} and (rows := self._rows_in(table, lacking, others)):
-                table = table.take(rows)
-                table.roles = {role: column for role, column in table.roles.items() if role in (*lacking, "id")}
-                table.form = f"joined to {self.tables[0].block.label}"
+            lacking = self._lacking_roles(table, others)
+            if lacking <= _NOT_WORTH_A_JOIN:
+                continue
+            join = self._plan_join(table, lacking, others)
+            if join:
+                table = table.take(join.rows)
+                table.roles = {role: column for role, column in table.roles.items() if role in (*join.roles, "id")}
+                table.form = f"joined to {self.listing.block.label}"
                 self.tables.append(self.book.claim(table))
 
-    def _rows_in(self, table: Table, lacking: set[str], others: "Entities") -> list[Row] | None:
-        key = key_column(table)
-        if key is None and "postcode" not in table.roles:
-            fits = self.numbered and len(table.rows) == len(self.keys) and self._is_about_us(table, None, others)
-            return table.rows if fits and (not lacking & POINT or len(others.keys) != len(self.keys)) else None
-        spare = [column for column in table.unused if not table.is_numeric(column)]
-        for column in spare if key is None else (key, *spare):
-            if (rows := self._matched(table, column, self.ids.get)) and self._is_about_us(table, column, others):
-                return rows
-        for role, fold in (("postcode", postcode_key), ("city", str.casefold)):
-            if lacking & POINT and (own := self.table_with(role)) and (at := table.roles.get(role, key)) is not None:
-                column = at
-                keys = own.texts(own.roles[role], required=False)
-                known = {fold(as_text(row.cells[column])): row for row in reversed(table.rows)}
-                if sum(fold(one) in known for one in keys) * 2 >= len(keys) and (
-                    role == "postcode" or is_unique(table, column)
-                ):
-                    table.roles["id"] = column
-                    lacking &= POINT
-                    table.findings.needed.add("postcodes")
-                    return [known.get(fold(one)) or _blank(table, one) for one in keys]
-        return None
+    def _lacking_roles(self, table: Table, others: "Entities") -> set[str]:
+        """Return the roles that `table` has and their own tables lack."""
+        present = {role for own in self.tables for role in own.roles}
+        lacking = table.roles.keys() - present - _NEVER_JOINED
+        if present & POINT_ROLES:
+            lacking -= POINT_ROLES
+        are_axes = {"x", "y"} <= lacking and not others.ids.count(("x", "y"))  # and not ids that head a matrix
+        return lacking if are_axes else lacking - {"x", "y"}
 
-    def _matched(self, table: Table, column: int, find: Callable[[str], int | None]) -> list[Row] | None:
-        found = [(at, row) for row in table.rows if (at := find(as_text(row.cells[column]))) is not None]
+    def _plan_join(self, table: Table, lacking: set[str], others: "Entities") -> _Join | None:
+        """Match the table's rows to theirs by position, by id or by address. Return None if it is not about them."""
+        key = key_column(table)
+        has_points = bool(lacking & POINT_ROLES)
+        if key is None and "postcode" not in table.roles:
+            is_as_long = self.numbered and len(table.rows) == len(self.keys)
+            could_place_others = has_points and len(others.keys) == len(self.keys)
+            if is_as_long and self._is_about_them(table, None, others) and not could_place_others:
+                return _Join(table.rows, lacking)
+            return None
+        text_columns = [column for column in table.unused if not table.is_numeric(column)]
+        for column in text_columns if key is None else (key, *text_columns):
+            rows = self._rows_by_id(table, column)
+            if rows and self._is_about_them(table, column, others):
+                return _Join(rows, lacking)
+        rows = self._rows_by_address(table, key) if has_points else None
+        return _Join(rows, lacking & POINT_ROLES) if rows else None
+
+    def _rows_by_id(self, table: Table, column: int) -> list[Row] | None:
+        """Return the table's row for each id, if the column has enough of their ids and repeats none."""
+        indices = [self.ids.get(text) for text in table.texts(column, required=False)]
+        found = [(at, row) for at, row in zip(indices, table.rows, strict=True) if at is not None]
         rows = dict(found)
-        if len(rows) < len(found) or len(rows) * 2 < min(len(self.keys), len(table.rows)) or not rows:
+        if not rows or len(rows) < len(found) or len(rows) * 2 < min(len(self.keys), len(table.rows)):
             return None
         table.roles["id"] = column
         if len(rows) < len(self.keys):  # then a row that matches nothing may be a misspelling
             for row in without_totals(table, [column], self.keys).rows:
-                if find(text := as_text(row.cells[column])) is None and len(table.rows) <= len(self.keys) + 1:
-                    cause = f"there is no {self.ids.kind} '{text}'"
-                    self.book.findings.errors.append(InputError(row.location, cause, nearest(text, self.keys)))
-        return [rows.get(at) or _blank(table, key) for at, key in enumerate(self.keys)]
+                text = as_text(row.cells[column])
+                if text not in self.ids and len(table.rows) <= len(self.keys) + 1:
+                    self.book.findings.errors.append(self.ids.unknown(text, row.location))
+        return [rows.get(at) or _blank_row(table, key) for at, key in enumerate(self.keys)]
 
-    def _is_about_us(self, table: Table, column: int | None, others: "Entities") -> bool:
-        """Numbers serve as ids of sites and of customers alike, so then its name, header or length must tell."""
-        said = {
-            *words(table.block.label),
-            *words(table.block.title),
-            *(() if column is None else words(table.header[column])),
-        }
-        ours, theirs = (bool(said & TABLES[kind].hints) for kind in (self.kind, OTHER[self.kind]))
-        if ours != theirs:
-            return ours
-        if said & FOREIGN:
+    def _rows_by_address(self, table: Table, key: int | None) -> list[Row] | None:
+        """Return the table's row for each one's postcode or else city, if it has at least half of those."""
+        for role, fold in (("postcode", postcode_key), ("city", str.casefold)):
+            own = self.table_with(role)
+            column = table.roles.get(role, key)
+            if own is None or column is None:
+                continue
+            addresses = own.texts(own.roles[role], required=False)
+            first_rows = {fold(as_text(row.cells[column])): row for row in reversed(table.rows)}
+            has_half = sum(fold(address) in first_rows for address in addresses) * 2 >= len(addresses)
+            if has_half and (role == "postcode" or is_unique(table, column)):
+                table.roles["id"] = column
+                table.findings.needed.add("postcodes")
+                return [first_rows.get(fold(address)) or _blank_row(table, address) for address in addresses]
+        return None
+
+    def _is_about_them(self, table: Table, key: int | None, others: "Entities") -> bool:
+        """Return whether a table that matches their ids is about them, and not about the `others`.
+
+        Numbers serve as ids of sites and of customers alike, so then its name, header or length must tell.
+        """
+        said = subject_words(table, key)
+        names_them = bool(said & TABLES[self.kind].hints)
+        names_others = bool(said & TABLES[OTHER_KIND[self.kind]].hints)
+        if names_them != names_others:
+            return names_them
+        if said & OTHER_SUBJECTS:
             return False
-        shared = (
-            self.keys[0].isdigit()
-            and others.ids.count(self.keys)
-            and others.tables[0].block is not self.tables[0].block
-        )
-        placing = bool(table.roles.keys() & {*POINT, "x"})
-        rows = table.rows if column is None else without_totals(table, [column], self.keys, noting=False).rows
-        return not shared or (len(rows) == len(self.keys) and not (placing and len(others.keys) == len(self.keys)))
-
-    def spare_numbers(self) -> Iterator[tuple[Table, int]]:
-        """Columns of numbers that nothing in the book uses."""
-        for table in self.tables:
-            used = {
-                c
-                for one in self.book.tables
-                if one.block is table.block
-                for c in (*one.roles.values(), *one.reserved_columns)
-            }
-            yield from ((table, column) for column in table.spare_numbers if column not in used)
-
-    def names(self, rows: list[int]) -> str:
-        return some([self.keys[row] for row in rows])
+        is_listed_apart = others.listing.block is not self.listing.block
+        if not (is_listed_apart and self.keys[0].isdigit() and others.ids.count(self.keys)):
+            return True
+        rows = table.rows if key is None else without_totals(table, [key], self.keys, noting=False).rows
+        could_place_others = table.has_any(*POINT_ROLES, "x") and len(others.keys) == len(self.keys)
+        return len(rows) == len(self.keys) and not could_place_others
 
 
-def _blank(table: Table, key: str) -> Row:
+def _blank_row(table: Table, key: str) -> Row:
+    """Return an empty row for an id that a joined table lacks."""
     return Row(0, [""] * len(table.header), replace(table.location, missing_id=key))
 
 
 def _label_sets(block: Block) -> Iterator[set[str]]:
+    """Yield the numbers in the header, and the texts of each of the first two columns."""
     yield {name for name in block.header if name.isdigit()}
     for column in range(min(2, len(block.header))):
         yield {as_text(row.cells[column]) for row in block.rows}
-
-
-def take_role_from_name(table: Table) -> None:
-    """In a table called `fixed costs`, the one column of numbers is that, whatever its header."""
-    columns = TABLES[table.kind].columns
-    spare = [column for column in table.spare_numbers if column != key_column(table)]
-    if len(spare) == 1 and not any(columns[role].numeric for role in table.roles):
-        for role, named in columns.items():
-            if (
-                named.numeric
-                and role not in table.mapped
-                and any(named.fit(n) for n in (table.block.sheet.name, table.block.title))
-            ):
-                table.roles[role] = spare[0]
-                return
-
-
-def named_for(book: Book, table: Table) -> Named:
-    """By its name, or by the header of its ids."""
-    key = table.roles.get("id")
-    headed = key is not None and TABLES[table.kind].hints.intersection(words(table.header[key]))
-    return max(book.named(table.block, table.kind), Named.HINTED if headed else Named.NOT)

@@ -1,242 +1,291 @@
-"""The columns of numbers that describe sites and customers. Their faults go to the book's findings."""
+"""Reading the columns that describe sites and customers.
 
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
+A fault in one column goes to the book's findings, and leaves that figure None, so that the others are still checked.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats
+from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, SeveralErrors, nearest, some
-from scenarios.io.tables.detection.entities import Entities
-from scenarios.io.tables.findings import flag
-from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.detection.entities import Column, Entities
+from scenarios.io.tables.parsing.table import NO_LIMIT, Table
 from scenarios.io.tables.parsing.totals import note_possible_total
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.headings import Fit, Units, plain, vocabulary, words
 from scenarios.model.network import MAX_COST_SD
-from scenarios.model.schema import NO, STATUSES, TABLES, UNLIMITED, YES
+from scenarios.model.schema import NO, STATUSES, TABLES, YES
 from scenarios.model.terms import with_size
 
-_ONCE = vocabulary("opening open setup capex investment")
+_PAID_ONCE = vocabulary("opening open setup capex investment")
 _MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
+_OPEN_TODAY = (*YES, "current", "existing", "open")
+_NOT_OPEN_TODAY = (*NO, "closed", "new")
+_SETTING_OF_STATUS = {"open": "force_open", "closed": "force_closed", "current": "current"}
 
 
-def _gathered(entities: Entities, reads: dict[str, Callable[[], Floats | None]]) -> dict[str, Floats]:
-    found = {name: entities.book.findings.attempt(read) for name, read in reads.items()}
-    return {name: values for name, values in found.items() if values is not None}
+@dataclass(frozen=True)
+class SiteFigures:
+    """The sites' columns, which mean what the fields of `Network` do. One that is absent or faulty is None."""
+
+    opening_cost: Floats | None
+    closing_cost: Floats | None
+    capacity: Floats | None
+    fixed_cost: Floats | None
+    handling: Floats | None
+    failure_probability: Floats | None
+    cost_sd: Floats | None
+    appeal: Floats | None
 
 
-def _amounts(entities: Entities, role: str, converter: Converter, a_period: bool = True, **how: Any) -> Floats | None:
-    if (found := entities.find(role)) is None:
-        return None
-    table, column = found
-    return converter.plain(table.numbers(column, **how), table, table.described(column), a_period)
+@dataclass(frozen=True)
+class CustomerFigures:
+    """The customers' columns. One that is absent or faulty is None, and a value that is not given is NaN."""
+
+    demand: Floats | None
+    demand_sd: Floats | None
+    outsourcing_cost: Floats | None
+    price: Floats | None
+    elasticity: Floats | None
+
+    def get(self, name: str) -> Any:  # TEMPORARY
+        return getattr(self, name)
 
 
-def site_figures(sites: Entities, converter: Converter, sized: Mapping[str, Bools]) -> dict[str, Floats]:
-    """`sized` are, for capacity and fixed cost, the sites that need none of their own."""
+def site_figures(sites: Entities, converter: Converter, given_by_sizes: Mapping[str, Bools]) -> SiteFigures:
+    """Read the sites' columns. `given_by_sizes` marks, for "capacity" and "fixed_cost", the sites that need none."""
 
-    def own(role: str, otherwise: Callable[[Entities], Floats], **how: Any) -> Floats:
-        if sized[role].all():
+    def per_period(
+        role: str, if_absent: Callable[[Entities], Floats], words: Mapping[str, float] | None = None
+    ) -> Floats:
+        if given_by_sizes[role].all():
             return np.zeros(len(sites.keys))
-        if (found := sites.find(role)) is None:
-            return otherwise(sites)
-        cells = [
-            0.0 if free and cell == "" else cell
-            for cell, free in zip(found[0].cells(found[1]), sized[role], strict=True)
-        ]
-        return converter.plain(
-            found[0].numbers(found[1], cells=cells, **how), found[0], found[0].described(found[1]), True
-        )
+        found = sites.find(role)
+        if found is None:
+            return if_absent(sites)
+        table, column = found
+        may_be_empty = zip(table.cells(column), given_by_sizes[role], strict=True)
+        cells = [0.0 if is_optional and cell == "" else cell for cell, is_optional in may_be_empty]
+        values = table.numbers(column, words=words, cells=cells)
+        return converter.convert(values, table, table.header_with_units(column), per_period=True)
+
+    def one_off(role: str) -> Floats | None:
+        with (sites.table_with(role) or sites.listing).gaps_uncounted():
+            return _amounts(sites, role, converter, blank=np.nan)
 
     def shares(role: str, most: float) -> Floats | None:
-        return found[0].shares(found[1], blank=0.0, most=most) if (found := sites.find(role)) else None
+        found = sites.find(role)
+        return found.table.shares(found.column, blank=0.0, most=most) if found else None
+
+    def appeal() -> Floats | None:
+        found = sites.find("appeal")
+        return factors(found.table, found.column, blank=1.0) if found else None
 
     for table in sites.tables:
-        _find_one_off_cost(table)
-    reads: dict[str, Callable[[], Floats | None]] = {
-        **{role: partial(_one_off, sites, role, converter) for role in ("opening_cost", "closing_cost")},
-        "capacity": lambda: own("capacity", _no_capacity, words=dict.fromkeys(UNLIMITED, np.inf)),
-        "fixed_cost": lambda: own("fixed_cost", _no_fixed_cost),
-        "handling_cost": lambda: _amounts(sites, "handling_cost", converter, a_period=False, blank=0.0),
-        "failure_probability": lambda: shares("failure_probability", 1),
-        "cost_sd": lambda: shares("cost_sd", MAX_COST_SD),
-        "appeal": lambda: factors(*found, blank=1.0) if (found := sites.find("appeal")) else None,
-    }
-    return _gathered(sites, reads)
-
-
-def _find_one_off_cost(table: Table) -> None:
-    """An opening cost is the fixed cost, unless another column holds that."""
-    if "fixed_cost" in table.roles and not {"opening_cost"} & {*table.roles, *table.mapped}:
-        fixed = table.rivals.get("fixed_cost", [table.roles["fixed_cost"]])
-        others = [c for c in table.spare_numbers if c not in fixed and not Units.of(table.header[c]).period]
-        once = [
-            c
-            for c in (*fixed, *others)
-            if _ONCE.intersection(said := words(table.header[c])) and _MONEY.intersection(said)
-        ]
-        rest = [
-            c for c in (*fixed, *others) if c not in once and TABLES["sites"].columns["fixed_cost"].fit(table.header[c])
-        ]
-        if len(once) == len(rest) == 1:
-            table.roles |= {"fixed_cost": rest[0], "opening_cost": once[0]}
-            table.rivals.pop("fixed_cost", None)
-            table.findings.note(
-                f"{table.where}: '{table.header[once[0]]}' is paid once, so it counts only in a payback time."
-            )
-
-
-def _one_off(sites: Entities, role: str, converter: Converter) -> Floats | None:
-    gaps = [table.gaps for table in sites.tables]
-    values = _amounts(sites, role, converter, a_period=False, blank=np.nan)
-    for table, count in zip(sites.tables, gaps, strict=True):
-        table.gaps = count
-    return values
-
-
-def current_sites(sites: Entities, sizes: Collection[str]) -> list[str]:
-    """Those marked yes in a column for it, or with one of the `sizes`."""
-    if (found := sites.find("current")) is None:
-        return []
-    table, column = found
-    said = table.texts(column, required=False)
-    if unclear := [
-        text
-        for text in said
-        if text not in sizes and plain(text) not in (*YES, *NO, "current", "existing", "open", "closed", "new")
-    ]:
-        table.findings.note(
-            f"{table.where}: '{table.header[column]}' does not mark today's sites, since '{unclear[0]}' is "
-            "neither yes nor no."
-        )
-        return []
-    marked = (
-        (key, text)
-        for key, text in zip(sites.keys, said, strict=True)
-        if text in sizes or plain(text) not in (*NO, "closed", "new")
+        _tell_opening_from_fixed_cost(table)
+    attempt = sites.book.findings.attempt
+    return SiteFigures(
+        opening_cost=attempt(lambda: one_off("opening_cost")),
+        closing_cost=attempt(lambda: one_off("closing_cost")),
+        capacity=attempt(lambda: per_period("capacity", _no_capacity, words=NO_LIMIT)),
+        fixed_cost=attempt(lambda: per_period("fixed_cost", _no_fixed_cost)),
+        handling=attempt(lambda: _amounts(sites, "handling_cost", converter, blank=0.0)),
+        failure_probability=attempt(lambda: shares("failure_probability", 1)),
+        cost_sd=attempt(lambda: shares("cost_sd", MAX_COST_SD)),
+        appeal=attempt(appeal),
     )
-    return [with_size(key, text) if text in sizes else key for key, text in marked]
+
+
+def customer_figures(customers: Entities, converter: Converter, default_demand: Floats | None) -> CustomerFigures:
+    """Read the customers' columns. `default_demand`, such as a history's mean, stands in for a column of demand."""
+    attempt = customers.book.findings.attempt
+    demand = attempt(lambda: _demand(customers, converter, default_demand))
+
+    def demand_sd() -> Floats | None:
+        found = customers.find("sd") or customers.find("cv")
+        if found is None or demand is None:
+            return None
+        return standard_deviations(found, customers.table_with("demand"), converter, demand)
+
+    def elasticity() -> Floats | None:
+        found = customers.find("elasticity")
+        return elasticities(found.table, found.column) if found else None
+
+    return CustomerFigures(
+        demand=demand,
+        demand_sd=attempt(demand_sd),
+        outsourcing_cost=attempt(lambda: _amounts(customers, "outsourcing_cost", converter, blank=np.nan)),
+        price=attempt(lambda: _amounts(customers, "price", converter, blank=np.nan)),
+        elasticity=attempt(elasticity),
+    )
+
+
+def _amounts(
+    entities: Entities, role: str, converter: Converter, blank: float | None = None, per_period: bool = False
+) -> Floats | None:
+    """Return the role's column in common units, or None if there is none."""
+    found = entities.find(role)
+    if found is None:
+        return None
+    table, column = found
+    return converter.convert(table.numbers(column, blank), table, table.header_with_units(column), per_period)
+
+
+def _demand(customers: Entities, converter: Converter, default: Floats | None) -> Floats | None:
+    demand = _amounts(customers, "demand", converter, per_period=True)
+    if demand is None:
+        if default is None and not customers.book.findings.errors:  # or else a faulty history may be the cause
+            customers.listing.require("demand")
+        return default
+    table = customers.table_with("demand")
+    if table and "id" in table.roles:
+        note_possible_total(table, table.roles["id"], table.roles["demand"])
+    return demand
+
+
+def _tell_opening_from_fixed_cost(table: Table) -> None:
+    """Treat a column such as `Opening cost` as paid once, but only if another column holds the fixed cost."""
+    if "fixed_cost" not in table.roles or "opening_cost" in table.roles or "opening_cost" in table.mapped:
+        return
+    fixed = table.rivals.get("fixed_cost", [table.roles["fixed_cost"]])
+    others = [c for c in table.spare_numbers if c not in fixed and not Units.of(table.header[c]).period]
+    paid_once = []
+    recurring = []
+    for column in (*fixed, *others):
+        header = table.header[column]
+        if _PAID_ONCE.intersection(words(header)) and _MONEY.intersection(words(header)):
+            paid_once.append(column)
+        elif TABLES["sites"].columns["fixed_cost"].fit(header):
+            recurring.append(column)
+    if len(paid_once) == len(recurring) == 1:
+        table.roles |= {"fixed_cost": recurring[0], "opening_cost": paid_once[0]}
+        table.rivals.pop("fixed_cost", None)
+        table.note(f"'{table.header[paid_once[0]]}' is paid once, so it counts only in a payback time.")
 
 
 def _no_capacity(sites: Entities) -> Floats:
-    if "capacity" not in sites.tables[0].mapped:
-        ways = [table.advice("capacity", [column]) for table, column in sites.spare_numbers()]
-        unused = f" If an unused column holds it, pass {' or '.join(ways[:4])}." if ways else ""
-        unused += _unmatched(sites, "capacity")
-        sites.book.findings.note(f"No capacity column was found, so every site is uncapacitated.{unused}")
+    """Return unlimited capacities, and tell the user unless --map asked for that."""
+    if "capacity" not in sites.listing.mapped:
+        choices = _choices("capacity", list(sites.spare_numbers())[:4])
+        advice = f" If an unused column holds it, pass {either(choices)}." if choices else ""
+        text = f"No capacity column was found, so every site is uncapacitated.{advice}{_unjoined(sites, 'capacity')}"
+        sites.book.findings.note(text, choices=choices)
     return np.full(len(sites.keys), np.inf)
 
 
 def _no_fixed_cost(sites: Entities) -> Floats:
-    """It is 0, unless an unused column may hold it."""
-    spare = [] if "fixed_cost" in sites.tables[0].mapped else list(sites.spare_numbers())
-    likely = [(t, c) for t, c in spare if _MONEY.intersection(words(t.header[c])) or Units.of(t.header[c]).currency]
-    if likely:
-        cause = f"no column for the fixed cost is clear among: {some([t.header[c] for t, c in likely])}"
-        ways = " or ".join(table.advice("fixed_cost", [column]) for table, column in likely)
-        raise InputError(
-            likely[0][0].where, cause, f"Name it with {ways}, or go without by {flag('sites.fixed_cost', '')}."
-        )
-    ways = " or ".join(table.advice("fixed_cost", [column]) for table, column in spare[:4])
-    unused = f" If an unused column holds it, pass {ways}." if ways else " Limit their number with --max-open."
-    sites.book.findings.note(
-        f"No fixed cost was found, so sites cost nothing to open.{unused}{_unmatched(sites, 'fixed_cost')}"
+    """Return fixed costs of 0 and tell the user. Refuse to do so if an unused column holds money."""
+    spare = [] if "fixed_cost" in sites.listing.mapped else list(sites.spare_numbers())
+    in_money = [one for one in spare if _MONEY.intersection(words(one.header)) or Units.of(one.header).currency]
+    if in_money:
+        choices = _choices("fixed_cost", in_money)
+        go_without = MapChoice.of("sites.fixed_cost", "")
+        cause = f"no column for the fixed cost is clear among: {some([one.header for one in in_money])}"
+        fix = f"Name it with {either(choices)}, or go without by {go_without}."
+        raise InputError(in_money[0].table.location, cause, fix, choices=[*choices, go_without])
+    choices = _choices("fixed_cost", spare[:4])
+    advice = (
+        f"If an unused column holds it, pass {either(choices)}." if choices else "Limit their number with --max-open."
     )
+    text = f"No fixed cost was found, so sites cost nothing to open. {advice}{_unjoined(sites, 'fixed_cost')}"
+    sites.book.findings.note(text, choices=choices, flags=[] if choices else ["--max-open"])
     return np.zeros(len(sites.keys))
 
 
-def _unmatched(sites: Entities, role: str) -> str:
-    """Words on a table that has such a column but could not be joined."""
-    tables = (sites.book.table(block, "sites") for block in sites.book.unread)
-    if table := next((table for table in tables if role in table.roles), None):
-        return f" {table.where} has a column '{table.header[table.roles[role]]}', but does not list the sites' ids."
+def _choices(role: str, columns: Sequence[Column]) -> list[MapChoice]:
+    return [choice for table, column in columns for choice in table.choices(role, [column])]
+
+
+def _unjoined(sites: Entities, role: str) -> str:
+    """Return a sentence on a table that has such a column but could not be joined, or "" if there is none."""
+    for block in sites.book.unread:
+        table = sites.book.table(block, "sites")
+        if role in table.roles:
+            header = table.header[table.roles[role]]
+            return f" {table.location} has a column '{header}', but does not list the sites' ids."
     return ""
 
 
-def customer_figures(customers: Entities, converter: Converter, usual: Floats | None) -> dict[str, Floats]:
-    """`usual` is the mean of a history, which stands in for a column of demand."""
-
-    def demand() -> Floats | None:
-        if (values := _amounts(customers, "demand", converter)) is None and usual is None:
-            if not customers.book.findings.errors:  # or a history that could not be read may be the cause
-                customers.tables[0].require("demand")
-            return None
-        if (table := customers.table_with("demand")) and "id" in table.roles:
-            note_possible_total(table, table.roles["id"], table.roles["demand"])
-        return usual if values is None else values
-
-    found = _gathered(customers, {"demand": demand})
-    reads = {
-        "demand_sd": lambda: _spread(customers, converter, found.get("demand")),
-        "outsourcing_cost": lambda: _amounts(customers, "outsourcing_cost", converter, a_period=False, blank=np.nan),
-        "price": lambda: _amounts(customers, "price", converter, a_period=False, blank=np.nan),
-        "elasticity": lambda: elasticities(*column) if (column := customers.find("elasticity")) else None,
-    }
-    return found | _gathered(customers, reads)
-
-
 def factors(table: Table, column: int, blank: float) -> Floats:
-    gaps = table.gaps
-    values = table.percentages(column, blank)
-    table.gaps = gaps
-    cause = "it is missing or below 0"
-    fix = "Give a factor; 1 leaves demand as it is."
-    SeveralErrors.raise_any(
-        [InputError(table.at(row, column), cause, fix) for row in np.flatnonzero(~(values >= 0)).tolist()]
-    )
+    """Read a column of factors on demand, and refuse any that is negative or, for a `blank` of NaN, missing."""
+    with table.gaps_uncounted():
+        values = table.percentages(column, blank)
+    causes = dict.fromkeys(np.flatnonzero(~(values >= 0)).tolist(), "it is missing or below 0")
+    table.refuse_cells(column, causes, "Give a factor; 1 leaves demand as it is.")
     return values
 
 
 def elasticities(table: Table, column: int) -> Floats:
-    """Demand falls as the price rises, whichever sign they are written with."""
+    """Read price elasticities without their sign, since demand falls as the price rises however they are written."""
     return np.abs(table.numbers(column, np.nan, signed=True))
 
 
-def _spread(customers: Entities, converter: Converter, demand: Floats | None) -> Floats | None:
-    if (found := customers.find("sd") or customers.find("cv")) is None or demand is None:
-        return None
-    return spread_in(*found, customers.table_with("demand"), converter, demand)
+def standard_deviations(source: Column, demand_table: Table | None, converter: Converter, demand: Floats) -> Floats:
+    """Read the SDs of demand. One in per cent, or a coefficient of variation, is a share of `demand`.
 
-
-def spread_in(table: Table, column: int, stated: Table | None, converter: Converter, demand: Floats) -> Floats:
-    """An SD in per cent, or a coefficient of variation, is a share of the demand. That is `stated` in a table."""
-    header = table.header[column]
+    `demand_table` is where the demand is stated, if anywhere. The SDs must be in the same units.
+    """
+    table, column = source
+    header = source.header
     if column == table.roles.get("cv") or table.has_percentages(column):
-        table.findings.note(f"{table.where}: '{header}' is taken as a share of each customer's demand.")
+        table.note(f"'{header}' is taken as a share of each customer's demand.")
         return demand * table.shares(column, blank=np.nan, most=100)
-    own = Units.of(header)
-    units = Units.of(stated.described(stated.roles["demand"]) if stated and "demand" in stated.roles else "")
-    if own.period and converter.period.period and own.years != converter.period.years:
-        cause = f"'{header}' is for {own.span}, but demand is for {converter.period.span}"
-        raise InputError(table.where, cause, "Give both for the same period.")
-    if own.scale == 1 != units.scale:
-        raise InputError(table.where, f"demand is scaled but '{header}' does not say so", "Put its unit in its header.")
-    return converter.plain(table.numbers(column, blank=np.nan), table, header)
+    own_units = Units.of(header)
+    demand_units = Units()
+    if demand_table and "demand" in demand_table.roles:
+        demand_units = Units.of(demand_table.header_with_units(demand_table.roles["demand"]))
+    if own_units.period and converter.period.period and own_units.years != converter.period.years:
+        cause = f"'{header}' is for {own_units.span}, but demand is for {converter.period.span}"
+        raise InputError(table.location, cause, "Give both for the same period.")
+    if own_units.scale == 1 and demand_units.scale != 1:
+        cause = f"demand is scaled but '{header}' does not say so"
+        raise InputError(table.location, cause, "Put its unit in its header.")
+    return converter.convert(table.numbers(column, blank=np.nan), table, header)
 
 
-def statuses(sites: Entities) -> dict[str, tuple[str, ...]]:
-    table = sites.tables[0]
-    if (column := table.roles.get("status")) is None:
+def current_sites(sites: Entities, sizes: Collection[str]) -> list[str]:
+    """Return today's sites: those marked in a column for it, with a yes or with one of the `sizes`."""
+    found = sites.find("current")
+    if found is None:
+        return []
+    current = []
+    for key, text in zip(sites.keys, found.table.texts(found.column, required=False), strict=True):
+        if text in sizes:
+            current.append(with_size(key, text))
+        elif plain(text) in _OPEN_TODAY:
+            current.append(key)
+        elif plain(text) not in _NOT_OPEN_TODAY:
+            found.table.note(f"'{found.header}' does not mark today's sites, since '{text}' is neither yes nor no.")
+            return []
+    return current
+
+
+def statuses(places: Entities) -> dict[str, tuple[str, ...]]:
+    """Return the settings `force_open`, `force_closed` and `current`, as a column of statuses gives them.
+
+    A column with other words is refused if its header is exactly a status's, and is otherwise ignored.
+    """
+    table = places.listing
+    column = table.roles.get("status")
+    if column is None:
         return {}
-    said = table.texts(column, required=False)
-    fix = f"To ignore the column, pass {flag(f'{sites.kind}.status', '')}."
-    unknown = {row: word for row, word in enumerate(said) if plain(word) not in STATUSES}
+    texts = table.texts(column, required=False)
+    unknown = {row: text for row, text in enumerate(texts) if plain(text) not in STATUSES}
     if unknown and table.fits["status"] != Fit.EXACT:
         del table.roles["status"]
         return {}
-    SeveralErrors.raise_any(
-        [
-            InputError(
-                table.at(row, column),
-                f"unknown status '{word}'",
-                f"{nearest(word, ('open', 'closed', 'candidate'))} {fix}",
-            )
-            for row, word in unknown.items()
-        ]
-    )
+    ignore = MapChoice.of(f"{places.kind}.status", "")
+    faults = []
+    for row, text in unknown.items():
+        fix = f"{nearest(text, ('open', 'closed', 'candidate'))} To ignore the column, pass {ignore}."
+        faults.append(InputError(table.at(row, column), f"unknown status '{text}'", fix, choices=[ignore]))
+    SeveralErrors.raise_any(faults)
+    status_of = {key: STATUSES[plain(text)] for key, text in zip(places.keys, texts, strict=True)}
     return {
-        name: tuple(key for key, word in zip(sites.keys, said, strict=True) if STATUSES[plain(word)] == status)
-        for name, status in (("force_open", "open"), ("force_closed", "closed"), ("current", "current"))
+        setting: tuple(key for key in places.keys if status_of[key] == status)
+        for status, setting in _SETTING_OF_STATUS.items()
     }

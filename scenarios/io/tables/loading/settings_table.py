@@ -1,14 +1,15 @@
-"""A table of settings, one to a row."""
+"""Reading a table of settings, one to a row."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from scenarios.base.errors import InputError, nearest, some
-from scenarios.io.tables.findings import choices
-from scenarios.io.tables.parsing.book import Book, Named
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import as_text
 from scenarios.model.headings import Units, plain
@@ -16,65 +17,133 @@ from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings
 
 MISSPELT = 0.8  # likeness to a setting from which an unknown one is a fault, and not just another row
-_ALSO = {"outsourcingcost": "gamma", "maxsites": "max_open", "inboundcostperkm": "inbound_rate"}
-_ALSO |= {"servicelevel": "service", "sellingprice": "price", "priceelasticity": "elasticity", "units": "unit"}
-_ALSO |= {f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")}
-
-
+_SYNONYMS = {
+    "outsourcingcost": "gamma",
+    "maxsites": "max_open",
+    "inboundcostperkm": "inbound_rate",
+    "servicelevel": "service",
+    "sellingprice": "price",
+    "priceelasticity": "elasticity",
+    "units": "unit",
+    **{f"{cost}per{length}": "rate" for cost in ("cost", "costperunit", "rate") for length in ("km", "mile")},
+}
+# These are too like other words for those to be taken as their misspellings.
 _NEVER_MISSPELT = {"unit", "units", "price", "profit", "current", "growth", "service", "response"}
+_CASE_MATTERS = ("current", "currency", "unit")
 
 
-def _fields() -> dict[str, str]:
-    return {plain(name): name for name in TableSettings.rows()} | _ALSO
+@dataclass(frozen=True)
+class Tariff:
+    """How distances become costs. Each figure is None unless it was given.
+
+    Attributes:
+        rate: the cost of a unit for each unit of distance.
+        inbound_rate: the same for lanes to sites.
+        road_factor: the length of a road, as a multiple of the straight line.
+    """
+
+    rate: float | None = None
+    inbound_rate: float | None = None
+    road_factor: float | None = None
 
 
-def read_settings(book: Book) -> dict[str, Any]:
-    """From the table that is called so or hints at it, if any of its rows is a setting or nearly one."""
-    offers = []
-    for block in book.free("settings"):
-        if "settings" in book.options.mapping or book.named(block, "settings") > Named.NOT:
-            headless = plain(block.header[0]) in _fields()
-            table = book.table(replace(block, rows=[block.top, *block.rows]) if headless else block, "settings")
-            table.block = block
-            table.roles = {"setting": 0, "value": 1} | table.roles if len(table.header) > 1 else {}
-            if table.roles and any(_meant(as_text(cell)) for cell in table.cells(table.roles["setting"])):
-                offers.append(table)
-    if len(offers) > 1:
-        labels = [table.block.label for table in offers]
-        cause = f"several tables could hold the settings: {some(labels)}"
-        raise InputError(book.where, cause, f"Choose with {choices('settings', labels)}.")
-    return _read(book.claim(offers[0])) if offers else {}
+@dataclass(frozen=True)
+class StatedSettings:
+    """What a table of settings says. Some of it guides the reading, and the rest is passed on.
+
+    Attributes:
+        rate_length: the unit of distance that the rate's row names, as `Cost per mile` does.
+        current: today's sites.
+        defaults: the values for `Settings`, by name.
+    """
+
+    period: str | None = None
+    currency: str | None = None
+    unit: str | None = None
+    tariff: Tariff = Tariff()
+    rate_length: str | None = None
+    current: tuple[str, ...] = ()
+    defaults: dict[str, Any] = field(default_factory=dict)
 
 
-def _meant(key: str) -> bool:
-    """Words as short as `unit` are too like others to be taken for misspelt."""
-    return plain(key) in _fields() or bool(
-        get_close_matches(plain(key), _fields().keys() - _NEVER_MISSPELT, 1, MISSPELT)
+def read_settings(book: Book) -> StatedSettings:
+    """Read the table whose name hints at settings, if any of its rows is a setting or nearly one."""
+    blocks = [
+        one for one in book.candidates("settings") if book.is_mapped("settings") or book.is_hinted(one, "settings")
+    ]
+    tables = [_as_settings(book, block) for block in blocks if len(block.header) > 1]
+    tables = [table for table in tables if any(map(_is_setting, table.texts(table.roles["setting"], required=False)))]
+    if len(tables) > 1:
+        raise book.ambiguity("settings", tables)
+    return _read(book.claim(tables[0])) if tables else StatedSettings()
+
+
+@cache
+def _setting_by_spelling() -> dict[str, str]:
+    return {plain(name): name for name in TableSettings.rows()} | _SYNONYMS
+
+
+def _as_settings(book: Book, block: Block) -> Table:
+    """Return the block as a table of names and values. It may have no header."""
+    has_header = plain(block.header[0]) not in _setting_by_spelling()
+    table = book.table(block if has_header else replace(block, rows=[block.top, *block.rows]), "settings")
+    table.block = block
+    table.roles = {"setting": 0, "value": 1} | table.roles
+    return table
+
+
+def _is_setting(label: str) -> bool:
+    """Return whether the label is the name of a setting, or a misspelling of one."""
+    spellings = _setting_by_spelling().keys()
+    return plain(label) in spellings or bool(get_close_matches(plain(label), spellings - _NEVER_MISSPELT, 1, MISSPELT))
+
+
+def _read(whole: Table) -> StatedSettings:
+    label_column = whole.require("setting")
+    value_column = whole.require("value")
+    others = [label for label in whole.texts(label_column, required=False) if label and not _is_setting(label)]
+    if others:
+        whole.note(f"ignored rows, which are not settings: {some(others)}.")
+    table = whole.take([row for row in whole.rows if _is_setting(as_text(row.cells[label_column]))])
+    labels = table.texts(label_column)
+    names = []
+    for row, label in enumerate(labels):
+        if plain(label) not in _setting_by_spelling():
+            fix = nearest(label, TableSettings.rows())
+            raise InputError(table.at(row, value_column), f"unknown setting '{label}'", fix)
+        names.append(_setting_by_spelling()[plain(label)])
+    single_valued = [row for row, name in zip(table.rows, names, strict=True) if not TableSettings.is_list(name)]
+    table.take(single_valued).ids(label_column)  # refuses one that is repeated
+
+    values: dict[str, Any] = {}
+    rate_length = None
+    for row, value in _values_by_row(table, value_column, names).items():
+        name = names[row]
+        entry = (*values.get(name, ()), value) if TableSettings.is_list(name) else value
+        values |= TableSettings.parse({name: entry}, table.at(row, value_column)).model_dump(exclude_unset=True)
+        if name == "rate":
+            rate_length = Units.of(labels[row]).length
+    return StatedSettings(
+        period=values.pop("period", None),
+        currency=values.pop("currency", None),
+        unit=values.pop("unit", None),
+        tariff=Tariff(values.pop("rate", None), values.pop("inbound_rate", None), values.pop("road_factor", None)),
+        rate_length=rate_length,
+        current=values.pop("current", ()),
+        defaults=values,
     )
 
 
-def _read(whole: Table) -> dict[str, Any]:
-    fields = _fields()
-    names = whole.require("setting")
-    column = whole.require("value")
-    if others := [key for key in whole.texts(names, required=False) if key and not _meant(key)]:
-        whole.findings.note(f"{whole.where}: ignored rows, which are not settings: {some(others)}.")
-    table = whole.take([row for row in whole.rows if _meant(as_text(row.cells[names]))])
-    keys = table.texts(names)
-    texts = table.texts(column, required=False)
-    for row, key in enumerate(keys):
-        if plain(key) not in fields:
-            raise InputError(table.at(row, column), f"unknown setting '{key}'", nearest(key, TableSettings.rows()))
-    meant = [fields[plain(key)] for key in keys]
-    table.take([row for row, name in zip(table.rows, meant, strict=True) if not TableSettings.is_list(name)]).ids(names)
-    cells = ["" if TableSettings.is_text(name) else cell for cell, name in zip(table.cells(column), meant, strict=True)]
+def _values_by_row(table: Table, column: int, names: list[str]) -> dict[int, str | float]:
+    """Return the value of each row that has one: text or a number, as the setting in `names` takes it."""
+    cells = ["" if TableSettings.is_text(name) else cell for cell, name in zip(table.cells(column), names, strict=True)]
     numbers = table.percentages(column, np.nan, cells=cells)
-    values: dict[str, Any] = {}
-    for row, (name, text) in enumerate(zip(meant, texts, strict=True)):
-        if text.casefold() not in NO_VALUE:
-            written = text if name in ("current", "currency", "unit") else text.casefold()
-            value: Any = written if np.isnan(numbers[row]) else float(numbers[row])
-            entry = {name: (*values.get(name, ()), value) if TableSettings.is_list(name) else value}
-            values |= TableSettings.parse(entry, table.at(row, column)).model_dump(exclude_unset=True)
-            values |= {"rate_length": Units.of(keys[row]).length} if name == "rate" else {}
+    values: dict[int, str | float] = {}
+    for row, text in enumerate(table.texts(column, required=False)):
+        if text.casefold() in NO_VALUE:
+            continue
+        if np.isnan(numbers[row]):
+            values[row] = text if names[row] in _CASE_MATTERS else text.casefold()
+        else:
+            values[row] = float(numbers[row])
     return values

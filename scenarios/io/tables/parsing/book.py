@@ -1,13 +1,14 @@
-"""All the tables behind a path, and what their names say."""
+"""All the tables of one input: what their names say, and which of them have been read."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
+from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.location import Location
 from scenarios.io.archives import Member, members
@@ -23,17 +24,19 @@ from scenarios.model.schema import TABLES
 
 LABELS = 2_000  # rows of a table from which its labels are taken
 LARGE_LOG = 2_000_000  # bytes from which a file that is named for orders is not read as part of a network
+_NETWORK_KINDS = [kind for kind in TABLES if kind != "orders"]
 
 
 class Named(IntEnum):
     """How surely a table's name gives its kind."""
 
     NOT = 0
-    HINTED = 1
+    HINTED = 1  # one of its words points to the kind
     EXACTLY = 2
 
 
 def check_mapping(options: ReadOptions) -> None:
+    """Refuse a key of --map that names no table or column of the schema."""
     valid = [*TABLES, *(f"{kind}.{role}" for kind, table in TABLES.items() for role in table.columns)]
     for key in options.mapping:
         if key not in valid:
@@ -41,71 +44,71 @@ def check_mapping(options: ReadOptions) -> None:
 
 
 class Book:
-    """`unread` are the blocks that nothing has claimed yet, and `tables` those that were read."""
+    """The blocks of a workbook, or of a folder or archive of files, which is treated like one.
+
+    A reader tries a block as some kind of table with `table`, and takes it with `claim` once it is sure.
+
+    Attributes:
+        unread: the blocks with data that no reader has taken yet.
+        tables: the tables that were claimed, in order.
+    """
 
     def __init__(self, where: object, sheets: Sequence[Sheet], options: ReadOptions, findings: Findings) -> None:
         check_mapping(options)
-        self.where = where
         self.location = Location.of(where)
         self.options = options
         self.findings = findings
-        self.blocks = [part for sheet in sheets for block in blocks_of(sheet) for part in with_margins_apart(block)]
-        repeated = {label for label, count in Counter(block.label for block in self.blocks).items() if count > 1}
-        self.blocks = [replace(one, label=_long_label(one)) if one.label in repeated else one for one in self.blocks]
+        blocks = [part for sheet in sheets for block in blocks_of(sheet) for part in with_margins_apart(block)]
+        uses = Counter(block.label for block in blocks)
+        self.blocks = [replace(one, label=_long_label(one)) if uses[one.label] > 1 else one for one in blocks]
         self.unread = [block for block in self.blocks if block.rows]
         self.tables: list[Table] = []
-        self._elsewhere: dict[Block, Counter[str]] = {}
+        self._label_uses: dict[Block, Counter[str]] = {}
 
     @classmethod
     def at(cls, path: Path, options: ReadOptions) -> "Book":
+        """Read the files at `path`, and any table of postcodes that the options name."""
         findings = Findings()
-        found = [member for member in members(path) if member.suffix in SUFFIXES]
-        sheets = [sheet for member in found for sheet in _sheets(member, len(found) > 1, options, findings)]
+        files = [member for member in members(path) if member.suffix in SUFFIXES]
+        sheets = [sheet for member in files for sheet in _read_member(member, len(files) > 1, options, findings)]
         if options.postcodes:
             sheets += [sheet for member in members(options.postcodes) for sheet in sheets_of(member, options.encoding)]
         findings.stop_if_faulty()
         return cls(path, sheets, options, findings)
 
     def table(self, block: Block, kind: str) -> Table:
+        """Return a new reading of the block as a table of this kind, without claiming it."""
         table = Table(block, kind, self.options, self.findings)
-        if block not in self._elsewhere:
+        if block not in self._label_uses:
             others = (labels for other, labels in self._labels.items() if other is not block)
-            self._elsewhere[block] = Counter(chain.from_iterable(others))
-        table.elsewhere = self._elsewhere[block]
+            self._label_uses[block] = Counter(chain.from_iterable(others))
+        table.label_uses = self._label_uses[block]
         return table
 
     @cached_property
     def _labels(self) -> dict[Block, set[str]]:
-        """Of each block: its header, its first column, and those of the next two that hold words or repeat."""
-        found = {}
-        for block in self.blocks:
-            rows = block.rows[:: len(block.rows) // LABELS + 1]
-            columns = [[row.cells[at] for row in rows] for at in range(min(len(block.header), 3))]
-            labelling = [
-                one
-                for at, one in enumerate(columns)
-                if not at or any(map(is_word, one)) or len(set(one)) * 2 <= len(one)
-            ]
-            found[block] = {*block.header, *(as_text(cell) for one in labelling for cell in one)}
-        return found
+        return {block: _labels_in(block) for block in self.blocks}
 
     def claim(self, table: Table) -> Table:
+        """Record that the table is read, and return it. The first claim of a block also checks its rows."""
         if table.block in self.unread:
             self.unread.remove(table.block)
         if all(table.block is not other.block for other in self.tables):
             self.findings.attempt(table.check_widths)
             note_code_page(table.block.sheet, self.options, self.findings)
             if remarks := table.block.remarks:
-                self.findings.note(f"{table.where}: the text from row {remarks[0].number} on is taken as a remark.")
+                table.note(f"the text from row {remarks[0].number} on is taken as a remark.")
         self.tables.append(table)
         return table
 
     def add(self, block: Block) -> None:
+        """Add a block that comes from another file."""
         self._labels[block] = set()
         self.blocks.append(block)
         self.unread.append(block)
 
     def put_in_place_of(self, block: Block, *others: Block) -> None:
+        """Replace an unread block by others that were made from it."""
         labels = self._labels.pop(block)
         for blocks in (self.blocks, self.unread):
             at = blocks.index(block)
@@ -113,78 +116,127 @@ class Book:
         self._labels.update(dict.fromkeys(others, labels))
 
     def named(self, block: Block, kind: str) -> Named:
-        """A later table on a sheet goes by its title alone."""
-        names = [block.title, *([block.sheet.name, *block.sheet.other_names] if block.is_first else [])]
+        """Return how surely the block's title, or its sheet's name if it is the first there, gives it this kind."""
+        names = [block.title]
+        if block.is_first:
+            names += [block.sheet.name, *block.sheet.other_names]
         if any(plain(name) in TABLES[kind].names for name in names if name):
             return Named.EXACTLY
         return Named.HINTED if any(TABLES[kind].hints.intersection(words(name)) for name in names) else Named.NOT
 
-    def chosen(self, kind: str) -> Block | None:
-        """The table that --map names."""
-        if not (name := self.options.mapping.get(kind)):
-            return None
-        found = [block for block in self.blocks if name in (block.label, _long_label(block))]
-        firsts = (block for block in self.blocks if block.is_first)
-        found = found or [
-            b for b in firsts if plain(name) in map(plain, (b.sheet.name, b.sheet.file, *b.sheet.other_names))
-        ]
-        if not found:
-            raise InputError(self.where, f"there is no table '{name}'", nearest(name, [b.label for b in self.blocks]))
-        return found[0]
+    def is_named(self, block: Block, *kinds: str) -> bool:
+        """Return whether the block has exactly the name of one of these kinds."""
+        return any(self.named(block, kind) == Named.EXACTLY for kind in kinds)
 
-    def free(self, kind: str, among: Sequence[Block] | None = None) -> list[Block]:
-        """The blocks that may be of this kind, as far as --map goes. An empty name there means that none is."""
-        if kind in self.options.mapping:
-            return [block] if (block := self.chosen(kind)) else []
-        taken = [self.chosen(other) for other in TABLES if other != "orders"]
+    def is_hinted(self, block: Block, *kinds: str) -> bool:
+        """Return whether the block's name at least points to one of these kinds."""
+        return any(self.named(block, kind) != Named.NOT for kind in kinds)
+
+    def is_mapped(self, kind: str) -> bool:
+        """Return whether --map says which table is of this kind, or that none is."""
+        return kind in self.options.mapping
+
+    def is_declared(self, table: Table) -> bool:
+        """Return whether --map or its exact name gives its kind to a table that is one of the `candidates`."""
+        return self.is_mapped(table.kind) or self.is_named(table.block, table.kind)
+
+    def chosen(self, kind: str) -> Block | None:
+        """Return the block that --map names for this kind, if it names one."""
+        name = self.options.mapping.get(kind)
+        if not name:
+            return None
+        for block in self.blocks:
+            if name in (block.label, _long_label(block)):
+                return block
+        for block in self.blocks:
+            sheet = block.sheet
+            if block.is_first and plain(name) in map(plain, (sheet.name, sheet.file, *sheet.other_names)):
+                return block
+        labels = [block.label for block in self.blocks]
+        raise InputError(self.location, f"there is no table '{name}'", nearest(name, labels))
+
+    def candidates(self, kind: str, among: Sequence[Block] | None = None) -> list[Block]:
+        """Return the blocks that --map allows to be of this kind, by default of those that are unread."""
+        if self.is_mapped(kind):
+            chosen = self.chosen(kind)
+            return [chosen] if chosen else []
+        taken = [self.chosen(other) for other in _NETWORK_KINDS]
         return [block for block in (self.unread if among is None else among) if block not in taken]
 
-    def note_the_rest(self) -> None:
+    def candidate_tables(self, kind: str) -> list[Table]:
+        """Return each of the `candidates` as a table of this kind."""
+        return [self.table(block, kind) for block in self.candidates(kind)]
+
+    def ambiguity(self, kind: str, tables: Sequence[Table]) -> InputError:
+        """Return the error that asks the user which of several tables is of this kind."""
+        labels = [table.block.label for table in tables]
+        cause = f"several tables could hold the {kind}: {some(labels)}"
+        return InputError.ambiguous(self.location, cause, MapChoice.for_each(kind, labels))
+
+    def used_columns(self, block: Block) -> set[int]:
+        """Return the block's columns that any claimed table uses. One block may be read as several kinds."""
+        return {column for table in self.tables if table.block is block for column in table.used}
+
+    def note_what_was_ignored(self) -> None:
+        """Tell the user of the columns and tables that were not read, and of the numbers that were missing."""
         for table in self.tables:
-            others = {
-                c
-                for one in self.tables
-                if one.block is table.block
-                for c in (*one.roles.values(), *one.reserved_columns)
-            }
-            if ignored := [table.header[c] for c in table.unused if table.header[c] and c not in others]:
-                self.findings.note(f"{table.where}: ignored columns: {some(ignored)}.")
+            used = self.used_columns(table.block)
+            ignored = [name for column, name in enumerate(table.header) if name and column not in used]
+            if ignored:
+                table.note(f"ignored columns: {some(ignored)}.")
             if table.gaps:
-                gap = TABLES[table.kind].gap
-                self.findings.note(f"{table.where}: {table.gaps:,} empty or n/a cells were read as {gap}.")
+                table.note(f"{table.gaps:,} empty or n/a cells were read as {TABLES[table.kind].gap}.")
         if self.unread:
-            self.findings.note(f"{self.where}: ignored tables: {some([block.label for block in self.unread])}.")
+            self.findings.note_at(self.location, f"ignored tables: {some([block.label for block in self.unread])}.")
+
+
+def _labels_in(block: Block) -> set[str]:
+    """Return the texts that may be ids: the header, the first column, and the next two if they are words or repeat."""
+    labels = set(block.header)
+    rows = block.rows[:: len(block.rows) // LABELS + 1]
+    for column in range(min(len(block.header), 3)):
+        cells = [row.cells[column] for row in rows]
+        if column == 0 or any(map(is_word, cells)) or len(set(cells)) * 2 <= len(cells):
+            labels.update(map(as_text, cells))
+    return labels
 
 
 def _long_label(block: Block) -> str:
-    return block.sheet.file + ("" if block.sheet.delimiter and block.is_first else f":{block.label}")
+    """Return a label that includes the file's name, and so tells apart sheets of the same name."""
+    is_whole_file = block.sheet.delimiter and block.is_first
+    return block.sheet.file if is_whole_file else f"{block.sheet.file}:{block.label}"
 
 
-def _sheets(member: Member, among_others: bool, options: ReadOptions, findings: Findings) -> Iterator[Sheet]:
-    """Among other files, one that cannot be read is a fault only if its name says that it belongs."""
-    said = set(words(Path(member.name).stem))
-    belongs = any(said & kind.hints for name, kind in TABLES.items() if name != "orders")
-    belongs = belongs or plain(Path(member.name).stem) in map(plain, options.mapping.values())
-    if among_others and not belongs and member.size > LARGE_LOG and said & TABLES["orders"].hints:
-        findings.note(f"{member.where} is ignored. To use an order log, run `dctwin fit` on it.")
-        return
+def _read_member(member: Member, among_others: bool, options: ReadOptions, findings: Findings) -> list[Sheet]:
+    """Return a file's sheets. Among other files, a large order log or unreadable text is passed over with a note."""
+    stem = Path(member.name).stem
+    said = set(words(stem))
+    is_hinted = any(said & TABLES[kind].hints for kind in _NETWORK_KINDS)
+    is_mapped = plain(stem) in map(plain, options.mapping.values())
+    is_optional = among_others and not (is_hinted or is_mapped)
+    location = Location.of(member.where)
+    if is_optional and member.size > LARGE_LOG and said & TABLES["orders"].hints:
+        findings.note(f"{location} is ignored. To use an order log, run `dctwin fit` on it.", location=location)
+        return []
     try:
         sheets = [sheet for sheet in sheets_of(member, options.encoding) if sheet.rows]
     except InputError as error:
-        if among_others and not belongs and member.suffix == ".txt":
-            findings.note(f"{member.where} is ignored: {error.cause}.")
+        if is_optional and member.suffix == ".txt":
+            findings.note(f"{location} is ignored: {error.cause}.", location=location)
         else:
             findings.errors.append(error)
-        return
-    if among_others and len(sheets) == 1 and sheets[0].delimiter is None:
-        sheets = [replace(sheets[0], name=Path(member.name).stem, other_names=(sheets[0].name,))]
-    yield from sheets
+        return []
+    if among_others and len(sheets) == 1 and sheets[0].delimiter is None:  # a workbook of one sheet goes by its file
+        return [replace(sheets[0], name=stem, other_names=(sheets[0].name,))]
+    return sheets
 
 
 def note_code_page(sheet: Sheet, options: ReadOptions, findings: Findings) -> None:
-    if sheet.code_page and options.encoding:
+    """Tell the user if the code page of a sheet that is not Unicode had to be guessed."""
+    if not sheet.code_page:
+        return
+    if options.encoding:
         findings.needed.add("encoding")
-    elif sheet.code_page:
-        findings.note(
-            f"{sheet.location} is not Unicode, and was read as {sheet.code_page}. If names look wrong, give --encoding."
-        )
+        return
+    text = f"{sheet.location} is not Unicode, and was read as {sheet.code_page}. If names look wrong, give --encoding."
+    findings.note(text, location=sheet.location, flags=["--encoding"])

@@ -1,23 +1,38 @@
 """Reading coordinates, and catching those that are out of range, missing or swapped."""
 
+import math
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, SeveralErrors
+from scenarios.base.location import Location
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Cell, as_text
 from scenarios.model.geography import great_circle_km, on_land
 
-POLAR = 72  # degrees of latitude
-FAR_KM = 2_500
+POLAR = 72  # degrees of latitude beyond which nobody is served
+FAR_KM = 2_500  # from the other points, beyond which a point may be swapped
 CHECKED = 40  # points that are looked for on land
+_TRUST_FLAG = ("--trust-coordinates",)
 
-_BACKWARDS = r"\b(S|[Ss]outh)\b", r"\b(W|[Ww]est)\b"  # in the header of a latitude, and of a longitude
+
+class _Axis(NamedTuple):
+    """Latitude or longitude."""
+
+    compass: str  # the letters of its positive and its negative direction
+    limit: int  # in degrees
+    reversed_by: str  # a pattern for a header which says that its numbers run in the negative direction
+
+
+_LATITUDE = _Axis("NS", 90, r"\b(S|[Ss]outh)\b")
+_LONGITUDE = _Axis("EW", 180, r"\b(W|[Ww]est)\b")
+# Its groups are a compass letter, degrees, minutes, seconds, and a compass letter.
 _DEGREES = re.compile(
     r"(?i)([NSEW])?\s*([-+]?\d{1,3}(?:[.,]\d+)?)\s*[°º]?\s*(?:(\d\d?(?:[.,]\d+)?)\s*['′’]\s*"
     r"(?:(\d\d?(?:[.,]\d+)?)\s*(?:\"|″|”|''))?)?\s*([NSEW])?"
@@ -25,56 +40,74 @@ _DEGREES = re.compile(
 
 
 def degrees(cell: Cell, compass: str) -> Cell:
-    """`48.85° N` or `48°51'N` as a number. `compass` has this axis's positive and negative letters."""
-    if not isinstance(cell, str) or not (found := _DEGREES.fullmatch(cell)):
+    """Return `48.85° N` or `48°51'N` as a number, and any other cell unchanged.
+
+    `compass` has the letters of this axis's positive and negative directions.
+    """
+    found = _DEGREES.fullmatch(cell) if isinstance(cell, str) else None
+    if not found:
         return cell
-    letter = (found[1] or found[5] or "").upper()
-    if not (letter or found[3]) or letter not in compass:
+    before, whole, minutes, seconds, after = found.groups("")
+    letter = (before or after).upper()
+    if not (letter or minutes) or letter not in compass:
         return cell
-    whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in found.group(2, 3, 4))
-    return (abs(whole) + minutes / 60 + seconds / 3600) * (-1 if letter == compass[1] or found[2][0] == "-" else 1)
+
+    def number(text: str) -> float:
+        return float(text.replace(",", ".") or 0)
+
+    size = abs(number(whole)) + number(minutes) / 60 + number(seconds) / 3600
+    return -size if letter == compass[1] or whole.startswith("-") else size
 
 
 def split_point(cell: Cell) -> tuple[Cell, Cell]:
-    """Of both coordinates in one cell: latitude first, except in `POINT (longitude latitude)`."""
+    """Return the latitude and longitude in one cell. Latitude stands first, except in `POINT (longitude latitude)`."""
     text = as_text(cell)
     if found := re.fullmatch(r"(?i)point ?\((\S+) (\S+)\)", text):
         return found[2], found[1]
     for separator in (r"\s*;\s*", r",\s+", r"(?<=[NS])\s+", ",", r"\s+"):
-        if len(parts := re.split(separator, text.strip("()[] "))) == 2:
+        parts = re.split(separator, text.strip("()[] "))
+        if len(parts) == 2:
             return parts[0], parts[1]
     return cell, cell if not text else f"{text} (two numbers are needed)"
 
 
 def read_points(table: Table) -> Floats | None:
-    """(latitude, longitude) rows, NaN where a point is missing or at 0, 0; None if the table has no such columns."""
+    """Return a (latitude, longitude) for each row, or None if the table has no such columns.
+
+    A point that is missing, or lies at 0, 0, is NaN.
+    """
     if table.roles.keys() & {"latitude", "longitude"}:
-        columns = table.require("latitude"), table.require("longitude")
-        cells = [table.cells(column) for column in columns]
+        latitude_column = table.require("latitude")
+        longitude_column = table.require("longitude")
+        latitudes = table.cells(latitude_column)
+        longitudes = table.cells(longitude_column)
     elif "point" in table.roles:
-        columns = table.roles["point"], table.roles["point"]
-        cells = [list(part) for part in zip(*map(split_point, table.cells(columns[0])), strict=True)]
+        latitude_column = longitude_column = table.roles["point"]
+        pairs = [split_point(cell) for cell in table.cells(latitude_column)]
+        latitudes = [latitude for latitude, _ in pairs]
+        longitudes = [longitude for _, longitude in pairs]
     else:
         return None
+    axes = table.findings.all_of(
+        lambda: _read_axis(table, latitude_column, latitudes, _LATITUDE),
+        lambda: _read_axis(table, longitude_column, longitudes, _LONGITUDE),
+    )
+    return without_null_island(np.column_stack(axes), table.options, table.findings)
 
-    def axis(at: int) -> Floats:
-        gaps = table.gaps
-        limit = (90, 180)[at]
-        values = table.numbers(columns[at], np.nan, True, cells=[degrees(cell, ("NS", "EW")[at]) for cell in cells[at]])
-        if re.search(_BACKWARDS[at], table.header[columns[at]]) and not np.any(values < 0):
-            values = -values
-        table.gaps = gaps
-        fix = "Are latitude and longitude swapped?"
-        causes = {row: f"{values[row]:g} is outside ±{limit} degrees" for row in np.flatnonzero(abs(values) > limit)}
-        SeveralErrors.raise_any([InputError(table.at(int(row), columns[at]), why, fix) for row, why in causes.items()])
-        return values
 
-    points = np.column_stack(table.findings.all_of(lambda: axis(0), lambda: axis(1)))
-    return without_null_island(points, table.options, table.findings)
+def _read_axis(table: Table, column: int, cells: list[Cell], axis: _Axis) -> Floats:
+    with table.gaps_uncounted():
+        values = table.numbers(column, np.nan, signed=True, cells=[degrees(cell, axis.compass) for cell in cells])
+    if re.search(axis.reversed_by, table.header[column]) and not np.any(values < 0):
+        values = -values
+    outside = np.flatnonzero(abs(values) > axis.limit).tolist()
+    causes = {row: f"{values[row]:g} is outside ±{axis.limit} degrees" for row in outside}
+    table.refuse_cells(column, causes, "Are latitude and longitude swapped?")
+    return values
 
 
 def without_null_island(points: Floats, options: ReadOptions, findings: Findings) -> Floats:
-    """0, 0 is what many programs write for a missing point."""
+    """Set incomplete points to NaN, and those at 0, 0, which is what many programs write for a missing point."""
     null = np.asarray(~points.any(axis=1))
     if options.trust_coordinates and null.any():
         findings.needed.add("trust_coordinates")
@@ -84,15 +117,17 @@ def without_null_island(points: Floats, options: ReadOptions, findings: Findings
 
 
 def check_not_swapped(
-    points: Floats, others: Floats, where: Callable[[int], str], options: ReadOptions, findings: Findings
+    points: Floats, others: Floats, where: Callable[[int], object], options: ReadOptions, findings: Findings
 ) -> None:
     """Refuse a point that is polar, or far from `others` but among them once it is swapped."""
     others = others[~np.isnan(others).any(axis=1)]
     if not len(others):
         return
     centre = np.median(others, axis=0)[None]
-    radius = max(2 * float(np.quantile(great_circle_km(others, centre), 0.75, method="lower")), 500.0)
-    as_given, swapped = (great_circle_km(np.nan_to_num(p), centre)[:, 0] for p in (points, points[:, ::-1]))
+    upper_quartile = float(np.quantile(great_circle_km(others, centre), 0.75, method="lower"))
+    radius = max(2 * upper_quartile, 500.0)
+    as_given = great_circle_km(np.nan_to_num(points), centre)[:, 0]
+    swapped = great_circle_km(np.nan_to_num(points[:, ::-1]), centre)[:, 0]
     stray = (as_given > max(FAR_KM, 2 * radius)) & (swapped < radius)
     polar = (np.abs(points[:, 0]) > POLAR) & (np.abs(points[:, 1]) < POLAR)
     rows = np.flatnonzero((stray | polar) & ~np.isnan(points).any(axis=1)).tolist()
@@ -101,20 +136,24 @@ def check_not_swapped(
         return
     causes = {row: f"latitude {points[row, 0]:g} and longitude {points[row, 1]:g} look swapped" for row in rows[:10]}
     fix = "Swap them, or pass --trust-coordinates if they are right."
-    SeveralErrors.raise_any([InputError(where(row), cause, fix) for row, cause in causes.items()])
+    SeveralErrors.raise_any([InputError(where(row), cause, fix, flags=_TRUST_FLAG) for row, cause in causes.items()])
 
 
 def note_if_at_sea(points: Floats, where: object, options: ReadOptions, findings: Findings) -> None:
-    """Where all the points are swapped, none stands out, but the map does."""
+    """Note points that lie at sea and would lie on land if swapped. When all are swapped, only the map shows it."""
     points = points[~np.isnan(points).any(axis=1)]
-    points = points[:: -(-len(points) // CHECKED) or 1]
-    if not len(points) or np.abs(points[:, 1]).max() > 90 or (ashore := on_land(points).mean()) > 0.5:
+    points = points[:: math.ceil(len(points) / CHECKED) or 1]
+    if not len(points) or np.abs(points[:, 1]).max() > _LATITUDE.limit:
         return
-    if on_land(points[:, ::-1]).mean() >= max(ashore + 0.4, 0.5):
-        if options.trust_coordinates:
-            findings.needed.add("trust_coordinates")
-        else:
-            findings.note(
-                f"{where}: the points lie at sea, and would lie on land if latitude and longitude were swapped. "
-                "Swap the two headers, or pass --trust-coordinates if they are right."
-            )
+    share_ashore = on_land(points).mean()
+    if share_ashore > 0.5 or on_land(points[:, ::-1]).mean() < max(share_ashore + 0.4, 0.5):
+        return
+    if options.trust_coordinates:
+        findings.needed.add("trust_coordinates")
+        return
+    findings.note_at(
+        Location.of(where),
+        "the points lie at sea, and would lie on land if latitude and longitude were swapped. "
+        "Swap the two headers, or pass --trust-coordinates if they are right.",
+        flags=_TRUST_FLAG,
+    )

@@ -2,44 +2,70 @@
 
 from dataclasses import replace
 
-from scenarios.io.tables.parsing.blocks import Block, is_known
+from scenarios.io.tables.parsing.blocks import Block, is_column_name
+from scenarios.io.tables.parsing.roles import names_clearly
 from scenarios.io.tables.parsing.totals import names_a_summary
-from scenarios.io.tables.sheets.cells import Cell, as_text, is_value
-from scenarios.model.headings import Fit, plain, vocabulary, words
+from scenarios.io.tables.sheets.cells import Row, as_text, is_value
+from scenarios.model.headings import plain, vocabulary, words
 from scenarios.model.schema import TABLES
 
-MOST_ROWS = 6_000  # of a table that is looked at for this
-_SITES = TABLES["sites"].columns
-_CUSTOMERS = TABLES["customers"].columns
-_ROLES = [*(_SITES[role] for role in ("capacity", "fixed_cost", "handling_cost", "latitude", "longitude"))]
-_ROLES += [_CUSTOMERS["demand"], _CUSTOMERS["sd"]]
+MOST_ROWS = 6_000  # of a table in which margins are looked for
+_MARGIN_ROLES = (
+    *(TABLES["sites"].columns[role] for role in ("capacity", "fixed_cost", "handling_cost", "latitude", "longitude")),
+    *(TABLES["customers"].columns[role] for role in ("demand", "sd")),
+)
 _NEVER_IDS = vocabulary("capacity demand requirement supply cost latitude longitude lat lon deviation")
-_SUPPLY = ("availability", "available", "output", "production")  # which mean it only beside such a margin
-
-
-def _names_a_role(cell: Cell) -> bool:
-    text = as_text(cell)
-    if not _NEVER_IDS.intersection(words(text)) or (text[-1:].isdigit() and len(words(text)[-1]) < 4):
-        return False
-    return any((fit := role.fit(text)) and fit[0] < Fit.LIKELY for role in _ROLES)
+_MEANING_SUPPLY = ("availability", "available", "output", "production")  # but only beside a margin
 
 
 def with_margins_apart(block: Block) -> list[Block]:
-    """Rows that are labelled like columns, such as `Demand`, become a table of their own with the header as its ids."""
-    if len(block.rows) > MOST_ROWS:
+    """Return the block, with any rows that are labelled like columns, such as `Demand`, as a block of their own.
+
+    That block is transposed, so that the header gives its ids.
+    """
+    margin = _margin_rows(block)
+    if not margin:
         return [block]
-    ids = [at for at, name in enumerate(block.header) if at and not is_known(name)]
-    margin = [row for row in block.rows if _names_a_role(row.cells[0]) and any(is_value(row.cells[at]) for at in ids)]
-    own = {role for role in _ROLES for name in block.header if role.fit(name)}  # a row of one of these is its total
-    margin = [row for row in margin if not any(role.fit(as_text(row.cells[0])) for role in own)]
-    if not margin or any(TABLES["settings"].columns["value"].fit(name) for name in block.header):
-        return [block]
-    if plain(block.header[-1]) in _SUPPLY:
+    if plain(block.header[-1]) in _MEANING_SUPPLY:
         block = replace(block, header=[*block.header[:-1], "Supply"])
         block.top.cells[len(block.header) - 1] = "Supply"
-    turned = replace(block, rows=margin, remarks=[]).turned()
-    rows = [row for row in turned.rows if not (_names_a_role(row.cells[0]) or names_a_summary(as_text(row.cells[0])))]
-    turned = replace(turned, header=["id", *turned.header[1:]], rows=[row for row in rows if row.cells[0] != ""])
-    if not (rest := [row for row in block.rows if row not in margin]):
-        return [turned]
-    return [replace(block, rows=rest), replace(turned, label=f"{block.label}!{as_text(margin[0].cells[0])}", title="")]
+    transposed = replace(block, rows=margin, remarks=[]).transposed()
+    rows_with_ids = [row for row in transposed.rows if _is_id(_label(row))]
+    transposed = replace(transposed, header=["id", *transposed.header[1:]], rows=rows_with_ids)
+    rest = [row for row in block.rows if row not in margin]
+    if not rest:
+        return [transposed]
+    return [replace(block, rows=rest), replace(transposed, label=f"{block.label}!{_label(margin[0])}", title="")]
+
+
+def _margin_rows(block: Block) -> list[Row]:
+    """Return the rows that are labelled with a role, and have numbers under headers that may be ids."""
+    lists_settings = any(TABLES["settings"].columns["value"].fit(name) for name in block.header)
+    if len(block.rows) > MOST_ROWS or lists_settings:
+        return []
+    id_columns = [at for at, name in enumerate(block.header) if at > 0 and not is_column_name(name)]
+    column_roles = {role for role in _MARGIN_ROLES for name in block.header if role.fit(name)}
+    return [
+        row
+        for row in block.rows
+        if _names_a_role(_label(row))
+        and any(is_value(row.cells[at]) for at in id_columns)
+        and not any(role.fit(_label(row)) for role in column_roles)  # such a row is that column's total
+    ]
+
+
+def _label(row: Row) -> str:
+    return as_text(row.cells[0])
+
+
+def _is_id(label: str) -> bool:
+    return bool(label) and not _names_a_role(label) and not names_a_summary(label)
+
+
+def _names_a_role(label: str) -> bool:
+    """Return whether the label names a figure. `Demand 2024` does, but `Demand 3` is an id."""
+    said = words(label)
+    if not _NEVER_IDS.intersection(said):
+        return False
+    is_numbered = label[-1:].isdigit() and len(said[-1]) < 4
+    return not is_numbered and any(names_clearly(label, role) for role in _MARGIN_ROLES)

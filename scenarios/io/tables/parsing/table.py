@@ -1,49 +1,51 @@
-"""A block with its columns understood."""
+"""A block read as one kind of table, so that its columns have roles and their cells have types."""
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.choices import MapChoice
+from scenarios.base.choices import ANY_HEADER, MapChoice, either
 from scenarios.base.errors import InputError, SeveralErrors, nearest, some
 from scenarios.base.location import Location
 from scenarios.base.progress import counted
 from scenarios.io.options import ReadOptions
-from scenarios.io.tables.findings import Findings, choices, flag
+from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.roles import POINT_ROLES, assign_roles, column_named
 from scenarios.io.tables.sheets.cells import Cell, Percent, Row, Uncalculated, as_text, is_value, is_word, letters
 from scenarios.io.tables.sheets.numbers import evident_mark, parse_number
-from scenarios.model.headings import Fit, Units, plain, words
-from scenarios.model.schema import NO_VALUE, TABLES
+from scenarios.model.headings import Fit, Units, words
+from scenarios.model.schema import NO_VALUE, TABLES, UNLIMITED
 
 SAMPLE = 300  # rows from which a column's content is judged
-LARGE = 100  # whole numbers from which one like 1,250 among them is taken for thousands
-_POINT_ROLES = ("latitude", "longitude", "point")
-
-
-def column_named(header: Sequence[str], name: str, left: int = 0) -> int | None:
-    """By its header, or by its letter as in `column C`."""
-    for names, wanted in ((header, name), (map(plain, header), plain(name))):
-        if len(found := [at for at, one in enumerate(names) if one == wanted and one]) == 1:
-            return found[0]
-    return next((at for at in range(len(header)) if name.casefold() == f"column {letters(left + at)}".casefold()), None)
+LARGE = 100  # the least whole numbers among which one like 1,250 is taken for thousands
+NO_LIMIT = dict.fromkeys(UNLIMITED, math.inf)  # the `words` of a column of capacities
+_DECIMAL_FLAG = ("--decimal",)
 
 
 class Table:
-    """Typed access to a block's columns; every failure names the file, row and column.
+    """Typed access to a block's columns. Every failure names the file, row and column.
+
+    Rows and columns are given by their indices in `rows` and `header`.
 
     Attributes:
-        kind: which of the `TABLES` this is read as.
-        roles: the column found for each role.
-        rivals: for a role that several columns fit equally well, all of them.
-        matrix: the columns read as a wide table instead.
-        elsewhere: how many other tables of its book use each label.
-        gaps: how many numbers read so far were missing.
+        kind: which of the schema's `TABLES` it is read as.
+        mapped: the header that --map gives for a role; "" says that no column has that role.
+        roles: the column that plays each role.
+        fits: how well that column's header names the role.
+        rivals: for a role that several columns fit equally well, all of those columns.
+        reserved_columns: columns that are in use although they have no role, such as those of a matrix.
+        label_uses: for each label, how many other tables of the same input have it.
+        gaps: how many of the numbers read so far were missing. The user is told of those.
+        form: its shape in a few words, for the user.
     """
 
     def __init__(self, block: Block, kind: str, options: ReadOptions, findings: Findings) -> None:
@@ -51,79 +53,22 @@ class Table:
         self.kind = kind
         self.options = options
         self.findings = findings
-        self.where = block.where
         self.location = block.location
+        self.where = str(block.location)  # TEMPORARY
         self.header = block.header
         self.rows = block.rows
-        self.mapped = {key.split(".")[1]: name for key, name in options.mapping.items() if key.startswith(kind + ".")}
+        prefix = f"{kind}."
+        self.mapped = {
+            key.removeprefix(prefix): name for key, name in options.mapping.items() if key.startswith(prefix)
+        }
         self.gaps = 0
         self.form = ""
-        self.elsewhere: Mapping[str, int] = {}
+        self.label_uses: Mapping[str, int] = {}
         self.reserved_columns: list[int] = []
-        self.roles: dict[str, int] = {}
-        self.rivals: dict[str, list[int]] = {}
-        self.fits: dict[str, Fit] = {}
-        self._find_roles()
-
-    def _find_roles(self) -> None:
-        """Best fits first. Where a role may be named twice, as by a code and a name, the preferred name wins."""
-        for role, name in self.mapped.items():
-            if (column := column_named(self.header, name, self.block.left)) is not None:
-                self.roles[role] = column
-                self.fits[role] = Fit.EXACT
-        taken = set(self.roles.values())
-        roles = TABLES[self.kind].columns
-        offers = sorted(
-            (fit[0], order, fit[1], column, role)
-            for order, (role, named) in enumerate(roles.items())
-            for column, name in enumerate(self.header)
-            if role not in self.mapped and column not in taken and (fit := named.fit(name))
-            if fit[0] == Fit.EXACT or (self.is_numeric(column) if named.numeric else fit[0] == Fit.CLEAR)
-            if named.guessed or fit[0] != Fit.LIKELY
-        )
-        for how, _, place, column, role in offers:
-            if role not in self.roles and (column not in taken or role == "city"):
-                doubtful = roles[role].numeric or role in _POINT_ROLES
-                rivals = [
-                    other
-                    for its_fit, _, its_place, other, its_role in offers
-                    if (its_fit, its_role) == (how, role) and other not in taken - {column}
-                    if its_place == place or (doubtful and not _yields(role, its_place))
-                ]
-                self.rivals |= {role: rivals} if len(rivals) > 1 else {}
-                self.roles[role] = column
-                self.fits[role] = how
-                taken.add(column)
-
-    def take(self, rows: list[Row]) -> "Table":
-        """The same columns with other rows."""
-        other = copy.copy(self)
-        other.rows = rows
-        other.roles = dict(self.roles)
-        return other
-
-    def described(self, column: int) -> str:
-        """Its header, and the table's title if only that gives its units, as `Fixed costs in $000` does."""
-        header = self.header[column]
-        title = Units.of(self.block.title)
-        if Units.of(header) != Units() or (title.scale == 1 and not title.period):
-            return header
-        said = set(words(self.block.title))
-        own = set(words(header))
-        named = [self.header[c] for c in self.roles.values() if said & {*words(self.header[c])} and self.is_numeric(c)]
-        money = "cost" in own or column == self.roles.get("fixed_cost")
-        if header in named or (title.currency and money):
-            return f"{header}, {self.block.title}"
-        if not (named or title.currency) and title.scale != 1:
-            self.findings.note(
-                f"{self.where}: its title gives units, but not for which columns. Put them in the headers."
-            )
-        return header
-
-    def name_of(self, column: int) -> str:
-        """As --map takes it."""
-        name = self.header[column]
-        return name if column_named(self.header, name) == column else f"column {letters(self.block.left + column)}"
+        assignment = assign_roles(kind, self.header, block.left, self.mapped, self.is_numeric)
+        self.roles = assignment.columns
+        self.fits = assignment.fits
+        self.rivals = assignment.rivals
 
     @property
     def matrix(self) -> list[int]:  # TEMPORARY
@@ -133,107 +78,214 @@ class Table:
     def matrix(self, columns: list[int]) -> None:  # TEMPORARY
         self.reserved_columns = columns
 
-    def choices(self, role: str, columns: Sequence[int]) -> list[MapChoice]:
-        return MapChoice.for_each(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
-
     def advice(self, role: str, columns: Sequence[int]) -> str:  # TEMPORARY
-        return choices(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
+        return either(self.choices(role, columns))
+
+    def take(self, rows: list[Row]) -> "Table":
+        """Return a table with the same columns and other rows."""
+        other = copy.copy(self)
+        other.rows = rows
+        other.roles = dict(self.roles)
+        return other
+
+    # Roles and columns
+
+    def has_all(self, *roles: str) -> bool:
+        return all(role in self.roles for role in roles)
+
+    def has_any(self, *roles: str) -> bool:
+        return any(role in self.roles for role in roles)
+
+    def expects(self, role: str) -> bool:
+        """Return whether a column has the role, or --map names one for it. `require` then finds or refuses it."""
+        return role in self.roles or bool(self.mapped.get(role))
+
+    def columns_of(self, *roles: str) -> list[int]:
+        """Return the columns of those roles that the table has."""
+        return [self.roles[role] for role in roles if role in self.roles]
 
     def require(self, role: str) -> int:
-        key = f"{self.kind}.{role}"
+        """Return the column that plays the role. Refuse the table if there is none, or several could."""
         wanted = role.replace("_", " ")
         if role in self.rivals:
             cause = f"several columns could be the {wanted}: {some([self.header[c] for c in self.rivals[role]])}"
-            raise InputError(self.where, cause, f"Remove one, or choose with {self.advice(role, self.rivals[role])}.")
+            choices = self.choices(role, self.rivals[role])
+            raise InputError(self.location, cause, f"Remove one, or choose with {either(choices)}.", choices=choices)
         if role not in self.roles:
             if name := self.mapped.get(role):
-                raise InputError(self.where, f"there is no column '{name}'", nearest(name, self.header))
+                raise InputError(self.location, f"there is no column '{name}'", nearest(name, self.header))
             spare = self.spare_numbers if TABLES[self.kind].columns[role].numeric else []
-            how = self.advice(role, spare[:4]) or flag(key, "HEADER")
+            choices = self.choices(role, spare[:4]) or [MapChoice.of(f"{self.kind}.{role}", ANY_HEADER)]
             cause = f"no column for the {wanted} among: {some(self.header, 12)}"
-            raise InputError(self.where, cause, f"Add one, or name it with {how}.")
+            raise InputError(self.location, cause, f"Add one, or name it with {either(choices)}.", choices=choices)
         if self.fits.get(role) == Fit.LIKELY:
-            self.findings.note(f"{self.where}: column '{self.header[self.roles[role]]}' is taken as the {wanted}.")
+            self.note(f"column '{self.header[self.roles[role]]}' is taken as the {wanted}.")
         return self.roles[role]
+
+    def name_of(self, column: int) -> str:
+        """Return the name by which --map finds the column: its header, or its letters if that is not unique."""
+        name = self.header[column]
+        return name if column_named(self.header, name) == column else f"column {letters(self.block.left + column)}"
+
+    def choices(self, role: str, columns: Sequence[int]) -> list[MapChoice]:
+        """Return, for each of the columns, the value of --map that gives it the role."""
+        return MapChoice.for_each(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
+
+    @property
+    def used(self) -> set[int]:
+        """Return the columns that have a role or are reserved."""
+        return {*self.roles.values(), *self.reserved_columns}
 
     @property
     def unused(self) -> list[int]:
-        used = {*self.roles.values(), *self.reserved_columns}
+        used = self.used
         return [column for column in range(len(self.header)) if column not in used]
 
     @property
     def spare_numbers(self) -> list[int]:
+        """Return the unused columns that have a header and hold numbers."""
         return [column for column in self.unused if self.header[column] and self.is_numeric(column)]
 
     @property
     def ignored(self) -> list[str]:
+        """Return the headers of the unused columns."""
         return [self.header[column] for column in self.unused if self.header[column]]
 
-    def check_widths(self) -> None:
-        """In text, a cell beyond the header shows that a value was split. Words alone there are a comment."""
-        width = len(self.header)
-        faults = []
-        for row in self.rows if self.block.sheet.delimiter else ():
-            if len(row.cells) > width and (beyond := [cell for cell in row.cells[width:] if cell != ""]):
-                fix = "Give each column a header, and put quotes round values that contain the separator."
-                if any(map(is_value, beyond)) or any(map(is_word, row.cells[width - 1 : width])):
-                    faults.append(InputError(row.location, "there are more cells than headers", fix))
-        SeveralErrors.raise_any(faults)
+    def header_with_units(self, column: int) -> str:
+        """Return the column's header, followed by the title if only that gives its units, as `Costs in $000` does."""
+        header = self.header[column]
+        title_units = Units.of(self.block.title)
+        if Units.of(header) != Units() or (title_units.scale == 1 and not title_units.period):
+            return header
+        title_words = set(words(self.block.title))
+        named_in_title = [
+            self.header[other]
+            for other in self.roles.values()
+            if title_words.intersection(words(self.header[other])) and self.is_numeric(other)
+        ]
+        is_money = "cost" in words(header) or column == self.roles.get("fixed_cost")
+        if header in named_in_title or (title_units.currency and is_money):
+            return f"{header}, {self.block.title}"
+        if not (named_in_title or title_units.currency) and title_units.scale != 1:
+            self.note("its title gives units, but not for which columns. Put them in the headers.")
+        return header
+
+    # What a column holds
 
     def sample(self, column: int) -> list[Cell]:
-        """The filled cells of rows spread over the table."""
-        cells = (row.cells[column] for row in self.rows[:: -(-len(self.rows) // SAMPLE) or 1])
+        """Return the column's filled cells in rows that are spread over the table."""
+        step = math.ceil(len(self.rows) / SAMPLE) or 1
+        cells = (row.cells[column] for row in self.rows[::step])
         return [cell for cell in cells if cell != ""]
 
     def uses_elsewhere(self, column: int) -> float:
-        """On average over its labels."""
+        """Return in how many other tables the column's texts stand as labels, on average."""
         texts = {as_text(cell) for cell in self.sample(column)}
-        return sum(self.elsewhere.get(text, 0) for text in texts) / max(len(texts), 1)
+        return sum(self.label_uses.get(text, 0) for text in texts) / max(len(texts), 1)
 
     def is_numeric(self, column: int) -> bool:
+        """Return whether the column holds no dates, and at most half of it is words."""
         cells = self.sample(column)
-        return bool(cells) and sum(map(is_word, cells)) <= len(cells) / 2 and not any(hasattr(c, "year") for c in cells)
+        if not cells or any(isinstance(cell, datetime) for cell in cells):
+            return False
+        return sum(map(is_word, cells)) <= len(cells) / 2
+
+    def has_percentages(self, column: int) -> bool:
+        """Return whether the header or any sampled cell is marked as per cent."""
+        marked = (isinstance(cell, Percent) or as_text(cell).endswith("%") for cell in self.sample(column))
+        return Units.of(self.header[column]).percent or any(marked)
+
+    # Notes and faults
 
     def at(self, row: int, column: int) -> Location:
+        """Return the location of a cell."""
         return self.rows[row].location.at_column(self.header[column] or letters(self.block.left + column))
 
-    def cells(self, column: int) -> list[Cell]:
-        return [row.cells[column] for row in self.rows]
+    @property
+    def header_location(self) -> Location:
+        return replace(self.location, in_header=True)
 
-    def texts(self, column: int, required: bool = True) -> list[str]:
-        cells = self.cells(column)
-        if required:
-            faulty = (row for row, cell in enumerate(cells) if cell == "" or isinstance(cell, Uncalculated))
-            SeveralErrors.raise_any([self._fault(row, column, "", "Fill it, or delete the row.") for row in faulty])
-        return [as_text(cell) for cell in cells]
+    def note(self, text: str, *, flags: Iterable[str] = ()) -> None:
+        """Tell the user something about this table."""
+        self.findings.note_at(self.location, text, flags=flags)
 
-    def fill_down(self, column: int, other: int) -> None:
-        """Where a label is written once for each group of rows, as merged cells and pivot tables have it."""
-        labels = [cell for cell in self.cells(column) if cell != ""]
-        if self.rows[0].cells[column] != "" and len(set(labels)) == len(labels) <= len(self.rows) / 2:
-            self.findings.note(f"{self.where}: an empty cell in '{self.header[column]}' is taken as the one above it.")
-            for above, row in pairwise(self.rows):
-                if row.cells[column] == "" != row.cells[other]:
-                    row.cells[column] = above.cells[column]
+    def refuse_cells(self, column: int, causes: Mapping[int, str], fix: str) -> None:
+        """Raise a fault for the column's cell in each row that has a cause, if any has."""
+        SeveralErrors.raise_any([InputError(self.at(row, column), cause, fix) for row, cause in causes.items()])
 
-    def ids(self, column: int) -> tuple[str, ...]:
-        """Texts that are all different."""
-        first: dict[str, int] = {}
-        faults = []
-        for row, key in enumerate(self.texts(column)):
-            if first.setdefault(key, row) != row:
-                cause = f"'{key}' already stands in row {self.rows[first[key]].number}"
-                faults.append(InputError(self.at(row, column), cause, "Give each its own id, or merge the rows."))
-        SeveralErrors.raise_any(faults)
-        return tuple(first)
+    def refuse_rows(self, causes: Mapping[int, str], fix: str) -> None:
+        """Raise a fault for each row that has a cause, if any has."""
+        SeveralErrors.raise_any([InputError(self.rows[row].location, cause, fix) for row, cause in causes.items()])
+
+    @contextmanager
+    def gaps_uncounted(self) -> Iterator[None]:
+        """Leave out of `gaps` the numbers that are read in the `with` block, for which an empty cell is normal."""
+        gaps = self.gaps
+        yield
+        self.gaps = gaps
+
+    def check_widths(self) -> None:
+        """Refuse rows of a text file in which a cell beyond the header shows that a value was split.
+
+        Words beyond a last column of numbers are only a comment.
+        """
+        if not self.block.sheet.delimiter:
+            return
+        width = len(self.header)
+        split = []
+        for at, row in enumerate(self.rows):
+            if len(row.cells) > width:
+                beyond = [cell for cell in row.cells[width:] if cell != ""]
+                if beyond and (any(map(is_value, beyond)) or is_word(row.cells[width - 1])):
+                    split.append(at)
+        fix = "Give each column a header, and put quotes round values that contain the separator."
+        self.refuse_rows(dict.fromkeys(split, "there are more cells than headers"), fix)
 
     def _fault(self, row: int, column: int, cause: str, fix: str) -> InputError:
+        """Return the fault of a cell. One that is empty or was never calculated has a cause of its own."""
         cell = self.rows[row].cells[column]
         if isinstance(cell, Uncalculated):
             name = letters(self.block.left + column) + str(self.rows[row].number)
             cause = f"the formula '{cell}' in cell {name} was never calculated"
             fix = "Open the workbook in a spreadsheet program, recalculate and save it."
         return InputError(self.at(row, column), "the cell is empty" if cell == "" else cause, fix)
+
+    # Texts
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cells[column] for row in self.rows]
+
+    def texts(self, column: int, required: bool = True) -> list[str]:
+        """Return the column's cells as text. If they are `required`, refuse empty ones."""
+        cells = self.cells(column)
+        if required:
+            faulty = (row for row, cell in enumerate(cells) if cell == "" or isinstance(cell, Uncalculated))
+            SeveralErrors.raise_any([self._fault(row, column, "", "Fill it, or delete the row.") for row in faulty])
+        return [as_text(cell) for cell in cells]
+
+    def ids(self, column: int) -> tuple[str, ...]:
+        """Return the column's texts, and refuse any that is repeated."""
+        first_row: dict[str, int] = {}
+        causes = {}
+        for row, key in enumerate(self.texts(column)):
+            if first_row.setdefault(key, row) != row:
+                causes[row] = f"'{key}' already stands in row {self.rows[first_row[key]].number}"
+        self.refuse_cells(column, causes, "Give each its own id, or merge the rows.")
+        return tuple(first_row)
+
+    def fill_down(self, column: int, other: int) -> None:
+        """Repeat each label that is written once for a group of rows, as merged cells and pivot tables have it.
+
+        Only rows that have a cell in the `other` column are filled.
+        """
+        labels = [cell for cell in self.cells(column) if cell != ""]
+        if self.rows[0].cells[column] != "" and len(set(labels)) == len(labels) <= len(self.rows) / 2:
+            self.note(f"an empty cell in '{self.header[column]}' is taken as the one above it.")
+            for above, row in pairwise(self.rows):
+                if row.cells[column] == "" and row.cells[other] != "":
+                    row.cells[column] = above.cells[column]
+
+    # Numbers
 
     def numbers(
         self,
@@ -243,109 +295,120 @@ class Table:
         words: Mapping[str, float] | None = None,
         cells: Sequence[Cell] | None = None,
     ) -> Floats:
-        """Finite numbers, at least 0 unless `signed`. `blank` stands for a missing value; None refuses one.
+        """Return the column as numbers, and refuse any that is not finite.
 
-        `cells` are the column's, if the caller has taken something off them.
+        Args:
+            blank: what a missing value stands for; None refuses one.
+            signed: whether numbers may be negative.
+            words: what certain words stand for, by their lower case.
+            cells: read in place of the column's own, if the caller has taken something off them.
         """
         cells = self.cells(column) if cells is None else cells
-        mark = self._mark_for(cells, column)
-        faults = []
-        special = {**({} if blank is None else dict.fromkeys(NO_VALUE, blank)), **(words or {})}
+        mark = self._decimal_mark(cells, column)
+        meanings = {} if blank is None else dict.fromkeys(NO_VALUE, blank)
+        meanings.update(words or {})
+        allows_infinity = meanings.get("inf") == math.inf
         values = np.zeros(len(cells))
+        faults = []
         for row, cell in enumerate(counted(f"Column '{self.header[column]}'", cells, len(cells))):
-            if isinstance(cell, str) and cell.casefold() in special:
-                values[row] = special[cell.casefold()]
+            if isinstance(cell, str) and cell.casefold() in meanings:
+                values[row] = meanings[cell.casefold()]
                 self.gaps += cell.casefold() in NO_VALUE
                 continue
             value = self._number(cell, mark, row, column)
-            if value == math.inf and special.get("inf") == math.inf and isinstance(cell, float):
+            if value is not None and math.isfinite(value) and (signed or value >= 0):
                 values[row] = value
-            elif value is None or not math.isfinite(value) or (value < 0 and not signed):
-                cause = f"'{as_text(cell)}' is not a number{'' if signed else ' of at least 0'}"
-                other = ", or 'unlimited'" if "unlimited" in special else ""
-                faults.append(self._fault(row, column, cause, f"Write one with a decimal {mark or 'point'}{other}."))
+            elif allows_infinity and cell == math.inf:
+                values[row] = math.inf
             else:
-                values[row] = value
+                cause = f"'{as_text(cell)}' is not a number{'' if signed else ' of at least 0'}"
+                other = ", or 'unlimited'" if "unlimited" in meanings else ""
+                faults.append(self._fault(row, column, cause, f"Write one with a decimal {mark or 'point'}{other}."))
         SeveralErrors.raise_any(faults)
-        if len(signs := {sign for cell in cells if isinstance(cell, str) for sign in "$€£¥₹" if sign in cell}) > 1:
-            mixed = f"{self.where}: column '{self.header[column]}' has amounts in {' and '.join(sorted(signs))}"
-            self.findings.note(f"{mixed}, which are used as they stand.")
+        self._note_mixed_currencies(cells, column)
         return values
 
     def percentages(self, column: int, blank: float, cells: Sequence[Cell] | None = None) -> Floats:
-        """Numbers of which a per cent sign on the cell, or else in the header, makes hundredths."""
+        """Return signed numbers, which a per cent sign on the cell or in the header turns into hundredths."""
         cells = self.cells(column) if cells is None else cells
-        in_header = Units.of(self.header[column]).percent
-        signs = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
-        bare = [as_text(cell)[:-1].strip() if sign else cell for cell, sign in zip(cells, signs, strict=True)]
-        hundredths = np.array(signs) | (in_header & np.array([not isinstance(cell, Percent) for cell in cells]))
-        return self.numbers(column, blank, True, None, bare) / np.where(hundredths, 100, 1)
-
-    def has_percentages(self, column: int) -> bool:
-        marked = (isinstance(cell, Percent) or as_text(cell).endswith("%") for cell in self.sample(column))
-        return Units.of(self.header[column]).percent or any(marked)
+        has_sign = [isinstance(cell, str) and cell.endswith("%") for cell in cells]
+        bare = [as_text(cell)[:-1].strip() if sign else cell for cell, sign in zip(cells, has_sign, strict=True)]
+        in_hundredths = np.array(has_sign, dtype=bool)
+        if Units.of(self.header[column]).percent:
+            in_hundredths |= np.array([not isinstance(cell, Percent) for cell in cells], dtype=bool)
+        return self.numbers(column, blank, signed=True, cells=bare) / np.where(in_hundredths, 100, 1)
 
     def shares(self, column: int, blank: float, most: float = 1.0) -> Floats:
-        """`percentages` from 0 to `most`."""
+        """Return the column's `percentages`, and refuse any that is not between 0 and `most`."""
         if Units.of(self.header[column]).currency:
             cause = f"column '{self.header[column]}' is in money, but it should be a share"
-            raise InputError(self.where, cause, "Divide it by the mean cost, and drop the currency from its header.")
+            raise InputError(self.location, cause, "Divide it by the mean cost, and drop the currency from its header.")
         values = self.percentages(column, blank)
-        fix = "Write five per cent as 0.05 or 5%."
         outside = np.flatnonzero((values < 0) | (values > most)).tolist()
         causes = {row: f"{values[row]:g} is not between 0 and {most:g}" for row in outside}
-        SeveralErrors.raise_any([InputError(self.at(row, column), cause, fix) for row, cause in causes.items()])
+        self.refuse_cells(column, causes, "Write five per cent as 0.05 or 5%.")
         return values
 
-    def _mark_for(self, cells: Sequence[Cell], column: int) -> str | None:
-        texts = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
-        if not texts or (mark := evident_mark(texts)):
-            return mark if texts else self.options.decimal
-        if self.options.decimal:
-            self.findings.needed.add("decimal")
-            return self.options.decimal
-        if column in (self.roles.get(role) for role in _POINT_ROLES):
-            return "comma" if "," in texts[0] else "point"  # degrees have no thousands
-        return self.usual_mark or self._mark_of_thousands(texts[0], column)
-
-    def _mark_of_thousands(self, text: str, column: int) -> str | None:
-        """Text such as 1,250 where the table's capacities, fixed costs or demands are otherwise large and whole."""
-        amounts = [self.roles[role] for role in ("capacity", "fixed_cost", "demand") if role in self.roles]
-        cells = [cell for one in amounts for cell in self.sample(one)]
-        others = [as_text(cell) for cell in cells if isinstance(cell, float) or as_text(cell).isdigit()]
-        if column not in amounts or not others or not all(one.isdigit() and int(one) >= LARGE for one in others):
-            return None
-        said = f"{self.where}: in column '{self.header[column]}', '{text}' is taken"
-        if "." in text and self.block.sheet.delimiter == ",":
-            self.findings.note(f"{said} as a fraction. If it is thousands, pass --decimal comma.")
-            return "point"
-        self.findings.note(f"{said} as thousands.")
-        return "point" if "," in text else "comma"
+    def _note_mixed_currencies(self, cells: Sequence[Cell], column: int) -> None:
+        signs = {sign for cell in cells if isinstance(cell, str) for sign in "$€£¥₹" if sign in cell}
+        if len(signs) > 1:
+            currencies = " and ".join(sorted(signs))
+            self.note(f"column '{self.header[column]}' has amounts in {currencies}, which are used as they stand.")
 
     def _number(self, cell: Cell, mark: str | None, row: int, column: int) -> float | None:
+        """Return the cell's number, or None if it has none. Refuse one that depends on a `mark` that is not known."""
         if not isinstance(cell, str):
             return cell if isinstance(cell, float) else None
         value = parse_number(cell, mark or "point")
-        doubtful = "," in cell or ("." in cell and self.block.sheet.delimiter != ",")
-        if mark is None and doubtful and value != (other := parse_number(cell, "comma")):
-            cause = f"'{cell}' is ambiguous: it could be {value:g} or {other:g}"
-            raise InputError(self.at(row, column), cause, "Say which with --decimal point or --decimal comma.")
+        if mark is None and ("," in cell or ("." in cell and self.block.sheet.delimiter != ",")):
+            with_comma = parse_number(cell, "comma")
+            if value != with_comma:
+                cause = f"'{cell}' is ambiguous: it could be {value:g} or {with_comma:g}"
+                fix = "Say which with --decimal point or --decimal comma."
+                raise InputError(self.at(row, column), cause, fix, flags=_DECIMAL_FLAG)
         return value
+
+    def _decimal_mark(self, cells: Sequence[Cell], column: int) -> str | None:
+        """Return "point" or "comma": as the cells show it, as the user says, or as the rest of the table suggests."""
+        punctuated = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
+        if not punctuated:
+            return self.options.decimal
+        if mark := evident_mark(punctuated):
+            return mark
+        if self.options.decimal:
+            self.findings.needed.add("decimal")
+            return self.options.decimal
+        if column in self.columns_of(*POINT_ROLES):
+            return "comma" if "," in punctuated[0] else "point"  # degrees have no thousands
+        return self.usual_mark or self._mark_among_whole_amounts(punctuated[0], column)
+
+    def _mark_among_whole_amounts(self, text: str, column: int) -> str | None:
+        """Return the decimal mark for text such as 1,250, if the table's other amounts are all large and whole."""
+        amount_columns = self.columns_of("capacity", "fixed_cost", "demand")
+        cells = [cell for one in amount_columns for cell in self.sample(one)]
+        others = [as_text(cell) for cell in cells if isinstance(cell, float) or as_text(cell).isdigit()]
+        are_large_and_whole = bool(others) and all(one.isdigit() and int(one) >= LARGE for one in others)
+        if column not in amount_columns or not are_large_and_whole:
+            return None
+        opening = f"in column '{self.header[column]}', '{text}' is taken"
+        if "." in text and self.block.sheet.delimiter == ",":
+            self.note(f"{opening} as a fraction. If it is thousands, pass --decimal comma.", flags=_DECIMAL_FLAG)
+            return "point"
+        self.note(f"{opening} as thousands.")
+        return "point" if "," in text else "comma"
 
     @cached_property
     def usual_mark(self) -> str | None:
-        """The decimal mark that the table's other amounts give away. Coordinates are often pasted in with a point."""
-        named = TABLES[self.kind].columns
-        texts = {column for role, column in self.roles.items() if not named[role].numeric and role != "value"}
-        places = {self.roles.get(role) for role in _POINT_ROLES[:2]}
+        """Return the decimal mark that the table's amounts give away, if any does.
+
+        A point in a coordinate is no evidence, since coordinates are often pasted in from elsewhere.
+        """
+        schema = TABLES[self.kind].columns
+        text_columns = {column for role, column in self.roles.items() if not schema[role].numeric and role != "value"}
+        coordinates = self.columns_of("latitude", "longitude")
         return evident_mark(
             cell
             for row in self.rows
             for column, cell in enumerate(row.cells)
-            if isinstance(cell, str) and (column not in texts or (column in places and "," in cell))
+            if isinstance(cell, str) and (column not in text_columns or (column in coordinates and "," in cell))
         )
-
-
-def _yields(role: str, place: int) -> bool:
-    """Whether this name of the role gives way to a better one, rather than raising a doubt."""
-    return role == "demand" and place >= TABLES["customers"].columns["demand"].names.index("forecast")

@@ -1,4 +1,4 @@
-"""Rows that sum up the others."""
+"""Recognising the rows that sum up the others."""
 
 from collections.abc import Collection
 
@@ -11,75 +11,89 @@ from scenarios.model.headings import vocabulary, words
 from scenarios.model.schema import TOTALS
 
 ROUNDING = 0.005  # share by which a sum of rounded figures may be off
-LEAST_SUMMED = 3  # rows, for one without a telling name to be suspected
-SUMMARIES = TOTALS | vocabulary("all overall average avg mean")
-_WITH_THEM = vocabulary("grand sub demand capacity cost units volume customers sites regions of general")
-_WITH_THEM |= vocabulary("period day daily week weekly month monthly")
+LEAST_SUMMED = 3  # rows that there must be, for one with an ordinary label to be suspected of being their sum
+_SUMMARY_WORDS = TOTALS | vocabulary("all overall average avg mean")
+_QUALIFIERS = vocabulary(
+    "grand sub demand capacity cost units volume customers sites regions of general "
+    "period day daily week weekly month monthly"
+)
 
 
 def names_a_summary(text: str) -> bool:
-    """Whether it says no more than "total" or "average"."""
-    said = set(words(text)) if len(text) < 40 else set()
-    return bool(said & SUMMARIES) and said <= SUMMARIES | _WITH_THEM and text != "ALL"  # which may be a code
+    """Return whether the text says no more than "total" or "average"."""
+    if len(text) >= 40 or text == "ALL":  # which may be a code
+        return False
+    said = set(words(text))
+    return bool(said & _SUMMARY_WORDS) and said <= _SUMMARY_WORDS | _QUALIFIERS
 
 
-def without_totals(table: Table, labels: list[int], ids: Collection[str] = (), noting: bool = True) -> Table:
-    """A row goes if its label says it is a total. With a vaguer label or none, it goes if its numbers bear that out.
+def without_totals(table: Table, label_columns: list[int], ids: Collection[str] = (), noting: bool = True) -> Table:
+    """Return the table without its rows of totals and averages.
 
-    `ids` are real, whatever they are called.
+    A row goes if its label says plainly that it is a total. With a vaguer label or none, it goes if its numbers bear
+    that out. Labels among `ids` are real, whatever they say. The user is told, unless `noting` is off.
     """
-    texts = {cell for column in labels for cell in table.cells(column) if isinstance(cell, str)}.difference(ids)
-    hinting = {text for text in texts if not text or (len(text) < 60 and TOTALS.intersection(words(text)))}
-    vague = set(filter(names_a_summary, texts))
-    certain = vague & hinting
-    hinting = vague | hinting
+    labels = {cell for column in label_columns for cell in table.cells(column) if isinstance(cell, str)}.difference(ids)
+    empty_or_total = {text for text in labels if not text or (len(text) < 60 and TOTALS.intersection(words(text)))}
+    summaries = set(filter(names_a_summary, labels))
+    certain = summaries & empty_or_total
+    suspect = summaries | empty_or_total
+    if not suspect:
+        return table
     kept: list[Row] = []
     dropped = []
-    since = 0
-    for row in table.rows if hinting else ():
-        said = [row.cells[column] for column in labels]
-        averaged = bool(vague.intersection(said))
-        if certain.intersection(said) or (
-            hinting.intersection(said)
-            and any(_sums_up(table, row, rows, labels, averaged) for rows in (kept[since:], kept))
-        ):
+    group_start = 0  # a subtotal covers the rows since the last total
+    for row in table.rows:
+        own_labels = [row.cells[column] for column in label_columns]
+        may_be_mean = bool(summaries.intersection(own_labels))
+        is_total = bool(certain.intersection(own_labels))
+        if not is_total and suspect.intersection(own_labels):
+            groups = (kept[group_start:], kept)
+            is_total = any(_sums_up(table, row, group, label_columns, may_be_mean) for group in groups)
+        if is_total:
             dropped.append(row)
-            since = len(kept)
-        else:
-            kept.append(row)
-            if averaged and noting and row is table.rows[-1]:
-                table.findings.note(
-                    f"{row.location} is named like a summary of the others, but is none, so it is kept."
-                )
+            group_start = len(kept)
+            continue
+        kept.append(row)
+        if may_be_mean and noting and row is table.rows[-1]:
+            text = f"{row.location} is named like a summary of the others, but is none, so it is kept."
+            table.findings.note(text, location=row.location)
     if not dropped:
         return table
     if noting:
-        rows = some([str(row.number or row.origin) for row in dropped])
-        table.findings.note(f"{table.where}: left out as totals: row {rows}.")
+        table.note(f"left out as totals: row {some([str(row.number or row.origin) for row in dropped])}.")
     return table.take(kept)
 
 
-def note_possible_total(table: Table, label: int, column: int) -> None:
-    """The first or last row, if it equals all the others together."""
+def note_possible_total(table: Table, label_column: int, column: int) -> None:
+    """Note a first or last row whose number in `column` equals those of all the others together."""
     for row, others in ((table.rows[-1], table.rows[:-1]), (table.rows[0], table.rows[1:])):
+        label = row.cells[label_column]
         value = rough_number(row.cells[column])
-        rest = [rough_number(one.cells[column]) or 0 for one in others]
-        if len(others) >= LEAST_SUMMED and value and value == sum(rest) and is_word(row.cells[label]):
-            table.findings.note(
-                f"{row.location}: '{row.cells[label]}' equals the sum of the other rows. Delete it if it is a total."
-            )
+        total = sum(rough_number(other.cells[column]) or 0 for other in others)
+        if len(others) >= LEAST_SUMMED and value and value == total and is_word(label):
+            text = f"'{label}' equals the sum of the other rows. Delete it if it is a total."
+            table.findings.note_at(row.location, text)
 
 
-def _sums_up(table: Table, row: Row, others: list[Row], labels: list[int], averaged: bool) -> bool:
-    """Whether one of its numbers is the others' sum, or their mean if it may be `averaged`; and it is no place."""
+def _sums_up(table: Table, row: Row, others: list[Row], label_columns: list[int], may_be_mean: bool) -> bool:
+    """Return whether one of the row's numbers is the sum, or perhaps the mean, of the others'.
 
-    def agrees(column: int, rounded: float) -> bool:
+    A row that has coordinates of its own is a real place.
+    """
+
+    def agrees(column: int, may_be_rounded: bool) -> bool:
         value = rough_number(row.cells[column]) or np.nan
         total = sum(rough_number(other.cells[column]) or 0.0 for other in others if column < len(other.cells))
-        mean = averaged and np.isclose(value, total / len(others), rtol=ROUNDING * (rounded > 0), atol=rounded + 1e-6)
-        return bool(mean or np.isclose(value, total, rtol=ROUNDING))
+        if np.isclose(value, total, rtol=ROUNDING):
+            return True
+        relative = ROUNDING if may_be_rounded else 0.0
+        absolute = 0.5 if may_be_rounded else 0.0
+        return may_be_mean and bool(np.isclose(value, total / len(others), rtol=relative, atol=absolute + 1e-6))
 
-    axes = [table.roles[role] for role in ("latitude", "longitude") if role in table.roles]
-    if not others or any(row.cells[axis] != "" and not agrees(axis, 0) for axis in axes):
+    if not others:
         return False
-    return any(agrees(column, 0.5) for column in range(len(row.cells)) if column not in labels)
+    coordinates = [column for column in table.columns_of("latitude", "longitude") if row.cells[column] != ""]
+    if not all(agrees(column, may_be_rounded=False) for column in coordinates):
+        return False
+    return any(agrees(column, may_be_rounded=True) for column in range(len(row.cells)) if column not in label_columns)

@@ -24,7 +24,13 @@ class Uncalculated(str):
 
 
 class Row(NamedTuple):
-    """`number` is the one a user sees beside it, or 0 if `where` says it all. In text it may span several `lines`."""
+    """A row of a sheet.
+
+    Attributes:
+        number: the number that a user sees beside it, or 0 if `origin` alone says where it is.
+        origin: the location of its sheet, which all the sheet's rows share.
+        lines: how many lines of a text file it spans.
+    """
 
     number: int
     cells: list[Cell]
@@ -32,8 +38,12 @@ class Row(NamedTuple):
     lines: int = 1
 
     def follows(self, above: "Row") -> bool:
-        """With no empty row between them."""
+        """Return whether this row comes straight after `above`, with no empty row between them."""
         return self.number <= above.number + above.lines
+
+    def with_cells(self, cells: list[Cell]) -> "Row":
+        """Return a row at the same location with other cells."""
+        return self._replace(cells=cells)
 
     @property
     def location(self) -> Location:
@@ -46,12 +56,14 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty.
+    """A worksheet, or a file that holds one table, without its empty rows.
 
     Attributes:
-        name: the worksheet's, or the file's without its ending. `file` is the name of that file.
-        delimiter: None unless it is text.
-        code_page: the one it was read in, if it is not Unicode.
+        name: the worksheet's name, or the file's without its ending.
+        file: the name of that file.
+        delimiter: what separates the cells of a text file; None for other formats.
+        code_page: the code page in which it was read, if it is not Unicode.
+        other_names: further names that may tell what it holds.
     """
 
     name: str
@@ -64,12 +76,14 @@ class Sheet:
 
 
 def as_text(cell: Cell) -> str:
+    """Return the cell as a user would type it: a whole number without decimals, and a day without a time."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(float(cell))
     return cell.isoformat(" ").removesuffix(" 00:00:00") if isinstance(cell, datetime) else cell
 
 
 def tidy(text: str) -> str:
+    """Return the text without invisible characters, and with single spaces between its words."""
     if text.isascii() and text.isprintable() and "  " not in text and not text.startswith('="'):
         return text.strip()
     text = re.sub(r'^="(.*)"$', r"\1", text.strip())  # the spreadsheet idiom that keeps leading zeros
@@ -78,22 +92,24 @@ def tidy(text: str) -> str:
 
 
 def rough_number(cell: Cell) -> float | None:
-    """The cell's number under either decimal mark: enough to tell what a column holds."""
+    """Return the cell's number under either decimal mark, which is enough to tell what a column holds."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, float) else None
     text = cell.removesuffix("%").strip()
-    return value if (value := parse_number(text, "point")) is not None else parse_number(text, "comma")
+    value = parse_number(text, "point")
+    return parse_number(text, "comma") if value is None else value
 
 
 def is_value(cell: Cell) -> bool:
-    """Whether it is a number or a date, or stands in for one."""
+    """Return whether the cell is a number or a date, or stands in for one."""
     return isinstance(cell, Uncalculated) or not isinstance(cell, str) or rough_number(cell) is not None
 
 
 def is_word(cell: Cell) -> bool:
+    """Return whether the cell is text, other than the signs for a missing or an unlimited number."""
     return not is_value(cell) and as_text(cell).casefold() not in NO_VALUE | UNLIMITED
 
 
 def letters(column: int) -> str:
-    """A column's name in a spreadsheet."""
+    """Return the name that a spreadsheet gives to a column, which is counted from 0."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

@@ -1,4 +1,4 @@
-"""From a file of any format to its sheets."""
+"""Reading a file into sheets, by the reader that its format needs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,13 +9,14 @@ from scenarios.base.errors import InputError
 from scenarios.base.location import Location
 from scenarios.io.archives import Member, check_unpacked_size
 from scenarios.io.tables.sheets import delimited, workbooks
-from scenarios.io.tables.sheets.cells import Row, Sheet
+from scenarios.io.tables.sheets.cells import Sheet
 
 PARQUET = (".parquet", ".pq")
 SUFFIXES = (*delimited.SUFFIXES, *workbooks.SUFFIXES, *PARQUET)
 
 
 def sheets_of(member: Member, encoding: str | None) -> list[Sheet]:
+    """Return the sheets of a workbook, or the one sheet of a text or Parquet file."""
     if member.suffix in workbooks.SUFFIXES and not _is_text(member):
         return workbooks.read_workbook(member)
     if member.suffix not in PARQUET:
@@ -27,30 +28,29 @@ def sheets_of(member: Member, encoding: str | None) -> list[Sheet]:
 
 
 def _is_text(member: Member) -> bool:
-    """Some shops give tab-separated text the ending .xls."""
+    """Return whether it is tab-separated text with the ending .xls, as some shops export it."""
     head = member.read(2000)
     return member.suffix == ".xls" and b"\t" in head and not head.startswith((b"\xd0\xcf", b"PK", b"<"))
 
 
-def sheet_of_columns(name: str, file: str, where: str, header: list[Any], columns: list[list[Any]]) -> Sheet:
-    lines = (header, *zip(*columns, strict=True))
-    rows = (Row(number, list(map(workbooks.as_cell, line)), Location(where)) for number, line in enumerate(lines, 1))
-    return Sheet(name, file, Location(where), [row for row in rows if row.cells.count("") < len(row.cells)])
+def sheet_of_columns(name: str, file: str, where: object, header: list[Any], columns: list[list[Any]]) -> Sheet:
+    """Return a sheet with `header` as its first row, and the Python values of `columns` under it."""
+    return workbooks.sheet_of_rows(name, file, Location.of(where), (header, *zip(*columns, strict=True)))
 
 
 @contextmanager
 def parquet_file(member: Member) -> Iterator[Any]:
+    """Open a Parquet file with Arrow, and refuse one that is damaged or too large."""
     import pyarrow
     from pyarrow import parquet
 
     with member.open() as stream:
         try:
             file = parquet.ParquetFile(stream)
-            about = file.metadata
-            delimited.check_rows(member.where, about.num_rows)
-            check_unpacked_size(
-                member.where, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-            )
+            metadata = file.metadata
+            delimited.check_rows(member.where, metadata.num_rows)
+            groups = map(metadata.row_group, range(metadata.num_row_groups))
+            check_unpacked_size(member.where, sum(group.total_byte_size for group in groups))
             yield file
         except pyarrow.ArrowException as error:
             raise InputError(member.where, f"not a readable Parquet file ({error})", "Export it again.") from None
