@@ -1,6 +1,5 @@
 """The errors that users see, and helpers that word them."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -83,7 +82,6 @@ class SeveralErrors(InputError):
         lines: list[str] = []
         for error in self.errors:
             in_any_row = replace(error.location, row=None)
-            in_any_row = replace(in_any_row, source=re.sub(r"row \d+", "", in_any_row.source))  # TEMPORARY
             seen[in_any_row, error.fix] += 1
             if seen[in_any_row, error.fix] <= self.MOST_ALIKE and len(lines) < self.MOST:
                 lines.append(f"- {error}")

@@ -38,10 +38,6 @@ class ChainTables:
     product_demand: Table | None
     history: Table | None
 
-    @property
-    def wants(self) -> Table | None:  # TEMPORARY
-        return self.product_demand
-
     @classmethod
     def of(cls, book: Book) -> "ChainTables":
         """Find the tables, and take them out of the book's unread ones."""

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from scenarios.base.choices import MapChoice, either
+from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, SeveralErrors
 from scenarios.base.location import Location
 from scenarios.base.notes import Note, Topic
@@ -67,14 +67,6 @@ class Findings:
 
     def stop_if_faulty(self) -> None:
         SeveralErrors.raise_any(self.errors)
-
-
-def choices(key: str, values: list[str]) -> str:  # TEMPORARY
-    return either(MapChoice.for_each(key, values))
-
-
-def flag(key: str, value: str) -> str:  # TEMPORARY
-    return str(MapChoice.of(key, value))
 
 
 def ways_in(text: str) -> list[dict[str, str]]:  # TEMPORARY

@@ -53,10 +53,6 @@ class Block:
     def location(self) -> Location:
         return self.sheet.location if self.is_first else replace(self.sheet.location, table=self.label)
 
-    @property
-    def where(self) -> str:  # TEMPORARY
-        return str(self.location)
-
     def with_content(self, header: list[str], rows: list[Row]) -> "Block":
         """Return a block at the same location with another header and other rows."""
         return replace(self, header=header, rows=rows, top=self.top.with_cells(list(header)))

@@ -74,13 +74,6 @@ class Table:
     def matrix(self) -> list[int]:  # TEMPORARY
         return self.reserved_columns
 
-    @matrix.setter
-    def matrix(self, columns: list[int]) -> None:  # TEMPORARY
-        self.reserved_columns = columns
-
-    def advice(self, role: str, columns: Sequence[int]) -> str:  # TEMPORARY
-        return either(self.choices(role, columns))
-
     def take(self, rows: list[Row]) -> "Table":
         """Return a table with the same columns and other rows."""
         other = copy.copy(self)

@@ -47,11 +47,7 @@ class Row(NamedTuple):
 
     @property
     def location(self) -> Location:
-        return Location.of(self.origin).at_row(self.number) if self.number else Location.of(self.origin)
-
-    @property
-    def place(self) -> str:  # TEMPORARY
-        return str(self.location)
+        return self.origin.at_row(self.number) if self.number else self.origin
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-from scenarios.io.chains.discovery import ChainTables as Aside

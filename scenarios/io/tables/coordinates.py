@@ -1,5 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-from scenarios.io.tables.parsing.coordinates import *
-
-halves = split_point
