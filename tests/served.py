@@ -52,8 +52,8 @@ class Client:
         finally:
             connection.close()
 
-    def ask(self, action="look", sight=None, **arguments):
-        asked = {"action": action, "arguments": arguments, "sight": {"tab": self.tab, **(sight or {})}}
+    def ask(self, action="look", view=None, **arguments):
+        asked = {"action": action, "arguments": arguments, "view": {"tab": self.tab, **(view or {})}}
         status, body = self.request("POST", "/act", json.dumps(asked))
         assert status == 200, body
         self.view = json.loads(body)
@@ -66,7 +66,7 @@ class Client:
         deadline = time.monotonic() + 240
         while self.view["busy"]:
             assert time.monotonic() < deadline
-            self.ask(sight={"patient": True})
+            self.ask(view={"polling": True})
         return self
 
     def at(self, tab):

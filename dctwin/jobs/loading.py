@@ -24,9 +24,9 @@ from scenarios.base.progress import note
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.io.layout_file import StoredLayout, load_layout
+from scenarios.io.network_reader import Reading
 from scenarios.io.plugins import load_plugin
 from scenarios.io.sources import read_source
-from scenarios.io.tables.network_reader import Reading
 from scenarios.io.world_file import load_world
 from scenarios.model.settings import SCALES, Settings, also_forced
 from scenarios.uncertainty.world import World

@@ -332,6 +332,7 @@ class ServeRequest(Request):
     port: Annotated[int, about("Port on 127.0.0.1.", ge=0, le=65_535), Flag(default="any free one")] = 0
     no_browser: Annotated[bool, about("Only print the address.")] = False
     data_dir: DataDir = None
+    plugin: Plugins = ()
 
 
 class InitRequest(Request):

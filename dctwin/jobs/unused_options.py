@@ -13,9 +13,9 @@ from scenarios.design.compiled import Feature
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.orlib import instances
 from scenarios.io.layout_file import StoredLayout
+from scenarios.io.network_reader import Reading
 from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders.order_log import OrderLog
-from scenarios.io.tables.network_reader import Reading
 from scenarios.uncertainty.world import World
 from twin.recourse.assessment import Assessment
 from twin.recourse.evaluator import Evaluator

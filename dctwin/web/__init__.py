@@ -1,1 +1,1 @@
-"""`dctwin serve`: the jobs, on a page in the browser."""
+"""`dctwin serve` offers the jobs on a page in the browser."""

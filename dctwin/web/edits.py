@@ -1,4 +1,7 @@
-"""Each change that the page can make, as the draft that follows from a study."""
+"""An edit is a change that the page can make. Each takes the present study and returns the next draft.
+
+An edit's name is that of the page's action, and its arguments are what the page sends. `value` is a control's own.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -9,109 +12,142 @@ from pydantic import ConfigDict, validate_call
 from dctwin.jobs.sketching import order_logs_in
 from dctwin.web import forms, saved
 from dctwin.web.draft import Candidate, Draft
+from dctwin.web.forms import Entered
 from dctwin.web.project import ACCEPTED, copy_files, files_of, fresh_name, upload_folder
 from dctwin.web.study import Study, listed
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import given
 from scenarios.base.progress import note
-from scenarios.io.tables.cells import tidy
+from scenarios.io.tables.sheets.cells import tidy
 
 F = TypeVar("F", bound=Callable[..., Any])
-Entered = str | bool | list[str]
+V = TypeVar("V")
 
 EDITS: dict[str, Callable[..., Draft]] = {}
-checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))
+validated = validate_call(config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))
 
 
 def edit(function: F) -> F:
-    EDITS[function.__name__] = checked(function)
+    """Offer the function to the page as an action, whose arguments are checked against its annotations."""
+    EDITS[function.__name__] = validated(function)
     return function
 
 
+def _without(entries: Mapping[str, V], key: str) -> dict[str, V]:
+    return {other: value for other, value in entries.items() if other != key}
+
+
 def starting_with(source: str) -> Draft:
-    return Draft(source=source, is_orders=len(files := files_of(source)) == 1 and bool(order_logs_in(files)))
+    """Return a fresh draft of a network, or of a single order log."""
+    files = files_of(source)
+    return Draft(source=source, is_orders=len(files) == 1 and bool(order_logs_in(files)))
 
 
-def _holding(draft: Draft, folder: Path, is_orders: bool | None = None) -> Draft:
-    """With the folder's files: one or more order logs, or else a network."""
-    if not (files := files_of(folder)):
+def _reading_folder(draft: Draft, folder: Path, is_orders: bool | None = None) -> Draft:
+    """Return the draft that reads the folder's files: as order logs if it has any, unless `is_orders` decides."""
+    files = files_of(folder)
+    if not files:
         raise InputError("The upload", "it has no files", "Choose some.")
     logs = order_logs_in(files)
-    is_orders = bool(logs) if is_orders is None else is_orders
-    main = logs if is_orders and logs else files
-    source = main[0] if len(main) == 1 else folder
+    if is_orders is None:
+        is_orders = bool(logs)
+    to_read = logs if is_orders and logs else files
+    source = to_read[0] if len(to_read) == 1 else folder
     return draft.changed(source=source.as_posix(), upload=folder.as_posix(), is_orders=is_orders)
 
 
 @edit
 def use_upload(study: Study, batch: str, keep: bool = False) -> Draft:
-    """With `keep`, or as a single file of a known name, they join the present files. A known name keeps the choices."""
+    """Read a batch of uploaded files.
+
+    They join the present files with `keep`, or if there is one and it replaces a present one. The user's choices are
+    kept as long as some file is the same or has the same name.
+    """
     folder = upload_folder(batch)
     draft = study.draft
     names = {file.name for file in files_of(folder)}
     present = draft.files or files_of(draft.source)
-    known = names & {file.name for file in present}
-    if keep or (known and len(names) == 1):
+    replaces_some = any(file.name in names for file in present)
+    if keep or (replaces_some and len(names) == 1):
         copy_files([file for file in present if file.name not in names and file.suffix.lower() in ACCEPTED], folder)
-    elif not known:
+    elif not replaces_some:
         if draft.places or draft.events or draft.form("model"):
             note("This is a new network, so the design and settings start afresh. Undo brings the others back.")
         draft = Draft()
-    return _holding(draft, folder)
+    return _reading_folder(draft, folder)
 
 
 @edit
 def remove_file(study: Study, name: str) -> Draft:
-    if not (rest := [file for file in study.draft.files if file.name != name]):
+    """Go on with a copy of the other files, so that undo finds the upload whole. Without any, go back to the demo."""
+    others = [file for file in study.draft.files if file.name != name]
+    if not others:
         return Draft()
-    copy_files(rest, folder := upload_folder(fresh_name()))
-    return _holding(study.draft, folder)
+    folder = upload_folder(fresh_name())
+    copy_files(others, folder)
+    return _reading_folder(study.draft, folder)
 
 
 @edit
 def read_as(study: Study, value: Literal["network", "orders"]) -> Draft:
+    """Read the files as a network or as an order log, and forget the mapping of the other reading."""
     draft = study.draft.changed(mapping={}, is_orders=value == "orders")
-    return _holding(draft, Path(draft.upload), draft.is_orders) if draft.upload else draft
+    return _reading_folder(draft, Path(draft.upload), draft.is_orders) if draft.upload else draft
+
+
+def _with_mapping(study: Study, entries: Mapping[str, str]) -> Draft:
+    return study.draft.changed(mapping={**study.draft.mapping, **entries})
 
 
 @edit
-def settle(study: Study, ways: list[dict[str, str]], value: int) -> Draft:
-    """By one of the ways that a fault or a note offers."""
-    return study.draft.changed(mapping=study.draft.mapping | (ways[value] if 0 <= value < len(ways) else {}))
+def choose_mapping(study: Study, mappings: list[dict[str, str]], value: int) -> Draft:
+    """Take one of the --map choices that a fault or a note offers."""
+    return _with_mapping(study, mappings[value] if 0 <= value < len(mappings) else {})
 
 
 @edit
 def name_column(study: Study, key: str, value: str) -> Draft:
-    return study.draft.changed(mapping=study.draft.mapping | {key: value.strip()})
+    """Map a key, such as sites.capacity, to the header that the user typed."""
+    return _with_mapping(study, {key: value.strip()})
 
 
 @edit
 def read_column(study: Study, kind: str, column: str, was: str, value: str) -> Draft:
-    """As the role `value`, or not at all."""
-    changes = {f"{kind}.{role}": name for role, name in ((was, ""), (value, column)) if role}
-    return study.draft.changed(mapping=study.draft.mapping | changes)
+    """Read a column in the role `value`, or not at all if that is empty. It gives up the role that it `was` read in."""
+    entries = {}
+    if was:
+        entries[f"{kind}.{was}"] = ""
+    if value:
+        entries[f"{kind}.{value}"] = column
+    return _with_mapping(study, entries)
 
 
 @edit
-def unsettle(study: Study, key: str) -> Draft:
-    return study.draft.changed(mapping={own: name for own, name in study.draft.mapping.items() if own != key})
+def forget_mapping(study: Study, key: str) -> Draft:
+    return study.draft.changed(mapping=_without(study.draft.mapping, key))
 
 
 @edit
 def set_value(study: Study, form: str, name: str, value: Entered) -> Draft:
+    """Set one field of a form, or clear it if the value is blank."""
     if form not in forms.FORMS:
         raise InputError("The page", f"it has no form '{form}'")
-    forms.check(form, values := given(**study.draft.form(form) | {name: forms.typed(form, name, value)}))
-    (draft := study.draft.changed(forms=study.draft.forms | {form: values})).reading_flags()
+    values = given(**study.draft.form(form) | {name: forms.typed(form, name, value)})
+    forms.check(form, values)
+    draft = study.draft.changed(forms=study.draft.forms | {form: values})
+    draft.reading_flags()  # this refuses a file that was not uploaded
     return draft
 
 
-def _design(study: Study, *names: str) -> dict[str, str]:
+def _check_place(study: Study, name: str) -> None:
     loaded = study.loaded
-    for name in names:
-        if name not in loaded.opened.sizes:
-            raise InputError(loaded.network.name, f"it has no site '{name}'", nearest(name, loaded.opened.sizes))
-    return study.design(loaded, study.preparing.result, study.draft.places)
+    if name not in loaded.opened.sizes:
+        raise InputError(loaded.network.name, f"it has no site '{name}'", nearest(name, loaded.opened.sizes))
+
+
+def _design(study: Study) -> dict[str, str]:
+    """Return the size of each place that is open now."""
+    return study.design(study.loaded, study.draft.places)
 
 
 def _with_design(study: Study, design: Mapping[str, str], **changes: Any) -> Draft:
@@ -120,44 +156,50 @@ def _with_design(study: Study, design: Mapping[str, str], **changes: Any) -> Dra
 
 @edit
 def open_place(study: Study, name: str, value: bool | None = None) -> Draft:
-    """Or close it; with no `value`, the opposite of what it is. A pin that says otherwise goes."""
-    design = _design(study, name)
-    suppliers = {*study.loaded.network.suppliers}
-    value = name not in design if value is None else value
+    """Open or close a place, or with no `value` switch it. A pin that says otherwise is removed."""
+    _check_place(study, name)
+    design = _design(study)
+    suppliers = set(study.loaded.network.suppliers)
+    opens = name not in design if value is None else value
     if name in suppliers and not design:
         raise InputError(name, "no site is open for it to supply", "Open a site first.")
-    if not value and design.keys() & suppliers == {name}:
+    if not opens and design.keys() & suppliers == {name}:
         raise InputError(name, "it is the last supplier", "Open another first.")
-    design = {name: ""} | design if value else {other: size for other, size in design.items() if other != name}
-    pins = {other: pin for other, pin in study.draft.pins.items() if other != name or pin == value}
+    design = {name: ""} | design if opens else _without(design, name)
+    pins = study.draft.pins
+    if pins.get(name) != opens:
+        pins = _without(pins, name)
     return _with_design(study, design, pins=pins)
 
 
 @edit
 def resize(study: Study, name: str, value: str) -> Draft:
-    return _with_design(study, _design(study, name) | {name: value})
+    """Open a site in this size."""
+    _check_place(study, name)
+    return _with_design(study, _design(study) | {name: value})
 
 
 @edit
 def pin(study: Study, name: str, value: Literal["open", "closed", ""] | None = None) -> Draft:
-    """With no `value`: as it is now, or free again if it is pinned."""
-    design = _design(study, name)
-    pins = dict(study.draft.pins)
-    if value is None:
-        value = "" if name in pins else "open" if name in design else "closed"
-    pins.pop(name, None)
-    if not value:
-        return study.draft.changed(pins=pins)
-    follows = (value == "open") != (name in design) and (design or name not in study.loaded.network.suppliers)
-    draft = open_place(study, name, value == "open") if follows else study.draft
-    return draft.changed(pins=pins | {name: value == "open"})
+    """Pin a place open or closed, and make it so, or free it. With no `value`, pin it as it is or else free it."""
+    _check_place(study, name)
+    design = _design(study)
+    other_pins = _without(study.draft.pins, name)
+    if value == "" or (value is None and name in study.draft.pins):
+        return study.draft.changed(pins=other_pins)
+    is_open = name in design
+    pinned_open = is_open if value is None else value == "open"
+    can_switch = bool(design) or name not in study.loaded.network.suppliers  # a supplier needs an open site
+    draft = open_place(study, name, pinned_open) if pinned_open != is_open and can_switch else study.draft
+    return draft.changed(pins=other_pins | {name: pinned_open})
 
 
 @edit
 def mark_today(study: Study, name: str, value: bool) -> Draft:
-    design = _design(study, name)
+    """Say whether a place is open today. It is taken in the size that it has in the design."""
+    _check_place(study, name)
     today = study.today(study.loaded)
-    today = today | {name: design.get(name, "")} if value else {one: size for one, size in today.items() if one != name}
+    today = today | {name: _design(study).get(name, "")} if value else _without(today, name)
     if not today and study.loaded.problem.settings.current:
         raise InputError(name, "it is the last of today's sites, which the network's own table lists", "Mark another.")
     return study.draft.changed(today=listed(today))
@@ -165,28 +207,30 @@ def mark_today(study: Study, name: str, value: bool) -> Draft:
 
 @edit
 def take_as_today(study: Study) -> Draft:
-    return _with_design(study, design := _design(study), today=listed(design))
+    design = _design(study)
+    return _with_design(study, design, today=listed(design))
 
 
 @edit
 def back_to_today(study: Study) -> Draft:
-    return _with_design(study, study.design(study.loaded, study.preparing.result, None))
+    return _with_design(study, study.design(study.loaded, None))
 
 
 @edit
 def add_candidate(study: Study, values: dict[str, str]) -> Draft:
-    """It opens at once, if the network can be read with it."""
+    """Add a site from the form's values and open it, if the network can be read with it."""
     loaded = study.loaded
-    entered = {name: tidy(text) for name, text in values.items() if tidy(text)}
-    point = [forms.number(float, entered[axis], "coordinate") for axis in "yx" if axis in entered]
-    name, placed = loaded.opened.candidate(entered.get("name", ""), (point[0], point[1]) if len(point) == 2 else None)
+    entered = {field: tidy(text) for field, text in values.items() if tidy(text)}
+    coordinates = {axis: forms.number(float, entered[axis], "coordinate") for axis in ("y", "x") if axis in entered}
+    typed_point = (coordinates["y"], coordinates["x"]) if len(coordinates) == 2 else None
+    name, point = loaded.opened.candidate(entered.get("name", ""), typed_point)
     figures = [
         (loaded.opened.site_header(role), entered[role]) for role in ("capacity", "fixed_cost") if role in entered
     ]
-    added = Candidate.parse(
-        {"name": name, "point": placed, "on_globe": loaded.ground.on_globe, "figures": figures}, "The candidate"
+    candidate = Candidate.parse(
+        {"name": name, "point": point, "on_globe": loaded.ground.on_globe, "figures": figures}, "The candidate"
     )
-    draft = _with_design(study, _design(study) | {name: ""}, added=(*study.draft.added, added))
+    draft = _with_design(study, _design(study) | {name: ""}, added=(*study.draft.added, candidate))
     if name not in study.opened_with(draft).sizes:
         raise InputError(name, "a table's row of this name is not read as a site", "Choose another name.")
     return draft
@@ -194,19 +238,24 @@ def add_candidate(study: Study, values: dict[str, str]) -> Draft:
 
 @edit
 def remove_candidate(study: Study, name: str) -> Draft:
-    """And any event that is only its own."""
+    """Remove an added site from everything that names it, and drop any event that names no other site."""
     draft = study.draft
 
-    def without(names: Sequence[str]) -> list[str]:
-        return [one for one in names if one != name]
+    def others(names: Sequence[str]) -> list[str]:
+        return [other for other in names if other != name]
 
-    events = [event | {"sites": without(event["sites"])} if "sites" in event else event for event in draft.events]
+    events = []
+    for event in draft.events:
+        if "sites" not in event:
+            events.append(event)
+        elif others(event["sites"]):
+            events.append(event | {"sites": others(event["sites"])})
     return draft.changed(
-        added=[one for one in draft.added if one.name != name],
-        places=None if draft.places is None else without(draft.places),
-        today=without(draft.today),
-        pins={one: pin for one, pin in draft.pins.items() if one != name},
-        events=[event for event in events if event.get("sites", True)],
+        added=[candidate for candidate in draft.added if candidate.name != name],
+        places=None if draft.places is None else others(draft.places),
+        today=others(draft.today),
+        pins=_without(draft.pins, name),
+        events=events,
     )
 
 
@@ -214,21 +263,25 @@ def remove_candidate(study: Study, name: str) -> Draft:
 def add_event(study: Study, kind: str, values: dict[str, Entered]) -> Draft:
     if kind in forms.FORMS:
         raise InputError("The page", f"'{kind}' is no type of event")
-    forms.check(kind, event := given(**{name: forms.typed(kind, name, value) for name, value in values.items()}))
+    event = given(**{name: forms.typed(kind, name, value) for name, value in values.items()})
+    forms.check(kind, event)
     return study.draft.changed(events=(*study.draft.events, {"type": kind, **event}))
 
 
 @edit
-def knock_out(study: Study, name: str) -> Draft:
-    if name not in _design(study, name):
+def add_outage(study: Study, name: str) -> Draft:
+    """Add an outage of one open place, at the times with which a new event is offered."""
+    _check_place(study, name)
+    if name not in _design(study):
         raise InputError(name, "it is not open, so an outage would change nothing", "Choose an open site.")
-    places = "suppliers" if name in study.loaded.network.suppliers else "sites"
-    return add_event(study, "outage", {**forms.EVENT_START, "name": f"{name} down", places: [name]})
+    field = "suppliers" if name in study.loaded.network.suppliers else "sites"
+    return add_event(study, "outage", {**forms.EVENT_START, "name": f"{name} down", field: [name]})
 
 
 @edit
 def remove_event(study: Study, number: int) -> Draft:
-    return study.draft.changed(events=[event for at, event in enumerate(study.draft.events) if at != number])
+    """Remove the event with this number, counted from 0."""
+    return study.draft.changed(events=[event for index, event in enumerate(study.draft.events) if index != number])
 
 
 @edit

@@ -1,4 +1,4 @@
-"""Who may talk to the server: only its own page, on this machine, with the token."""
+"""Only the server's own page may talk to it: on this machine, and with the token."""
 
 import secrets
 
@@ -7,6 +7,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 HOST = "127.0.0.1"
+_HOST_NAMES = (HOST, "localhost")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -17,16 +18,23 @@ _HEADERS = {
 
 
 class Guard:
-    """There is no cookie, which other ports of the machine would be sent: every request carries the token."""
+    """The guard refuses all other requests before the application sees them.
+
+    Every request carries the token. A cookie would not do, because the machine's other ports would be sent it too.
+    """
 
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:
         self.app = app
         self.token = token
-        self.hosts = {name + ending for name in (HOST, "localhost") for ending in (f":{port}", *[""] * (port == 80))}
+        self.hosts = {f"{name}:{port}" for name in _HOST_NAMES}
+        if port == 80:  # browsers leave the default port out
+            self.hosts.update(_HOST_NAMES)
 
     def _refusal(self, scope: Scope) -> str:
+        """Return why the request is refused, or an empty text if it is not."""
         headers = Headers(scope=scope)
-        if len(hosts := headers.getlist("host")) != 1 or hosts[0].lower() not in self.hosts:
+        hosts = headers.getlist("host")
+        if len(hosts) != 1 or hosts[0].lower() not in self.hosts:
             return "This server answers only to its own address."
         if any(origin.lower() != f"http://{hosts[0].lower()}" for origin in headers.getlist("origin")):
             return "This server answers only its own page."
@@ -43,4 +51,5 @@ class Guard:
 
         if scope["type"] == "http":
             refusal = self._refusal(scope)
-            await (PlainTextResponse(refusal, 403) if refusal else self.app)(scope, receive, with_headers)
+            respond = PlainTextResponse(refusal, 403) if refusal else self.app
+            await respond(scope, receive, with_headers)

@@ -1,4 +1,7 @@
-"""The project's files. The server works inside their folder, so its paths are those of the commands that it shows."""
+"""This module manages the project's files.
+
+The server works inside their folder, so its paths are those of the commands that it shows.
+"""
 
 import hashlib
 import os
@@ -6,6 +9,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from dctwin.jobs.site_lists import TODAY, is_file
@@ -13,17 +17,35 @@ from scenarios.base.errors import InputError
 from scenarios.io.archives import MOST_MEMBERS
 from scenarios.io.files import make_folder, read_bytes, replacing, write_text
 from scenarios.io.sources import is_built_in
-from scenarios.io.tables.sheets import SUFFIXES
+from scenarios.io.tables.sheets.formats import SUFFIXES
 
 UPLOADS = Path("uploads")
 WORK = Path("work")
 SAVED = Path("saved")
 SCRATCH = WORK / "scratch"  # emptied at each start
 ACCEPTED = (*SUFFIXES, ".zip", ".gz", ".dat", ".plc", ".cfl", "")
-LONGEST_NAME, LONGEST_LIST = 150, 400  # bytes of a file's name, and characters of sites that stand in a command
+LONGEST_NAME = 150  # bytes of a file's name
+LONGEST_LIST = 400  # characters of a list of sites that stands in a command
+
+
+@dataclass(frozen=True)
+class Launch:
+    """This is what `dctwin serve` was started with. The page cannot change it.
+
+    Attributes:
+        network: the network that was named, as commands call it from the project's folder.
+    """
+
+    network: str | None
+    data_dir: Path | None
+    plugins: tuple[Path, ...]
+
+    def plugin_stamps(self) -> list[object]:
+        return [stamp(str(plugin)) for plugin in self.plugins]
 
 
 def digest(*parts: object) -> str:
+    """Return a short hash of plain data. Projects store some, so its form must not change."""
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:12]
 
 
@@ -32,27 +54,29 @@ def fresh_name() -> str:
 
 
 def is_inside(path: str | Path) -> bool:
+    """Return whether the path lies in the project's folder."""
     return Path(path).resolve().is_relative_to(Path.cwd())
 
 
 def files_of(source: str | Path) -> list[Path]:
-    """Those that a reader may open: itself, or those directly in it."""
+    """Return the files that a reader may open: the source itself, or the visible files directly in it."""
     path = Path(source)
     if is_built_in(str(source)) or not path.exists():
         return []
-    listed = sorted(path.iterdir()) if path.is_dir() else [path]
-    return [one for one in listed if one.is_file() and (one == path or not one.name.startswith((".", "~$")))]
+    if not path.is_dir():
+        return [path] if path.is_file() else []
+    return [file for file in sorted(path.iterdir()) if file.is_file() and not file.name.startswith((".", "~$"))]
 
 
 def stamp(source: str) -> list[tuple[str, int, int]]:
-    """What changes when its files do."""
+    """Return the name, size and time of each of the source's files, which change when a file does."""
     try:
         return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(source)]
     except OSError:  # as while a spreadsheet program saves
         return []
 
 
-def contents(source: str) -> list[str]:
+def content_hashes(source: str) -> list[str]:
     return [hashlib.sha256(read_bytes(file)).hexdigest() for file in files_of(source)]
 
 
@@ -64,7 +88,7 @@ def copy_files(files: Sequence[Path], folder: Path) -> None:
 
 
 def copy_network(source: str, folder: Path) -> str:
-    """What commands call the copy. A built-in network needs none."""
+    """Copy a network into the folder, and return what commands call the copy. A built-in network needs none."""
     if is_built_in(source):
         return source
     path = Path(source)
@@ -74,9 +98,14 @@ def copy_network(source: str, folder: Path) -> str:
     return copy.as_posix()
 
 
-def kept(text: str, name: str, folder: Path) -> str:
-    """A small file that a command needs. Under `WORK` its name follows from its text, so that it never changes."""
-    path = folder / (f"{Path(name).stem}-{digest(text)}{Path(name).suffix}" if folder == WORK else name)
+def write_for_command(text: str, name: str, folder: Path) -> str:
+    """Write a small file that a command needs, and return its path.
+
+    Under `WORK` its name follows from its text, so that a file which a command names never changes.
+    """
+    path = folder / name
+    if folder == WORK:
+        path = path.with_stem(f"{path.stem}-{digest(text)}")
     if folder != WORK or not path.exists():
         make_folder(folder)
         write_text(path, text)
@@ -84,12 +113,13 @@ def kept(text: str, name: str, folder: Path) -> str:
 
 
 def site_list(places: Sequence[str], name: str, folder: Path) -> str:
-    """As --sites and --current take it: between commas where that is plain, and otherwise in a file."""
+    """Return the places as --sites and --current take them: between commas if that is plain, or else in a file."""
     text = ",".join(places)
     plain = len(text) <= LONGEST_LIST and all(re.fullmatch(r"\w[\w .'():-]*", place) for place in places)
     if plain and not (text in TODAY or is_file(text) or os.path.exists(text)):
         return text
-    return kept("".join(f"{place}\n" for place in sorted(places, key=lambda one: one[0] == "{")), name, folder)
+    brace_last = sorted(places, key=lambda place: place.startswith("{"))  # or the file would pass for a layout
+    return write_for_command("".join(f"{place}\n" for place in brace_last), name, folder)
 
 
 def upload_folder(batch: str) -> Path:
@@ -99,7 +129,7 @@ def upload_folder(batch: str) -> Path:
 
 
 def upload_path(batch: str, name: str) -> Path:
-    """Where a file may go that is not there yet."""
+    """Return where an uploaded file goes, or refuse its name."""
     unsafe = re.search(r'[\x00-\x1f\x7f/\\:*?"<>|\ud800-\udfff]|^[. ]|^~\$|[. ]$', name)
     if unsafe or not 0 < len(name.encode()) <= LONGEST_NAME:
         raise InputError(ascii(name) if unsafe else name, "a file cannot have this name here", "Rename it.")

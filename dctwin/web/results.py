@@ -1,4 +1,4 @@
-"""What finished tasks hold for the page."""
+"""These classes hold what finished tasks have for the page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,44 +12,57 @@ from dctwin.reports.maps import Projection
 from dctwin.reports.scenes import Ground, bare_scene
 from dctwin.reports.summary import Summary
 from dctwin.web.project import fresh_name
+from scenarios.base.notes import Note, Topic
 from scenarios.base.progress import current_watch
-
-_PASSING = ("Compiling the kernels", "Finished work is kept")  # notes that say nothing of a result
 
 
 @dataclass(frozen=True)
-class Ran:
-    """A command, and what it said. `unshown` are further flags that do not bear on that."""
+class CommandRun:
+    """This is a command that the server has run, with what it said.
+
+    Attributes:
+        notes: those of the summary and those made along the way, except any that are only about progress.
+        hidden_flags: further flags that it ran with. The page leaves them out, as they do not bear on the result.
+    """
 
     command: Invocation
     summary: Summary
     result: Any
-    notes: Sequence[str]
-    unshown: dict[str, Any] = field(default_factory=dict)
+    notes: Sequence[Note]
+    hidden_flags: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, command: Invocation, **unshown: Any) -> "Ran":
-        return cls.by(command, command.plus(**unshown).run(), unshown)
+    def of(cls, command: Invocation, **hidden_flags: Any) -> "CommandRun":
+        """Run the command."""
+        return cls.from_answer(command, command.plus(**hidden_flags).run(), hidden_flags)
 
     @classmethod
-    def by(cls, command: Invocation, answer: Any, unshown: dict[str, Any] | None = None) -> "Ran":
-        notes = dict.fromkeys([*answer.summary.notes, *current_watch().notes])
-        lasting = [text for text in notes if not text.startswith(_PASSING)]
-        return cls(command, answer.summary, answer.result, lasting, unshown or {})
+    def from_answer(cls, command: Invocation, answer: Any, hidden_flags: dict[str, Any] | None = None) -> "CommandRun":
+        """Record a command that has just been run in this task."""
+        notes = map(Note.of, dict.fromkeys([*answer.summary.notes, *current_watch().notes]))
+        lasting = [note for note in notes if note.topic is not Topic.PROGRESS]
+        return cls(command, answer.summary, answer.result, lasting, hidden_flags or {})
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Data for the map, which a page that has its `key` is not sent again."""
+    """A layer is data for the map. A page that already has its `key` is not sent it again."""
 
     data: dict[str, Any]
     key: str = field(default_factory=fresh_name)
 
 
-class Loaded:
-    """`flags` name the network to any command. `check` has the `OpenedNetwork` network, and `fit` any that it came from."""
+class LoadedNetwork:
+    """This is the draft's network once it has been read.
 
-    def __init__(self, flags: dict[str, Any], check: Ran, fit: Ran | None) -> None:
+    Attributes:
+        flags: those that name it, and any plugins, to a command.
+        check: the `check` that read it.
+        fit: the `fit` that made it, if it comes from an order log.
+        base: the layer of land and customers, on which every design is drawn.
+    """
+
+    def __init__(self, flags: dict[str, Any], check: CommandRun, fit: CommandRun | None) -> None:
         self.flags = flags
         self.check = check
         self.fit = fit
@@ -62,25 +75,26 @@ class Loaded:
 
     @cached_property
     def bare(self) -> Layer:
+        """Return the layer in which no site is open."""
         return Layer(self.projection.view(self.projection.first))
 
 
 @dataclass(frozen=True)
-class Shown:
-    """A design. `uses` is each open place's share of its capacity, in words."""
+class ShownDesign:
+    """This is a design as the page shows it. `utilisation` is each open place's use of its capacity, as text."""
 
-    loaded: Loaded
+    loaded: LoadedNetwork
     places: tuple[str, ...]
     tiles: list[Tile]
     layer: Layer
-    uses: dict[str, str]
+    utilisation: dict[str, str]
 
 
 @dataclass(frozen=True)
-class Final:
-    """A design as a command prices it, and its layout file."""
+class FinalDesign:
+    """This is a design as `evaluate` assesses it, with the path of its layout file and that layout's `Study.basis`."""
 
-    shown: Shown
-    ran: Ran
+    shown: ShownDesign
+    ran: CommandRun
     layout: str
     basis: str

@@ -1,4 +1,4 @@
-"""The server's four addresses: the page, an action, an upload and a download."""
+"""The server has four addresses: the page, an action, an upload and a download."""
 
 import json
 from collections.abc import AsyncIterator
@@ -13,35 +13,37 @@ from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from dctwin.reports.pages import script_source, script_with_maps
-from dctwin.web.desk import Desk
 from dctwin.web.project import files_of, upload_path
-from dctwin.web.tasks import faults_in
-from dctwin.web.views import DATA, Sight, page, view
+from dctwin.web.views import DATA, View, page, update_for
+from dctwin.web.workspace import Workspace
 from scenarios.base.errors import InputError
 from scenarios.base.params import Params
 from scenarios.io import files
 
-MOST_ASKED = 1 << 22  # bytes of an action
-POLICY = (
+MOST_ACTION_BYTES = 1 << 22
+CONTENT_POLICY = (
     "default-src 'none'; script-src {}; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 
 
-class _Asked(Params):
+class _Action(Params):
+    """This is the body of a request to /act."""
+
     action: str = "look"
     arguments: dict[str, Any] = Field(default_factory=dict)
-    sight: Sight = Sight()
+    view: View = View()
 
 
 async def _at_most(request: Request, most: int, refusal: str) -> AsyncIterator[bytes]:
-    """Refused by the size that it declares, or else as soon as it has passed the limit."""
+    """Yield the body in chunks. Refuse it if it declares more than `most` bytes, or as soon as it has sent more."""
     declared = request.headers.get("content-length", "0")
     size = 0
     if not declared.isdecimal() or int(declared) > most:
         raise HTTPException(413, refusal)
     async for chunk in request.stream():
-        if (size := size + len(chunk)) > most:
+        size += len(chunk)
+        if size > most:
             raise HTTPException(413, refusal)
         yield chunk
 
@@ -50,24 +52,24 @@ def _json(data: dict[str, Any]) -> Response:
     return Response(json.dumps(data, separators=(",", ":"), allow_nan=False), media_type="application/json")
 
 
-def application(desk: Desk) -> Starlette:
+def application(workspace: Workspace) -> Starlette:
     script = script_with_maps(DATA / "morph.js", DATA / "page.js")
-    policy = {"Content-Security-Policy": POLICY.format(script_source(script))}
+    policy = {"Content-Security-Policy": CONTENT_POLICY.format(script_source(script))}
 
     def home(request: Request) -> Response:
         return HTMLResponse(page(script), headers=policy)
 
-    def answer(asked: _Asked) -> Response:
-        """What the user got wrong is part of the view, and no failure of the request."""
+    def answer(asked: _Action) -> Response:
+        """Carry out the action. What the user got wrong is part of the update, and no failure of the request."""
         try:
-            desk.act(asked.action, asked.arguments)
+            workspace.act(asked.action, asked.arguments)
         except InputError as error:
-            return _json(view(desk, asked.sight) | {"refused": [str(one) for one in faults_in(error)]})
-        return _json(view(desk, asked.sight))
+            return _json(update_for(workspace, asked.view) | {"refused": list(map(str, error.faults))})
+        return _json(update_for(workspace, asked.view))
 
     async def act(request: Request) -> Response:
-        body = b"".join([chunk async for chunk in _at_most(request, MOST_ASKED, "The request is too large.")])
-        return await run_in_threadpool(answer, _Asked.model_validate_json(body))
+        body = b"".join([chunk async for chunk in _at_most(request, MOST_ACTION_BYTES, "The request is too large.")])
+        return await run_in_threadpool(answer, _Action.model_validate_json(body))
 
     async def upload(request: Request) -> Response:
         name = request.query_params.get("name", "")
@@ -80,9 +82,10 @@ def application(desk: Desk) -> Starlette:
         return _json({})
 
     def download(request: Request) -> Response:
-        if (found := desk.downloads.get(request.query_params.get("file", ""))) is None or not found[0].exists():
+        file = workspace.downloads.get(request.query_params.get("file", ""))
+        if file is None or not file.path.exists():
             raise HTTPException(404, "There is no such download.")
-        return FileResponse(found[0], filename=found[1])
+        return FileResponse(file.path, filename=file.filename)
 
     def refuse(request: Request, error: Exception) -> Response:
         return PlainTextResponse(str(error), 400)

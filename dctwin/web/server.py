@@ -1,4 +1,4 @@
-"""Starting and ending the server."""
+"""This module starts and ends the server."""
 
 import os
 import secrets
@@ -15,26 +15,27 @@ import uvicorn
 from dctwin.jobs.answers import Answer
 from dctwin.jobs.requests import ServeRequest
 from dctwin.reports.terminal import announce, say
-from dctwin.web.desk import Desk
 from dctwin.web.guard import HOST, Guard
-from dctwin.web.project import SCRATCH, WORK
+from dctwin.web.project import SCRATCH, WORK, Launch
 from dctwin.web.routes import application
+from dctwin.web.workspace import Workspace
 from scenarios.base.errors import InputError
 from scenarios.io.files import check_writable, make_folder
 from scenarios.io.options import ReadOptions
+from scenarios.io.plugins import load_plugin
 from scenarios.io.sources import is_built_in, read_source
 
-_FOLDERS = ("DCTWIN_DATA", "DCTWIN_CACHE", "NUMBA_CACHE_DIR")  # variables that may be relative to where it started
+_FOLDER_VARIABLES = ("DCTWIN_DATA", "DCTWIN_CACHE", "NUMBA_CACHE_DIR")  # they may be relative to where it started
 
 
-def _given(request: ServeRequest) -> str | None:
-    """As commands call it from the project's folder."""
+def _network_from_project(request: ServeRequest) -> str | None:
+    """Return the network that was named, as commands call it from the project's folder."""
     if request.network is None or is_built_in(request.network):
         return request.network
     path = Path(request.network).resolve()
     project = request.project.resolve()
     if not path.exists():
-        read_source(request.network, None, ReadOptions())  # for its advice
+        read_source(request.network, None, ReadOptions())  # this raises the error with the best advice
     return f"./{path.relative_to(project).as_posix()}" if path.is_relative_to(project) else str(path)
 
 
@@ -50,20 +51,27 @@ def _listening(port: int) -> socket.socket:
 
 @contextmanager
 def serving(request: ServeRequest) -> Iterator[str]:
-    """Yields the page's address. Meanwhile the process works in the project's folder."""
-    given = _given(request)
-    data_dir = request.data_dir and request.data_dir.resolve()
-    os.environ.update({name: os.path.abspath(os.environ[name]) for name in _FOLDERS if os.environ.get(name)})
+    """Run the server, and yield the page's address. Meanwhile the process works in the project's folder."""
+    launch = Launch(
+        network=_network_from_project(request),
+        data_dir=request.data_dir.resolve() if request.data_dir else None,
+        plugins=tuple(plugin.resolve() for plugin in request.plugin),
+    )
+    for plugin in request.plugin:  # now, so that the forms offer what it registers
+        load_plugin(plugin)
+    for name in _FOLDER_VARIABLES:
+        if os.environ.get(name):
+            os.environ[name] = os.path.abspath(os.environ[name])
     with _listening(request.port) as listener:
         make_folder(request.project / WORK)
         check_writable(request.project / WORK / "any")
         with chdir(request.project):
             shutil.rmtree(SCRATCH, ignore_errors=True)
-            desk = Desk(given, data_dir)
+            workspace = Workspace(launch)
             port = listener.getsockname()[1]
             token = secrets.token_hex(16)
             config = uvicorn.Config(
-                Guard(application(desk), token, port),
+                Guard(application(workspace), token, port),
                 log_level="error",
                 lifespan="off",
                 ws="none",
@@ -79,10 +87,11 @@ def serving(request: ServeRequest) -> Iterator[str]:
             finally:
                 server.should_exit = True
                 thread.join()
-                desk.close()
+                workspace.close()
 
 
 def serve(request: ServeRequest) -> Answer[None]:
+    """Serve the page until Ctrl-C."""
     project = request.project.resolve()
     with serving(request) as address, suppress(KeyboardInterrupt):
         announce(address)

@@ -1,27 +1,32 @@
-"""The rows of the page's tables."""
+"""These functions give the templates the rows of the page's tables, and its lists."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from dctwin.reports.inputs import MOST_COLUMNS
 from dctwin.reports.summary import show
-from dctwin.web.results import Loaded, Shown
-from dctwin.web.saved import Scenario
+from dctwin.web.results import LoadedNetwork, ShownDesign
+from dctwin.web.saved import DESCRIBING_ROWS, SavedScenario
 from dctwin.web.study import Study, listed
+from scenarios.base.choices import MapChoice
 from scenarios.base.errors import some
-from scenarios.io.tables import workbooks
-from scenarios.io.tables.findings import ways_in
-from scenarios.io.tables.table import Table
+from scenarios.base.location import Location
+from scenarios.base.notes import Note, Topic
+from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.sheets import workbooks
 from scenarios.model.schema import TABLES
 from scenarios.model.terms import with_size
 
 MOST_PLACES = 150  # rows at once
-_DESCRIBING = ("Network", "Sites", "Open", "Rules", "Settings", "Events")  # rows of scenarios that follow their figures
+_PIN_WORDS = {True: "open", False: "closed", None: ""}
 
 
-class PlaceRow(NamedTuple):
+@dataclass(frozen=True)
+class PlaceRow:
+    """This is one row of the table of sites and suppliers. `number` is the place's position in the network."""
+
     number: int
     name: str
     is_supplier: bool
@@ -36,47 +41,80 @@ class PlaceRow(NamedTuple):
     use: str
 
 
-def places(study: Study, loaded: Loaded, shown: Shown | None, live: bool, find: str) -> tuple[list[PlaceRow], int]:
-    """Those whose names hold `find`, and how many more there are. Of too many, the open ones are kept."""
-    design = study.design(loaded, study.preparing.result, shown.places if live and shown else study.draft.places)
-    uses = shown.uses if shown and {*shown.places} == {*listed(design)} else {}
+@dataclass(frozen=True)
+class PlaceTable:
+    """This is the table of sites and suppliers, with the number of matching ones for which it has no room."""
+
+    rows: list[PlaceRow]
+    left_out: int
+
+    @property
+    def has_sizes(self) -> bool:
+        return any(row.sizes for row in self.rows)
+
+
+def places(study: Study, loaded: LoadedNetwork, shown: ShownDesign | None, searching: bool, find: str) -> PlaceTable:
+    """Return the places whose names hold `find`. Of too many, the open ones are kept."""
+    design = study.design(loaded, shown.places if searching and shown else study.draft.places)
+    utilisation = shown.utilisation if shown and set(shown.places) == set(listed(design)) else {}
     today = study.today(loaded)
     pins = study.pins(loaded)
     options = loaded.network.options
-    added = {one.name for one in study.draft.added}
+    added = {candidate.name for candidate in study.draft.added}
     sizes = loaded.opened.sizes
-    matching = [(number, name) for number, name in enumerate(sizes) if find.strip().casefold() in name.casefold()]
+    numbers = {name: number for number, name in enumerate(sizes) if find.strip().casefold() in name.casefold()}
+    open_first = sorted(numbers, key=lambda name: name not in design)
     rows = []
-    for number, name in sorted(sorted(matching, key=lambda one: one[1] not in design)[:MOST_PLACES]):
-        size = design.get(name) or "".join(sizes[name][-1:])
-        capacity, fixed_cost = (float(one[options.index[name, size]]) for one in (options.capacity, options.fixed_cost))
-        marks = name in loaded.network.suppliers, name in design, name in today, name in added
-        pin = {True: "open", False: "closed", None: ""}[pins.get(name)]
-        use = uses.get(name, "") if capacity < inf else ""
-        rows.append(PlaceRow(number, name, *marks, pin, size, sizes[name], show(capacity), show(fixed_cost), use))
-    return rows, len(matching) - len(rows)
+    for name in sorted(open_first[:MOST_PLACES], key=numbers.__getitem__):
+        size = design.get(name) or loaded.opened.largest_size(name)
+        facility = options.index[name, size]
+        capacity = float(options.capacity[facility])
+        row = PlaceRow(
+            number=numbers[name],
+            name=name,
+            is_supplier=name in loaded.network.suppliers,
+            is_open=name in design,
+            is_today=name in today,
+            is_added=name in added,
+            pin=_PIN_WORDS[pins.get(name)],
+            size=size,
+            sizes=sizes[name],
+            capacity=show(capacity),
+            fixed_cost=show(float(options.fixed_cost[facility])),
+            use=utilisation.get(name, "") if capacity < inf else "",
+        )
+        rows.append(row)
+    return PlaceTable(rows, left_out=len(numbers) - len(rows))
 
 
-def remarks(study: Study, loaded: Loaded) -> list[str]:
-    """On choices that do not fit the network, or each other."""
+def remarks(study: Study, loaded: LoadedNetwork) -> list[str]:
+    """Return a sentence on each of the user's choices that does not fit the network, or the other choices."""
     draft = study.draft
-    opened = loaded.opened
-    known = {*opened.sizes, *(with_size(name, size) for name, sizes in opened.sizes.items() for size in sizes)}
-    design = study.design(loaded, study.preparing.result, draft.places)
-    broken = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
-    found = [f"Against their pins, which only a search keeps: {some(broken)}."] if broken else []
-    if loaded.fit and any("placeholder" in text for text in loaded.fit.notes):
-        found.append("Some costs or capacities are placeholders. Give real ones under Data.")
+    sentences = []
+    design = study.design(loaded, draft.places)
+    against_pins = [name for name, pin in study.pins(loaded).items() if design and pin != (name in design)]
+    if against_pins:
+        sentences.append(f"Against their pins, which only a search keeps: {some(against_pins)}.")
+    if loaded.fit and any(note.topic is Topic.PLACEHOLDER for note in loaded.fit.notes):
+        sentences.append("Some costs or capacities are placeholders. Give real ones under Data.")
+    sizes = loaded.opened.sizes
+    known = {*sizes, *(with_size(name, size) for name in sizes for size in sizes[name])}
     for what, names in (("the design", draft.places or ()), ("today's sites", draft.today), ("the pins", draft.pins)):
-        if gone := [name for name in names if name not in known]:
-            found.append(f"The network no longer has {some(gone)}, of {what}.")
-    return found
+        gone = [name for name in names if name not in known]
+        if gone:
+            sentences.append(f"The network no longer has {some(gone)}, of {what}.")
+    return sentences
 
 
-def ids(study: Study, loaded: Loaded) -> dict[str, Sequence[str]]:
-    """That an event can name."""
+def progress_notes(notes: Sequence[str]) -> list[str]:
+    """Return those of a running task's notes that explain why it takes long."""
+    return [text for text in notes if Note.of(text).topic is Topic.PROGRESS]
+
+
+def ids(study: Study, loaded: LoadedNetwork) -> dict[str, Sequence[str]]:
+    """Return the ids that each of an event's lists can hold. Open sites come first."""
     network = loaded.network
-    design = study.design(loaded, study.preparing.result, study.draft.places)
+    design = study.design(loaded, study.draft.places)
     sites = sorted(network.sites, key=lambda name: name not in design)
     return {
         "sites": sites,
@@ -88,35 +126,96 @@ def ids(study: Study, loaded: Loaded) -> dict[str, Sequence[str]]:
 
 
 def are_single_tables(files: Sequence[Path]) -> bool:
+    """Return whether no file is a workbook or an archive, so that a further one would likely join them."""
     return all(file.suffix.lower() not in (*workbooks.SUFFIXES, ".zip") for file in files)
 
 
-def read_by(loaded: Loaded) -> list[Table]:
-    return [*([loaded.fit.result.log_table] if loaded.fit else []), *loaded.opened.reading.tables]
+def read_by(loaded: LoadedNetwork) -> list[Table]:
+    """Return the user's tables: any order log, and then the network's."""
+    logs = [loaded.fit.result.log_table] if loaded.fit else []
+    return [*logs, *loaded.opened.reading.tables]
 
 
-def columns(table: Table) -> Iterator[tuple[str, str, str, list[str]]]:
-    """Each one's header, its name for a mapping, its role, and the roles that it could have."""
+def within_upload(location: Location, upload: str | None) -> Location:
+    """Return the location without the folder of the upload, which the user has never seen."""
+    return replace(location, source=location.source.removeprefix(f"{upload}/")) if upload else location
+
+
+def without_folders(location: Location) -> Location:
+    """Return the location with only the name of its file."""
+    return replace(location, source=Path(location.source).name)
+
+
+@dataclass(frozen=True)
+class ColumnRow:
+    """This is one column of a user's table, and what it is read as.
+
+    Attributes:
+        name: what --map calls it, which differs from `header` if that is repeated.
+        role: the column of the schema that it is read as; empty if it is ignored.
+        roles: all that it could be read as.
+    """
+
+    header: str
+    name: str
+    role: str
+    roles: list[str]
+
+
+def columns(table: Table) -> Iterator[ColumnRow]:
+    """Yield the columns whose role the user can choose. Of too many, those that are read are kept."""
     roles = {column: role for role, column in table.roles.items()}
-    named = [at for at, name in enumerate(table.header) if name and (at in roles or at not in table.matrix)]
-    for at in sorted(sorted(named, key=lambda at: at not in roles)[:MOST_COLUMNS]) if roles else ():
-        yield table.header[at], table.name_of(at), roles.get(at, ""), list(TABLES[table.kind].columns)
+    if not roles:
+        return
+    free = [
+        column
+        for column, header in enumerate(table.header)
+        if header and (column in roles or column not in table.reserved_columns)
+    ]
+    read_first = sorted(free, key=lambda column: column not in roles)
+    possible_roles = list(TABLES[table.kind].columns)
+    for column in sorted(read_first[:MOST_COLUMNS]):
+        yield ColumnRow(table.header[column], table.name_of(column), roles.get(column, ""), possible_roles)
 
 
-def ways(text: str) -> tuple[list[dict[str, str]], list[str], list[str]]:
-    """The mappings that a message offers, each in words, and the keys for which the user must name a column."""
-    offered = ways_in(text)
-    open_keys = [key for way in offered for key, name in way.items() if name == "HEADER"]
-    offered = [way for way in offered if "HEADER" not in way.values()]
+@dataclass(frozen=True)
+class MapOffer:
+    """This is what the page offers for the --map choices of a fault or a note.
 
-    def worded(key: str, name: str) -> str:
-        what = " ".join(key.replace("_", " ").split("."))
-        return f"{name}, as {what}" if name else f"No {what}"
+    Attributes:
+        mappings: the choices that are complete, among which the user picks.
+        keys_to_name: the keys for which the user must type a column's header.
+    """
 
-    return offered, ["; ".join(worded(*pair) for pair in way.items()) for way in offered], open_keys
+    mappings: list[dict[str, str]]
+    keys_to_name: list[str]
+
+    @property
+    def labels(self) -> list[str]:
+        """Return each of `mappings` in words."""
+        return list(map(_in_words, self.mappings))
 
 
-def side_by_side(scenarios: Sequence[Scenario]) -> list[tuple[str, list[Any]]]:
-    figures = [dict(one.figures) for one in scenarios]
-    names = sorted({name: None for one in figures for name in one}, key=lambda name: name in _DESCRIBING)
-    return [(name, [one.get(name, "") for one in figures]) for name in names if any(one.get(name) for one in figures)]
+def map_offer(choices: Sequence[MapChoice]) -> MapOffer:
+    mappings = [dict(choice.mapping) for choice in choices if not choice.keys_to_name]
+    return MapOffer(mappings, [key for choice in choices for key in choice.keys_to_name])
+
+
+def _in_words(mapping: Mapping[str, str]) -> str:
+    phrases = []
+    for key, name in mapping.items():
+        what = key.replace("_", " ").replace(".", " ")
+        phrases.append(f"{name}, as {what}" if name else f"No {what}")
+    return "; ".join(phrases)
+
+
+def side_by_side(scenarios: Sequence[SavedScenario]) -> dict[str, list[str]]:
+    """Return the rows that compare saved scenarios, by heading: their figures, and then what describes them."""
+    figures = [dict(scenario.figures) for scenario in scenarios]
+    headings = dict.fromkeys(heading for own in figures for heading in own)
+    rows = {}
+    for heading in sorted(headings, key=lambda heading: heading in DESCRIBING_ROWS):
+        cells = [own.get(heading, "") for own in figures]
+        if any(cells):
+            rows[heading] = cells
+    return rows

@@ -1,4 +1,4 @@
-"""Work in the background, kept by what it depends on, so that a result can never be shown for other inputs."""
+"""A task is work in the background. It is kept under a key of its inputs, so its result is never shown for others."""
 
 import logging
 import threading
@@ -11,18 +11,18 @@ from scenarios.base.progress import Watch, check_cancelled
 T = TypeVar("T")
 
 POLL = 0.05  # seconds between looks at whether a waiting task was stopped
-KEPT = {"estimate": 40, "final": 8}  # finished tasks of a kind
-USUALLY_KEPT = 2
-
-
-def faults_in(error: InputError) -> list[InputError]:
-    return error.errors if isinstance(error, SeveralErrors) else [error]
+KEPT = {"estimate": 40, "final": 8}  # how many finished tasks of a kind are kept
+USUALLY_KEPT = 2  # of any other kind
 
 
 class Task(Generic[T]):
-    """Runs in a thread of its own. When it is `done` it has a `result`, or `faults`, or was cancelled."""
+    """A task runs in a thread of its own. When it is `done` it has a `result`, or `faults`, or was cancelled.
 
-    def __init__(self, title: str, work: Callable[[], T]) -> None:
+    Code tells tasks apart by their `kind`, and the user by their `title`.
+    """
+
+    def __init__(self, kind: str, title: str, work: Callable[[], T]) -> None:
+        self.kind = kind
         self.title = title
         self.watch = Watch()
         self.done = threading.Event()
@@ -38,7 +38,7 @@ class Task(Generic[T]):
         except Cancelled:
             self.cancelled = True
         except InputError as error:
-            self.faults = faults_in(error)
+            self.faults = error.faults
         except RunError as error:
             self.faults = [InputError(self.title, str(error).removesuffix("."))]
         except MemoryError:
@@ -54,7 +54,7 @@ class Task(Generic[T]):
         return not self.done.is_set()
 
     def wait(self) -> T:
-        """From another task, which shares this one's fate."""
+        """Wait, in another task, for the result. If this task fails or is cancelled, so is the one that waits."""
         while not self.done.wait(POLL):
             check_cancelled()
         if self.cancelled or self.watch.abandoned:
@@ -64,6 +64,8 @@ class Task(Generic[T]):
 
 
 class Tasks:
+    """This is the store of all tasks by kind and key, the one that was needed longest ago first."""
+
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._tasks: dict[tuple[str, str], Task[Any]] = {}
@@ -72,11 +74,13 @@ class Tasks:
         return self._tasks.get((kind, key))
 
     def need(self, kind: str, key: str, title: str, work: Callable[[], T]) -> Task[T]:
-        """The one that there is, or else a new one."""
+        """Return the task of this kind and key, and start it if there is none. Old finished ones make room."""
         with self._lock:
             task = self._tasks.pop((kind, key), None)
-            task = self._tasks[kind, key] = task if task and not task.cancelled else Task(title, work)
-            finished = [name for name, one in self._tasks.items() if name[0] == kind and not one.running]
+            if task is None or task.cancelled:
+                task = Task(kind, title, work)
+            self._tasks[kind, key] = task
+            finished = [name for name, other in self._tasks.items() if other.kind == kind and not other.running]
             for name in finished[: -KEPT.get(kind, USUALLY_KEPT)]:
                 del self._tasks[name]
             return task
@@ -86,6 +90,7 @@ class Tasks:
             self._tasks.pop((kind, key), None)
 
     def abandon_all_but(self, wanted: Collection[Task[Any] | None]) -> list[Task[Any]]:
+        """Stop and forget the running tasks that are not wanted, and return them."""
         with self._lock:
             unwanted = [name for name, task in self._tasks.items() if task.running and task not in wanted]
             tasks = [self._tasks.pop(name) for name in unwanted]

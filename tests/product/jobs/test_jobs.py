@@ -63,7 +63,7 @@ def test_every_long_phase_is_named(run, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("command", "idle"),
+    ("command", "unused"),
     [
         (
             "optimise plain.txt --rate 2 --road-factor 2 --encoding cp1252 --map lanes=x",
@@ -92,7 +92,7 @@ def test_every_long_phase_is_named(run, monkeypatch):
         ("check demo --rate 0.1 --road-factor 1.5", ""),
     ],
 )
-def test_just_the_flags_without_effect_get_a_note(run, command, idle):
+def test_just_the_flags_without_effect_get_a_note(run, command, unused):
     tables = {
         "sites": [("Site", "Capacity", "Fixed cost"), ("A", 9, 1), ("B", 9, 2)],
         "customers": [("Customer", "Demand"), ("x", 5), ("y", 6)],
@@ -102,4 +102,4 @@ def test_just_the_flags_without_effect_get_a_note(run, command, idle):
     Path("plain.txt").write_text("1 1\n5 3\n2\n4\n")
     Path("orders.csv").write_text("Date,Customer\n2024-01-01,x\n2024-01-02,x\n")
     run("optimise", "net", "--iterations", 0)
-    assert set(re.findall(r"Note: (--[\w-]+).* has no effect", run(*command.split()).stderr)) == set(idle.split())
+    assert set(re.findall(r"Note: (--[\w-]+).* has no effect", run(*command.split()).stderr)) == set(unused.split())

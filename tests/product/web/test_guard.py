@@ -114,7 +114,7 @@ def test_what_the_page_never_sends_is_a_bad_request(client):
         b"[]",
         b'{"action": "open_place"}',
         b'{"action": "undo", "arguments": {"x": 1}}',
-        b'{"sight": 1}',
+        b'{"view": 1}',
     ):
         assert client.request("POST", "/act", body)[0] == 400
     assert client.ask("close")["refused"]

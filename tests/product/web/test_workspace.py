@@ -52,11 +52,11 @@ def test_clicks_give_the_closed_form_and_undo_goes_back(run):
 
 def test_a_replay_shows_each_period(run):
     with served(folder_of(LANES)) as client:
-        client.do("search").set("run", periods="5", replications="2").at("stress").do("knock_out", name="B")
+        client.do("search").set("run", periods="5", replications="2").at("stress").do("add_outage", name="B")
         client.do("run", kind="replay")
         costs = []
         for period in range(1, 6):
-            client.ask(sight={"period": period})
+            client.ask(view={"period": period})
             costs.append(client.figures[0])
             view = client.parts["map"]
             down = period in (3, 4)
@@ -116,10 +116,10 @@ def test_faults_are_mended_and_doubts_settled():
     with served() as client:
         client.at("data").upload({"sites.csv": sites, "customers.csv": CUSTOMERS.replace("50,", "lots,")})
         assert "row 3" in client.text("under")
-        ways = json.loads(unescape(re.search('data-do="settle" data-arguments="(.*?)"', client.parts["under"])[1]))[
-            "ways"
-        ]
-        client.do("settle", ways=ways, value=1).upload({"customers.csv": CUSTOMERS}, keep=True)
+        offer = re.search('data-do="choose_mapping" data-arguments="(.*?)"', client.parts["under"])[1]
+        client.do("choose_mapping", **json.loads(unescape(offer)), value=1).upload(
+            {"customers.csv": CUSTOMERS}, keep=True
+        )
         assert 'name="rate"' in client.parts["under"]
         assert "Capacity 300" in client.set("reading", rate="0.01").text("under")
         client.do("read_column", kind="sites", column="Capacity 2024", was="", value="capacity")
@@ -149,7 +149,7 @@ def test_scenarios_are_ordinary_files_that_survive_a_restart_and_a_move(run):
     with served(folder_of(FILES | odd)) as client:
         client.do("open_place", name="../a, b.csv").do("take_as_today").do("open_place", name="=1+1")
         figures = [client.do("save", values={"name": "First"}).figures[0]]
-        client.do("add_candidate", values={"name": "South", "y": "44", "x": "6"}).do("knock_out", name="South")
+        client.do("add_candidate", values={"name": "South", "y": "44", "x": "6"}).do("add_outage", name="South")
         figures.append(client.do("save", values={"name": "<b>Second"}).figures[0])
         assert "already" in client.ask("save", values={"name": "First"})["refused"][0]
     shutil.rmtree("net")
@@ -216,7 +216,7 @@ def test_a_comparison_is_only_for_its_own_events_and_names_what_it_overrides():
         client.set("model", capacity_factor="0.5").do("save", values={"name": "b"}).set("run", periods="3")
         client.at("scenarios").do("compare", values={"first": "a", "second": "b"})
         assert "under the other layout's capacity factor" in client.text("below")
-        assert "The comparison" not in client.do("knock_out", name="A").text("below")
+        assert "The comparison" not in client.do("add_outage", name="A").text("below")
 
 
 def test_candidates_in_a_plane_take_the_tables_units_and_leave_other_costs_alone():
@@ -237,7 +237,7 @@ def test_candidates_in_a_plane_take_the_tables_units_and_leave_other_costs_alone
         assert client.do("open_place", name="N").do("open_place", name="Far").figures[0] == alone
         for values in ({"name": "Total"}, {"capacity": "-1"}, {"fixed_cost": "much"}):
             assert client.ask("add_candidate", values={"x": "1", "y": "1", **values})["refused"]
-        client.do("open_place", name="N").do("knock_out", name="N").do("remove_candidate", name="N")
+        client.do("open_place", name="N").do("add_outage", name="N").do("remove_candidate", name="N")
         assert "a calm run" in client.at("stress").text("side")
         assert "was better" not in client.at("design").do("search").text("status")
         assert "was better by" in client.set("model", min_open="2").do("search").text("status")
