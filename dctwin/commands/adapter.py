@@ -103,7 +103,7 @@ def _heading(parameter: Any) -> str:
 
 def _run(command: Command, find_job: JobFinder, options: list[Option], typed: dict[str, Any]) -> int:
     """Run the job on what was typed, print its answer or its error, and return the exit status."""
-    from dctwin.reports.terminal import Display, print_summary, say
+    from dctwin.reports.outputs.terminal import Display, print_summary, say
 
     try:
         request = request_from(command, options, typed)

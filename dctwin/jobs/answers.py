@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Concatenate, Generic, TypeVar
 
 from dctwin.jobs.requests import Request
-from dctwin.reports.summary import Summary
+from dctwin.reports.content.summary import Summary
 from scenarios.base.progress import Watch, current_watch
 
 R = TypeVar("R", bound=Request)

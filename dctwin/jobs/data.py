@@ -8,7 +8,7 @@ from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
 from dctwin.jobs.site_lists import is_file
 from dctwin.jobs.unused_options import note_unused
-from dctwin.reports import inputs
+from dctwin.reports.summaries import inputs
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.problem import Problem

@@ -12,8 +12,12 @@ from dctwin.jobs.requests import EvaluateRequest, ExactRequest, OptimiseRequest
 from dctwin.jobs.site_lists import TODAY, is_layout_file
 from dctwin.jobs.unused_options import note_unused
 from dctwin.jobs.work import checkpoint_of, executor_of, identity
-from dctwin.reports import design, studies
-from dctwin.reports.summary import Summary
+from dctwin.reports.content.summary import Summary
+from dctwin.reports.summaries.design import summarise_assessment
+from dctwin.reports.summaries.optimisation import add_holdout, summarise_exact, summarise_result
+from dctwin.reports.summaries.rules import add_solver
+from dctwin.reports.summaries.today import add_change
+from dctwin.reports.summaries.why import add_explanation
 from optimiser.certificate import certify, check_certifiable
 from optimiser.exact import ExactResult, solve_exact
 from optimiser.params import Goal, Search
@@ -55,7 +59,7 @@ def _compare_with_today(
     if not proposal.problem.settings.current or current_watch().stop.is_set():
         return None
     change = against_today(proposal, search, goal=goal, evaluator=evaluator, designed_on=designed_on)
-    studies.add_change(summary, change)
+    add_change(summary, change)
     return change
 
 
@@ -123,15 +127,15 @@ def optimise(request: OptimiseRequest) -> Answer[Result]:
             file.save(result.layout, result.assessment)
 
         best = result.assessment
-        summary = design.summarise_result(result, None if split else certificate, frontier)
-        design.add_solver(summary, problem, evaluator)
+        summary = summarise_result(result, None if split else certificate, frontier)
+        add_solver(summary, problem, evaluator)
         if split:
-            design.add_holdout(summary, split, in_sample, certificate)
+            add_holdout(summary, split, in_sample, certificate)
         change = _compare_with_today(summary, best, search, goal=goal, evaluator=evaluator, designed_on=problem)
         if request.why and not stop.is_set():
             with suppress(Cancelled):
                 explanation = explain(best, search, goal=goal, evaluator=evaluator, executor=executor)
-                studies.add_explanation(summary, explanation)
+                add_explanation(summary, explanation)
         written = write_design(request.outputs, summary, best, result, change, frontier)
     return Answer(result, summary, (request.out, *written))
 
@@ -162,17 +166,17 @@ def evaluate(request: EvaluateRequest) -> Answer[Assessment]:
     if request.out:
         LayoutFile(request.out, problem, seed=request.seed).save(layout, assessment)
 
-    summary = design.summarise_assessment(assessment, request.cvar_level)
-    design.add_solver(summary, problem, evaluator)
+    summary = summarise_assessment(assessment, request.cvar_level)
+    add_solver(summary, problem, evaluator)
     if split:
-        design.add_holdout(summary, split)
+        add_holdout(summary, split)
     search = Search(seed=request.seed)
     change = None
     if str(named) not in TODAY:
         designed_on = split.earlier if split else None
         change = _compare_with_today(summary, assessment, search, evaluator=evaluator, designed_on=designed_on)
     if request.why:
-        studies.add_explanation(summary, explain(assessment, search, evaluator=evaluator, executor=all_cores()))
+        add_explanation(summary, explain(assessment, search, evaluator=evaluator, executor=all_cores()))
     written = write_design(request.outputs, summary, assessment, assessment, change)
     return Answer(assessment, summary, paths(request.out, *written))
 
@@ -204,9 +208,9 @@ def exact(request: ExactRequest) -> Answer[ExactResult]:
             )
             result = replace(result, assessment=tested)
         file.save(result.layout, result.assessment)
-        summary = design.summarise_exact(result)
+        summary = summarise_exact(result)
         if split:
-            design.add_holdout(summary, split, in_sample)
+            add_holdout(summary, split, in_sample)
         change = _compare_with_today(summary, result.assessment, Search(seed=options.seed), designed_on=problem)
         written = write_design(request.outputs, summary, result.assessment, result.assessment, change)
     return Answer(result, summary, (request.out, *written))

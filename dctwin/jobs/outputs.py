@@ -9,9 +9,10 @@ from typing import Any
 from dctwin.jobs.answers import paths
 from dctwin.jobs.requests import Outputs
 from dctwin.jobs.unused_options import note_unused
-from dctwin.reports import exports
-from dctwin.reports.flows import Flows
-from dctwin.reports.summary import Summary
+from dctwin.reports.content.summary import Summary
+from dctwin.reports.costing.cost_to_serve import with_costing
+from dctwin.reports.costing.flows import Flows
+from dctwin.reports.outputs import exports
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.layout import Layout
@@ -76,7 +77,7 @@ def write_replay(outputs: Outputs, summary: Summary, replay: Replay, *shown: obj
 def _write_with_flows(
     outputs: Outputs, summary: Summary, flows: Flows, total_cost: float | None, shown: Sequence[object]
 ) -> tuple[Path, ...]:
-    summary = exports.with_costing(summary, flows, total_cost)
+    summary = with_costing(summary, flows, total_cost)
     summary = replace(summary, listings=[listing.of_products(outputs.product) for listing in summary.listings])
     return write_files(outputs, summary, flows.problem.warnings(), flows, *shown)
 
@@ -87,7 +88,7 @@ def write_files(
     """Write each output that was asked for, and return their paths."""
     if outputs.report or outputs.charts:
         with phase(f"Drawing {outputs.report or outputs.charts}"):
-            from dctwin.reports import pages  # Matplotlib is slow to import
+            from dctwin.reports.outputs import pages  # Matplotlib is slow to import
 
             if outputs.report:
                 pages.write_page(outputs.report, summary, warnings, outputs.product, *shown)

@@ -7,7 +7,9 @@ from dctwin.jobs.outputs import check_outputs, write_replay
 from dctwin.jobs.requests import CompareRequest, ReplayRequest, StressRequest
 from dctwin.jobs.site_lists import is_layout_file
 from dctwin.jobs.work import executor_of, identity, keeping_finished
-from dctwin.reports import replays
+from dctwin.reports.summaries.comparison import summarise_comparison
+from dctwin.reports.summaries.replays import summarise_replay
+from dctwin.reports.summaries.stress import summarise_stress
 from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.base.progress import note, phase
@@ -83,7 +85,7 @@ def replay(request: ReplayRequest) -> Answer[Replay]:
         )
         with phase("Without the shocks"):
             damage = stressing.impact(result, executor, checkpoint=checkpoint)
-    summary = replays.summarise_replay(result, damage)
+    summary = summarise_replay(result, damage)
     written = write_replay(request.outputs, summary, result, result)
     return Answer(result, summary, paths(shipment_log, *written))
 
@@ -101,7 +103,7 @@ def stress(request: StressRequest) -> Answer[StressTest]:
     run_identity = identity(request, problem, "stress", stored.layout, world, run)
     with keeping_finished(request.work, run_identity) as checkpoint:
         test = stressing.stress(problem, stored.layout, run, world, executor=executor, checkpoint=checkpoint)
-    summary = replays.summarise_stress(test)
+    summary = summarise_stress(test)
     return Answer(test, summary, write_replay(request.outputs, summary, test.calm, test))
 
 
@@ -133,6 +135,6 @@ def compare(request: CompareRequest) -> Answer[Comparison]:
         )
     second_name = f"{request.second} (again)" if request.first == request.second else str(request.second)
     names = (str(request.first), second_name)
-    summary = replays.summarise_comparison(result, names)
+    summary = summarise_comparison(result, names)
     written = write_replay(request.outputs, summary, result.first, result, names)
     return Answer(result, summary, written)

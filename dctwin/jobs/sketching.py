@@ -11,8 +11,8 @@ import numpy as np
 from dctwin.jobs.answers import Answer, job
 from dctwin.jobs.loading import read_problem
 from dctwin.jobs.requests import CheckRequest
-from dctwin.reports import inputs
-from dctwin.reports.scenes import Ground
+from dctwin.reports.graphics.positions import Positions
+from dctwin.reports.summaries import inputs
 from optimiser.studies.sketch import Sketchpad
 from scenarios.base.errors import InputError
 from scenarios.base.registry import Registry
@@ -70,7 +70,7 @@ class OpenedNetwork:
     def takes_candidates(self) -> bool:
         """Return whether the lanes of a new site can be worked out."""
         kinds = {table.kind for table in self.reading.tables}
-        has_coordinates = Ground.given(self.problem.network) is not None
+        has_coordinates = Positions.given(self.problem.network) is not None
         return has_coordinates and bool(kinds) and "inbound" not in kinds and not self.reading.listed
 
     def site_header(self, role: str) -> str:

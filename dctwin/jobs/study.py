@@ -10,9 +10,13 @@ from dctwin.jobs.outputs import check_outputs, check_paths, write_files
 from dctwin.jobs.requests import GreenfieldRequest, ReproduceRequest, SweepRequest
 from dctwin.jobs.unused_options import note_unused
 from dctwin.jobs.work import executor_of, identity, keeping_finished
-from dctwin.reports import charts, drawing, exports, paper
-from dctwin.reports.studies import summarise_greenfield
-from dctwin.reports.sweeps import summarise_sweep
+from dctwin.reports.graphics import drawing
+from dctwin.reports.graphics.sweep_chart import sweep_chart
+from dctwin.reports.outputs import exports
+from dctwin.reports.outputs.paper import write_reproduction
+from dctwin.reports.summaries.greenfield import summarise_greenfield
+from dctwin.reports.summaries.paper import studied_under_uncertainty, summarise_reproduction
+from dctwin.reports.summaries.sweeps import summarise_sweep
 from optimiser.studies import greenfield as placing
 from optimiser.studies import reproduction
 from optimiser.studies import sweep as sweeping
@@ -64,7 +68,7 @@ def sweep(request: SweepRequest) -> Answer[list[Point]]:
         exports.export(out, summary)
     if plot:
         with drawing.style():
-            drawing.save(charts.sweep(points), plot)
+            drawing.save(sweep_chart(points), plot)
     written = write_files(request.outputs, summary, problem.warnings(), None, study)
     return Answer(points, summary, paths(out, plot, *written))
 
@@ -113,14 +117,14 @@ def reproduce(request: ReproduceRequest) -> Answer[Reproduction]:
         if name not in instances():
             raise InputError("--only", f"unknown instance '{name}'", nearest(name, instances()))
     networks = {name: load_instance(name, request.data_dir) for name in request.only or instances()}
-    uncertain = paper.studied_under_uncertainty()
+    uncertain = studied_under_uncertainty()
     if not any(name in uncertain and reproduction.is_solved_exactly(networks[name]) for name in networks):
         why = "none of these instances is solved exactly"
         note_unused(request.budget.supplied, ["exact_time_limit", "scenarios"], why)
     checkpoint = Checkpoint(request.out / "checkpoint", [list(networks), request.budget], resume=True)
     executor = checkpoint.around(executor_of(request.work) or all_cores())
     done = reproduction.reproduce(networks, uncertain, request.budget, executor)
-    summary = paper.summarise_reproduction(done, request.out)
+    summary = summarise_reproduction(done, request.out)
     with phase(f"Writing {request.out}"):
-        paper.write_reproduction(done, summary, request.out)
+        write_reproduction(done, summary, request.out)
     return Answer(done, summary)

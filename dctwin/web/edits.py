@@ -228,7 +228,7 @@ def add_candidate(study: Study, values: dict[str, str]) -> Draft:
         (loaded.opened.site_header(role), entered[role]) for role in ("capacity", "fixed_cost") if role in entered
     ]
     candidate = Candidate.parse(
-        {"name": name, "point": point, "on_globe": loaded.ground.on_globe, "figures": figures}, "The candidate"
+        {"name": name, "point": point, "on_globe": loaded.positions.on_globe, "figures": figures}, "The candidate"
     )
     draft = _with_design(study, _design(study) | {name: ""}, added=(*study.draft.added, candidate))
     if name not in study.opened_with(draft).sizes:

@@ -7,10 +7,10 @@ from typing import Any
 
 from dctwin.commands.invocation import Invocation
 from dctwin.jobs.sketching import OpenedNetwork
-from dctwin.reports.glance import Tile
-from dctwin.reports.maps import Projection
-from dctwin.reports.scenes import Ground, bare_scene
-from dctwin.reports.summary import Summary
+from dctwin.reports.content.summary import Kpi, Summary
+from dctwin.reports.graphics.positions import Positions
+from dctwin.reports.graphics.projection import Projection
+from dctwin.reports.graphics.scenes import bare_scene
 from dctwin.web.project import fresh_name
 from scenarios.base.notes import Note, Topic
 from scenarios.base.progress import current_watch
@@ -69,8 +69,8 @@ class LoadedNetwork:
         self.opened: OpenedNetwork = check.result
         self.problem = self.opened.problem
         self.network = self.opened.problem.network
-        self.ground = Ground.of(self.problem)
-        self.projection = Projection(bare_scene(self.problem, self.ground))
+        self.positions = Positions.of(self.problem)
+        self.projection = Projection(bare_scene(self.problem, self.positions))
         self.base = Layer(self.projection.ground())
 
     @cached_property
@@ -85,7 +85,7 @@ class ShownDesign:
 
     loaded: LoadedNetwork
     places: tuple[str, ...]
-    tiles: list[Tile]
+    kpis: list[Kpi]
     layer: Layer
     utilisation: dict[str, str]
 

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from dctwin.reports.pages import script_source, script_with_maps
+from dctwin.reports.outputs.pages import script_source, script_with_maps
 from dctwin.web.project import files_of, upload_path
 from dctwin.web.views import DATA, View, page, update_for
 from dctwin.web.workspace import Workspace

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dctwin.commands.invocation import Invocation
-from dctwin.reports import charts, drawing, panels
-from dctwin.reports.frames import Frames
-from dctwin.reports.replays import summarise_comparison
-from dctwin.reports.wording import Words
+from dctwin.reports.content.wording import Words
+from dctwin.reports.graphics import drawing
+from dctwin.reports.graphics.panels import panels_of
+from dctwin.reports.graphics.playback import Playback
+from dctwin.reports.graphics.timeline import timeline
+from dctwin.reports.summaries.comparison import summarise_comparison
 from dctwin.web.draft import ONE_OFF_COSTS, Draft, FoundLayout
 from dctwin.web.project import SCRATCH, WORK, digest, fresh_name, stamp
 from dctwin.web.results import CommandRun, FinalDesign, LoadedNetwork
@@ -20,7 +22,6 @@ from scenarios.io.files import make_folder
 
 TIMELINE_WIDTH = 5.2  # inches
 NOTICEABLE = 1e-4  # share of cost by which a search's design must be worse than the one before for a notice
-_OF_THE_SEARCH = ("Planning for uncertainty", "Uncertainty", "Limit met", "LIMIT NOT MET", "Search", "Objective")
 
 
 def search(study: Study, before: FinalDesign | None) -> tuple[Draft, list[str]]:
@@ -30,13 +31,12 @@ def search(study: Study, before: FinalDesign | None) -> tuple[Draft, list[str]]:
     layout = (WORK / f"layout-{fresh_name()}.json").as_posix()
     ran = CommandRun.of(Invocation("optimise", flags), out=layout)
     places = ran.result.layout.places
-    facts = [*ran.summary.facts, *ran.summary.method]
     found = FoundLayout(
         layout=layout,
         basis=study.basis(loaded, places),
         command=str(ran.command),
         headline=ran.summary.headline,
-        facts=tuple(fact for fact in facts if fact[0] in _OF_THE_SEARCH or fact[0].endswith(" bound")),
+        facts=tuple((fact.label, fact.text) for fact in ran.summary.search_facts),
         notes=tuple(note for note in ran.notes if note not in loaded.check.notes),
         cut_short=current_watch().stop.is_set() or "time_limit" in flags,
     )
@@ -92,7 +92,7 @@ class Replayed:
 
     ran: CommandRun
     loaded: LoadedNetwork
-    frames: Frames
+    playback: Playback
     timeline: str
     left: float
     right: float
@@ -100,19 +100,19 @@ class Replayed:
 
     def position_of(self, period: int) -> float:
         """Return where the timeline has this period, counted from 1, as a share of its width."""
-        return self.left + (self.right - self.left) * (period - 1) / max(len(self.frames) - 1, 1)
+        return self.left + (self.right - self.left) * (period - 1) / max(len(self.playback) - 1, 1)
 
 
 def replay(study: Study) -> Replayed:
     ran = _run_design_in_twin("replay", study)
     loaded = study.reading.wait()
-    frames = Frames(ran.result, loaded.ground)
+    playback = Playback(ran.result, loaded.positions)
     with drawing.style():
-        figure = charts.timeline({"Replayed": ran.result}, width=TIMELINE_WIDTH)
+        figure = timeline({"Replayed": ran.result}, width=TIMELINE_WIDTH)
         svg = drawing.to_svg(figure, "timeline")
         data_to_figure = figure.axes[0].transData + figure.transFigure.inverted()
-        left, right = data_to_figure.transform([(1, 0), (len(frames), 0)])[:, 0].tolist()
-    return Replayed(ran, loaded, frames, svg, left, right)
+        left, right = data_to_figure.transform([(1, 0), (len(playback), 0)])[:, 0].tolist()
+    return Replayed(ran, loaded, playback, svg, left, right)
 
 
 def battery(study: Study) -> CommandRun:
@@ -162,5 +162,5 @@ class Chart(NamedTuple):
 def design_charts(final: FinalDesign) -> list[Chart]:
     """Draw the charts of the design's report. The page has a map of its own."""
     with drawing.style():
-        drawn = [one for one in panels.panels_of(final.ran.result) if not isinstance(one.chart, panels.Map)]
-        return [Chart(title, drawing.to_svg(chart, title)) for title, chart, _ in drawn]  # type: ignore[arg-type]
+        charts = panels_of(final.ran.result).charts
+        return [Chart(chart.title, drawing.to_svg(chart.figure, chart.title)) for chart in charts]

@@ -233,14 +233,14 @@ def _write_files(study: Study, final: FinalDesign, name: str, folder: Path) -> S
 
 
 def _figures(draft: Draft, final: FinalDesign) -> tuple[tuple[str, str], ...]:
-    """Return the design's tiles and then its DESCRIBING_ROWS, each as a heading and a text."""
+    """Return the design's KPIs and then its DESCRIBING_ROWS, each as a heading and a text."""
     settings = [f"{name.replace('_', ' ')} {as_text(value)}" for name, value in draft.form("model").items()]
     return (
-        *((tile.name, tile.value) for tile in final.shown.tiles),
+        *((kpi.name, kpi.value) for kpi in final.shown.kpis),
         ("Network", final.shown.loaded.network.name),
         ("Sites", str(len(final.ran.summary.data["open"]))),
         ("Open", some(final.shown.places, 40)),
-        ("Rules", dict(final.ran.summary.method)["Rules"]),
+        ("Rules", final.ran.summary.fact("rules").text),
         ("Settings", "; ".join(settings)),
         ("Events", "; ".join(map(describe_event, draft.events))),
     )

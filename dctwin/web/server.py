@@ -14,7 +14,7 @@ import uvicorn
 
 from dctwin.jobs.answers import Answer
 from dctwin.jobs.requests import ServeRequest
-from dctwin.reports.terminal import announce, say
+from dctwin.reports.outputs.terminal import announce, say
 from dctwin.web.guard import HOST, Guard
 from dctwin.web.project import SCRATCH, WORK, Launch
 from dctwin.web.routes import application

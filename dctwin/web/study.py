@@ -7,10 +7,11 @@ from typing import Any
 
 from dctwin.commands.invocation import Invocation
 from dctwin.jobs.sketching import OpenedNetwork, Sketcher, open_network
-from dctwin.reports.flows import Flows
-from dctwin.reports.glance import Tile, glance
-from dctwin.reports.scenes import scene_of
-from dctwin.reports.summary import show
+from dctwin.reports.content.formatting import show
+from dctwin.reports.content.summary import Kpi
+from dctwin.reports.costing.flows import Flows
+from dctwin.reports.graphics.scenes import scene_of
+from dctwin.reports.summaries.kpis import design_kpis
 from dctwin.web import forms
 from dctwin.web.draft import ONE_OFF_COSTS, TODAY_SETTINGS, Draft, FoundLayout
 from dctwin.web.project import WORK, Launch, digest, site_list, stamp
@@ -228,10 +229,10 @@ class Study:
         assessment = sketcher.sketch(chosen, self.price_steps)
         today = sketcher.baseline
         if today:
-            tiles = glance(assessment, today.value.mean, assessment.saving_over(today), self._cvar_level)
+            kpis = design_kpis(assessment, today.value.mean, assessment.saving_over(today), self._cvar_level)
         else:
-            tiles = glance(assessment, None, None, self._cvar_level)
-        return _shown(loaded, sketcher, chosen, assessment, tiles)
+            kpis = design_kpis(assessment, None, None, self._cvar_level)
+        return _shown(loaded, sketcher, chosen, assessment, kpis)
 
     def _refine(self, estimate: ShownDesign | None, sketcher: Sketcher) -> FinalDesign | None:
         """Evaluate the draft's layout file if it has one for this design, and otherwise the list of its sites."""
@@ -255,8 +256,8 @@ class Study:
             self.price_steps.update(assessment.plan.layout(assessment.problem).price_steps)
         figures = ran.summary.data
         today_value = figures.get(loaded.problem.objective.today_key)
-        tiles = glance(assessment, today_value, figures.get("current_saving"), figures["cvar_level"])
-        shown = _shown(loaded, sketcher, places, assessment, tiles)
+        kpis = design_kpis(assessment, today_value, figures.get("current_saving"), figures["cvar_level"])
+        shown = _shown(loaded, sketcher, places, assessment, kpis)
         return FinalDesign(shown, ran, layout, self.basis(loaded, places))
 
 
@@ -265,10 +266,10 @@ def _check_command(draft: Draft, network_flags: dict[str, Any]) -> Invocation:
 
 
 def _shown(
-    loaded: LoadedNetwork, sketcher: Sketcher, places: tuple[str, ...], assessment: Any, tiles: list[Tile]
+    loaded: LoadedNetwork, sketcher: Sketcher, places: tuple[str, ...], assessment: Any, kpis: list[Kpi]
 ) -> ShownDesign:
     """Draw an assessed design on the map, with its changes from today's."""
     today = sketcher.today
-    scene = scene_of(Flows.of(assessment), (*today.open, *today.suppliers) if today else None, loaded.ground)
+    scene = scene_of(Flows.of(assessment), (*today.open, *today.suppliers) if today else None, loaded.positions)
     utilisation = {name: show(share, "share") for name, share in assessment.utilisation.items() if share}
-    return ShownDesign(loaded, places, tiles, Layer(loaded.projection.view(scene)), utilisation)
+    return ShownDesign(loaded, places, kpis, Layer(loaded.projection.view(scene)), utilisation)

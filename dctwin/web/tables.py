@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
 
-from dctwin.reports.inputs import MOST_COLUMNS
-from dctwin.reports.summary import show
+from dctwin.reports.content.formatting import show
+from dctwin.reports.summaries.inputs import MOST_COLUMNS
 from dctwin.web.results import LoadedNetwork, ShownDesign
 from dctwin.web.saved import DESCRIBING_ROWS, SavedScenario
 from dctwin.web.study import Study, listed

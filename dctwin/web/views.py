@@ -8,7 +8,7 @@ from typing import Any, Literal
 from jinja2 import Environment
 from pydantic import Field
 
-from dctwin.reports.pages import templates
+from dctwin.reports.outputs.pages import templates
 from dctwin.web import forms, saved, tables
 from dctwin.web.draft import Draft, FoundLayout
 from dctwin.web.project import ACCEPTED, digest
@@ -119,7 +119,7 @@ def update_for(workspace: Workspace, view: View) -> dict[str, Any]:
         "can": {"undo": bool(workspace.earlier), "redo": bool(workspace.later)},
         "title": loaded.network.name if loaded else "",
         "pinned": list(snapshot.study.pins(loaded)) if loaded and view.tab == "design" else [],
-        "on_globe": bool(loaded and loaded.ground.on_globe),
+        "on_globe": bool(loaded and loaded.positions.on_globe),
         "takes_candidates": bool(loaded and loaded.opened.takes_candidates),
         "download": job.result if job and job.kind == "download" else None,
     }
@@ -178,7 +178,7 @@ def _snapshot(workspace: Workspace, view: View, tasks: list[Task[Any]]) -> _Snap
         searching=searching,
         charts=workspace.charts().result if view.shows_charts and final else None,
         replayed=replayed,
-        period=min(max(view.period, 1), len(replayed.frames)) if replayed else 1,
+        period=min(max(view.period, 1), len(replayed.playback)) if replayed else 1,
         battery=workspace.finished("battery"),
         compared=workspace.finished("comparison"),
         notices=workspace.notices,
@@ -215,7 +215,7 @@ def _layers(snapshot: _Snapshot) -> dict[str, Layer]:
     if replayed:
         key = f"{replayed.key} {snapshot.period}"
         is_known = key == view.known.get("map")
-        data = {} if is_known else replayed.loaded.projection.view(replayed.frames.scene(snapshot.period))
+        data = {} if is_known else replayed.loaded.projection.view(replayed.playback.scene(snapshot.period))
         return {"ground": replayed.loaded.base, "map": Layer(data, key)}
     if shown and view.tab != "data":
         is_of_another_network = snapshot.state == "stale" and loaded and shown.loaded is not loaded

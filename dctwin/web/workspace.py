@@ -56,7 +56,7 @@ class Workspace:
         with Watch().active() as watch:
             draft = saved.last_draft(launch.network) or starting_with(launch.network or DEMO)
         self.study = self._study_of(draft)
-        self.notices = watch.notes
+        self.notices: list[str] = list(watch.notes)
         self.job: Task[Any] | None = None
         self.shown: ShownDesign | None = None
         self.best_so_far: ShownDesign | None = None
@@ -112,7 +112,7 @@ class Workspace:
                 raise InputError("The design", "it changed meanwhile", "Try again.")
             self._check_free_to_edit()
             self._commit(draft)
-            self.notices = watch.notes
+            self.notices = list(watch.notes)
 
     def _check_free_to_edit(self) -> None:
         if self.searching:

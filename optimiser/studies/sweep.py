@@ -10,6 +10,7 @@ from optimiser.params import Search
 from optimiser.promises import Unmet
 from optimiser.solve import Result, solve
 from scenarios.base.errors import Cancelled, InputError, nearest
+from scenarios.design.objective import COST, PROFIT, Objective
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings, also_forced
@@ -104,6 +105,10 @@ class Point:
     def places(self) -> tuple[str, ...]:
         """Return the open sites, each with any size, and then the open suppliers."""
         return (*(with_size(site, self.sizes.get(site)) for site in self.open), *self.suppliers)
+
+    @property
+    def objective(self) -> Objective:
+        return PROFIT if self.profit else COST
 
     @property
     def value(self) -> Estimate:
