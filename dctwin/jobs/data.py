@@ -15,7 +15,7 @@ from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import generate as generating
 from scenarios.io.orders import fitting
 from scenarios.io.orders.fitting import Fit
-from scenarios.io.points import SiteList, read_site_list
+from scenarios.io.site_list import SiteList, read_site_list
 from scenarios.io.tables.writer import check_destination, write_tables
 from scenarios.io.templates import chain_starter_tables, cleaned_tables, starter_tables
 from scenarios.model.network import Network

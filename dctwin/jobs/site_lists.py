@@ -12,7 +12,7 @@ from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.io.layout_file import load_layout
 from scenarios.io.options import ReadOptions
-from scenarios.io.points import read_site_list
+from scenarios.io.site_list import read_site_list
 
 LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
 TODAY = ("today", "current")

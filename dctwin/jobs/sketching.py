@@ -21,7 +21,7 @@ from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size
 from scenarios.io.network_reader import Reading
 from scenarios.io.places.atlas import nearest_cities
-from scenarios.io.points import SiteList
+from scenarios.io.site_list import SiteList
 from scenarios.model.headings import plain
 from scenarios.model.schema import TABLES
 from scenarios.uncertainty.demand import demand_models
