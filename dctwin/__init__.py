@@ -28,8 +28,10 @@ __all__ = [
     "Change",
     "Checkpoint",
     "Cluster",
+    "CostTerm",
     "DemandModel",
     "DemandPoints",
+    "DesignConstraint",
     "Dispatcher",
     "Effect",
     "Estimate",
@@ -40,6 +42,7 @@ __all__ = [
     "Explanation",
     "Feature",
     "Floor",
+    "FlowConstraint",
     "FlowEvaluator",
     "Goal",
     "Greenfield",
@@ -47,6 +50,7 @@ __all__ = [
     "InputError",
     "Inventory",
     "Layout",
+    "ModelView",
     "Network",
     "OpenNetwork",
     "Operations",
@@ -78,6 +82,7 @@ __all__ = [
     "evaluate",
     "event_types",
     "explain",
+    "extensions",
     "generate",
     "greenfield",
     "hold_out",
@@ -107,6 +112,10 @@ __all__ = [
 ]
 
 check_not_hidden()
+
+from dctwin.reports import presenter  # noqa: E402 (it imports a package that the check above is for)
+
+presenter.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@
 from optimiser.certificate import Certificate, certify
 from optimiser.exact import ExactResult, solve_exact
 from optimiser.params import Exact, Goal, Search
-from optimiser.search.monitor import Progress
+from optimiser.search.control.monitor import Progress
 from optimiser.solve import Result, solve
 from optimiser.studies.greenfield import Greenfield, greenfield
 from optimiser.studies.regret import WhatIf, regret
@@ -12,10 +12,15 @@ from optimiser.studies.sweep import sweep
 from optimiser.studies.today import Change, against_today, layout_for
 from optimiser.studies.why import Explanation, explain
 from scenarios.base.errors import InputError, RunError
-from scenarios.design.compiled import Feature, OpenNetwork
+from scenarios.design.constraints import DesignConstraint, FlowConstraint
+from scenarios.design.cost_terms import CostTerm
+from scenarios.design.extensions import ModelView, extensions
+from scenarios.design.features import Feature
 from scenarios.design.graph import layout_graph
 from scenarios.design.holdout import hold_out
-from scenarios.design.layout import Layout, Plan
+from scenarios.design.layout import Layout
+from scenarios.design.open_network import OpenNetwork
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.generate import generate
 from scenarios.io.cases_file import load_cases
@@ -33,8 +38,8 @@ from scenarios.uncertainty.events import Effect, Event, event_types
 from scenarios.uncertainty.inventory import Inventory, StockRule
 from scenarios.uncertainty.sampling import Sample
 from scenarios.uncertainty.world import Operations, World
-from twin.recourse.assessing import evaluate
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessing import evaluate
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, FlowEvaluator, HighsEvaluator
 from twin.recourse.outcomes import Outcomes
 from twin.recourse.solver import Recourse, recourse_solvers

@@ -7,21 +7,19 @@ from typing import Literal
 import numpy as np
 
 from optimiser.bounds.branching import Tree, grow
-from optimiser.bounds.chain_tree import tree_for
+from optimiser.bounds.chain_tree import ChainTree, tree_for
 from optimiser.bounds.leaves import Refinement
 from optimiser.bounds.samples import easier_sample, unbiased_sample
 from optimiser.bounds.sourcing import SourcingBound
-from optimiser.mip.trade_form import TradeForm, form_for
-from optimiser.model_bound import fits, model_bound
+from optimiser.model_bound import fits_highs, model_bound
 from optimiser.search.compilation import compile_kernels
 from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.compiled import Compiled
-from scenarios.design.compiled_trade import ELASTIC
-from scenarios.design.layout import Plan
-from scenarios.design.settling import unsettled
+from scenarios.design.features import ELASTIC_DEMAND, Feature
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample, SampleSize, stream
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import fastest_recourse
 from twin.recourse.solver import Recourse
 from twin.recourse.statistics import CONFIDENCE, Estimate, margin, profit_gap
@@ -63,32 +61,44 @@ def certify(assessment: Assessment, time_limit: float = 30.0, seed: int = 0) -> 
     leaves gives a statistical one. Where bands show little, whole sampled problems are bounded too. That tree
     takes demand as fixed and knows no service levels, so with those HiGHS bounds the banded problem.
     """
-    problem, plan = unsettled(assessment.problem, assessment.plan)
+    problem = assessment.problem.given
+    plan = assessment.plan
     data = problem.compiled
     net = assessment.net_cost
     check_certifiable(data)
-    regret = replace(net, mean=net.mean + data.ceiling)
-    if form_for(data) is TradeForm and fits(data):
+    minimised = replace(net, mean=net.mean + data.revenue_ceiling)
+    if _is_for_highs(data):
         with keeping_best(), phase("Bounding the optimum"):
             clock = Clock(time_limit)
-            bound = model_bound(data, plan, regret.mean, clock)
+            bound = model_bound(data, plan, minimised.mean, clock)
             statistical = False
     else:
-        bound, statistical, clock = _tree_bound(data.as_costs, plan, regret, assessment.exact, time_limit, seed)
-    bound = float(min(bound, regret.mean))
-    gap = regret.interval[1] - bound
+        bound, statistical, clock = _tree_bound(
+            data.cost_relaxation, plan, minimised, assessment.exact, time_limit, seed
+        )
+    bound = float(min(bound, minimised.mean))
+    gap = minimised.interval[1] - bound
     percent = 100 * gap / bound if bound > 0 else (np.inf if gap > 0 else 0.0)
     return Certificate(
-        lower_bound=bound - data.ceiling,
-        gap_percent=profit_gap(-net.interval[1], data.ceiling - bound) if problem.settings.profit else percent,
+        lower_bound=bound - data.revenue_ceiling,
+        gap_percent=profit_gap(-net.interval[1], data.revenue_ceiling - bound) if problem.settings.profit else percent,
         kind="statistical" if statistical else "deterministic",
         confidence=1.0 if assessment.exact and not statistical else CONFIDENCE,
         seconds=clock.seconds,
     )
 
 
+def _is_for_highs(data: Compiled) -> bool:
+    """Return whether HiGHS should give the bound: it can, and the trees would have to leave something out."""
+    return bool(ChainTree.unhandled(data) - {Feature.PROFIT}) and fits_highs(data)
+
+
 def check_certifiable(data: Compiled) -> None:
-    if not fits(data) and (elastic := data.features & ELASTIC):
+    """Refuse a problem for which no bound holds."""
+    if _is_for_highs(data):
+        return
+    tree_for(data.cost_relaxation)
+    if elastic := data.features & ELASTIC_DEMAND:
         cause = (
             f"the bound that suits a network this large assumes fixed demand, so it does not apply to {min(elastic)}"
         )
@@ -104,12 +114,12 @@ def _tree_bound(
     compile_kernels(recourse, data)
     with keeping_best(), phase("Bounding the optimum"):
         clock = Clock(time_limit)
-        sample = easier_sample(data, recourse, plan, cost.mean)
+        sample = easier_sample(recourse, plan, cost.mean)
         tolerance = EXACT_TOLERANCE if exact else TOLERANCE
         banded = Refinement(bounding(data, recourse, sample, plan, tolerance, cost.interval[1]), data, seed)
         sampled = -np.inf
         banded.tree.clock = clock
-        if not sample.exhaustive and data.customer_count <= MAX_SAMPLED_CUSTOMERS:
+        if not sample.exhaustive and data.row_count <= MAX_SAMPLED_CUSTOMERS:
             banded.run(clock.until(FIRST_SHARE))
             if banded.likely_bound < cost.mean * (1 - WORTH_SAMPLING) and not clock.expired:
                 sampled = _sampled_bound(data, plan, cost, recourse, banded.likely_bound, seed, clock)
@@ -127,7 +137,7 @@ def _sampled_bound(
 
     def samples(size: SampleSize) -> list[Sample]:
         streams = (stream(seed, "certificate", number) for number in range(REPLICATIONS))
-        return [unbiased_sample(data, size.periods(data.customer_count), rng) for rng in streams]
+        return [unbiased_sample(data, size.scenarios(data.row_count), rng) for rng in streams]
 
     sourced = -np.inf
     if SourcingBound.supports(data):

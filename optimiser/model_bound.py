@@ -1,37 +1,41 @@
-"""A bound by HiGHS, where service levels or demand depend on the layout.
+"""A lower bound by HiGHS, for problems that the Lagrangian trees do not support.
 
-A layout's cost is still convex in demand and capacity, so on bands of them it is no more than it truly is.
+A layout's cost is still convex in demand and capacity, so by Jensen's inequality it is no higher on band means of them.
 """
 
 from dataclasses import replace
 
+import numpy as np
+
 from optimiser.bounds.samples import easier_sample
-from optimiser.mip.trade_form import TradeForm
+from optimiser.mip.formulation import ExtensiveForm
 from scenarios.design.compiled import Compiled
-from scenarios.design.compiled_trade import CompiledTrade
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.demand import Finite
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.runtime.stopping import Clock
 
-MOST_NONZEROS, QUICK_NONZEROS = 4_000_000, 15_000  # of one period's model, and what HiGHS can bound in a second
+MOST_NONZEROS = 4_000_000  # of the model
+NONZEROS_PER_SECOND = 15_000  # that HiGHS can bound
+LEAST_SECONDS = 10  # that the size of the model is chosen for
 
 
-def fits(data: Compiled) -> bool:
-    return not isinstance(data, CompiledTrade) or TradeForm.count_nonzeros(data, 1) <= MOST_NONZEROS
+def fits_highs(data: Compiled) -> bool:
+    """Return whether a model of one scenario is small enough."""
+    return ExtensiveForm.count_nonzeros(data, 1) <= MOST_NONZEROS
 
 
 def model_bound(data: Compiled, plan: Plan, cost: float, clock: Clock) -> float:
-    """With random costs, a recourse could keep its near shipments for the cheap periods, so the levels are dropped."""
-    assert isinstance(data, CompiledTrade)
-    data = replace(data, service=None) if data.risks.cost_sd.any() else data
+    """Return a bound on what the solvers minimise, given a good plan and its value of that."""
+    if data.risks.cost_sd.any():  # a recourse could meet the constraints in the cheap scenarios, so they are dropped
+        data = replace(data, flow_constraints=())
     hindsight = RecourseEvaluator(data)
-    sample = easier_sample(data, hindsight.recourse, plan, cost)
-    if TradeForm.count_nonzeros(data, len(sample)) > min(QUICK_NONZEROS * max(clock.limit, 10), MOST_NONZEROS):
-        mean = Finite.of(data.demand.mean[None])
-        candidates = data.may_open.nonzero()[0]
-        sample = data.sampler.crossed(mean, candidates[:0])
+    sample = easier_sample(hindsight.recourse, plan, cost)
+    affordable = min(NONZEROS_PER_SECOND * max(clock.limit, LEAST_SECONDS), MOST_NONZEROS)
+    if ExtensiveForm.count_nonzeros(data, len(sample)) > affordable:
+        candidates = np.flatnonzero(data.may_open)
+        sample = data.sampler.with_all_failure_states(Finite.of(data.demand.mean[None]), candidates[:0])
         sample = replace(sample, weight=sample.weights(candidates) * data.risks.least_cost_factor(candidates))
-    model = TradeForm(data, sample)
+    model = ExtensiveForm(data, sample)
     model.start_from(plan, hindsight)
     return max(model.run(clock).bound or 0.0, 0.0)

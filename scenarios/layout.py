@@ -1,5 +1,5 @@
 """The released import path of what `Evaluator.evaluate` needs."""
 
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 
 __all__ = ["Plan"]

@@ -9,8 +9,10 @@ import numpy as np
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual, Relaxation, Restriction, ascend
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.progress import phase
-from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, OpenNetwork, Part
-from scenarios.design.layout import Plan
+from scenarios.design.compiled import Compiled
+from scenarios.design.features import TRANSPORTATION, Feature, Part
+from scenarios.design.open_network import OpenNetwork
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.outcomes import Outcomes
@@ -60,7 +62,9 @@ class Tree(Part):
         leaves: the finished nodes in which every site is decided. They hold the bound back until they are taken away.
     """
 
-    handles = RANDOMNESS | {Feature.REGULAR_LIMIT, Feature.STRICT}
+    handles = TRANSPORTATION | {Feature.STRICT}
+
+    root_values: Floats | None = None  # each facility's fixed cost less its earnings before any branching, if known
 
     def __init__(
         self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float, ceiling: float = 0.0
@@ -80,7 +84,7 @@ class Tree(Part):
 
     def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
         """Set up the relaxation, and return the multipliers that the plan's duals suggest."""
-        ones = np.ones((len(sample), data.site_count))
+        ones = np.ones((len(sample), data.facility_count))
         weight = self.weight
         availability, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
         self.order = np.argsort(-(weight @ sample.demand), kind="stable")  # the watched customers lead
@@ -102,7 +106,7 @@ class Tree(Part):
             data.fixed_cost,
             data.gamma,
             1 + data.rho if data.reassigns else np.inf,
-            data.max_regular == 1 and not data.reassigns and sample.demand.size * data.site_count <= MOST_WHOLE,
+            data.max_regular == 1 and not data.reassigns and sample.demand.size * data.facility_count <= MOST_WHOLE,
         )
         charges = np.where(availability[:, plan.sites] > 0, outcomes.dual, np.inf)
         open_lanes = self.lanes[:, plan.sites]
@@ -178,7 +182,7 @@ class Tree(Part):
         network = self.network(node)
         demand = self.sample.demand
         sites = network.sites
-        if not node.least <= self.data.counted[sites].sum() <= node.most or not self.data.is_near_today(sites):
+        if not node.least <= self.data.is_site[sites].sum() <= node.most or not self.data.meets_side_constraints(sites):
             return np.inf
         start = self.recourse.starting_duals(network, demand.mean(axis=0))
         flows = np.zeros_like(network.unit_cost)
@@ -213,15 +217,16 @@ class Tree(Part):
         return Visit([], finished, dual.opening, node)
 
     def _possible(self, node: Node) -> bool:
-        if limit := self.data.changes:
-            fewest = (node.status == OPEN) | ((node.status == FREE) & (limit.weight < 0))
-            if limit.weight[fewest].sum() > limit.most:
+        for constraint in self.data.side_constraints:
+            decided = constraint.value(np.flatnonzero(node.status == OPEN))
+            undecided = constraint.weight[node.status == FREE]
+            if not constraint.admits_some(decided + undecided.clip(max=0).sum(), decided + undecided.clip(min=0).sum()):
                 return False
-        status = node.status[self.data.counted]
+        status = node.status[self.data.is_site]
         return bool((status == OPEN).sum() <= node.most and (status != CLOSED).sum() >= node.least)
 
     def _split(self, node: Node, dual: Dual) -> list[Node]:
-        count = float(dual.opening[self.data.counted].sum())
+        count = float(dual.opening[self.data.is_site].sum())
         if node.least < node.most and abs(count - round(count)) > FRACTIONAL:
             below = int(np.clip(count, node.least, node.most - 1))
             return [replace(node, least=below + 1), replace(node, most=below)]

@@ -13,7 +13,7 @@ from optimiser.bounds import lagrangian as volume
 from optimiser.bounds.earnings import Market, Outlets, Prices, earnings
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.compiled_chain import CompiledChain
+from scenarios.design.compiled import Compiled
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.jit import kernel
 from twin.runtime.stopping import Clock
@@ -34,25 +34,28 @@ class Choice:
 class ChainDual:
     """Multipliers are periods by the rows and then each product and column."""
 
-    def __init__(self, data: CompiledChain, sample: Sample, weight: Floats) -> None:
+    def __init__(self, data: Compiled, sample: Sample, weight: Floats) -> None:
         self.data = data
         self.market = Market.of(data, sample)
         self.weight = weight
-        receiving = np.where(data.is_source, 0.0, self.market.room).reshape(len(sample), -1)
+        receiving = np.where(data.upstream.is_source, 0.0, self.market.room).reshape(len(sample), -1)
         self.amount = np.hstack((sample.demand, receiving))  # that a multiplier is paid on, at most
-        self.ceiling = np.append(data.row_gamma, np.tile(np.where(data.is_source, 0.0, data.gamma), len(data.link)))
+        self.ceiling = np.append(
+            data.outsourcing,
+            np.tile(np.where(data.upstream.is_source, 0.0, data.gamma), len(data.upstream.inbound_cost)),
+        )
         self.values = data.fixed_cost  # of the columns, at the best multipliers of the last ascent
         self.size = weight[:, None] * self.amount
         self.share = 1 / np.where(self.amount > 0, self.amount, np.inf)
 
     def choose(self, value: Floats, status: Ints, least: int, most: int) -> Choice:
         data = self.data
-        firsts = self.data.first_columns
+        firsts = self.data.first_facilities
         opened = np.add.reduceat((status == OPEN).astype(int), firsts)
         value = np.where((status == CLOSED) | ((status == FREE) & (opened[data.place] > 0)), np.inf, value)
         best = np.minimum.reduceat(value, firsts)
         is_site = data.is_site[firsts]
-        forced = (opened > 0) | data.needed[firsts]
+        forced = (opened > 0) | data.place_needed[firsts]
         optional = np.flatnonzero(is_site & ~forced & (best < np.inf))
         optional = optional[np.argsort(best[optional], kind="stable")]
         already = int((forced & is_site).sum())
@@ -84,7 +87,7 @@ class ChainDual:
         rows = len(self.market.product)
         work = Outlets.of(market)
         usable = status != CLOSED
-        buying = np.flatnonzero(usable & ~data.is_source)
+        buying = np.flatnonzero(usable & ~data.upstream.is_source)
         direction = np.zeros_like(self.amount)
         best = -np.inf
         stride = volume.FIRST_STRIDE
@@ -129,13 +132,13 @@ class ChainDual:
     def _bound_flips(self, status: Ints, value: Floats, choice: Choice, bound: float, dual: Dual) -> None:
         """The bound with each free column in turn forced the other way."""
         data = self.data
-        firsts = self.data.first_columns
+        firsts = self.data.first_facilities
         chosen = choice.chosen
         value = np.where(status == CLOSED, np.inf, value + choice.rate * data.is_site)
         settled = np.logical_or.reduceat(status == OPEN, firsts)[data.place]
         now = np.add.reduceat(np.where(chosen, value, 0.0), firsts)[data.place]
         otherwise = np.minimum.reduceat(np.where(chosen, np.inf, value), firsts)[data.place]
-        otherwise = np.minimum(otherwise, np.where(data.needed, np.inf, 0.0))
+        otherwise = np.minimum(otherwise, np.where(data.place_needed, np.inf, 0.0))
         flipped = np.where(settled, np.inf, bound + np.maximum(np.where(chosen, otherwise, value) - now, 0))
         dual.if_closed[:] = np.where((status == FREE) & chosen, np.maximum(flipped, 0), 0.0)
         dual.if_open[:] = np.where((status == FREE) & ~chosen, np.maximum(flipped, 0), 0.0)

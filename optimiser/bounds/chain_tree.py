@@ -6,37 +6,41 @@ from optimiser.bounds.branching import ITERATIONS, OVERSHOOT, Node, Tree
 from optimiser.bounds.chain_dual import ChainDual
 from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual
 from scenarios.base.arrays import Floats
-from scenarios.design.compiled import Compiled, Feature, first_supporting
-from scenarios.design.compiled_chain import CHAINS, CompiledChain
-from scenarios.design.layout import Plan
+from scenarios.design.compiled import Compiled
+from scenarios.design.features import SUPPLY_CHAIN, Feature, HasFeatures, first_supporting
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample
+from twin.recourse.kernels.supply import Supply
 from twin.recourse.outcomes import Outcomes
-from twin.recourse.supply import Supply, charges
 
 
 class ChainTree(Tree):
     """It branches on places and on the number of sites, but not on regular sites, so its bound is that without R."""
 
-    handles = Tree.handles | CHAINS | {Feature.PROFIT}
-    needs = frozenset({Feature.CHAIN})
+    handles = Tree.handles | SUPPLY_CHAIN | {Feature.COST_TERMS}
 
-    root_values: Floats | None = None  # each column's fixed cost less its earnings, before any branching
+    @classmethod
+    def unhandled(cls, data: HasFeatures) -> frozenset[Feature]:
+        """Rule out cost terms with random costs too, since the dual applies a cost factor to a lane's whole cost."""
+        together = frozenset({Feature.COST_TERMS, Feature.RANDOM_COSTS})
+        return super().unhandled(data) | (together if together <= data.features else frozenset())
 
     def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
-        assert isinstance(data, CompiledChain)
         self.data = data
         self.sample = sample
-        self.order = np.arange(data.customer_count)
+        self.order = np.arange(data.row_count)
         self.constant = 0.0
         self.dual = ChainDual(data, sample, self.weight)
         market = self.dual.market
         sites = plan.sites
-        charge = np.where(market.up[:, None, sites] > 0, charges(outcomes.dual), np.inf)
-        leaving = Supply.of(data.open(sites), charge, market.factor[:, sites]).price
+        charge = np.where(market.up[:, None, sites] > 0, data.open(sites).charges(outcomes.dual), np.inf)
+        leaving = Supply.of(data.upstream.among(sites), charge, market.factor[:, sites]).price
         prices = []
         for price, factor in zip(leaving, market.factor[:, sites], strict=True):
             paid = (data.lane_cost[:, sites] * factor + price[data.product]).min(axis=1)
-            prices.append(np.append(paid, (data.link[:, :, sites] * factor + price[:, None]).min(axis=2)))
+            prices.append(
+                np.append(paid, (data.upstream.inbound_cost[:, :, sites] * factor + price[:, None]).min(axis=2))
+            )
         self._root: Floats = np.minimum(prices, self.dual.ceiling)
         return self._root
 

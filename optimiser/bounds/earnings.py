@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.compiled_chain import CompiledChain
+from scenarios.design.compiled import Compiled
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.jit import step
 
@@ -33,17 +33,31 @@ class Market(NamedTuple):
     room: Floats  # periods by products by columns: the least of capacity, limit and the product's demand
 
     @classmethod
-    def of(cls, data: CompiledChain, sample: Sample) -> "Market":
-        ones = np.ones((len(sample), data.site_count))
+    def of(cls, data: Compiled, sample: Sample) -> "Market":
+        ones = np.ones((len(sample), data.facility_count))
         up, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
         capacity = np.minimum(
             data.capacity if sample.capacity is None else sample.capacity, sample.demand.sum(1)[:, None]
         )
-        room = np.minimum(np.minimum(capacity[:, None], data.limit), data.by_product(sample.demand)[..., None])
-        arrays = data.lane_cost.T, data.product, data.row_gamma, data.link.transpose(2, 0, 1), data.is_source
+        room = np.minimum(
+            np.minimum(capacity[:, None], data.upstream.product_limit),
+            data.upstream.by_product(sample.demand)[..., None],
+        )
+        arrays = (
+            data.lane_cost.T,
+            data.product,
+            data.outsourcing,
+            data.upstream.inbound_cost.transpose(2, 0, 1),
+            data.upstream.is_source,
+        )
         rows = np.argsort(data.product, kind="stable")
-        first = np.searchsorted(data.product[rows], np.arange(len(data.link) + 1))
-        lists = rows, first, np.isfinite(data.lane_cost).any(axis=0), np.isfinite(data.link).any(axis=(0, 1))
+        first = np.searchsorted(data.product[rows], np.arange(len(data.upstream.inbound_cost) + 1))
+        lists = (
+            rows,
+            first,
+            np.isfinite(data.lane_cost).any(axis=0),
+            np.isfinite(data.upstream.inbound_cost).any(axis=(0, 1)),
+        )
         return cls(*map(np.ascontiguousarray, (*arrays, *lists, sample.demand, up, factor, capacity, room)))  # type: ignore[arg-type]
 
 

@@ -17,7 +17,7 @@ from scenarios.base.progress import phase
 from scenarios.design.compiled import Compiled
 from scenarios.uncertainty.sampler import TiltedBatch
 from scenarios.uncertainty.sampling import MIN_BATCHES, Sample, batch_plan
-from twin.recourse.evidence import Tally
+from twin.recourse.estimation.evidence import EvidenceCollector
 from twin.recourse.statistics import Estimate, share
 from twin.runtime.stopping import Clock
 from twin.runtime.threads import cores, in_threads
@@ -45,7 +45,7 @@ class Refinement:
         self.tree = tree
         self.data = data
         self.seed = seed
-        most = min(MOST_VALUES // data.customer_count, SIZES[-1]) // math.ceil(tree.recourse.slowdown)
+        most = min(MOST_VALUES // data.row_count, SIZES[-1]) // math.ceil(tree.recourse.slowdown)
         self.sizes = sorted({min(size, max(most, 2 * MIN_BATCHES)) for size in SIZES})
         self.batches: dict[int, list[tuple[TiltedBatch, Sample, Floats]]] = {}
         self.leaves: list[Leaf] = []
@@ -79,8 +79,10 @@ class Refinement:
     def _look_at(self, leaves: list[Leaf]) -> None:
         for leaf in leaves:
             if leaf.looks not in self.batches and not leaf.done and not self._cases(leaf):
-                size, count = batch_plan(self.sizes[leaf.looks], self.data.customer_count)
-                drawn = (self.data.sampler.with_tails(size, self.seed, "leaves", leaf.looks, k) for k in range(count))
+                size, count = batch_plan(self.sizes[leaf.looks], self.data.row_count)
+                drawn = (
+                    self.data.sampler.importance_batch(size, self.seed, "leaves", leaf.looks, k) for k in range(count)
+                )
                 self.batches[leaf.looks] = [(batch, *self.tree.adapted(batch.sample)) for batch in drawn]
         for successors in in_threads(self._look, leaves):
             for leaf in successors:
@@ -88,7 +90,7 @@ class Refinement:
 
     def _cases(self, leaf: Leaf) -> Sample | None:
         return self.data.sampler.every_case(
-            np.flatnonzero(leaf.node.status == OPEN), EXACT_VALUES // self.data.customer_count
+            np.flatnonzero(leaf.node.status == OPEN), EXACT_VALUES // self.data.row_count
         )
 
     def _look(self, leaf: Leaf) -> list[Leaf]:
@@ -110,14 +112,14 @@ class Refinement:
             periods = len(cases)
             node = replace(node, bound=max(node.bound, cost.mean))
         else:
-            tally = Tally(replace(network, unit_cost=network.unit_cost[np.argsort(tree.order)]), self.data.demand.mean)
+            tally = EvidenceCollector(self.data, replace(network, unit_cost=network.unit_cost[np.argsort(tree.order)]))
             for batch, _, _ in self.batches[leaf.looks]:
                 tally.add(batch)
             every = np.concatenate([costs(sample, beyond) for _, sample, beyond in self.batches[leaf.looks]])
             cost = tally.evidence().estimate(every)
             periods = len(every)
         bound = max(leaf.bound, cost.mean - LOOKS * cost.half_width)
-        flow = np.zeros((tree.watched(node), self.data.site_count))
+        flow = np.zeros((tree.watched(node), self.data.facility_count))
         flow[:, network.sites] = flows[: len(flow), :-1] / periods
         at_stake, lane = tree.overspread_lane(node, flow)
         last = cases is not None or leaf.looks + 1 == len(self.sizes)

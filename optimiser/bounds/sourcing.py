@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.compiled import RANDOMNESS, Compiled, Feature, Part
-from scenarios.design.layout import Plan
+from scenarios.design.compiled import Compiled
+from scenarios.design.features import TRANSPORTATION, Feature, Part
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.evaluator import RecourseEvaluator
 from twin.recourse.solver import Recourse
@@ -56,10 +57,10 @@ class Multipliers(NamedTuple):
 class SourcingBound(Part):
     """Bounds the least mean cost on one sample. `incumbent` is the cost of the given plan on it."""
 
-    handles = RANDOMNESS | {Feature.REGULAR_LIMIT, Feature.STRICT}
+    handles = TRANSPORTATION | {Feature.STRICT}
 
     @classmethod
-    def supports(cls, data: Compiled) -> bool:
+    def supports(cls, data: Compiled) -> bool:  # type: ignore[override]
         return super().supports(data) and data.max_regular == 1 and not data.reassigns and not data.certain
 
     def __init__(self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan) -> None:

@@ -2,75 +2,69 @@
 
 import math
 
-from optimiser.search.judge import Brief, Judge
-from optimiser.search.pacing import Pace
-from optimiser.search.rungs import FEW_CUSTOMERS, VOLATILE
-from optimiser.search.service import regular_search
-from optimiser.search.starts import Found
+from optimiser.search.control.pacing import Pace
+from optimiser.search.control.scorer import Scorer
+from optimiser.search.control.spec import Score, SearchSpec
+from optimiser.search.screening import FEW_ROWS, VOLATILE
+from optimiser.search.starts import StartResult
 from scenarios.base.progress import phase
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.demand import Finite, as_finite
 from scenarios.uncertainty.sampling import SampleSize
 from twin.runtime.stopping import Clock
 
 RANKING = SampleSize(600_000, 48, 60_000)
-FIRST_ROUND = 8  # times shorter than the second
-SETTLING = SampleSize(2_500_000, 200, 20_000)
-SETTLING_TRIALS = 40
+FIRST_ROUND_SHORTER = 8  # times shorter than the second
 BEATEN = 4.0  # standard errors behind the best
+LAST_REFINEMENT = SampleSize(2_500_000, 200, 20_000)
+LAST_TRIALS = 40
 
 
-def rank(brief: Brief, found: list[Found], pace: Pace, clock: Clock) -> list[tuple[Plan, Found]]:
-    """The starts' elite plans, best first on fresh samples. Those that a first round leaves in doubt get a longer one.
+def rank(spec: SearchSpec, results: list[StartResult], pace: Pace, clock: Clock) -> list[tuple[Plan, StartResult]]:
+    """Return the starts' elite plans, best first on fresh samples, each with its start.
 
-    Each start's leaders are judged first, as far as time allows.
+    This is a race: the plans that a short round leaves in doubt get a longer one. Each start's leaders are scored first,
+    as far as time allows.
     """
-    by_rank = sorted(
-        ((place, plan, start) for start in found for place, plan in enumerate(start.elite)), key=lambda entry: entry[0]
-    )
-    starts = {plan: start for _, plan, start in by_rank}
-    racing = list(starts)
-    beaten = list[Plan]()
-    periods = RANKING.periods(brief.parts.data.customer_count)
-    rounds = (periods // FIRST_ROUND, periods) if brief.goal.plain and brief.evaluator.slowdown == 1 else (periods,)
-    for number, size in enumerate(rounds):
-        confirmed = number and len(found) == 1 and racing[:1] == found[0].elite[:1]  # by two independent samples
-        if len(racing) < 2 or (confirmed and brief.parts.data.customer_count > FEW_CUSTOMERS):
+    entries = [(place, plan, result) for result in results for place, plan in enumerate(result.elite)]
+    start_of = {plan: result for _, plan, result in sorted(entries, key=lambda entry: entry[0])}
+    racing = list(start_of)
+    beaten: list[Plan] = []
+    size = RANKING.scenarios(spec.data.row_count)
+    has_two_rounds = spec.goal.plain and spec.evaluator.slowdown == 1
+    for number, scenarios in enumerate((size // FIRST_ROUND_SHORTER, size) if has_two_rounds else (size,)):
+        # A single start's leader that also wins the first round has won on two independent samples.
+        is_confirmed = number > 0 and len(results) == 1 and racing[:1] == results[0].elite[:1]
+        if len(racing) < 2 or (is_confirmed and spec.data.row_count > FEW_ROWS):
             break
-        judge = Judge(brief, size, f"re-ranking {number}")
-        scores = {}
+        scorer = Scorer(spec, scenarios, f"re-ranking {number}")
+        scores: dict[Plan, Score] = {}
         with phase("Re-ranking the best designs", len(racing)) as ranking:
             for plan in racing:
-                if clock.remaining > pace.seconds(judge.size) or (
-                    not number and plan is starts[plan].elite[0] and len(found) > 1
-                ):
-                    scores[plan] = judge.weigh(plan)
+                must_be_scored = number == 0 and len(results) > 1 and plan is start_of[plan].elite[0]
+                if must_be_scored or clock.remaining > pace.seconds(scorer.size):
+                    scores[plan] = scorer.score(plan)
                     ranking.advance()
         racing.sort(key=lambda plan: scores[plan].value if plan in scores else math.inf)
-        best = scores.get(racing[0])
-        close = [
-            plan
-            for plan in scores
-            if best and scores[plan].value - best.value <= BEATEN * scores[plan].error_against(best)
-        ]
-        racing, beaten = (
-            [plan for plan in racing if plan in close],
-            [*(plan for plan in racing if plan not in close), *beaten],
-        )
-    return [(plan, starts[plan]) for plan in (*racing, *beaten)]
+        in_doubt = {plan for plan, score in scores.items() if _is_close(score, scores[racing[0]])}
+        beaten = [plan for plan in racing if plan not in in_doubt] + beaten
+        racing = [plan for plan in racing if plan in in_doubt]
+    return [(plan, start_of[plan]) for plan in racing + beaten]
 
 
-def settle(brief: Brief, plan: Plan, clock: Clock) -> Plan:
-    """Where demand is volatile, the winner's regular sets once more, on a sample much longer than the search's."""
-    data = brief.parts.data
-    if not (brief.goal.plain and brief.evaluator.exact_recourse) or data.max_regular >= data.counted[plan.sites].sum():
+def _is_close(score: Score, best: Score) -> bool:
+    return score.value - best.value <= BEATEN * score.error_against(best)
+
+
+def refine_winner(spec: SearchSpec, plan: Plan, clock: Clock) -> Plan:
+    """Where demand is volatile, improve the winner's regular sites on a sample much longer than the search's."""
+    data = spec.data
+    is_quick_and_plain = spec.goal.plain and spec.evaluator.exact_recourse and spec.hindsight.slowdown == 1
+    if not is_quick_and_plain or data.max_regular >= data.is_site[plan.sites].sum():
         return plan
-    if brief.parts.hindsight.slowdown > 1:
-        return plan
-    probe = brief.sample(RANKING.least, "volatility")
+    probe = spec.sample(RANKING.least, "volatility")
     if as_finite(data.demand) or Finite.of(probe.demand, probe.weight).volatility < VOLATILE or clock.expired:
         return plan
     with phase("Settling the regular sites"):
-        sample = brief.sample(SETTLING.periods(data.customer_count), "settling")
-        search = regular_search(brief.parts, brief.goal, plan.sites, sample, clock)
-        return Plan(plan.sites, search.descend(search.state(plan.regular), SETTLING_TRIALS).regular)
+        search = spec.regular_search(plan, spec.sample(LAST_REFINEMENT.scenarios(data.row_count), "settling"), clock)
+        return search.descend(search.state(plan.regular), LAST_TRIALS).plan

@@ -1,4 +1,4 @@
-"""The starts of the search. Each designs first for mean demand, then under uncertainty."""
+"""The starts of the search. Each designs first for mean demand, and then under uncertainty."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,18 +6,16 @@ from functools import partial
 import numpy as np
 
 from optimiser.search.compilation import compile_kernels
-from optimiser.search.grouping import grouped
-from optimiser.search.judge import Brief
-from optimiser.search.monitor import Monitor, Observer, Progress
-from optimiser.search.packing import Packer
+from optimiser.search.control.monitor import Monitor, Observer, Progress, StopReason
+from optimiser.search.control.spec import SearchSpec
+from optimiser.search.grouping import Grouping
 from optimiser.search.paper import PaperSimILS
-from optimiser.search.service import regular_search
 from optimiser.search.simils import SimILS
-from scenarios.base.arrays import Ints
+from optimiser.search.single_sourcing.packing import Packer
 from scenarios.base.errors import RunError
 from scenarios.base.progress import current_watch, note, phase
-from scenarios.design.compiled import Feature
-from scenarios.design.layout import Plan
+from scenarios.design.compiled import Compiled
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import stream
 from twin.runtime.checkpoint import Checkpoint
 from twin.runtime.executors import Executor, completed
@@ -25,16 +23,21 @@ from twin.runtime.stopping import Clock, keeping_best
 
 BASELINE_SHARE = 0.4  # of a start's time, for mean demand
 GROUPED_SHARE = 0.9  # of it, for the open sets of a large network
-ASSIGNMENT_PERIODS = 48  # on which its real customers then get their regular sites ...
-BASELINE_TRIALS, ASSIGNMENT_TRIALS = 10, 20  # ... by this many swaps
-PATIENCE = 10  # iterations without a gain, beyond one for each site
+ASSIGNMENT_SCENARIOS = 48  # on which such a network's real customers then get their regular sites ...
+ASSIGNMENT_TRIALS = 20  # ... by this many swaps ...
+BASELINE_TRIALS = 10  # ... or this many in the layout for mean demand
+PATIENCE = 10  # iterations without a gain before the search stops, beyond one for each facility
 TWIN_PATIENCE = 12
-LARGE_LP = 200_000  # lanes from which an iteration by LP takes seconds, so that sites add no patience
+LARGE_LP = 200_000  # lanes from which an iteration by LP takes seconds, so that facilities add no patience
 
 
 @dataclass(frozen=True)
-class Found:
-    """What a start returns. Checkpoints store these fields, in this order."""
+class StartResult:
+    """This is what one start returns. Checkpoints store these fields, in this order.
+
+    Attributes:
+        baseline: its best plan for mean demand.
+    """
 
     baseline: Plan
     elite: list[Plan]
@@ -42,90 +45,105 @@ class Found:
     iterations: int
     stop_reason: str
 
+    def migrated(self, data: Compiled) -> "StartResult":
+        """Return the result with its plans in today's form, in case it comes from an older checkpoint."""
+        return replace(self, baseline=self.baseline.migrated(data), elite=[plan.migrated(data) for plan in self.elite])
 
-def run_starts(brief: Brief, seconds: float, executor: Executor) -> list[Found]:
-    """Several starts, in order. A stop keeps the best of those under way, and a lost one does not lose the others."""
-    found: dict[int, Found] = {}
-    count = brief.search.starts
+
+def run_starts(spec: SearchSpec, seconds: float, executor: Executor) -> list[StartResult]:
+    """Run several starts. A stop keeps the best of those under way, and a lost one does not lose the others."""
+    results: dict[int, StartResult] = {}
+    count = spec.search.starts
     with phase("Starts", count) as running:
         try:
-            for number, start in completed(executor, _numbered, (brief, seconds), range(count), current_watch().stop):
-                found[number] = start
+            for number, result in completed(executor, _numbered, (spec, seconds), range(count), current_watch().stop):
+                results[number] = result.migrated(spec.data)
                 running.advance()
         except RunError as error:
-            if not found:
+            if not results:
                 raise
-            note(f"{error} The design is the best of the {len(found)} of {count} starts that finished.")
-    return [found[number] for number in sorted(found)]
+            note(f"{error} The design is the best of the {len(results)} of {count} starts that finished.")
+    return [results[number] for number in sorted(results)]
 
 
-def _numbered(shared: tuple[Brief, float], number: int) -> Found:
-    """Start `number` of several, with a seed and a clock of its own."""
-    brief, seconds = shared
-    seed = int(stream(brief.search.seed, "start", number).integers(2**31)) if number else brief.search.seed
-    compile_kernels(brief.parts.recourse, brief.parts.data, brief.evaluator)
+def _numbered(shared: tuple[SearchSpec, float], number: int) -> StartResult:
+    """Run one of several starts, with a seed and a clock of its own."""
+    spec, seconds = shared
+    seed = int(stream(spec.search.seed, "start", number).integers(2**31)) if number else spec.search.seed
+    compile_kernels(spec.recourse, spec.data, spec.evaluator)
     with keeping_best():
-        return run_start(replace(brief, search=brief.search.changed(seed=seed)), Clock(seconds))
+        return run_start(replace(spec, search=spec.search.changed(seed=seed)), Clock(seconds))
 
 
 def run_start(
-    brief: Brief, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
-) -> Found:
-    """A large network's open sets are searched with its customers grouped; regular sets follow."""
-    data = brief.parts.data
-    on_groups = brief.search.variant == "dctwin" and brief.goal.plain and brief.evaluator.exact_recourse
-    if not on_groups or (groups := grouped(data, brief.rng("grouping"))) is None:
-        return _search(brief, clock, observer, checkpoint)
-    found = _search(brief.relaxed_to(groups), clock.until(GROUPED_SHARE), observer, checkpoint)
-
-    def assign(real: Brief, sites: Ints, trials: int) -> Plan:
-        sample = real.sample(ASSIGNMENT_PERIODS, "assignment")
-        regular = regular_search(real.parts, real.goal, sites, sample, clock)
-        states = [regular.choose()]
-        if Packer.supports(data) and len(sites) > 1:
-            packer = Packer(real.parts.data, sample, real.rng("packing"))
-            first = Plan(sites, states[0].regular)
-            duals = real.parts.recourse.starting_duals(data.open(sites), data.demand.mean)
-            states.append(regular.state(packer.pack(sites, duals, first).regular))
-        return Plan(sites, regular.descend(min(states, key=lambda state: state.score), trials).regular)
-
+    spec: SearchSpec, clock: Clock, observer: Observer | None = None, checkpoint: Checkpoint | None = None
+) -> StartResult:
+    """Run one start. A large network's open sets are searched with its customers grouped, and regular sites follow."""
+    may_group = spec.search.variant == "dctwin" and spec.goal.plain and spec.evaluator.exact_recourse
+    grouped = Grouping.of(spec.data, spec.rng("grouping")) if may_group else None
+    if grouped is None:
+        return _search(spec, clock, observer, checkpoint)
+    result = _search(spec.relaxed_to(grouped), clock.until(GROUPED_SHARE), observer, checkpoint)
     with phase("Assigning customers"):
-        baseline = assign(brief.at_mean_demand(), found.baseline.sites, BASELINE_TRIALS)
-        best = assign(brief, found.elite[0].sites, ASSIGNMENT_TRIALS)
-    reason = found.stop_reason.replace("proven optimal", "stalled")  # a proof for the groups is none for the network
-    return replace(found, baseline=baseline, elite=[best], stop_reason=reason)
+        baseline = _assigned(spec.at_mean_demand(), result.baseline, BASELINE_TRIALS, clock)
+        best = _assigned(spec, result.elite[0], ASSIGNMENT_TRIALS, clock)
+    if result.stop_reason == StopReason.PROVEN_OPTIMAL:  # a proof for the groups is none for the network
+        result = replace(result, stop_reason=StopReason.STALLED.value)
+    return replace(result, baseline=baseline, elite=[best])
 
 
-def _search(brief: Brief, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> Found:
-    """With a checkpoint, each stage saves its best layout as it improves, and resumes from it."""
-    data = brief.parts.data
-    search = brief.search
-    exact_recourse = brief.evaluator.exact_recourse
+def _assigned(spec: SearchSpec, of_groups: Plan, trials: int, clock: Clock) -> Plan:
+    """Return a plan for the real customers that opens the same facilities as the plan for their groups."""
+    sample = spec.sample(ASSIGNMENT_SCENARIOS, "assignment")
+    search = spec.regular_search(of_groups, sample, clock)
+    state = search.choose()
+    if Packer.supports(spec.data) and len(of_groups.sites) > 1:
+        duals = spec.recourse.starting_duals(spec.data.open(of_groups.sites), spec.data.demand.mean)
+        packed = Packer(spec.data, sample, spec.rng("packing")).pack(of_groups.sites, duals, state.plan)
+        state = min(state, search.state(packed.regular), key=lambda one: one.score)
+    return search.descend(state, trials).plan
 
-    def stage(name: str, share: float, patience: int) -> tuple[Monitor, list[Plan]]:
+
+def _search(spec: SearchSpec, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> StartResult:
+    """Search for mean demand and then in earnest. Each stage saves its best plan to any checkpoint, and resumes there."""
+    data = spec.data
+    search = spec.search
+    exact_recourse = spec.evaluator.exact_recourse
+
+    def stage(name: str, share_of_time: float, patience: int) -> tuple[Monitor, list[Plan]]:
+        """Return a stage's monitor, and the plan that it saved in an earlier run, if any."""
         saved = checkpoint.load(name, Plan) if checkpoint else None
-        keep = partial(checkpoint.save, name) if checkpoint else None
-        return Monitor(name, search, patience, clock.until(share), observer, keep, data), [saved] if saved else []
+        save = partial(checkpoint.save, name) if checkpoint else None
+        monitor = Monitor(name, search, patience, clock.until(share_of_time), observer, save, data)
+        return monitor, [saved.migrated(data)] if saved else []
 
-    laborious = brief.parts.hindsight.slowdown > 1 and data.customer_count * data.site_count > LARGE_LP
-    patience = PATIENCE + (data.site_count if np.any(data.may_open & ~data.must_open) and not laborious else 0)
+    patience = _patience(spec)
     monitor, resumed = stage("search", 1.0, search.stall or (patience if exact_recourse else TWIN_PATIENCE))
     if search.variant == "dctwin" and data.certain and exact_recourse:
         with monitor.showing():
-            plans = SimILS(brief, monitor, resumed).run(polish=True)
-        return Found(plans[0], plans, monitor.history, monitor.iteration, monitor.ended)
-    opening, earlier = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
-    if earlier and resumed:
-        baseline = earlier[0]
+            plans = SimILS(spec, monitor, resumed).run(polish=True)
+        return StartResult(plans[0], plans, monitor.history, monitor.iteration, monitor.stop_reason)
+
+    baseline_monitor, resumed_baseline = stage("mean demand", BASELINE_SHARE, min(patience, search.stall or patience))
+    if resumed_baseline and resumed:
+        [baseline] = resumed_baseline
     else:
-        at_mean = brief.at_mean_demand()
-        with opening.showing():
-            baseline = SimILS(at_mean, opening, earlier).run()[0]
+        with baseline_monitor.showing():
+            baseline = SimILS(spec.at_mean_demand(), baseline_monitor, resumed_baseline).run()[0]
     with monitor.showing():
         if search.variant == "paper":
-            plans = [*PaperSimILS(brief, monitor).run(), *resumed]
+            plans = [*PaperSimILS(spec, monitor).run(), *resumed]
         else:
-            plans = SimILS(brief, monitor, [*resumed, baseline]).run(
-                polish=exact_recourse and Feature.SERVICE in data.features
+            plans = SimILS(spec, monitor, [*resumed, baseline]).run(
+                polish=exact_recourse and bool(data.flow_constraints)
             )
-    return Found(baseline, plans, monitor.history, monitor.iteration, monitor.ended)
+    return StartResult(baseline, plans, monitor.history, monitor.iteration, monitor.stop_reason)
+
+
+def _patience(spec: SearchSpec) -> int:
+    """Return the iterations without a gain after which a search by the recourse stops."""
+    data = spec.data
+    is_laborious = spec.hindsight.slowdown > 1 and data.lane_cost.size > LARGE_LP
+    has_choice = bool(np.any(data.may_open & ~data.must_open)) or len(data.pricing.steps) > 1
+    decisions = data.facility_count + len(data.volume) * len(data.pricing.steps)
+    return PATIENCE + (decisions if has_choice and not is_laborious else 0)

@@ -7,7 +7,7 @@ import numpy as np
 from optimiser.search.levels import tune_levels
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import stream
 from twin.recourse.evaluator import Evaluator
 from twin.runtime.stopping import Clock
@@ -22,12 +22,6 @@ def stock_evaluator(evaluator: Evaluator) -> TwinEvaluator:
     """Refuse to tune where stock does not exist or costs nothing."""
     if not isinstance(evaluator, TwinEvaluator):
         raise InputError("options", "only the twin has safety stock", "Add --evaluator twin.")
-    if evaluator.problem.network.chain and not evaluator.world.inventory:
-        raise InputError(
-            "options",
-            "there are no capacity buffers with a supply chain, service levels or profit",
-            "Add an [inventory] table to --events.",
-        )
     if not (evaluator.world.operations.holding_cost or evaluator.world.inventory):
         fix = "Give --holding-cost, or holding_cost under [operations]."
         raise InputError("options", "stock costs nothing to hold, so more would always be better", fix)
@@ -37,10 +31,10 @@ def stock_evaluator(evaluator: Evaluator) -> TwinEvaluator:
 def tune_stock(twin: TwinEvaluator, plan: Plan, seed: int, clock: Clock) -> Plan:
     """Find the best common share of capacity, then adjust site by site, all on common random numbers."""
     run = twin.run.changed(replications=REPLICATIONS, seed=int(stream(seed, "search", "stock").integers(2**31)))
-    problem = twin.problem
+    data = twin.problem.compiled
     if twin.world.inventory:
         return tune_levels(replace(twin.template, plan=plan, seed=run.seed), run, twin.executor, clock)
-    size = np.minimum(problem.network.capacity[plan.sites], problem.demand.mean.sum())
+    size = np.where(data.is_site[plan.sites], np.minimum(data.capacity[plan.sites], data.demand.mean.sum()), 0)
 
     def cost(stock: Floats) -> float:
         setup = replace(twin.template, plan=replace(plan, stock=stock), seed=run.seed)

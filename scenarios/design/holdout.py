@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scenarios.base.arrays import Ints
 from scenarios.base.errors import InputError
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
@@ -11,7 +12,7 @@ from scenarios.uncertainty.demand import Finite
 
 @dataclass(frozen=True)
 class Holdout:
-    """One problem on each part of the history, and the names of the later periods."""
+    """A holdout has a problem on each part of the history, and the names of the later periods."""
 
     earlier: Problem
     later: Problem
@@ -21,23 +22,24 @@ class Holdout:
 def hold_out(problem: Problem, share: float) -> Holdout:
     """Set aside the last `share` of the periods: by their dates or numbers, or else as they are listed."""
     network = problem.network.rows
-    if network.history is None or not isinstance(problem.demand, Finite):
-        fix = "Add a history table (`dctwin fit` writes one)." if network.history is None else "Use --demand bootstrap."
-        raise InputError("--holdout", "demand does not come from a history of periods", fix)
     history = network.history
-    chance = network.history_probability
-    order = np.array(network.history_order or range(len(history)))
-    kept = len(order) - round(share * len(order))
-    parts = np.split(order, [kept])
-    if not 0 < kept < len(order):
-        cause = f"{share:g} of {len(order):,} periods leaves none to design on or none to test on"
+    if history is None or not isinstance(problem.demand, Finite):
+        fix = "Add a history table (`dctwin fit` writes one)." if history is None else "Use --demand bootstrap."
+        raise InputError("--holdout", "demand does not come from a history of periods", fix)
+    probability = network.history_probability
+    in_order = np.array(network.history_order or range(len(history)))
+    earlier_count = len(in_order) - round(share * len(in_order))
+    if not 0 < earlier_count < len(in_order):
+        cause = f"{share:g} of {len(in_order):,} periods leaves none to design on or none to test on"
         raise InputError("--holdout", cause, "Choose a share between 0 and 1 that splits them, such as 0.25.")
-    if chance is not None and not all(chance[rows].any() for rows in parts):
-        raise InputError(
-            "--holdout", "all the periods on one side of the split have probability 0", "Choose another share."
-        )
-    earlier, later = (
-        replace(problem, demand=Finite.of(history[rows], None if chance is None else chance[rows])) for rows in parts
-    )
-    labels = network.history_labels or tuple(str(row + 1) for row in range(len(history)))
-    return Holdout(earlier, later, tuple(labels[row] for row in parts[1]))
+    earlier, later = np.split(in_order, [earlier_count])
+    if probability is not None and not (probability[earlier].any() and probability[later].any()):
+        cause = "all the periods on one side of the split have probability 0"
+        raise InputError("--holdout", cause, "Choose another share.")
+
+    def on(periods: Ints) -> Problem:
+        demand = Finite.of(history[periods], None if probability is None else probability[periods])
+        return replace(problem, demand=demand)
+
+    labels = network.history_labels or tuple(str(period + 1) for period in range(len(history)))
+    return Holdout(on(earlier), on(later), tuple(labels[period] for period in later))

@@ -1,95 +1,102 @@
-"""Counting a period's shipments by how far they go, and its sales that are lost."""
+"""Measuring a scenario's shipments beyond their cost: how far they go, what is lost, and the problem's own measures.
 
-from dataclasses import dataclass
-from functools import cached_property
+A solver that is given a `Meter` fills in two arrays for each scenario:
+
+- The *reading* has the units in each distance band on regular lanes, the same on other lanes, and then the five totals
+  that are named below. Checkpoints of the twin store readings, so their order is fixed.
+- The *measured* totals are measures by `CHANNELS`. A measure is any linear function of the flows to customers, such as
+  the left side of a flow constraint or an added cost term.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.distance_bands import DistanceBands
+from scenarios.design.pricing import Sales
 
-# A reading has the units of each band on regular lanes, the same on other lanes, and then these.
+# These count from the end of a reading: units outsourced, units lost, units times distance, and the revenue and
+# the volume of the lost sales.
 OUTSOURCED, LOST, LENGTH, LOST_VALUE, LOST_VOLUME = TOTALS = range(-5, 0)
-ROUND = (1, 2.5, 5)
-USUAL_EDGES = 4
-SAMPLED_LANES = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class Reach:
-    """`length` is that of each last leg, rows by columns. Band b ends at `edges[b]`, and the last has no end."""
-
-    edges: Floats
-    length: Floats
-
-    @classmethod
-    def of(cls, length: Floats, promised: Floats) -> "Reach":
-        """Edges are the `promised` distances, and round numbers up to the middle one of all lanes."""
-        lengths = length.ravel()[:: length.size // SAMPLED_LANES + 1]
-        lengths = lengths[np.isfinite(lengths) & (lengths > 0)]
-        middle = float(np.median(lengths)) if len(lengths) else 1.0
-        series = np.outer(10.0 ** (np.floor(np.log10(middle)) + np.arange(-2, 1)), ROUND).ravel()
-        return cls(np.union1d(series[series <= middle][-USUAL_EDGES:], promised), length)
-
-    @cached_property
-    def band(self) -> Ints:
-        return self.bands_of(self.length)
-
-    def bands_of(self, length: Floats) -> Ints:
-        return np.searchsorted(self.edges, length).astype(np.int8)
+ON_REGULAR, ON_NON_REGULAR, UNSHIPPED = CHANNELS = range(3)
 
 
 class Meter(NamedTuple):
-    """Of an open network, shaped like its `unit_cost`.
+    """A meter tells a solver how to count each lane of an open network. It is a tuple so that kernels can take it.
 
     Attributes:
-        kind: the place in a reading where a lane's units go.
-        value: a lane's length; in the last column, the price of a unit of volume.
-        units: of each row, in a unit of volume.
+        slot: shaped like the network's `unit_cost`: the position in a reading to which the lane's units are added.
+        value: shaped likewise: the lane's length, and in the last column the price of a unit of volume.
+        units: the units of each row's product in a unit of volume.
+        width: the length of a reading.
+        measures: a coefficient for each measure, row and column.
     """
 
-    kind: Ints
+    slot: Ints
     value: Floats
     units: Floats
     width: int
+    measures: Floats
 
     @classmethod
-    def of(cls, reach: Reach | None, sites: Ints, regular: Bools, units: Floats, price: Floats, lost: Bools) -> "Meter":
-        """`lost` are the rows whose sale is lost if it is not shipped."""
-        bands = 1 + (len(reach.edges) if reach else 0)
-        kind = np.zeros((len(units), len(sites) + 1), np.int8)
-        value = np.zeros((len(units), len(sites) + 1))
-        if reach:
-            value[:, :-1] = reach.length.take(sites, axis=1)
-            kind[:] = reach.bands_of(value)
-        kind[:, :-1] += np.int8(bands) * ~regular
-        kind[:, -1] = 2 * bands + lost
-        value[:, -1] = price
-        return cls(kind, value, units, 2 * bands + len(TOTALS))
+    def of(
+        cls, bands: DistanceBands | None, sites: Ints, regular: Bools, units: Floats, sales: Sales, measures: Floats
+    ) -> "Meter":
+        """Return the meter for some open facilities, given the `measures` of all facilities."""
+        band_count = 1 + (len(bands.edges) if bands else 0)
+        shape = (len(units), len(sites) + 1)
+        slot = np.zeros(shape, np.int8)
+        value = np.zeros(shape)
+        if bands:
+            value[:, :-1] = bands.length.take(sites, axis=1)
+            slot[:] = bands.bands_of(value)
+        slot[:, :-1] += np.int8(band_count) * ~regular
+        slot[:, -1] = 2 * band_count + sales.lost
+        value[:, -1] = sales.price
+        return cls(slot, value, units, 2 * band_count + len(TOTALS), measures.take(np.append(sites, -1), axis=2))
 
     def take(self, rows: Ints | slice) -> "Meter":
-        return Meter(self.kind[rows], self.value[rows], self.units[rows], self.width)
+        """Return the meter for some of the rows."""
+        measures = np.ascontiguousarray(self.measures[:, rows])
+        return Meter(self.slot[rows], self.value[rows], self.units[rows], self.width, measures)
 
     def read(self, rows: Ints, columns: Ints, volume: Floats) -> Floats:
-        """The reading of one period's flows."""
-        kind = self.kind[rows, columns]
+        """Return the reading of one scenario, in which each of these lanes carries its `volume`."""
+        slot = self.slot[rows, columns]
         value = self.value[rows, columns]
         units = volume * self.units[rows]
-        reading = np.bincount(kind, units, self.width).astype(float)
-        shipped = kind < self.width + OUTSOURCED
-        lost = kind == self.width + LOST
-        reading[LENGTH:] = units[shipped] @ value[shipped], volume[lost] @ value[lost], volume[lost].sum()
+        shipped = slot < self.width + OUTSOURCED
+        lost = slot == self.width + LOST
+        reading = np.bincount(slot, units, self.width).astype(float)
+        reading[LENGTH] = units[shipped] @ value[shipped]
+        reading[LOST_VALUE] = volume[lost] @ value[lost]
+        reading[LOST_VOLUME] = volume[lost].sum()
         return reading
 
+    def measure(self, rows: Ints, columns: Ints, volume: Floats) -> Floats:
+        """Return the measured totals of one scenario, in which each of these lanes carries its `volume`."""
+        band_count = (self.width - len(TOTALS)) // 2
+        channel = np.minimum(self.slot[rows, columns] // band_count, UNSHIPPED)
+        return np.asarray((self.measures[:, rows, columns] * volume) @ (channel[:, None] == np.array(CHANNELS)))
 
-NO_METER = Meter(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros(0), 0)
+
+NO_METER = Meter(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros(0), 0, np.zeros((0, 0, 0)))
 
 
 def by_band(readings: Floats) -> Floats:
-    """Units shipped in each band, along the last axis."""
+    """Return the units that ship in each distance band, along the last axis."""
     regular, other = np.split(readings[..., :OUTSOURCED], 2, axis=-1)
     return regular + other
 
 
+def by_channel(readings: Floats) -> Floats:
+    """Return the units in each of the `CHANNELS`, along the last axis."""
+    regular, other = np.split(readings[..., :OUTSOURCED], 2, axis=-1)
+    unshipped = readings[..., OUTSOURCED] + readings[..., LOST]
+    return np.stack((regular.sum(axis=-1), other.sum(axis=-1), unshipped), axis=-1)
+
+
 def all_units(readings: Floats) -> Floats:
+    """Return the units of demand, whether they ship or not."""
     return np.asarray(readings[..., :LENGTH].sum(axis=-1))

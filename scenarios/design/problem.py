@@ -1,6 +1,6 @@
-"""A network together with the rules it is designed under."""
+"""A network together with the rules that it is designed under."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,27 +10,35 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import given
-from scenarios.design.chaining import chain_warnings, compile_chain, dearest_unit, last_legs
 from scenarios.design.compiled import Compiled
-from scenarios.design.compiled_chain import CompiledChain
-from scenarios.design.compiled_trade import CompiledTrade
-from scenarios.design.meter import Reach
+from scenarios.design.compiler.assembly import compile_problem
+from scenarios.design.compiler.lanes import GAMMA_MARKUP, derived_gamma, lane_lengths, per_unit_of, usable_lanes
+from scenarios.design.compiler.selling import check_selling
+from scenarios.design.distance_bands import DistanceBands
+from scenarios.design.extensions import Additions, Extension, ModelView, extensions
 from scenarios.design.objective import COST, PROFIT, Objective
-from scenarios.design.today import place_and_size, places_in, with_change_limit
-from scenarios.design.trading import check_trade, compile_trade, last_leg_lengths, offers, trade_warnings
+from scenarios.design.problem_data import ProblemData
+from scenarios.design.shortages import shortages, unused_selling_data
+from scenarios.design.today import place_and_size, places_in
+from scenarios.model.chain import check_chain_size
 from scenarios.model.network import Network
-from scenarios.model.scaling import as_set
+from scenarios.model.scaling import scaled_by_settings
 from scenarios.model.settings import Settings
 from scenarios.model.terms import pairs_in
 from scenarios.uncertainty.demand import DemandModel, Fixed, demand_models
-from scenarios.uncertainty.sites import SiteRisks
 
-GAMMA_MARKUP = 10
+DEMAND_SETTINGS = frozenset({"kappa", "demand", "correlation", "growth"})
 
 
 @dataclass(frozen=True, eq=False)
-class Settlement:
-    """What a layout has made of the `given` problem: each product's price step, and the factor on each row's demand."""
+class Fixing:
+    """A fixing records the prices and demand that one plan gives a problem.
+
+    Attributes:
+        given: the problem before that.
+        steps: the price step of each product.
+        factor: the factor on each row's demand.
+    """
 
     given: "Problem"
     steps: Floats
@@ -38,29 +46,16 @@ class Settlement:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Everything that search, exact models and twin must agree on. Build one with `Problem.of`.
+class Problem(ProblemData):
+    """A problem is everything that the search, the exact model and the twin must agree on. Use `Problem.of`.
+
+    `ProblemData` describes most of its fields.
 
     Attributes:
-        demand: in units; in a supply chain, of each customer's products.
-        gamma: γ, given or derived.
-        lane_cost: c_ij, infinite where a lane is missing or longer than the greatest distance. In a supply chain, the
-            least over the customer's products.
-        must_open, may_open: sites forced open, and sites not forced closed.
-        min_open, max_open: limits on the number of open sites.
-        settlement: in a result whose demand or prices depend on its layout. `demand` is then that layout's.
+        fixing: in a result whose demand or prices depend on its layout, how they do. `demand` is then that layout's.
     """
 
-    network: Network
-    settings: Settings
-    demand: DemandModel
-    gamma: float
-    lane_cost: Floats
-    must_open: Bools
-    may_open: Bools
-    min_open: int
-    max_open: int
-    settlement: Settlement | None = None
+    fixing: Fixing | None = None
 
     @classmethod
     def of(cls, network: Network, demand_model: DemandModel | None = None, **options: Any) -> "Problem":
@@ -68,49 +63,52 @@ class Problem:
         return cls.under(Settings.parse({**network.defaults, **given(**options)}, "options"), network, demand_model)
 
     @classmethod
-    def under(cls, settings: Settings, network: Network, demand_model: DemandModel | None = None) -> "Problem":
-        """These settings and no others."""
+    def under(
+        cls,
+        settings: Settings,
+        network: Network,
+        demand_model: DemandModel | None = None,
+        known_extensions: Mapping[str, Extension] | None = None,
+    ) -> "Problem":
+        """Combine a network with these settings and no others. Extensions that are not known are looked up by name."""
         network = network if network.is_chain else network.rows
-        network = as_set(network.unscaled or network, settings)
-        check_trade(network, settings)
+        network = scaled_by_settings(network.unscaled or network, settings)
+        check_selling(network, settings)
+        if settings.widens_model:  # the general moves and bounds keep larger arrays than the fast case
+            check_chain_size(
+                network.name, len(network.products), len(network.rows.customers), len(network.options.place)
+            )
         if settings.current:
             settings = settings.changed(current=places_in(network, settings.current, "--current"))
         elif settings.max_changes is not None:
             raise InputError("--max-changes", "today's sites are not known", "Give them with --current.")
-        network = network.as_chain() if settings.trades else network
-        must_open = _site_mask(network, settings.force_open, "force_open")
-        may_open = ~_site_mask(network, settings.force_closed, "force_closed")
-        if clash := [site for site in settings.force_open if place_and_size(network, site)[0] in settings.force_closed]:
-            raise InputError("options", f"forced both open and closed: {some(clash)}", "Choose one.")
-        least = max(settings.min_open, int(must_open.sum()), 1)
-        most = min(settings.max_open or len(may_open), int(may_open.sum()))
-        if least > most:
-            raise InputError(
-                "options",
-                f"at least {least} sites must be open but at most {most} can be",
-                "Relax --min-open, --max-open or the forced sites.",
-            )
-        gamma = derived_gamma(network.unscaled or network) if settings.gamma is None else settings.gamma
-        if settings.policy == "strict":  # only demand that cannot be served at all may count as outsourced
-            gamma = max(gamma, derived_gamma(network))
+        must_open, may_open = _forced_sites(network, settings)
+        min_open = max(settings.min_open, int(must_open.sum()), 1)
+        max_open = min(settings.max_open or len(may_open), int(may_open.sum()))
+        if min_open > max_open:
+            cause = f"at least {min_open} sites must be open but at most {max_open} can be"
+            raise InputError("options", cause, "Relax --min-open, --max-open or the forced sites.")
+        additions = _run_extensions(network, settings, known_extensions or {})
         return cls(
             network=network,
             settings=settings,
             demand=demand_model or demand_models.find(settings.demand)(network.rows, settings),
-            gamma=gamma,
-            lane_cost=_usable_lanes(network, settings.max_distance),
+            gamma=_gamma(network, settings, additions),
+            lane_cost=usable_lanes(network, settings.max_distance),
             must_open=must_open,
             may_open=may_open,
-            min_open=least,
-            max_open=most,
+            min_open=min_open,
+            max_open=max_open,
+            additions=additions,
         )
 
     def changed(self, **options: Any) -> "Problem":
-        """The same network under partly different settings."""
-        keeps_demand = not options.keys() & {"kappa", "demand", "correlation", "growth"}
-        return Problem.under(
-            self.settings.changed(**options), self.network, self.given.demand if keeps_demand else None
-        )
+        """Return the same network under partly different settings."""
+        demand = None if options.keys() & DEMAND_SETTINGS else self.given.demand
+        return Problem.under(self.settings.changed(**options), self.network, demand, self.additions.functions)
+
+    def at_mean_demand(self) -> "Problem":
+        return replace(self, demand=Fixed(self.demand.mean))
 
     @property
     def objective(self) -> Objective:
@@ -118,60 +116,25 @@ class Problem:
 
     @property
     def given(self) -> "Problem":
-        """As it was before a layout settled its demand and prices."""
-        return self.settlement.given if self.settlement else self
+        """Return the problem as it was before a layout fixed its prices and demand."""
+        return self.fixing.given if self.fixing else self
 
     @cached_property
     def compiled(self) -> Compiled:
-        """The one place where a problem becomes the arrays that solvers, moves and bounds work on."""
-        if not (self.settings.trades and isinstance(self._costs, CompiledChain)):
-            return self._costs
-        offer = None if self.settlement else offers(self.network, self.settings, self.lane_cost)
-        steps = self.settlement.steps if self.settlement else None
-        return compile_trade(self.network, self.settings, self._costs, self.reach, offer, steps)
+        """Return the arrays that solvers, moves, bounds and the twin work on."""
+        return compile_problem(self, self.objective, self.distance_bands, self.fixing.steps if self.fixing else None)
 
     @cached_property
-    def reach(self) -> Reach | None:
-        """The lengths of the lanes to customers, and the bands in which results count them."""
-        if self.settlement:
-            return self.given.reach
-        length = last_leg_lengths(self.network)
-        return None if length is None else Reach.of(length, np.array(list(pairs_in(self.settings.service))))
-
-    @cached_property
-    def _costs(self) -> Compiled:
-        plain = Compiled(
-            lane_cost=self.lane_cost,
-            capacity=self.network.capacity,
-            fixed_cost=self.network.fixed_cost,
-            demand=self.demand,
-            risks=SiteRisks.of(self.network),
-            gamma=float(self.gamma),
-            rho=self.settings.rho,
-            reassigns=self.reassigns,
-            strict=self.settings.policy == "strict",
-            max_regular=self.settings.max_regular,
-            must_open=self.must_open,
-            may_open=self.may_open,
-            min_open=self.min_open,
-            max_open=self.max_open,
-        )
-        network = self.network
-        forced = (place_and_size(self.network, name) for name in self.settings.force_open)
-        sizes = {place: size for place, size in forced if size}
-        data = compile_chain(network.chain, self.settings, plain, sizes) if network.chain else plain
-        return with_change_limit(data, network, self.settings)
-
-    @cached_property
-    def as_chain(self) -> "Problem":
-        """The same problem as a supply chain, which takes the same plans."""
-        return self if self.network.chain else replace(self, network=self.network.as_chain())
-
-    def at_mean_demand(self) -> "Problem":
-        return replace(self, demand=Fixed(self.demand.mean))
+    def distance_bands(self) -> DistanceBands | None:
+        """Return the lengths of the lanes to customers and the bands in which results count them, if all are known."""
+        if self.fixing:
+            return self.given.distance_bands
+        length = lane_lengths(self.network)
+        return None if length is None else DistanceBands.of(length, np.array(list(pairs_in(self.settings.service))))
 
     @property
     def certain(self) -> bool:
+        """Return whether every period is the same."""
         return self.compiled.certain
 
     @property
@@ -180,83 +143,100 @@ class Problem:
 
     @property
     def uses_gamma(self) -> bool:
-        """Whether any demand lacks an outsourcing cost of its own, and so takes γ. Under profit, none is derived."""
+        """Return whether any demand lacks an outsourcing cost of its own, and so takes γ. Profit derives none."""
         if self.settings.profit and self.settings.gamma is None:
             return False
         return not self.network.chain or bool(np.isnan(self.network.chain.outsourcing_cost).any())
 
+    @property
+    def greatest_capacity(self) -> float:
+        """Return the most capacity that the sites of any allowed layout have."""
+        capacity = self.network.capacity
+        optional = np.sort(capacity[self.may_open & ~self.must_open])[::-1]
+        return float(capacity[self.must_open].sum() + optional[: self.max_open - self.must_open.sum()].sum())
+
     def warnings(self) -> list[str]:
-        """What the user should know before trusting a result."""
-        found = [*self.network.notes, *trade_warnings(self.network, self.settings)]
-        chain = self.network.chain
+        """Return what the user should know before trusting a result."""
+        found = [*self.network.notes, *unused_selling_data(self.network, self.settings)]
         if self.settings.gamma is None and self.uses_gamma:
             found.append(
                 f"No outsourcing cost was given, so γ = {self.gamma:,g} per unit: {GAMMA_MARKUP} times the "
                 "dearest lane plus the dearest fixed cost per unit of capacity. Set it with --gamma."
             )
-        if chain and isinstance(self._costs, CompiledChain):
-            fate = "outsourced or lost" if self.settings.profit else "outsourced"
-            if (
-                isinstance(data := self.given.compiled, CompiledTrade)
-                and np.isinf(self.lane_cost[data.must_cover]).any()
-            ):
-                found.append(
-                    "A customer whose demand responds must have an open site with a lane to it, which can keep a site "
-                    "open at a loss. Any --max-distance lifts that rule."
-                )
-            return found + chain_warnings(chain, self._costs, fate)
-        if len(stranded := np.flatnonzero(~(np.isfinite(self.lane_cost) & self.may_open).any(axis=1))):
-            names = some([self.network.customers[i] for i in stranded])
-            found.append(f"No site can reach these customers, so all their demand is outsourced: {names}.")
-        if (capacity := self.greatest_capacity) < (demand := self.demand.mean.sum()):
+        if np.isinf(self.lane_cost[self.given.compiled.pricing.must_cover]).any():
             found.append(
-                f"The sites that may open have capacity {capacity:,.6g}, which cannot cover mean demand "
-                f"{demand:,.6g}; the rest is outsourced."
+                "A customer whose demand responds must have an open site with a lane to it, which can keep a site "
+                "open at a loss. Any --max-distance lifts that rule."
             )
-        return found
+        return found + shortages(self.network, self.compiled)
 
     @property
-    def greatest_capacity(self) -> float:
-        capacity = self.network.capacity
-        optional = np.sort(capacity[self.may_open & ~self.must_open])[::-1]
-        return float(capacity[self.must_open].sum() + optional[: self.max_open - self.must_open.sum()].sum())
+    def settlement(self) -> Fixing | None:  # RELEASED ALIAS
+        return self.fixing
+
+    @property
+    def reach(self) -> DistanceBands | None:  # RELEASED ALIAS
+        return self.distance_bands
+
+    @property
+    def as_chain(self) -> "Problem":  # RELEASED ALIAS
+        return self if self.network.chain else replace(self, network=self.network.as_chain())
 
 
-def derived_gamma(network: Network) -> float:
-    """An outsourcing cost high enough to be the last resort, rounded up to two digits."""
-    own = ~np.isin(network.sites, network.added_sites)
-    usable = np.minimum(network.capacity, network.demand.sum()) * own
-    fixed_per_unit = (network.fixed_cost[usable > 0] / usable[usable > 0]).max(initial=0)
-    dearest_lane = network.unit_cost.max(initial=0, where=np.isfinite(network.unit_cost) & own)
-    dearest = (
-        dearest_unit(network.chain, own) if network.chain and network.is_chain else float(dearest_lane + fixed_per_unit)
-    )
-    gamma = GAMMA_MARKUP * dearest or 1.0
-    step = 10.0 ** (math.floor(math.log10(gamma)) - 1)
-    return float(f"{math.ceil(gamma / step) * step:.2g}")
-
-
-def _site_mask(network: Network, sites: tuple[str, ...], where: str) -> Bools:
-    mask = np.zeros(len(network.sites), dtype=bool)
-    for name in sites:
-        site, size = place_and_size(network, name) if where == "force_open" else (name, None)
-        network.check_place(site, where)
+def _forced_sites(network: Network, settings: Settings) -> tuple[Bools, Bools]:
+    """Return whether each site must open, and whether it may. The forced suppliers and sizes are checked too."""
+    forced_open = []
+    for name in settings.force_open:
+        place, size = place_and_size(network, name)
+        network.check_place(place, "force_open")
         if size:
-            places_in(network, [name], where)
-        if site in network.site_index:
-            mask[network.site_index[site]] = True
-    return mask
+            places_in(network, [name], "force_open")
+        forced_open.append(place)
+    for place in settings.force_closed:
+        network.check_place(place, "force_closed")
+    pairs = zip(settings.force_open, forced_open, strict=True)
+    if both := [name for name, place in pairs if place in settings.force_closed]:
+        raise InputError("options", f"forced both open and closed: {some(both)}", "Choose one.")
+
+    def mask(places: set[str]) -> Bools:
+        return np.array([site in places for site in network.sites])
+
+    return mask(set(forced_open)), ~mask(set(settings.force_closed))
 
 
-def _usable_lanes(network: Network, max_distance: float | None) -> Floats:
-    if max_distance is not None and network.distance is None:
-        raise InputError(
-            network.name, "a greatest distance needs distances", "Give coordinates or a distance for each lane."
-        )
-    if chain := network.chain:
-        handled = np.isfinite(chain.unit_cost)[chain.product]
-        lanes = np.where(handled, last_legs(chain, max_distance), np.inf)[:, : len(network.sites)]
-        return np.minimum.reduceat(lanes, chain.first_rows)
-    if max_distance is None or network.distance is None:
-        return network.unit_cost
-    return np.where(network.distance <= max_distance, network.unit_cost, np.inf)
+def _run_extensions(network: Network, settings: Settings, known: Mapping[str, Extension]) -> Additions:
+    if not settings.extension:
+        return Additions.none()
+    functions = {name: known.get(name) or extensions.find(name, "--extension") for name in settings.extension}
+    options = network.options
+    chain = network.chain
+    length = lane_lengths(network)
+    view = ModelView(
+        network=network,
+        settings=settings,
+        facilities=options.names,
+        sizes=options.sizes,
+        is_site=options.is_site,
+        capacity=options.capacity,
+        fixed_cost=options.fixed_cost,
+        customers=tuple(network.customers[i] for i in chain.owner) if chain else network.customers,
+        products=tuple(chain.products[k] for k in chain.product) if chain else ("",) * len(network.customers),
+        demand=network.rows.demand,
+        distance=None if length is None else np.where(np.isfinite(length), length, 0.0),
+    )
+    return Additions.of(functions, view)
+
+
+def _gamma(network: Network, settings: Settings, additions: Additions) -> float:
+    """Return γ as given, or else derived from the network before any factor was applied to it."""
+    further_cost = 0.0
+    usable_capacity = np.minimum(network.options.capacity, network.demand.sum())
+    for term in additions.cost_terms:
+        if term.per_unit is not None:
+            further_cost += float(term.per_unit.max())
+        if term.per_facility is not None:
+            further_cost += float(per_unit_of(term.per_facility, usable_capacity).max())
+    gamma = derived_gamma(network.unscaled or network, further_cost) if settings.gamma is None else settings.gamma
+    if settings.policy == "strict":  # only demand that cannot be served at all may count as outsourced
+        return max(gamma, derived_gamma(network, further_cost))
+    return gamma

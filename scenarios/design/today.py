@@ -1,23 +1,17 @@
-"""Today's sites, as people list them, and a limit on how far a design may differ from them."""
+"""Lists of sites and suppliers as people write them, such as today's."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import TypeVar
-
-import numpy as np
+from collections.abc import Iterable, Mapping
 
 from scenarios.base.errors import InputError, nearest, some
-from scenarios.design.compiled import ChangeLimit, Compiled
 from scenarios.model.network import Network
-from scenarios.model.settings import Settings
 from scenarios.model.terms import with_size
 
-C = TypeVar("C", bound=Compiled)
+MOST_PARTS = 4  # of an id that holds commas
 
 
 def place_and_size(network: Network, name: str) -> tuple[str, str | None]:
-    """Of `Paris`, `Paris:large` or `Paris (large)`."""
+    """Return the place and any size in `Paris`, `Paris:large` or `Paris (large)`."""
     sized = re.fullmatch(r"(.+?)\s*(?::\s*([^:]+)|\(([^()]+)\))", name)
     if name in network.site_index or not sized or sized[1] not in network.site_index:
         return name, None
@@ -25,61 +19,52 @@ def place_and_size(network: Network, name: str) -> tuple[str, str | None]:
 
 
 def places_in(network: Network, texts: Iterable[str], where: object) -> tuple[str, ...]:
-    """Sites and suppliers, each with any size. A text may list several between commas, and so may an id hold commas."""
-    options = network.options
+    """Return the sites and suppliers that the texts name, each with any size.
 
-    def key(text: str) -> str:
-        return re.sub(r"\s*([,;:])\s*", r"\1", text.strip()).casefold()
-
-    forms = {
-        form: with_size(place, size)
-        for place, size in (*options.index, *((name, "") for name in options.names))
-        for form in ([with_size(place, size), f"{place} ({size})"] if size else [place])
-    }
-    known = {key(form): name for form, name in forms.items()} | forms
-    found = []
+    A text may list several between commas, and an id may hold commas itself. The longest id that fits is taken.
+    """
+    spellings = _spellings(network)
+    known = {_normalised(spelling): name for spelling, name in spellings.items()} | spellings
+    found: list[str] = []
     for text in texts:
-        parts = [part for part in re.split(r"[,;\n]", text) if part.strip()] if text not in known else [text]
+        parts = [text] if text in known else [part for part in re.split(r"[,;\n]", text) if part.strip()]
         while parts:
-            joined = (",".join(parts[:count]).strip() for count in range(min(len(parts), 4), 0, -1))
-            names = [known.get(one, known.get(key(one))) for one in joined]
-            if not any(names):
+            name, part_count = _leading_name(parts, known)
+            if name is None:
                 kind = "site or supplier" if network.suppliers else "site"
-                raise InputError(
-                    where,
-                    f"{network.name} has no {kind} '{parts[0].strip()}'",
-                    nearest(parts[0].strip(), dict.fromkeys(forms.values())),
-                )
-            first = next(at for at, name in enumerate(names) if name)
-            found.append(str(names[first]))
-            parts = parts[len(names) - first :]
-    places = [place_and_size(network, name)[0] for name in dict.fromkeys(found)]
+                unknown = parts[0].strip()
+                fix = nearest(unknown, dict.fromkeys(spellings.values()))
+                raise InputError(where, f"{network.name} has no {kind} '{unknown}'", fix)
+            found.append(name)
+            parts = parts[part_count:]
+    names = tuple(dict.fromkeys(found))
+    places = [place_and_size(network, name)[0] for name in names]
     if twice := [place for at, place in enumerate(places) if place in places[:at]]:
         raise InputError(where, f"listed in two sizes: {some(twice)}", "Keep one.")
     if places and not any(place in network.site_index for place in places):
         raise InputError(where, "it lists only suppliers", "Add the sites.")
-    return tuple(dict.fromkeys(found))
+    return names
 
 
-def with_change_limit(data: C, network: Network, settings: Settings) -> C:
-    """Opening, closing and resizing each count as one change. Suppliers count if today's list has any."""
-    if settings.max_changes is None:
-        return data
-    options = network.options
-    today = dict(place_and_size(network, name) for name in settings.current)
-    needed = getattr(data, "needed", data.must_open)
-    counts = options.is_site | (any(name in today for name in network.suppliers) & ~needed)
-    present = np.array([name in today for name in options.names])
-    same = np.array([today.get(name, "-") in (None, size) for name, size in options.index])
-    weight = np.where(present, -1 * same, counts).astype(int)
-    order = np.lexsort((-data.capacity, weight, ~needed))
-    order = order[data.may_open[order]]
-    order = order[np.sort(np.unique(options.place[order], return_index=True)[1])]  # each place's best column
-    sites = order[options.is_site[order]]
-    suppliers = order[~options.is_site[order]]
-    count = np.clip(np.count_nonzero((needed | present)[sites]), data.min_open, data.max_open)
-    nearest_set = np.sort(np.append(sites[:count], suppliers[(needed | (weight <= 0))[suppliers]]))
-    if (least := len(today) + int(weight[nearest_set].sum())) > settings.max_changes:
-        cause = f"the other rules need at least {least} changes to today's sites"
-        raise InputError("--max-changes", cause, "Raise it, or relax the forced sites and their number.")
-    return replace(data, changes=ChangeLimit(weight, settings.max_changes - len(today), nearest_set))
+def _spellings(network: Network) -> dict[str, str]:
+    """Return each way to write a place, with or without a size, and the name that it stands for."""
+    spellings = {}
+    for place, size in network.options.index:
+        spellings[with_size(place, size)] = with_size(place, size)
+        if size:
+            spellings[f"{place} ({size})"] = with_size(place, size)
+    return spellings | {place: place for place in network.options.names}
+
+
+def _normalised(text: str) -> str:
+    """Return the text in lower case, and without spaces around its punctuation."""
+    return re.sub(r"\s*([,;:])\s*", r"\1", text.strip()).casefold()
+
+
+def _leading_name(parts: list[str], known: Mapping[str, str]) -> tuple[str | None, int]:
+    """Return the name that most of the first parts spell together, and how many parts that takes."""
+    for count in range(min(len(parts), MOST_PARTS), 0, -1):
+        text = ",".join(parts[:count]).strip()
+        if name := known.get(text, known.get(_normalised(text))):
+            return name, count
+    return None, 0

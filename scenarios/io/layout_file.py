@@ -12,14 +12,15 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field
 
 from scenarios.base.errors import InputError
+from scenarios.base.location import Location
 from scenarios.base.params import Params, given
 from scenarios.base.progress import note
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.io.files import read_text, write_text
+from scenarios.io.network_reader import Reading
 from scenarios.io.options import ReadOptions
 from scenarios.io.sources import is_built_in, read_source
-from scenarios.io.tables.network_reader import Reading
 from scenarios.model.network import Network
 from scenarios.model.schema import CHAIN_KEYS
 from scenarios.model.settings import Settings
@@ -126,7 +127,9 @@ def load_layout(path: Path | str) -> StoredLayout:
     try:
         raw = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}", f"not valid JSON ({error.msg})", "Correct it.") from None
+        raise InputError(
+            Location.of(path).at_line(error.lineno), f"not valid JSON ({error.msg})", "Correct it."
+        ) from None
     except InputError:
         raise
     except (RecursionError, ValueError):  # nested too deeply, or a number with thousands of digits
@@ -154,7 +157,7 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
     network = problem.network
-    wider = network.wider_model or layout.stock_levels or problem.settings.trades or problem.settings.scales
+    wider = network.wider_model or layout.stock_levels or problem.settings.widens_model or problem.settings.scales
     content = {
         "format_version": WIDER_FORMAT if wider else PAPER_FORMAT,
         "open": layout.open,

@@ -11,7 +11,7 @@ from scenarios.model.terms import as_texts, factor_in, numbers_in, pairs_in, sha
 DEFAULT_KAPPA = 0.2
 MAX_LEVELS = 8
 MAX_STEPS = 25
-TRADE_SETTINGS = ("service", "profit", "price", "response", "price_steps", "elasticity")
+SELLING_SETTINGS = ("service", "profit", "price", "response", "price_steps", "elasticity")
 TODAY_SETTINGS = ("current", "max_changes", "opening_cost", "closing_cost")
 SCALES = {"growth": 0, "freight_factor": 1, "fixed_cost_factor": 1, "capacity_factor": 1}  # as they are without effect
 STUDY = Flag(section="Today, and what if")
@@ -25,7 +25,7 @@ Period = Literal["day", "week", "month"]
 
 
 class Settings(Params):
-    """Policy, demand model and constraints. Each field is a flag, and a row of the settings table."""
+    """The settings are the policy, the demand model and the constraints. Each field is a flag too."""
 
     policy: Annotated[
         Policy, about("Where demand goes when its regular sites are full. Only `exact` takes strict.")
@@ -83,7 +83,9 @@ class Settings(Params):
     fixed_cost_factor: Annotated[float, about("Factor on every site's fixed cost.", ge=0, le=1000), STUDY] = 1.0
     capacity_factor: Annotated[float, about("Factor on every site's capacity.", gt=0, le=1000), STUDY] = 1.0
 
-    @field_validator("current", mode="before")
+    extension: Annotated[tuple[str, ...], about("A plugin's cost terms and constraints to add, by name.")] = ()
+
+    @field_validator("current", "extension", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str | int) else value
@@ -125,23 +127,38 @@ class Settings(Params):
         return abs(value) if isinstance(value, int | float) else value
 
     @property
-    def trades(self) -> bool:
+    def uses_selling(self) -> bool:
+        """Return whether there is a service level or the objective is profit."""
         return bool(self.service or self.profit)
 
     @property
+    def widens_model(self) -> bool:
+        """Return whether the settings add an objective, cost term or constraint to the paper's model."""
+        return self.uses_selling or bool(self.extension)
+
+    @property
+    def trades(self) -> bool:  # RELEASED ALIAS
+        return self.uses_selling
+
+    @property
     def scales(self) -> bool:
-        return any(getattr(self, name) != usual for name, usual in SCALES.items())
+        """Return whether any factor changes the network's figures."""
+        return any(getattr(self, name) != neutral for name, neutral in SCALES.items())
 
     def recorded(self) -> dict[str, Any]:
-        """As layouts and JSON hold them. The first release can read those that use none of the later ones."""
-        idle = {name for name in TRADE_SETTINGS if not (self.trades and getattr(self, name) not in (None, ()))}
-        return self.model_dump(
-            exclude={*idle, *TODAY_SETTINGS, *(name for name in SCALES if getattr(self, name) == SCALES[name])}
-        )
+        """Return the settings as layouts and JSON hold them.
+
+        A setting that the first release lacked is left out unless it is in use, so that older releases can read the rest.
+        """
+        unused = {name for name, neutral in SCALES.items() if getattr(self, name) == neutral}
+        unused |= {name for name in SELLING_SETTINGS if not self.uses_selling or getattr(self, name) in (None, ())}
+        if not self.extension:
+            unused.add("extension")
+        return self.model_dump(exclude={*unused, *TODAY_SETTINGS})
 
 
 def also_forced(base: Mapping[str, Any], opened: Sequence[str], closed: Sequence[str]) -> dict[str, list[str]]:
-    """The forced places of the settings `base` and these, which win where the two disagree."""
+    """Return the forced places of the settings `base` together with these, which win where the two disagree."""
     return {
         "force_open": [*(site for site in base.get("force_open", ()) if site not in closed), *opened],
         "force_closed": [*(site for site in base.get("force_closed", ()) if site not in opened), *closed],
@@ -149,7 +166,7 @@ def also_forced(base: Mapping[str, Any], opened: Sequence[str], closed: Sequence
 
 
 class TableSettings(Settings):
-    """What a settings table may hold: the model's settings, the tariff, and the length of a period."""
+    """A settings table may hold the model's settings, the tariff, and the length of a period."""
 
     rate: Rate = None
     inbound_rate: Annotated[float | None, about("The same from suppliers to sites; `rate` if not given.", ge=0)] = None
@@ -161,8 +178,8 @@ class TableSettings(Settings):
 
     @classmethod
     def rows(cls) -> list[str]:
-        """The settings that fit in one cell. Lists of sites come from the sites' status."""
-        return [name for name in cls.model_fields if not name.startswith("force_")]
+        """Return the settings that a table may hold. Forced sites come from their status, and no file names code."""
+        return [name for name in cls.model_fields if name not in ("force_open", "force_closed", "extension")]
 
     @classmethod
     def is_text(cls, name: str) -> bool:

@@ -1,6 +1,7 @@
 """HiGHS, with every call checked and every status named."""
 
 import math
+from enum import StrEnum
 from typing import Any
 
 import highspy
@@ -12,23 +13,38 @@ from scenarios.base.errors import RunError
 
 Status = highspy.HighsModelStatus
 
+
+class Ending(StrEnum):
+    """These are the ways in which a solve can end. Results hold their text."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    TIME_LIMIT = "time limit"
+    ITERATION_LIMIT = "iteration limit"
+    NODE_LIMIT = "node limit"
+    MEMORY_LIMIT = "memory limit"
+    OBJECTIVE_BOUND = "objective bound"
+    OBJECTIVE_TARGET = "objective target"
+    INTERRUPTED = "interrupted"
+    FAILED = "solver failure"  # an error in loading, presolve, solve or postsolve, or no status at all
+
+
 _LIMITS = {
-    Status.kTimeLimit: "time limit",
-    Status.kIterationLimit: "iteration limit",
-    Status.kSolutionLimit: "node limit",
-    Status.kMemoryLimit: "memory limit",
-    Status.kObjectiveBound: "objective bound",
-    Status.kObjectiveTarget: "objective target",
+    Status.kTimeLimit: Ending.TIME_LIMIT,
+    Status.kIterationLimit: Ending.ITERATION_LIMIT,
+    Status.kSolutionLimit: Ending.NODE_LIMIT,
+    Status.kMemoryLimit: Ending.MEMORY_LIMIT,
+    Status.kObjectiveBound: Ending.OBJECTIVE_BOUND,
+    Status.kObjectiveTarget: Ending.OBJECTIVE_TARGET,
     # Later versions have a second status for an interruption.
-    **{status: "interrupted" for name, status in Status.__members__.items() if name.endswith("Interrupt")},
+    **{status: Ending.INTERRUPTED for name, status in Status.__members__.items() if name.endswith("Interrupt")},
 }
 _ENDINGS = {
-    Status.kOptimal: "optimal",
-    Status.kInfeasible: "infeasible",
-    Status.kUnboundedOrInfeasible: "infeasible",  # no cost here is negative, so nothing is unbounded
+    Status.kOptimal: Ending.OPTIMAL,
+    Status.kInfeasible: Ending.INFEASIBLE,
+    Status.kUnboundedOrInfeasible: Ending.INFEASIBLE,  # no cost here is negative, so nothing is unbounded
     **_LIMITS,
 }
-FAILED = "solver failure"  # any other status: an error in loading, presolve, solve or postsolve, or none at all
 
 
 def checked(status: highspy.HighsStatus, action: str) -> None:
@@ -73,14 +89,14 @@ class Programme:
         checked(self.solver.addCols(len(cost), cost, np.zeros(len(cost)), upper, len(rows), *entries), "add columns")
         return np.arange(first, first + len(cost))
 
-    def run(self) -> str:
+    def run(self) -> Ending:
         """Solve, and say how that ended."""
         failed = self.solver.run() == highspy.HighsStatus.kError
         if failed and self.solver.getModelStatus() == Status.kNotset:
             self.set(threads=0)  # the program has used HiGHS before, which fixed its number of threads
             failed = self.solver.run() == highspy.HighsStatus.kError
         status = self.solver.getModelStatus()
-        return FAILED if failed and status not in _LIMITS else _ENDINGS.get(status, FAILED)
+        return Ending.FAILED if failed and status not in _LIMITS else _ENDINGS.get(status, Ending.FAILED)
 
     @property
     def solution(self) -> Floats | None:

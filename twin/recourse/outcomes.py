@@ -1,4 +1,4 @@
-"""How sampled periods turned out under a layout."""
+"""How each scenario of a sample turns out under a plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,28 +6,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.design.compiled import OpenNetwork
-from scenarios.design.meter import Meter
+from scenarios.design.meter import CHANNELS, Meter
+from scenarios.design.open_network import OpenNetwork
 
-COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND = COLUMNS = range(7)
-INBOUND_COST = len(COLUMNS)  # a further column, which only a supply chain has
+# These are the columns of `Outcomes.totals`. The costs in the others are parts of the first.
+COLUMNS = range(8)
+COST, OVERFLOW_UNITS, OVERFLOW_COST, OUTSOURCED_UNITS, OUTSOURCED_COST, DIVERTED, TOTAL_DEMAND, INBOUND_COST = COLUMNS
 CARRYING = ("holding", "backorder", "closing")
-_BY_PERIOD = ("totals", "load", "price", "carrying", "readings", "revenue")
-TRACE = 1e-9  # share of a customer's demand below which a flow is not counted as service
+TRACE = 1e-9  # the share of a row's demand below which a flow is not counted as service
+
+_BY_SCENARIO = ("totals", "load", "price", "carrying", "readings", "revenue", "measured")
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """How each sampled period turned out. Fixed costs are not included.
+    """The outcomes say how each scenario turned out. Fixed costs are not included.
 
     Attributes:
-        totals: one row per period; read it through the properties.
-        load: units shipped, periods by open sites.
+        totals: a row for each scenario; read it through the properties.
+        load: scenarios by open facilities: the volume that leaves.
         price: the released name of `dual`.
-        carrying: under the twin, periods by `CARRYING`: the parts of `cost` that are not for shipping.
-        readings: periods by the figures of the network's meter, if it has one.
-        revenue: under profit, where it was metered.
-        penalty: what a search adds to the mean cost for a rule that is broken.
+        carrying: under the twin, scenarios by `CARRYING`: the parts of `cost` that are not for shipping.
+        readings, measured: each scenario's reading and measured totals, if the network has a meter.
+        revenue: each scenario's revenue, under profit and with a meter.
+        penalty: what a search adds to the mean cost for a constraint that is broken.
     """
 
     totals: Floats
@@ -37,32 +39,65 @@ class Outcomes:
     readings: Floats | None = None
     revenue: Floats | None = None
     penalty: float = 0.0
+    measured: Floats | None = None
 
     @classmethod
-    def blank(cls, periods: int, sites: int, meter: Meter | None = None) -> "Outcomes":
-        shape = (periods, sites)
-        readings = None if meter is None else np.zeros((periods, meter.width))
-        return cls(np.zeros((periods, len(COLUMNS))), np.zeros(shape), np.zeros(shape), None, readings)
+    def blank(cls, periods: int, sites: int, meter: Meter | None = None, dual_blocks: int = 1) -> "Outcomes":
+        """Return zeros for so many scenarios and open facilities."""
+        outcomes = cls(
+            totals=np.zeros((periods, len(COLUMNS))),
+            load=np.zeros((periods, sites)),
+            price=np.zeros((periods, dual_blocks * sites)),
+        )
+        if meter is not None:
+            outcomes._make_room_for(meter)
+        return outcomes
 
     @classmethod
-    def of_chain(cls, periods: int, sites: int, products: int, meter: Meter | None = None) -> "Outcomes":
-        totals = np.zeros((periods, INBOUND_COST + 1))
-        duals = np.zeros((periods, sites, 1 + products))
-        readings = None if meter is None else np.zeros((periods, meter.width))
-        return cls(totals, np.zeros((periods, sites)), duals, None, readings)
+    def blank_for(cls, network: OpenNetwork, scenarios: int) -> "Outcomes":
+        """Return zeros for so many scenarios of an open network."""
+        return cls.blank(scenarios, len(network.sites), network.meter, network.upstream.dual_blocks)
+
+    @classmethod
+    def of_chain(
+        cls, periods: int, sites: int, products: int, meter: Meter | None = None
+    ) -> "Outcomes":  # RELEASED ALIAS
+        return cls.blank(periods, sites, meter, 1 + products)
+
+    def _make_room_for(self, meter: Meter) -> tuple[Floats, Floats]:
+        """Return the arrays that the meter is read into, which are made if they are not there yet."""
+        readings = self.readings
+        measured = self.measured
+        if readings is None or measured is None:
+            readings = np.zeros((len(self.totals), meter.width))
+            measured = np.zeros((len(self.totals), len(meter.measures), len(CHANNELS)))
+            vars(self).update(readings=readings, measured=measured)
+        return readings, measured
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        names = [name for name in _BY_PERIOD if all(getattr(part, name) is not None for part in parts)]
+        """Return the scenarios of all the parts, one after another."""
+        names = [name for name in _BY_SCENARIO if all(getattr(part, name) is not None for part in parts)]
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return cls(**arrays, penalty=parts[0].penalty)
 
+    @classmethod
+    def blended(cls, parts: Sequence["Outcomes"], shares: Floats) -> "Outcomes":
+        """Return the convex combination of several allocations of the same scenarios."""
+        names = [name for name in _BY_SCENARIO if getattr(parts[0], name) is not None]
+        arrays = {
+            name: np.asarray(sum(share * getattr(part, name) for share, part in zip(shares, parts, strict=True)))
+            for name in names
+        }
+        return cls(**arrays, penalty=parts[0].penalty)
+
     def take(self, rows: Ints | slice) -> "Outcomes":
-        arrays = {name: values[rows] for name in _BY_PERIOD if (values := getattr(self, name)) is not None}
+        """Return some of the scenarios."""
+        arrays = {name: getattr(self, name)[rows] for name in _BY_SCENARIO if getattr(self, name) is not None}
         return Outcomes(**arrays, penalty=self.penalty)
 
     def patched(self, rows: Ints, part: "Outcomes") -> "Outcomes":
-        """A copy of the totals, loads and duals in which `rows` are replaced by `part`."""
+        """Return a copy of the totals, loads and duals in which the scenarios at `rows` are replaced by `part`."""
         copy = Outcomes(self.totals.copy(), self.load.copy(), self.dual.copy(), penalty=part.penalty)
         copy.totals[rows] = part.totals
         copy.load[rows] = part.load
@@ -70,28 +105,39 @@ class Outcomes:
         return copy
 
     def record(self, period: int, network: OpenNetwork, demand: Floats, shipped: Floats, dual: Floats) -> None:
-        """Fill in a period from its allocation. `shipped` is units, shaped like the network's `unit_cost`."""
-        shipped = np.where(shipped > TRACE * demand[:, None], shipped, 0.0)
-        spent = shipped * np.where(shipped > 0, network.unit_cost, 0.0)
-        overflow = np.where(network.regular, 0.0, shipped[:, :-1])
-        outsourced = shipped[:, -1]
-        totals = self.totals[period]
+        """Fill in the scenario numbered `period` from its allocation, which is shaped like the network's `unit_cost`."""
+        rows, columns = np.nonzero(shipped)
+        self.record_flows(period, network, demand, rows, columns, shipped[rows, columns])
+        self.load[period] = np.where(shipped > TRACE * demand[:, None], shipped, 0.0)[:, :-1].sum(axis=0)
+        self.dual[period] = dual
+
+    def record_flows(
+        self, scenario: int, network: OpenNetwork, demand: Floats, rows: Ints, columns: Ints, volume: Floats
+    ) -> None:
+        """Fill in a scenario's totals and readings from the volume on each of these lanes to customers."""
+        is_used = volume > TRACE * demand[rows]
+        rows = rows[is_used]
+        columns = columns[is_used]
+        volume = volume[is_used]
+        spent = volume * network.unit_cost[rows, columns]
+        is_outsourced = columns == len(network.sites)
+        is_overflow = ~is_outsourced & ~network.regular[rows, np.minimum(columns, len(network.sites) - 1)]
+        totals = self.totals[scenario]
         totals[COST] = spent.sum()
         totals[TOTAL_DEMAND] = demand.sum()
-        totals[OVERFLOW_UNITS] = overflow.sum()
-        totals[OVERFLOW_COST] = spent[:, :-1][~network.regular].sum()
-        totals[OUTSOURCED_UNITS] = outsourced.sum()
-        totals[OUTSOURCED_COST] = spent[:, -1].sum()
-        totals[DIVERTED] = np.count_nonzero(overflow.sum(axis=1) + outsourced)
-        self.load[period] = shipped[:, :-1].sum(axis=0)
-        self.dual[period] = dual
-        if network.meter is not None and self.readings is not None:
-            rows, columns = np.nonzero(shipped)
-            self.readings[period] = network.meter.read(rows, columns, shipped[rows, columns])
+        totals[OVERFLOW_UNITS] = volume @ is_overflow
+        totals[OVERFLOW_COST] = spent @ is_overflow
+        totals[OUTSOURCED_UNITS] = volume @ is_outsourced
+        totals[OUTSOURCED_COST] = spent @ is_outsourced
+        totals[DIVERTED] = len(np.unique(rows[is_overflow | is_outsourced]))
+        if network.meter is not None:
+            readings, measured = self._make_room_for(network.meter)
+            readings[scenario] = network.meter.read(rows, columns, volume)
+            measured[scenario] = network.meter.measure(rows, columns, volume)
 
     @property
     def dual(self) -> Floats:
-        """The value of one more unit of capacity, shaped like `load`; zero under the twin."""
+        """Return each scenario's duals (see `OpenNetwork`): the value of one more unit of capacity. The twin's are 0."""
         return self.price
 
     @property
@@ -99,13 +145,13 @@ class Outcomes:
         return self.totals[:, COST]
 
     @property
-    def inbound_cost(self) -> Floats | None:
-        """In a supply chain: of the goods that reach the sites, with their way there."""
-        return self.totals[:, INBOUND_COST] if self.totals.shape[1] > INBOUND_COST else None
+    def inbound_cost(self) -> Floats:
+        """Return the cost of the goods that reach the sites, with their way there."""
+        return np.asarray(self.totals[:, INBOUND_COST:].sum(axis=1))  # a plugin's own totals may lack the column
 
     @property
     def overflow_units(self) -> Floats:
-        """Units shipped by non-regular sites."""
+        """Return the volume that non-regular sites ship."""
         return self.totals[:, OVERFLOW_UNITS]
 
     @property
@@ -114,6 +160,7 @@ class Outcomes:
 
     @property
     def outsourced_units(self) -> Floats:
+        """Return the volume that is not shipped. Under profit, that includes the lost sales."""
         return self.totals[:, OUTSOURCED_UNITS]
 
     @property
@@ -122,7 +169,7 @@ class Outcomes:
 
     @property
     def diverted(self) -> Floats:
-        """Customers with any demand served outside their regular sites."""
+        """Return the number of rows with any demand that is served outside their regular sites."""
         return self.totals[:, DIVERTED]
 
     @property

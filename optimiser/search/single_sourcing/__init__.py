@@ -1,0 +1,1 @@
+"""What the search adds where each customer has one regular site."""

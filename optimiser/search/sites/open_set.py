@@ -1,0 +1,84 @@
+"""An open set, and the moves that lead from it to its neighbours."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.compiled import Compiled
+from scenarios.design.open_network import OpenNetwork
+
+
+@dataclass(eq=False)
+class OpenSet:
+    """An open set is a choice of facilities and price steps, solved on the search's sample with every lane regular.
+
+    Attributes:
+        bound: its cost on that sample. No choice of regular sites costs less there.
+        duals, typical_duals: the duals of each scenario, and of a typical one.
+        multipliers: those of the flow constraints, if there are any.
+        penalty: the part of `bound` that is for constraints that it cannot keep.
+        is_calibrated: whether the multipliers are its own optimal ones. If not, `bound` may be too low.
+        next_downhill: its first better neighbour, or itself at a local optimum, once that has been looked for.
+    """
+
+    sites: Ints
+    price_steps: Floats | None
+    bound: float
+    duals: Floats
+    typical_duals: Floats
+    multipliers: Floats | None = None
+    penalty: float = 0.0
+    is_calibrated: bool = True
+    next_downhill: "OpenSet | None" = None
+
+    def network(self, data: Compiled) -> OpenNetwork:
+        """Return its open network with every lane regular, at its multipliers."""
+        return data.at_multipliers(data.open(self.sites, None, self.price_steps), self.multipliers)
+
+
+class Choice(NamedTuple):
+    """A choice is an open set before it is solved."""
+
+    sites: Ints
+    price_steps: Floats | None
+
+    @classmethod
+    def of(cls, sites: Ints, price_steps: Floats | None) -> "Choice":
+        return cls(np.sort(sites).astype(np.int64), price_steps)
+
+    @property
+    def key(self) -> bytes:
+        return self.sites.tobytes() + (b"" if self.price_steps is None else self.price_steps.tobytes())
+
+
+def fixed_cost_changes(data: Compiled, sites: Ints) -> Floats:
+    """Return the *move matrix* of an open set, filled with each move's change in fixed cost, or infinity if illegal.
+
+    Its entry [a, j] is for closing `sites[a]` and opening facility j. The last row closes nothing, and the last column
+    opens nothing.
+    """
+    return np.where(_legal_moves(data, sites), _change_in(data.fixed_cost, sites), np.inf)
+
+
+def _change_in(figure: Floats, sites: Ints) -> Floats:
+    """Return a move matrix of the change in a total over the open facilities."""
+    figure = np.append(figure, 0)
+    return np.asarray(figure - figure[np.append(sites, -1), None])
+
+
+def _legal_moves(data: Compiled, sites: Ints) -> Bools:
+    """Return which moves are legal. A site is swapped for a site or resized, and a supplier is swapped for a supplier."""
+    place_is_open = np.zeros(data.place[-1] + 1, dtype=bool)
+    place_is_open[data.place[sites]] = True
+    may_enter = np.append(data.may_open & ~place_is_open[data.place], True)
+    may_leave = np.append(~data.place_needed[sites], True)
+    legal = may_leave[:, None] & may_enter
+    legal[:-1, :-1] &= data.is_site[sites, None] == data.is_site
+    legal[:-1, :-1] |= (data.place[sites, None] == data.place) & data.may_open
+    legal[:, sites] = False
+    legal[-1, -1] = False
+    for constraint in data.design_constraints:
+        legal &= constraint.admits(constraint.value(sites) + _change_in(constraint.weight, sites))
+    return np.asarray(legal)

@@ -1,0 +1,1 @@
+"""The compiled algorithms behind the fast solvers. They see only arrays."""
