@@ -52,8 +52,11 @@ class CustomerFigures:
     price: Floats | None
     elasticity: Floats | None
 
-    def get(self, name: str) -> Any:  # TEMPORARY
+    def __getitem__(self, name: str) -> Any:  # TEMPORARY
         return getattr(self, name)
+
+    def __setitem__(self, name: str, value: Any) -> None:  # TEMPORARY
+        object.__setattr__(self, name, value)
 
 
 def site_figures(sites: Entities, converter: Converter, given_by_sizes: Mapping[str, Bools]) -> SiteFigures:
