@@ -3,7 +3,6 @@
 The reports lie in a layer above the results. That layer registers a `Presenter` here, and results call it.
 """
 
-from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
 from scenarios.base.errors import RunError
@@ -26,14 +25,12 @@ class Presentable:
 
     def frames(self) -> dict[str, Any]:
         """Return the result's tables as pandas DataFrames, under the names of an export's sheets."""
-        import_module("dctwin.reports.presenter").register()  # TEMPORARY, until dctwin/__init__.py registers it
         if self._presenter is None:
             raise RunError("A result has tables only once dctwin is loaded. Run `import dctwin` first.")
         return self._presenter.frames(self)
 
     def _repr_html_(self) -> str | None:
         """Return what a notebook displays. On None, it falls back to plain text."""
-        import_module("dctwin.reports.presenter").register()  # TEMPORARY, until dctwin/__init__.py registers it
         return None if self._presenter is None else self._presenter.html(self)
 
 

@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from twin.recourse.statistics import Estimate
 
-# An amount is rounded to suit its size, a share is a percentage, and a number keeps up to four decimals.
-Kind = Literal["text", "amount", "share", "number"]
+# An amount is rounded as money is, a share is a percentage, and a number keeps up to four decimals.
+# A figure may be of any scale, so it keeps four significant digits.
+Kind = Literal["text", "amount", "share", "number", "figure"]
 MISSING = "–"
 
 
@@ -26,6 +27,8 @@ def show(value: object, kind: Kind = "amount") -> str:
     if kind == "share":
         needs_two_decimals = 5e-5 <= abs(value) < 0.01
         return f"{value:z.2%}" if needs_two_decimals else f"{value:z.1%}"
+    if kind == "figure":
+        return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
     if kind == "number" or isinstance(value, int):
         return f"{round(value, 4):z,.10g}"
     needs_decimals = 1e-9 <= abs(value) < 1000
@@ -37,8 +40,10 @@ def _show_estimate(estimate: Estimate, kind: Kind) -> str:
     rounding_error = max(1e-9, 1e-12 * abs(estimate.mean))
     if math.isnan(estimate.half_width) or estimate.half_width <= rounding_error:
         return mean
-    if kind == "amount" and abs(estimate.mean) >= 1000 and estimate.half_width >= 10:
+    if kind in ("amount", "figure") and abs(estimate.mean) >= 1000 and estimate.half_width >= 10:
         return f"{mean} ± {estimate.half_width:,.0f}"
+    if kind == "figure" and estimate.half_width < 10:
+        return f"{mean} ± {estimate.half_width:.2g}"
     return f"{mean} ± {show(estimate.half_width, kind)}"
 
 

@@ -1,18 +1,19 @@
 """Figures in the user's own currency, unit, period and distance."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from dctwin.reports.content.formatting import percent, show
 from scenarios.base.errors import some
+from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from twin.recourse.statistics import Estimate
 
 CURRENCY_SIGNS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "INR": "₹"}
 UNITS_WITHOUT_PLURAL = ("kg", "cwt", "t", "m3", "m³", "lb")
 
-COMPONENTS = {
+BUILT_IN_COMPONENTS = {
     "fixed": "Fixed costs",
     "inbound": "Goods and inbound freight",
     "regular": "Delivery from regular sites",
@@ -117,6 +118,23 @@ def _singular(noun: str) -> str:
     if noun.endswith(("xes", "sses")):
         return noun.removesuffix("es")
     return noun if noun.endswith("ss") else noun.removesuffix("s")
+
+
+def added_term_labels(problem: Problem, taken: Collection[str]) -> dict[str, str]:
+    """Return the label of each cost term that an extension added, by its name.
+
+    Where a label is `taken` by something that is shown beside it, the term's name tells the two apart.
+    """
+    labels: dict[str, str] = {}
+    for term in problem.additions.cost_terms:
+        is_taken = term.label in taken or term.label in labels.values()
+        labels[term.name] = f"{term.label} ({term.name})" if is_taken else term.label
+    return labels
+
+
+def component_labels(problem: Problem) -> dict[str, str]:
+    """Return the label of each component of cost that an assessment of the problem may have, by its name."""
+    return BUILT_IN_COMPONENTS | added_term_labels(problem, BUILT_IN_COMPONENTS.values())
 
 
 def sized_name(site: str, size: str | None) -> str:

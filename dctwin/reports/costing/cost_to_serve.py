@@ -1,12 +1,14 @@
 """Where a design's cost arises: by lane, by customer and by product. Each listing adds up to the headline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scenarios.design.cost_terms import CostTerm
 
 from dctwin.reports.content.listing import PRODUCT, Column, Listing
 from dctwin.reports.content.summary import Summary
+from dctwin.reports.content.wording import added_term_labels
 from dctwin.reports.costing.flows import Flows
 from scenarios.base.arrays import Floats
 
@@ -20,6 +22,8 @@ COST = Column("Cost", key="cost")
 UNITS_SOLD = Column("Units sold", key="units_sold")
 REVENUE = Column("Revenue", key="revenue")
 PROFIT = Column("Profit", key="profit")
+UNIT_COST = Column("Cost a unit", key="unit_cost")
+FIGURES = (UNITS, DELIVERY, SUPPLY, OUTSOURCING, FIXED_COST, COST, UNITS_SOLD, REVENUE, PROFIT, UNIT_COST)
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,15 @@ def row_costs(flows: Flows) -> dict[Column, Floats]:
     spent = allocation.outbound * np.where(allocation.outbound > 0, flows.delivery_cost, 0.0)
     costs = {DELIVERY: spent[:, :-1].sum(axis=1)}
     if flows.problem.network.suppliers or flows.all_inbound.any():
-        costs[SUPPLY] = allocation.of_inbound_costs(flows.network.link)
+        costs[SUPPLY] = allocation.of_inbound_costs(flows.network.upstream.inbound_cost)
     costs[OUTSOURCING] = spent[:, -1]
     costs[FIXED_COST] = allocation.of_facility_costs(flows.fixed_costs)
+    labels = added_term_labels(flows.problem, taken=[column.title for column in FIGURES])
+    for term in flows.problem.additions.cost_terms:
+        cost = flows.cost_under(term).sum(axis=1)
+        if term.per_facility is not None:
+            cost += allocation.of_facility_costs(term.per_facility[flows.plan.sites])
+        costs[Column(labels[term.name], key=f"{term.name}_cost")] = cost
     return {part: cost * flows.is_shown[data.product] for part, cost in costs.items()}
 
 
@@ -103,9 +113,9 @@ class _Allocation:
         return np.asarray((self.outbound[:, :-1] * landed_cost[self.product]).sum(axis=1))
 
 
-def _charge_row(name: str, facility: str, cost: float) -> tuple[object, ...]:
+def _charge_row(name: str, facility: str, cost: float, product: str = "") -> tuple[object, ...]:
     """Return a row of the lanes' listing for a cost that is not a lane's."""
-    return name, facility, "", "", None, None, cost
+    return name, facility, "", product, None, None, cost
 
 
 def _lane_listing(flows: Flows) -> Listing:
@@ -119,7 +129,20 @@ def _lane_listing(flows: Flows) -> Listing:
     if flows.is_shown.all():
         for facility, cost in zip(flows.names, flows.fixed_costs.tolist(), strict=True):
             rows.append(_charge_row("fixed cost", facility, cost))
+    for term in flows.problem.additions.cost_terms:
+        rows += _added_term_rows(flows, term)
     return Listing("flows", "Planned flows by lane", columns, rows, detail=True)
+
+
+def _added_term_rows(flows: Flows, term: CostTerm) -> Iterator[tuple[object, ...]]:
+    """Yield what an added cost term charges at each facility: for each product that it ships, and for being open."""
+    products = flows.problem.network.products
+    for position, (facility, by_row) in enumerate(zip(flows.names, flows.cost_under(term).T, strict=True)):
+        by_product = np.bincount(flows.data.product, by_row, len(products)).astype(float)
+        charges = dict(zip(products, by_product.tolist(), strict=True))
+        if flows.is_shown.all():
+            charges[""] = charges.get("", 0.0) + term.fixed_part(flows.plan.sites[[position]])
+        yield from (_charge_row(term.label, facility, cost, product) for product, cost in charges.items() if cost)
 
 
 def _row_figures(flows: Flows, costs: Mapping[Column, Floats]) -> dict[Column, Floats]:
@@ -127,7 +150,7 @@ def _row_figures(flows: Flows, costs: Mapping[Column, Floats]) -> dict[Column, F
     demand = flows.outbound.sum(axis=1)
     figures = {UNITS: demand, **costs, COST: np.sum(list(costs.values()), axis=0)}
     if flows.problem.objective.counts_revenue:
-        unit_price = flows.network.price / flows.data.units
+        unit_price = flows.network.sales.price / flows.data.units
         figures[UNITS_SOLD] = demand - flows.lost_units
         figures[REVENUE] = figures[UNITS_SOLD] * unit_price
         figures[PROFIT] = figures[REVENUE] - figures[COST]
@@ -136,7 +159,7 @@ def _row_figures(flows: Flows, costs: Mapping[Column, Floats]) -> dict[Column, F
 
 def _customer_listing(flows: Flows, figures: Mapping[Column, Floats], remainders: Sequence[_Remainder]) -> Listing:
     network = flows.problem.network
-    customers = flows.data.owner.tolist()
+    customers = flows.data.customer.tolist()
     main_sites = flows.main_sites
     names = {Column("Customer", "text"): [network.customers[customer] for customer in customers]}
     if any(network.products):
@@ -162,7 +185,7 @@ def _cost_columns(
     unit_cost = np.divide(figures[COST], units, out=np.full(len(units), np.nan), where=units > 0)
     columns: dict[Column, list[object]] = {column: list(values) for column, values in names.items()}
     columns |= {column: values.tolist() for column, values in figures.items()}
-    columns[Column("Cost a unit")] = unit_cost.tolist()
+    columns[UNIT_COST] = unit_cost.tolist()
     first_column = next(iter(names))
     for remainder in remainders:
         cells: dict[Column, object] = dict.fromkeys(names, "")

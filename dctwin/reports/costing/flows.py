@@ -7,17 +7,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
+from scenarios.design.cost_terms import CostTerm
+from scenarios.design.open_network import OpenNetwork
+from scenarios.design.plan import Plan
+from twin.recourse.estimation.assessing import weighed_flows
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.calibrated import CalibratedEvaluator
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.layout import Plan
+from scenarios.design.compiled import Compiled
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import SampleSize
-from twin.recourse.assessing import weighed_flows
-from twin.recourse.assessment import Assessment
-from twin.recourse.estimating import Estimating
 from twin.recourse.evaluator import RecourseEvaluator
 
 FLOW_SAMPLE = SampleSize(500_000, 8, 500)
@@ -40,7 +42,10 @@ class Leg(StrEnum):
 class LaneFlow:
     """The mean units of one product on one lane in a period, and what they cost.
 
-    `sender` is "" for demand that is not shipped, and `distance` is NaN where it is not known.
+    Attributes:
+        sender: "" for demand that is not shipped.
+        distance: NaN where it is not known.
+        cost, added_cost: under the built-in cost terms, and under those that extensions add.
     """
 
     leg: Leg
@@ -50,6 +55,7 @@ class LaneFlow:
     units: float
     distance: float
     cost: float
+    added_cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +94,14 @@ class Flows:
         return replace(self, products=tuple(products)) if products else self
 
     @property
-    def data(self) -> Any:
+    def data(self) -> Compiled:
         """Return the compiled problem."""
-        return self.problem.as_chain.compiled
+        return self.problem.compiled
 
     @cached_property
-    def network(self) -> Any:
+    def network(self) -> OpenNetwork:
         """Return the open network, with the costs at which these flows were found."""
-        return self.data.open(self.plan.sites, self.plan.regular)
+        return self.data.open_plan(self.plan)
 
     @cached_property
     def is_shown(self) -> Bools:
@@ -157,10 +163,10 @@ class Flows:
         """Return the fixed cost of each facility."""
         return self.problem.network.options.fixed_cost[self.plan.sites]
 
-    @cached_property
+    @property
     def loses_sale(self) -> Bools:
         """Say for each row whether demand that is not shipped is lost, and not outsourced."""
-        return getattr(self.network, "lost", np.zeros(len(self.outbound), dtype=bool))
+        return self.network.sales.lost
 
     @property
     def lost_units(self) -> Floats:
@@ -175,10 +181,19 @@ class Flows:
 
     @cached_property
     def delivery_cost(self) -> Floats:
-        """Return the cost of a unit of volume, shaped like `outbound`. A lost sale costs nothing."""
-        cost = np.array(self.network.unit_cost)
+        """Return the cost of a unit of volume, shaped like `outbound`, without the terms that extensions add.
+
+        A lost sale costs nothing.
+        """
+        flat_cost = self.network.flat_cost
+        cost = self.network.unit_cost - (0.0 if flat_cost is None else flat_cost)
         cost[self.loses_sale, -1] = 0.0
         return cost
+
+    def cost_under(self, term: CostTerm) -> Floats:
+        """Return what a cost term charges for the units shipped, as rows by facilities."""
+        shipped = self.outbound[:, :-1]
+        return np.zeros(shipped.shape) if term.per_unit is None else shipped * term.per_unit[:, self.plan.sites]
 
     def lanes(self) -> Iterator[LaneFlow]:
         """Yield each flow of a shown product, those between facilities first."""
@@ -195,7 +210,7 @@ class Flows:
         place = network.options.place[self.plan.sites]
         for product, receiver, sender in np.argwhere(inbound > 0).tolist():
             units = float(inbound[product, receiver, sender])
-            unit_cost = self.network.link[product, receiver, sender] * self.data.volume[product]
+            unit_cost = self.network.upstream.inbound_cost[product, receiver, sender] * self.data.volume[product]
             yield LaneFlow(
                 leg=Leg.TRANSFER if is_site[sender] else Leg.INBOUND,
                 sender=names[sender],
@@ -211,7 +226,8 @@ class Flows:
         data = self.data
         names = self.names
         is_site = self.is_site
-        bands = self.problem.reach
+        bands = self.problem.distance_bands
+        flat_cost = self.network.flat_cost
         for row, facility in np.argwhere(self.outbound > 0).tolist():
             is_shipped = facility < len(names)
             if not is_shipped:
@@ -222,14 +238,16 @@ class Flows:
                 leg = Leg.REGULAR if self.network.regular[row, facility] else Leg.NON_REGULAR
             units = float(self.outbound[row, facility])
             product = data.product[row]
+            volume = units * data.volume[product]
             yield LaneFlow(
                 leg=leg,
                 sender=names[facility] if is_shipped else "",
-                receiver=network.customers[data.owner[row]],
+                receiver=network.customers[data.customer[row]],
                 product=network.products[product],
                 units=units,
                 distance=float(bands.length[row, self.plan.sites[facility]]) if bands and is_shipped else np.nan,
-                cost=float(units * self.delivery_cost[row, facility] * data.volume[product]),
+                cost=float(volume * self.delivery_cost[row, facility]),
+                added_cost=0.0 if flat_cost is None else float(volume * flat_cost[row, facility]),
             )
 
 
@@ -253,21 +271,21 @@ def _planned_flows(problem: Problem, plan: Plan) -> Flows:
     sample = data.sampler.every_case(plan.sites, count) or data.sampler.plain(count, 0, "flows")
     # Solvers add up flows without weights, so each scenario's demand and capacities are scaled by its weight.
     scale = sample.weights(plan.sites)[:, None] * len(sample)
-    availability = np.ones((1, data.site_count)) if sample.availability is None else sample.availability
+    availability = np.ones((1, data.facility_count)) if sample.availability is None else sample.availability
     scaled = replace(sample, demand=sample.demand * scale, availability=availability * scale, weight=None)
-    evaluator = Estimating(problem) if problem.settings.service else RecourseEvaluator(data)
-    network = data.open(plan.sites)
-    total = network.blank_flows() if hasattr(network, "link") else np.zeros_like(network.unit_cost)
+    evaluator = CalibratedEvaluator(problem) if data.flow_constraints else RecourseEvaluator(data)
+    total = data.open_plan(plan).blank_flows()
     evaluator.evaluate(plan, scaled, flows=total)
     return _in_units(problem, plan, total / len(sample), is_exact=False)
 
 
 def _in_units(problem: Problem, plan: Plan, volumes: Floats, is_exact: bool) -> Flows:
     """Turn a solver's array of flows, which are volumes, into units."""
-    data: Any = problem.as_chain.compiled
+    data = problem.compiled
     volumes = np.where(volumes > NEGLIGIBLE * data.demand.mean.mean(), volumes, 0.0)
-    outbound, inbound = data.open(plan.sites).parted(volumes)
-    inbound = inbound if len(inbound) else np.zeros((1, len(plan.sites), len(plan.sites)))
+    outbound, inbound = data.open_plan(plan).split_flows(volumes)
+    if not len(inbound):  # there are no inbound lanes
+        inbound = np.zeros((len(data.volume), len(plan.sites), len(plan.sites)))
     return Flows(
         problem=problem,
         plan=plan,

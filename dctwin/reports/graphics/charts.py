@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scenarios.design.flow_limits import MET
+from twin.recourse.estimation.assessment import Assessment
 
 from dctwin.reports.content.formatting import Kind, percent, show
 from dctwin.reports.graphics.drawing import AMOUNTS, BLUE, SERIES, canvas
 from dctwin.reports.summaries.design import open_sites
 from optimiser.solve import Result
 from scenarios.base.arrays import Floats
-from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import quantile
 
 MAX_BARS = 25
@@ -71,12 +72,11 @@ def distribution(
 def convergence(result: Result) -> Figure:
     """Draw the search's best figure against time, from the first design that meets all constraints."""
     figure, axes = canvas()
-    problem = result.assessment.problem.given
-    data = problem.compiled
-    history = [step for step in result.history if step.score < getattr(data, "stake", np.inf)] or result.history
+    data = result.assessment.problem.given.compiled
+    least_penalty = data.penalty(2 * MET)  # for missing a constraint by just more than rounding
+    history = [step for step in result.history if step.score < least_penalty] or result.history
     times = [step.seconds for step in history]
-    # The search minimises cost plus the revenue that is missing from a ceiling, which is 0 if there is no revenue.
-    values = [problem.objective.sign * (step.score - data.ceiling) for step in history]
+    values = [data.objective_value(step.score) for step in history]
     end = max(result.seconds, times[-1])
     axes.step([*times, end], [*values, values[-1]], where="post", color=BLUE)
     axes.plot(times, values, "o", color=BLUE, markersize=4)

@@ -9,9 +9,11 @@ from typing import Any, Self
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.delivery import Delivery
 
 from dctwin.reports.content.formatting import heading
-from dctwin.reports.content.wording import COMPONENTS, Words
+from dctwin.reports.content.wording import Words, component_labels
 from dctwin.reports.costing.flows import Flows
 from dctwin.reports.graphics import charts
 from dctwin.reports.graphics.scenes import Scene, scene_of_centres, views_of
@@ -28,8 +30,6 @@ from optimiser.studies.today import Change
 from optimiser.studies.why import Explanation
 from scenarios.base.arrays import Floats
 from scenarios.design.problem import Problem
-from twin.recourse.assessment import Assessment
-from twin.recourse.delivery import Delivery
 from twin.simulation import ledger
 from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
@@ -81,7 +81,8 @@ class Performance:
     @classmethod
     def of_assessment(cls, assessment: Assessment) -> Self:
         """Take the figures from the recourse in sampled scenarios."""
-        costs = {COMPONENTS[name]: cost for name, cost in assessment.components.items()}
+        labels = component_labels(assessment.problem)
+        costs = {labels[name]: cost for name, cost in assessment.components.items()}
         return cls(assessment.problem, costs, assessment.utilisation, assessment.figures, assessment.probabilities)
 
     @classmethod

@@ -64,7 +64,7 @@ class Playback:
         units[customers.astype(int), facilities.astype(int)] = amounts
         shipped = units[:, :-1]
         points = self.positions.places[network.options.place[setup.plan.sites]]
-        regular = setup.plan.regular[setup.problem.as_chain.compiled.first_rows]
+        regular = setup.plan.regular[setup.problem.compiled.first_rows]
         kinds = outbound_kinds(network.options.is_site[setup.plan.sites], regular)
         return Scene(
             on_globe=self.positions.on_globe,

@@ -123,7 +123,7 @@ def outbound_kinds(is_site: Bools, regular: Bools) -> Ints:
 def bare_scene(problem: Problem, positions: Positions) -> Scene:
     """Show the candidates and the customers, before any site is open."""
     network = problem.network
-    demand = np.bincount(problem.compiled.owners, problem.demand.mean, len(network.customers)).astype(float)
+    demand = np.bincount(problem.compiled.customer, problem.demand.mean, len(network.customers)).astype(float)
     return Scene(
         on_globe=positions.on_globe,
         to_scale=positions.to_scale,
@@ -233,6 +233,9 @@ def _open_places(flows: Flows, points: Floats, today: Collection[str]) -> list[P
         details = [f"Size: {options.sizes[option]}"] if options.sizes[option] else []
         details.append(f"Ships {show(float(units_shipped[facility]))} {words.units} {words.per}")
         details.append(f"Fixed cost {words.money(options.fixed_cost[option])}")
+        for term in flows.problem.additions.cost_terms:
+            if term.per_facility is not None:
+                details.append(f"{term.label} {words.money(term.per_facility[option])}")
         capacity = options.capacity[option]
         if np.isfinite(capacity):
             details.append(f"Uses {show(share(volume_shipped[facility], capacity), 'share')} of its capacity")

@@ -52,7 +52,7 @@ def _add_flow(graph: nx.DiGraph, lane: LaneFlow) -> None:
     edge = graph[tail][head]
     earlier_cost = edge.get("flow", 0.0) * edge.get("cost", 0.0)
     edge["flow"] = edge.get("flow", 0.0) + lane.units
-    edge["cost"] = (earlier_cost + lane.cost) / edge["flow"]
+    edge["cost"] = (earlier_cost + lane.cost + lane.added_cost) / edge["flow"]
     if lane.product:
         edge[f"flow:{xml_safe(lane.product)}"] = lane.units
 

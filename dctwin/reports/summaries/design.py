@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from math import inf
 
+from twin.recourse.estimation.assessment import Assessment
+
 from dctwin.reports.content.formatting import percent, show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
-from dctwin.reports.content.wording import COMPONENTS, Words, sized_name
+from dctwin.reports.content.wording import Words, component_labels, sized_name
+from dctwin.reports.summaries.constraints import add_constraints, constraints_of
 from dctwin.reports.summaries.delivery import add_distances, add_service_levels
 from dctwin.reports.summaries.objective import expected_values_with_intervals, headline_figures
 from dctwin.reports.summaries.rules import rules_fact
@@ -17,7 +20,6 @@ from scenarios.base.notes import Note, Topic
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
-from twin.recourse.assessment import Assessment
 from twin.recourse.outcomes import CARRYING
 from twin.recourse.statistics import share
 
@@ -69,6 +71,7 @@ def summarise_assessment(assessment: Assessment, cvar_level: float = 0.95) -> Su
     )
     add_sales(summary, problem, assessment.plan, assessment.delivery)
     add_service_levels(summary, assessment.delivery, last_points=assessment.last_points)
+    add_constraints(summary, constraints_of(assessment))
     add_distances(summary, assessment.delivery)
     return summary
 
@@ -117,7 +120,7 @@ def _describe_sample(assessment: Assessment) -> str:
     if not assessment.exact:
         tails = ", and more from the tails" if assessment.weighed else ""
         return f"95% interval from {count:,} fresh periods in {assessment.batches} batches{tails}"
-    cases = "combinations of demand and failures" if assessment.problem.compiled.risky_sites else "periods"
+    cases = "combinations of demand and failures" if assessment.problem.compiled.risks.present else "periods"
     return f"exact, over all {count:,} {cases}"
 
 
@@ -157,7 +160,7 @@ def _data(assessment: Assessment, layout: Layout, cvar_level: float) -> dict[str
 def _cost_listing(assessment: Assessment) -> Listing:
     network = assessment.problem.network
     shares = assessment.shares
-    hidden_if_zero = CARRYING if network.is_chain else (*CARRYING, "inbound")
+    labels = component_labels(assessment.problem)
     columns = [
         Column("Component", "text"),
         Column("Cost"),
@@ -165,9 +168,9 @@ def _cost_listing(assessment: Assessment) -> Listing:
         Column("Of volume" if network.is_chain else f"Of {Words.of(network).units}", "share"),
     ]
     rows = [
-        (COMPONENTS[name], cost, share(cost, assessment.cost.mean), shares.get(name))
+        (labels[name], cost, share(cost, assessment.cost.mean), shares.get(name))
         for name, cost in assessment.components.items()
-        if cost or name not in hidden_if_zero
+        if cost or name not in CARRYING
     ]
     return Listing("costs", "Cost by component", columns, rows)
 

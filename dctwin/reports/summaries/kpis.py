@@ -1,10 +1,12 @@
 """The key performance indicators of a design."""
 
+from twin.recourse.estimation.assessment import Assessment
+
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.summary import Kpi
 from dctwin.reports.content.wording import Words
+from dctwin.reports.summaries.constraints import constraints_of
 from scenarios.design.objective import Objective
-from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import Estimate, share
 
 
@@ -25,6 +27,9 @@ def design_kpis(assessment: Assessment, today: float | None, saving: Estimate | 
     for service in assessment.levels:
         verdict = f"{'meets' if service.met else 'MISSES'} the {show(service.target, 'share')} promised"
         kpis.append(Kpi(f"Within {words.distance(service.distance)}", show(service.share, "share"), verdict))
+    for status in constraints_of(assessment):
+        verdict = f"{'meets' if status.met else 'MISSES'} {status.limits}"
+        kpis.append(Kpi(status.label, show(status.value, "figure"), verdict))
     shares = assessment.shares
     served = 1 - shares["outsourced"] - shares.get("lost", 0)
     regular = f"{show(shares['regular'], 'share')} from regular sites"

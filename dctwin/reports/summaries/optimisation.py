@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from twin.recourse.estimation.assessment import Assessment
+
 from dctwin.reports.content.formatting import heading, percent, show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Summary
 from dctwin.reports.content.wording import Words
+from dctwin.reports.summaries.constraints import constraints_of, name_limits
 from dctwin.reports.summaries.design import open_sites, summarise_assessment
 from dctwin.reports.summaries.objective import expected_values
 from optimiser.certificate import Certificate
@@ -16,7 +19,6 @@ from scenarios.base.errors import some
 from scenarios.base.notes import Note, Topic
 from scenarios.design.holdout import Holdout
 from scenarios.design.objective import Objective
-from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import share
 
 
@@ -44,8 +46,12 @@ def _add_baseline(summary: Summary, result: Result) -> None:
     words = Words.of(baseline.problem.network)
     relative_saving = share(saving.mean, abs(baseline.value.mean))
     rival = f"the best layout for mean demand ({len(open_sites(baseline))} sites, {words.money(baseline.value.mean)})"
-    if not all(level.met for level in baseline.levels):
-        text = f"{rival} would miss the service level"
+    missed = [] if all(level.met for level in baseline.levels) else ["the service level"]
+    missed_limits = [status.label for status in constraints_of(baseline) if not status.met]
+    if missed_limits:
+        missed.append(f"the {name_limits(missed_limits)}")
+    if missed:
+        text = f"{rival} would miss {' and '.join(missed)}"
         summary.facts.insert(1, Fact("baseline", "Uncertainty", text, of_search=True))
     elif result.assessment.sd and saving.mean:
         gains = baseline.problem.objective.phrases.gains

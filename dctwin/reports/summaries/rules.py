@@ -1,7 +1,8 @@
 """The lines of method that say under which rules a problem was solved, and by what."""
 
+from scenarios.design.features import Feature
+
 from dctwin.reports.content.summary import Fact, Summary
-from scenarios.design.compiled import Feature
 from scenarios.design.problem import Problem
 from scenarios.model.settings import SCALES
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse, solver_of
@@ -23,6 +24,7 @@ def rules_fact(problem: Problem) -> Fact:
     rules.append(f"{_describe_demand(problem)} demand")
     rules += [str(feature) for feature in NAMED_IN_RULES if feature in problem.given.compiled.features]
     rules += [f"service {level}" for level in settings.service]
+    rules += [f"extension {name}" for name in settings.extension]
     for name, default in SCALES.items():
         factor = getattr(settings, name)
         if factor != default:

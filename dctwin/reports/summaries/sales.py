@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
+from scenarios.design.plan import Plan
+from twin.recourse.estimation.delivery import Delivery
 
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Column, Listing
@@ -11,9 +13,7 @@ from dctwin.reports.content.wording import Words, describe_price_steps
 from dctwin.reports.costing.flows import Flows
 from scenarios.base.arrays import Bools, Ints
 from scenarios.base.errors import some
-from scenarios.design.layout import Plan
 from scenarios.design.problem import Problem
-from twin.recourse.delivery import Delivery
 
 UNSERVED = 0.995  # share of its demand from which a customer or product counts as not served
 
@@ -37,7 +37,7 @@ def add_sales(summary: Summary, problem: Problem, plan: Plan, delivery: Delivery
         summary.facts.append(Fact("price_steps", "Price steps", describe_price_steps(price_steps, 30)))
         summary.data["price_steps"] = dict(price_steps)
     base_demand = problem.given.demand.mean.sum()
-    if problem.given is not problem and base_demand:
+    if problem.fixing and base_demand:
         change = problem.demand.mean.sum() / base_demand - 1
         text = f"{show(delivery.units)} {words.units}, {change:+z.1%} for this layout's offers and prices"
         summary.facts.append(Fact("demand", "Demand", text))
@@ -63,7 +63,7 @@ def _add_unserved(summary: Summary, unserved: Unserved) -> None:
 
 def _find_unserved(flows: Flows) -> Unserved:
     network = flows.problem.network
-    data = flows.data
+    data = flows.problem.compiled
     demand = flows.outbound.sum(axis=1)
     lost = flows.lost_units
 
@@ -71,14 +71,14 @@ def _find_unserved(flows: Flows) -> Unserved:
         group_demand = np.bincount(group_of_row, demand)
         return (group_demand > 0) & (np.bincount(group_of_row, lost) >= UNSERVED * group_demand)
 
-    customers = is_given_up(data.owner)
+    customers = is_given_up(data.customer)
     products = is_given_up(data.product) & any(network.products)
-    other_rows = is_given_up(np.arange(len(demand))) & ~customers[data.owner] & ~products[data.product]
+    other_rows = is_given_up(np.arange(len(demand))) & ~customers[data.customer] & ~products[data.product]
     return Unserved(
         customers=[network.customers[customer] for customer in np.flatnonzero(customers)],
         products=[network.products[product] for product in np.flatnonzero(products)],
         pairs=[
-            (network.customers[data.owner[row]], network.products[data.product[row]])
+            (network.customers[data.customer[row]], network.products[data.product[row]])
             for row in np.flatnonzero(other_rows)
         ],
     )

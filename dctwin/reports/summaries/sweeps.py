@@ -128,7 +128,11 @@ def _add_regrets(summary: Summary, study: WhatIf, words: Words) -> None:
     title = f"The regret of keeping one design, {words.per}"
     leading = [Column("Keep the design of", "text"), Column("Loses at most")]
     columns = leading + [Column(point.label) for point in study.points]
-    rows = [(kept.name, *map(_regret_cell, (kept.worst, *kept.regrets))) for kept in study.kept]
+    infeasible = Cell("misses a limit" if study.problem.additions.flow_constraints else "misses service", "text")
+    rows = [
+        (kept.name, *(infeasible if math.isinf(regret) else regret for regret in (kept.worst, *kept.regrets)))
+        for kept in study.kept
+    ]
     shown = len(leading) + len(_points_with_columns(study))
     summary.listings.append(Listing("regret", title, columns[:shown], [row[:shown] for row in rows]))
     if shown < len(columns):
@@ -145,7 +149,3 @@ def _add_regrets(summary: Summary, study: WhatIf, words: Words) -> None:
     method = "A kept design holds its sites and sizes. Its regular sites and prices are chosen anew in each case."
     summary.method.append(Fact("regret", "Regret", method))
     summary.data["regret"] = [asdict(kept) | {"worst": kept.worst} for kept in study.kept]
-
-
-def _regret_cell(regret: float) -> float | Cell:
-    return Cell("misses service", "text") if math.isinf(regret) else regret

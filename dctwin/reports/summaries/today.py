@@ -3,15 +3,17 @@
 import math
 from dataclasses import dataclass
 
+from twin.recourse.estimation.assessment import Assessment
+
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Cell, Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
-from dctwin.reports.content.wording import COMPONENTS, Words
+from dctwin.reports.content.wording import Words, component_labels
 from dctwin.reports.costing.flows import Flows
+from dctwin.reports.summaries.constraints import constraints_of
 from optimiser.studies.today import Change
 from scenarios.base.errors import some
 from scenarios.design.objective import COST
-from twin.recourse.assessment import Assessment
 from twin.recourse.statistics import Estimate, share
 
 MUCH_OUTSOURCED = 0.05  # share of today's demand from which a note warns of it
@@ -137,6 +139,7 @@ def _notes(change: Change, words: Words) -> list[str]:
     if change.misses_service:
         name = today.problem.objective.name
         notes.append(f"Today's sites cannot meet the service level, so their {name} is without it.")
+    notes += [f"With today's sites, {status.finding}" for status in constraints_of(today) if not status.met]
     return notes
 
 
@@ -181,7 +184,8 @@ def _move_listing(moves: list[Move]) -> Listing:
 def _compared_figures(assessment: Assessment, words: Words) -> dict[Column, float]:
     """Return the figures on which two designs are compared, each under its title and kind."""
     problem = assessment.problem
-    figures = {Column(COMPONENTS[name], key=name): cost for name, cost in assessment.components.items()}
+    labels = component_labels(problem)
+    figures = {Column(labels[name], key=name): cost for name, cost in assessment.components.items()}
     figures[Column("Total cost")] = assessment.cost.mean
     if assessment.revenue:
         figures[Column("Revenue")] = assessment.revenue.mean
@@ -190,6 +194,8 @@ def _compared_figures(assessment: Assessment, words: Words) -> dict[Column, floa
     figures[Column(words.worst_periods(CVAR_LEVEL))] = assessment.cvar(CVAR_LEVEL)
     if assessment.delivery and assessment.delivery.bands:
         figures[Column("Mean distance")] = assessment.delivery.mean_distance.mean
+    for status in constraints_of(assessment):
+        figures[Column(status.label, "figure", key=f"{status.kind} constraint")] = status.value.mean
     return figures
 
 
