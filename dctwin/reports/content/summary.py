@@ -1,6 +1,5 @@
 """A result as words, tables and data, ready for the terminal, a page, a spreadsheet or JSON."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,12 +19,6 @@ class Fact:
     label: str
     text: str
     of_search: bool = False
-
-    def __iter__(self) -> Iterator[str]:  # TEMPORARY
-        return iter((self.label, self.text))
-
-    def __getitem__(self, at: int) -> str:  # TEMPORARY
-        return (self.label, self.text)[at]
 
 
 @dataclass(frozen=True)

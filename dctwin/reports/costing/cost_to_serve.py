@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scenarios.design.cost_terms import CostTerm
 
 from dctwin.reports.content.listing import PRODUCT, Column, Listing
 from dctwin.reports.content.summary import Summary
 from dctwin.reports.content.wording import added_term_labels
 from dctwin.reports.costing.flows import Flows
 from scenarios.base.arrays import Floats
+from scenarios.design.cost_terms import CostTerm
 
 ROUNDING = 1e-7  # share of the total cost that is too little to get a row
 UNITS = Column("Units", key="units")

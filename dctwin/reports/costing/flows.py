@@ -9,17 +9,17 @@ from enum import StrEnum
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scenarios.design.cost_terms import CostTerm
-from scenarios.design.open_network import OpenNetwork
-from scenarios.design.plan import Plan
-from twin.recourse.estimation.assessing import weighed_flows
-from twin.recourse.estimation.assessment import Assessment
-from twin.recourse.estimation.calibrated import CalibratedEvaluator
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Compiled
+from scenarios.design.cost_terms import CostTerm
+from scenarios.design.open_network import OpenNetwork
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import SampleSize
+from twin.recourse.estimation.assessing import weighed_flows
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.calibrated import CalibratedEvaluator
 from twin.recourse.evaluator import RecourseEvaluator
 
 FLOW_SAMPLE = SampleSize(500_000, 8, 500)

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from scenarios.design.flow_limits import MET
-from twin.recourse.estimation.assessment import Assessment
 
 from dctwin.reports.content.formatting import Kind, percent, show
 from dctwin.reports.graphics.drawing import AMOUNTS, BLUE, SERIES, canvas
 from dctwin.reports.summaries.design import open_sites
 from optimiser.solve import Result
 from scenarios.base.arrays import Floats
+from scenarios.design.flow_limits import MET
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.statistics import quantile
 
 MAX_BARS = 25

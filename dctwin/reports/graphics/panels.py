@@ -9,8 +9,6 @@ from typing import Any, Self
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from twin.recourse.estimation.assessment import Assessment
-from twin.recourse.estimation.delivery import Delivery
 
 from dctwin.reports.content.formatting import heading
 from dctwin.reports.content.wording import Words, component_labels
@@ -30,6 +28,8 @@ from optimiser.studies.today import Change
 from optimiser.studies.why import Explanation
 from scenarios.base.arrays import Floats
 from scenarios.design.problem import Problem
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.delivery import Delivery
 from twin.simulation import ledger
 from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest

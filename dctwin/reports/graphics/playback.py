@@ -53,8 +53,6 @@ class Playback:
             Kpi("Backlog", show(self._estimate("backlog", period)), "waiting at the end"),
         ]
 
-    tiles = kpis  # TEMPORARY
-
     def scene(self, period: int) -> Scene:
         """Return the map of what the first replication shipped in a period."""
         network = self.network

@@ -13,9 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dctwin.reports.graphics.drawing import AMOUNTS
-from optimiser.studies.sweep import Point, last_points
-from scenarios.design.objective import COST, PROFIT
-from scenarios.model.terms import pairs_in
+from optimiser.studies.sweep import Point, ServiceTarget, last_points
 from twin.recourse.statistics import Estimate
 
 
@@ -24,7 +22,7 @@ def sweep_chart(points: Sequence[Point]) -> Figure:
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     _draw_objective(left, points)
-    if _first_parameter(points) == "service":
+    if _service_on_axis(points[0]):
         prices = [Estimate(math.nan if price is None else price, 0) for price in last_points(points)]
         _draw_lines(right, points, prices, "Cost of the last point of service")
     else:
@@ -39,20 +37,19 @@ def draw_on(axes: Axes, points: Sequence[Point]) -> None:
     _name_lines(axes, points)
 
 
-def _first_parameter(points: Sequence[Point]) -> str:
-    return next(iter(points[0].values))
+def _service_on_axis(point: Point) -> ServiceTarget | None:
+    """Return the point's service level, if that is the parameter along the x axis."""
+    return point.swept_service if next(iter(point.values)) == "service" else None
 
 
 def _position(point: Point, parameter: str) -> Any:
     """Return the point's place on the x axis: the parameter's value, or for a service level its share."""
-    if parameter != "service":
-        return point.values[parameter]
-    [share] = pairs_in(point.values[parameter]).values()
-    return share
+    service = _service_on_axis(point)
+    return service.share if service else point.values[parameter]
 
 
 def _draw_objective(axes: Axes, points: Sequence[Point]) -> None:
-    objective = PROFIT if any(point.profit for point in points) else COST  # TEMPORARY
+    objective = next((point for point in points if point.open), points[0]).objective
     _draw_lines(axes, points, [point.value for point in points], f"Expected {objective.name}")
 
 
@@ -79,9 +76,9 @@ def _draw_lines(axes: Axes, points: Sequence[Point], estimates: Sequence[Estimat
         )
     axes.set(xlabel=parameter, ylabel=title)
     axes.yaxis.set_major_formatter(AMOUNTS)
-    if parameter == "service":
-        [distance] = pairs_in(points[0].values[parameter])
-        axes.set_xlabel(f"Promised within {distance:.12g}")
+    service = _service_on_axis(points[0])
+    if service:
+        axes.set_xlabel(f"Promised within {service.distance:.12g}")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     if isinstance(positions[0], str):
         axes.tick_params("x", labelrotation=30 if len(set(positions)) > 3 else 0)

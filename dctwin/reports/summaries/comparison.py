@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-from twin.recourse.estimation.delivery import Delivery
-
 from dctwin.reports.content.formatting import Kind, show
 from dctwin.reports.content.listing import Cell, Column, Listing
 from dctwin.reports.content.summary import Fact, Summary
@@ -12,6 +10,7 @@ from dctwin.reports.summaries.delivery import REPLAY_TOLERANCE
 from dctwin.reports.summaries.objective import expected_values, headline_figures
 from dctwin.reports.summaries.rules import rules_fact
 from dctwin.reports.summaries.twin_runs import event_facts, measure_columns, run_data, run_method, value_of, words_of
+from twin.recourse.estimation.delivery import Delivery
 from twin.studies.measures import Replay, harm_in
 from twin.studies.stress import Comparison
 

@@ -1,22 +1,21 @@
 """What a summary says of the constraints that extensions add.
 
-The built-in ones have words of their own: see `delivery` for service levels, and `today` for changes of sites.
+Service levels have words of their own, in `delivery`. The built-in limits on sites are shown only if they are broken.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from scenarios.design.constraints import DesignConstraint, FlowConstraint
-from scenarios.design.plan import Plan
-from twin.recourse.estimation.assessment import Assessment
-from twin.recourse.estimation.delivery import FlowResult, design_results
-
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Summary
 from scenarios.base.errors import some
+from scenarios.design.constraints import DesignConstraint, FlowConstraint
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.delivery import FlowResult, design_results
 from twin.recourse.statistics import Estimate
 
 
@@ -50,12 +49,12 @@ class ConstraintStatus:
         return f"“{self.label}” is {show(self.value, 'figure')}, against {self.limits}."
 
 
-def added_constraints(problem: Problem, plan: Plan, flow_results: Sequence[FlowResult]) -> list[ConstraintStatus]:
-    """Return the status of each constraint that an extension added, those on the design first."""
+def constraint_statuses(problem: Problem, plan: Plan, flow_results: Sequence[FlowResult]) -> list[ConstraintStatus]:
+    """Return the status of each constraint that is to be shown, those on the design first."""
     on_design = [
         _status("design", result.constraint, Estimate(result.value, 0.0), result.met)
         for result in design_results(problem.compiled, plan.sites)
-        if not result.constraint.built_in
+        if not (result.constraint.built_in and result.met)
     ]
     on_flow = [
         _status("flow", result.constraint, result.value, result.met)
@@ -73,7 +72,7 @@ def _status(kind: str, constraint: DesignConstraint | FlowConstraint, value: Est
 
 def constraints_of(assessment: Assessment) -> list[ConstraintStatus]:
     """Return the status of each added constraint in an assessment."""
-    return added_constraints(assessment.problem, assessment.plan, assessment.flow_results)
+    return constraint_statuses(assessment.problem, assessment.plan, assessment.flow_results)
 
 
 def constraint_data(statuses: Sequence[ConstraintStatus]) -> dict[str, object]:

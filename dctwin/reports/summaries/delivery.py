@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from twin.recourse.estimation.delivery import Delivery
-
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
 from dctwin.reports.content.wording import Words
+from twin.recourse.estimation.delivery import Delivery
 
 REPLAY_TOLERANCE = 0.01  # share by which a replay may miss a service level
 

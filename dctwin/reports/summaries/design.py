@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from math import inf
 
-from twin.recourse.estimation.assessment import Assessment
-
 from dctwin.reports.content.formatting import percent, show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
@@ -20,6 +18,7 @@ from scenarios.base.notes import Note, Topic
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.demand import Finite
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.outcomes import CARRYING
 from twin.recourse.statistics import share
 

@@ -1,12 +1,11 @@
 """The key performance indicators of a design."""
 
-from twin.recourse.estimation.assessment import Assessment
-
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.summary import Kpi
 from dctwin.reports.content.wording import Words
 from dctwin.reports.summaries.constraints import constraints_of
 from scenarios.design.objective import Objective
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.statistics import Estimate, share
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from twin.recourse.estimation.assessment import Assessment
-
 from dctwin.reports.content.formatting import heading, percent, show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Summary
@@ -19,6 +17,7 @@ from scenarios.base.errors import some
 from scenarios.base.notes import Note, Topic
 from scenarios.design.holdout import Holdout
 from scenarios.design.objective import Objective
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.statistics import share
 
 

@@ -1,7 +1,5 @@
 """The summary of any result, for Python programs. The commands build theirs from what they were asked to do."""
 
-from twin.recourse.estimation.assessment import Assessment
-
 from dctwin.reports.content.summary import Summary
 from dctwin.reports.costing.cost_to_serve import with_costing
 from dctwin.reports.costing.flows import Flows
@@ -20,6 +18,7 @@ from optimiser.studies.greenfield import Greenfield
 from optimiser.studies.regret import WhatIf
 from optimiser.studies.today import Change
 from optimiser.studies.why import Explanation
+from twin.recourse.estimation.assessment import Assessment
 from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
 

@@ -1,8 +1,7 @@
 """The lines of method that say under which rules a problem was solved, and by what."""
 
-from scenarios.design.features import Feature
-
 from dctwin.reports.content.summary import Fact, Summary
+from scenarios.design.features import Feature
 from scenarios.design.problem import Problem
 from scenarios.model.settings import SCALES
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse, solver_of

@@ -3,8 +3,6 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from scenarios.design.plan import Plan
-from twin.recourse.estimation.delivery import Delivery
 
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Column, Listing
@@ -13,7 +11,9 @@ from dctwin.reports.content.wording import Words, describe_price_steps
 from dctwin.reports.costing.flows import Flows
 from scenarios.base.arrays import Bools, Ints
 from scenarios.base.errors import some
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
+from twin.recourse.estimation.delivery import Delivery
 
 UNSERVED = 0.995  # share of its demand from which a customer or product counts as not served
 

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from twin.recourse.estimation.assessment import Assessment
-
 from dctwin.reports.content.formatting import show
 from dctwin.reports.content.listing import Cell, Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
@@ -14,6 +12,7 @@ from dctwin.reports.summaries.constraints import constraints_of
 from optimiser.studies.today import Change
 from scenarios.base.errors import some
 from scenarios.design.objective import COST
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.statistics import Estimate, share
 
 MUCH_OUTSOURCED = 0.05  # share of today's demand from which a note warns of it

@@ -1,5 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-# type: ignore
-from dctwin.reports.graphics.sweep_chart import sweep_chart as sweep
-from dctwin.reports.graphics.timeline import timeline

@@ -1,4 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-# type: ignore
-from dctwin.reports.graphics.playback import Playback as Frames

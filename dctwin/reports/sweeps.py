@@ -1,4 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-# type: ignore
-from dctwin.reports.summaries.sweeps import summarise_sweep

@@ -1,4 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-# type: ignore
-from dctwin.reports.outputs.terminal import Display, announce, print_summary, say

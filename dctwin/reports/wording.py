@@ -1,4 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-# type: ignore
-from dctwin.reports.content.wording import Words
