@@ -1,7 +1,5 @@
 """What reading turns up: notes for the user, and faults, which are gathered so that all can be shown at once."""
 
-import re
-import shlex
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -67,9 +65,3 @@ class Findings:
 
     def stop_if_faulty(self) -> None:
         SeveralErrors.raise_any(self.errors)
-
-
-def ways_in(text: str) -> list[dict[str, str]]:  # TEMPORARY
-    one = r"""--map (?:"[^"]*"|'(?:[^']|'\\'')*')"""
-    pairs = (shlex.split(way)[1::2] for way in re.findall(f"{one}(?: {one})*", text))
-    return [{key: value for key, _, value in (pair.partition("=") for pair in way)} for way in pairs]

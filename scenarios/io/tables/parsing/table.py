@@ -54,7 +54,6 @@ class Table:
         self.options = options
         self.findings = findings
         self.location = block.location
-        self.where = str(block.location)  # TEMPORARY
         self.header = block.header
         self.rows = block.rows
         prefix = f"{kind}."
@@ -69,10 +68,6 @@ class Table:
         self.roles = assignment.columns
         self.fits = assignment.fits
         self.rivals = assignment.rivals
-
-    @property
-    def matrix(self) -> list[int]:  # TEMPORARY
-        return self.reserved_columns
 
     def take(self, rows: list[Row]) -> "Table":
         """Return a table with the same columns and other rows."""

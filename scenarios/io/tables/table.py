@@ -1,3 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-from scenarios.io.tables.parsing.table import *
