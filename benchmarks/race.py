@@ -1,9 +1,9 @@
-"""How long the search and plain HiGHS take to reach the same quality."""
+"""This benchmark times how long the search and plain HiGHS take to reach the same quality."""
 
 from typing import Any
 
 import numpy as np
-from common import instance, publish, table
+from common import Row, instance, publish, table
 
 import dctwin
 from optimiser.mip.formulation import ExtensiveForm
@@ -13,30 +13,31 @@ from twin.runtime.stopping import Clock
 
 SECONDS = 150
 CLOSE = 1e-3
-CASES = (("cap41", 200), ("cap124", 200), ("capb1", 1))
+SCENARIOS = {"cap41": 200, "cap124": 200, "capb1": 1}
 
 
-def race(_: None, case: tuple[str, int]) -> tuple[object, ...]:
-    name, scenarios = case
+def race_row(_: None, name: str) -> Row:
+    scenarios = SCENARIOS[name]
     problem = instance(name)
     ours = dctwin.solve(problem)
     demand = draw(problem.demand, scenarios, 0, "race").demand if scenarios > 1 else problem.demand.mean[None]
     clock = Clock(SECONDS)
     model = ExtensiveForm(problem.compiled, Sample(demand))
     incumbents = []
+    found_at = []
 
-    def note(event: Any) -> None:
-        incumbents.append((clock.seconds, model.plan(np.array(event.data_out.mip_solution))))
+    def record_incumbent(event: Any) -> None:
+        found_at.append(clock.seconds)
+        incumbents.append(model.plan(np.array(event.data_out.mip_solution)))
 
-    model.solver.cbMipImprovingSolution.subscribe(note)
+    model.solver.cbMipImprovingSolution.subscribe(record_incumbent)
     model.run(clock)
-    assessed = assess(problem, [plan for _, plan in incumbents], dctwin.FlowEvaluator(problem), None, 0)
-    excess = [one.cost.mean / ours.assessment.cost.mean - 1 for one in assessed]
-    reached = next(
-        (f"{at:.0f}" for (at, _), gap in zip(incumbents, excess, strict=True) if gap <= CLOSE), "not reached"
-    )
-    final = f"{100 * min(excess):+z.2f}%" if excess else "no layout"
-    return name, scenarios, f"{ours.seconds_to_best:.1f}", reached, final
+    assessed = assess(problem, incumbents, dctwin.FlowEvaluator(problem), samples=None, seed=0)
+    excesses = [one.cost.mean / ours.assessment.cost.mean - 1 for one in assessed]
+    close_at = [seconds for seconds, excess in zip(found_at, excesses, strict=True) if excess <= CLOSE]
+    first_close = f"{close_at[0]:.0f}" if close_at else "not reached"
+    best = f"{100 * min(excesses):+z.2f}%" if excesses else "no layout"
+    return name, scenarios, f"{ours.seconds_to_best:.1f}", first_close, best
 
 
 if __name__ == "__main__":
@@ -47,6 +48,6 @@ if __name__ == "__main__":
         "200-scenario form of capb1 does not fit in memory, so there HiGHS gets the far easier mean-demand model.",
         table(
             ("Instance", "Scenarios", "Search, s", "HiGHS, s", "HiGHS's best above ours"),
-            dctwin.Processes(2).map(race, None, CASES),
+            dctwin.Processes(2).map(race_row, None, list(SCENARIOS)),
         ),
     )

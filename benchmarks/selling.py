@@ -1,8 +1,8 @@
-"""Service levels, profit, offers and price steps: their run time, gaps to the exact model, and levels in the twin."""
+"""This benchmark times service levels, profit, offers and price steps, and checks them by `exact` and the twin."""
 
-import statistics
+from statistics import median
 
-from common import cli, publish, table
+from common import CommandRun, Row, cli, flags_of, publish, table
 
 import dctwin
 
@@ -11,6 +11,7 @@ RUNS = 3
 
 
 def features(price: float, near: float, share: float) -> dict[str, dict[str, object]]:
+    """Return the settings of each feature by its name. The service level is `share` within the distance `near`."""
     profit = {"profit": True, "price": price}
     service = {"service": [f"{near:g}={share:g}"]}
     response = {"response": [f"{0.75 * near:g}=1.2", f"{1.5 * near:g}=1", f"{5 * near:g}=0.7"]}
@@ -19,29 +20,26 @@ def features(price: float, near: float, share: float) -> dict[str, dict[str, obj
     return singly | {"All together": profit | service | response | steps}
 
 
-def flags_of(settings: dict[str, object]) -> list[object]:
-    flags: list[object] = []
-    for name, value in settings.items():
-        for one in value if isinstance(value, list) else [value]:
-            flags += [f"--{name.replace('_', '-')}", *([] if one is True else [one])]
-    return flags
+def demo_row(name: str, runs: list[CommandRun], plain_runs: list[CommandRun]) -> Row:
+    whole = median(run.seconds for run in runs)
+    plain_whole = median(run.seconds for run in plain_runs)
+    search = median(run.printed["seconds"] for run in runs)
+    plain_search = median(run.printed["seconds"] for run in plain_runs)
+    target = {"Plain": "", "All together": "10×"}.get(name, "3×")
+    return name, f"{whole:.1f}", f"{whole / plain_whole:.1f}×", target, f"{search / plain_search:.1f}×"
 
 
-def demo_rows() -> list[tuple[object, ...]]:
-    rows = []
-    plain = (0.0, 0.0)
-    for name, settings in ({"Plain": {}} | features(12, 400, 0.8)).items():
-        runs = [cli("optimise", *flags_of(settings), "--seed", seed) for seed in range(RUNS)]
-        times = statistics.median(run[1] for run in runs), statistics.median(run[0]["seconds"] for run in runs)
-        plain = plain if settings else times
-        target = "" if not settings else "10×" if name == "All together" else "3×"
-        rows.append((name, f"{times[0]:.1f}", f"{times[0] / plain[0]:.1f}×", target, f"{times[1] / plain[1]:.1f}×"))
-    return rows
+def demo_rows() -> list[Row]:
+    runs = {
+        name: [cli("optimise", *flags_of(settings), "--seed", seed) for seed in range(RUNS)]
+        for name, settings in ({"Plain": {}} | features(price=12, near=400, share=0.8)).items()
+    }
+    return [demo_row(name, runs[name], runs["Plain"]) for name in runs]
 
 
-def against_exact(_: None, name: str) -> tuple[object, ...]:
+def against_exact(_: None, name: str) -> Row:
     network = dctwin.generate(dctwin.Blueprint(sites=30, customers=150))
-    problem = dctwin.Problem.of(network, kappa=0, **features(11, 275, 0.7)[name])
+    problem = dctwin.Problem.of(network, kappa=0, **features(price=11, near=275, share=0.7)[name])
     found = dctwin.solve(problem)
     exact = dctwin.solve_exact(problem, dctwin.Exact(time_limit=EXACT_SECONDS))
     ours = found.assessment.net_cost.mean
@@ -50,18 +48,20 @@ def against_exact(_: None, name: str) -> tuple[object, ...]:
     return name, f"{abs(ours):,.2f}", f"{found.seconds:.1f}", f"{100 * (ours - best) / abs(best):+z.3f}%", proof
 
 
-def level_row(name: str, network: str, **settings: object) -> tuple[object, ...]:
+def level_row(name: str, network: str, **settings: object) -> Row:
     problem = dctwin.Problem.of(dctwin.load_network(network), **settings)
     layout = dctwin.solve(problem, dctwin.Search(iterations=10)).layout
     fresh = dctwin.evaluate(problem, layout, seed=1).levels[0]
-    runs = (dctwin.Run(replications=4, dispatch=one) for one in ("priced", "greedy", "batch"))
-    live = [f"{dctwin.replay(problem, layout, run).delivery.levels[0].share.mean:.2%}" for run in runs]
+    live = []
+    for dispatch in ("priced", "greedy", "batch"):
+        replay = dctwin.replay(problem, layout, dctwin.Run(replications=4, dispatch=dispatch))
+        live.append(f"{replay.delivery.levels[0].share.mean:.2%}")
     return name, f"{fresh.target:.0%}", f"{fresh.share.mean:.2%} ± {fresh.share.half_width:.2%}", *live
 
 
 def main() -> None:
     times = demo_rows()
-    cases = features(12, 400, 0.8)
+    cases = features(price=12, near=400, share=0.8)
     levels = [
         level_row("demo", "demo", **cases["Service"]),
         level_row("demo, κ 0.5, correlation 0.5", "demo", kappa=0.5, correlation=0.5, **cases["Service"]),

@@ -1,10 +1,10 @@
-"""Designs, bounds and intervals against enumeration, on 300 small networks of awkward kinds."""
+"""This benchmark checks designs, bounds and intervals against enumeration, on 300 small networks of awkward kinds."""
 
 import sys
 from typing import NamedTuple
 
 import numpy as np
-from common import ROOT, publish, table
+from common import ROOT, Row, publish, table
 
 import dctwin
 
@@ -13,11 +13,20 @@ from small_networks import KINDS, Truth, small_problem
 
 COUNT = 300
 CERTIFY_SECONDS = 1.0
-SEEDS, SHORT = 3, 400  # further estimates of each layout, and the periods of the short ones
+SEEDS = 3  # further estimates of each layout
+SHORT = 400  # scenarios in a short estimate
 QUADRATURE = 2e-5  # share of cost by which the enumeration's own integral may be off
 
 
-class Row(NamedTuple):
+class Checked(NamedTuple):
+    """One network's design, bound and intervals fared like this against the truth.
+
+    Attributes:
+        excess: the share by which the design's true cost lies above the optimum.
+        covered, covered_short: whether the interval of each estimate, of default size or short, holds the true cost.
+        half_width: that of the reported interval, as a share of cost.
+    """
+
     kind: str
     seed: int
     excess: float
@@ -29,7 +38,7 @@ class Row(NamedTuple):
     half_width: float
 
 
-def check(_: None, number: int) -> Row:
+def check(_: None, number: int) -> Checked:
     kind = KINDS[number % len(KINDS)]
     seed = number // len(KINDS)
     problem = small_problem(kind, seed)
@@ -44,20 +53,20 @@ def check(_: None, number: int) -> Row:
         estimates = [dctwin.evaluate(problem, result.layout, samples=samples, seed=one).cost for one in seeds]
         return [bool(abs(one.mean - cost) <= one.half_width + slack) for one in estimates]
 
-    return Row(
-        kind,
-        seed,
-        cost / optimum - 1,
-        certificate.kind,
-        bool(certificate.lower_bound <= optimum + slack),
-        certificate.gap_percent,
-        covers(None, range(seed, seed + SEEDS)),
-        covers(SHORT, range(seed, seed + 3 * SEEDS)),
-        result.assessment.cost.half_width / cost,
+    return Checked(
+        kind=kind,
+        seed=seed,
+        excess=cost / optimum - 1,
+        bound_kind=certificate.kind,
+        bound_holds=bool(certificate.lower_bound <= optimum + slack),
+        gap_percent=certificate.gap_percent,
+        covered=covers(None, range(seed, seed + SEEDS)),
+        covered_short=covers(SHORT, range(seed, seed + 3 * SEEDS)),
+        half_width=result.assessment.cost.half_width / cost,
     )
 
 
-def summary(name: str, rows: list[Row]) -> tuple[object, ...]:
+def summary_row(name: str, rows: list[Checked]) -> Row:
     def holding(kind: str) -> str:
         held = [row.bound_holds for row in rows if row.bound_kind == kind]
         return f"{sum(held)} of {len(held)}"
@@ -76,11 +85,12 @@ def summary(name: str, rows: list[Row]) -> tuple[object, ...]:
     )
 
 
-if __name__ == "__main__":
-    done = list(dctwin.Processes(2).map(check, None, range(int(sys.argv[1]) if sys.argv[1:] else COUNT)))
+def main(count: int) -> None:
+    done = list(dctwin.Processes(2).map(check, None, range(count)))
     for one in done:
         if one.excess > 1e-3 or not one.bound_holds or np.mean(one.covered + one.covered_short) < 0.7:
             print(one, file=sys.stderr)
+    by_kind = [summary_row(kind, [one for one in done if one.kind == kind]) for kind in KINDS]
     publish(
         "Small networks against enumeration",
         "Three or four sites and customers, from `tests/small_networks.py`, which enumerates every layout with "
@@ -102,6 +112,10 @@ if __name__ == "__main__":
                 f"On {SHORT} periods",
                 "Median ±",
             ),
-            [*(summary(kind, [row for row in done if row.kind == kind]) for kind in KINDS), summary("All", done)],
+            [*by_kind, summary_row("All", done)],
         ),
     )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else COUNT)

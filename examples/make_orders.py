@@ -24,8 +24,10 @@ with open("orders.csv", "w", newline="", encoding="utf-8") as file:
     writer = csv.writer(file)
     writer.writerow(["Order date", "City", "State", "Quantity", "Lat", "Lon"])
     for day in (datetime(2024, 1, 1) + timedelta(days) for days in range(731)):
-        for city, state, latitude, longitude, rate in CITIES:
-            for _ in range(rng.poisson(rate * (1.6 if day.month == 11 else 1))):
-                point = ("", "") if rng.random() < 0.005 else (latitude, longitude)
+        season = 1.6 if day.month == 11 else 1
+        for city, state, latitude, longitude, orders_a_day in CITIES:
+            for _ in range(rng.poisson(orders_a_day * season)):
+                lacks_coordinates = rng.random() < 0.005
+                point = ("", "") if lacks_coordinates else (latitude, longitude)
                 placed = day + timedelta(seconds=int(rng.integers(86_400)))
                 writer.writerow([placed, city, state, rng.integers(1, 4), *point])
