@@ -97,9 +97,9 @@ class Client:
 
 
 @contextmanager
-def served(network=None):
+def served(network=None, plugins=()):
     with (
         patch("dctwin.web.study.PAUSE", 0.05),
-        serving(ServeRequest(network=network, project=Path("project"))) as address,
+        serving(ServeRequest(network=network, project=Path("project"), plugin=plugins)) as address,
     ):
         yield Client(address)

@@ -25,14 +25,13 @@ from optimiser.solve import GRACE, Result, solve
 from optimiser.studies import risk
 from optimiser.studies.today import Change, against_today
 from optimiser.studies.why import explain
-from scenarios.base.errors import Cancelled, InputError
+from scenarios.base.errors import Cancelled, InputError, some
 from scenarios.base.progress import current_watch, phase
 from scenarios.design.holdout import Holdout, hold_out
 from scenarios.design.problem import Problem
-from scenarios.design.settling import unsettled
-from twin.recourse import assessing
-from twin.recourse.assessment import Assessment
-from twin.recourse.estimating import Estimating
+from twin.recourse.estimation import assessing
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.estimation.calibrated import CalibratedEvaluator
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
 from twin.runtime.jit import announcing_compilation
 from twin.runtime.processes import all_cores
@@ -43,7 +42,7 @@ def _held_out_evaluator(split: Holdout, evaluator: Evaluator) -> Evaluator:
     """Return an evaluator for the held-out periods that keeps the multipliers found on the earlier ones."""
     if not is_plain_recourse(evaluator):
         return evaluator
-    return Estimating(split.later, evaluator.recourse).with_tolls_of(split.earlier)
+    return CalibratedEvaluator(split.later, evaluator.recourse).calibrated_on(split.earlier)
 
 
 def _compare_with_today(
@@ -60,7 +59,16 @@ def _compare_with_today(
         return None
     change = against_today(proposal, search, goal=goal, evaluator=evaluator, designed_on=designed_on)
     add_change(summary, change)
+    if change.lifted:
+        summary.notes.append(_lifted_note(change.lifted, proposal.problem.objective.name))
     return change
+
+
+def _lifted_note(labels: list[str], objective: str) -> str:
+    quoted = some([f"'{label}'" for label in labels])
+    if len(labels) == 1:
+        return f"Today's sites cannot meet {quoted}, so their {objective} is without it."
+    return f"Today's sites cannot meet all of {quoted}, so their {objective} is without these."
 
 
 def _check_optimise(request: OptimiseRequest, problem: Problem, evaluator: Evaluator) -> None:
@@ -79,7 +87,7 @@ def _tested_on_held_out(request: OptimiseRequest, result: Result, split: Holdout
     """Return the result with its layout and its baseline assessed on the held-out periods."""
     search = request.search
     evaluator = _held_out_evaluator(split, evaluator_of(request, split.later, search.tune_safety_stock))
-    plans = [unsettled(assessed.problem, assessed.plan)[1] for assessed in (result.assessment, result.baseline)]
+    plans = [result.assessment.plan, result.baseline.plan]
     clock = Clock(search.time_limit or math.inf, GRACE)
     best, baseline = assessing.assess(split.later, plans, evaluator, search.samples, search.seed, clock)
     return replace(result, assessment=best, baseline=baseline)

@@ -37,7 +37,7 @@ from twin.studies.twin_evaluator import TwinEvaluator
 
 TWIN_EVALUATOR = "twin"
 
-# The settings that describe demand and costs, which two layouts must share if they are to be compared.
+# The settings that describe demand and costs. Two layouts must share them if they are to be compared.
 _MARKET_SETTINGS = {
     "demand",
     "kappa",
@@ -48,6 +48,7 @@ _MARKET_SETTINGS = {
     "price",
     "response",
     "elasticity",
+    "extension",
     *SCALES,
 }
 

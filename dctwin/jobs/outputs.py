@@ -20,7 +20,7 @@ from scenarios.design.problem import Problem
 from scenarios.io.files import check_writable, write_text
 from scenarios.io.layout_file import layout_text
 from scenarios.model.network import Network
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessment import Assessment
 from twin.studies.measures import Replay
 
 

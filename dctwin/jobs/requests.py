@@ -35,7 +35,7 @@ Overwrite = Annotated[bool, about("Replace what is already there.")]
 DataDir = Annotated[Path | None, about("Folder of the OR-Library files."), Flag(section=INPUT)]
 Plugins = Annotated[
     tuple[Path, ...],
-    about("Python file that adds events, dispatchers, demand models or solvers."),
+    about("Python file that adds events, dispatchers, demand models, solvers or extensions."),
     Flag(section=INPUT),
 ]
 HoldoutShare = Annotated[

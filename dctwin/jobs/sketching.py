@@ -16,6 +16,7 @@ from dctwin.reports.summaries import inputs
 from optimiser.studies.sketch import Sketchpad
 from scenarios.base.errors import InputError
 from scenarios.base.registry import Registry
+from scenarios.design.extensions import extensions
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size
@@ -25,14 +26,14 @@ from scenarios.io.site_list import SiteList
 from scenarios.model.headings import plain
 from scenarios.model.schema import TABLES
 from scenarios.uncertainty.demand import demand_models
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessment import Assessment
 from twin.runtime.jit import announcing_compilation
 from twin.simulation.dispatch import dispatchers
 
 Point = tuple[float, float]  # latitude and longitude, or y and x
 
 # The settings whose values are names in a registry.
-REGISTRIES: dict[str, Registry[Any]] = {"demand": demand_models, "dispatch": dispatchers}
+REGISTRIES: dict[str, Registry[Any]] = {"demand": demand_models, "extension": extensions, "dispatch": dispatchers}
 
 
 @dataclass(frozen=True, eq=False)

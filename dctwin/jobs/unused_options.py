@@ -9,7 +9,7 @@ from dctwin.jobs.requests import OptimiseRequest, ProblemRequest, StoredRequest,
 from scenarios.base.arrays import Floats
 from scenarios.base.notes import Note, Topic
 from scenarios.base.progress import note
-from scenarios.design.compiled import Feature
+from scenarios.design.features import Feature
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks.orlib import instances
 from scenarios.io.layout_file import StoredLayout
@@ -17,7 +17,7 @@ from scenarios.io.network_reader import Reading
 from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders.order_log import OrderLog
 from scenarios.uncertainty.world import World
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
 from twin.simulation.dispatch import dispatchers
 from twin.studies.run import Run
@@ -149,7 +149,7 @@ def _check_one_off_costs(request: ProblemRequest, problem: Problem) -> None:
 
 def _max_distance_changes_nothing(problem: Problem) -> bool:
     """Return whether that is certain. The limit can also cut lanes of a chain, or lift a rule on responding demand."""
-    if problem.network.is_chain or Feature.RESPONSE in problem.compiled.features:
+    if problem.compiled.features & {Feature.CHAIN, Feature.RESPONSE}:
         return False
     return np.array_equal(problem.lane_cost, problem.network.unit_cost)
 

@@ -9,16 +9,18 @@ import numpy as np
 
 from optimiser.exact import solve_exact
 from optimiser.params import Budget, Exact, Search
+from optimiser.search.control.monitor import StopReason
 from optimiser.solve import Result, solve
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import Cancelled
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
 from scenarios.model.settings import DEFAULT_KAPPA
 from scenarios.uncertainty.sampling import draw
-from twin.recourse.assessing import assess
+from twin.recourse.estimation.assessing import assess
 from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.highs import Ending
 from twin.runtime.executors import Executor, run_tasks
 
 POLICIES = ("outsource", "reassign")
@@ -95,7 +97,7 @@ def _run_case(budget: Budget, case: tuple[Network, str, float]) -> Deterministic
     network, policy, kappa = case
     problem = Problem.of(network, policy=policy, kappa=kappa)
     result = solve(problem, Search(seed=budget.seed, time_limit=budget.time_limit))
-    if result.stop_reason == "interrupted":
+    if result.stop_reason == StopReason.INTERRUPTED:
         raise Cancelled
     best = result.assessment
     if kappa:
@@ -113,7 +115,7 @@ def _stochastic(problem: Problem, result: Result, budget: Budget) -> Stochastic:
         exact = solve_exact(
             problem, Exact(scenarios=budget.scenarios, time_limit=budget.exact_time_limit, seed=budget.seed)
         )
-        if exact.status == "interrupted":
+        if exact.status == Ending.INTERRUPTED:
             raise Cancelled
         layouts["exact"] = exact.assessment
         exact_cost = exact.assessment.cost.mean

@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass
 
 from optimiser.params import Goal, Search
-from optimiser.search.pacing import Schedule
-from optimiser.search.parts import Parts
+from optimiser.search.control.pacing import Schedule
 from optimiser.solve import GRACE, Result, solve
-from scenarios.design.settling import unsettled
-from twin.recourse.assessing import assess, default_samples
-from twin.recourse.assessment import Assessment
-from twin.recourse.evaluator import Evaluator
+from twin.recourse.estimation.assessing import assess, default_samples
+from twin.recourse.estimation.assessment import Assessment
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator
 from twin.recourse.statistics import Estimate
 from twin.runtime.stopping import Clock, keeping_best
 
@@ -54,8 +52,7 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
     if search.time_limit:
         search = search.changed(time_limit=search.time_limit / FRONTIER_STEPS)
     short_search = search.changed(iterations=FRONTIER_ITERATIONS, starts=1, samples=2, tune_safety_stock=False)
-    _, best_plan = unsettled(result.assessment.problem, result.assessment.plan)
-    plans = [best_plan, *result.elite]
+    plans = [result.assessment.plan, *result.elite]
     searched_weight = result.goal.cvar_weight if result.goal.objective == "cvar" else 0.0
     for weight in (0.0, 1.0):
         if weight != searched_weight:
@@ -63,11 +60,11 @@ def frontier(result: Result, search: Search, evaluator: Evaluator) -> list[Asses
             plans += solve(problem, short_search, goal=goal, evaluator=evaluator).elite
     with keeping_best():
         clock = Clock(search.time_limit or math.inf, GRACE)
-        schedule = Schedule.of(evaluator, Parts.choose(problem.compiled), search)
+        schedule = Schedule.of(evaluator, RecourseEvaluator(problem.compiled), search)
         wanted = search.samples or default_samples(problem, evaluator)
-        scenario_count = schedule.final_periods(wanted, 2 * clock.limit / len(plans))
+        scenario_count = schedule.final_scenarios(wanted, 2 * clock.limit / len(plans))
         best, *others = assess(problem, plans, schedule.evaluator, scenario_count, search.seed, clock)
-    feasible = [other for other in others if all(level.met for level in other.levels)]
+    feasible = [other for other in others if all(constraint.met for constraint in other.flow_results)]
     return _undominated([best, *feasible], result.goal.cvar_level)
 
 

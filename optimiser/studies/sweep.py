@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
+from optimiser.feasibility import Unmet
 from optimiser.params import Search
-from optimiser.promises import Unmet
+from optimiser.search.control.monitor import StopReason
 from optimiser.solve import Result, solve
+from optimiser.studies.relaxations import design_conflict
 from scenarios.base.errors import Cancelled, InputError, nearest
+from scenarios.design.extensions import Extension
 from scenarios.design.objective import COST, PROFIT, Objective
 from scenarios.design.problem import Problem
 from scenarios.model.network import Network
@@ -35,6 +38,7 @@ _NOT_SWEPT = (
     "current",
     "opening_cost",
     "closing_cost",
+    "extension",
 )
 PARAMETERS = (*(name for name in Settings.model_fields if name not in _NOT_SWEPT), "sites", "safety_stock")
 _SYNONYMS = {
@@ -49,7 +53,11 @@ _SYNONYMS = {
     "fixed_cost": "fixed_cost_factor",
     "fixed_costs": "fixed_cost_factor",
 }
-_TARIFF = ("rate", "road_factor", "inbound_rate")  # these are used up when the network is read
+# What to do in place of sweeping these. A tariff is used up when the network is read.
+_INSTEAD = {
+    **dict.fromkeys(("rate", "road_factor", "inbound_rate"), "Vary freight-factor."),
+    "extension": "Give each of some --cases its own `extension`.",
+}
 MAX_POINTS = 1_000
 _UNKNOWN = Estimate(math.nan, math.nan)
 
@@ -241,7 +249,7 @@ def _grid(problem: Problem, vary: Mapping[str, Sequence[Any]]) -> list[dict[str,
     axes = {_parameter(name): values for name, values in vary.items()}
     for name in axes:
         if name not in PARAMETERS:
-            fix = "Vary freight-factor." if name in _TARIFF else nearest(name, PARAMETERS)
+            fix = _INSTEAD.get(name) or nearest(name, PARAMETERS)
             raise InputError("--vary", f"'{name}' cannot be swept", fix)
     if "service" in axes:
         axes["service"] = _with_distances(problem, axes["service"])
@@ -289,7 +297,7 @@ def _as_names(names: str | Sequence[str]) -> Sequence[str]:
 
 @dataclass(frozen=True)
 class _Study:
-    """This is what all the tasks share. Names are looked up before, since workers' registries lack the plugins."""
+    """This is what all the tasks share."""
 
     network: Network
     search: Search
@@ -299,11 +307,15 @@ class _Study:
 
 @dataclass(frozen=True)
 class _Case:
-    """This is one task: a variation whose values have been validated and parsed."""
+    """This is one task: a variation whose values have been validated and parsed.
+
+    Its demand model and extensions are looked up beforehand, since the workers' registries lack the plugins.
+    """
 
     values: dict[str, Any]
     settings: Settings
     demand: DemandModel
+    extensions: Mapping[str, Extension]
     world: World | None
 
 
@@ -342,7 +354,7 @@ def _case(problem: Problem, variation: Variation, world: World | None) -> _Case:
         cause = "cases for profit and for cost cannot be compared"
         raise InputError("--cases", cause, "Pass --profit for all or none.")
     values = {name: _parsed(name, value, varied.settings, world) for name, value in variation.values.items()}
-    return _Case(values, varied.settings, varied.demand, world)
+    return _Case(values, varied.settings, varied.demand, varied.additions.functions, world)
 
 
 def _parsed(name: str, typed: Any, settings: Settings, world: World | None) -> Any:
@@ -358,14 +370,20 @@ def _parsed(name: str, typed: Any, settings: Settings, world: World | None) -> A
     return getattr(settings, name)
 
 
+def _no_design(reason: InputError) -> _Design:
+    return _Design(_UNKNOWN, _UNKNOWN, (), math.nan, math.nan, warnings=(f"{reason.cause}.",))
+
+
 def _design(study: _Study, case: _Case) -> _Design:
     """Design one case, and assess it in the twin if the study has one."""
-    problem = Problem.under(case.settings, study.network, case.demand)
+    problem = Problem.under(case.settings, study.network, case.demand, case.extensions)
+    if conflict := design_conflict(problem):
+        return _no_design(conflict)
     try:
         result = solve(problem, study.search)
     except Unmet as error:
-        return _Design(_UNKNOWN, _UNKNOWN, (), math.nan, math.nan, warnings=(f"{error.cause}.",))
-    if result.stop_reason == "interrupted":
+        return _no_design(error)
+    if result.stop_reason == StopReason.INTERRUPTED:
         raise Cancelled
     best = result.assessment
     layout = result.layout
@@ -385,7 +403,7 @@ def _design(study: _Study, case: _Case) -> _Design:
         replay, baseline = _replays(result, replace(study.twin, world=case.world), study.run)
         design = _with_figures_of(replay, baseline, design)
         delivery = replay.delivery
-    if not all(level.met for level in result.baseline.levels):  # a baseline that breaks the rules is no yardstick
+    if not all(constraint.met for constraint in result.baseline.flow_results):  # then it is no yardstick
         design = replace(design, saving=_UNKNOWN)
     if delivery and delivery.bands:
         swept = _swept_service(case.values)

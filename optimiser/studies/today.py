@@ -1,23 +1,27 @@
 """This module makes the best of today's sites, and says what a proposal changes."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from optimiser.feasibility import Unmet
 from optimiser.params import Goal, Search
-from optimiser.promises import Unmet
 from optimiser.solve import solve
+from optimiser.studies.relaxations import lifted_constraints, relaxations
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.presenting import Presentable
 from scenarios.base.progress import note, phase
-from scenarios.design.layout import Layout, Plan
+from scenarios.design.features import Feature
+from scenarios.design.layout import Layout
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size, places_in
 from scenarios.model.network import Network
-from twin.recourse.assessing import assess_like
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessing import assess_like
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
 from twin.recourse.statistics import Estimate
 from twin.studies.twin_evaluator import TwinEvaluator
@@ -26,7 +30,7 @@ from twin.studies.twin_evaluator import TwinEvaluator
 def with_sites(problem: Problem, places: Iterable[str] | str) -> Problem:
     """Return the problem in which exactly these sites are open, and these suppliers if any are listed.
 
-    No other rule on sites holds in it.
+    No other setting on sites holds in it. Its extensions are as they were.
     """
     network = problem.network
     names = places_in(network, [places] if isinstance(places, str) else places, "the list of sites")
@@ -77,20 +81,24 @@ def layout_for(
     goal: Goal | None = None,
     evaluator: Evaluator | None = None,
 ) -> Layout:
-    """Give these sites their best regular sets, and any sizes, suppliers and prices that the list leaves open."""
+    """Give these sites their best regular sets, and any sizes, suppliers and prices that the list leaves open.
+
+    The layout meets the service levels and the extensions' constraints where these sites can. `evaluate` tells.
+    """
     forced = with_sites(problem, places)
     if forced.settings.policy == "strict":  # which the search does not take
         forced = forced.changed(policy="outsource")
-    try:
-        return best_layout(forced, search, goal, evaluator)
-    except Unmet:
-        return best_layout(forced.changed(service=()), search, goal, evaluator)
+    *constrained, unconstrained = relaxations(forced)
+    for relaxed in constrained:
+        with suppress(Unmet):
+            return best_layout(relaxed, search, goal, evaluator)
+    return best_layout(unconstrained, search, goal, evaluator)
 
 
 def todays_places(problem: Problem, search: Search | None = None) -> tuple[str, ...]:
     """Return today's places, with the sizes and suppliers that suit them best where their list names none."""
     current = problem.settings.current
-    return layout_for(problem, current, search).places if problem.network.is_chain else current
+    return layout_for(problem, current, search).places if Feature.CHAIN in problem.compiled.features else current
 
 
 def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem:
@@ -113,7 +121,7 @@ def with_todays_sizes(problem: Problem, search: Search | None = None) -> Problem
 class Change(Presentable):
     """A change sets today's sites against a proposal, on the same scenarios.
 
-    If today's sites cannot meet the service levels, they are assessed without them.
+    If today's sites cannot meet the service levels, or an extension's constraints, they are assessed without those.
     """
 
     today: Assessment
@@ -126,7 +134,13 @@ class Change(Presentable):
 
     @property
     def misses_service(self) -> bool:
+        """Return whether today's sites were assessed without the service levels."""
         return self.today.problem.settings.service != self.proposal.problem.settings.service
+
+    @property
+    def lifted(self) -> list[str]:
+        """Return the labels of the extensions' constraints without which today's sites were assessed."""
+        return lifted_constraints(self.proposal.problem, self.today.problem)
 
     @property
     def to_open(self) -> list[str]:
@@ -202,9 +216,8 @@ def against_today(
         raise InputError("options", "today's sites are not known", "Give them as `current`.")
     with phase("Today's sites"):
         layout = layout_for(designed_on or problem, current, search, goal=goal, evaluator=evaluator)
-        forced = with_sites(problem, current)
-        today = assess_like(proposal, forced, Plan.of(forced, layout), evaluator_like(evaluator, forced))
-        if not all(level.met for level in today.levels):
-            forced = forced.changed(service=())
-            today = assess_like(proposal, forced, Plan.of(forced, layout), evaluator_like(evaluator, forced))
+        for relaxed in relaxations(with_sites(problem, current)):
+            today = assess_like(proposal, relaxed, Plan.of(relaxed, layout), evaluator_like(evaluator, relaxed))
+            if all(result.met for result in today.flow_results):
+                break
     return Change(today, proposal)

@@ -10,14 +10,15 @@ from optimiser.studies.today import best_layout, evaluator_like
 from scenarios.base.errors import InputError
 from scenarios.base.presenting import Presentable
 from scenarios.base.progress import check_cancelled, phase
-from scenarios.design.layout import Layout, Plan
+from scenarios.design.compiled import Compiled
+from scenarios.design.layout import Layout
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
-from scenarios.design.settling import unsettled
 from scenarios.design.today import place_and_size
 from scenarios.model.network import Network
 from scenarios.model.scaling import with_capacity
-from twin.recourse.assessing import assess_like
-from twin.recourse.assessment import Assessment
+from twin.recourse.estimation.assessing import assess_like
+from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
 from twin.recourse.statistics import Estimate
 from twin.runtime.executors import Executor, Serial, run_tasks
@@ -123,7 +124,8 @@ def explain(
     executor: Executor | None = None,
 ) -> Explanation:
     """Search once for each site and supplier, with it forced the other way, and assess all on the same scenarios."""
-    problem, plan = unsettled(assessment.problem, assessment.plan)
+    problem = assessment.problem.given
+    plan = assessment.plan
     network = problem.network
     layout = plan.layout(problem)
     opened = {*layout.open, *layout.suppliers}
@@ -151,7 +153,7 @@ def explain(
             facility = _facility(network, forcing.place, layout if is_open else rival)
             fixed_cost = np.nan if facility is None else float(network.options.fixed_cost[facility])
             more_capacity = None
-            if is_open and _is_limited(problem, index, facility):
+            if is_open and facility is not None and _is_limited(problem.compiled, facility):
                 more_capacity = assessed_alike(_enlarged(problem, index), plan).saving_over(assessment)
             reasons.append(Reason(forcing.place, is_open, otherwise, fixed_cost, more_capacity))
             comparing.advance()
@@ -172,11 +174,10 @@ def _facility(network: Network, place: str, layout: Layout | None) -> int | None
     return network.options.index.get((place, size))
 
 
-def _is_limited(problem: Problem, place: int, facility: int | None) -> bool:
-    """Return whether an open place has a capacity, in all or for some product."""
-    chain = problem.network.chain
-    has_product_limit = chain is not None and np.isfinite(chain.limit[:, place]).any()
-    return bool(has_product_limit or np.isfinite(problem.network.options.capacity[facility]))
+def _is_limited(data: Compiled, facility: int) -> bool:
+    """Return whether a facility has a capacity, in all or for some product."""
+    has_product_limit = np.isfinite(data.upstream.product_limit[:, facility]).any()
+    return bool(has_product_limit or np.isfinite(data.capacity[facility]))
 
 
 def _enlarged(problem: Problem, place: int) -> Problem:
