@@ -10,7 +10,7 @@ from truth import brute_force, layout_cost, nearest_layout, network, published, 
 
 import dctwin
 from optimiser.mip.formulation import ExtensiveForm
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.highs import Programme
 

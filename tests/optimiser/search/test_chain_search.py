@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dctwin
-from optimiser.search.parts import Parts
+from optimiser.search.sites.search import SiteSearch
 from scenarios.io.frames import network_from_tables
 from scenarios.uncertainty.sampling import stream
+from twin.recourse.evaluator import fastest_recourse
 from twin.runtime.stopping import Clock
 
 
@@ -36,12 +37,13 @@ def test_search_exact_model_and_bound_against_enumeration(seed):
 @given(st.integers(0, 10**6), st.booleans())
 def test_no_move_gains_more_than_its_bound(seed, failures):
     data = random_spec(seed, sites=4, customers=4, failures=failures).problem().compiled
-    parts, sample = Parts.choose(data), data.sampler.every_case(np.arange(data.site_count), 100)
-    search = parts.site_search(parts, sample, stream(seed), Clock())
+    sample = data.sampler.every_case(np.arange(data.facility_count), 100)
+    search = SiteSearch(fastest_recourse(data), sample, stream(seed), Clock())
     current = search.perturb(search.construct())
-    change = search.moves(current)
-    moves = [tuple(move) for move in np.argwhere(np.isfinite(change)).tolist()]
-    for move, neighbour in zip(moves, search._apply(current, moves), strict=True):
+    change = search.move_matrix(current)
+    for move in map(tuple, np.argwhere(np.isfinite(change))):
+        sites = np.append(np.delete(current.sites, slice(move[0], move[0] + 1)), move[1])
+        neighbour = search.solve(sites[sites < data.facility_count], current)
         assert data.allows(neighbour.sites)
         assert neighbour.bound - current.bound >= change[move] - 1e-6 * current.bound
 

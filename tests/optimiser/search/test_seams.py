@@ -8,13 +8,12 @@ from scipy.optimize import linprog
 from truth import brute_force, layout_cost, random_problem
 
 import dctwin
-from optimiser.search.parts import Parts
 from scenarios.base.progress import Watch
-from scenarios.design.compiled import Feature
+from scenarios.design.features import Feature
 from scenarios.uncertainty.sampling import SampleSize
-from twin.recourse import flow
-from twin.recourse.evaluator import RecourseEvaluator
-from twin.recourse.flow import FlowRecourse
+from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse
+from twin.recourse.solvers import flow
+from twin.recourse.solvers.flow import FlowRecourse
 
 
 class PlainLP(dctwin.Recourse):
@@ -41,10 +40,10 @@ class PlainLP(dctwin.Recourse):
 @pytest.fixture
 def no_flow_kernel(monkeypatch):
     """Every use of the kernel goes through this one name."""
-    monkeypatch.setattr(flow, "solve_periods", None)
-    for name, size in (("search.rungs.SHORT", 8), ("search.rungs.LONG", 8), ("search.ranking.RANKING", 8)):
+    monkeypatch.setattr(flow, "solve_scenarios", None)
+    for name, size in (("search.screening.SHORT", 8), ("search.screening.LONG", 8), ("search.ranking.RANKING", 8)):
         monkeypatch.setattr(f"optimiser.{name}", SampleSize(0, size, size))
-    monkeypatch.setattr("optimiser.search.judge.LEAST_VERDICT_PERIODS", 8)
+    monkeypatch.setattr("optimiser.search.control.scorer.LEAST_SCENARIOS", 8)
 
 
 @pytest.mark.parametrize(("variant", "tolerance"), [("dctwin", 1e-6), ("paper", 0.01)])
@@ -72,8 +71,8 @@ def test_the_fastest_solver_that_supports_a_problem_is_chosen(monkeypatch):
 
     monkeypatch.setitem(dctwin.recourse_solvers.entries, "plain", PlainLP)
     monkeypatch.setitem(dctwin.recourse_solvers.entries, "only certain", OnlyCertain)
-    assert type(Parts.choose(random_problem(0, kappa=0).compiled).recourse) is OnlyCertain
-    assert type(Parts.choose(random_problem(0).compiled).recourse) is FlowRecourse
+    assert type(fastest_recourse(random_problem(0, kappa=0).compiled).solver) is OnlyCertain
+    assert type(fastest_recourse(random_problem(0).compiled).solver) is FlowRecourse
     with pytest.raises(dctwin.InputError, match="OnlyCertain cannot handle uncertain demand"):
         dctwin.solve(random_problem(0), recourse=OnlyCertain())
 

@@ -13,12 +13,13 @@ from truth import brute_force, changed, layout_cost, network, published, random_
 import dctwin
 from dctwin import Goal, Search
 from optimiser.search.grouping import Grouping
-from optimiser.search.parts import Parts
-from optimiser.search.regular import RegularSearch
-from optimiser.search.sites import SiteSearch
+from optimiser.search.regular.search import RegularSearch
+from optimiser.search.sites.search import SiteSearch
 from optimiser.studies.risk import check_limits
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.events import Outage, Surge
 from scenarios.uncertainty.sampling import stream
+from twin.recourse.evaluator import fastest_recourse
 from twin.runtime.stopping import Clock
 
 POLICIES = ["outsource", "reassign"]
@@ -54,9 +55,9 @@ def awkward_sample(problem, count, seed):
 @given(st.integers(0, 999), st.integers(1, 3))
 def test_no_site_move_gains_more_than_its_bound(seed, periods):
     problem, sample = awkward_sample(random_problem(seed, 5, 7), periods, seed)
-    search = SiteSearch(Parts.choose(problem.compiled), sample, stream(seed), Clock())
+    search = SiteSearch(fastest_recourse(problem.compiled), sample, stream(seed), Clock())
     current = search.solve(np.array([0, 2, 3]))
-    change = search.moves(current)
+    change = search.move_matrix(current)
     states = sample.demand, sample.weight, sample.availability, sample.cost_factor
     assert current.bound == pytest.approx(recourse(problem, [0, 2, 3], [[0, 2, 3]] * 7, *states))
     for row, site in np.argwhere(np.isfinite(change))[seed % 3 :: 3]:
@@ -67,7 +68,7 @@ def test_no_site_move_gains_more_than_its_bound(seed, periods):
 @given(st.integers(0, 999), st.sampled_from(POLICIES))
 def test_a_swap_costs_what_a_full_solve_says_and_gains_no_more_than_promised(seed, policy):
     problem, sample = awkward_sample(random_problem(seed, 5, 7, policy=policy, kappa=0.5), 80, seed)
-    search = RegularSearch(Parts.choose(problem.compiled), Goal(), np.arange(5), sample, Clock())
+    search = RegularSearch(fastest_recourse(problem.compiled), Goal(), Plan.relaxed(7, np.arange(5)), sample, Clock())
     state = search.state(stream(seed).random((7, 5)).argsort(axis=1) < 2)
     for promise, swap in search.swaps(state, 5):
         moved = search.attempt(state, [swap], force=True)

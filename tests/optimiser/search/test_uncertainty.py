@@ -9,12 +9,12 @@ from small_networks import KINDS, Truth, small_problem
 from truth import brute_force, changed, layout_cost, network, random_problem, with_failures
 
 import dctwin
-from optimiser.search.judge import Brief
-from optimiser.search.monitor import Monitor
-from optimiser.search.parts import Parts
+from optimiser.search.control.monitor import Monitor
+from optimiser.search.control.spec import SearchSpec
 from optimiser.search.simils import SimILS
 from scenarios.base.progress import Watch
 from scenarios.uncertainty.sampling import stream
+from twin.recourse.evaluator import RecourseEvaluator
 from twin.runtime.stopping import Clock
 
 
@@ -86,10 +86,9 @@ def test_single_sourcing_matches_the_exact_model_where_packing_is_tight(seed):
 
 
 def first_stage(problem):
-    parts, search = Parts.choose(problem.compiled), dctwin.Search()
-    return Brief(parts, search, dctwin.Goal(), parts.hindsight), Monitor(
-        "search", search, 15, Clock(), None, None, parts.data
-    )
+    hindsight, search = RecourseEvaluator(problem.compiled), dctwin.Search()
+    monitor = Monitor("search", search, 15, Clock(), None, None, problem.compiled)
+    return SearchSpec.of(hindsight.recourse, search, dctwin.Goal(), hindsight), monitor
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dctwin
-from scenarios.design.layout import Plan
-from twin.recourse import chain_lp
+from scenarios.design.plan import Plan
 from twin.recourse.evaluator import RecourseEvaluator, fastest_recourse
+from twin.recourse.solvers import linear_programme
 
 seeds = st.integers(0, 10**6)
 
@@ -37,8 +37,8 @@ def test_random_costs_from_any_start_and_goods_are_conserved(seed):
     spec, rng = random_spec(seed, sites=4, customers=5), np.random.default_rng(seed)
     problem, layout = spec.problem(), random_layout(spec, seed)
     data, plan = problem.compiled, Plan.of(problem, layout)
-    data = replace(data, risks=replace(data.risks, cost_sd=np.full(data.site_count, 0.3)))
-    sample = dctwin.Sample(data.demand.rows, cost_factor=rng.uniform(0.5, 2, (2, data.site_count)))
+    data = replace(data, risks=replace(data.risks, cost_sd=np.full(data.facility_count, 0.3)))
+    sample = dctwin.Sample(data.demand.rows, cost_factor=rng.uniform(0.5, 2, (2, data.facility_count)))
     factors = [dict(zip(plan.site_ids(problem.network), row[plan.sites], strict=True)) for row in sample.cost_factor]
     truth = [
         period_cost(spec, opened_by(layout), layout.regular, *one) for one in zip(spec.periods, factors, strict=True)
@@ -48,11 +48,11 @@ def test_random_costs_from_any_start_and_goods_are_conserved(seed):
         flows, start = network.blank_flows(), rng.choice([0.0, 3, 50], network.blank_duals().shape)
         outcomes = solver.solve(network, sample, start, flows)
         assert outcomes.cost == pytest.approx(truth, rel=1e-8)
-        to_customers, inbound = network.parted(flows)
-        leaving = data.by_product(to_customers[:, :-1].T).T + inbound.sum(axis=1)
+        to_customers, inbound = network.split_flows(flows)
+        leaving = data.upstream.by_product(to_customers[:, :-1].T).T + inbound.sum(axis=1)
         assert to_customers.sum(axis=1) == pytest.approx(sample.demand.sum(axis=0))
         assert leaving.sum(axis=0) == pytest.approx(outcomes.load.sum(axis=0), abs=1e-7)
-        assert inbound.sum(axis=2) == pytest.approx(np.where(network.is_source, 0, leaving), abs=1e-7)
+        assert inbound.sum(axis=2) == pytest.approx(np.where(network.upstream.is_source, 0, leaving), abs=1e-7)
 
 
 @pytest.mark.parametrize(("products", "title"), [(1, "upstream"), (3, "HiGHS")])
@@ -63,7 +63,7 @@ def test_larger_chains_against_the_whole_lp(products, title, monkeypatch):
     opened, sample = data.open(np.array([0, 3, 5, 8, 12, 13])), data.sampler.plain(12, 0)
     costs = []
     for lanes in (0, np.inf):
-        monkeypatch.setattr(chain_lp, "ALL_SHIFTS", lanes)
+        monkeypatch.setattr(linear_programme, "ALL_SHIFTS", lanes)
         costs += [solver.solve(opened, sample, None, None).cost for solver in solvers(data)]
     assert np.array(costs) == pytest.approx(np.tile(costs[-1], (len(costs), 1)), rel=1e-8)
 
@@ -71,7 +71,9 @@ def test_larger_chains_against_the_whole_lp(products, title, monkeypatch):
 def test_a_plain_network_costs_the_same_as_a_chain():
     problem = dctwin.Problem.of(dctwin.generate(dctwin.Blueprint(sites=6, customers=20)))
     layout = dctwin.solve(problem, dctwin.Search(iterations=0, samples=2)).layout
-    plain, chained = (dctwin.evaluate(one, layout, samples=200) for one in (problem, problem.as_chain))
+    plain = dctwin.evaluate(problem, layout, samples=200)
+    general = RecourseEvaluator(problem.compiled, dctwin.recourse_solvers.find("upstream")())
+    chained = dctwin.evaluate(problem, layout, samples=200, evaluator=general)
     assert chained.components == pytest.approx(plain.components)
 
 

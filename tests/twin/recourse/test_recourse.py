@@ -8,7 +8,7 @@ from scipy import stats
 from truth import layout_cost, nearest_layout, network, random_problem
 
 import dctwin
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import Sample, draw
 from twin.recourse.statistics import cvar
 

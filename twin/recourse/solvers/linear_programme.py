@@ -150,7 +150,7 @@ class RecourseProgramme:
         limits = self.network.limits_in(sample)
         for scenario, capacity in enumerate(self.network.capacity_in(sample)):
             network = self.network.in_scenario(sample, scenario)
-            if scenario < len(limits):
+            if network.upstream.has_product_duals and scenario < len(limits):
                 self._set_limits(limits[scenario])
             if network is not self.network:
                 self._set_costs(network)

@@ -1,0 +1,122 @@
+"""Cost terms and constraints from outside the package, against enumeration over one LP for all periods."""
+
+import numpy as np
+import pytest
+from chain_truth import INF, random_layout
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from trade_truth import layout_net_cost, least_net_cost, random_extras, random_shop
+
+import dctwin
+
+MIXES = (["service"], ["profit"], ["steps"], ["response"], ["service", "profit"])
+
+
+def close_to(value):
+    return pytest.approx(value, rel=1e-5, abs=1e-4)
+
+
+def extended_shop(seed, mixes=MIXES, **how):
+    """A random chain with random extras. Every other one has no built-in feature beside them."""
+    shop = random_shop(seed, mixes[seed // 2 % len(mixes)] if seed % 2 else ["service"], **how)
+    shop.service = shop.service if seed % 2 else {}
+    shop.extras = random_extras(shop.spec, seed)
+    return shop
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_search_exact_model_and_bound_against_enumeration(seed):
+    shop = extended_shop(seed, failures=seed % 7 == 4)
+    problem, least, alone = shop.problem(), least_net_cost(shop), dctwin.Exact(warm_start=False)
+    if least == INF:
+        for attempt in (lambda: dctwin.solve(problem), lambda: dctwin.solve_exact(problem, alone)):
+            with pytest.raises(dctwin.InputError):
+                attempt()
+        return
+    found, exact = dctwin.solve(problem), dctwin.solve_exact(problem, alone)
+    for result in (found, exact):
+        assert result.assessment.net_cost.mean == close_to(least)
+        assert layout_net_cost(shop, result.layout) == close_to(least)
+        assert all(one.met for one in (*result.assessment.flow_results, *result.assessment.design_results))
+    assert exact.assessment.sign * exact.bound == close_to(least)
+    assert dctwin.certify(found.assessment, 2).lower_bound <= least + 1e-4
+
+
+@settings(max_examples=50)
+@given(st.integers(0, 10**6), st.booleans(), st.booleans())
+def test_any_layout_is_priced_as_the_lp_prices_it(seed, failures, by_highs):
+    shop = extended_shop(seed, [["service"], ["profit"]], failures=failures)
+    shop.extras.site_rules = []
+    problem, layout = shop.problem(), random_layout(shop.spec, seed)
+    found = dctwin.evaluate(problem, layout, evaluator=dctwin.HighsEvaluator(problem) if by_highs else None)
+    kept = all(result.met for result in found.flow_results)
+    assert (found.net_cost.mean if kept else INF) == close_to(layout_net_cost(shop, layout))
+    assert sum(found.components.values()) == pytest.approx(found.cost.mean)
+    assert min(found.components.values()) > -1e-6
+
+
+def two_sites(monkeypatch, parts, **figures):
+    """One customer wants 10 units. They cost 1 from `near` and 3 from `far`, and both sites are open."""
+    monkeypatch.setitem(dctwin.extensions.entries, "mine", parts)
+    network = dctwin.Network(
+        sites=("near", "far"),
+        customers=("a",),
+        capacity=[100, 100],
+        fixed_cost=[5, 5],
+        demand=[10],
+        unit_cost=[[1, 3]],
+        **figures,
+    )
+    return dctwin.Problem.of(network, kappa=0, gamma=1000, rho=1, force_open=["near", "far"], extension="mine")
+
+
+def test_a_cost_term_takes_no_surcharge_and_has_its_own_component(monkeypatch):
+    problem = two_sites(monkeypatch, lambda view: [dctwin.CostTerm("levy", per_unit=[9, 2], per_facility=[1, 2])])
+    found = dctwin.evaluate(problem, dctwin.Layout(("near", "far"), {"a": ("near",)}))
+    expected = {"fixed": 10, "regular": 0, "non_regular": 10 * 3 * 2, "outsourced": 0, "levy": 10 * 2 + 3}
+    assert found.components == pytest.approx(expected)
+
+
+def test_a_cost_term_takes_no_random_cost_factor(monkeypatch):
+    problem = two_sites(monkeypatch, lambda view: [dctwin.CostTerm("levy", per_unit=[7, 900])], cost_sd=[0.3, 0])
+    found = dctwin.solve(problem, dctwin.Search(iterations=1)).assessment
+    assert found.components["levy"] == pytest.approx(70)
+    assert found.sd == pytest.approx(10 * 0.3, rel=0.05)
+    assert dctwin.solve_exact(problem, dctwin.Exact(scenarios=50)).objective == pytest.approx(10 + 10 + 70, rel=0.01)
+    assert dctwin.certify(found, 1).lower_bound <= 90
+
+
+def test_a_limit_out_of_reach_is_refused_with_one_that_holds(monkeypatch):
+    def cap(most):
+        return two_sites(monkeypatch, lambda view: [dctwin.FlowConstraint("CO₂", [5, 2], most=most, unshipped=9)])
+
+    with pytest.raises(dctwin.InputError, match=r"cannot be met.* 20(\.00\d)? for 'CO₂'"):
+        dctwin.solve(cap(15))
+    assert dctwin.solve(cap(35)).assessment.cost.mean == pytest.approx(10 + 5 * 1 + 5 * 3)
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [
+        (dctwin.CostTerm("levy", per_unit=[1, 2, 3]), r"wrong shape.*rows by facilities, which is \(1, 2\)"),
+        (dctwin.CostTerm("levy", per_unit=[1, -2]), "negative"),
+        (dctwin.CostTerm("levy", per_facility=[1, np.nan]), "not finite"),
+        (dctwin.CostTerm("levy"), "has no cost"),
+        (dctwin.CostTerm("fixed", per_unit=1), "already have a figure named 'fixed'"),
+        (dctwin.FlowConstraint("cap", 1), "no usable limit"),
+        (dctwin.FlowConstraint("cap", 1, least=2, most=1), "no usable limit"),
+        (dctwin.DesignConstraint("budget", [1, 1], most=1), "no set of sites meets .* budget"),
+        ("levy", "it gave a str"),
+    ],
+)
+def test_a_faulty_part_is_refused_with_its_cause(monkeypatch, part, words):
+    with pytest.raises(dctwin.InputError, match=words):
+        dctwin.solve(two_sites(monkeypatch, lambda view: [part]))
+
+
+def test_a_problem_keeps_its_extension_where_the_plugin_is_not_loaded(monkeypatch):
+    problem = two_sites(monkeypatch, lambda view: [dctwin.CostTerm("levy", per_facility=view.settings.rho)])
+    monkeypatch.delitem(dctwin.extensions.entries, "mine")
+    assert dctwin.solve(problem.changed(rho=4)).assessment.components["levy"] == 8
+    with pytest.raises(dctwin.InputError, match=r"unknown extension 'mine'.*--plugin"):
+        dctwin.Problem.of(problem.network, extension="mine")
