@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.products import read_product_demand, read_products
 from scenarios.io.files import read_text
 from scenarios.io.options import ReadOptions, Window
-from scenarios.io.site_list import SiteList, read_site_list  # noqa: F401  # TEMPORARY
 from scenarios.io.sources import DATA, DEMOS, load_network
 from scenarios.io.tables.detection.discovery import find_listing
 from scenarios.io.tables.detection.entities import Entities, with_ids
@@ -83,18 +83,18 @@ def _mean_demand(book: Book, chain_tables: ChainTables, customers: Entities) -> 
     converter = Converter(book.findings, Units())
     history = None if chain_tables.history else find_history(book, customers, Ids("site", ()))
     if history:
-        figures = {"demand": history.mean}
+        demand: Floats | None = history.mean
     else:
         # With a history by product the customers need no column of demand, so ones stand in until that is read.
         stand_in = np.ones(len(customers.keys)) if chain_tables.history else None
-        figures = customer_figures(customers, converter, stand_in)
+        demand = customer_figures(customers, converter, stand_in).demand
     products = read_products(book, chain_tables, converter)
     if products and (chain_tables.product_demand or chain_tables.history):
         rows = read_product_demand(book, chain_tables, customers, products.ids, converter)
         units = rows.history.mean if rows.history else rows.demand
-        figures["demand"] = np.bincount(rows.owner, units * products.weight[rows.product]).astype(float)
+        demand = np.bincount(rows.owner, units * products.weight[rows.product]).astype(float)
     book.findings.stop_if_faulty()
-    return figures["demand"]
+    return cast(Floats, demand)  # it is None only after a fault
 
 
 def _from_order_log(path: Path, options: ReadOptions) -> DemandPoints:

@@ -12,11 +12,12 @@ from scenarios.io.files import read_text
 from scenarios.io.options import ReadOptions
 from scenarios.io.places.gazetteer import Address, look_up
 from scenarios.io.tables.detection.discovery import find_listing
-from scenarios.io.tables.detection.entities import POINT, Entities, with_ids
+from scenarios.io.tables.detection.entities import Entities, with_ids
 from scenarios.io.tables.loading.figures import current_sites
 from scenarios.io.tables.loading.positions import addresses_of
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.coordinates import read_points
+from scenarios.io.tables.parsing.roles import POINT_ROLES
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.io.tables.sheets.cells import as_text
 from scenarios.model.headings import Units
@@ -71,8 +72,8 @@ def read_site_list(path: Path, options: ReadOptions, period: str | None = None) 
         return SiteList.of_names([as_text(row.cells[0]) for row in (table.block.top, *table.rows)])
     sites = Entities(book, with_ids(table))
     converter = Converter(book.findings, Units(period=period))
-    table = sites.tables[0]
-    points = read_points(table) if table.roles.keys() & POINT else None
+    table = sites.listing
+    points = read_points(table) if table.roles.keys() & POINT_ROLES else None
     capacity = amounts(table, "capacity", np.nan, converter)
     fixed_cost = amounts(table, "fixed_cost", np.nan, converter)
     book.findings.stop_if_faulty()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -215,9 +215,3 @@ def row_names(customers: tuple[str, ...], products: tuple[str, ...], owner: Ints
     """Return a name for each row, such as "Paris (Books)"."""
     pairs = zip(owner.tolist(), product.tolist(), strict=True)
     return tuple(f"{customers[i]} ({products[k]})" if products[k] else customers[i] for i, k in pairs)
-
-
-def summing_up(base: Any, chain: Chain) -> Any:  # TEMPORARY
-    from scenarios.model.chain_network import network_with_chain
-
-    return network_with_chain(base, chain)

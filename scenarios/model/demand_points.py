@@ -42,6 +42,7 @@ class DemandPoints:
                 network.name, "its customers have no coordinates", "Give latitude and longitude, or cities."
             )
         demand = network.rows.demand if mean is None else mean
-        if chain := network.chain:
+        chain = network.chain
+        if chain:
             demand = np.bincount(chain.owner, demand * chain.weight[chain.product]).astype(float)
         return cls(network.customers, network.customer_points, demand, name=network.name, notes=network.notes)

@@ -17,7 +17,8 @@ def scaled_by_settings(network: Network, settings: Settings) -> Network:
     if not settings.scales:
         return network
     scaled = _one_echelon(network, settings)
-    if chain := network.chain:
+    chain = network.chain
+    if chain:
         fixed = np.where(chain.options.is_site, settings.fixed_cost_factor, 1) * chain.options.fixed_cost
         freight = {name: getattr(chain, name) * settings.freight_factor for name in ("inbound", "direct")}
         options = replace(chain.options, fixed_cost=fixed)
@@ -43,6 +44,3 @@ def with_capacity(network: Network, factor: Floats) -> Network:
         options = replace(chain.options, capacity=chain.options.capacity * factor[chain.options.place])
         chain = replace(chain, options=options, limit=chain.limit * factor)
     return replace(network, capacity=network.capacity * factor[: len(network.sites)], chain=chain)
-
-
-as_set = scaled_by_settings  # TEMPORARY

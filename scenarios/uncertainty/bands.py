@@ -157,6 +157,4 @@ def _probability_above_edges(count: int) -> Floats:
     return np.linspace(1, 0, count + 1) ** (1 / NARROWING)
 
 
-averaged = table_band_means  # TEMPORARY
 represented = stratified_rows  # TEMPORARY
-matched = mean_matched  # TEMPORARY

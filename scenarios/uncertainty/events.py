@@ -53,7 +53,8 @@ class Effect:
 
     def __post_init__(self) -> None:
         for name in ("sites", "customers", "products", "to"):
-            if (ids := getattr(self, name)) is not None:
+            ids = getattr(self, name)
+            if ids is not None:
                 object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
 
 

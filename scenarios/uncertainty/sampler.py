@@ -179,7 +179,6 @@ class Sampler:
 
     crossed = with_all_failure_states  # TEMPORARY
     with_tails = importance_batch  # TEMPORARY
-    with_sites = with_site_states  # TEMPORARY
 
 
 TILTED_EACH = TILTED_PER_PLAIN  # TEMPORARY

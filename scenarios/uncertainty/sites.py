@@ -131,9 +131,6 @@ class SiteRisks:
         chance_above = special.ndtr(-np.log(levels) / sigma - sigma / 2)
         return float(chance_above.prod(axis=1).mean())
 
-    doubtful = uncertain_sites  # TEMPORARY
-    without = riskless  # TEMPORARY
-
 
 @dataclass(frozen=True, eq=False)
 class FailureReweighting:

@@ -24,7 +24,8 @@ def sample(made=MADE, **settings):
     ],
 )
 def test_models_follow_their_distributions(name, truth):
-    demand, points = sample(demand=name), np.array([10.5, 30.5, 45.5, 70.5])
+    demand = sample(demand=name)
+    points = np.array([10.5, 30.5, 45.5, 70.5])
     np.testing.assert_allclose((demand[:, :1] <= points).mean(axis=0), truth.cdf(points), atol=2e-4)
     model = dctwin.Problem.of(MADE, demand=name).demand
     np.testing.assert_allclose(demand.mean(axis=0), model.mean, rtol=1e-3)

@@ -29,7 +29,8 @@ def excess(scenarios, mix, level):
 @pytest.mark.parametrize("name", MODELS)
 def test_bands_keep_the_mean_and_never_exceed_a_convex_cost(name, correlation):
     model = model_of(name, correlation)
-    bands, real = band_means(model, 12), Finite.of(model.sample(stream(1), 300_000))
+    bands = band_means(model, 12)
+    real = Finite.of(model.sample(stream(1), 300_000))
     np.testing.assert_allclose(bands.mean, model.mean, rtol=1e-9)
     for mix in (np.ones(4), np.eye(4)[0], np.array([0, 1, 0.5, 0])):
         for level in np.quantile(real.rows @ mix, [0.3, 0.7, 0.95]):
@@ -40,7 +41,8 @@ def test_bands_keep_the_mean_and_never_exceed_a_convex_cost(name, correlation):
 
 @pytest.mark.parametrize("correlation", [0, 0.5])
 def test_tilted_weights_give_a_tail_probability_of_one_in_a_million(correlation):
-    model, sigma = model_of("lognormal", correlation), np.sqrt(np.log(1.64))
+    model = model_of("lognormal", correlation)
+    sigma = np.sqrt(np.log(1.64))
     drawn = importance_sample(model, 20_000, 20_000, stream(0))
     weight = 1 / (20_000 * (1 + drawn.likelihood_ratio))
     assert weight.sum() == pytest.approx(1, abs=0.01)
@@ -64,7 +66,8 @@ def test_a_lone_peak_has_a_band_of_its_own():
 
 
 def test_tilted_failures_get_their_true_probabilities():
-    risks, sites = SiteRisks(np.array([0.01, 0.02, 0.5, *[0.1] * 30]), np.zeros(33)), np.array([0, 1, 2])
+    risks = SiteRisks(np.array([0.01, 0.02, 0.5, *[0.1] * 30]), np.zeros(33))
+    sites = np.array([0, 1, 2])
     sample = Sampler(Fixed(np.ones(1)), risks).with_site_states(Finite.of(np.ones((1, 1))), 20_000, stream(0))
     down = sample.availability[:, sites] == 0
     np.testing.assert_allclose(sample.weights(sites) @ down, [0.01, 0.02, 0.5], rtol=0.01)
