@@ -10,8 +10,8 @@ import numpy as np
 from common import SHARED, Row, best_of, cli, csv_rows, generate, percent_above, publish, table
 
 import dctwin
-from twin.recourse import chain_lp
 from twin.recourse.evaluator import RecourseEvaluator
+from twin.recourse.solvers import linear_programme
 
 FOLDER = SHARED / "two_echelon"
 SCENARIOS = 200
@@ -81,7 +81,7 @@ def kernel_row(name: str) -> Row:
 
     kernel = seconds_a_scenario(solvers.find("upstream")(threads=1), repeats=5)
     lazy_lp = seconds_a_scenario(solvers.find("highs")(), repeats=2)
-    with patch.object(chain_lp, "ALL_SHIFTS", sys.maxsize):  # the LP then has every lane from the start
+    with patch.object(linear_programme, "ALL_SHIFTS", sys.maxsize):  # the LP then has every lane from the start
         whole_lp = seconds_a_scenario(solvers.find("highs")(), repeats=2)
     if not np.allclose(costs, costs[0], rtol=1e-6):
         raise SystemExit(f"{name}: the solvers give different costs")

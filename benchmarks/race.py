@@ -8,7 +8,7 @@ from common import Row, instance, publish, table
 import dctwin
 from optimiser.mip.formulation import ExtensiveForm
 from scenarios.uncertainty.sampling import Sample, draw
-from twin.recourse.assessing import assess
+from twin.recourse.estimation.assessing import assess
 from twin.runtime.stopping import Clock
 
 SECONDS = 150

@@ -5,10 +5,48 @@ import tempfile
 
 import numpy as np
 from common import ROOT, Row, best_of, cli, instance, measure, publish, reference_layout, table
+from scipy import sparse
 
 import dctwin
+from scenarios.base.arrays import Floats
 from scenarios.uncertainty.sampling import batch_plan, draw
-from twin.recourse.lp import RecourseLP
+from twin.recourse.highs import Ending, Programme
+
+TOLERANCE = 1e-9
+
+
+class TransportationLP:
+    """This is one network's recourse as a plain LP, which HiGHS warm-starts from scenario to scenario.
+
+    It has a row for each customer and then for each site. Units and costs are scaled to about 1, since HiGHS has
+    absolute tolerances.
+    """
+
+    def __init__(self, unit_cost: Floats, typical_demand: float) -> None:
+        customers, sources = unit_cost.shape
+        customer, source = np.nonzero(np.isfinite(unit_cost))
+        cost = unit_cost[customer, source]
+        self.unit = typical_demand
+        self.money = float(np.median(cost[cost > 0]))
+        entry_rows = np.concatenate((customer, customers + source))
+        entry_columns = np.tile(np.arange(len(cost)), 2)
+        matrix = sparse.csr_array((np.ones(len(entry_rows)), (entry_rows, entry_columns)))
+        matrix = matrix[:-1]  # the last source is outsourcing, which has no capacity
+        self.rows = np.arange(customers + sources - 1, dtype=np.int32)
+        self.lower = np.zeros(len(self.rows))
+        self.upper = np.zeros(len(self.rows))
+        bounds = (np.zeros(len(cost)), np.full(len(cost), np.inf))
+        self.programme = Programme(cost / self.money, matrix, (self.lower, self.upper), bounds)
+        self.programme.set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
+
+    def solve(self, demand: Floats, capacity: Floats) -> float:
+        """Return the least cost of a scenario."""
+        self.lower[: len(demand)] = demand / self.unit
+        self.upper[:] = np.concatenate((demand, capacity)) / self.unit
+        self.programme.solver.changeRowsBounds(len(self.rows), self.rows, self.lower, self.upper)
+        if self.programme.run() is not Ending.OPTIMAL:
+            raise SystemExit("HiGHS did not solve a scenario")
+        return self.programme.solver.getObjectiveValue() * self.unit * self.money
 
 
 def kernel_row(name: str, target: int) -> Row:
@@ -16,7 +54,7 @@ def kernel_row(name: str, target: int) -> Row:
     plan = dctwin.Plan.of(problem, reference_layout(name, "reassign"))
     sample = draw(problem.demand, 1000, 0)
     flow = best_of(5, lambda: dctwin.FlowEvaluator(problem, threads=1).evaluate(plan, sample))
-    lp = RecourseLP(plan.cost_table(problem), sample.demand.mean())
+    lp = TransportationLP(plan.cost_table(problem), sample.demand.mean())
     capacity = problem.network.capacity[plan.sites]
     highs = best_of(2, lambda: [lp.solve(demand, capacity) for demand in sample.demand])
     return name, f"{1000 * flow:.1f}", f"{1000 * highs:,.0f}", f"{highs / flow:.0f}×", f"{target}×"

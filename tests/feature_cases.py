@@ -150,7 +150,7 @@ CASES = {
     "fewest sites": Case(52, "A B", settings={"min_open": 2}),
     "most sites": Case(74, "B", tables=sites_with(capacity_of_a=14), settings={"max_open": 1}),
     # Moving from B to A would be two changes.
-    "max changes": Case(52, "A B", settings={"current": "B", "max_changes": 1}),
+    "max changes": Case(52, "A B", {Feature.DESIGN_CONSTRAINTS}, settings={"current": "B", "max_changes": 1}),
     "sizes": Case(
         46 - 9,
         "A",
@@ -203,6 +203,20 @@ CASES = {
     ),
     # Twice the price earns as much from half the units.
     "price steps": Case(240 - 14 - 16, "A", {Feature.PRICE_STEPS}, settings=PRICE_STEPS, totals={"units": 10}),
+    # B must ship 5 units.
+    "flow constraint": Case(
+        52 + 5, "A B", {Feature.FLOW_CONSTRAINTS}, settings={"extension": "least-at-b"}, hindsight=52
+    ),
+    # A pays 3, and 2 a unit, so the east is better served by B.
+    "cost term": Case(
+        20 + 3 + 8 * (1 + 2) + 12 * 3,
+        "A B",
+        {Feature.COST_TERMS},
+        settings={"extension": "levy-at-a", "min_open": 2},
+        totals={"levy_cost": 3 + 8 * 2},
+    ),
+    # A budget of 10 for fixed costs rules out A.
+    "design constraint": Case(74, "B", {Feature.DESIGN_CONSTRAINTS}, settings={"extension": "budget"}),
     # Of the 10 units that sell at twice the price, B ships 4.
     "chain, service and prices": Case(
         240 - 30 - 10 * 1.5 - 16 - 4,

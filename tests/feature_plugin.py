@@ -1,4 +1,4 @@
-"""A plugin with a dispatcher, a recourse solver and three extensions, written from docs/extending.md alone."""
+"""This plugin has a dispatcher, a recourse solver and three extensions. It uses public names alone."""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -43,3 +43,19 @@ class TransportLP(dctwin.Recourse):
             if flows is not None:
                 flows += shipped
         return outcomes
+
+
+@dctwin.extensions.register("least-at-b")
+def least_throughput(model):
+    yield dctwin.FlowConstraint("Units from B", np.array(model.facilities) == "B", least=5)
+
+
+@dctwin.extensions.register("levy-at-a")
+def levy(model):
+    is_a = np.array(model.facilities) == "A"
+    yield dctwin.CostTerm("levy", per_facility=3 * is_a, per_unit=2 * is_a)
+
+
+@dctwin.extensions.register("budget")
+def budget(model):
+    yield dctwin.DesignConstraint("Budget", model.fixed_cost, most=10)

@@ -5,6 +5,7 @@ A pair either gives the figure that was worked out by hand, or is listed in `REF
 
 import csv
 import json
+import runpy
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,6 +51,10 @@ def run_command(*arguments):
         raise RefusedError(result.stderr)
     assert result.exit_code == 0, result.stderr
     return json.loads(result.stdout)
+
+
+def load_plugin():
+    runpy.run_path(str(PLUGIN))
 
 
 MODES: dict[str, Callable[["Trial"], None]] = {}
@@ -262,6 +267,7 @@ def place_a_centre(trial):
 
 @mode("serve")
 def search_on_the_page(trial):
+    load_plugin()
     with served("net") as client:
         status = client.set("search", iterations="1", samples="200").do("search").text("status")
         if "Optimising failed" in status:
@@ -396,7 +402,7 @@ REFUSED = [
 
 @pytest.fixture(autouse=True)
 def registries_restored(monkeypatch):
-    for registry in (dctwin.dispatchers, dctwin.recourse_solvers):
+    for registry in (dctwin.dispatchers, dctwin.recourse_solvers, dctwin.extensions):
         monkeypatch.setattr(registry, "entries", dict(registry.entries))
 
 
@@ -446,4 +452,5 @@ def test_every_feature_has_a_case():
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_case_has_the_features_that_it_is_for(trial):
+    load_plugin()
     assert trial.case.shows <= dctwin.load_layout("layout.json").problem().compiled.features
