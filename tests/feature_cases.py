@@ -29,6 +29,7 @@ class Case:
         sites: those that the optimum opens.
         shows: the features that its problem must have.
         tables, settings: what differs from the plain network. A semicolon ends a row.
+        extension: the name of one in `feature_plugin.py` that is switched on.
         hindsight: what hindsight gives where that is not the optimum, as it is free of constraints on flow.
         is_random: whether periods differ.
         period_values: all that a period can cost in hindsight, if it is random and they are few.
@@ -41,6 +42,7 @@ class Case:
     shows: set[Feature] = field(default_factory=set)
     tables: dict[str, str] = field(default_factory=dict)
     settings: dict[str, object] = field(default_factory=dict)
+    extension: str = ""
     hindsight: float | None = None
     is_random: bool = False
     period_values: tuple[float, ...] = ()
@@ -181,6 +183,13 @@ CASES = {
         TEA_AND_RICE | FARM_AND_PORT,
         contested=True,
     ),
+    # Goods reach A only through B, for a further 0.5. A handles only tea, so B ships the rice itself.
+    "hub and assortment": Case(
+        30 + 20 * 1.5 + 6 * 1.5 + 8 * 2.5 + 2 * 4 + 4 * 3,
+        "A B",
+        {Feature.UPSTREAM_LIMITS},
+        TEA_AND_RICE | FARM | {"inbound": "from,to,cost; Farm,B,0.5; B,A,0.5", "assortment": "place,product; A,tea"},
+    ),
     # 16 units must be near, so B ships 8.
     "service": Case(52 + 8, "A B", {Feature.SERVICE}, settings={"service": "200=0.8"}, hindsight=52),
     # The east pays less than it costs to serve.
@@ -204,19 +213,18 @@ CASES = {
     # Twice the price earns as much from half the units.
     "price steps": Case(240 - 14 - 16, "A", {Feature.PRICE_STEPS}, settings=PRICE_STEPS, totals={"units": 10}),
     # B must ship 5 units.
-    "flow constraint": Case(
-        52 + 5, "A B", {Feature.FLOW_CONSTRAINTS}, settings={"extension": "least-at-b"}, hindsight=52
-    ),
+    "flow constraint": Case(52 + 5, "A B", {Feature.FLOW_CONSTRAINTS}, extension="least-at-b", hindsight=52),
     # A pays 3, and 2 a unit, so the east is better served by B.
     "cost term": Case(
         20 + 3 + 8 * (1 + 2) + 12 * 3,
         "A B",
         {Feature.COST_TERMS},
-        settings={"extension": "levy-at-a", "min_open": 2},
+        settings={"min_open": 2},
+        extension="levy-at-a",
         totals={"levy_cost": 3 + 8 * 2},
     ),
     # A budget of 10 for fixed costs rules out A.
-    "design constraint": Case(74, "B", {Feature.DESIGN_CONSTRAINTS}, settings={"extension": "budget"}),
+    "design constraint": Case(74, "B", {Feature.DESIGN_CONSTRAINTS}, extension="budget"),
     # Of the 10 units that sell at twice the price, B ships 4.
     "chain, service and prices": Case(
         240 - 30 - 10 * 1.5 - 16 - 4,

@@ -77,7 +77,9 @@ class Trial:
     case: Case
 
     def json(self, command, *flags):
-        """Run a command with the plugin loaded, and return what it prints."""
+        """Run a command with the plugin loaded, and return what it prints. A layout must recall its extension."""
+        if self.case.extension and "layout.json" not in flags[:2]:
+            flags += ("--extension", self.case.extension)
         return run_command(command, *flags, "--plugin", PLUGIN)
 
     def optimise(self, *flags):
@@ -269,6 +271,8 @@ def place_a_centre(trial):
 def search_on_the_page(trial):
     load_plugin()
     with served("net") as client:
+        if trial.case.extension:
+            client.set("model", extension=trial.case.extension)
         status = client.set("search", iterations="1", samples="200").do("search").text("status")
         if "Optimising failed" in status:
             raise RefusedError(status)
@@ -387,7 +391,7 @@ REFUSED = [
     ),
     Refusal(
         ["optimise --variant paper"],
-        [*CHAINS, "service", "profit", "response", "price steps"],
+        [*CHAINS, "service", "profit", "response", "price steps", "flow constraint", "cost term"],
         "the paper's search cannot handle",
         "The published algorithm is kept as it was published.",
     ),
