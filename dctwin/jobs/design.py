@@ -65,7 +65,7 @@ def _compare_with_today(
 
 
 def _lifted_note(labels: list[str], objective: str) -> str:
-    quoted = some([f"'{label}'" for label in labels])
+    quoted = some([f"“{label}”" for label in labels])
     if len(labels) == 1:
         return f"Today's sites cannot meet {quoted}, so their {objective} is without it."
     return f"Today's sites cannot meet all of {quoted}, so their {objective} is without these."

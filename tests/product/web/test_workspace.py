@@ -12,6 +12,7 @@ import openpyxl
 import pytest
 from served import CUSTOMERS, FILES, SITES, arguments_of, folder_of, served
 
+import dctwin
 from dctwin.web import runs
 
 LANES = {
@@ -20,6 +21,17 @@ LANES = {
     "lanes.csv": "Site,Customer,Cost\nA,x,1\nA,y,3\nB,x,4\nB,y,2\n",
     "settings.csv": "Setting,Value\nkappa,0\ngamma,20\n",
 }
+PLUGIN = """
+import dctwin
+
+@dctwin.extensions.register("levy")
+def levy(view):
+    yield dctwin.CostTerm("levy", "Levy", per_unit=2)
+
+@dctwin.extensions.register("alone")
+def alone(view):
+    yield dctwin.DesignConstraint("One site", view.is_site, most=1)
+"""
 
 
 def agrees(client, run):
@@ -48,6 +60,28 @@ def test_clicks_give_the_closed_form_and_undo_goes_back(run):
         assert "lists its lanes" in client.ask("add_candidate", values={"name": "Paris"})["refused"][0]
         Path("../net/customers.csv").write_text("Customer,Demand\nx,1\ny,8\n")
         assert client.do().figures[0] == "27.00"
+
+
+def test_a_plugins_extensions_are_offered_and_reach_every_figure(run, monkeypatch):
+    monkeypatch.setattr(dctwin.extensions, "entries", {})
+    Path("plugin.py").write_text(PLUGIN)
+    with served(folder_of(LANES), plugins=["plugin.py"]) as client:
+        client.do("open_place", name="A").do("take_as_today").do("open_place", name="B")
+        assert client.set("model", extension=["levy"]).figures[:2] == ["62.00", "-61.00"]  # 34 + 2 × 14; 103 + 2 × 10
+        assert "--plugin" in client.commands()[0]
+        client.do("save", values={"name": "levied"}).set("model", extension=["levy", "alone"])
+        assert "One site" in client.text("tiles")
+        assert client.do("search").figures[0] == "123.00"
+        Path("../plugin.py").write_text(PLUGIN.replace("per_unit=2", "per_unit=0.5"))
+        assert client.do().figures[0] == "108.00"
+        dctwin.extensions.entries.clear()
+        assert "41.00" in run(*arguments_of(client.at("scenarios").commands("below")[0])).stdout
+    dctwin.extensions.entries.clear()
+    with served("net") as client:
+        assert "unknown extension 'levy'" in client.do().text("status")
+        assert '<option value="levy" selected>' in client.parts["side"]
+        assert 'name="extension"' not in client.set("model", extension=[]).parts["side"]
+        assert client.figures[0] == "103.00"
 
 
 def test_a_replay_shows_each_period(run):
