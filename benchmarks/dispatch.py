@@ -10,7 +10,7 @@ import numpy as np
 from common import SHARED, cli, instance, publish, reference_layout, table
 
 import dctwin
-from dctwin.reports.summary import show
+from dctwin.reports.content.formatting import show
 
 ORDERS = {"equal": dctwin.World(), "noisy": dctwin.load_world(SHARED / "cases" / "twin" / "noisy-orders.toml")}
 MODELS = {

@@ -9,7 +9,7 @@ from common import ROOT, SHARED, cli, instance, publish, reference_layout, table
 from speed import best_of
 
 import dctwin
-from dctwin.reports.summary import show
+from dctwin.reports.content.formatting import show
 
 
 def bare_timeouts(count: int) -> None:

@@ -9,9 +9,9 @@ from scenarios.base.arrays import Bools, Floats
 from scenarios.base.progress import note
 from scenarios.design.layout import Plan
 from scenarios.uncertainty.sampling import SampleSize
-from twin.chain.sizing import StockPlan, stock_plan
 from twin.runtime.executors import Executor
 from twin.runtime.stopping import Clock
+from twin.simulation.inventory.sizing import StockPlan, stock_plan
 from twin.simulation.ledger import Ledger, StockFigure
 from twin.simulation.setup import Setup
 from twin.studies.replay import replay_all

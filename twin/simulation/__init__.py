@@ -1,1 +1,1 @@
-"""The SimPy model: orders, dispatch, stock and the ledger of one replication."""
+"""The SimPy model: one replication of a layout, order by order, and what hindsight would have paid for it."""

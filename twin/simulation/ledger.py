@@ -1,5 +1,7 @@
 """What a replication records: a row of figures for each period, and on request a flat log of shipments."""
 
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from scenarios.base.arrays import Floats
 
 
 class Figure(IntEnum):
-    """Columns of a period's record. Units are booked in the period in which they are ordered or shipped.
+    """These are the columns of a period's record. Units are booked in the period in which they are ordered or shipped.
 
     Checkpoints store them in this order, so new ones go last.
     """
@@ -19,66 +21,86 @@ class Figure(IntEnum):
     REGULAR = auto()
     NON_REGULAR = auto()
     OUTSOURCED = auto()
-    FILLED = auto()  # shipped from a site without a backorder
+    FILLED = auto()  # units shipped from a facility without a backorder
     ON_TIME = auto()
     BACKLOG = auto()
-    DIVERTED = auto()  # customers served outside their regular sites
+    DIVERTED = auto()  # rows served outside their regular sites
     FIXED_COST = auto()
     REGULAR_COST = auto()
     NON_REGULAR_COST = auto()
     OUTSOURCED_COST = auto()
     HOLDING_COST = auto()
     BACKORDER_COST = auto()
-    HINDSIGHT_COST = auto()
+    HINDSIGHT_COST = auto()  # under profit: the cost that would leave hindsight's profit from the run's revenue
     CLOSING_COST = auto()  # in the last period: for what still waits, and for stock that was used and not replaced
-    FURTHER_SITES = auto()  # from here to CLOSING: what each of the `CAUSES` costs above hindsight
+    FURTHER_SITES = auto()  # from here to CLOSING: what each of these `CAUSES` costs above hindsight
     NON_REGULAR_LANES = auto()
     OUTSOURCING = auto()
     HOLDING = auto()
     WAITING = auto()
     CLOSING = auto()
-    INBOUND_COST = auto()  # of a supply chain
-    LOST = auto()  # this and the next two: under profit
+    INBOUND_COST = auto()
+    LOST = auto()  # units whose sale is given up, under profit
     LOST_REVENUE = auto()
-    REVENUE = auto()  # of the period's orders, less what is lost in it
-    LENGTH = auto()  # units times distance. The units shipped in each band of distance follow, if lanes have lengths
+    REVENUE = auto()  # of the period's orders, less what is lost in the period
+    LENGTH = auto()  # units times the distance of their last leg
+    SUPPLY = auto()  # one more of the `CAUSES`: goods that did not reach their site by the cheapest path
+    EXTENSION_COST = auto()  # all the cost terms that extensions add
 
 
+# A shipment ends in one of these channels. Each has a figure for its units, and one for what they cost.
 CHANNEL_COSTS = {
     Figure.REGULAR: Figure.REGULAR_COST,
     Figure.NON_REGULAR: Figure.NON_REGULAR_COST,
     Figure.OUTSOURCED: Figure.OUTSOURCED_COST,
+    Figure.LOST: Figure.LOST_REVENUE,
 }
-CARRYING_COSTS = [Figure.HOLDING_COST, Figure.BACKORDER_COST, Figure.CLOSING_COST]
-COMPONENTS = [Figure.FIXED_COST, *CHANNEL_COSTS.values(), *CARRYING_COSTS, Figure.INBOUND_COST]
-CAUSES = [figure for figure in Figure if Figure.FURTHER_SITES <= figure <= Figure.CLOSING]  # as `COMPONENTS[1:]`
+CHANNELS = list(CHANNEL_COSTS)
+# These costs come from carrying stock or orders from one period to the next. Each is a cause of dispatch cost.
+CARRYING_CAUSES = {
+    Figure.HOLDING_COST: Figure.HOLDING,
+    Figure.BACKORDER_COST: Figure.WAITING,
+    Figure.CLOSING_COST: Figure.CLOSING,
+}
+CARRYING_COSTS = list(CARRYING_CAUSES)
+SHIPPING_CAUSES = [Figure.FURTHER_SITES, Figure.NON_REGULAR_LANES, Figure.OUTSOURCING]
+CAUSES = [*SHIPPING_CAUSES, *CARRYING_CAUSES.values(), Figure.SUPPLY]
+COMPONENTS = [
+    Figure.FIXED_COST,
+    Figure.REGULAR_COST,
+    Figure.NON_REGULAR_COST,
+    Figure.OUTSOURCED_COST,
+    *CARRYING_COSTS,
+    Figure.INBOUND_COST,
+    Figure.EXTENSION_COST,
+]
 
 
 class SiteFigure(IntEnum):
-    """Layers of a period's record for each site."""
+    """These are the layers of a period's record for each open facility. Amounts are volumes."""
 
     CAPACITY = 0
     SHIPPED = auto()
     FROM_STOCK = auto()
-    STOCK = auto()  # at the end of the period, before any refill
+    STOCK = auto()  # at the end of the period, before any refill; real inventory is counted in units
     HINDSIGHT_SHIPPED = auto()
-    DISPATCH_COST = auto()  # above hindsight, of its stock and of the customers to whom it is the cheapest site
+    DISPATCH_COST = auto()  # above hindsight, of its buffer and of the rows to which it is the cheapest facility
 
 
 class StockFigure(IntEnum):
-    """Further layers that a supply chain has for each product, in units."""
+    """A supply chain, or a network with real inventory, has these further layers for each product, in units."""
 
     SHIPPED = 0
     RECEIVED = auto()
-    DEMANDED = auto()  # this and the rest: only with inventory. Of it as a first choice, by customers and sites
+    DEMANDED = auto()  # this and the rest only with inventory: what customers and sites asked of it first
     FILLED = auto()  # the part of that which it shipped at once
-    STOCK = auto()  # this and the rest: at the period's end
+    STOCK = auto()  # this and the rest are taken at the period's end
     OWED = auto()
     COMING = auto()
 
 
 class Shipment(NamedTuple):
-    """One row of the shipment log. An order that is split has several; `site` is empty unless a site shipped."""
+    """One row of the shipment log. An order that is split has several. `site` is empty unless a facility shipped."""
 
     replication: int
     period: int
@@ -93,42 +115,73 @@ class Shipment(NamedTuple):
     delivered: float | None
 
 
-class Ledger(NamedTuple):
-    """`figures` is periods by `Figure`, and `sites` periods by `SiteFigure` by open sites.
+ShipmentLog = Callable[[Shipment], object]
 
-    Ledgers of several replications are stacked along a new first axis.
+
+def _absent() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """A ledger is the record of one replication. Those of several are stacked along a new first axis.
+
+    Attributes:
+        figures: periods by `Figure`.
+        sites: periods by layers by open facilities. The layers are each `SiteFigure`, then any products' `StockFigure`.
+        by_band: periods by bands of distance: the units shipped. There are no bands if lanes have no lengths.
+        measured: periods by the problem's measures by the meter's channels. Older checkpoints lack these last two.
     """
 
     figures: Floats
     sites: Floats
+    by_band: Floats = field(default_factory=_absent)
+    measured: Floats = field(default_factory=_absent)
+
+    def __iter__(self) -> Iterator[Floats]:  # RELEASED ALIAS: a ledger unpacked into these two
+        return iter((self.figures, self.sites))
+
+    @classmethod
+    def joined(cls, ledgers: Sequence["Ledger"], join: Callable[[list[Floats]], Floats]) -> "Ledger":
+        """Return several ledgers as one, by `np.stack` or `np.concatenate`."""
+        return cls(*(join([getattr(ledger, part.name) for ledger in ledgers]) for part in fields(cls)))
+
+    def mean_period(self) -> "Ledger":
+        """Return, from stacked ledgers, the mean over the periods of each replication."""
+        return Ledger(*(getattr(self, part.name).mean(axis=1) for part in fields(self)))
 
     @property
     def stock(self) -> Floats:
-        """In a supply chain: periods by products by `StockFigure` by columns."""
+        """Return periods by products by `StockFigure` by open facilities, as a view of `sites`."""
         layers = self.sites[..., len(SiteFigure) :, :]
-        return layers.reshape(
-            *layers.shape[:-2], layers.shape[-2] // len(StockFigure), len(StockFigure), layers.shape[-1]
-        )
+        *leading, layer_count, facility_count = layers.shape
+        return layers.reshape(*leading, layer_count // len(StockFigure), len(StockFigure), facility_count)
 
     @property
     def readings(self) -> Floats:
-        """As a meter gives them, but with all lanes as regular, and units for volume."""
+        """Return the readings that a meter would give, but with all lanes as regular, and units for volume."""
         figures = self.figures
-        bands = self.figures[..., len(Figure) :]
-        bands = bands if bands.size else figures[..., [Figure.REGULAR]] + figures[..., [Figure.NON_REGULAR]]
+        by_band = self.by_band
+        if not by_band.size:
+            by_band = figures[..., [Figure.REGULAR]] + figures[..., [Figure.NON_REGULAR]]
         totals = [Figure.OUTSOURCED, Figure.LOST, Figure.LENGTH, Figure.LOST_REVENUE, Figure.LOST]
-        return np.concatenate((bands, 0 * bands, figures[..., totals]), axis=-1)
+        return np.concatenate((by_band, np.zeros_like(by_band), figures[..., totals]), axis=-1)
+
+    @property
+    def units(self) -> Floats:
+        """Return the units that were shipped, outsourced or lost in each period."""
+        return np.asarray(self.figures[..., CHANNELS].sum(axis=-1))
 
     @property
     def cost(self) -> Floats:
-        return self.figures[..., COMPONENTS].sum(axis=-1)
+        return np.asarray(self.figures[..., COMPONENTS].sum(axis=-1))
 
     @property
     def net_cost(self) -> Floats:
-        """Less any revenue."""
+        """Return each period's cost less any revenue."""
         return self.cost - self.figures[..., Figure.REVENUE]
 
     @property
     def running_cost(self) -> Floats:
-        """Without the closing charge."""
+        """Return each period's cost without the closing charge."""
         return self.cost - self.figures[..., Figure.CLOSING_COST]

@@ -1,46 +1,66 @@
 """The state in which a run begins, and the closing charge for the state in which it ends."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from twin.simulation.books import Books
-from twin.simulation.floor import Order
+from twin.simulation.accounting.books import Books
 from twin.simulation.ledger import Figure
-from twin.simulation.script import Script
+from twin.simulation.network.costs import CostTable
+from twin.simulation.network.depots import BufferState
+from twin.simulation.orders.order import Order
+from twin.simulation.orders.sample_path import SamplePath
+from twin.simulation.sourcing.shelves import InventoryState
 
 
-@dataclass(frozen=True)
+@dataclass
 class Opening:
-    """The `Depots`' stock, the orders that wait from before time 0, and what outsourcing cost then."""
+    """An opening is the state at time 0. A run takes over its `backlog` and `inventory`, and changes them.
 
-    stock: Floats
-    refills: Floats
-    owed: Floats
-    backlog: tuple[Order, ...] = ()
+    Attributes:
+        baseline_costs: what an order pays if it has no routes of its own.
+        backlog: the orders that wait from before time 0.
+        outsourcing_rate: what missing stock was bought in for in the period before.
+        first_backlog: a copy of the backlog, which stays as it was.
+    """
+
+    baseline_costs: CostTable
+    buffers: BufferState
+    inventory: InventoryState | None = None
+    backlog: Sequence[Order] = ()
     outsourcing_rate: float = 0.0
+    first_backlog: list[Order] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.first_backlog = [replace(order) for order in self.backlog]
 
     @classmethod
-    def fresh(cls, script: Script) -> "Opening":
-        """Full buffers, and nothing waiting."""
-        stock = script.timeline.at(0).buffers(script.setup.buffers)
-        return cls(stock, np.zeros((script.setup.world.operations.refill_time, len(stock))), np.zeros_like(stock))
+    def fresh(cls, sample_path: SamplePath, inventory: InventoryState | None = None) -> "Opening":
+        """Return the state with full buffers and nothing waiting."""
+        setup = sample_path.setup
+        stock = sample_path.timeline.at(0).buffers(setup.buffers)
+        refills = np.zeros((setup.world.operations.refill_time, len(stock)))
+        return cls(sample_path.baseline_costs, BufferState(stock, refills, np.zeros_like(stock)), inventory)
 
-    def close(self, books: Books, backlog: Sequence[Order], owed: Floats, outsourcing_rate: float) -> None:
-        """Charge as outsourced what still waits, and the stock that is owed, less the same at the opening."""
-        for orders, sign in ((backlog, 1), (self.backlog, -1)):
-            if orders:
-                customer = np.array([order.customer for order in orders])
-                units, rate, cheapest = np.array([_terms(order) for order in orders]).T
-                books.settle(customer, sign * units, rate, cheapest)
-        more = np.maximum(owed, 0) - np.maximum(self.owed, 0)
-        rate = np.where(more > 0, max(outsourcing_rate, self.outsourcing_rate), self.outsourcing_rate)
-        books.charge_sites(-1, Figure.CLOSING_COST, more * rate)
+    def costs_of(self, order: Order) -> CostTable:
+        """Return the costs that an order pays, leaving aside which lanes are closed."""
+        return order.routes.costs.all_open if order.routes else self.baseline_costs
 
+    def charge_closing(self, books: Books, backlog: Sequence[Order], owed: Floats, outsourcing_rate: float) -> None:
+        """Charge as outsourced what still waits and the stock that is owed, less the same at the opening."""
+        self._charge_backlog(books, backlog, 1)
+        self._charge_backlog(books, self.first_backlog, -1)
+        more_owed = np.maximum(owed, 0) - np.maximum(self.buffers.owed, 0)
+        rate = np.where(more_owed > 0, max(outsourcing_rate, self.outsourcing_rate), self.outsourcing_rate)
+        books.charge_facilities(-1, Figure.CLOSING_COST, more_owed * rate)
 
-def _terms(order: Order) -> tuple[float, float, float]:
-    assert order.routes is not None
-    costs = order.routes.unit_cost[order.customer]
-    return order.remaining, costs[-1], costs.min()
+    def _charge_backlog(self, books: Books, orders: Sequence[Order], sign: int) -> None:
+        if orders:
+            books.charge_backlog(
+                rows=np.array([order.customer for order in orders]),
+                volume=sign * np.array([order.remaining for order in orders]),
+                rate=np.array([self.costs_of(order).unit_cost[order.customer, -1] for order in orders]),
+                cheapest=np.array([self.costs_of(order).cheapest[order.customer] for order in orders]),
+            )

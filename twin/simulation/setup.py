@@ -1,4 +1,4 @@
-"""What the replications of one run share."""
+"""What the replications of one run share, and what the twin can replay at all."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -8,22 +8,55 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design.compiled import OpenNetwork
-from scenarios.design.layout import Plan
+from scenarios.design import meter
+from scenarios.design.features import Feature, Part, first_supporting
+from scenarios.design.fixing import fix_prices_and_demand
+from scenarios.design.open_network import OpenNetwork
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
-from scenarios.design.settling import settled
 from scenarios.uncertainty.orders import Arrivals, split_demand
 from scenarios.uncertainty.sampling import Sample, draw, stream
 from scenarios.uncertainty.world import World
+from twin.simulation.inventory.sizing import StockPlan, stock_plan
 from twin.simulation.ledger import Figure, SiteFigure, StockFigure
 
 MAX_ORDERS_A_PERIOD = 20_000_000
 MAX_RECORDED_VALUES = 200_000_000
 
 
+class Twin(Part):
+    """The twin as a part. Each feature is named here once the twin replays it rightly, and any other is refused."""
+
+    handles = frozenset(
+        {
+            Feature.UNCERTAIN_DEMAND,
+            Feature.REGULAR_LIMIT,
+            Feature.STRICT,
+            Feature.FAILURES,
+            Feature.RANDOM_COSTS,
+            Feature.CHAIN,
+            Feature.UPSTREAM_LIMITS,
+            Feature.SHARED_LIMITS,
+            Feature.FLOW_CONSTRAINTS,
+            Feature.COST_TERMS,
+            Feature.PROFIT,
+            Feature.RESPONSE,
+            Feature.PRICE_STEPS,
+        }
+    )
+    unaffected_by = frozenset({Feature.DESIGN_CONSTRAINTS})
+
+
 @dataclass(frozen=True)
 class Setup:
-    """A layout in a world. `warm_up` periods come before the `periods` that count."""
+    """A setup is a layout in a world, with the way to run it. Its problem is at the layout's prices and demand.
+
+    Attributes:
+        dispatcher: makes a replication's dispatcher from its floor and `waves`.
+        recorded: real orders, one entry a period, in place of sampled ones.
+        warm_up: how many uncounted periods come before the `periods` that count.
+        with_hindsight: without it, the ledger's figures on hindsight and the cost of dispatch are NaN.
+    """
 
     problem: Problem
     plan: Plan
@@ -32,40 +65,54 @@ class Setup:
     waves: int | None
     periods: int
     seed: int
-    recorded: tuple[Arrivals, ...] | None = None  # real orders, in place of sampled ones
+    recorded: tuple[Arrivals, ...] | None = None
     warm_up: int = 0
-    with_hindsight: bool = True  # without it, the ledger's figures on hindsight and dispatch mean nothing
+    with_hindsight: bool = True
 
     def __post_init__(self) -> None:
-        problem, plan = settled(self.problem, self.plan)
-        object.__setattr__(self, "problem", problem)
-        object.__setattr__(self, "plan", plan)
-        if self.world.needs_chain:
-            object.__setattr__(self, "problem", self.problem.as_chain)
+        first_supporting("the twin", [Twin], self.problem.given.compiled)
+        object.__setattr__(self, "problem", fix_prices_and_demand(self.problem, self.plan))
 
     def check(self, replications: int) -> None:
         """Refuse events that do not fit the network or the run, and a run that would not fit in memory."""
         self.world.check(self.problem.network, self.periods)
+        if self.world.inventory:
+            self._check_inventory()
         if self.orders_a_period > MAX_ORDERS_A_PERIOD:
             cause = f"{self.orders_a_period:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
             raise InputError(self.world.source, cause, "Lower `orders` under [operations].")
-        periods = self.periods * replications + self.warm_up
-        network = self.problem.network
-        layers = len(SiteFigure) + (len(network.products) * len(StockFigure) if network.chain else 0)
-        if periods * (len(Figure) + self.bands + layers * len(self.plan.sites)) > MAX_RECORDED_VALUES:
+        measured = len(self.problem.compiled.measures) * len(meter.CHANNELS)
+        values_a_period = len(Figure) + self.band_count + measured + self.site_layers * len(self.plan.sites)
+        if (self.periods * replications + self.warm_up) * values_a_period > MAX_RECORDED_VALUES:
             fix = "Lower --periods, --replications or --warm-up."
             raise InputError("options", "the results would not fit in memory", fix)
 
+    def _check_inventory(self) -> None:
+        if self.world.has_buffers or self.buffers.any():
+            cause = "capacity buffers (safety_stock) do not go with real inventory"
+            raise InputError(self.world.source, cause, "Drop them, or the [inventory] table.")
+        if not getattr(self.dispatcher, "ships_from_stock", True):
+            cause = f"{self.dispatcher.__name__.lower()} dispatch does not go with real inventory"
+            raise InputError("--dispatch", cause, "Use priced or greedy.")
+
     @property
-    def bands(self) -> int:
-        """Of distance, in which shipments are counted."""
-        return len(self.problem.reach.edges) + 1 if self.problem.reach else 0
+    def band_count(self) -> int:
+        """Return the number of bands of distance in which shipments are counted."""
+        bands = self.problem.compiled.distance_bands
+        return len(bands.edges) + 1 if bands else 0
+
+    @property
+    def site_layers(self) -> int:
+        """Return how many figures the ledger has for each open facility in a period."""
+        network = self.problem.network
+        by_product = network.is_chain or self.world.inventory is not None
+        return len(SiteFigure) + by_product * len(network.products) * len(StockFigure)
 
     @property
     def demand_factor(self) -> Floats:
-        """What the layout's offers and prices make of each row's demand."""
-        settlement = self.problem.settlement
-        return settlement.factor if settlement else np.ones(len(self.problem.demand.mean))
+        """Return what the layout's offers and prices multiply each row's demand by."""
+        fixing = self.problem.fixing
+        return fixing.factor if fixing else np.ones(len(self.problem.demand.mean))
 
     @property
     def orders_a_period(self) -> int:
@@ -73,35 +120,50 @@ class Setup:
 
     @property
     def network(self) -> OpenNetwork:
-        return self.problem.compiled.open(self.plan.sites, self.plan.regular)
+        """Return the open network at its usual costs."""
+        return self.problem.compiled.open_plan(self.plan)
 
     @property
     def buffers(self) -> Floats:
-        """The layout's safety stock if it sets any, and otherwise the operations' share of capacity."""
-        capacity = self.problem.network.options.capacity[self.plan.sites]
-        default = self.world.operations.safety_stock * np.where(np.isfinite(capacity), capacity, 0.0)
-        return default if self.plan.stock is None else self.plan.stock
+        """Return each open facility's buffer: the layout's if it sets any, or else a share of each site's capacity."""
+        if self.plan.stock is not None:
+            return self.plan.stock
+        data = self.problem.compiled
+        capacity = data.capacity[self.plan.sites]
+        has_buffer = data.is_site[self.plan.sites] & np.isfinite(capacity)
+        return self.world.operations.safety_stock * np.where(has_buffer, capacity, 0.0)
 
-    def warming_up(self, dispatcher: Callable[..., Any]) -> "Setup":
-        """The periods before the first: on random numbers of their own, under the world's standing events."""
-        seed = int(stream(self.seed, "warm-up").integers(2**62))
-        world = self.world.standing()
+    @property
+    def stock_plan(self) -> StockPlan | None:
+        """Return how the sites hold and reorder stock, if the world has real inventory."""
+        world = self.world
+        return stock_plan(self.problem, self.plan, world.inventory, world.operations) if world.inventory else None
+
+    def warming_up(self, dispatcher: Callable[..., Any], periods: int) -> "Setup":
+        """Return the setup of the periods before the first: on their own random numbers, under the standing events."""
         return replace(
-            self, world=world, dispatcher=dispatcher, waves=None, periods=self.warm_up, seed=seed, recorded=None
+            self,
+            world=self.world.standing(),
+            dispatcher=dispatcher,
+            waves=None,
+            periods=periods,
+            seed=int(stream(self.seed, "warm-up").integers(2**62)),
+            recorded=None,
+            warm_up=periods,
         )
 
     def demand(self, replication: int) -> Iterator[Floats]:
-        """Independent periods: each is the first row of a sample of its own, so none is stratified."""
+        """Yield each period's demand in units. Each is a sample of its own, so periods are independent."""
         for period in range(self.periods):
             yield draw(self.problem.demand, 1, self.seed, "replay demand", replication, period).demand[0]
 
     def site_states(self, replication: int) -> Sample:
-        """Each period's failures and cost factors, independent from period to period and the same for every layout."""
-        risks = self.problem.compiled.risks
+        """Return each period's failures and cost factors, which are independent and the same for every layout."""
         rng = stream(self.seed, "site states", replication)
-        return risks.independent(self.periods, rng)
+        return self.problem.compiled.risks.independent(self.periods, rng)
 
     def arrivals(self, replication: int, demand: Iterable[Floats]) -> Iterator[Arrivals]:
+        """Yield each period's orders in units: the recorded ones if there are any, or else `demand` split at random."""
         if self.recorded is not None:
             factor = self.demand_factor * (1 + self.problem.settings.growth)
             recorded = self.recorded[: self.periods]

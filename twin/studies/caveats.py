@@ -1,28 +1,29 @@
 """What a reader must know before trusting a figure from the twin."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from scenarios.design.compiled_chain import OpenChain
 from scenarios.uncertainty.events import CostShock, LaneClosure, Seasonality
-from twin.chain.conditions import ChainTimeline
-from twin.chain.flowing import unserved
-from twin.recourse.flow import allocate
 from twin.recourse.statistics import Estimate
+from twin.simulation.network.costs import CostTable, closed_network, shocked_network
+from twin.simulation.network.paths import Paths
+from twin.simulation.network.timeline import Timeline, scaled
 from twin.simulation.setup import Setup
-from twin.simulation.timeline import scaled
-from twin.studies.outlook import Outlook
 from twin.studies.precision import Pilot
+from twin.studies.shortfall import unserved
+from twin.studies.surrogate import Surrogate
 
 ENOUGH = 10  # times that something must happen in a run for its cost to be told
-OVERLOAD = 1e-3  # share of demand by which a backlog must grow for a warning
-AHEAD, RANDOM_RUNS = 12, 40  # the least periods after a run over which it is judged, and draws of random events
-LARGE_CLOSING = 0.01  # share of cost
+OVERLOAD = 1e-3  # the share of demand by which a backlog must grow for a warning
+PERIODS_AHEAD = 12  # the fewest periods after a run over which the backlog's growth is judged
+RANDOM_RUNS = 40  # draws of the random events for that
+LARGE_CLOSING = 0.01  # as a share of cost
 
 
 def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | None) -> list[str]:
-    """Why the run cannot tell its cost well. `outsourcing` counts its periods that outsourced."""
+    """Return why the run cannot tell its cost well. `outsourcing` counts its periods that outsourced."""
     periods = setup.periods * replications
     reasons = []
     if pilot and outsourcing < min(ENOUGH, periods) and pilot.outsourcing_matters:
@@ -33,43 +34,46 @@ def too_short(setup: Setup, replications: int, outsourcing: int, pilot: Pilot | 
     if failure * periods < ENOUGH and failure < 1:
         reasons.append(f"its {periods:,} periods hold too few failures of probability {failure:g}")
     for number, event in enumerate(setup.world.events):
-        if (strikes := event.strikes(setup.periods)) is not None and strikes * replications < ENOUGH:
-            reasons.append(
-                f"{setup.world.describe(number)} strikes only about {strikes * replications:.1g} times in it"
-            )
+        strikes = event.strikes(setup.periods)
+        if strikes is not None and strikes * replications < ENOUGH:
+            name = setup.world.describe(number)
+            reasons.append(f"{name} strikes only about {strikes * replications:.1g} times in it")
     return [f"The run is too short to tell its cost well: {reason}. Run more periods." for reason in reasons]
 
 
-def idle_events(setup: Setup) -> list[str]:
-    """Those of a supply chain that name only lanes or goods which the layout does not have."""
-    network = setup.problem.network
-    opened = setup.network
+def events_without_effect(setup: Setup) -> list[int]:
+    """Return the numbers of the scheduled cost shocks and closures that change no cost or lane of the layout."""
+    usual = setup.network
     found = []
     for number, event in enumerate(setup.world.events):
-        if isinstance(opened, OpenChain) and isinstance(event, CostShock | LaneClosure) and not event.mean_uptime:
-            effects = list(event.effects(network.sites, setup.periods, np.random.default_rng(0)))
-            timeline = ChainTimeline(effects, network, setup.plan.sites, setup.periods)
-            priced = [now.priced(opened) for _, _, now in timeline.spans(math.floor(event.start - 1))]
-            if all(
-                np.allclose(one.unit_cost, opened.unit_cost) and np.allclose(one.link, opened.link) for one in priced
-            ):
-                found.append(
-                    f"{setup.world.describe(number)} changes no cost or lane of this layout, so it has no effect."
-                )
+        if type(event) not in (CostShock, LaneClosure) or event.mean_uptime:
+            continue
+        effects = list(event.effects(setup.problem.network.sites, setup.periods, np.random.default_rng(0)))
+        conditions = Timeline(effects, setup.problem, setup.plan.sites, setup.periods).at(event.start - 1)
+        shocked = closed_network(shocked_network(setup.problem, usual, conditions), conditions.closures)
+        same_last_legs = np.allclose(shocked.unit_cost, usual.unit_cost)
+        if same_last_legs and np.allclose(shocked.upstream.inbound_cost, usual.upstream.inbound_cost):
+            found.append(number)
     return found
 
 
-def growing_backlog(units: float) -> list[str]:
-    text = (
-        f"The backlog grows without end, by about {units:,.4g} units a period, unless orders are outsourced: the sites "
-        "cannot keep up with demand as it stands when the run ends."
-    )
-    return [text] if units > 0 else []
+def idle_events(setup: Setup) -> list[str]:  # TEMPORARY
+    names = map(setup.world.describe, events_without_effect(setup))
+    return [f"{name} changes no cost or lane of this layout, so it has no effect." for name in names]
 
 
-def large_closing(closing: Estimate, cost: float, warmed_up: bool) -> list[str]:
-    """After a warm-up the charge is noise about zero, unless the warm-up was too short."""
-    if (closing.interval[0] if warmed_up else closing.mean) > LARGE_CLOSING * cost > 0:
+def unclosed_books(growth: float, closing: Estimate, cost: float, warmed_up: bool) -> list[str]:
+    """Return a warning if the backlog has this `growth` without end, or else if the closing charge is large.
+
+    After a warm-up the charge is noise about zero, unless the warm-up was too short.
+    """
+    if growth > 0:
+        return [
+            f"The backlog grows without end, by about {growth:,.4g} units a period, unless orders are outsourced: the "
+            "sites cannot keep up with demand as it stands when the run ends."
+        ]
+    sure_closing = closing.interval[0] if warmed_up else closing.mean
+    if sure_closing > LARGE_CLOSING * cost > 0:
         return [
             f"{closing.mean / cost:.1%} of the cost is the closing charge, which treats what still waits and the stock "
             "used up as outsourced. If the sites would catch up, a longer run costs less: raise --warm-up or --periods."
@@ -78,24 +82,33 @@ def large_closing(closing: Estimate, cost: float, warmed_up: bool) -> list[str]:
 
 
 def backlog_growth(setup: Setup) -> float:
-    """With backorders: the mean demand that the sites' mean capacity cannot carry in the periods after the run."""
+    """Return, with backorders, the mean demand that mean capacity cannot carry in the periods after the run.
+
+    Only the ways that cost no more than not shipping count, and only the rows that have such a way.
+    """
     if setup.world.operations.backorder_cost is None:
         return 0.0
     data = setup.problem.compiled
-    network = setup.network
-    if isinstance(network, OpenChain):
-        short = unserved(network, data.demand.mean)
-        return short if short > OVERLOAD * data.demand.mean.sum() else 0.0
-    season = max((len(event.factors) for event in setup.world.events if isinstance(event, Seasonality)), default=1)
     demand = data.demand.mean
-    length = setup.periods + math.ceil(AHEAD / season) * season
     if setup.recorded is not None:
         later = setup.recorded[setup.periods // 2 : setup.periods]
-        demand = np.mean([np.bincount(one.customer, one.quantity, len(demand)) for one in later], axis=0)
+        units = np.mean([np.bincount(one.customer, one.quantity, len(demand)) for one in later], axis=0)
+        demand = units / data.units
+    season = max((len(event.factors) for event in setup.world.events if isinstance(event, Seasonality)), default=1)
+    horizon = setup.periods + math.ceil(PERIODS_AHEAD / season) * season
     runs = RANDOM_RUNS if setup.world.random else 1
-    factors, share = Outlook(setup.problem, setup.world, length).factors(runs, setup.periods)
-    capacity = scaled(data.capacity, share * (1 - data.risks.failure))[network.sites]
-    lanes = np.where(network.unit_cost <= data.gamma, 0.0, np.inf)
-    lanes[:, -1] = (lanes[:, :-1] == 0).any(axis=1)  # 1 for each unit that a site should have shipped
-    short = float(allocate(lanes, (demand * factors)[None], capacity[None], np.zeros(len(capacity))).cost[0])
-    return short if short > OVERLOAD * demand.sum() else 0.0
+    factors = Surrogate(setup.problem, setup.world, horizon).mean_factors(runs, since=setup.periods)
+
+    network = setup.network
+    sites = network.sites
+    up = 1 - data.risks.failure[sites]
+    product_limit = scaled(network.upstream.product_limit, factors.product_capacity[:, sites] * up)
+    at_mean_capacity = replace(
+        network,
+        capacity=scaled(network.capacity, factors.capacity[sites] * up),
+        upstream=replace(network.upstream, product_limit=product_limit),
+    )
+    unit_cost = CostTable(network, Paths(len(sites))).unit_cost
+    is_worthwhile = unit_cost[:, :-1] <= unit_cost[:, -1:]
+    growth = unserved(at_mean_capacity, demand * factors.demand * is_worthwhile.any(axis=1), is_worthwhile)
+    return growth if growth > OVERLOAD * demand.sum() else 0.0

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from scenarios.base.params import Flag, Params, Seed, about
 
 if TYPE_CHECKING:
-    from scenarios.design.layout import Plan
+    from scenarios.design.plan import Plan
     from scenarios.design.problem import Problem
     from scenarios.uncertainty.world import World
     from twin.simulation.setup import Setup
@@ -14,7 +14,7 @@ DEFAULT_PERIODS = 26
 
 
 class Run(Params):
-    """How long, how often and with which dispatcher."""
+    """A run says for how long, how often and with which dispatcher the twin runs."""
 
     periods: Annotated[
         int | None,
@@ -32,14 +32,13 @@ class Run(Params):
     warm_up: Annotated[int, about("Uncounted periods before the first, for stock and backlog to settle.", ge=0)] = 0
 
     def setup(self, problem: "Problem", plan: "Plan", world: "World") -> "Setup":
-        from twin.chain.replication import check_chain_run
-        from twin.simulation.dispatch import dispatchers  # the flags' help needs this class but not the machinery
+        """Return the checked setup for running a plan in a world this way."""
+        # These are slow to import, and the flags' help needs only this class.
+        from twin.simulation.dispatch import dispatchers
         from twin.simulation.setup import Setup
 
         periods = self.periods or world.periods or DEFAULT_PERIODS
         dispatcher = dispatchers.find(self.dispatch)
         setup = Setup(problem, plan, world, dispatcher, self.waves, periods, self.seed, warm_up=self.warm_up)
         setup.check(self.replications)
-        if setup.problem.network.chain:
-            check_chain_run(setup)
         return setup

@@ -4,23 +4,25 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import networkx as nx
-import numpy as np
 
-from scenarios.design.compiled_chain import OpenChain
-from scenarios.design.graph import layout_graph
-from scenarios.design.layout import Layout, Plan
+from scenarios.design.graph import Node, layout_graph
+from scenarios.design.layout import Layout
+from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
-from twin.chain.flowing import unserved
+from twin.studies.shortfall import unserved
+
+ROOT = "supply"  # the node from which all goods start
+ROUNDING = 1e-7  # as a share of all demand
 
 
 @dataclass(frozen=True)
 class WeakPoint:
-    """A site or supplier that the layout's graph cannot do without, at mean demand.
+    """A weak point is a site or supplier that the layout cannot do without, at mean demand.
 
     Attributes:
-        sole_regular_for: customers with no other regular site.
-        cut_off: customers that no other open site may serve; in a supply chain, that some product cannot reach.
-        unserved: units that the remaining lanes and capacity can no longer carry (a maximum flow).
+        sole_regular_for: the customers that have no other regular site.
+        cut_off: the customers that some product cannot reach without it.
+        unserved: the volume that the remaining lanes and capacity can no longer carry.
         products: those that it is the only source of, or the only way for, to some customer.
     """
 
@@ -32,72 +34,57 @@ class WeakPoint:
 
 
 def weak_points(problem: Problem, layout: Layout) -> list[WeakPoint]:
-    """Single points of failure, worst first."""
+    """Return the single points of failure, worst first."""
     regular = layout_graph(problem, layout)
-    lanes = layout_graph(problem, layout, overflow=True)
-    if problem.network.chain:
-        return _of_chain(problem, layout, regular, lanes)
-    pooled = _pooled(lanes)
-    carried = nx.maximum_flow_value(pooled, "supply", "demand")
-    found = []
-    for site in layout.open:
-        node = ("site", site)
-        sole, cut_off = (tuple(c[1] for c in g.successors(node) if g.in_degree(c) == 1) for g in (regular, lanes))
-        lost = carried - nx.maximum_flow_value(nx.restricted_view(pooled, [node], []), "supply", "demand")
-        lost = lost if lost > 1e-9 * carried else 0.0
-        if sole or cut_off or lost:
-            found.append(WeakPoint(site, sole, cut_off, float(lost)))
-    return sorted(found, key=lambda point: (-point.unserved, -len(point.sole_regular_for)))
-
-
-def _of_chain(problem: Problem, layout: Layout, regular: nx.DiGraph, lanes: nx.DiGraph) -> list[WeakPoint]:
-    """A place cuts off those customers of a product whom it dominates in the graph of that product's lanes."""
-    cut: dict[object, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for product in problem.network.products:
-        graph = nx.DiGraph((tail, head) for tail, head, carried in lanes.edges(data="products") if product in carried)
-        sources = "supplier" if problem.network.suppliers else "site"
-        graph.add_node("supply")
-        graph.add_edges_from(("supply", node) for node in lanes if node[0] == sources)
-        dominator = nx.immediate_dominators(graph, "supply")
-        for customer in (node for node in dominator if node[0] == "customer"):
-            node = customer
-            while (node := dominator[node]) != "supply":
-                cut[node][customer[1]].append(product)
+    cut_off = _cut_off(problem, layout_graph(problem, layout, overflow=True))
     plan = Plan.of(problem, layout)
     data = problem.compiled
-    found = []
-    network = data.open(plan.sites, plan.regular)
+    network = data.open_plan(plan)
     demand = data.demand.mean
-    assert isinstance(network, OpenChain)
-    usual = unserved(network, demand)
-    for column, name in enumerate(plan.site_ids(problem.network)):
-        node = ("site" if data.counted[plan.sites[column]] else "supplier", name)
-        served = (one for one in regular.successors(node) if one[0] == "customer" and node[0] == "site")
-        sole = tuple(one[1] for one in served if sum(other[0] == "site" for other in regular.predecessors(one)) == 1)
-        lost = (
-            unserved(
-                replace(network, capacity=np.where(plan.sites == plan.sites[column], 0.0, network.capacity)), demand
-            )
-            - usual
+    always_unserved = unserved(network, demand)
+    rounding = ROUNDING * float(demand.sum())
+    found = []
+    for position, name in enumerate(plan.site_ids(problem.network)):
+        node = ("site" if data.is_site[plan.sites[position]] else "supplier", name)
+        capacity = network.capacity.copy()
+        capacity[position] = 0
+        lost = unserved(replace(network, capacity=capacity), demand) - always_unserved
+        point = WeakPoint(
+            site=name,
+            sole_regular_for=_sole_regular_for(regular, node),
+            cut_off=tuple(customer for customer in problem.network.customers if customer in cut_off[node]),
+            unserved=lost if lost > rounding else 0.0,
+            products=tuple(sorted({product for products in cut_off[node].values() for product in products if product})),
         )
-        lost = lost if lost > 1e-7 * demand.sum() else 0.0
-        products = {one for own in cut[node].values() for one in own if one}
-        if sole or cut[node] or lost:
-            found.append(WeakPoint(name, sole, tuple(sorted(cut[node])), lost, tuple(sorted(products))))
-    return sorted(found, key=lambda point: (-point.unserved, -len(point.cut_off)))
+        if point.sole_regular_for or point.cut_off or point.unserved:
+            found.append(point)
+
+    def badness(point: WeakPoint) -> tuple[int, int]:
+        return round(point.unserved / (rounding or 1.0)), max(len(point.sole_regular_for), len(point.cut_off))
+
+    return sorted(found, key=badness, reverse=True)
 
 
-def _pooled(lanes: nx.DiGraph) -> nx.DiGraph:
-    """A flow network in which customers with the same sites are one node."""
-    pooled = nx.DiGraph()
-    pooled.add_nodes_from(("supply", "demand"))
-    total = sum(demand for _, demand in lanes.nodes(data="demand", default=0.0))
-    for node, data in lanes.nodes(data=True):
-        if node[0] == "site":
-            pooled.add_edge("supply", node, capacity=min(data["capacity"], total))
-        elif pooled.has_node(group := frozenset(lanes.predecessors(node))):
-            pooled[group]["demand"]["capacity"] += data["demand"]
-        else:
-            pooled.add_edges_from((site, group) for site in group)
-            pooled.add_edge(group, "demand", capacity=data["demand"])
-    return pooled
+def _sole_regular_for(regular: nx.DiGraph, node: Node) -> tuple[str, ...]:
+    def is_only_site_of(customer: Node) -> bool:
+        return [other for other in regular.predecessors(customer) if other[0] == "site"] == [node]
+
+    return tuple(one[1] for one in regular.successors(node) if one[0] == "customer" and is_only_site_of(one))
+
+
+def _cut_off(problem: Problem, lanes: nx.DiGraph) -> dict[Node, dict[str, list[str]]]:
+    """Return, by place and customer, the products for which the place dominates the customer in their graph."""
+    cut_off: dict[Node, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    source_kind = "supplier" if problem.network.suppliers else "site"
+    edges = lanes.edges(data="products", default=problem.network.products)
+    for product in problem.network.products:
+        graph = nx.DiGraph((tail, head) for tail, head, carried in edges if product in carried)
+        graph.add_node(ROOT)
+        graph.add_edges_from((ROOT, node) for node in lanes if node[0] == source_kind)
+        dominator = nx.immediate_dominators(graph, ROOT)
+        for customer in (node for node in dominator if node[0] == "customer"):
+            place = dominator[customer]
+            while place != ROOT:
+                cut_off[place][customer[1]].append(product)
+                place = dominator[place]
+    return cut_off

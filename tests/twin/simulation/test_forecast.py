@@ -11,7 +11,7 @@ import dctwin
 from dctwin import Operations, Run, World
 from scenarios.uncertainty.events import SafetyStockChange, Seasonality, Surge
 from scenarios.uncertainty.orders import split_demand
-from twin.simulation.forecast import forecast_for
+from twin.simulation.forecast.futures import forecast_for
 
 NOISY = Operations(order_count="poisson", order_size_cv=1)
 

@@ -9,7 +9,7 @@ from twin_worlds import LAYOUT, PROBLEM, logged, runs, series, single, worlds
 
 import dctwin
 from dctwin import Operations, Run, World
-from scenarios.design.layout import Plan
+from scenarios.design.plan import Plan
 from scenarios.uncertainty.events import CapacityCut, CostShock, Outage, Seasonality, Surge, Trend
 from scenarios.uncertainty.orders import Arrivals
 from scenarios.uncertainty.sampling import draw

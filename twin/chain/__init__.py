@@ -1,1 +1,0 @@
-"""The twin of a supply chain, with real inventory."""

@@ -1,0 +1,1 @@
+"""Entering shipments and charges in the ledger."""

@@ -1,0 +1,1 @@
+"""The open network as time passes: its conditions, costs, supply paths, capacity and multipliers."""

@@ -1,0 +1,1 @@
+"""Orders, and the sample path that says when they come and under which conditions."""
