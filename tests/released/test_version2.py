@@ -74,6 +74,12 @@ def test_every_json_key_is_there(run, case):
         assert missing_keys(run.json(*command.split()), keys) == [], command
 
 
+def test_reproduce_prints_its_tables(run, shared):
+    budgets = ("--time-limit", 0.1, "--exact-time-limit", 0.1, "--scenarios", 2, "--workers", 1)
+    printed = run.json("reproduce", "--only", "cap41", "--data-dir", shared / "orlib", *budgets)
+    assert missing_keys(printed, "table2|table3|table4|table5|table6") == []
+
+
 @pytest.mark.parametrize("source", FINGERPRINTS)
 def test_networks_keep_their_fingerprints(source):
     assert dctwin.load_network(source).fingerprint == FINGERPRINTS[source]
