@@ -54,7 +54,7 @@ def product_flows(model: Builder, v: Variables) -> None:
 
 
 def covers(model: Builder, v: Variables) -> None:
-    """Require that each echelon's open capacity holds the peak scenario. That is implied, but a source of strong cuts."""
+    """Require that each echelon's open capacity holds the peak scenario. That is implied, but gives strong cuts."""
     data = v.data
     peak = v.peak_scenario
     for echelon in data.echelons:

@@ -160,7 +160,7 @@ class ExtensiveForm(Part):
         return np.asarray(sent[v.inbound_lanes] / np.where(v.most_sent[scenario] > 0, v.most_sent[scenario], np.inf))
 
     def _complete_by_lp(self, plan: Plan) -> float:
-        """Suggest the plan with the flows that HiGHS finds for it, and return its cost, or infinity if there are none."""
+        """Suggest the plan with the flows that HiGHS finds for it, and return its cost, or infinity if none fit."""
         lp = self.solver.getLp()
         lower = np.array(lp.col_lower_)[self.decisions]
         upper = np.array(lp.col_upper_)[self.decisions]

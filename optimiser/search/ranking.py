@@ -23,8 +23,8 @@ LAST_TRIALS = 40
 def rank(spec: SearchSpec, results: list[StartResult], pace: Pace, clock: Clock) -> list[tuple[Plan, StartResult]]:
     """Return the starts' elite plans, best first on fresh samples, each with its start.
 
-    This is a race: the plans that a short round leaves in doubt get a longer one. Each start's leaders are scored first,
-    as far as time allows.
+    This is a race: the plans that a short round leaves in doubt get a longer one. Each start's leaders are scored
+    first, as far as time allows.
     """
     entries = [(place, plan, result) for result in results for place, plan in enumerate(result.elite)]
     start_of = {plan: result for _, plan, result in sorted(entries, key=lambda entry: entry[0])}

@@ -191,7 +191,7 @@ class SimILS:
 
     @property
     def _screen_cutoff(self) -> float:
-        """Return the cost at which a set has lost at the first stage, where it is a bound on the long sample's score."""
+        """Return the cost at which a set has lost at the first stage, which bounds the long sample's score."""
         cutoff = max(self._cutoff, self.refinements[self.best].state.score * (1 - 1e-9))
         if self.samples.screen_is_sampled:
             return max(cutoff, self.best.open_set.bound) * (1 + SAMPLED_SCREEN_MARGIN)
@@ -272,7 +272,7 @@ class SimILS:
             self._score_finally(design, search, search.descend(search.state(state.regular), FIRST_TRIALS))
 
     def _first_regular_sites(self, search: RegularSearch, open_set: OpenSet) -> State:
-        """Return the best of a choice by flows, a choice like the best design's, and under single sourcing a packing."""
+        """Return the best of a choice by flows, one like the best design's, and under single sourcing a packing."""
         like = self.best.plan if self.elite else None
         states = [search.choose()]
         if like:
@@ -338,7 +338,7 @@ class SimILS:
             self._restart(self.best)
 
     def _gap(self, design: Design) -> float:
-        """Return what the limit on regular sites adds to a design's short score, which is the most that swaps can gain."""
+        """Return what the limit on regular sites adds to a design's short score. Swaps can gain no more."""
         return design.short_score.value - self.relaxed[design.open_set].score.value
 
     def _exhaust_swaps(self) -> None:
@@ -357,7 +357,7 @@ class SimILS:
                 return
 
     def _restart(self, design: Design) -> None:
-        """Find regular sites from the long sample alone, once. Under volatile demand, the short one leads them astray."""
+        """Find regular sites from the long sample alone, once. Under volatile demand, the short one misleads."""
         if design in self.restarted or self.clock.expired:
             return
         self.restarted.add(design)
@@ -397,7 +397,7 @@ class SimILS:
         self.futile_kicks[design] = 0 if has_gained else self.futile_kicks[design] + 1
 
     def _polish(self) -> Plan | None:
-        """Return a better plan from HiGHS, which may pack customers better than swaps do where the limit R costs much."""
+        """Return a better plan from HiGHS, which may pack customers better than swaps do where R costs much."""
         leading = heapq.nsmallest(CORE_SETS, self.sites.known.values(), key=lambda open_set: open_set.bound)
         # With both of these, a set's cost with every lane regular is only an estimate of its least cost.
         sets_are_bounded = not {Feature.FLOW_CONSTRAINTS, Feature.RESPONSE} <= self.data.features

@@ -105,7 +105,7 @@ def _assigned(spec: SearchSpec, of_groups: Plan, trials: int, clock: Clock) -> P
 
 
 def _search(spec: SearchSpec, clock: Clock, observer: Observer | None, checkpoint: Checkpoint | None) -> StartResult:
-    """Search for mean demand and then in earnest. Each stage saves its best plan to any checkpoint, and resumes there."""
+    """Search at mean demand, and then under uncertainty. With a checkpoint, each stage resumes from its best plan."""
     data = spec.data
     search = spec.search
     exact_recourse = spec.evaluator.exact_recourse

@@ -80,4 +80,10 @@ def first_supporting(role: str, candidates: Sequence[type[SomePart]], data: HasF
         if candidate.supports(data):
             return candidate
     lacking = min((candidate.unhandled(data) for candidate in candidates), key=len)
-    raise InputError("options", f"{role} cannot handle {' with '.join(sorted(lacking)) or 'this problem'}")
+    raise InputError("options", f"{role} cannot handle {in_words(lacking) or 'this problem'}")
+
+
+def in_words(features: frozenset[Feature]) -> str:
+    """Return the features as a list in a sentence."""
+    *others, last = sorted(features) or [""]
+    return f"{', '.join(others)} together with {last}" if others else last

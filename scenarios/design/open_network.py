@@ -65,7 +65,7 @@ class OpenNetwork:
         return np.broadcast_to(sample.capacities(self.capacity, self.sites), (len(sample), len(self.sites)))
 
     def limits_in(self, sample: Sample) -> Floats:
-        """Return scenarios by products by open facilities: the limits. If nothing fails, one scenario stands for all."""
+        """Return scenarios by products by open facilities: the limits. Without failures, one scenario is all."""
         if sample.availability is None:
             return self.upstream.product_limit[None]
         availability = sample.availability[:, None, self.sites]

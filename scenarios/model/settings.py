@@ -148,7 +148,7 @@ class Settings(Params):
     def recorded(self) -> dict[str, Any]:
         """Return the settings as layouts and JSON hold them.
 
-        A setting that the first release lacked is left out unless it is in use, so that older releases can read the rest.
+        A setting that the first release lacked is left out unless it is in use, so that it can read the others.
         """
         unused = {name for name, neutral in SCALES.items() if getattr(self, name) == neutral}
         unused |= {name for name in SELLING_SETTINGS if not self.uses_selling or getattr(self, name) in (None, ())}

@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.design.compiled import Compiled
-from scenarios.design.features import SUPPLY_CHAIN, TRANSPORTATION, Feature, first_supporting
+from scenarios.design.features import SUPPLY_CHAIN, TRANSPORTATION, Feature, first_supporting, in_words
 from scenarios.design.open_network import OpenNetwork
 from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
@@ -95,7 +95,7 @@ def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
         known |= SUPPLY_CHAIN
     is_built_in = is_plain_recourse(evaluator) or isinstance(evaluator, Simulator)
     if not is_built_in and (unknown := data.features - known):
-        raise InputError("options", f"{name} cannot handle {' with '.join(sorted(unknown))}", "Use a built-in one.")
+        raise InputError("options", f"{name} cannot handle {in_words(unknown)}", "Use a built-in one.")
     if data.risks.present and not getattr(evaluator, "reads_site_states", False):
         cause = f"{name} would ignore the sites' failures and random costs"
         raise InputError("options", cause, "Have it read `availability` and `cost_factor`, and set reads_site_states.")

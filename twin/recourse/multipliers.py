@@ -1,9 +1,9 @@
 """Finding the multipliers at which the recourse meets its flow constraints at least cost.
 
-This is Kelley's cutting-plane method on the Lagrangian dual. The least-cost allocation at some multipliers is a *trial*,
-and its Lagrangian value bounds the constrained cost from below. Any convex combination of trials is an allocation too,
-so the cheapest one that meets the constraints bounds the cost from above. That *master problem* also gives the
-multipliers to try next.
+This is Kelley's cutting-plane method on the Lagrangian dual. The least-cost allocation at some multipliers is a
+*trial*, and its Lagrangian value bounds the constrained cost from below. Any convex combination of trials is an
+allocation too, so the cheapest one that meets the constraints bounds the cost from above. That *master problem* also
+gives the multipliers to try next.
 """
 
 from collections.abc import Callable

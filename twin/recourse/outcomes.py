@@ -105,7 +105,7 @@ class Outcomes:
         return copy
 
     def record(self, period: int, network: OpenNetwork, demand: Floats, shipped: Floats, dual: Floats) -> None:
-        """Fill in the scenario numbered `period` from its allocation, which is shaped like the network's `unit_cost`."""
+        """Fill in the scenario numbered `period` from its allocation, shaped like the network's `unit_cost`."""
         rows, columns = np.nonzero(shipped)
         self.record_flows(period, network, demand, rows, columns, shipped[rows, columns])
         self.load[period] = np.where(shipped > TRACE * demand[:, None], shipped, 0.0)[:, :-1].sum(axis=0)
@@ -137,7 +137,7 @@ class Outcomes:
 
     @property
     def dual(self) -> Floats:
-        """Return each scenario's duals (see `OpenNetwork`): the value of one more unit of capacity. The twin's are 0."""
+        """Return each scenario's duals (see `OpenNetwork`): the worth of a unit of capacity. The twin's are 0."""
         return self.price
 
     @property

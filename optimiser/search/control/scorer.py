@@ -41,7 +41,7 @@ class Scorer:
 
     @cached_property
     def _large_control(self) -> Sample:
-        return self.spec.sample(self.scenarios, f"{self.label} control")
+        return self.spec.sample(max(self.scenarios // self.spec.hindsight.slowdown, self.size), f"{self.label} control")
 
     @cached_property
     def _small_control(self) -> Sample:

@@ -100,7 +100,7 @@ class SearchSpec:
         return unweighted_sample(self.evaluator, self.data, [], count, self.search.seed, "search", label)
 
     def sample(self, scenarios: int, label: str) -> Sample:
-        """Return about so many scenarios for the recourse. They are weighted to see the tail, unless events need runs."""
+        """Return about so many scenarios for the recourse. Without events, they are weighted to see the tail."""
         sampler = self.data.sampler
         if self.has_events:
             return self.stand_in(sampler.plain(self._whole_runs(scenarios), self.search.seed, "search", label))

@@ -113,7 +113,7 @@ class RegularSearch:
 
     @cached_property
     def _resampled(self) -> Ints:
-        """Return the scenarios, repeated according to their weights, so that plain means over them are the real ones."""
+        """Return the scenarios, repeated in proportion to their weights, so that their plain mean is right."""
         count = len(self.sample)
         return np.searchsorted(self.weight.cumsum(), (np.arange(count) + 0.5) / count).clip(max=count - 1)
 
@@ -194,7 +194,7 @@ class RegularSearch:
         return emphasis
 
     def swaps(self, state: State, count: int, among: Bools | None = None) -> list[RankedSwap]:
-        """Return up to `count` swaps of the customers `among` some, best first, without those that failed on as much."""
+        """Return up to `count` swaps for the customers `among` some, best first, except those that have failed."""
         if not self.moves.has_choice:
             return []
         shortlist, gain = self.moves.gains(state.regular, state.outcomes.dual, self._emphasis(state.outcomes))

@@ -85,7 +85,7 @@ class SingleSwaps(Part):
         return Scenarios(self._demand_by_row[rows], factor, self.weight if weight is None else weight)
 
     def _prices(self, duals: Floats, scenarios: Ints | slice = slice(None)) -> Floats:
-        """Return scenarios by products by open facilities: what goods cost as they leave; infinite if there are none."""
+        """Return scenarios by products by open facilities: what goods cost as they leave, or infinity for none."""
         if self._latest_prices is None or self._latest_prices[0] is not duals:
             charges = np.where(self.is_down[scenarios, None], np.inf, self.network.charges(duals))
             self._latest_prices = duals, Supply.of(self.network.upstream, charges, self.factor[scenarios]).price
@@ -132,7 +132,7 @@ class SingleSwaps(Part):
         return is_regular
 
     def gains(self, regular: Bools, duals: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
-        """Return each customer's shortlist, and gain[customer, a, b]: the most that `swap_at` those can save a period."""
+        """Return each customer's shortlist, and gain[customer, a, b]: the most that this `swap_at` can save."""
         data = self.data
         prices = self._prices(duals)
         cost = np.where(self.for_customers(regular), -np.inf, self._customer_costs(prices, self.weight))
@@ -166,7 +166,7 @@ class SingleSwaps(Part):
         return all(is_regular[site] for site in swap.leaving) and not any(is_regular[site] for site in swap.entering)
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], duals: Floats) -> tuple[OpenNetwork, Bools]:
-        """Return the network after the swaps, and the scenarios in which the duals show that they may have an effect."""
+        """Return the network after the swaps, and the scenarios in which, by the duals, they may have an effect."""
         prices = self._prices(duals)
         regular = network.regular.copy()
         unit_cost = network.unit_cost.copy()

@@ -50,7 +50,7 @@ class GeneralMoves(Part):
             change += data.penalty(self._certain_shortfall(network)) - current.penalty
 
     def _frozen_bounds(self, network: OpenNetwork) -> ChainBounds:
-        """Return the bounds at the network's demand, prices and multipliers, which often stay from one set to the next."""
+        """Return the bounds at the network's demand, prices and multipliers, which the next set often shares."""
         sales = network.sales
         key = b"".join(
             np.asarray(part, float).tobytes() for part in (sales.demand_factor, sales.price, network.multipliers)

@@ -69,7 +69,7 @@ def _change_in(figure: Floats, sites: Ints) -> Floats:
 
 
 def _legal_moves(data: Compiled, sites: Ints) -> Bools:
-    """Return which moves are legal. A site is swapped for a site or resized, and a supplier is swapped for a supplier."""
+    """Return which moves are legal. A site is swapped for a site or resized, and a supplier only for a supplier."""
     place_is_open = np.zeros(data.place[-1] + 1, dtype=bool)
     place_is_open[data.place[sites]] = True
     may_enter = np.append(data.may_open & ~place_is_open[data.place], True)

@@ -230,7 +230,7 @@ class SiteSearch:
         return current
 
     def neighbours(self, current: OpenSet, each: int) -> list[OpenSet]:
-        """Return the most promising openings, closings and repricings, `each` of them, and a few times as many swaps."""
+        """Return the most promising openings, closings and repricings, `each` of them, and more swaps than that."""
         change = self.move_matrix(current)
         rows, columns = np.meshgrid(*map(np.arange, change.shape), indexing="ij")
         choices: list[Choice] = []
@@ -244,7 +244,7 @@ class SiteSearch:
     # Starting points
 
     def construct(self) -> OpenSet:
-        """Open random facilities until they hold mean demand. With side constraints, start from a set that meets them."""
+        """Open random facilities until they hold mean demand. With side constraints, take a set that meets them."""
         if self.data.feasible_set is not None:
             return self.solve(self.data.feasible_set)
         return self.solve(self.covering.cover(self.data.must_open, self.rng.permutation(self.data.facility_count)))

@@ -43,7 +43,7 @@ def _is_open_today(problem: ProblemData) -> Bools:
 def _change_limit(problem: ProblemData, arrays: NetworkArrays, most: int) -> DesignConstraint:
     """Return the limit on the places that open, close or change size. Suppliers count if today's list has any.
 
-    The count starts as if all of today's places closed. Keeping one as it is takes a change off, and a new one adds one.
+    The count starts as if all of today's places closed. Each one that stays takes 1 off, and each new one adds 1.
     """
     network = problem.network
     today = _todays_sizes(problem)

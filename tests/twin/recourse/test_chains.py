@@ -49,6 +49,7 @@ def test_random_costs_from_any_start_and_goods_are_conserved(seed):
         outcomes = solver.solve(network, sample, start, flows)
         assert outcomes.cost == pytest.approx(truth, rel=1e-8)
         to_customers, inbound = network.split_flows(flows)
+        inbound = inbound if len(inbound) else np.zeros(network.upstream.inbound_cost.shape)
         leaving = data.upstream.by_product(to_customers[:, :-1].T).T + inbound.sum(axis=1)
         assert to_customers.sum(axis=1) == pytest.approx(sample.demand.sum(axis=0))
         assert leaving.sum(axis=0) == pytest.approx(outcomes.load.sum(axis=0), abs=1e-7)

@@ -15,7 +15,7 @@ UNREACHED = -1  # in place of a supplying facility
 def find_supply(
     inbound_cost: Floats, is_source: Bools, factor: Floats, charge: Floats, price: Floats, parent: Ints
 ) -> None:
-    """Fill in one product's `price` as it leaves each facility: its freight, and each `charge` that it meets on the way.
+    """Fill in one product's `price` as it leaves each facility: its freight, and each `charge` on its way.
 
     `factor` multiplies the lanes that leave each facility. `parent` is filled with the facility that supplies each one:
     the number of facilities at a source, and `UNREACHED` where the product cannot get.

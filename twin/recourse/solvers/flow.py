@@ -47,9 +47,9 @@ def allocate(
 ) -> Outcomes:
     """Return the least-cost allocation of each row of `demand`, given an `OpenNetwork.unit_cost`.
 
-    Each scenario is solved from `start_dual` alone, so the number of threads cannot change a result. Shipments are added
-    to `flows` if it is given. If each customer's `product` is given, they are also added to `product_loads`, which is
-    scenarios by products by sites by whether the lane is regular.
+    Each scenario is solved from `start_dual` alone, so the number of threads cannot change a result. Shipments are
+    added to `flows` if it is given. If each customer's `product` is given, they are also added to `product_loads`,
+    which is scenarios by products by sites by whether the lane is regular.
     """
     scenario_count, customer_count = demand.shape
     site_count = unit_cost.shape[1] - 1
