@@ -21,4 +21,4 @@ def fix_prices_and_demand(problem: Problem, plan: Plan) -> Problem:
     if before and np.array_equal(before.steps, steps) and np.array_equal(before.factor, sales.demand_factor):
         return problem
     demand = scaled_model(given.demand, sales.demand_factor)
-    return replace(given, demand=demand, fixing=Fixing(given, steps, sales.demand_factor))
+    return replace(given, demand=demand, settlement=Fixing(given, steps, sales.demand_factor))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.features import Feature
 from scenarios.design.flow_limits import Mix
@@ -13,6 +14,7 @@ from scenarios.design.upstream import Upstream
 from scenarios.uncertainty.sampling import Sample
 
 
+@with_released_names
 @dataclass(frozen=True, eq=False)
 class OpenNetwork:
     """An open network is what a plan leaves to the recourse. Its columns are the open facilities.
@@ -79,9 +81,6 @@ class OpenNetwork:
         flat_cost = 0.0 if self.flat_cost is None else self.flat_cost
         unit_cost = (self.unit_cost - flat_cost) * np.append(factor, 1) + flat_cost
         return replace(self, unit_cost=unit_cost, upstream=self.upstream.at_cost_factor(factor))
-
-    def in_period(self, sample: Sample, period: int) -> "OpenNetwork":  # RELEASED ALIAS
-        return self.in_scenario(sample, period)
 
     def with_outsourcing_cost(self, outsourcing_cost: Floats) -> "OpenNetwork":
         """Return the network at another γ for each row."""

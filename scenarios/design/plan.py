@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Compiled
 from scenarios.design.graph import layout_graph
@@ -23,6 +24,7 @@ class Opening(Protocol):
     def price_steps(self) -> Floats | None: ...
 
 
+@with_released_names
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A plan is a layout as arrays, for hot loops. Checkpoints store its fields in this order.
@@ -139,6 +141,3 @@ class Plan:
     def cost_table(self, problem: Problem) -> Floats:
         """Return the unit costs under the policy: rows by open facilities, then a last column for outsourcing."""
         return problem.compiled.open_plan(self).unit_cost
-
-    def places(self, network: Network) -> Ints:  # RELEASED ALIAS
-        return self.sites

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import given
@@ -45,6 +46,7 @@ class Fixing:
     factor: Floats
 
 
+@with_released_names
 @dataclass(frozen=True, eq=False)
 class Problem(ProblemData):
     """A problem is everything that the search, the exact model and the twin must agree on. Use `Problem.of`.
@@ -52,10 +54,10 @@ class Problem(ProblemData):
     `ProblemData` describes most of its fields.
 
     Attributes:
-        fixing: in a result whose demand or prices depend on its layout, how they do. `demand` is then that layout's.
+        settlement: the released name of `fixing`.
     """
 
-    fixing: Fixing | None = None
+    settlement: Fixing | None = None
 
     @classmethod
     def of(cls, network: Network, demand_model: DemandModel | None = None, **options: Any) -> "Problem":
@@ -115,6 +117,11 @@ class Problem(ProblemData):
         return PROFIT if self.settings.profit else COST
 
     @property
+    def fixing(self) -> Fixing | None:
+        """Return how a result's layout has fixed prices and demand, if they depend on it. `demand` is then its own."""
+        return self.settlement
+
+    @property
     def given(self) -> "Problem":
         """Return the problem as it was before a layout fixed its prices and demand."""
         return self.fixing.given if self.fixing else self
@@ -169,18 +176,6 @@ class Problem(ProblemData):
                 "open at a loss. Any --max-distance lifts that rule."
             )
         return found + shortages(self.network, self.compiled)
-
-    @property
-    def settlement(self) -> Fixing | None:  # RELEASED ALIAS
-        return self.fixing
-
-    @property
-    def reach(self) -> DistanceBands | None:  # RELEASED ALIAS
-        return self.distance_bands
-
-    @property
-    def as_chain(self) -> "Problem":  # RELEASED ALIAS
-        return self if self.network.chain else replace(self, network=self.network.as_chain())
 
 
 def _forced_sites(network: Network, settings: Settings) -> tuple[Bools, Bools]:

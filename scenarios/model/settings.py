@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from scenarios.base.released import with_released_names
 from scenarios.base.params import Flag, Params, about, choices
 from scenarios.model.terms import as_texts, factor_in, numbers_in, pairs_in, share_in
 
@@ -24,6 +25,7 @@ RoadFactor = Annotated[float | None, about("Road over great-circle distance.", g
 Period = Literal["day", "week", "month"]
 
 
+@with_released_names
 class Settings(Params):
     """The settings are the policy, the demand model and the constraints. Each field is a flag too."""
 
@@ -135,10 +137,6 @@ class Settings(Params):
     def widens_model(self) -> bool:
         """Return whether the settings add an objective, cost term or constraint to the paper's model."""
         return self.uses_selling or bool(self.extension)
-
-    @property
-    def trades(self) -> bool:  # RELEASED ALIAS
-        return self.uses_selling
 
     @property
     def scales(self) -> bool:

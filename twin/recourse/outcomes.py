@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Floats, Ints
 from scenarios.design.meter import CHANNELS, Meter
 from scenarios.design.open_network import OpenNetwork
@@ -18,6 +19,7 @@ TRACE = 1e-9  # the share of a row's demand below which a flow is not counted as
 _BY_SCENARIO = ("totals", "load", "price", "carrying", "readings", "revenue", "measured")
 
 
+@with_released_names
 @dataclass(frozen=True)
 class Outcomes:
     """The outcomes say how each scenario turned out. Fixed costs are not included.
@@ -57,12 +59,6 @@ class Outcomes:
     def blank_for(cls, network: OpenNetwork, scenarios: int) -> "Outcomes":
         """Return zeros for so many scenarios of an open network."""
         return cls.blank(scenarios, len(network.sites), network.meter, network.upstream.dual_blocks)
-
-    @classmethod
-    def of_chain(
-        cls, periods: int, sites: int, products: int, meter: Meter | None = None
-    ) -> "Outcomes":  # RELEASED ALIAS
-        return cls.blank(periods, sites, meter, 1 + products)
 
     def _make_room_for(self, meter: Meter) -> tuple[Floats, Floats]:
         """Return the arrays that the meter is read into, which are made if they are not there yet."""
