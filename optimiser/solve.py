@@ -16,7 +16,7 @@ from optimiser.search.paper import PaperSimILS
 from optimiser.search.ranking import rank, refine_winner
 from optimiser.search.sites.search import SITE_MOVES
 from optimiser.search.starts import StartResult, run_start, run_starts
-from optimiser.search.stock import stock_evaluator, tune_stock
+from optimiser.search.stock.buffers import stock_evaluator, tune_stock
 from scenarios.base.errors import InputError
 from scenarios.base.presenting import Presentable
 from scenarios.base.progress import current_watch, note, phase

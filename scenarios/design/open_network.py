@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.base.released import with_released_names
 from scenarios.design.features import Feature
 from scenarios.design.flow_limits import Mix
 from scenarios.design.meter import Meter

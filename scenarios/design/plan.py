@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.base.released import with_released_names
 from scenarios.design.compiled import Compiled
 from scenarios.design.graph import layout_graph
 from scenarios.design.layout import Layout

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.params import given
+from scenarios.base.released import with_released_names
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiler.assembly import compile_problem
 from scenarios.design.compiler.lanes import GAMMA_MARKUP, derived_gamma, lane_lengths, per_unit_of, usable_lanes

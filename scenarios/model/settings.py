@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from scenarios.base.released import with_released_names
 from scenarios.base.params import Flag, Params, about, choices
+from scenarios.base.released import with_released_names
 from scenarios.model.terms import as_texts, factor_in, numbers_in, pairs_in, share_in
 
 DEFAULT_KAPPA = 0.2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.base.released import with_released_names
 from scenarios.base.arrays import Floats, Ints
+from scenarios.base.released import with_released_names
 from scenarios.design.meter import CHANNELS, Meter
 from scenarios.design.open_network import OpenNetwork
 

@@ -1,0 +1,1 @@
+"""Simulation optimisation of a chosen layout's stock in the twin."""
