@@ -104,7 +104,7 @@ def stress(request: StressRequest) -> Answer[StressTest]:
     with keeping_finished(request.work, run_identity) as checkpoint:
         test = stressing.stress(problem, stored.layout, run, world, executor=executor, checkpoint=checkpoint)
     summary = summarise_stress(test)
-    return Answer(test, summary, write_replay(request.outputs, summary, test.calm, test))
+    return Answer(test, summary, write_replay(request.outputs, summary, test.baseline, test))
 
 
 @job

@@ -101,7 +101,7 @@ def page(script: str) -> str:
 
 def update_for(workspace: Workspace, view: View) -> dict[str, Any]:
     """Return what a page needs to bring its view up to date, as data for JSON."""
-    _wait_briefly(workspace, view)
+    _wait_a_moment(workspace, view)
     with workspace.lock:
         tasks = _running_tasks(workspace, view)  # before the update too, so that no task can end unseen in between
         workspace.update_tasks()
@@ -133,7 +133,7 @@ def _running_tasks(workspace: Workspace, view: View) -> list[Task[Any]]:
     return [task for task in tasks if task and task.running]
 
 
-def _wait_briefly(workspace: Workspace, view: View) -> None:
+def _wait_a_moment(workspace: Workspace, view: View) -> None:
     """Wait a moment for a quick estimate, so that a click is answered with figures, or for the work being polled."""
     with workspace.lock:
         polled = _running_tasks(workspace, view) if view.polling else []
