@@ -45,7 +45,7 @@ def with_costing(summary: Summary, flows: Flows, total: float | None) -> Summary
     remainders = []
     if total is not None and flows.is_shown.all():
         listed = sum(row[-1] for row in lanes.rows)
-        unused = _Remainder("Idle sites", listed - float(sum(costs.values()).sum()))
+        unused = _Remainder("Idle sites", listed - sum(float(cost.sum()) for cost in costs.values()))
         cause = "Random costs" if flows.is_exact else "Live dispatch, stock and waiting"
         unexplained = _Remainder(cause, total - listed)
         remainders = [remainder for remainder in (unused, unexplained) if abs(remainder.cost) > ROUNDING * abs(total)]

@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dctwin.reports.content.formatting import heading
 from dctwin.reports.content.wording import Words, component_labels
 from dctwin.reports.costing.flows import Flows
 from dctwin.reports.graphics import charts
@@ -20,6 +19,7 @@ from dctwin.reports.graphics.timeline import timeline
 from dctwin.reports.summaries.comparison import DEFAULT_NAMES
 from dctwin.reports.summaries.delivery import shares_by_distance
 from dctwin.reports.summaries.replays import dispatch_causes
+from dctwin.reports.summaries.twin_runs import measure_columns
 from optimiser.exact import ExactResult
 from optimiser.solve import Result
 from optimiser.studies.greenfield import Greenfield
@@ -30,7 +30,6 @@ from scenarios.base.arrays import Floats
 from scenarios.design.problem import Problem
 from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.estimation.delivery import Delivery
-from twin.simulation import ledger
 from twin.studies.measures import Replay
 from twin.studies.stress import Comparison, StressTest
 
@@ -88,12 +87,10 @@ class Performance:
     @classmethod
     def of_replay(cls, replay: Replay) -> Self:
         """Take the figures from the periods of all replications."""
-        totals = replay.totals()
-        names = (component.name.lower() for component in ledger.COMPONENTS)
-        costs = {heading(name): totals[name].mean for name in names if name in totals}
+        columns = measure_columns(replay)
+        costs = {columns[f"{component.name}_cost"].title: component.cost.mean for component in replay.components}
         utilisation = {site: figures["utilisation"].mean for site, figures in replay.by_site().items()}
-        net_cost = replay.ledger.running_cost - replay.ledger.figures[..., ledger.Figure.REVENUE]
-        values = replay.setup.problem.objective.sign * net_cost.ravel()
+        values = replay.period_values.ravel()
         return cls(replay.setup.problem, costs, utilisation, values, np.full(len(values), 1 / len(values)))
 
 
@@ -231,9 +228,9 @@ def _of_replay(replay: Replay) -> Panels:
 
 @panels_of.register
 def _of_stress(test: StressTest) -> Panels:
-    title = f"{test.calm.setup.problem.objective.phrases.damage} of each shock"
+    title = f"{test.baseline.setup.problem.objective.phrases.damage} of each shock"
     ranking = Chart(title, charts.bars({impact.name: impact.damage.mean for impact in test.impacts}))
-    return Panels([_planned_map(test.calm)], [ranking, *_cost_and_stock_charts(test.calm)])
+    return Panels([_planned_map(test.baseline)], [ranking, *_cost_and_stock_charts(test.baseline)])
 
 
 @panels_of.register

@@ -13,8 +13,8 @@ from dctwin.reports.graphics.scenes import Lanes, Place, Scene, State, outbound_
 from scenarios.base.arrays import Floats
 from twin.recourse.statistics import Estimate
 from twin.simulation.ledger import SiteFigure
-from twin.studies.footage import first_run
 from twin.studies.measures import Replay
+from twin.studies.shipment_trace import first_replication
 
 FULL = 0.995  # share of its capacity from which a site counts as full
 
@@ -27,7 +27,7 @@ class Playback:
         self.positions = positions
         self.network = replay.setup.problem.network
         self.words = Words.of(self.network)
-        self.shipments = first_run(replay)  # for each period, rows of customer, facility and units
+        self.shipments = first_replication(replay)  # for each period, rows of customer, facility and units
         self.busiest_lane = max(float(units.max(initial=0)) for _, _, units in map(np.transpose, self.shipments))
 
     def __len__(self) -> int:

@@ -36,7 +36,7 @@ def _performance_in(result: OfOneLayout) -> panels.Performance:
         case Replay():
             return panels.Performance.of_replay(result)
         case StressTest():
-            return panels.Performance.of_replay(result.calm)
+            return panels.Performance.of_replay(result.baseline)
         case _:
             return panels.Performance.of_assessment(assessment_in(result))
 
@@ -46,7 +46,7 @@ def _flows_in(result: OfOneLayout) -> Flows:
         case Replay():
             return panels.planned_flows(result)
         case StressTest():
-            return panels.planned_flows(result.calm)
+            return panels.planned_flows(result.baseline)
         case _:
             return Flows.of(assessment_in(result))
 

@@ -9,7 +9,14 @@ from dctwin.reports.content.summary import Fact, Summary
 from dctwin.reports.summaries.delivery import REPLAY_TOLERANCE
 from dctwin.reports.summaries.objective import expected_values, headline_figures
 from dctwin.reports.summaries.rules import rules_fact
-from dctwin.reports.summaries.twin_runs import event_facts, measure_columns, run_data, run_method, value_of, words_of
+from dctwin.reports.summaries.twin_runs import (
+    event_facts,
+    measure_columns,
+    replayed_constraints,
+    run_data,
+    run_method,
+    words_of,
+)
 from twin.recourse.estimation.delivery import Delivery
 from twin.studies.measures import Replay, harm_in
 from twin.studies.stress import Comparison
@@ -23,7 +30,7 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str] = DEFAUL
     second = comparison.second
     objective = first.setup.problem.objective
     least_cost = min(first.cost.mean, second.cost.mean)
-    best_value = min(value_of(first).mean, value_of(second).mean, key=lambda value: objective.sign * value)
+    best_value = min(first.value.mean, second.value.mean, key=lambda value: objective.sign * value)
     method = run_method(first)
     second_rules = rules_fact(second.setup.problem)
     if second_rules != rules_fact(first.setup.problem):
@@ -38,7 +45,7 @@ def summarise_comparison(comparison: Comparison, names: tuple[str, str] = DEFAUL
         notes=[
             f"{name}: {text}"
             for name, replay in zip(names, (first, second), strict=True)
-            for text in (*replay.warnings, *_missed_levels(replay))
+            for text in (*replay.warnings, *_missed_levels(replay), *_missed_constraints(replay))
         ],
         data={
             **expected_values(objective, least_cost, best_value),
@@ -77,6 +84,10 @@ def _missed_levels(replay: Replay) -> list[str]:
     ]
 
 
+def _missed_constraints(replay: Replay) -> list[str]:
+    return [status.finding for status in replayed_constraints(replay) if not status.met]
+
+
 def _difference_listing(comparison: Comparison, names: tuple[str, str]) -> Listing:
     first = comparison.first
     second = comparison.second
@@ -86,6 +97,7 @@ def _difference_listing(comparison: Comparison, names: tuple[str, str]) -> Listi
         means = [replay.totals()[measure].mean for replay in (first, second)]
         if any(means) and not math.isnan(difference.mean):
             rows.append(_row(column_of[measure].title, column_of[measure].kind, *means, difference))
+    rows += _constraint_rows(first, second)
     if first.delivery and second.delivery and first.delivery.bands:
         rows += _distance_rows(first.delivery, second.delivery)
     columns = [Column("Measure", "text"), *map(Column, names), Column("Second − first")]
@@ -96,15 +108,26 @@ def _row(title: str, kind: Kind, *values: object) -> list[object]:
     return [title, *(Cell(value, kind) for value in values)]
 
 
+def _row_with_difference(title: str, kind: Kind, of_first: float, of_second: float) -> list[object]:
+    return _row(title, kind, of_first, of_second, of_second - of_first)
+
+
+def _constraint_rows(first: Replay, second: Replay) -> list[list[object]]:
+    """Compare the value of each added constraint that both layouts have."""
+    of_second = {(status.kind, status.name): status.value.mean for status in replayed_constraints(second)}
+    return [
+        _row_with_difference(status.label, "figure", status.value.mean, of_second[status.kind, status.name])
+        for status in replayed_constraints(first)
+        if (status.kind, status.name) in of_second
+    ]
+
+
 def _distance_rows(first: Delivery, second: Delivery) -> list[list[object]]:
     """Compare the mean distance, and the share of units within each distance at which both have a band's edge."""
-
-    def row(title: str, kind: Kind, of_first: float, of_second: float) -> list[object]:
-        return _row(title, kind, of_first, of_second, of_second - of_first)
-
-    rows = [row("Mean distance", "amount", first.mean_distance.mean, second.mean_distance.mean)]
+    rows = [_row_with_difference("Mean distance", "amount", first.mean_distance.mean, second.mean_distance.mean)]
     for edge in sorted(first.bands.keys() & second.bands.keys() - {math.inf}):
-        rows.append(row(f"Within {edge:,g}", "share", _share_within(first, edge), _share_within(second, edge)))
+        shares = [_share_within(delivery, edge) for delivery in (first, second)]
+        rows.append(_row_with_difference(f"Within {edge:,g}", "share", *shares))
     return rows
 
 

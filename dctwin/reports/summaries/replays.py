@@ -9,6 +9,7 @@ import numpy as np
 from dctwin.reports.content.formatting import heading, show
 from dctwin.reports.content.listing import PRODUCT, Cell, Column, Listing
 from dctwin.reports.content.summary import Fact, Kpi, Summary
+from dctwin.reports.summaries.constraints import add_constraints, name_limits
 from dctwin.reports.summaries.delivery import add_distances, add_service_levels
 from dctwin.reports.summaries.objective import headline_figures
 from dctwin.reports.summaries.sales import add_sales
@@ -18,13 +19,14 @@ from dctwin.reports.summaries.twin_runs import (
     event_facts,
     kind_of,
     measure_columns,
+    replayed_constraints,
     run_data,
     run_method,
-    value_of,
     words_of,
 )
+from scenarios.base.notes import Note, Topic
 from twin.recourse.statistics import Estimate
-from twin.studies.caveats import idle_events
+from twin.studies.caveats import events_without_effect
 from twin.studies.measures import Replay
 from twin.studies.stress import Impact
 
@@ -54,7 +56,7 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     problem = replay.setup.problem
     objective = problem.objective
     words = words_of(replay)
-    value = value_of(replay)
+    value = replay.value
     periods = _period_listing(replay)
     summary = Summary(
         title=problem.network.name,
@@ -74,9 +76,11 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
             periods,
         ],
         method=run_method(replay),
-        notes=[*replay.warnings, *_event_notes(replay), *_stock_notes(replay), *_hindsight_notes(replay)],
+        notes=[*replay.warnings, *_event_notes(replay), *_stock_notes(replay)],
         data=run_data(replay) | {"sites": replay.by_site()},
     )
+    if replay.why_no_hindsight:
+        summary.notes.append(replay.why_no_hindsight)
     stock = [{"site": site, "product": product, **figures} for (site, product), figures in replay.by_stock().items()]
     if stock:
         summary.data["stock"] = stock
@@ -85,23 +89,23 @@ def summarise_replay(replay: Replay, impact: Impact | None) -> Summary:
     summary.data["shocks"] = asdict(impact) if impact else None
     add_sales(summary, problem, replay.setup.plan, replay.delivery)
     add_service_levels(summary, replay.delivery, replayed=True)
+    add_constraints(summary, replayed_constraints(replay))
     add_distances(summary, replay.delivery)
     return summary
 
 
 def _hindsight_remarks(replay: Replay) -> list[str]:
+    """Say what hindsight would achieve, and that it is free of any flow constraints."""
     if not replay.has_hindsight:
         return []
     problem = replay.setup.problem
-    amount = words_of(replay).money(replay.totals()[f"hindsight_{problem.objective.name}"].mean)
-    free_of = ", and no service level," if problem.settings.service else ""
+    ignored = ["no service level"] if problem.settings.service else []
+    added = [constraint.label for constraint in problem.additions.flow_constraints]
+    if added:
+        ignored.append(f"no {name_limits(added)}")
+    free_of = f", and {' and '.join(ignored)}," if ignored else ""
+    amount = words_of(replay).money(replay.hindsight_value.mean)
     return [f"With hindsight of the same orders{free_of} it would {problem.objective.phrases.verb} {amount}."]
-
-
-def _hindsight_notes(replay: Replay) -> list[str]:
-    if replay.has_hindsight:
-        return []
-    return ["There is no cost with hindsight, since inventory or backorders link this chain's periods."]
 
 
 def _dispatch_facts(replay: Replay) -> list[Fact]:
@@ -133,16 +137,20 @@ def _shock_facts(replay: Replay, impact: Impact | None) -> list[Fact]:
 
 def _event_notes(replay: Replay) -> list[str]:
     """Point out the events that cannot touch this layout."""
-    notes: list[str] = []
     setup = replay.setup
     opened = set(setup.plan.site_ids(setup.problem.network))
+    reasons = {}
     for number, event in enumerate(setup.world.events):
-        if (sites := getattr(event, "places", None) or getattr(event, "sites", None)) and opened.isdisjoint(sites):
-            notes.append(f"{setup.world.describe(number)} names only closed sites, so it has no effect.")
-    notes += [  # TEMPORARY
-        text for text in idle_events(setup) if not any(one.startswith(text.partition(" changes")[0]) for one in notes)
+        # Each type of event has fields of its own, and a plugin's may have neither of these.
+        places = getattr(event, "places", None) or getattr(event, "sites", None)
+        if places and opened.isdisjoint(places):
+            reasons[number] = "names only closed sites"
+    for number in events_without_effect(setup):
+        reasons.setdefault(number, "changes no cost or lane of this layout")
+    return [
+        Note(f"{setup.world.describe(number)} {reason}, so it has no effect.", Topic.NO_EFFECT)
+        for number, reason in reasons.items()
     ]
-    return notes
 
 
 def _stock_notes(replay: Replay) -> list[str]:

@@ -6,9 +6,17 @@ from dataclasses import asdict
 from dctwin.reports.content.formatting import MISSING
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Summary
+from dctwin.reports.summaries.constraints import add_constraints
 from dctwin.reports.summaries.delivery import add_distances, add_service_levels
 from dctwin.reports.summaries.objective import headline_figures
-from dctwin.reports.summaries.twin_runs import describe_recovery, event_facts, run_data, run_method, value_of, words_of
+from dctwin.reports.summaries.twin_runs import (
+    describe_recovery,
+    event_facts,
+    replayed_constraints,
+    run_data,
+    run_method,
+    words_of,
+)
 from scenarios.base.errors import some
 from twin.recourse.statistics import share
 from twin.studies.stress import SHOCK_PERIODS, StressTest
@@ -16,11 +24,11 @@ from twin.studies.stress import SHOCK_PERIODS, StressTest
 
 def summarise_stress(test: StressTest) -> Summary:
     """Rank the shocks by their damage, and list the sites that are single points of failure."""
-    baseline = test.calm
+    baseline = test.baseline
     problem = baseline.setup.problem
     words = words_of(baseline)
     worst = test.impacts[0]
-    normal = value_of(baseline).mean
+    normal = baseline.value.mean
     effect = problem.objective.phrases.damages.format(damage=words.money(worst.damage), normal=words.money(normal))
     summary = Summary(
         title=problem.network.name,
@@ -43,13 +51,14 @@ def summarise_stress(test: StressTest) -> Summary:
     else:
         summary.notes.append("No site is a single point of failure at mean demand.")
     add_service_levels(summary, baseline.delivery, replayed=True)
+    add_constraints(summary, replayed_constraints(baseline))
     add_distances(summary, baseline.delivery)
     return summary
 
 
 def _normal_total(test: StressTest) -> float:
     """Return the size of the objective's figure without a shock, over as many periods as a shock lasts."""
-    return SHOCK_PERIODS * abs(value_of(test.calm).mean)
+    return SHOCK_PERIODS * abs(test.baseline.value.mean)
 
 
 def _has_closing_charge(test: StressTest) -> bool:
@@ -57,7 +66,7 @@ def _has_closing_charge(test: StressTest) -> bool:
 
 
 def _shock_listing(test: StressTest) -> Listing:
-    baseline = test.calm
+    baseline = test.baseline
     impacts = test.impacts
     words = words_of(baseline)
     columns: dict[Column, Sequence[object]] = {
@@ -69,6 +78,10 @@ def _shock_listing(test: StressTest) -> Listing:
     }
     for number, level in enumerate(baseline.delivery.levels if baseline.delivery else []):
         columns[Column(f"Lowest within {level.distance:,g}", "share")] = [impact.service[number] for impact in impacts]
+    for number, constraint in enumerate(baseline.setup.problem.compiled.flow_constraints):
+        if not constraint.built_in:
+            worst_values = [impact.flow_values[number] for impact in impacts]
+            columns[Column(f"{constraint.label}, at worst", "figure")] = worst_values
     if _has_closing_charge(test):
         columns[Column("Closing charge")] = [impact.closing.mean for impact in impacts]
     return Listing.of_columns("stress", "Shocks, most damaging first", columns)
@@ -76,7 +89,7 @@ def _shock_listing(test: StressTest) -> Listing:
 
 def _weak_point_listing(test: StressTest) -> Listing:
     points = test.weak_points
-    measure = "Volume" if test.calm.setup.problem.network.is_chain else "Units"
+    measure = "Volume" if test.baseline.setup.problem.network.is_chain else "Units"
     columns: dict[Column, Sequence[object]] = {
         Column("Site", "text"): [point.site for point in points],
         Column(f"{measure} left unserved"): [point.unserved for point in points],

@@ -3,23 +3,19 @@
 from dctwin.reports.content.formatting import Kind, heading, show
 from dctwin.reports.content.listing import Column
 from dctwin.reports.content.summary import Fact
-from dctwin.reports.content.wording import Words
+from dctwin.reports.content.wording import Words, added_term_labels
+from dctwin.reports.summaries.constraints import ConstraintStatus, constraint_data, constraint_statuses
 from dctwin.reports.summaries.objective import expected_values_with_intervals
 from dctwin.reports.summaries.rules import rules_fact
 from scenarios.base.errors import some
 from scenarios.uncertainty.events import Event
 from scenarios.uncertainty.inventory import Inventory
-from twin.recourse.statistics import Estimate
 from twin.studies.measures import Replay
 from twin.studies.stress import Impact
 
 # The twin's measures that are shares; the others are amounts.
 CHANNEL_SHARES = frozenset({"regular_share", "non_regular_share", "outsourced_share", "lost_share"})
 SHARES = CHANNEL_SHARES | {"fill_rate", "on_time_rate", "utilisation"}
-
-
-def value_of(replay: Replay) -> Estimate:  # TEMPORARY
-    return replay.totals()[replay.setup.problem.objective.name]
 
 
 def kind_of(measure: str) -> Kind:
@@ -29,7 +25,17 @@ def kind_of(measure: str) -> Kind:
 
 def measure_columns(replay: Replay) -> dict[str, Column]:
     """Return the title and kind of each measure of a whole run or period, by its key."""
-    return {measure: Column(heading(measure), kind_of(measure), measure) for measure in replay.totals()}
+    problem = replay.setup.problem
+    titles = {measure: heading(measure) for measure in replay.totals()}
+    added = {f"{term.name}_cost" for term in problem.additions.cost_terms}
+    built_in_titles = [title for measure, title in titles.items() if measure not in added]
+    titles |= {f"{name}_cost": label for name, label in added_term_labels(problem, built_in_titles).items()}
+    return {measure: Column(title, kind_of(measure), measure) for measure, title in titles.items()}
+
+
+def replayed_constraints(replay: Replay) -> list[ConstraintStatus]:
+    """Return the status of each added constraint over a whole run."""
+    return constraint_statuses(replay.setup.problem, replay.setup.plan, replay.flow_results)
 
 
 def words_of(replay: Replay) -> Words:
@@ -86,7 +92,7 @@ def run_data(replay: Replay) -> dict[str, object]:
     problem = replay.setup.problem
     return {
         "network": problem.network.name,
-        **expected_values_with_intervals(problem.objective, replay.cost, value_of(replay)),
+        **expected_values_with_intervals(problem.objective, replay.cost, replay.value),
         "hindsight_cost": replay.hindsight_cost.mean,
         "hindsight_gap_percent": replay.gap_percent,
         "dispatch_cost": replay.dispatch_cost,
@@ -95,4 +101,5 @@ def run_data(replay: Replay) -> dict[str, object]:
         "warnings": replay.warnings,
         "run": replay.run.model_dump() | {"periods": replay.setup.periods},
         "totals": replay.totals(),
+        **constraint_data(replayed_constraints(replay)),
     }

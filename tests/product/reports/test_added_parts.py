@@ -111,3 +111,24 @@ def test_python_results_show_the_added_parts():
     assert escape(LEVY) in assessment._repr_html_()
     kpis = {kpi.name: kpi for kpi in design_kpis(assessment, None, None)}
     assert (kpis[FLOOR].value, kpis[FLOOR].detail) == ("10", "meets at least 10")
+
+
+def test_the_twins_reports_show_the_added_parts(run):
+    options = ("--network", "net", *EXTENDED, "--periods", 4, "--replications", 2, "--export", "out.xlsx")
+
+    # With only A open, all 50 units ship from it whatever the dispatcher does: the levy is 50 × 0.5 + 4.
+    printed = run("replay", "--layout", "only-a.json", *options, "--report", "out.html").stdout
+    assert f"does not meet the limit on “{FLOOR}”" in printed
+    totals = {row["Measure"]: row["Mean"] for row in sheet("totals")}
+    assert (totals[LEVY], totals["Cost"]) == pytest.approx((29, 10 + 70 + 29))
+    assert [row[LEVY] for row in sheet("periods")] == pytest.approx([29] * 4)
+    assert Path("out.html").read_text(encoding="utf-8").count(escape(LEVY)) == 2
+
+    run("stress", "--layout", "only-a.json", *options)
+    assert {row[f"{FLOOR}, at worst"] for row in sheet("stress")} == {0}
+
+    printed = run("compare", "only-a.json", "both.json", *options).stdout
+    assert f"only-a.json: “{FLOOR}” is 0, against at least 10." in printed
+    compared = {row["Measure"]: row for row in sheet("comparison")}
+    assert compared[LEVY]["only-a.json"] == pytest.approx(29)
+    assert (compared["Staff"]["only-a.json"], compared["Staff"]["both.json"]) == (5, 12)
