@@ -1,9 +1,9 @@
-"""The recourse kernel: a transportation problem solved by shortest paths on a graph of sites only.
+"""The transport kernel: a transportation problem, solved by successive shortest paths on a graph of sites only.
 
-Nodes are the open sites and, last, the *outside*, which takes outsourced demand and unused capacity.
-The edge j→l is the cheapest customer to move from j to l. Every period starts from the same capacity
-duals, with each customer at its *home*, the cheapest node at those duals. That is optimal but for
-the imbalance at each node, which successive shortest paths then remove.
+The nodes are the open sites and, last, the *outside*: the dummy node that takes outsourced demand and unused capacity.
+The edge j→l stands for the customer that is cheapest to move from j to l. Every scenario starts from the same capacity
+duals, with each customer at its cheapest node under those duals. That is optimal but for the imbalance at each node,
+which successive shortest paths then remove. `path_flows` keeps track of where each customer's demand is.
 """
 
 from typing import NamedTuple
@@ -13,20 +13,20 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.meter import Meter
 from twin.recourse.kernels.path_flows import (
-    BALANCED,
-    HOP,
+    BALANCE_TOLERANCE,
+    EDGE_EPSILON,
     NONE,
     Flow,
-    Homes,
-    account,
+    InitialAssignment,
     add_flows,
-    find_homes,
-    list_irregular,
+    add_product_loads,
+    assign_initially,
+    list_diverted,
     move,
     new_flow,
-    put_at_home,
     read_meter,
-    tally,
+    record_totals,
+    reset_to_initial,
 )
 from twin.recourse.outcomes import TOTAL_DEMAND
 from twin.runtime.jit import kernel, step
@@ -34,68 +34,66 @@ from twin.runtime.jit import kernel, step
 BY_CAPACITY = -2  # in place of a parent: the edge is a change of used capacity, to or from the outside
 
 
-class Paths(NamedTuple):
-    """Dijkstra's working arrays."""
+class ShortestPaths(NamedTuple):
+    """These are the working arrays of Dijkstra's algorithm, with an entry for each node."""
 
-    tentative: Floats
-    distance: Floats  # infinite until settled
-    open_dual: Floats  # infinite once settled
+    tentative: Floats  # the shortest distance so far; infinite once the node is settled
+    distance: Floats  # infinite until the node is settled
+    unsettled_dual: Floats  # the node's dual; infinite once it is settled, so that no edge leads back to it
     parent: Ints  # the node that a customer moves from, or BY_CAPACITY
-    parcel: Ints
-    filling: Ints  # [the site whose spare capacity leads to the outside]
+    path_flow: Ints  # the path flow that moves from the parent
+    filling_site: Ints  # one entry: the site whose spare capacity leads to the outside
 
 
 class Results(NamedTuple):
-    """Each period fills its row of `totals`, `load` and `dual`. The rest may be empty.
+    """These are the kernel's outputs. Those after the first three are left out by passing empty arrays."""
 
-    Shipments are added to `flows`, the `meter` is read into `readings` and `measured`, and `loads` get their `tally` by `kind`.
-    """
-
-    totals: Floats
-    load: Floats
-    dual: Floats
-    flows: Floats
-    meter: Meter
+    totals: Floats  # scenarios by the columns that `outcomes` names
+    load: Floats  # scenarios by sites
+    dual: Floats  # scenarios by sites
+    flows: Floats  # customers by nodes: the shipments of all scenarios are added to it
+    meter: Meter  # what is to be added to `readings` and `measured`
     readings: Floats
     measured: Floats
-    kind: Ints
-    loads: Floats
+    product: Ints  # of each customer, for `product_loads`
+    product_loads: Floats  # scenarios by products by sites by whether the lane is regular
 
 
 @kernel
 def solve_scenarios(
     cost: Floats, regular: Bools, start_dual: Floats, demand: Floats, capacity: Floats, results: Results
 ) -> None:
-    """Solve each row of `demand`. `capacity` has one row, or one per period."""
-    totals, load, dual, flows, meter, readings, measured, kind, loads = results
+    """Solve the scenario in each row of `demand`. `capacity` has one row, or one for each scenario."""
+    totals, load, dual, flows, meter, readings, measured, product, product_loads = results
     n, nodes = cost.shape
-    homes = find_homes(cost, start_dual)
+    initial = assign_initially(cost, start_dual)
     flow = new_flow(n, nodes, nodes)
-    paths = Paths(
-        np.empty(nodes),
-        np.empty(nodes),
-        np.empty(nodes),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-        np.empty(1, np.int64),
+    paths = ShortestPaths(
+        tentative=np.empty(nodes),
+        distance=np.empty(nodes),
+        unsettled_dual=np.empty(nodes),
+        parent=np.empty(nodes, np.int64),
+        path_flow=np.empty(nodes, np.int64),
+        filling_site=np.empty(1, np.int64),
     )
-    counted = np.empty(n, np.int64)
-    irregular = np.empty(n, np.int32)
-    irregulars = list_irregular(homes, regular, irregular, counted)
+    last_counted = np.empty(n, np.int64)
+    diverted = np.empty(n, np.int32)
+    diverted_count = list_diverted(initial, regular, diverted, last_counted)
     for s in range(len(demand)):
-        total = _start(homes, flow, start_dual, demand[s], capacity[min(s, len(capacity) - 1)])
-        _balance(homes, flow, paths, BALANCED * total)
+        capacity_row = min(s, len(capacity) - 1)
+        total = _start_scenario(initial, flow, start_dual, demand[s], capacity[capacity_row])
+        _balance(initial, flow, paths, BALANCE_TOLERANCE * total)
         for j in range(nodes - 1):
             load[s, j] = flow.used[j]
             dual[s, j] = max(flow.dual[j] - flow.dual[nodes - 1], 0.0)
-        account(homes, flow, regular, irregular[:irregulars], demand[s], counted, s, totals[s])
+        record_totals(initial, flow, regular, diverted[:diverted_count], demand[s], last_counted, s, totals[s])
         totals[s, TOTAL_DEMAND] = total
         if len(flows):
-            add_flows(homes, flow, flows)
+            add_flows(initial, flow, flows)
         if meter.width:
-            read_meter(homes, flow, meter, readings[s], measured[s])
-        if len(kind):
-            tally(homes, flow, regular, kind, loads[s])
+            read_meter(initial, flow, meter, readings[s], measured[s])
+        if len(product):
+            add_product_loads(initial, flow, regular, product, product_loads[s])
 
 
 @kernel
@@ -109,31 +107,42 @@ def solve_scenarios_at_own_costs(
     capacity: Floats,
     results: Results,
 ) -> None:
-    """`solve_scenarios` where each period multiplies each site's costs by its own `factor`, so homes are not shared.
+    """Solve scenarios that each multiply each site's costs by their own `factor`, and so share no initial assignment.
 
     `flat_cost`, unless it is empty, is the part of `cost` that stays as it is.
     """
-    totals, load, dual, flows, meter, readings, measured, kind, loads = results
+    totals, load, dual, flows, meter, readings, measured, product, product_loads = results
     n, nodes = cost.shape
     scaled = np.empty((n, nodes))
     for s in range(len(demand)):
         for i in range(n):
             for j in range(nodes - 1):
                 scaled[i, j] = cost[i, j] * factor[s, j]
-            for j in range(nodes - 1 if len(flat_cost) else 0):
-                scaled[i, j] += flat_cost[i, j] * (1 - factor[s, j])
+            if len(flat_cost):
+                for j in range(nodes - 1):
+                    scaled[i, j] += flat_cost[i, j] * (1 - factor[s, j])
             scaled[i, nodes - 1] = cost[i, nodes - 1]
-        now = slice(s, s + 1)
+        only = slice(s, s + 1)
         row = min(s, len(capacity) - 1)
-        own = Results(totals[now], load[now], dual[now], flows, meter, readings[now], measured[now], kind, loads[now])
-        solve_scenarios(scaled, regular, start_dual, demand[now], capacity[row : row + 1], own)
+        own_results = Results(
+            totals[only],
+            load[only],
+            dual[only],
+            flows,
+            meter,
+            readings[only],
+            measured[only],
+            product,
+            product_loads[only],
+        )
+        solve_scenarios(scaled, regular, start_dual, demand[only], capacity[row : row + 1], own_results)
 
 
 @step
-def _start(homes: Homes, flow: Flow, dual: Floats, demand: Floats, capacity: Floats) -> float:
-    """Put all demand at home; a site with a positive dual must be full. Returns total demand."""
-    outside = homes.cost.shape[1] - 1
-    total = put_at_home(homes, flow, demand)
+def _start_scenario(initial: InitialAssignment, flow: Flow, dual: Floats, demand: Floats, capacity: Floats) -> float:
+    """Start from the initial assignment, with every site full that has a positive dual, and return the total demand."""
+    outside = initial.cost.shape[1] - 1
+    total = reset_to_initial(initial, flow, demand)
     flow.excess[outside] = flow.dual[outside] = flow.used[outside] = flow.capacity[outside] = 0.0
     for j in range(outside):
         flow.capacity[j] = min(capacity[j], 2 * total)  # keeps huge capacities out of the arithmetic
@@ -145,61 +154,66 @@ def _start(homes: Homes, flow: Flow, dual: Floats, demand: Floats, capacity: Flo
 
 
 @step
-def _balance(homes: Homes, flow: Flow, paths: Paths, tolerance: float) -> None:
+def _balance(initial: InitialAssignment, flow: Flow, paths: ShortestPaths, tolerance: float) -> None:
+    """Send each node's excess along shortest paths to nodes with a deficit, until none is left."""
     for source in range(len(flow.excess)):
         while flow.excess[source] > tolerance:
             sink = _nearest_deficit(flow, paths, source)
             if sink == NONE:
                 break
-            _augment(homes, flow, paths, source, sink, _bottleneck(flow, paths, source, sink))
+            amount = _bottleneck(flow, paths, source, sink)
+            _augment(initial, flow, paths, source, sink, amount)
 
 
 @step
-def _nearest_deficit(flow: Flow, paths: Paths, source: int) -> int:
-    """Dijkstra on reduced costs. Raises duals so that the path found costs nothing."""
+def _nearest_deficit(flow: Flow, paths: ShortestPaths, source: int) -> int:
+    """Return the nearest node with a deficit, by Dijkstra's algorithm on reduced costs.
+
+    The duals are raised so that the path to it has a reduced cost of 0.
+    """
     nodes = len(flow.dual)
     for v in range(nodes):
         paths.tentative[v] = paths.distance[v] = np.inf
-        paths.open_dual[v] = flow.dual[v]
+        paths.unsettled_dual[v] = flow.dual[v]
     u = source
-    reach = 0.0
+    distance = 0.0
     while flow.excess[u] >= 0:
-        paths.distance[u] = reach
-        paths.tentative[u] = paths.open_dual[u] = np.inf
-        _relax_capacity_edges(flow, paths, u, reach + HOP)
-        u, reach = _relax_moves(flow, paths, u, reach + HOP)
+        paths.distance[u] = distance
+        paths.tentative[u] = paths.unsettled_dual[u] = np.inf
+        _relax_capacity_edges(flow, paths, u, distance + EDGE_EPSILON)
+        u, distance = _relax_moves(flow, paths, u, distance + EDGE_EPSILON)
         if u == NONE:
             return NONE
     for v in range(nodes):
-        flow.dual[v] += max(reach - paths.distance[v], 0.0)
+        flow.dual[v] += max(distance - paths.distance[v], 0.0)
     return u
 
 
 @step
-def _relax_capacity_edges(flow: Flow, paths: Paths, u: int, reach: float) -> None:
-    """A site may use more of its capacity (an edge to the outside) or less (an edge from it)."""
+def _relax_capacity_edges(flow: Flow, paths: ShortestPaths, u: int, distance: float) -> None:
+    """Relax the edges by which a site uses more of its capacity (to the outside) or less (from the outside)."""
     outside = len(flow.dual) - 1
     if u == outside:
         for v in range(outside):
-            length = reach + max(paths.open_dual[v] - flow.dual[u], 0.0)
+            length = distance + max(paths.unsettled_dual[v] - flow.dual[u], 0.0)
             if (flow.used[v] > 0) & (length < paths.tentative[v]):
                 paths.tentative[v] = length
                 paths.parent[v] = BY_CAPACITY
     elif flow.used[u] < flow.capacity[u]:
-        length = reach + max(paths.open_dual[outside] - flow.dual[u], 0.0)
+        length = distance + max(paths.unsettled_dual[outside] - flow.dual[u], 0.0)
         if length < paths.tentative[outside]:
             paths.tentative[outside] = length
             paths.parent[outside] = BY_CAPACITY
-            paths.filling[0] = u
+            paths.filling_site[0] = u
 
 
 @step
-def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, float]:
-    """Relax the edges out of u, and return the nearest unsettled node with its distance."""
+def _relax_moves(flow: Flow, paths: ShortestPaths, u: int, distance: float) -> tuple[int, float]:
+    """Relax the edges that move a customer out of u, and return the nearest unsettled node with its distance."""
     dual = flow.dual[u]
     for v in range(len(flow.dual)):
-        reduced = flow.edge_cost[u, v] + paths.open_dual[v] - dual
-        length = reach + (reduced if reduced > 0.0 else 0.0)
+        reduced = flow.edge_cost[u, v] + paths.unsettled_dual[v] - dual
+        length = distance + (reduced if reduced > 0.0 else 0.0)
         better = length < paths.tentative[v]
         paths.parent[v] = u if better else paths.parent[v]
         paths.tentative[v] = length if better else paths.tentative[v]
@@ -213,33 +227,37 @@ def _relax_moves(flow: Flow, paths: Paths, u: int, reach: float) -> tuple[int, f
 
 
 @step
-def _bottleneck(flow: Flow, paths: Paths, source: int, sink: int) -> float:
-    """Fix the parcel on each edge of the path, and return how much the path can carry."""
+def _bottleneck(flow: Flow, paths: ShortestPaths, source: int, sink: int) -> float:
+    """Fix the path flow that moves on each edge of the path, and return how much the path can carry."""
     outside = len(flow.dual) - 1
     amount = min(flow.excess[source], -flow.excess[sink])
     v = sink
     while v != source:
         u = paths.parent[v]
         if u == BY_CAPACITY:
-            u = paths.filling[0] if v == outside else outside
-            amount = min(amount, flow.used[v] if u == outside else flow.capacity[u] - flow.used[u])
+            u = paths.filling_site[0] if v == outside else outside
+            residual = flow.used[v] if u == outside else flow.capacity[u] - flow.used[u]
+            amount = min(amount, residual)
         else:
-            parcel = flow.edge_parcel[u, v]
+            path_flow = flow.edge_path_flow[u, v]
             while u != source and paths.parent[u] != BY_CAPACITY:  # a customer that moves twice moves directly
-                earlier = flow.edge_parcel[paths.parent[u], u]
-                if flow.customer[earlier] != flow.customer[parcel]:
+                earlier = flow.edge_path_flow[paths.parent[u], u]
+                if flow.customer[earlier] != flow.customer[path_flow]:
                     break
                 u = paths.parent[u]
-                parcel = earlier
+                path_flow = earlier
             paths.parent[v] = u
-            paths.parcel[v] = parcel
-            amount = min(amount, flow.amount[parcel])
+            paths.path_flow[v] = path_flow
+            amount = min(amount, flow.amount[path_flow])
         v = u
     return amount
 
 
 @step
-def _augment(homes: Homes, flow: Flow, paths: Paths, source: int, sink: int, amount: float) -> None:
+def _augment(
+    initial: InitialAssignment, flow: Flow, paths: ShortestPaths, source: int, sink: int, amount: float
+) -> None:
+    """Send an amount along the path from the source to the sink."""
     outside = len(flow.dual) - 1
     flow.excess[source] -= amount
     flow.excess[sink] += amount
@@ -247,12 +265,12 @@ def _augment(homes: Homes, flow: Flow, paths: Paths, source: int, sink: int, amo
     while v != source:
         u = paths.parent[v]
         if u != BY_CAPACITY:
-            move(homes, flow, paths.parcel[v], u, v, amount)
+            move(initial, flow, paths.path_flow[v], u, v, amount)
         elif v != outside:
             u = outside
             flow.used[v] -= amount
         else:
-            u = paths.filling[0]
+            u = paths.filling_site[0]
             filled = amount >= flow.capacity[u] - flow.used[u]
             flow.used[u] = flow.capacity[u] if filled else flow.used[u] + amount
         v = u
