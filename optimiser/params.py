@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from scenarios.base.arrays import Floats
     from twin.recourse.outcomes import Outcomes
 
-PENALTY = 100  # missing a limit by 1% of periods or customers doubles the score
-BROKEN = 100  # and breaking it at all multiplies the score by this, so that any layout which meets it comes first
-SAFETY = 2.5  # standard errors kept in hand, so that a limit met in the search holds on fresh samples
+VIOLATION_SLOPE = 100  # missing a chance constraint by 1% of scenarios or customers doubles the score
+BROKEN_FACTOR = 100  # breaking one at all multiplies the score by this, so that any layout which meets it comes first
+SAFETY_MARGIN = 2.5  # standard errors kept in hand, so that a limit met in the search holds on fresh samples
 
 
 Samples = Annotated[
@@ -21,7 +21,7 @@ CvarLevel = Annotated[float, about("CVaR is the mean cost of the periods above t
 
 
 class Search(Params):
-    """How SimILS runs. It stops at whichever of `stall`, `iterations` and `time_limit` comes first."""
+    """These settings say how SimILS runs. It stops at whichever of `stall`, `iterations` and `time_limit` is first."""
 
     variant: Annotated[Literal["dctwin", "paper"], about("Our search, or the published algorithm.")] = "dctwin"
     seed: Seed = 0
@@ -40,7 +40,10 @@ class Search(Params):
 
 
 class Goal(Params):
-    """The objective, (1 − weight) · mean + weight · CVaR under `cvar`, and the probabilistic constraints."""
+    """A goal is the objective and the chance constraints of a search.
+
+    Under `cvar`, the objective is (1 − weight) · mean + weight · CVaR.
+    """
 
     objective: Annotated[Literal["mean", "cvar"], about("Mean cost, or a blend of it and CVaR.")] = "mean"
     cvar_level: CvarLevel = 0.95
@@ -52,6 +55,7 @@ class Goal(Params):
 
     @property
     def plain(self) -> bool:
+        """Return whether the goal is the mean cost alone, without chance constraints."""
         return self.objective == "mean" and self.max_outsourcing is None and self.max_diverted is None
 
     def score(
@@ -62,11 +66,12 @@ class Goal(Params):
         weight: "Floats | None" = None,
         exact: bool = False,
     ) -> float:
-        """Lower is better, and never below the mean cost: bounds on the mean bound the score too.
+        """Return a layout's score on a sample. Lower is better.
 
-        `weight` is each period's probability, and `exact` says that the periods are all there are.
+        The score is never below the mean cost, so a bound on the mean is one on the score too. `weight` is each
+        scenario's probability, and `exact` says that these scenarios are all that there are.
         """
-        import numpy as np  # the flags' help needs this class but not the machinery
+        import numpy as np  # imported late, so that the command line's help can load this class without NumPy
 
         from twin.recourse.statistics import cvar, standard_error
 
@@ -75,22 +80,26 @@ class Goal(Params):
         if self.plain:
             return score + outcomes.penalty
         if self.objective == "cvar":
-            score += self.cvar_weight * (fixed_cost + cvar(outcomes.cost, self.cvar_level, weight) - score)
+            tail_cost = fixed_cost + cvar(outcomes.cost, self.cvar_level, weight)
+            score += self.cvar_weight * (tail_cost - score)
         violation = 0.0
-        broken = False
-        for limit, observed in (
-            (self.max_outsourcing, (outcomes.outsourced_units > 0).astype(float)),
-            (self.max_diverted, outcomes.diverted / customers),
-        ):
+        is_broken = False
+        has_outsourced = (outcomes.outsourced_units > 0).astype(float)
+        diverted_share = outcomes.diverted / customers
+        for limit, observed in ((self.max_outsourcing, has_outsourced), (self.max_diverted, diverted_share)):
             if limit is not None:
-                caution = 0.0 if exact else SAFETY * standard_error(observed, weight)
-                violation += max(0.0, float(weight @ observed) + caution - limit - 1e-12)
-                broken |= bool(weight @ observed > limit + 1e-12)
-        return score * (1 + PENALTY * violation) * (BROKEN if broken else 1) + BROKEN**2 * outcomes.penalty
+                mean = float(weight @ observed)
+                margin = 0.0 if exact else SAFETY_MARGIN * standard_error(observed, weight)
+                violation += max(0.0, mean + margin - limit - 1e-12)
+                is_broken |= mean > limit + 1e-12
+        score *= 1 + VIOLATION_SLOPE * violation
+        if is_broken:
+            score *= BROKEN_FACTOR
+        return score + BROKEN_FACTOR**2 * outcomes.penalty  # a missed flow constraint outweighs a chance constraint
 
 
 class Exact(Params):
-    """How the exact model is solved. With certain demand there is one scenario, whatever `scenarios` says."""
+    """These settings say how the exact model is solved. Certain demand has one scenario, whatever `scenarios` says."""
 
     scenarios: Scenarios = 200
     time_limit: Annotated[float, about("Seconds for the start and HiGHS together.", gt=0)] = 300.0
@@ -100,7 +109,7 @@ class Exact(Params):
 
 
 class Budget(Params):
-    """The effort spent on each case of the paper's studies."""
+    """A budget is the effort that is spent on each case of the paper's studies."""
 
     time_limit: Annotated[float, about("Seconds for each search.", gt=0)] = 10.0
     exact_time_limit: Annotated[float, about("Seconds for each exact solve.", gt=0)] = 10.0

@@ -25,17 +25,22 @@ from scenarios.model.network import Network
 from scenarios.model.schema import CHAIN_KEYS
 from scenarios.model.settings import Settings
 
-PAPER_FORMAT, WIDER_FORMAT = 1, 2  # a release that would ignore the wider model's data refuses the second
-_FILES = ("postcodes", "add_sites")  # among the read options
+PAPER_FORMAT = 1
+WIDER_FORMAT = 2  # a release that would ignore the wider model's data refuses this
+_FILE_OPTIONS = ("postcodes", "add_sites")  # the read options that are paths
 
 
 class _Origin(Params):
+    """This is the key "network" of the file: where the network came from, and how it was read."""
+
     source: str | None = None
     fingerprint: str | None = None
     read_options: dict[str, Any] = Field(default_factory=dict)
 
 
 class _Content(Params):
+    """These are the keys of the file that are read back. Others, such as the estimate, are only for the record."""
+
     model_config = ConfigDict(extra="ignore")
 
     format_version: int
@@ -52,7 +57,7 @@ class _Content(Params):
 
 @dataclass(frozen=True)
 class StoredLayout:
-    """A layout with what its file says of the network and settings it was made for."""
+    """This is a layout together with what its file says of the network and settings that it was made for."""
 
     path: Path
     layout: Layout
@@ -66,11 +71,13 @@ class StoredLayout:
         return self.reading(source, data_dir, **read_options).network
 
     def reading(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Reading:
+        """Read the network that the file names, or else `source`, with the stored options and any that are given."""
         options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
         try:
             reading = self._read(source, data_dir, options)
         except InputError:
-            if (earlier := self._as_read_earlier(source, data_dir, options)) is None:
+            earlier = self._as_read_earlier(source, data_dir, options)
+            if earlier is None:
                 raise
             return earlier
         if self.fingerprint is None or reading.network.has_fingerprint(self.fingerprint):
@@ -78,7 +85,10 @@ class StoredLayout:
         return self._as_read_earlier(source, data_dir, options) or reading
 
     def _as_read_earlier(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading | None:
-        """The first release ignored a supply chain's tables, and took any benchmark file for OR-Library's."""
+        """Return the network as the first release read it, if that is the one whose fingerprint the file has.
+
+        That release ignored a supply chain's tables, and took any benchmark file for OR-Library's.
+        """
         without_chain = dict.fromkeys(CHAIN_KEYS, "") | options.mapping
         with suppress(InputError):
             reading = self._read(source, data_dir, options.changed(format="orlib", mapping=without_chain))
@@ -97,12 +107,13 @@ class StoredLayout:
             raise InputError(self.path, "the file does not say which network it is for", "Name it with --network.")
         if is_built_in(self.source):
             return read_source(self.source, data_dir, options)
-        if not (path := self.path.parent / self.source).exists():
+        path = self.path.parent / self.source
+        if not path.exists():
             raise InputError(self.path, f"its network is no longer at {path}", "Say where it is with --network.")
         return read_source(path, data_dir, options)
 
     def problem(self, network: Network | None = None, *, allow_changed: bool = False, **options: Any) -> Problem:
-        """The problem with the stored settings, overridden by `options`. The layout is checked against it."""
+        """Return the problem with the stored settings, overridden by `options`. The layout is checked against it."""
         network = network or self.network()
         if self.fingerprint is not None and not network.has_fingerprint(self.fingerprint) and not allow_changed:
             raise InputError(
@@ -117,37 +128,53 @@ class StoredLayout:
 
 
 def load_layout(path: Path | str) -> StoredLayout:
+    """Read a layout file. The network that it names is not loaded until it is asked for."""
     path = Path(path)
+    document = _read_object(path)
+    version = str(document.get("format_version", PAPER_FORMAT)).removesuffix(".0")
+    if version not in (str(PAPER_FORMAT), str(WIDER_FORMAT)):
+        raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
+    content = _Content.parse(document, path)
+    settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
+    layout = Layout(
+        content.open,
+        content.regular,
+        content.safety_stock,
+        suppliers=content.suppliers,
+        sizes=content.sizes,
+        stock_levels=content.stock_levels,
+        price_steps=content.price_steps,
+    )
+    origin = content.network
+    read_options = dict(origin.read_options)
+    for name in _FILE_OPTIONS:
+        if read_options.get(name):  # the stored path is relative to the layout
+            read_options[name] = str(path.parent / str(read_options[name]))
+    return StoredLayout(path, layout, origin.source, origin.fingerprint, read_options, settings)
+
+
+def _read_object(path: Path) -> dict[str, Any]:
+    """Return the JSON object in a file. Anything else is refused, and so is a key that is repeated."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        occurrences = Counter(key for key, _ in pairs)
+        repeated = [key for key, count in occurrences.items() if count > 1]
+        if repeated:
             raise InputError(path, f"the key '{repeated[0]}' stands twice", "Keep one.")
         return dict(pairs)
 
     try:
-        raw = json.loads(read_text(path), object_pairs_hook=without_repeats)
+        document = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(
-            Location.of(path).at_line(error.lineno), f"not valid JSON ({error.msg})", "Correct it."
-        ) from None
+        location = Location.of(path).at_line(error.lineno)
+        raise InputError(location, f"not valid JSON ({error.msg})", "Correct it.") from None
     except InputError:
         raise
     except (RecursionError, ValueError):  # nested too deeply, or a number with thousands of digits
-        raw = None
-    if not isinstance(raw, dict):
+        document = None
+    if not isinstance(document, dict):
         raise InputError(path, "this is not a layout", "It needs the keys format_version, open and regular.")
-    version = str(raw.get("format_version", PAPER_FORMAT)).removesuffix(".0")
-    if version not in (str(PAPER_FORMAT), str(WIDER_FORMAT)):
-        raise InputError(path, f"format version {version} is not known to this release", "Upgrade dctwin.")
-    content = _Content.parse(raw, path)
-    settings = Settings.parse(content.settings, f"{path}, settings").model_dump(exclude_unset=True)
-    origin = content.network
-    chained = (content.suppliers, content.sizes, content.stock_levels, content.price_steps)
-    layout = Layout(content.open, content.regular, content.safety_stock, *chained)
-    files = {
-        name: str(path.parent / str(value)) for name, value in origin.read_options.items() if name in _FILES and value
-    }
-    return StoredLayout(path, layout, origin.source, origin.fingerprint, origin.read_options | files, settings)
+    return document
 
 
 def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: Any) -> None:
@@ -156,29 +183,39 @@ def save_layout(path: Path | str, problem: Problem, layout: Layout, **records: A
 
 
 def layout_text(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> str:
-    network = problem.network
-    wider = network.wider_model or layout.stock_levels or problem.settings.widens_model or problem.settings.scales
-    content = {
-        "format_version": WIDER_FORMAT if wider else PAPER_FORMAT,
-        "open": layout.open,
-        **({"suppliers": layout.suppliers, "sizes": dict(layout.sizes)} if network.is_chain else {}),
-        **({"price_steps": dict(layout.price_steps)} if layout.price_steps else {}),
-        "network": {
-            "source": _portable(network.source, path),
-            "fingerprint": network.fingerprint,
-            "read_options": {
-                name: _portable(value, path) if name in _FILES else value
-                for name, value in network.read_options.items()
-            },
-        },
-        "settings": problem.settings.recorded(),
-        **records,
-        **({"safety_stock": dict(layout.safety_stock)} if layout.safety_stock else {}),
-        **({"stock_levels": dict(layout.stock_levels)} if layout.stock_levels else {}),
-    }
+    """Return the text of a layout file at `path`. It has a line for each key, and then one for each customer."""
+    content = _content_but_regular(path, problem, layout, records)
     lines = [f" {_json(key)}: {_json(value)}" for key, value in content.items()]
     regular = ",\n".join(f"  {_json(customer)}: {_json(sites)}" for customer, sites in layout.regular.items())
-    return "{\n" + ",\n".join([*lines, f' "regular": {{\n{regular}\n }}']) + "\n}\n"
+    lines.append(f' "regular": {{\n{regular}\n }}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _content_but_regular(path: Path, problem: Problem, layout: Layout, records: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every key of the file except the regular sites, in the order in which they are written."""
+    network = problem.network
+    is_wider = network.wider_model or layout.stock_levels or problem.settings.widens_model or problem.settings.scales
+    content: dict[str, Any] = {"format_version": WIDER_FORMAT if is_wider else PAPER_FORMAT, "open": layout.open}
+    if network.is_chain:
+        content["suppliers"] = layout.suppliers
+        content["sizes"] = dict(layout.sizes)
+    if layout.price_steps:
+        content["price_steps"] = dict(layout.price_steps)
+    read_options = {
+        name: _portable(value, path) if name in _FILE_OPTIONS else value for name, value in network.read_options.items()
+    }
+    content["network"] = {
+        "source": _portable(network.source, path),
+        "fingerprint": network.fingerprint,
+        "read_options": read_options,
+    }
+    content["settings"] = problem.settings.recorded()
+    content.update(records)
+    if layout.safety_stock:
+        content["safety_stock"] = dict(layout.safety_stock)
+    if layout.stock_levels:
+        content["stock_levels"] = dict(layout.stock_levels)
+    return content
 
 
 def _json(value: object) -> str:
@@ -186,7 +223,7 @@ def _json(value: object) -> str:
 
 
 def _portable(source: str | None, layout_path: Path) -> str | None:
-    """A path relative to the layout, so that the two can move together."""
+    """Return a path relative to the layout, so that the two can move together."""
     if source is None or is_built_in(source):
         return source
     try:

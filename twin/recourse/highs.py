@@ -48,13 +48,20 @@ _ENDINGS = {
 
 
 def checked(status: highspy.HighsStatus, action: str) -> None:
-    """A warning passes: it stands for a limit that was reached, or negligible values that were dropped."""
+    """Raise an error if a call to HiGHS failed.
+
+    A warning passes: it stands for a limit that was reached, or for negligible values that were dropped.
+    """
     if status == highspy.HighsStatus.kError:
         raise RunError(f"HiGHS could not {action}. Figures of very different sizes, such as a vast γ, can cause this.")
 
 
 class Programme:
-    """A silent HiGHS holding: minimise `cost` with the rows of `matrix`, and its columns, within bounds."""
+    """This is a linear or mixed-integer programme in a silent instance of HiGHS.
+
+    It minimises `cost`. `rows` are the lower and upper limits of the rows of `matrix`, and `columns` those of the
+    variables.
+    """
 
     def __init__(self, cost: Floats, matrix: Any, rows: tuple[Floats, Floats], columns: tuple[Floats, Floats]) -> None:
         matrix = sparse.csc_array(matrix)
@@ -71,22 +78,29 @@ class Programme:
         checked(self.solver.passModel(lp), "load the model")
 
     def set(self, **options: float | str) -> None:
+        """Set options of HiGHS by their names."""
         for name, value in options.items():
             checked(self.solver.setOptionValue(name, value), f"set {name} to {value}")
 
     def add_rows(self, upper: Floats) -> Ints:
-        """Rows without entries, for columns that are still to be added. Returns their numbers."""
+        """Add rows without entries, for columns that are still to be added, and return their numbers."""
         first = self.solver.getNumRow()
         lower = np.full(len(upper), -np.inf)
         starts = np.zeros(len(upper), np.int32)
-        checked(self.solver.addRows(len(upper), lower, upper, 0, starts, starts[:0], upper[:0]), "add rows")
+        no_columns = np.zeros(0, np.int32)
+        no_values = np.zeros(0)
+        checked(self.solver.addRows(len(upper), lower, upper, 0, starts, no_columns, no_values), "add rows")
         return np.arange(first, first + len(upper))
 
     def add_columns(self, cost: Floats, upper: Floats, starts: Ints, rows: Ints, values: Floats) -> Ints:
-        """Columns from 0 to `upper`, whose entries begin at `starts` in `rows` and `values`. Returns their numbers."""
+        """Add columns that range from 0 to `upper`, and return their numbers.
+
+        Their entries are in compressed sparse form: each column's begin at its `starts` in `rows` and `values`.
+        """
         first = self.solver.getNumCol()
         entries = (starts.astype(np.int32), rows.astype(np.int32), values)
-        checked(self.solver.addCols(len(cost), cost, np.zeros(len(cost)), upper, len(rows), *entries), "add columns")
+        lower = np.zeros(len(cost))
+        checked(self.solver.addCols(len(cost), cost, lower, upper, len(rows), *entries), "add columns")
         return np.arange(first, first + len(cost))
 
     def run(self) -> Ending:
@@ -96,11 +110,13 @@ class Programme:
             self.set(threads=0)  # the program has used HiGHS before, which fixed its number of threads
             failed = self.solver.run() == highspy.HighsStatus.kError
         status = self.solver.getModelStatus()
-        return Ending.FAILED if failed and status not in _LIMITS else _ENDINGS.get(status, Ending.FAILED)
+        if failed and status not in _LIMITS:
+            return Ending.FAILED
+        return _ENDINGS.get(status, Ending.FAILED)
 
     @property
     def solution(self) -> Floats | None:
-        """The best feasible point, if there is one."""
+        """Return the best feasible point, if there is one."""
         info = self.solver.getInfo()
         if not info.valid or info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
@@ -108,13 +124,16 @@ class Programme:
 
     @property
     def row_duals(self) -> Floats:
-        """How the optimum changes with each row's limit."""
+        """Return the rate at which the optimum changes with each row's limit."""
         return np.array(self.solver.getSolution().row_dual)
 
     @property
     def mip_bound(self) -> float | None:
-        """HiGHS has a bound only if its search ran properly, and far enough to give one."""
+        """Return the lower bound of the branch and bound, if that ran properly and far enough to give one."""
         info = self.solver.getInfo()
         status = self.solver.getModelStatus()
-        sound = info.valid and info.mip_node_count >= 0 and (status == Status.kOptimal or status in _LIMITS)
-        return float(info.mip_dual_bound) if sound and math.isfinite(info.mip_dual_bound) else None
+        ended_properly = status == Status.kOptimal or status in _LIMITS
+        has_searched = info.valid and info.mip_node_count >= 0
+        if ended_properly and has_searched and math.isfinite(info.mip_dual_bound):
+            return float(info.mip_dual_bound)
+        return None

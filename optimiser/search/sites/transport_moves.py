@@ -1,8 +1,10 @@
-"""Lagrangian bounds on what opening, closing or swapping a site can save, period by period.
+"""Lagrangian bounds on what opening, closing or swapping a site can save, scenario by scenario.
 
-With the other sites' capacity duals held, customer i pays u_i at its best node and v_i at its second
-best. A new site skims the customers it undercuts, up to its capacity: a continuous knapsack, which a
-histogram of unit profits solves without sorting.
+With the other sites' capacity duals held, each customer pays its cost plus the dual at its best node, and would pay
+that of its second best if the best closed. A new site takes the customers that it undercuts, up to its capacity. That
+is a continuous knapsack, which a histogram of unit profits bounds without sorting.
+
+In the kernel, k of the m sites are open, and a is the position among them of the site that closes. a = k closes none.
 """
 
 from typing import NamedTuple
@@ -16,7 +18,10 @@ from scenarios.design.features import TRANSPORTATION, Part
 from scenarios.uncertainty.sampling import Sample
 from twin.runtime.jit import kernel, step
 
-BINS = 48
+BINS = 48  # of the histogram of unit profits
+# A bin of the histogram has these two totals.
+UNITS = 0
+PROFIT = 1
 
 
 class Scenarios(NamedTuple):
@@ -53,56 +58,68 @@ class TransportMoves(Part):
         bound_moves(self.by_site, self.scenarios, weight, current.sites, current.duals, self.data.gamma, change)
 
     def refined_duals(self, sites: Ints, known_sites: Ints, duals: Floats, demand: Floats) -> Floats:
-        """Return the duals with each site that is not among the `known_sites` at the dual at which it would just fill."""
+        """Return the duals, with each site that is not among the `known_sites` at the dual that would just fill it."""
         is_known = np.isin(sites, known_sites)
         if not is_known.any():
             return duals
         paid = (self.by_site[sites[is_known]] + duals[is_known, None]).min(axis=0).clip(max=self.data.gamma)
-        for column in np.flatnonzero(~is_known):
-            saving = paid - self.by_site[sites[column]]
-            keenest_first = np.argsort(-saving, kind="stable")
-            first_left_out = np.searchsorted(demand[keenest_first].cumsum(), self.data.capacity[sites[column]])
-            duals[column] = max(saving[keenest_first[first_left_out]], 0.0) if first_left_out < len(demand) else 0.0
+        for position in np.flatnonzero(~is_known):
+            saving = paid - self.by_site[sites[position]]
+            best_first = np.argsort(-saving, kind="stable")
+            first_left_out = np.searchsorted(demand[best_first].cumsum(), self.data.capacity[sites[position]])
+            duals[position] = max(saving[best_first[first_left_out]], 0.0) if first_left_out < len(demand) else 0.0
         return duals
 
 
-class Paying(NamedTuple):
-    """What customers pay in one period, and what that means for each open site. The last is for closing none."""
+class Payments(NamedTuple):
+    """This is what customers pay in one scenario, and what that means for closing each open site or, last, none."""
 
-    best: Floats
-    second: Floats
-    home: Ints
-    closing: Floats  # the least that closing the site adds
-    dearest: Floats  # the most that any customer would pay then
+    best: Floats  # what each customer pays for a unit at its best node
+    second: Floats  # and at its second best
+    best_node: Ints  # a position among the open sites, or k for the outsourcer
+    closing_cost: Floats  # the least that closing each site adds
+    highest: Floats  # the most that any customer would then pay
 
 
 @kernel
 def bound_moves(
     by_site: Floats, scenarios: Scenarios, weight: Floats, sites: Ints, dual: Floats, gamma: float, change: Floats
 ) -> None:
-    """Add to `change` a lower bound on each move's change in mean variable cost. `by_site` is c, sites by customers."""
-    (m, n) = by_site.shape
+    """Add to `change` a lower bound on each move's change in the mean cost of the recourse.
+
+    `change` is the site that closes by the site that opens, and `by_site` is the lane costs as sites by customers.
+    """
+    m, n = by_site.shape
     k = len(sites)
-    paying = Paying(np.empty(n), np.empty(n), np.empty(n, np.int64), np.empty(k + 1), np.empty(k + 1))
+    payments = Payments(
+        best=np.empty(n),
+        second=np.empty(n),
+        best_node=np.empty(n, np.int64),
+        closing_cost=np.empty(k + 1),
+        highest=np.empty(k + 1),
+    )
     histogram = np.empty((k + 1, BINS, 2))
     affected = np.empty(k + 1, np.int64)
-    lacking = np.empty(k + 1)
+    shortfall = np.empty(k + 1)
     for s in range(len(weight)):
         demand = scenarios.demand[s]
         capacity = scenarios.capacity[s]
         factor = scenarios.factor[s]
-        _find_payments(by_site, demand, capacity, factor, sites, dual[s], gamma, paying)
-        _find_lacking(demand, capacity, sites, lacking)
-        for site in range(m + 1):
+        _find_payments(by_site, demand, capacity, factor, sites, dual[s], gamma, payments)
+        _find_shortfalls(demand, capacity, sites, shortfall)
+        for site in range(m + 1):  # the site that opens; the last opens none
             room = capacity[site] if site < m else 0.0
-            width = alone = 0.0
+            bin_width = gain_if_none_closes = 0.0
             if room > 0:
-                width = _tally(by_site[site], factor[site], demand, paying, histogram, affected)
-                alone = _knapsack(histogram[k], histogram[k], 0.0, width, room)
+                bin_width = _fill_histogram(by_site[site], factor[site], demand, payments, histogram, affected)
+                gain_if_none_closes = _knapsack_bound(histogram[k], histogram[k], 0.0, bin_width, room)
             for a in range(k + 1):
-                gain = _knapsack(histogram[k], histogram[a], 1.0, width, room) if room > 0 and affected[a] else alone
-                uncovered = max(lacking[a] - room, 0.0) * (gamma - paying.dearest[a])  # all duals can rise this far
-                change[a, site] += weight[s] * (paying.closing[a] - gain + uncovered)
+                gain = gain_if_none_closes
+                if room > 0 and affected[a]:
+                    gain = _knapsack_bound(histogram[k], histogram[a], 1.0, bin_width, room)
+                # If capacity falls short, all duals can rise until some customer pays γ, which tightens the bound.
+                uncovered = max(shortfall[a] - room, 0.0) * (gamma - payments.highest[a])
+                change[a, site] += weight[s] * (payments.closing_cost[a] - gain + uncovered)
 
 
 @step
@@ -114,97 +131,112 @@ def _find_payments(
     sites: Ints,
     dual: Floats,
     gamma: float,
-    paying: Paying,
+    payments: Payments,
 ) -> None:
-    best, second, home, closing, dearest = paying
+    """Fill in the payments of one scenario at its capacity duals."""
+    best, second, best_node, closing_cost, highest = payments
     k = len(sites)
     for i in range(len(demand)):
         best[i] = gamma
         second[i] = gamma
-        home[i] = k
+        best_node[i] = k
     for a in range(k + 1):
-        closing[a] = dearest[a] = 0.0
+        closing_cost[a] = highest[a] = 0.0
     for a in range(k):
         j = sites[a]
-        for i in range(len(demand) if capacity[j] > 0 else 0):
+        if capacity[j] <= 0:
+            continue
+        for i in range(len(demand)):
             paid = by_site[j, i] * factor[j] + dual[a]
             if paid < best[i]:
-                best[i], second[i], home[i] = paid, best[i], a
+                second[i] = best[i]
+                best[i] = paid
+                best_node[i] = a
             elif paid < second[i]:
                 second[i] = paid
     for i in range(len(demand)):
-        closing[home[i]] += demand[i] * (second[i] - best[i])
-        dearest[home[i]] = max(dearest[home[i]], second[i])
-        dearest[k] = max(dearest[k], best[i])
+        closing_cost[best_node[i]] += demand[i] * (second[i] - best[i])
+        highest[best_node[i]] = max(highest[best_node[i]], second[i])
+        highest[k] = max(highest[k], best[i])
     for a in range(k):
-        closing[a] += dual[a] * capacity[sites[a]]
-        dearest[a] = max(dearest[a], dearest[k])
+        closing_cost[a] += dual[a] * capacity[sites[a]]
+        highest[a] = max(highest[a], highest[k])
 
 
 @step
-def _find_lacking(demand: Floats, capacity: Floats, sites: Ints, lacking: Floats) -> None:
-    """Demand less capacity, once each open site is closed."""
+def _find_shortfalls(demand: Floats, capacity: Floats, sites: Ints, shortfall: Floats) -> None:
+    """Fill in the total demand less the total capacity, once each open site is closed."""
     k = len(sites)
-    short = 0.0
+    shortfall_now = 0.0
     for i in range(len(demand)):
-        short += demand[i]
+        shortfall_now += demand[i]
     for j in sites:
-        short -= capacity[j]
+        shortfall_now -= capacity[j]
     for a in range(k):
-        lacking[a] = short + capacity[sites[a]]
-    lacking[k] = short
+        shortfall[a] = shortfall_now + capacity[sites[a]]
+    shortfall[k] = shortfall_now
 
 
 @step
-def _tally(cost: Floats, factor: float, demand: Floats, paying: Paying, histogram: Floats, affected: Ints) -> float:
-    """Bin units and profit: in the last layer as things are, in layer a the correction if a closes."""
-    best = paying.best
-    second = paying.second
-    home = paying.home
+def _fill_histogram(
+    cost: Floats, factor: float, demand: Floats, payments: Payments, histogram: Floats, affected: Ints
+) -> float:
+    """Bin the units and profit that a new site with these lane costs could take, and return the width of a bin.
+
+    The last layer of the histogram is for closing no site. Layer a is the correction to it if a closes, and is filled
+    in only if `affected[a]` is set.
+    """
+    best = payments.best
+    second = payments.second
+    best_node = payments.best_node
     k = len(affected) - 1
-    top = 1e-300
+    greatest_profit = 1e-300
     for i in range(len(cost)):
-        top = max(top, second[i] - cost[i] * factor)
-    width = top / BINS
+        greatest_profit = max(greatest_profit, second[i] - cost[i] * factor)
+    bin_width = greatest_profit / BINS
     for a in range(k + 1):
         affected[a] = 0
     _clear(histogram[k])
     for i in range(len(cost)):
         lane = cost[i] * factor
         if second[i] > lane:
-            a = home[i]
-            _add(histogram[k], best[i] - lane, demand[i], width)
+            a = best_node[i]
+            _add(histogram[k], best[i] - lane, demand[i], bin_width)
             if a < k:
                 if not affected[a]:
                     affected[a] = 1
                     _clear(histogram[a])
-                _add(histogram[a], best[i] - lane, -demand[i], width)
-                _add(histogram[a], second[i] - lane, demand[i], width)
-    return width
+                _add(histogram[a], best[i] - lane, -demand[i], bin_width)
+                _add(histogram[a], second[i] - lane, demand[i], bin_width)
+    return bin_width
 
 
 @step
 def _clear(layer: Floats) -> None:
     for b in range(BINS):
-        layer[b, 0] = layer[b, 1] = 0.0
+        layer[b, UNITS] = layer[b, PROFIT] = 0.0
 
 
 @step
-def _add(layer: Floats, profit: float, units: float, width: float) -> None:
+def _add(layer: Floats, profit: float, units: float, bin_width: float) -> None:
+    """Add units to the bin of their unit profit, if they have any."""
     if profit > 0:
-        b = min(int(profit / width), BINS - 1)
-        layer[b, 0] += units
-        layer[b, 1] += units * profit
+        b = min(int(profit / bin_width), BINS - 1)
+        layer[b, UNITS] += units
+        layer[b, PROFIT] += units * profit
 
 
 @step
-def _knapsack(base: Floats, correction: Floats, weight: float, width: float, capacity: float) -> float:
-    """The least of p·q + Σ d (profit − p)⁺ over the bin edges p: an upper bound on the gain."""
+def _knapsack_bound(base: Floats, correction: Floats, times: float, bin_width: float, capacity: float) -> float:
+    """Return an upper bound on a new site's gain: the least of p·q + Σ d (profit − p)⁺ over the bins' edges p.
+
+    This is the dual of its continuous knapsack, on the histogram `base` plus `times` the `correction`.
+    """
     units = 0.0
     profit = 0.0
     gain = np.inf
     for b in range(BINS - 1, -1, -1):
-        units += base[b, 0] + weight * correction[b, 0]
-        profit += base[b, 1] + weight * correction[b, 1]
-        gain = min(gain, profit + b * width * (capacity - units))
+        units += base[b, UNITS] + times * correction[b, UNITS]
+        profit += base[b, PROFIT] + times * correction[b, PROFIT]
+        gain = min(gain, profit + b * bin_width * (capacity - units))
     return gain
