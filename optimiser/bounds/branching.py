@@ -1,294 +1,226 @@
-"""Best-first branch and bound on the Lagrangian dual: a lower bound that is valid whenever it is stopped."""
+"""Best-first branch and bound on a Lagrangian relaxation: a lower bound that is valid whenever it is stopped."""
 
 import heapq
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN, Dual, Relaxation, Restriction, ascend
-from scenarios.base.arrays import Bools, Floats, Ints
+from optimiser.bounds.nodes import CLOSED, FREE, OPEN, DualSolution, Lane, Node
+from optimiser.bounds.relaxations.base import Relaxation
+from optimiser.bounds.relaxations.volume import ITERATIONS, TARGET_FACTOR, Aim
+from scenarios.base.arrays import Floats
 from scenarios.base.progress import phase
-from scenarios.design.compiled import Compiled
-from scenarios.design.features import TRANSPORTATION, Feature, Part
-from scenarios.design.open_network import OpenNetwork
-from scenarios.design.plan import Plan
-from scenarios.uncertainty.sampling import Sample
-from twin.recourse.evaluator import RecourseEvaluator
-from twin.recourse.outcomes import Outcomes
-from twin.recourse.solver import Recourse
 from twin.recourse.statistics import share
 from twin.runtime.stopping import Clock
 from twin.runtime.threads import cores, in_threads
 
-ITERATIONS = 80  # of the volume algorithm, each time a node is visited
-PROGRESS = 0.2  # a node is visited again, not split, while a visit closes this share of its gap
-WATCHED = 12  # largest customers, whose limit of R regular sites is enforced by branching
-WATCHED_IF_SINGLE = 100
-FRACTIONAL = 0.1  # distance from a whole number at which the averaged number of open sites is branched on
-OVERSHOOT = 1.001  # the volume algorithm aims at this multiple of the incumbent
-SITE_STAKE = 0.2  # share of a node's gap that branching on a wholly doubtful site is expected to close
+WORTH_REVISITING = 0.2  # a node is visited again, not split, while a visit gains this share of the gap that is left
+FRACTIONAL = 0.1  # the distance from a whole number at which the averaged number of open sites is branched on
+FACILITY_GAIN = 0.2  # branching on a facility is expected to close this share of the gap, times its fractional part
 OUTSOURCED_SHARE = 0.2  # of the flow that loses its lane; most finds another way
-LEAST_STAKE = 1e-6  # share of cost for which a lane is worth branching on
-MOST_WHOLE = 20_000_000  # periods times lanes up to which single sourcing is bounded by knapsacks
-NODES_EACH = 3  # visited on each core between looks at the clock
-
-
-@dataclass(order=True)
-class Node:
-    bound: float
-    status: Ints = field(compare=False)
-    least: int = field(compare=False)
-    most: int = field(compare=False)
-    multiplier: Floats = field(compare=False)
-    lanes: tuple[tuple[int, int, bool], ...] = field(compare=False, default=())  # customer, site, regular
+LEAST_LANE_GAIN = 1e-6  # the share of cost for which a lane is worth branching on
+NODES_PER_CORE = 3  # that are visited between checks of the clock
 
 
 class Visit(NamedTuple):
-    nodes: list[Node]  # those that replace the visited one, likeliest first
-    finished: float  # least bound of whatever the visit cut off
-    opening: Floats  # averaged y_j
+    """This is the result of bounding a node and then pruning, keeping or splitting it."""
+
+    nodes: list[Node]  # those that replace the visited one, the likeliest first
+    pruned_bound: float  # the least bound of whatever the visit cut off
+    opening: Floats  # the averaged y_j
     leaf: Node | None = None  # the visited node, if nothing is left to branch on
 
 
-class Tree(Part):
-    """Bounds the least mean cost of any layout on one sample.
+class LaneBranch(NamedTuple):
+    """This is a lane to branch on, with an estimate of what that adds to the bound."""
 
-    It branches on the number of open sites, on single sites, and on the largest customers' regular sites.
+    lane: Lane
+    gain: float
+
+
+class Tree:
+    """This bounds the least mean cost of any layout on the sample of a relaxation.
+
+    It branches on the number of open sites, on single facilities and, where the relaxation allows it, on the largest
+    customers' regular sites. `tolerance` is the share of the incumbent's cost that it may leave unproved.
+
+    A `true_cost` says that the sample stands for a dearer problem, in which the relaxation's plan costs that much.
+    Unless the sample lists every case, branching on lanes is then left to whoever takes the leaves.
 
     Attributes:
-        incumbent: the cost of the given plan on the sample, or `ceiling` if that is more. A ceiling says that the
-            sample stands for a dearer problem. Lanes are then left to whoever takes the leaves.
-        leaves: the finished nodes in which every site is decided. They hold the bound back until they are taken away.
+        incumbent: the cost of the best layout that is known. At first it is that of the relaxation's plan on the
+            sample, or `true_cost` if that is more.
+        heap: the nodes that are still to be visited.
+        leaves: a heap of the nodes with nothing left to branch on. They hold the bound back until they are taken away.
+        pruned_bound: the least bound of all that has been cut off.
+        root_values: each facility's fixed cost less its earnings before any branching, if the relaxation reports them.
+        clock: one that expires may cut a long visit short.
     """
 
-    handles = TRANSPORTATION | {Feature.STRICT}
-
-    root_values: Floats | None = None  # each facility's fixed cost less its earnings before any branching, if known
-
-    def __init__(
-        self, data: Compiled, recourse: Recourse, sample: Sample, plan: Plan, tolerance: float, ceiling: float = 0.0
-    ) -> None:
-        self.recourse = recourse
+    def __init__(self, relaxation: Relaxation, tolerance: float, true_cost: float = 0.0) -> None:
+        data = relaxation.data
+        self.relaxation = relaxation
+        self.data = data
         self.tolerance = tolerance
-        self.clock = Clock()  # one that expires may cut a long visit short
-        self.splits_lanes = sample.exhaustive or not ceiling
-        self.weight = weight = sample.weights(plan.sites)
-        outcomes = RecourseEvaluator(data, recourse).evaluate(plan, sample)
-        self.incumbent = max(ceiling, float(data.fixed_cost[plan.sites].sum() + weight @ outcomes.cost))
-        self.on_average = sample.availability is not None and bool(np.any(sample.availability % 1))
-        status = np.where(data.must_open, OPEN, np.where(data.may_open, FREE, CLOSED)).astype(np.int8)
-        self.heap = [Node(0.0, status, data.min_open, data.max_open, self._relax(data, sample, plan, outcomes))]
-        self.settled = self.incumbent  # least bound among the parts that were cut off
+        self.clock = Clock()
+        self.branches_on_lanes = relaxation.sample.exhaustive or not true_cost
+        self.incumbent = max(true_cost, relaxation.plan_cost)
+        self.pruned_bound = self.incumbent
+        status = np.full(data.facility_count, CLOSED, dtype=np.int8)
+        status[data.may_open] = FREE
+        status[data.must_open] = OPEN
+        self.heap = [Node(0.0, status, data.min_open, data.max_open, relaxation.first_multipliers)]
         self.leaves: list[Node] = []
+        self.root_values: Floats | None = None
+        self._root_multipliers = relaxation.first_multipliers
 
-    def _relax(self, data: Compiled, sample: Sample, plan: Plan, outcomes: Outcomes) -> Floats:
-        """Set up the relaxation, and return the multipliers that the plan's duals suggest."""
-        ones = np.ones((len(sample), data.facility_count))
-        weight = self.weight
-        availability, factor = (ones if given is None else given for given in (sample.availability, sample.cost_factor))
-        self.order = np.argsort(-(weight @ sample.demand), kind="stable")  # the watched customers lead
-        self.lanes = data.lane_cost[self.order]
-        self.data = replace(data, lane_cost=self.lanes)  # with its customers in that order
-        self.sample, beyond_reach = self.adapted(sample)
-        self.constant = float(weight @ beyond_reach)
-        capacity = np.minimum(data.capacity, sample.demand.sum(axis=1).max())
-        lane_site = np.argsort(self.lanes, axis=1, kind="stable")
-        self.relaxation = Relaxation(
-            self.sample.demand,
-            weight,
-            availability,
-            factor,
-            factor.min(axis=1),
-            lane_site.astype(np.int32),
-            np.take_along_axis(self.lanes, lane_site, axis=1),
-            capacity,
-            data.fixed_cost,
-            data.gamma,
-            1 + data.rho if data.reassigns else np.inf,
-            data.max_regular == 1 and not data.reassigns and sample.demand.size * data.facility_count <= MOST_WHOLE,
-        )
-        charges = np.where(availability[:, plan.sites] > 0, outcomes.dual, np.inf)
-        open_lanes = self.lanes[:, plan.sites]
-        factors = factor[:, plan.sites]
-        paid = np.array([(open_lanes * by + charge).min(axis=1) for by, charge in zip(factors, charges, strict=True)])
-        return np.asarray(paid.clip(max=data.gamma))
+    @property
+    def cutoff(self) -> float:
+        """Return the bound at which a node is pruned."""
+        return self.incumbent * (1 - self.tolerance)
 
-    def adapted(self, sample: Sample) -> tuple[Sample, Floats]:
-        """A sample in the tree's order, less what R sites cannot hold; and each period's cost of outsourcing that."""
-        data = self.data
-        demand = sample.demand[:, self.order]
-        reach = np.inf if data.reassigns else np.sort(data.capacity)[::-1][: data.max_regular].sum()
-        within = np.ascontiguousarray(np.minimum(demand, reach))
-        return replace(sample, demand=within), data.gamma * (demand - within).sum(axis=1)
+    @property
+    def bound(self) -> float:
+        """Return the lower bound on all layouts, other than those of leaves that have been taken away."""
+        weakest = [nodes[0].bound for nodes in (self.heap, self.leaves) if nodes]
+        return min([self.pruned_bound, *weakest])
 
-    def network(self, node: Node) -> OpenNetwork:
-        """A leaf's open sites, with every lane regular that it has not ruled out."""
-        sites = np.flatnonzero(node.status == OPEN)
-        return self.data.open(sites, np.ascontiguousarray(~self._irregular(node)[:, sites]) if node.lanes else None)
-
-    def watched(self, node: Node) -> int:
-        most = WATCHED if self.data.max_regular > 1 else WATCHED_IF_SINGLE
-        return min(most, len(self.lanes)) if self.data.max_regular < node.most else 0
+    @property
+    def can_improve(self) -> bool:
+        """Return whether the bound is held back by a node that can still be visited."""
+        return bool(self.heap) and self.heap[0].bound <= self.bound and self.heap[0].bound < self.pruned_bound
 
     def improve(self, cost: float) -> None:
         """Take note of a layout that costs this much."""
-        self.incumbent, self.settled = min(self.incumbent, cost), min(self.settled, cost)
+        self.incumbent = min(self.incumbent, cost)
+        self.pruned_bound = min(self.pruned_bound, cost)
 
     def take(self, visit: Visit) -> None:
-        self.settled = min(self.settled, visit.finished)
+        """Add the result of a visit to the tree."""
+        self.pruned_bound = min(self.pruned_bound, visit.pruned_bound)
         for node in visit.nodes:
             heapq.heappush(self.heap, node)
         if visit.leaf:
             heapq.heappush(self.leaves, visit.leaf)
 
-    @property
-    def cutoff(self) -> float:
-        return self.incumbent * (1 - self.tolerance)
-
-    @property
-    def bound(self) -> float:
-        return min([self.settled, *(nodes[0].bound for nodes in (self.heap, self.leaves) if nodes)])
-
-    @property
-    def growing(self) -> bool:
-        """Whether a node that can still be visited holds the bound back."""
-        return bool(self.heap) and self.heap[0].bound <= self.bound and self.heap[0].bound < self.settled
-
-    def tighten(self, node: Node, iterations: int = ITERATIONS) -> tuple[float, Dual]:
-        """Run the volume algorithm from the node's multipliers."""
-        m = len(node.status)
-        dual = Dual(
-            node.multiplier.copy(),
-            np.zeros(m),
-            np.zeros(m),
-            np.zeros(m),
-            np.zeros((self.watched(node) if self.splits_lanes else 0, m)),
-        )
-        if FREE not in node.status and not (self.on_average or self.relaxation.whole):
-            return self._solve_leaf(node, dual), dual
-        restriction = Restriction(node.status, node.least, node.most, self._irregular(node))
-        target = self.incumbent * OVERSHOOT - self.constant
-        cutoff = self.cutoff - self.constant
-        bound = ascend(self.relaxation, restriction, dual, target, cutoff, iterations) + self.constant
-        for flipped in (dual.if_open, dual.if_closed):
-            flipped[flipped > 0] += self.constant
-        if FREE not in node.status:
-            bound = max(bound, self._solve_leaf(node, dual))
-        return bound, dual
-
-    def _solve_leaf(self, node: Node, dual: Dual) -> float:
-        """With every site decided, the recourse gives the optimum of the dual without its refinements."""
-        network = self.network(node)
-        demand = self.sample.demand
-        sites = network.sites
-        if not node.least <= self.data.is_site[sites].sum() <= node.most or not self.data.meets_side_constraints(sites):
-            return np.inf
-        start = self.recourse.starting_duals(network, demand.mean(axis=0))
-        flows = np.zeros_like(network.unit_cost)
-        cost = self.weight @ self.recourse.solve(network, self.sample, start, flows).cost
-        dual.opening[sites], dual.flow[:, sites] = 1, flows[: len(dual.flow), :-1] / len(demand)
-        return float(self.constant + network.fixed_cost + cost)
-
-    def _irregular(self, node: Node) -> Bools:
-        irregular = np.zeros(self.lanes.shape if node.lanes else (0, 0), dtype=bool)
-        for i in {i for i, _, _ in node.lanes}:
-            chosen = [j for customer, j, regular in node.lanes if customer == i and regular]
-            irregular[i] = len(chosen) >= self.data.max_regular
-            irregular[i, chosen] = False
-        for i, j, regular in node.lanes:
-            irregular[i, j] = not regular
-        return irregular
+    def tighten(self, node: Node, iterations: int = ITERATIONS) -> tuple[float, DualSolution]:
+        """Return the relaxation's bound on a node, and the dual solution that gives it."""
+        flow_rows = self.relaxation.branching_rows(node) if self.branches_on_lanes else 0
+        dual = DualSolution.starting_at(node, flow_rows)
+        aim = Aim(self.incumbent * TARGET_FACTOR, self.cutoff, iterations)
+        found = self.relaxation.bound(node, dual, aim, self.clock)
+        is_root = node.multipliers is self._root_multipliers and not self.heap
+        if is_root and found.facility_values is not None:
+            self.root_values = np.where(node.status == CLOSED, self.incumbent, found.facility_values)
+            self._root_multipliers = dual.multipliers
+        return found.bound, dual
 
     def visit(self, node: Node) -> Visit:
+        """Bound a node that has been taken off the heap, and say what replaces it. Visits may run at the same time."""
         bound, dual = self.tighten(node)
         if bound >= self.cutoff:
             return Visit([], bound, dual.opening)
-        flipped = np.maximum(dual.if_open, dual.if_closed)
-        decided = flipped >= self.cutoff
-        finished = float(flipped[decided].min(initial=np.inf))
-        status = np.where(decided, np.where(dual.if_closed > 0, OPEN, CLOSED), node.status).astype(np.int8)
-        gain = bound - node.bound
-        node = replace(node, bound=max(bound, node.bound), status=status, multiplier=dual.multiplier)
-        if (decided.any() and FREE not in status) or gain > PROGRESS * (self.cutoff - bound):
-            return Visit([node], finished, dual.opening)
-        if children := self._split(node, dual):
-            return Visit(list(filter(self._possible, children)), finished, dual.opening)
-        return Visit([], finished, dual.opening, node)
 
-    def _possible(self, node: Node) -> bool:
+        # Reduced-cost fixing: a facility keeps the dual's decision if the other one would be pruned.
+        if_flipped = np.maximum(dual.if_open, dual.if_closed)
+        is_fixed = if_flipped >= self.cutoff
+        pruned_bound = float(if_flipped[is_fixed].min(initial=np.inf))
+        dual_decision = np.where(dual.if_closed > 0, OPEN, CLOSED)
+        status = np.where(is_fixed, dual_decision, node.status).astype(np.int8)
+
+        is_still_rising = bound - node.bound > WORTH_REVISITING * (self.cutoff - bound)
+        node = replace(node, bound=max(bound, node.bound), status=status, multipliers=dual.multipliers)
+        if is_still_rising or (is_fixed.any() and node.is_decided):
+            return Visit([node], pruned_bound, dual.opening)
+        children = self._branch(node, dual)
+        if not children:
+            return Visit([], pruned_bound, dual.opening, leaf=node)
+        return Visit([child for child in children if self._may_be_feasible(child)], pruned_bound, dual.opening)
+
+    def _may_be_feasible(self, node: Node) -> bool:
+        """Return whether each design constraint, taken alone, can still be met."""
         for constraint in self.data.side_constraints:
-            decided = constraint.value(np.flatnonzero(node.status == OPEN))
-            undecided = constraint.weight[node.status == FREE]
-            if not constraint.admits_some(decided + undecided.clip(max=0).sum(), decided + undecided.clip(min=0).sum()):
+            fixed = constraint.value(node.open_facilities)
+            free_weights = constraint.weight[node.status == FREE]
+            least = fixed + free_weights.clip(max=0).sum()
+            most = fixed + free_weights.clip(min=0).sum()
+            if not constraint.admits_some(least, most):
                 return False
         status = node.status[self.data.is_site]
         return bool((status == OPEN).sum() <= node.most and (status != CLOSED).sum() >= node.least)
 
-    def _split(self, node: Node, dual: Dual) -> list[Node]:
+    def _branch(self, node: Node, dual: DualSolution) -> list[Node]:
+        """Return a node's children, or none if there is nothing to branch on.
+
+        A fractional number of sites comes first. After that it is the most fractional facility or a lane, whichever
+        promises more.
+        """
         count = float(dual.opening[self.data.is_site].sum())
         if node.least < node.most and abs(count - round(count)) > FRACTIONAL:
             below = int(np.clip(count, node.least, node.most - 1))
             return [replace(node, least=below + 1), replace(node, most=below)]
-        free = node.status == FREE
-        doubt = np.where(free, np.minimum(dual.opening, 1 - dual.opening), -1.0)
-        j = int(doubt.argmax())
-        at_stake, lane = self.overspread_lane(node, dual.flow)
-        if lane is not None and (not free[j] or at_stake > doubt[j] * SITE_STAKE * (self.cutoff - node.bound)):
-            return split_on_lane(node, lane)
-        if not free[j]:
-            return []
+        by_lane = self.lane_to_branch_on(node, dual.flow)
+        if node.is_decided:
+            return node.split_on_lane(by_lane.lane) if by_lane else []
+        fractional_part = np.where(node.status == FREE, np.minimum(dual.opening, 1 - dual.opening), -1.0)
+        facility = int(fractional_part.argmax())
+        facility_gain = fractional_part[facility] * FACILITY_GAIN * (self.cutoff - node.bound)
+        if by_lane and by_lane.gain > facility_gain:
+            return node.split_on_lane(by_lane.lane)
         return [
-            replace(node, status=_with(node.status, j, value), bound=max(node.bound, bound))
-            for value, bound in ((OPEN, dual.if_open[j]), (CLOSED, dual.if_closed[j]))
+            node.fixing(facility, OPEN, dual.if_open[facility]),
+            node.fixing(facility, CLOSED, dual.if_closed[facility]),
         ]
 
-    def overspread_lane(self, node: Node, flow: Floats) -> tuple[float, tuple[int, int] | None]:
-        """The busiest undecided lane of the customer that gains most from having over R regular sites."""
+    def lane_to_branch_on(self, node: Node, flow: Floats) -> LaneBranch | None:
+        """Return the busiest undecided lane of the customer that gains most from using more than R sites, if any does.
+
+        `flow` is the mean flow on each lane of the leading rows.
+        """
         if not len(flow):
-            return 0.0, None
+            return None
+        data = self.data
         flow = np.where(node.status == CLOSED, 0.0, flow)
-        slots = np.full(len(flow), self.data.max_regular)
-        for i, j, regular in node.lanes:
-            flow[i, j] = 0.0
-            slots[i] = slots[i] - regular
-        lanes = np.minimum(self.lanes[: len(flow)], self.data.gamma)
-        premium = OUTSOURCED_SHARE * (self.data.gamma - lanes)
-        if self.data.reassigns:
-            premium = np.minimum(premium, self.data.rho * lanes)
-        beyond = np.argsort(np.argsort(-flow, axis=1), axis=1) >= slots[:, None]
-        at_stake = np.where(beyond & (slots > 0)[:, None], flow * premium, 0.0).sum(axis=1)
-        i = int(at_stake.argmax())
-        if at_stake[i] <= LEAST_STAKE * self.incumbent:
-            return 0.0, None
-        return float(at_stake[i]), (i, int(flow[i].argmax()))
-
-
-def split_on_lane(node: Node, lane: tuple[int, int]) -> list[Node]:
-    return [
-        replace(node, lanes=(*node.lanes, (*lane, True)), status=_with(node.status, lane[1], OPEN)),
-        replace(node, lanes=(*node.lanes, (*lane, False))),
-    ]
-
-
-def _with(status: Ints, site: int, value: int) -> Ints:
-    changed = status.copy()
-    changed[site] = value
-    return changed
+        regular_left = np.full(len(flow), data.max_regular)
+        for decision in node.lane_decisions:
+            flow[decision.row, decision.site] = 0.0
+            regular_left[decision.row] -= decision.is_regular
+        lane_cost = np.minimum(data.lane_cost[: len(flow)], data.gamma)
+        extra_cost = OUTSOURCED_SHARE * (data.gamma - lane_cost)  # of a unit whose lane is no longer regular
+        if data.reassigns:
+            extra_cost = np.minimum(extra_cost, data.rho * lane_cost)
+        rank_by_flow = np.argsort(np.argsort(-flow, axis=1), axis=1)
+        is_surplus = (rank_by_flow >= regular_left[:, None]) & (regular_left > 0)[:, None]
+        gain = np.where(is_surplus, flow * extra_cost, 0.0).sum(axis=1)
+        row = int(gain.argmax())
+        if gain[row] <= LEAST_LANE_GAIN * self.incumbent:
+            return None
+        return LaneBranch(Lane(row, int(flow[row].argmax())), float(gain[row]))
 
 
 def visit_weakest(trees: list[Tree]) -> None:
-    """One round of visits, on all cores."""
-    each = -(-NODES_EACH * cores() // len(trees))
-    work = [(tree, heapq.heappop(tree.heap)) for tree in trees for _ in range(min(each, len(tree.heap)))]
-    for (tree, _), visit in zip(work, in_threads(lambda job: job[0].visit(job[1]), work), strict=True):
+    """Visit the nodes with the least bounds in each tree: one round, on all cores."""
+    per_tree = math.ceil(NODES_PER_CORE * cores() / len(trees))
+    owners: list[Tree] = []
+    nodes: list[Node] = []
+    for tree in trees:
+        for _ in range(min(per_tree, len(tree.heap))):
+            owners.append(tree)
+            nodes.append(heapq.heappop(tree.heap))
+    visits = in_threads(lambda index: owners[index].visit(nodes[index]), range(len(nodes)))
+    for tree, visit in zip(owners, visits, strict=True):
         tree.take(visit)
 
 
 def grow(trees: list[Tree], clock: Clock) -> None:
     """Visit the weakest nodes of all the trees until they are finished or time is up."""
     with phase() as shown:
-        while not clock.expired and (live := [tree for tree in trees if tree.growing]):
-            visit_weakest(live)
-            left = share(sum(tree.incumbent - tree.bound for tree in trees), sum(tree.incumbent for tree in trees))
-            shown.detail = f"{left:.2%} still open"
+        while not clock.expired:
+            unfinished = [tree for tree in trees if tree.can_improve]
+            if not unfinished:
+                return
+            visit_weakest(unfinished)
+            gap = share(sum(tree.incumbent - tree.bound for tree in trees), sum(tree.incumbent for tree in trees))
+            shown.detail = f"{gap:.2%} still open"

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimiser.bounds.branching import Node
-from optimiser.bounds.chain_tree import tree_for
-from optimiser.bounds.lagrangian import CLOSED, FREE, OPEN
+from optimiser.bounds.branching import Tree
+from optimiser.bounds.nodes import CLOSED, FREE, OPEN, Node
+from optimiser.bounds.relaxations.choice import relaxation_for
 from optimiser.search.sites.capacity_fitting import fitted_to_demand
 from optimiser.search.sites.open_set import OpenSet
 from optimiser.search.sites.search import SiteSearch
@@ -38,7 +38,8 @@ class DivingHeuristic(Part):
         self.sites = sites
         relaxed = replace(sites.data.cost_relaxation, max_regular=sites.data.facility_count)
         plan = Plan.relaxed(relaxed.row_count, start.sites)
-        self.tree = tree_for(relaxed)(relaxed, sites.recourse.solver, sites.sample, plan, TREE_TOLERANCE)
+        relaxation = relaxation_for(relaxed)(relaxed, sites.recourse.solver, sites.sample, plan)
+        self.tree = Tree(relaxation, TREE_TOLERANCE)
         self.tree.clock = sites.clock
         self.next_node: Node | None = None  # the child that the dive goes on with
 
