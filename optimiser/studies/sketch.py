@@ -82,7 +82,7 @@ class Sketchpad:
     def _with_regular_sets(self, opening: Plan) -> Plan:
         search = self.spec.regular_search(opening, self.sample, Clock())
         state = search.choose()
-        if Packer.supports(self.data) and len(opening.sites) > 1:
+        if Packer.applies_to(self.data) and len(opening.sites) > 1:
             packer = Packer(self.data, self.sample, stream(0, "sketch"))
             packed = packer.pack(opening.sites, state.start, state.plan, PACKING_EFFORT)
             state = min(state, search.state(packed.regular), key=lambda candidate: candidate.score)

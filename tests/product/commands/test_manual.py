@@ -55,8 +55,9 @@ def test_python_examples_run():
         exec(code, {})
 
 
-def test_the_guide_shows_the_shipped_plugin():
-    assert blocks(ROOT / "docs" / "extending.md", "python") == [(ROOT / "examples" / "plugin.py").read_text()]
+def test_the_guide_shows_the_shipped_plugins():
+    shipped = [(ROOT / "examples" / name).read_text(encoding="utf-8") for name in ("plugin.py", "extension.py")]
+    assert blocks(ROOT / "docs" / "extending.md", "python") == shipped
 
 
 def test_event_examples_run(run):
