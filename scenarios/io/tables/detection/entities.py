@@ -21,7 +21,6 @@ from scenarios.model.schema import TABLES
 LEAST_USES = 0.7  # other tables in which a column's numbers must stand as labels, on average, for them to be ids
 OTHER_KIND = {"sites": "customers", "customers": "sites"}
 OTHER_SUBJECTS = frozenset(words("supplier vendor product sku vehicle truck carrier result solution output"))
-POINT = POINT_ROLES  # TEMPORARY
 _NEVER_JOINED = {"id", "status", "product"}
 _NOT_WORTH_A_JOIN = {"city", "region", "country"}
 

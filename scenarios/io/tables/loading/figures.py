@@ -5,7 +5,6 @@ A fault in one column goes to the book's findings, and leaves that figure None, 
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -51,12 +50,6 @@ class CustomerFigures:
     outsourcing_cost: Floats | None
     price: Floats | None
     elasticity: Floats | None
-
-    def __getitem__(self, name: str) -> Any:  # TEMPORARY
-        return getattr(self, name)
-
-    def __setitem__(self, name: str, value: Any) -> None:  # TEMPORARY
-        object.__setattr__(self, name, value)
 
 
 def site_figures(sites: Entities, converter: Converter, given_by_sizes: Mapping[str, Bools]) -> SiteFigures:
