@@ -1,13 +1,16 @@
 """Finding the tables on a sheet: where each ends, and which rows are its header."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from scenarios.base.location import Location
+from scenarios.io.mapping.decisions import Decisions
+from scenarios.io.mapping.entries import mapping_of
+from scenarios.io.mapping.model import TableMapping
 from scenarios.io.tables.parsing.roles import names_clearly
 from scenarios.io.tables.sheets.cells import Cell, Row, Sheet, as_text, is_value, is_word, letters
 from scenarios.model.schema import DEFINING, TABLES
@@ -33,6 +36,9 @@ class Block:
         top: the header's own cells, which are data if the table has no header after all.
         left: the sheet's column in which it begins.
         remarks: rows of text under it that are not part of it.
+        sections: for each kind that the mapping names it as, what the mapping says of it.
+        cell_origin: for a reshaped table, gives the place in the user's file of a row's cell under a header.
+        rows_left_out: how many rows the mapping took out of it, for each reason.
     """
 
     sheet: Sheet
@@ -43,6 +49,9 @@ class Block:
     top: Row
     left: int = 0
     remarks: list[Row] = field(default_factory=list)
+    sections: dict[str, TableMapping] = field(default_factory=dict)
+    cell_origin: Callable[[Row, str], Location] | None = None
+    rows_left_out: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def is_first(self) -> bool:
@@ -52,6 +61,16 @@ class Block:
     @property
     def location(self) -> Location:
         return self.sheet.location if self.is_first else replace(self.sheet.location, table=self.label)
+
+    def decisions_as(self, kind: str, entries: Mapping[str, str]) -> Decisions:
+        """Return what the mapping says of it as this kind. What it says of a kind's first table holds for any other."""
+        mapping = mapping_of(entries)
+        return Decisions(self.sections.get(kind) or mapping.first(kind), mapping.complete)
+
+    def locate(self, row: Row, column: int) -> Location:
+        """Return the place of a cell in the user's own file, however the table was reshaped."""
+        header = self.header[column] or letters(self.left + column)
+        return self.cell_origin(row, header) if self.cell_origin else row.location.at_column(header)
 
     def with_content(self, header: list[str], rows: list[Row]) -> "Block":
         """Return a block at the same location with another header and other rows."""

@@ -12,6 +12,7 @@ from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.location import Location
 from scenarios.io.archives import Member, members
+from scenarios.io.mapping.entries import mapping_of
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.blocks import Block, blocks_of
@@ -36,11 +37,8 @@ class Named(IntEnum):
 
 
 def check_mapping(options: ReadOptions) -> None:
-    """Refuse a key of --map that names no table or column of the schema."""
-    valid = [*TABLES, *(f"{kind}.{role}" for kind, table in TABLES.items() for role in table.columns)]
-    for key in options.mapping:
-        if key not in valid:
-            raise InputError("--map", f"unknown key '{key}'", nearest(key, valid))
+    """Refuse a key of --map that means nothing, or a value that it cannot have."""
+    mapping_of(options.mapping)
 
 
 class Book:
@@ -54,7 +52,7 @@ class Book:
     """
 
     def __init__(self, where: object, sheets: Sequence[Sheet], options: ReadOptions, findings: Findings) -> None:
-        check_mapping(options)
+        self.mapping = mapping_of(options.mapping)
         self.location = Location.of(where)
         self.options = options
         self.findings = findings
