@@ -1,4 +1,4 @@
-"""The flat form of a mapping: keys such as `sites.capacity`, each with a text. `--map` sets one, and layouts keep all."""
+"""The flat form of a mapping: keys such as `sites.capacity`, each with a text, as `--map` sets them."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ _TABLE_NUMBER = re.compile(r"[1-9][0-9]{0,3}")
 
 
 def mapping_of(entries: Mapping[str, str], where: object = "--map") -> InputMapping:
-    """Return the mapping that the entries spell, and blame `where` for a fault. The result is shared: do not edit it."""
+    """Return the mapping that the entries spell, blaming `where` for a fault. It is shared, so never edit it."""
     try:
         return _parse(tuple(entries.items()))
     except InputError as error:

@@ -14,8 +14,8 @@ class ColumnMapping:
         column: the header of their column; "" says that there is none.
         columns: several columns, which become rows if the table has `headers_as`, and are otherwise added up.
         value: a constant for every row.
-        scale: what the numbers are multiplied by.
-        unit: what they are then in, such as "EUR per year". With this or a scale, the header's own units do not count.
+        scale: what the numbers are multiplied by, in place of any scale that the header states.
+        unit: what they are then in, such as "EUR per year". It replaces the units that the header states.
     """
 
     column: str | None = None

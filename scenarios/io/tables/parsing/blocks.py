@@ -37,6 +37,8 @@ class Block:
         left: the sheet's column in which it begins.
         remarks: rows of text under it that are not part of it.
         sections: for each kind that the mapping names it as, what the mapping says of it.
+        reshaped_by: the section of the mapping that made it of other blocks, if one did.
+        headers_used: the columns by which that section joined or filtered it.
         cell_origin: for a reshaped table, gives the place in the user's file of a row's cell under a header.
         rows_left_out: how many rows the mapping took out of it, for each reason.
     """
@@ -50,8 +52,13 @@ class Block:
     left: int = 0
     remarks: list[Row] = field(default_factory=list)
     sections: dict[str, TableMapping] = field(default_factory=dict)
+    reshaped_by: TableMapping | None = None
+    headers_used: frozenset[str] = frozenset()
     cell_origin: Callable[[Row, str], Location] | None = None
     rows_left_out: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sections", dict(self.sections))  # a copy of a block must not share them
 
     @property
     def is_first(self) -> bool:
@@ -60,12 +67,16 @@ class Block:
 
     @property
     def location(self) -> Location:
-        return self.sheet.location if self.is_first else replace(self.sheet.location, table=self.label)
+        if self.is_first:
+            return self.sheet.location
+        return replace(self.sheet.location, table=self.label.rpartition(" (as ")[0] if self.reshaped_by else self.label)
 
     def decisions_as(self, kind: str, entries: Mapping[str, str]) -> Decisions:
-        """Return what the mapping says of it as this kind. What it says of a kind's first table holds for any other."""
+        """Return what the mapping says of it as this kind. An unnamed block goes by the kind's first table."""
         mapping = mapping_of(entries)
-        return Decisions(self.sections.get(kind) or mapping.first(kind), mapping.complete)
+        first = mapping.first(kind)
+        for_unnamed = TableMapping(kind) if first.is_reshaped else first
+        return Decisions(self.sections.get(kind, for_unnamed), mapping.complete)
 
     def locate(self, row: Row, column: int) -> Location:
         """Return the place of a cell in the user's own file, however the table was reshaped."""

@@ -1,7 +1,7 @@
 """All the tables of one input: what their names say, and which of them have been read."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
@@ -12,11 +12,13 @@ from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.location import Location
 from scenarios.io.archives import Member, members
-from scenarios.io.mapping.entries import mapping_of
+from scenarios.io.mapping.entries import mapping_of, overridden
+from scenarios.io.mapping.model import TableMapping
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
-from scenarios.io.tables.parsing.blocks import Block, blocks_of
-from scenarios.io.tables.parsing.margins import with_margins_apart
+from scenarios.io.tables.parsing.arranging import Arrangement, block_called, network_blocks
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.roles import column_named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Sheet, as_text, is_word
 from scenarios.io.tables.sheets.formats import SUFFIXES, sheets_of
@@ -26,6 +28,7 @@ from scenarios.model.schema import TABLES
 LABELS = 2_000  # rows of a table from which its labels are taken
 LARGE_LOG = 2_000_000  # bytes from which a file that is named for orders is not read as part of a network
 _NETWORK_KINDS = [kind for kind in TABLES if kind != "orders"]
+_LEAVING_LISTINGS = ("sizes", "assortment", "history")  # what takes the place of such a table is of another kind
 
 
 class Named(IntEnum):
@@ -47,6 +50,8 @@ class Book:
     A reader tries a block as some kind of table with `table`, and takes it with `claim` once it is sure.
 
     Attributes:
+        mapping: what the user has said of how they are read, with any reshaping that detection has added.
+        added: the blocks that come from another file than the input.
         unread: the blocks with data that no reader has taken yet.
         tables: the tables that were claimed, in order.
     """
@@ -56,12 +61,25 @@ class Book:
         self.location = Location.of(where)
         self.options = options
         self.findings = findings
-        blocks = [part for sheet in sheets for block in blocks_of(sheet) for part in with_margins_apart(block)]
-        uses = Counter(block.label for block in blocks)
-        self.blocks = [replace(one, label=_long_label(one)) if uses[one.label] > 1 else one for one in blocks]
+        self._arrangement = Arrangement(self.location, network_blocks(sheets), options, findings)
+        self._arrangement.apply([section for section in self.mapping.tables if section.kind in _NETWORK_KINDS])
+        self.blocks = list(self._arrangement.blocks)
+        self.added: list[Block] = []
         self.unread = [block for block in self.blocks if block.rows]
         self.tables: list[Table] = []
         self._label_uses: dict[Block, Counter[str]] = {}
+        if self.mapping.complete:
+            self._check_columns_exist()
+
+    def _check_columns_exist(self) -> None:
+        """Refuse a complete mapping that names a column which its table no longer has."""
+        for block in self.blocks:
+            for section in block.sections.values():
+                for role, name in section.headers.items():
+                    if name and column_named(block.header, name, block.left) is None:
+                        cause = f"there is no column '{name}', which {section.key}.{role} names"
+                        self.findings.errors.append(InputError(block.location, cause, nearest(name, block.header)))
+        self.findings.stop_if_faulty()
 
     @classmethod
     def at(cls, path: Path, options: ReadOptions) -> "Book":
@@ -102,19 +120,47 @@ class Book:
     def add(self, block: Block) -> None:
         """Add a block that comes from another file."""
         self._labels[block] = set()
+        self.added.append(block)
         self.blocks.append(block)
         self.unread.append(block)
 
     def put_in_place_of(self, block: Block, *others: Block) -> None:
         """Replace an unread block by others that were made from it."""
         labels = self._labels.pop(block)
+        for other in others:
+            for kind in _LEAVING_LISTINGS:
+                other.sections.pop(kind, None)
         for blocks in (self.blocks, self.unread):
             at = blocks.index(block)
             blocks[at : at + 1] = others
         self._labels.update(dict.fromkeys(others, labels))
 
+    def reshape(self, entries: Mapping[str, str]) -> None:
+        """Apply further entries of a mapping, which detection has guessed, as if the user had given them."""
+        self.options = self.options.changed(mapping=overridden(self.options.mapping, entries))
+        self.mapping = mapping_of(self.options.mapping)
+        keys = {section.key for section in mapping_of(entries).tables}
+        sections = [section for section in self.mapping.tables if section.key in keys]
+        arrangement = self._arrangement
+        arrangement.blocks = [one for one in self.blocks if not (one.reshaped_by and one.reshaped_by.key in keys)]
+        for block in arrangement.blocks:
+            for kind in [kind for kind, section in block.sections.items() if section.key in keys]:
+                del block.sections[kind]
+        arrangement.apply(sections)
+        self.unread = [one for one in arrangement.blocks if one in self.unread or one not in self.blocks]
+        self.blocks = list(arrangement.blocks)
+        self._label_uses.clear()
+        vars(self).pop("_labels", None)
+
+    @property
+    def unused_labels(self) -> list[str]:
+        """Return the labels of the tables, and of the parts of tables, that nothing has read."""
+        return [*(block.label for block in self.unread), *self._arrangement.passed_over]
+
     def named(self, block: Block, kind: str) -> Named:
         """Return how surely the block's title, or its sheet's name if it is the first there, gives it this kind."""
+        if block.reshaped_by:
+            return Named.EXACTLY if kind in block.sections else Named.NOT
         names = [block.title]
         if block.is_first:
             names += [block.sheet.name, *block.sheet.other_names]
@@ -131,34 +177,54 @@ class Book:
         return any(self.named(block, kind) != Named.NOT for kind in kinds)
 
     def is_mapped(self, kind: str) -> bool:
-        """Return whether --map says which table is of this kind, or that none is."""
-        return kind in self.options.mapping
+        """Return whether the mapping says which table is of this kind, or that none is."""
+        first = self.mapping.first(kind)
+        return self.mapping.complete or first.table is not None or first.is_reshaped
+
+    def is_switched_off(self, kind: str) -> bool:
+        """Return whether the mapping says that no table is of this kind."""
+        return self.is_mapped(kind) and not self._mapped_blocks(kind)
 
     def is_declared(self, table: Table) -> bool:
         """Return whether --map or its exact name gives its kind to a table that is one of the `candidates`."""
         return self.is_mapped(table.kind) or self.is_named(table.block, table.kind)
 
     def chosen(self, kind: str) -> Block | None:
-        """Return the block that --map names for this kind, if it names one."""
-        name = self.options.mapping.get(kind)
-        if not name:
+        """Return the first block that the mapping names for this kind, if it names any."""
+        return next(iter(self._mapped_blocks(kind)), None)
+
+    def further(self, kind: str) -> list[Block] | None:
+        """Return the blocks that the mapping names for this kind after its first, or None if any may be guessed."""
+        later = [block for block in self._mapped_blocks(kind) if kind in block.sections]
+        later = [block for block in later if block.sections[kind].number > 1]
+        return later if later or self.mapping.complete else None
+
+    def _mapped_blocks(self, kind: str) -> list[Block]:
+        blocks = (self._block_of(section) for section in self.mapping.of_kind(kind))
+        return [block for block in blocks if block is not None]
+
+    def _block_of(self, section: TableMapping) -> Block | None:
+        """Return the block that a section is about, if it names one. Refuse a name that no table has."""
+        for block in self.blocks:
+            own = block.sections.get(section.kind)
+            if own and own.number == section.number:
+                return block
+        if not section.table or section.is_reshaped:
             return None
-        for block in self.blocks:
-            if name in (block.label, _long_label(block)):
-                return block
-        for block in self.blocks:
-            sheet = block.sheet
-            if block.is_first and plain(name) in map(plain, (sheet.name, sheet.file, *sheet.other_names)):
-                return block
-        labels = [block.label for block in self.blocks]
-        raise InputError(self.location, f"there is no table '{name}'", nearest(name, labels))
+        named = block_called(section.table, self.blocks)
+        if named is None:
+            labels = [block.label for block in self.blocks]
+            raise InputError(self.location, f"there is no table '{section.table}'", nearest(section.table, labels))
+        if section.kind in _LEAVING_LISTINGS:  # it has been read, and this is what took its place
+            return None
+        named.sections.setdefault(section.kind, section)
+        return named
 
     def candidates(self, kind: str, among: Sequence[Block] | None = None) -> list[Block]:
-        """Return the blocks that --map allows to be of this kind, by default of those that are unread."""
+        """Return the blocks that the mapping allows to be of this kind, by default of those that are unread."""
         if self.is_mapped(kind):
-            chosen = self.chosen(kind)
-            return [chosen] if chosen else []
-        taken = [self.chosen(other) for other in _NETWORK_KINDS]
+            return self._mapped_blocks(kind)
+        taken = [block for other in _NETWORK_KINDS for block in self._mapped_blocks(other)]
         return [block for block in (self.unread if among is None else among) if block not in taken]
 
     def candidate_tables(self, kind: str) -> list[Table]:
@@ -173,7 +239,8 @@ class Book:
 
     def used_columns(self, block: Block) -> set[int]:
         """Return the block's columns that any claimed table uses. One block may be read as several kinds."""
-        return {column for table in self.tables if table.block is block for column in table.used}
+        by_mapping = {column for column, name in enumerate(block.header) if name in block.headers_used}
+        return by_mapping.union(*(table.used for table in self.tables if table.block is block))
 
     def note_what_was_ignored(self) -> None:
         """Tell the user of the columns and tables that were not read, and of the numbers that were missing."""
@@ -184,8 +251,8 @@ class Book:
                 table.note(f"ignored columns: {some(ignored)}.")
             if table.gaps:
                 table.note(f"{table.gaps:,} empty or n/a cells were read as {TABLES[table.kind].gap}.")
-        if self.unread:
-            self.findings.note_at(self.location, f"ignored tables: {some([block.label for block in self.unread])}.")
+        if self.unused_labels:
+            self.findings.note_at(self.location, f"ignored tables: {some(self.unused_labels)}.")
 
 
 def _labels_in(block: Block) -> set[str]:
@@ -199,18 +266,14 @@ def _labels_in(block: Block) -> set[str]:
     return labels
 
 
-def _long_label(block: Block) -> str:
-    """Return a label that includes the file's name, and so tells apart sheets of the same name."""
-    is_whole_file = block.sheet.delimiter and block.is_first
-    return block.sheet.file if is_whole_file else f"{block.sheet.file}:{block.label}"
-
-
 def _read_member(member: Member, among_others: bool, options: ReadOptions, findings: Findings) -> list[Sheet]:
     """Return a file's sheets. Among other files, a large order log or unreadable text is passed over with a note."""
     stem = Path(member.name).stem
     said = set(words(stem))
     is_hinted = any(said & TABLES[kind].hints for kind in _NETWORK_KINDS)
-    is_mapped = plain(stem) in map(plain, options.mapping.values())
+    sections = mapping_of(options.mapping).tables
+    names = [name for one in sections for name in (one.table or "", *(join.table for join in one.joins))]
+    is_mapped = not {plain(stem), plain(member.name)}.isdisjoint(map(plain, names))
     is_optional = among_others and not (is_hinted or is_mapped)
     location = Location.of(member.where)
     if is_optional and member.size > LARGE_LOG and said & TABLES["orders"].hints:
