@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from common import SHARED, cli, instance, publish, reference_layout, table
@@ -25,17 +26,24 @@ MODELS = {
 }
 
 
+class Compared(NamedTuple):
+    """A row of the last table, with the per cent of greedy's cost by which priced is dearer."""
+
+    excess: float
+    cells: list[str]
+
+
 def headline_row(name: str, policy: str, orders: str, target: str) -> list[str]:
     problem = instance(name, policy=policy)
     layout = reference_layout(name, policy)
     dispatchers = (("greedy", None), ("batch", 4), ("priced", None))
-    runs = [dctwin.Run(dispatch=d, waves=w, periods=50, replications=40) for d, w in dispatchers]
+    runs = [dctwin.Run(dispatch=dispatch, waves=waves, periods=50, replications=40) for dispatch, waves in dispatchers]
     gaps = (show(dctwin.replay(problem, layout, run, ORDERS[orders]).gap_percent) for run in runs)
     return [f"{name} {policy}", orders, *gaps, target]
 
 
 def with_table(network: dctwin.Network, model: str) -> dctwin.Network:
-    """A history of 104 periods with a common factor, or six scenarios in each of which some customers peak."""
+    """Add a history of 104 periods with a common factor, or six scenarios in each of which some customers peak."""
     rng = np.random.default_rng(0)
     customers = len(network.customers)
     if model == "bootstrap":
@@ -52,14 +60,14 @@ def networks() -> Iterator[tuple[str, dctwin.Network, str, dctwin.Layout]]:
     yield "demo", demo, "reassign", dctwin.solve(dctwin.Problem.of(demo)).layout
 
 
-def against_greedy(priced: dctwin.Replay, greedy: dctwin.Replay) -> tuple[float, list[str]]:
+def against_greedy(priced: dctwin.Replay, greedy: dctwin.Replay) -> Compared:
     change = priced.difference_from(greedy)["cost"]
     percent = 100 / greedy.cost.mean
     paired = dctwin.Estimate(percent * change.mean, percent * change.half_width)
-    return paired.mean, [f"{greedy.gap_percent.mean:.2f}", f"{priced.gap_percent.mean:.2f}", show(paired)]
+    return Compared(paired.mean, [f"{greedy.gap_percent.mean:.2f}", f"{priced.gap_percent.mean:.2f}", show(paired)])
 
 
-def model_rows() -> Iterator[tuple[float, list[str]]]:
+def model_rows() -> Iterator[Compared]:
     for name, network, policy, layout in networks():
         for model, settings in MODELS.items():
             made = with_table(network, model) if model in ("bootstrap", "scenarios") else network
@@ -67,10 +75,10 @@ def model_rows() -> Iterator[tuple[float, list[str]]]:
             for orders, world in ORDERS.items():
                 runs = (dctwin.Run(dispatch=dispatch, periods=12, replications=10) for dispatch in ("priced", "greedy"))
                 worse, cells = against_greedy(*(dctwin.replay(problem, layout, run, world) for run in runs))
-                yield worse, [name, model, orders, *cells]
+                yield Compared(worse, [name, model, orders, *cells])
 
 
-def olist_rows(folder: Path) -> Iterator[tuple[float, list[str]]]:
+def olist_rows(folder: Path) -> Iterator[Compared]:
     log = SHARED / "real" / "olist_orders.csv"
     layout = folder / "olist.json"
     for period, capacity in (("day", 4), ("week", 20), ("week", 35)):
@@ -78,12 +86,12 @@ def olist_rows(folder: Path) -> Iterator[tuple[float, list[str]]]:
         cli("fit", log, "--to", "2018-03-31", *made)
         cli("optimise", folder / "olist", "--iterations", 5, "--out", layout)
         greedy, priced = (
-            cli("replay", "--layout", layout, "--orders", log, "--from", "2018-04-01", "--dispatch", dispatch)[0]
+            cli("replay", "--layout", layout, "--orders", log, "--from", "2018-04-01", "--dispatch", dispatch).printed
             for dispatch in ("greedy", "priced")
         )
         worse = 100 * (priced["expected_cost"] / greedy["expected_cost"] - 1)
         gaps = (f"{one['hindsight_gap_percent']['mean']:.2f}" for one in (greedy, priced))
-        yield worse, ["Olist", f"by {period}, capacity {capacity}", "real", *gaps, f"{worse:.2f}"]
+        yield Compared(worse, ["Olist", f"by {period}, capacity {capacity}", "real", *gaps, f"{worse:.2f}"])
 
 
 def wave_row(waves: int) -> list[object]:
@@ -116,9 +124,9 @@ def main(folder: Path) -> None:
         "Per cent above hindsight for each demand model over 10 × 12 periods, and the paired difference in per cent of "
         "greedy's cost. The tables of `bootstrap` and `scenarios` are invented. The Olist layouts are fitted up to "
         "March 2018 and replayed on the orders after it; the forecast for real logs was tuned on those orders. The "
-        f"worst difference is {max(worse for worse, _ in rows):+.2f}% "
+        f"worst difference is {max(row.excess for row in rows):+.2f}% "
         "(target: at most +0.5%).",
-        table(("Layout", "Demand", "Orders", "Greedy", "Priced", "Priced less greedy"), (row for _, row in rows)),
+        table(("Layout", "Demand", "Orders", "Greedy", "Priced", "Priced less greedy"), (row.cells for row in rows)),
     )
 
 

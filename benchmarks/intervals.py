@@ -9,7 +9,8 @@ from scipy import special
 import dctwin
 from scenarios.uncertainty.events import Outage
 
-SEEDS, LONG_RUN = 200, 6_000  # the second: replications that stand for the truth where there is no closed form
+SEEDS = 200
+LONG_RUN = 6_000  # replications that stand for the truth where there is no closed form
 RUN = dctwin.Run(dispatch="greedy")
 FEW_ORDERS = dctwin.Operations(orders=2)
 
@@ -50,7 +51,7 @@ def evaluating(case: Case, world: dctwin.World) -> Trial:
 
 
 def cases() -> Iterator[tuple[str, Trial, float]]:
-    calm = dctwin.World((), FEW_ORDERS)
+    baseline = dctwin.World((), FEW_ORDERS)
     short = RUN.changed(periods=6, replications=10)
     for name, terms in (
         ("Outsourcing in 29% of periods", (110, 0.2, 50)),
@@ -58,11 +59,11 @@ def cases() -> Iterator[tuple[str, Trial, float]]:
         ("In 0.1%", (180, 0.2, 10_000)),
         ("In 0.5%, heavy tails", (600, 1.0, 1_000)),
     ):
-        yield name, replaying(one_site(*terms), calm), closed_form(*terms)
+        yield name, replaying(one_site(*terms), baseline), closed_form(*terms)
     rare = (150, 0.2, 1_000)
-    yield "In 1.5%, 10 × 6 periods", replaying(one_site(*rare), calm, short), closed_form(*rare)
-    yield "In 1.5%, the twin as evaluator", evaluating(one_site(*rare), calm), closed_form(*rare)
-    yield "Failures of probability 0.003", replaying(one_site(np.inf, 0.2, 100, 0.003), calm), 100 + 0.003 * 9_900
+    yield "In 1.5%, 10 × 6 periods", replaying(one_site(*rare), baseline, short), closed_form(*rare)
+    yield "In 1.5%, the twin as evaluator", evaluating(one_site(*rare), baseline), closed_form(*rare)
+    yield "Failures of probability 0.003", replaying(one_site(np.inf, 0.2, 100, 0.003), baseline), 100 + 0.003 * 9_900
     for uptime in (20, 200):
         world = dctwin.World((Outage(mean_uptime=uptime, mean_downtime=2),), FEW_ORDERS)
         yield (

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import simpy
-from common import ROOT, SHARED, cli, instance, publish, reference_layout, table
-from speed import best_of
+from common import ROOT, SHARED, best_of, cli, instance, publish, reference_layout, table
 
 import dctwin
 from dctwin.reports.content.formatting import show
@@ -41,7 +40,7 @@ def throughput_rows(folder: Path) -> list[tuple[str, str, str]]:
         (folder / "busy.toml").write_text("[operations]\norders = 400")
         stored = ("--layout", SHARED / "reference" / "cap114-reassign.json", "--network", "cap114")
         flags = ("--events", folder / "busy.toml", "--dispatch", "greedy", "--order-log", "log.csv")
-        memory.append(cli("replay", *stored, *flags, "--periods", periods, "--replications", 1)[2])
+        memory.append(cli("replay", *stored, *flags, "--periods", periods, "--replications", 1).megabytes)
     return [
         ("Greedy, orders a second on one core", f"{200_000 / greedy:,.0f}", ""),
         ("Priced, orders a second on one core", f"{50_000 / priced:,.0f}", ""),
@@ -60,7 +59,7 @@ def outage_rows(folder: Path) -> list[tuple[object, ...]]:
         design, seconds, _ = cli("optimise", "cap124", *flags, "--out", folder / f"{name}.json")
         compared = cli(
             "compare", folder / "Nominal.json", folder / f"{name}.json", *outages, "--seed", 1, "--replications", 40
-        )[0]
+        ).printed
         figures = compared["second"]["totals"]["cost"], compared["differences"]["cost"]
         stock = f"{sum(design['safety_stock'].values()):,.0f}"
         rows.append(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-import numpy as np
 import simpy
 
 from scenarios.base.errors import InputError
@@ -87,6 +86,7 @@ class Simulation:
         self.sample_path = sample_path
         self.opening = opening
         self.data = setup.problem.compiled
+        self._units: list[float] = self.data.units.tolist()
         self.operations = setup.world.operations
         self.env = simpy.Environment()
         self.conditions = sample_path.timeline.at(0)
@@ -227,10 +227,13 @@ class Simulation:
         handling = self.operations.handling_time * unit_gamma(self.operations.handling_cv, len(rows), self.handling_rng)
         columns = (orders.time[part], rows, self.data.product[rows], orders.quantity[part], handling)
         details = zip(*(column.tolist() for column in columns), strict=True)
+        timeout = env.timeout
+        now = env.now
         for number, (time, row, product, volume, handling_time) in enumerate(details, self.order_count + 1):
             if volume:
-                delay = time - env.now
-                yield env.timeout(delay if delay > 0 else 0.0)
+                delay = time - now if time > now else 0.0
+                yield timeout(delay)
+                now += delay
                 order = Order(number, row, time, volume, volume, handling_time, 0, 0.0, routes, False, product)
                 sourcing.in_hand = order
                 receive(order)
@@ -256,24 +259,17 @@ class Simulation:
         self.books.charge_facilities(period.number, Figure.HOLDING_COST, use.stock * self.operations.holding_cost)
         self.sourcing.close_period(period.number, floor.backlog)
 
-        figures = self.books.ledger.figures[period.number]
-        price = self.sample_path.network.sales.price
         for span in period.spans:
-            volume = span.orders.quantity
-            figures[Figure.ORDERS] += np.count_nonzero(volume)
-            figures[Figure.ORDERED] += (volume * self.data.units[span.orders.customer]).sum()
-            figures[Figure.REVENUE] += volume.dot(price[span.orders.customer])
-        figures[Figure.REVENUE] -= figures[Figure.LOST_REVENUE]
-        figures[Figure.BACKLOG] = self._units_of(floor.backlog)
+            self.books.enter_orders(period.number, span.orders)
+        self.books.ledger.figures[period.number, Figure.BACKLOG] = self._units_of(floor.backlog)
 
     def _units_of(self, orders: list[Order]) -> float:
-        units = self.data.units
-        return float(sum(order.remaining * units[order.customer] for order in orders))
+        return sum(order.remaining * self._units[order.customer] for order in orders)
 
     def _check_nothing_is_dropped(self, period: int, carried_in: float) -> None:
-        figures = self.books.ledger.figures[period]
+        figures = self.books.ledger.figures[period].tolist()
         due = figures[Figure.ORDERED] + carried_in
-        placed = figures[CHANNELS].sum() + figures[Figure.BACKLOG]
+        placed = sum(figures[channel] for channel in CHANNELS) + figures[Figure.BACKLOG]
         if abs(due - placed) > UNACCOUNTED * due:
             raise InputError(
                 f"dispatcher {type(self.dispatcher).__name__}",

@@ -57,11 +57,6 @@ def events_without_effect(setup: Setup) -> list[int]:
     return found
 
 
-def idle_events(setup: Setup) -> list[str]:  # TEMPORARY
-    names = map(setup.world.describe, events_without_effect(setup))
-    return [f"{name} changes no cost or lane of this layout, so it has no effect." for name in names]
-
-
 def unclosed_books(growth: float, closing: Estimate, cost: float, warmed_up: bool) -> list[str]:
     """Return a warning if the backlog has this `growth` without end, or else if the closing charge is large.
 

@@ -36,10 +36,8 @@ def test_a_brief_shock_has_a_brief_effect(dispatch, start, operations, kind, fie
     """An earlier peak leaves a backlog, or drained stock, for the shock to meet."""
     if fields.get("on") and start == 2.99:
         start = 2.5  # live dispatch outsources at a period's very end
-    peak, run = (
-        Surge(factor=1.3, duration=2),
-        Run(periods=4, replications=4, dispatch=dispatch, waves=None if dispatch != "priced" else 4),
-    )
+    peak = Surge(factor=1.3, duration=2)
+    run = Run(periods=4, replications=4, dispatch=dispatch, waves=None if dispatch != "priced" else 4)
     if operations.get("orders"):
         run = run.changed(replications=60, periods=2)
 
@@ -47,12 +45,10 @@ def test_a_brief_shock_has_a_brief_effect(dispatch, start, operations, kind, fie
         world = World((peak, *shock), Operations(**{"orders": 100, **operations}))
         return dctwin.replay(*single(demand=85), run, world).ledger.cost.mean()
 
-    calm, brief, whole = (
-        cost(),
-        cost(kind(**fields, start=start, duration=0.01)),
-        cost(kind(**fields, start=2, duration=1)),
-    )
-    assert -0.002 * calm <= brief - calm <= 0.06 * (whole - calm) + 0.002 * calm
+    baseline = cost()
+    brief = cost(kind(**fields, start=start, duration=0.01))
+    whole = cost(kind(**fields, start=2, duration=1))
+    assert -0.002 * baseline <= brief - baseline <= 0.06 * (whole - baseline) + 0.002 * baseline
 
 
 def test_work_that_a_site_loses_the_time_for_is_dispatched_again(dispatch):

@@ -30,8 +30,12 @@ def test_batch_dispatch_is_the_recourse(seed):
 @settings(max_examples=80)
 @given(st.integers(0, 10**6), st.sampled_from(["greedy", "priced", "batch", "base-stock", "sS", "rQ"]), st.data())
 def test_goods_are_conserved_at_every_place_and_hindsight_is_a_floor(seed, mode, data):
-    spec, draw = random_spec(seed, failures=seed % 2), lambda *options: data.draw(st.sampled_from(options))
-    layout, stocked = random_layout(spec, seed), mode not in ("greedy", "priced", "batch")
+    def draw(*options):
+        return data.draw(st.sampled_from(options))
+
+    spec = random_spec(seed, failures=seed % 2)
+    layout = random_layout(spec, seed)
+    stocked = mode not in ("greedy", "priced", "batch")
     when = {"start": draw(1, 2.4), "duration": draw(0.3, 1.5)}
     events = [
         event("outage", sites=[draw(*opened_by(layout))], **when),
@@ -49,14 +53,14 @@ def test_goods_are_conserved_at_every_place_and_hindsight_is_a_floor(seed, mode,
     world = dctwin.World(tuple(one for one in events if draw(True, False)), operations, inventory=inventory)
     run = dctwin.Run(periods=5, replications=1, dispatch="priced" if stocked else mode)
     replay = dctwin.replay(spec.problem(), layout, run, world)
-    figures, sites, stock = replay.ledger.figures[0], replay.ledger.sites[0], replay.ledger.stock[0]
+    figures = replay.ledger.figures[0]
+    sites = replay.ledger.sites[0]
+    stock = replay.ledger.stock[0]
     placed = figures[:, [Figure.REGULAR, Figure.NON_REGULAR, Figure.OUTSOURCED]].sum(axis=1)
     assert (figures[:, Figure.ORDERED] - placed)[1:] == pytest.approx(np.diff(figures[:, Figure.BACKLOG]), abs=1e-6)
     assert np.all(sites[:, SiteFigure.SHIPPED] <= sites[:, SiteFigure.CAPACITY] + 1e-6)
-    count, (shipped, received, held, coming) = (
-        len(layout.open),
-        (stock[:, :, one] for one in (0, 1, StockFigure.STOCK, StockFigure.COMING)),
-    )
+    count = len(layout.open)
+    shipped, received, held, coming = (stock[:, :, one] for one in (0, 1, StockFigure.STOCK, StockFigure.COMING))
     assert held.min() >= -1e-9
     if spec.suppliers or stocked:
         assert (received - shipped)[1:, :, :count] == pytest.approx(np.diff(held, axis=0)[..., :count], abs=1e-6)
@@ -74,7 +78,8 @@ def two_ways():
     """Red comes only through the hub, and blue from either supplier. A unit costs 3 by the hub and 6 otherwise."""
     lanes = dict.fromkeys([("v", "hub", ""), ("hub", "a", ""), ("a", "c", "")], 1) | {("w", "a", "blue"): 5}
     options = {place: {"": (INF, 0, 0)} for place in ("hub", "a", "v", "w")}
-    demand, rules = [{("c", "red"): 10, ("c", "blue"): 10}], {"max_regular": 2, "rho": 0, "policy": "reassign"}
+    demand = [{("c", "red"): 10, ("c", "blue"): 10}]
+    rules = {"max_regular": 2, "rho": 0, "policy": "reassign"}
     spec = Spec(
         dict.fromkeys(("red", "blue"), (1, 1, 50)), ["hub", "a"], {"v": 0, "w": 0}, options, lanes, {}, demand, rules
     )
@@ -122,16 +127,12 @@ def test_what_a_chain_cannot_do_is_refused():
 
 @pytest.mark.parametrize(("on", "extra"), [("inbound", 100), ("goods", 200), ("lanes", 300)])
 def test_a_cost_shock_hits_only_what_it_names(on, extra):
-    options, rules = (
-        {"a": {"": (INF, 0, 0)}, "v": {"": (INF, 0, 0)}},
-        {"max_regular": 1, "rho": 0, "policy": "reassign"},
-    )
+    options = {"a": {"": (INF, 0, 0)}, "v": {"": (INF, 0, 0)}}
+    rules = {"max_regular": 1, "rho": 0, "policy": "reassign"}
     lanes = {("v", "a", ""): 1, ("a", "c", ""): 3}
     spec = Spec({"red": (2, 1, 50)}, ["a"], {"v": 2}, options, lanes, {}, [{("c", "red"): 100}], rules)
-    layout, world = (
-        dctwin.Layout(("a",), {"c": ("a",)}, suppliers=("v",)),
-        dctwin.World((event("cost_shock", on=on, factor=2),)),
-    )
+    layout = dctwin.Layout(("a",), {"c": ("a",)}, suppliers=("v",))
+    world = dctwin.World((event("cost_shock", on=on, factor=2),))
     assert dctwin.replay(
         spec.problem(), layout, dctwin.Run(periods=1, replications=1), world
     ).cost.mean == pytest.approx(600 + extra)

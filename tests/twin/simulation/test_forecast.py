@@ -42,7 +42,8 @@ def test_one_of_equal_orders_reveals_the_rest():
 
 def test_others_orders_reveal_the_common_factor():
     """With a known factor z, a log-normal's mean is d exp(σ √ρ z − σ² ρ / 2)."""
-    sigma, own = np.sqrt(np.log(1.25)), np.random.default_rng(1).standard_normal(400)
+    sigma = np.sqrt(np.log(1.25))
+    own = np.random.default_rng(1).standard_normal(400)
     seen = forecast(customers(401, kappa=0.5, correlation=0.5), Operations(), 400)
     for i, score in enumerate(np.sqrt(0.5) * (1.2 + (own - own.mean()) / own.std())):
         seen.observe(i, 10 * np.exp(sigma * score - sigma**2 / 2))
@@ -59,7 +60,8 @@ def test_orders_reveal_the_row_of_a_table():
 
 class Uniform:
     def __init__(self, made, settings):
-        self.mean, self.sd = made.demand, made.demand / 3**0.5
+        self.mean = made.demand
+        self.sd = made.demand / 3**0.5
 
     def sample(self, rng, count):
         return self.mean * rng.uniform(0, 2, (count, len(self.mean)))
@@ -72,19 +74,23 @@ class Uniform:
 @pytest.mark.parametrize("demand", ["lognormal", "gamma", "bernoulli", "negative-binomial", "uniform"])
 def test_futures_are_unbiased_and_cover_what_comes(monkeypatch, demand, operations, passed):
     monkeypatch.setitem(dctwin.demand_models.entries, "uniform", Uniform)
-    problem, rng = customers(1500, demand=demand, kappa=0.8), np.random.default_rng(2)
-    orders, seen = split_demand(problem.demand.sample(rng, 1)[0], operations, rng), forecast(problem, operations, 60)
+    problem = customers(1500, demand=demand, kappa=0.8)
+    rng = np.random.default_rng(2)
+    orders = split_demand(problem.demand.sample(rng, 1)[0], operations, rng)
+    seen = forecast(problem, operations, 60)
     early = orders.time < passed
     for customer, units in zip(orders.customer[early], orders.quantity[early], strict=True):
         seen.observe(customer, units)
-    futures, came = seen.futures(1 - passed), np.bincount(orders.customer[~early], orders.quantity[~early], 1500)
+    futures = seen.futures(1 - passed)
+    came = np.bincount(orders.customer[~early], orders.quantity[~early], 1500)
     assert futures.mean() == pytest.approx(came.mean(), rel=0.1)
     assert np.mean(came > 1.01 * np.quantile(futures, 0.9, axis=0)) < 0.16
     assert np.mean((futures.mean(axis=0) - came) ** 2) < came.var()
 
 
 def test_an_unannounced_surge_is_learned_even_where_demand_is_certain():
-    seen, rng = forecast(customers(300, kappa=0), NOISY, 50), np.random.default_rng(3)
+    seen = forecast(customers(300, kappa=0), NOISY, 50)
+    rng = np.random.default_rng(3)
     orders = split_demand(np.full(300, 170.0), NOISY, rng)
     for customer, units in zip(orders.customer[orders.time < 0.3], orders.quantity[orders.time < 0.3], strict=True):
         seen.observe(customer, units)
@@ -116,8 +122,10 @@ def test_priced_is_no_worse_than_greedy(settings, world):
 @pytest.mark.parametrize("kappa", [0.5, 1, 2])
 def test_many_customers_with_zeros_do_not_look_like_a_surprise(kappa):
     """Whoever has ordered has its whole size, d (1 + κ²), to complete."""
-    problem, rng = customers(400, demand="bernoulli", kappa=kappa), np.random.default_rng(4)
-    orders, seen = split_demand(problem.demand.sample(rng, 1)[0], NOISY, rng), forecast(problem, NOISY, 16)
+    problem = customers(400, demand="bernoulli", kappa=kappa)
+    rng = np.random.default_rng(4)
+    orders = split_demand(problem.demand.sample(rng, 1)[0], NOISY, rng)
+    seen = forecast(problem, NOISY, 16)
     for customer, units in zip(orders.customer[orders.time < 0.3], orders.quantity[orders.time < 0.3], strict=True):
         seen.observe(customer, units)
     so_far = np.array(seen.units)
@@ -137,7 +145,8 @@ def test_many_customers_with_zeros_do_not_look_like_a_surprise(kappa):
     ],
 )
 def test_priced_uses_backorders_and_stock_before_it_outsources(kappa, operations, events):
-    case, world = single(demand=85, kappa=kappa, gamma=50), World(events, operations)
+    case = single(demand=85, kappa=kappa, gamma=50)
+    world = World(events, operations)
     priced, greedy = (
         dctwin.replay(*case, Run(dispatch=name, periods=12, replications=3), world).ledger.cost.mean()
         for name in ("priced", "greedy")

@@ -51,10 +51,8 @@ def test_less_capacity_or_a_higher_price_never_lowers_hindsight(world, run, harm
 
 @pytest.mark.parametrize("scale", [1e-6, 1e7])
 def test_the_programme_does_not_mind_the_size_of_units(scale):
-    made, world = (
-        PROBLEM.network,
-        World((Surge(factor=2, start=2, duration=1),), Operations(backorder_cost=1, safety_stock=0.1)),
-    )
+    made = PROBLEM.network
+    world = World((Surge(factor=2, start=2, duration=1),), Operations(backorder_cost=1, safety_stock=0.1))
     scaled = changed(
         PROBLEM, demand=made.demand * scale, capacity=made.capacity * scale, fixed_cost=made.fixed_cost * scale
     )
@@ -67,7 +65,8 @@ def test_the_programme_does_not_mind_the_size_of_units(scale):
 @pytest.mark.parametrize(("capacity", "demand", "cost"), [(np.inf, 100, 150), (100, 0, 50), (0, 100, 1050)])
 def test_unlimited_idle_and_useless_sites(dispatch, capacity, demand, cost):
     made = network([capacity, 1], [50, 0], [demand, 1e-9], [[1, 99], [1, 1]])
-    problem, world = dctwin.Problem.of(made, gamma=10, kappa=0), World((), Operations(backorder_cost=0, safety_stock=1))
+    problem = dctwin.Problem.of(made, gamma=10, kappa=0)
+    world = World((), Operations(backorder_cost=0, safety_stock=1))
     result = dctwin.replay(problem, nearest_layout(problem), Run(periods=3, replications=1, dispatch=dispatch), world)
     assert (result.cost.mean, result.hindsight_cost.mean) == pytest.approx((cost, cost))
 

@@ -7,7 +7,8 @@ from scipy import stats
 
 import dctwin
 
-INF, MEAN = np.inf, 6
+INF = np.inf
+MEAN = 6
 PATIENT = {"orders": 2, "max_wait": 10_000, "holding_cost": 1, "backorder_cost": 9}
 LONG = dctwin.Run(periods=250, replications=12, dispatch="greedy")
 UNITS = np.arange(200)
@@ -52,11 +53,9 @@ def test_one_site(lead_time, policy, rule, positions):
     replay = dctwin.replay(*one_site(), LONG, world([rule], policy=policy, lead_time=lead_time))
     owed = np.mean([over(level, poisson(lead_time + 1)) for level in positions])
     owed_before = np.mean([over(level, poisson(lead_time)) for level in positions])
-    held, totals, [stock] = (
-        np.mean(positions) - MEAN * (lead_time + 1) + owed,
-        replay.totals(),
-        replay.by_stock().values(),
-    )
+    held = np.mean(positions) - MEAN * (lead_time + 1) + owed
+    totals = replay.totals()
+    [stock] = replay.by_stock().values()
     assert agrees(totals["holding_cost"], held)
     assert agrees(totals["backorder_cost"], 9 * owed)
     assert agrees(stock["fill_rate"], 1 - (owed - owed_before) / MEAN)
@@ -64,7 +63,9 @@ def test_one_site(lead_time, policy, rule, positions):
 
 
 def test_an_s_s_policy_against_its_markov_chain():
-    low, high, states = 5, 20, np.arange(6, 21)
+    low = 5
+    high = 20
+    states = np.arange(6, 21)
     moves = np.zeros((len(states), len(states)))
     for at, position in enumerate(states):
         np.add.at(moves[at], np.where(position - UNITS <= low, high, position - UNITS) - states[0], poisson(1))
@@ -80,7 +81,8 @@ def test_an_s_s_policy_against_its_markov_chain():
 
 def test_a_two_stage_serial_system():
     """What the hub owes the shop delays the shop's stock, as if it were further demand (Clark and Scarf)."""
-    lanes, options = dict.fromkeys([("v", "hub", ""), ("hub", "shop", ""), ("shop", "c", "")], 0), {"": (INF, 0, 0)}
+    lanes = dict.fromkeys([("v", "hub", ""), ("hub", "shop", ""), ("shop", "c", "")], 0)
+    options = {"": (INF, 0, 0)}
     rules = {"max_regular": 1, "rho": 0, "policy": "outsource", "demand": "poisson"}
     spec = Spec(
         {"p": (2, 1, 99)},
@@ -120,10 +122,8 @@ def test_least_cost_is_the_newsvendors_level():
 
 
 def test_tuning_meets_a_fill_rate_where_sales_are_lost():
-    (problem, _), lost = (
-        one_site(demand="gamma", kappa=0.5),
-        world(operations={"orders": 2}, fill_rate=0.8, lead_time=3),
-    )
+    problem, _ = one_site(demand="gamma", kappa=0.5)
+    lost = world(operations={"orders": 2}, fill_rate=0.8, lead_time=3)
     twin = dctwin.TwinEvaluator(problem, lost)
     layout = dctwin.solve(
         problem, dctwin.Search(tune_safety_stock=True, iterations=0, samples=2), evaluator=twin
@@ -143,10 +143,8 @@ def test_pooling_is_a_reason_for_fewer_sites():
     """Four sites save 0.3 a unit in freight, but hold twice the safety stock of one."""
     ids = {"sites": tuple("ABCD"), "customers": tuple("abcd"), "unit_cost": 1.4 - 0.4 * np.eye(4)}
     network = dctwin.Network(capacity=[INF] * 4, fixed_cost=[1] * 4, demand=[100] * 4, **ids)
-    problem, search = (
-        dctwin.Problem.of(network, kappa=0.5, max_regular=1, policy="outsource"),
-        dctwin.Search(iterations=3, samples=52),
-    )
+    problem = dctwin.Problem.of(network, kappa=0.5, max_regular=1, policy="outsource")
+    search = dctwin.Search(iterations=3, samples=52)
     assert len(dctwin.solve(problem, search).layout.open) == 4
     twin = dctwin.TwinEvaluator(problem, world(fill_rate=0.98, lead_time=2), dctwin.Run(dispatch="greedy"))
     assert len(dctwin.solve(problem, search, evaluator=twin).layout.open) == 1
@@ -156,7 +154,8 @@ def test_orders_go_where_stock_was_planned_for_them():
     """Only w reaches c and it has room for no more, so d must use v, though w is cheaper."""
     figures = {"capacity": [100, 1000], "fixed_cost": [0, 0], "demand": [100, 100], "unit_cost": [[1, INF], [1, 2]]}
     problem = dctwin.Problem.of(dctwin.Network(sites=("w", "v"), customers=("c", "d"), **figures), kappa=0, gamma=50)
-    layout, stocked = dctwin.Layout(("w", "v"), {"c": ("w",), "d": ("w", "v")}), world(operations={}, fill_rate=0.99)
+    layout = dctwin.Layout(("w", "v"), {"c": ("w",), "d": ("w", "v")})
+    stocked = world(operations={}, fill_rate=0.99)
     assert (
         dctwin.replay(problem, layout, dctwin.Run(periods=20, replications=1), stocked).totals()["fill_rate"].mean
         > 0.98

@@ -20,7 +20,8 @@ from twin.studies.stress import impact
 @given(worlds, runs)
 def test_books_balance_under_any_mix_of_events(world, run):
     result, log = logged(run.changed(warm_up=0), world)
-    figures, sites = result.ledger.figures[0], result.ledger.sites[0]
+    figures = result.ledger.figures[0]
+    sites = result.ledger.sites[0]
     total = figures.sum(axis=0)
     sent = total[[Figure.REGULAR, Figure.NON_REGULAR, Figure.OUTSOURCED]].sum()
     assert total[Figure.ORDERED] == pytest.approx(sent + figures[-1, Figure.BACKLOG])
@@ -83,7 +84,8 @@ def test_future_orders_leave_past_decisions_alone(dispatch):
 @pytest.mark.parametrize("policy", ["outsource", "reassign"])
 def test_one_batch_a_period_is_the_recourse(policy):
     problem = PROBLEM.changed(policy=policy)
-    plan, sample = Plan.of(problem, LAYOUT), draw(problem.demand, 20, 1)
+    plan = Plan.of(problem, LAYOUT)
+    sample = draw(problem.demand, 20, 1)
     twin = dctwin.TwinEvaluator(problem, run=Run(dispatch="batch", periods=10)).evaluate(plan, sample)
     expected = layout_cost(problem, LAYOUT, sample.demand)
     assert twin.cost.mean() + plan.fixed_cost(problem.network) == pytest.approx(expected, rel=1e-9)

@@ -25,7 +25,8 @@ def test_what_waits_at_the_end_is_charged_at_the_rate_it_was_placed_under():
 
 
 def test_stock_that_is_not_replaced_is_paid_for():
-    stocked, peak = Operations(safety_stock=2), Surge(factor=2, start=3, duration=1)
+    stocked = Operations(safety_stock=2)
+    peak = Surge(factor=2, start=3, duration=1)
     assert closing(World((), stocked), demand=120) == pytest.approx(80 * 10)
     assert closing(World((peak,), stocked), demand=80) == pytest.approx((60 - 20) * 10)
     assert closing(World((peak,), stocked.changed(refill_time=5)), demand=80) == pytest.approx((60 - 20) * 10)
@@ -38,7 +39,9 @@ def test_stock_that_is_not_replaced_is_paid_for():
 @pytest.mark.parametrize("operations", [Operations(backorder_cost=0.2, max_wait=8), Operations(safety_stock=5)])
 def test_no_study_gains_from_open_books(dispatch, operations):
     """A site is short by 30 a period, each of which costs 10 however it is put off."""
-    (problem, layout), world, run = single(demand=130), World((), operations), GREEDY.changed(dispatch=dispatch)
+    problem, layout = single(demand=130)
+    world = World((), operations)
+    run = GREEDY.changed(dispatch=dispatch)
     least = 50 + 100 + 300
     assessed = dctwin.evaluate(problem, layout, evaluator=dctwin.TwinEvaluator(problem, world, run), samples=8)
     [point] = dctwin.sweep(problem, {"gamma": [10]}, dctwin.Search(iterations=1), world=world, run=run)
@@ -52,10 +55,8 @@ def test_no_study_gains_from_open_books(dispatch, operations):
 
 
 def test_a_warm_up_gives_the_long_run_cost_from_a_short_run():
-    (problem, layout), world = (
-        single(demand=90, kappa=0.3, gamma=60),
-        World((), Operations(orders=2, backorder_cost=0.5, max_wait=20)),
-    )
+    problem, layout = single(demand=90, kappa=0.3, gamma=60)
+    world = World((), Operations(orders=2, backorder_cost=0.5, max_wait=20))
     run = Run(waves=1)
     long = dctwin.replay(problem, layout, run.changed(periods=1000, replications=2), world).cost.mean
     cold, warm = (
@@ -98,7 +99,8 @@ def test_a_backlog_that_grows_without_end_is_named(dispatch, demand, events, gro
     st.sampled_from([(), (Outage(mean_uptime=4, mean_downtime=0.5),), (Surge(factor=1.3),)]),
 )
 def test_a_longer_run_does_not_reverse_a_clear_verdict(seed, operations, events):
-    problem, world = random_problem(seed, 4, 4, kappa=0.3), World(events, Operations(orders=2, **operations))
+    problem = random_problem(seed, 4, 4, kappa=0.3)
+    world = World(events, Operations(orders=2, **operations))
     layouts = nearest_layout(problem, [0, 1, 2]), nearest_layout(problem, [[0, 1], [1, 2, 3], [0, 1, 2, 3]][seed % 3])
     short, long = (
         dctwin.compare(problem, *layouts, Run(periods=periods, replications=count, dispatch="greedy", seed=seed), world)

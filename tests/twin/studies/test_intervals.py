@@ -18,7 +18,8 @@ def expected_cost(capacity, kappa, gamma):
 
 @pytest.mark.parametrize(("capacity", "short"), [(110, False), (170, True)])
 def test_intervals_cover_also_where_outsourcing_is_rare(capacity, short):
-    case, truth = single(capacity, kappa=0.2, gamma=3000), expected_cost(capacity, 0.2, 3000)
+    case = single(capacity, kappa=0.2, gamma=3000)
+    truth = expected_cost(capacity, 0.2, 3000)
     results = [
         dctwin.replay(*case, Run(periods=10, replications=10, dispatch="greedy", seed=seed), ONE_ORDER)
         for seed in range(60)

@@ -27,7 +27,8 @@ def test_the_twin_has_the_sites_failures_and_cost_factors(dispatch):
 def test_two_layouts_meet_the_same_failures():
     made = network([200] * 3, [0] * 3, [100], [[1, 2, 3]], failure_probability=[0, 0.5, 0.5])
     problem = dctwin.Problem.of(made, kappa=0, gamma=9)
-    one, other = nearest_layout(problem, [0, 2]), nearest_layout(problem, [1, 2])
+    one = nearest_layout(problem, [0, 2])
+    other = nearest_layout(problem, [1, 2])
     compared = dctwin.compare(problem, one, other, dctwin.Run(periods=30, replications=2, dispatch="greedy"))
     first, second = (side.ledger.sites[:, :, SiteFigure.CAPACITY, 1] for side in (compared.first, compared.second))
     np.testing.assert_array_equal(first, second)

@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design import meter
+from scenarios.uncertainty.orders import Arrivals
 from twin.simulation.ledger import (
     CARRYING_CAUSES,
     CAUSES,
@@ -53,14 +54,15 @@ class Shipments(NamedTuple):
         """Return shipments that all pay the costs of one table."""
         costs = costs.all_open
         network = costs.network
-        option = costs.paths.table[path, 0]
-        premium = costs.unit_cost[row, option] - costs.cheapest[row]
+        option = costs.paths.table[:, 0][path]
+        cell = row * costs.unit_cost.shape[1] + option  # one index is much faster to look up than two
+        premium = costs.unit_cost.take(cell) - costs.cheapest[row]
         inbound = detour = np.zeros(len(row))
         if costs.paths.table.shape[1] > 1:
             inbound = costs.paths.lane_total(network.upstream.inbound_cost, network.upstream.product[row], path)
             detour = costs.detours(row, path)
-        last_leg = network.unit_cost[row, option]
-        return cls(row, path, option, volume, last_leg, premium, inbound, detour, network.sales.lost[row])
+        last_leg = network.unit_cost.take(cell)
+        return cls(row, path, option, volume, last_leg, premium, inbound, detour, costs.is_lost[row])
 
     @classmethod
     def at_own_costs(
@@ -75,7 +77,7 @@ class Shipments(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True))).take(np.argsort(by_table))
 
     def take(self, chosen: Ints | Bools) -> "Shipments":
-        return Shipments(*(values[chosen] for values in self))
+        return Shipments._make(values[chosen] for values in self)
 
 
 class Books:
@@ -103,10 +105,18 @@ class Books:
             by_band=np.zeros((periods, setup.band_count)),
             measured=np.zeros((periods, len(self.data.measures), len(meter.CHANNELS))),
         )
+        self._product_layers = self.ledger.stock
         own_fixed_cost = setup.plan.fixed_cost(setup.problem.network)
         self.ledger.figures[:, Figure.FIXED_COST] = own_fixed_cost
         self.ledger.figures[:, Figure.EXTENSION_COST] = self.network.fixed_cost - own_fixed_cost
         self._lane_channel = np.column_stack((~self.network.regular, np.full(self.data.row_count, OUTSOURCED)))
+
+    def enter_orders(self, period: int, orders: Arrivals) -> None:
+        """Enter orders as placed. Each earns its price now, and gives it back if its sale is lost."""
+        figures = self.ledger.figures[period]
+        figures[Figure.ORDERS] += np.count_nonzero(orders.quantity)
+        figures[Figure.ORDERED] += (orders.quantity * self.data.units[orders.customer]).sum()
+        figures[Figure.REVENUE] += orders.quantity.dot(self.network.sales.price[orders.customer])
 
     def enter_shipments(self, period: int, shipments: Shipments) -> Ints:
         """Enter the units, costs and premiums of shipments, and return the position of each in `CHANNELS`."""
@@ -114,15 +124,19 @@ class Books:
         row = shipments.row
         volume = shipments.volume
         lane_channel = self._lane_channel[row, shipments.option]
-        channel = np.where(shipments.is_lost & (lane_channel == OUTSOURCED), LOST, lane_channel)
+        channel = lane_channel
+        if self.network.sales.may_lose:
+            channel = np.where(shipments.is_lost & (lane_channel == OUTSOURCED), LOST, lane_channel)
         last_leg = shipments.last_leg
         if self.network.flat_cost is not None:
             flat_cost = self.network.flat_cost[row, shipments.option]
             figures[Figure.EXTENSION_COST] += volume @ flat_cost
             last_leg = last_leg - flat_cost
         figures[_UNIT_COLUMNS] += np.bincount(channel, volume * self.data.units[row], len(CHANNELS))
-        figures[_COST_COLUMNS] += np.bincount(channel, volume * last_leg, len(CHANNELS))
-        by_path = np.bincount(shipments.path, volume, len(self.paths))
+        cost = np.bincount(channel, volume * last_leg, len(CHANNELS))
+        figures[_COST_COLUMNS] += cost
+        figures[Figure.REVENUE] -= cost[LOST]
+        by_path = np.bincount(shipments.path, volume, len(self.paths)).astype(float)
         self.ledger.sites[period, SiteFigure.SHIPPED] += self.paths.leaving(by_path)
 
         home = self.home[row]
@@ -135,25 +149,25 @@ class Books:
             self.premiums[period, CAUSES.index(Figure.SUPPLY)] += detours
         return channel
 
-    def enter_measures(self, period: int, shipments: Shipments) -> None:
-        """Enter what shipments add to the distances, the problem's measures and each product's flows."""
+    def enter_measures(self, period: int, shipments: Shipments, units: Floats) -> None:
+        """Enter what shipments of so many units add to the distances, the measures and each product's flows."""
         ledger = self.ledger
         row = shipments.row
-        units = shipments.volume * self.data.units[row]
         bands = self.data.distance_bands
         if bands:
             shipped = shipments.option < self.facility_count
             length = bands.length[row[shipped], self.network.sites[shipments.option[shipped]]]
             ledger.figures[period, Figure.LENGTH] += (units[shipped] * length).sum()
             ledger.by_band[period] += np.bincount(bands.bands_of(length), units[shipped], ledger.by_band.shape[1])
-        for totals, measure in zip(ledger.measured[period], self.data.measures, strict=True):
+        for number, measure in enumerate(self.data.measures):
+            totals = ledger.measured[period, number]
             coefficient = measure[row, np.append(self.network.sites, -1)[shipments.option]]
             totals += np.bincount(
                 self._lane_channel[row, shipments.option], shipments.volume * coefficient, len(totals)
             )
-        for product, layers in enumerate(ledger.stock[period]):
+        for product, layers in enumerate(self._product_layers[period]):
             own = self.data.product[row] == product
-            by_path = np.bincount(shipments.path[own], units[own], len(self.paths))
+            by_path = np.bincount(shipments.path[own], units[own], len(self.paths)).astype(float)
             layers[StockFigure.SHIPPED] += self.paths.leaving(by_path)
             layers[StockFigure.RECEIVED] += self.paths.received(by_path)
 

@@ -89,10 +89,10 @@ class Journal:
         if not self._entries:
             return
         entries, shipments = self._take_entries()
-        channel = self.books.enter_shipments(period, shipments)
-        self.books.enter_measures(period, shipments)
-
         units = shipments.volume * self.data.units[shipments.row]
+        channel = self.books.enter_shipments(period, shipments)
+        self.books.enter_measures(period, shipments, units)
+
         is_shipped = shipments.option < self.books.facility_count
         lead_time = entries[:, HANDLING] * is_shipped + self._transit[shipments.row, shipments.option]
         delivered = entries[:, DISPATCHED] + lead_time
@@ -111,9 +111,10 @@ class Journal:
     def _take_entries(self) -> tuple[Floats, Shipments]:
         """Empty the journal, and return the entries that were not wholly taken back, with their costs."""
         entries = np.fromiter(self._entries, float, len(self._entries)).reshape(-1, len(FIELDS))
-        tables = {costs: number for number, costs in enumerate(dict.fromkeys(self._costs))}
+        tables = {self._costs[0]: 0}
         table_of = np.zeros(len(entries), dtype=int)
-        if len(tables) > 1:
+        if self._costs.count(self._costs[0]) < len(entries):
+            tables = {costs: number for number, costs in enumerate(dict.fromkeys(self._costs))}
             table_of[:] = [tables[costs] for costs in self._costs]
         self._entries = []
         self._costs = []

@@ -2,15 +2,16 @@
 
 from bisect import bisect
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from twin.simulation.dispatch.balancing import balanced
 from twin.simulation.floor import Floor
 from twin.simulation.network.allocation import Lines
 from twin.simulation.network.costs import CostTable
-from twin.simulation.network.routes import routes_at
 from twin.simulation.orders.order import DUST, Order
 
 
@@ -50,7 +51,10 @@ class Batch:
         lines = self._lines(by_kind, down_since)
         demand = np.array([[sum(order.remaining for order in orders) for orders in groups]])
         room = np.add(depots.available, depots.banked)
-        flows = allocator.path_flows(lines, allocator.solve(lines, demand, room, np.zeros(len(room))))
+        solve = partial(allocator.solve, demand=demand, room=room, start=np.zeros(len(room)))
+        multipliers = floor.sourcing.multipliers
+        rows = np.array([kind.row for kind in by_kind])
+        flows = allocator.path_flows(lines, balanced(lines, rows, multipliers, solve) if multipliers else solve(lines))
 
         paths = lines.costs.paths
         cheapest_first = np.lexsort((lines.unit_cost[flows.line, paths.table[flows.path, 0]], flows.line))
@@ -73,16 +77,13 @@ class Batch:
 
     def _lines(self, by_kind: dict[Kind, list[Order]], down_since: Floats) -> Lines:
         """Return a line for each kind. A facility that is down is open only to the orders from before that."""
-        multipliers = self.floor.sourcing.multipliers
-        tables = dict.fromkeys(kind.costs for kind in by_kind)
-        steered = {costs: routes_at(costs, multipliers).unit_cost for costs in tables}
-        unit_cost = np.array([steered[kind.costs][kind.row] for kind in by_kind])
+        unit_cost = np.array([kind.costs.unit_cost[kind.row] for kind in by_kind])
         firsts = [orders[0] for orders in by_kind.values()]
         placed = np.array([order.placed for order in firsts])
         lanes = unit_cost[:, :-1]
         lanes[placed[:, None] >= down_since[: lanes.shape[1]]] = np.inf
         # Detours are planned at one table's costs. If a closure bars a planned path, the order finds another later.
-        costs = min(tables, key=lambda costs: len(costs.closures))
+        costs = min((kind.costs for kind in by_kind), key=lambda costs: len(costs.closures))
         return Lines(unit_cost, np.array([order.product for order in firsts]), costs)
 
     def _hand_out(self, orders: list[Order], path: int, quota: float) -> None:

@@ -43,7 +43,9 @@ class Priced:
         self.likely_later = [math.inf] * self.data.row_count
         self.best_later = [math.inf] * self.data.row_count
         self._row_volume = self.data.volume[self.data.product]
+        self._announced_volume = self._row_volume  # what a unit of the forecast stands for, by row
         self._volume_of_base_unit = self._row_volume.tolist()
+        self._has_buffers = False
         stock_plan = self.sourcing.stock_plan
         self.planned_shares = PlannedShares(floor, stock_plan) if stock_plan else None
         if not self.planned_shares:
@@ -61,8 +63,9 @@ class Priced:
     def _conditions_changed(self) -> None:
         floor = self.floor
         self.is_stale = True
-        announced = floor.announced_demand
-        self._volume_of_base_unit = (np.where(announced == 0, 1.0, announced) * self._row_volume).tolist()
+        self._announced_volume = floor.announced_demand * self._row_volume
+        self._volume_of_base_unit = np.where(self._announced_volume, self._announced_volume, self._row_volume).tolist()
+        self._has_buffers = bool(floor.depots.target.any())
         if self.period != floor.period:
             self.period = floor.period
             self.forecast.open_period()
@@ -73,17 +76,16 @@ class Priced:
         """Work out the duals and quotas anew. The `offered` orders are those that are about to be placed."""
         floor = self.floor
         time_left = min(max(floor.time_left, 0.0), 1.0)
-        futures = self.forecast.futures(time_left) * (floor.announced_demand * self._row_volume)
+        futures = self.forecast.futures(time_left) * self._announced_volume
         for order in offered:
             futures[:, order.customer] += order.remaining
         lines = Lines.of_rows(floor.routes.costs, self._with_waiting(floor.routes.unit_cost))
-        claims = floor.buffer_claims
-        if claims.any():
+        if self._has_buffers and floor.buffer_claims.any():
             lines = self._with_buffers(lines)
-            futures = np.hstack((futures, np.tile(claims, (len(futures), 1))))
+            futures = np.hstack((futures, np.tile(floor.buffer_claims, (len(futures), 1))))
         room = np.array(floor.depots.available)
         allocation = self.sourcing.allocator.solve(lines, futures, room, self.duals)
-        self.duals = np.where(room > 0, allocation.duals.mean(axis=0), 0.0)
+        self.duals = np.where(room > 0, allocation.duals.sum(axis=0) / len(futures), 0.0)
         self.quota = allocation.flows / len(futures)
         self.sourcing.charge(self.duals)
         self.is_stale = False
@@ -155,13 +157,15 @@ class Priced:
             is_planned_unshipped = not_now <= least and self.quota[row, -1] > TIE * order.quantity
             if is_planned_unshipped or not order.remaining:
                 return False
-        for site in worthwhile:
             if sourcing.surcharges(order) is not surcharge:
                 return True
+        for site in worthwhile:
             sourcing.ship_by_best_path(order, site, order.remaining)
             if not order.remaining:
                 return False
-        return sourcing.surcharges(order) is not surcharge
+            if sourcing.surcharges(order) is not surcharge:
+                return True
+        return False
 
     def _follow_quotas(self, order: Order, sites: list[int]) -> None:
         """Ship from sites that tie, as far as the futures' mean allocation has them serve the order's row."""

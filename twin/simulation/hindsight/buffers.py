@@ -11,7 +11,7 @@ from twin.simulation.orders.sample_path import Period
 
 # Each of these groups has a column for each period and resource. Two columns for each resource follow: what its buffer
 # owes in the end, up to as much as at the opening, and beyond that.
-DRAWN, SET_ASIDE, RELEASED, HELD, FROM_CAPACITY = GROUPS = range(5)
+DRAWN, REFILLED, RELEASED, HELD, FROM_CAPACITY = GROUPS = range(5)
 ROUNDING = 1e-12
 
 
@@ -64,10 +64,9 @@ class BufferRules:
         self.row_upper = np.concatenate((conserved, (largest_so_far - on_the_way).ravel(), budgets.ravel(), -owed))
         self.row_lower = np.append(conserved, np.full(len(self.row_upper) - len(conserved), -np.inf))
 
-        same = self._earlier(0)
-        nothing = self._earlier()
-        no_debt = sparse.csr_array((budgets.size, 2 * self.resource_count))
-        self.supply = sparse.hstack((same, nothing, nothing, nothing, same, no_debt))
+        shape = (budgets.size, len(self.cost))
+        supplying = [sparse.eye_array(*shape, k=group * budgets.size) for group in (DRAWN, FROM_CAPACITY)]
+        self.supply = sparse.csr_array(supplying[0] + supplying[1])
 
     def _widened(self, by_facility: Floats) -> Floats:
         """Return an array whose last axis is of facilities, with zeros for the other resources."""

@@ -24,7 +24,7 @@ class Options(NamedTuple):
     rate: Floats
 
     def take(self, chosen: Ints) -> "Options":
-        return Options(*(values[chosen] for values in self))
+        return Options._make(values[chosen] for values in self)
 
     @classmethod
     def joined(cls, parts: list["Options"]) -> "Options":
@@ -78,8 +78,8 @@ class Lots:
         self.row_count = len(waiting_rate)
         self.product = allocator.resources.network.upstream.product
         self.row = np.tile(np.arange(self.row_count), len(blocks))
-        volumes = [np.bincount(block.orders.customer, block.orders.quantity, self.row_count) for block in blocks]
-        self.volume = np.concatenate(volumes).astype(float)
+        by_block = [np.bincount(block.orders.customer, block.orders.quantity, self.row_count) for block in blocks]
+        self.volume: Floats = np.concatenate(by_block).astype(float)
         self.first = np.repeat([block.first for block in blocks], self.row_count)
         numbers = {costs: number for number, costs in enumerate(dict.fromkeys(block.costs for block in blocks))}
         self.tables = list(numbers)
@@ -138,7 +138,8 @@ class Pricer:
         if (costs, period) not in self._best_paths:
             self._best_paths[costs, period] = self.lots.allocator.best_paths(costs, self.duals[period])
         choice = self._best_paths[costs, period]
-        return Offers(choice.path[self.lots.product], costs.unit_cost + (costs.by_row(choice.surcharge) + waited))
+        path = choice.path.take(self.lots.product, axis=0)
+        return Offers(path, costs.unit_cost + (costs.by_row(choice.surcharge) + waited))
 
     def _options(self, block_number: int, rows: Ints, period: Ints | int, path: Ints) -> Options:
         costs = self.lots.blocks[block_number].costs
@@ -166,22 +167,23 @@ class Pricer:
     def best_later(self) -> Options:
         """Return the cheapest later option of each lot for which one may beat not shipping."""
         found = []
-        lowest_dual = min(self.duals.min(), 0.0)
+        least_charge = np.minimum(self.duals, 0).sum(axis=1).min()
         for number, block in enumerate(self.lots.blocks):
             least = block.costs.unit_cost[:, -1].copy()
             when = np.zeros(len(least), dtype=int)
             path = np.zeros(len(least), dtype=int)
             for period in range(block.first + 1, block.last + 1):
                 waited = self.lots.waiting_rate * (period - block.first - 1)
-                if np.all(waited + lowest_dual >= least):
+                if (waited + least_charge >= least).all():
                     break
                 offers = self._offers(block, period, waited[:, None])
                 option = offers.charged.argmin(axis=1)
                 charged = offers.charged[self._every_row, option]
-                better = np.flatnonzero(charged < least)
+                [better] = (charged < least).nonzero()
                 least[better] = charged[better]
                 when[better] = period
                 path[better] = offers.path[better, option[better]]
-            rows = np.flatnonzero(when)
-            found.append(self._options(number, rows, when[rows], path[rows]))
+            [rows] = when.nonzero()
+            if len(rows):
+                found.append(self._options(number, rows, when[rows], path[rows]))
         return Options.joined(found)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.errors import RunError
 from scenarios.base.progress import check_cancelled
 from twin.recourse.highs import Programme
@@ -80,10 +80,20 @@ class MultiPeriodProgramme:
         at_home = np.bincount(constraints[lot, leg], self.lots.volume[lot], count).astype(float)
         cost = np.append(rules.cost, np.full(count, penalty))
         matrix = sparse.block_array([[-rules.supply, -sparse.eye_array(count)], [rules.matrix, None]])
-        row_lower = np.append(-at_home, rules.row_lower) / self.volume_scale
+        least_use = np.where(np.tile(self._may_go_unused(), len(self.is_shut)), -np.inf, -at_home)
+        row_lower = np.append(least_use, rules.row_lower) / self.volume_scale
         row_upper = np.append(-at_home, rules.row_upper) / self.volume_scale
         upper = np.append(rules.upper, np.full(count, np.inf)) / self.volume_scale
         return Programme(cost / self.money_scale, matrix, (row_lower, row_upper), (np.zeros(len(cost)), upper))
+
+    def _may_go_unused(self) -> Bools:
+        """Return whether each resource may be supplied without being used.
+
+        Elsewhere, stock leaves a buffer only by being shipped, which makes a dual negative where that saves holding. At
+        facilities that send to others, negative duals could make a cycle pay, and cheapest paths would not exist.
+        """
+        resources = self.lots.allocator.resources
+        return np.append(resources.sends, resources.sends[resources.limit_facility])
 
     def solve(self) -> Solution:
         """Add worthwhile moves until there are none, and return the optimum."""

@@ -58,6 +58,10 @@ class Allocation(NamedTuple):
     flows: Floats
     inbound: Floats
 
+    def mixed_with(self, other: "Allocation", share: float) -> "Allocation":
+        """Return the convex combination in which the other allocation has this share."""
+        return Allocation._make((1 - share) * own + share * theirs for own, theirs in zip(self, other, strict=True))
+
 
 class PathFlows(NamedTuple):
     """An allocation as a list, in order of line: so much volume of a line goes along a path."""
@@ -128,6 +132,8 @@ class UpstreamAllocator(Allocator):
         return np.zeros(len(room))
 
     def solve(self, lines: Lines, demand: Floats, room: Floats, start: Floats) -> Allocation:
+        if not demand.any():
+            return Allocation(np.zeros((len(demand), len(room))), np.zeros_like(lines.unit_cost), np.zeros(0))
         resources = self.resources
         count = resources.facility_count
         network = self._network(lines, room)
@@ -165,8 +171,9 @@ class UpstreamAllocator(Allocator):
         return _bare_network(unit_cost, room[: resources.facility_count] + closed, upstream)
 
     def best_paths(self, costs: CostTable, duals: Floats) -> PathChoice:
-        # A negative dual belongs to a resource that is not used, where 0 is optimal too. It could make a cycle pay.
-        charges = self.resources.charges(np.maximum(duals, 0))
+        charges = self.resources.charges(duals)
+        # A sender's charge is negative only by rounding, and even that could make a cycle of free lanes pay.
+        np.maximum(charges, 0, out=charges, where=self.resources.sends)
         detours = replace(costs.network.upstream, inbound_cost=costs.detour_cost)
         cheapest = Supply.of(detours, charges[None])
         surcharge = np.zeros(costs.path.shape)

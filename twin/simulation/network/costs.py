@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.open_network import OpenNetwork
 from scenarios.design.problem import Problem
 from twin.recourse.kernels.supply import Supply
@@ -70,6 +70,11 @@ class CostTable:
     def cheapest(self) -> Floats:
         """Return each row's least unit cost, that of not shipping included."""
         return np.asarray(self.unit_cost.min(axis=1))
+
+    @cached_property
+    def is_lost(self) -> Bools:
+        """Return whether each row's sale is lost, rather than outsourced, if it is not shipped."""
+        return self.network.sales.lost
 
     @cached_property
     def ranking(self) -> list[list[int]]:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Floats, Ints
 from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
 from scenarios.uncertainty.sampling import SampleSize
@@ -46,7 +46,7 @@ class Multipliers:
         self._usage = np.ascontiguousarray(usage.transpose(1, 0, 2))  # rows by limits by options
         self._units = data.units.tolist()
         self._mean_units = float(data.demand.mean @ data.units) or 1.0
-        self._leeway = float(np.clip(LEEWAY * periods, LEAST_LEEWAY, MOST_LEEWAY)) * self._mean_units
+        self.leeway = float(np.clip(LEEWAY * periods, LEAST_LEEWAY, MOST_LEEWAY)) * self._mean_units
         self._offset = FIRST_RISE * self.limits.typical_multiplier
         self._start = _shadow_prices(problem, plan) + self._offset
         self._values: Floats | None = None
@@ -73,14 +73,26 @@ class Multipliers:
     def values(self) -> Floats:
         """Return the multiplier of each limit as it stands."""
         if self._values is None:
-            growth = np.exp(np.minimum(self.excess / self._leeway, MOST_EXPONENT))
-            self._values = np.minimum(np.maximum(self._start * growth - self._offset, 0), self.limits.max_multiplier)
+            self._values = self._values_at(self.excess)
         return self._values
+
+    def values_after(self, further_excess: Floats) -> Floats:
+        """Return the multipliers that would hold if each limit's excess grew by so much."""
+        return self._values_at(self.excess + further_excess)
+
+    def _values_at(self, excess: Floats) -> Floats:
+        growth = np.exp(np.minimum(excess / self.leeway, MOST_EXPONENT))
+        return np.asarray(np.minimum(np.maximum(self._start * growth - self._offset, 0), self.limits.max_multiplier))
+
+    def excess_of(self, rows: Ints, flows: Floats) -> Floats:
+        """Return what flows, which are these rows by options, would add to each limit's excess."""
+        used = np.einsum("rlo,ro->l", self._usage[rows], flows)
+        return np.asarray(used - flows.sum(axis=1) @ self._allowance[rows])
 
     def on_row(self, row: int) -> Floats:
         """Return what the multipliers add to the cost of each option of a row."""
         return np.asarray(self.values.dot(self._usage[row]))
 
-    def on_all_rows(self) -> Floats:
-        """Return rows by options: what the multipliers add to each cost."""
-        return np.asarray(self.values @ self._usage)
+    def on_rows(self, rows: Ints | slice, values: Floats) -> Floats:
+        """Return rows by options: what multipliers of these values add to each cost."""
+        return np.asarray(values @ self._usage[rows])

@@ -76,4 +76,5 @@ class Paths:
         return self._total_by_facility(np.where(has_sender, self.table[:, :-1], self.unshipped), volume)
 
     def _total_by_facility(self, members: Ints, volume: Floats) -> Floats:
-        return np.bincount(members.ravel(), volume.repeat(members.shape[1]), self.unshipped + 1)[:-1]
+        totals = np.bincount(members.ravel(), volume.repeat(members.shape[1]), self.unshipped + 1)
+        return np.asarray(totals[:-1], dtype=float)

@@ -23,6 +23,7 @@ class Resources:
     Attributes:
         capacity: how much there normally is of each.
         limit_product, limit_facility: the product and facility of each limit.
+        sends: whether each facility has a lane to another.
         features: those of the network, given that some facilities are cut in the run.
         on_path: by product and path, the resources that a shipment uses.
     """
@@ -33,6 +34,7 @@ class Resources:
         self.network = network
         self.paths = paths
         self.facility_count = len(network.sites)
+        self.sends = upstream.sends
         is_limited = np.isfinite(upstream.product_limit)
         if cuts:
             is_limited |= cuts.product_capacity < 1

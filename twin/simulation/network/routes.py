@@ -77,7 +77,7 @@ class SteeredRoutes(Routes):
 
     @property
     def unit_cost(self) -> Floats:
-        return self.costs.unit_cost + self.multipliers.on_all_rows()
+        return self.costs.unit_cost + self.multipliers.on_rows(slice(None), self.multipliers.values)
 
     @cached_property
     def cost(self) -> Sequence[list[float]]:

@@ -191,7 +191,7 @@ class Sourcing(Part):
     def could_serve_later(self, order: Order) -> bool:
         """Return whether an order has anything to wait for. A sale that is not worth making is lost at once."""
         routes = order.routes or self.routes
-        is_lost = routes.costs.network.sales.lost[order.customer]
+        is_lost = routes.costs.is_lost[order.customer]
         return bool(not is_lost or routes.costs.closures or routes.by_cost[order.customer])
 
     def is_held_up(self, order: Order) -> bool:

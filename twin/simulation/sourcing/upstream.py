@@ -19,6 +19,7 @@ from twin.simulation.orders.sample_path import SamplePath, Span
 from twin.simulation.sourcing.base import Sourcing
 
 CHARGED_SHARE = 1 - 1e-7  # of a dual, so that where two paths tie, the one that really costs less is taken
+MOST_KNOWN = 1_000  # sets of best paths that are kept from one period to the next
 
 
 class BestPaths(NamedTuple):
@@ -52,7 +53,7 @@ class UpstreamSourcing(Sourcing):
         self._same_for_all_orders = False
 
     def enter(self, span: Span) -> None:
-        if span.costs is not self.routes.costs:
+        if span.costs is not self.routes.costs or len(self._known_paths) > MOST_KNOWN:
             self._known_paths.clear()
         super().enter(span)
 
