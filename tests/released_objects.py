@@ -111,6 +111,8 @@ def _seen_by_a_dispatcher(problem, layout):
     seen = {}
 
     class Watcher:
+        """This dispatcher notes what it is given, and outsources everything."""
+
         def __init__(self, floor, waves):
             self.floor = floor
 
@@ -131,6 +133,8 @@ def _seen_by_a_solver(problem):
     built_in = dctwin.recourse_solvers.find("flow")()
 
     class Watcher(dctwin.Recourse):
+        """This solver notes what it is given, and leaves the work to the flow kernel."""
+
         def solve(self, network, sample, start, flows):
             seen.update(OpenNetwork=network, Sample=sample, Recourse=self)
             return built_in.solve(network, sample, start, flows)

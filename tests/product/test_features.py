@@ -163,7 +163,7 @@ def certify(trial):
 
 @mode("optimise --why")
 def explain(trial):
-    """No design that forces a site the other way may be better, as one that ignored the feature could be."""
+    # No design that forces a site the other way may be better, as one that ignored the feature could be.
     printed = trial.optimise("--why", "--workers", 1)
     trial.check_design(printed)
     assert {"A", "B"} <= {reason["site"] for reason in printed["why"]}
@@ -172,7 +172,7 @@ def explain(trial):
 
 @mode("optimise --variant paper")
 def optimise_as_published(trial):
-    """The published search is a weaker one, which may miss the optimum where there is risk or capacity is short."""
+    # The published search is a weaker one, which may miss the optimum where there is risk or capacity is short.
     printed = trial.optimise("--variant", "paper")
     if trial.case.is_random or trial.case.contested:
         assert trial.loss(trial.value(printed), trial.case.optimum) >= -SAMPLING_ERROR * trial.case.is_random - 1e-6
@@ -263,7 +263,7 @@ def check_and_write_back(trial):
 
 @mode("greenfield")
 def place_a_centre(trial):
-    """It reads only the customers, and goes where most demand is."""
+    # It reads only the customers, and goes where most demand is.
     assert run_command("greenfield", "net", "--sites", 1)["weighted_distance"] == pytest.approx(8 * 10, rel=1e-3)
 
 
@@ -292,7 +292,7 @@ def replay_greedy(trial):
 
 @mode("replay --dispatch batch")
 def replay_batch(trial):
-    """One wave is the recourse, so only a limit on flow sets it apart from hindsight."""
+    # One wave is the recourse, so only a limit on flow sets it apart from hindsight.
     printed = trial.twin("replay", "--dispatch", "batch")
     trial.check_replay(printed)
     if not trial.case.hindsight:
@@ -314,7 +314,7 @@ def split_dispatch_cost(trial):
 
 @mode("replay --orders")
 def replay_an_order_log(trial):
-    """In each of two weeks, every customer orders its mean demand."""
+    # In each of two weeks, every customer orders its mean demand.
     lines = ["date,customer,product,quantity"]
     with open("net/customers.csv", encoding="utf-8") as file:
         for row in csv.DictReader(file):
@@ -349,7 +349,7 @@ def replay_with_buffers(trial):
 
 @mode("replay with backorders")
 def replay_with_backorders(trial):
-    """The open sites are down for a moment, and the orders of that moment wait."""
+    # The open sites are down for a moment, and the orders of that moment wait.
     outage = f'[[event]]\ntype = "outage"\nsites = {trial.case.sites.split()}\nstart = 2.25\nduration = 0.25'
     printed = trial.twin("replay", "--dispatch", "greedy", events=f"[operations]\nbackorder_cost = 0.1\n{outage}")
     assert printed["totals"]["backorder_cost"]["mean"] > 0 or trial.case.is_random
@@ -412,7 +412,7 @@ def registries_restored(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def few_replications(monkeypatch):
-    """The search gives a slow evaluator its smallest samples."""
+    # The search gives a slow evaluator its smallest samples.
     monkeypatch.setattr(dctwin.TwinEvaluator, "slowdown", 10**6)
 
 

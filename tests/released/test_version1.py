@@ -61,7 +61,7 @@ def test_a_replay_checkpoint_gives_the_closed_form(run):
 
 @pytest.mark.parametrize("command", RUNS, ids=lambda command: command.split()[-1])
 def test_checkpoints_resume_without_repeating_a_task(run, command):
-    """A single search goes on from its saved layout, and a search's plans are ranked afresh. Books are now closed."""
+    # A single search goes on from its saved layout, and a search's plans are ranked afresh. Books are now closed.
     arguments = [*command.split(), "--workers", 1, "--resume"]
     is_sweep = command.startswith("sweep")
     searches_in_the_twin = "--evaluator twin" in command

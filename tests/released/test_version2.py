@@ -111,7 +111,7 @@ def test_a_layout_without_products_keeps_its_price_step(run):
 
 
 def test_a_layout_keeps_the_demand_that_its_offer_wins(run):
-    """Each customer has only its near site, so it buys half as much again. A serves y too, at the surcharge."""
+    # Each customer has only its near site, so it buys half as much again. A serves y too, at the surcharge.
     printed = run.json("evaluate", "--layout", "offer.json")
     assert printed["expected_profit"] == pytest.approx(30 * 12 - 20 - 12 * 1 - 18 * 2 * 1.2)
 
@@ -126,7 +126,7 @@ def test_a_layout_keeps_its_stock_levels(run):
     ("checkpoint", "price_steps"), [("search", {"tea": 2, "rice": 0.5}), ("plain-search", {"": 2})]
 )
 def test_a_single_search_goes_on_from_its_saved_plan(run, checkpoint, price_steps):
-    """The stored plan has its price steps as further sites."""
+    # The stored plan has its price steps as further sites.
     load = dctwin.Checkpoint.load
     loaded = {}
 
