@@ -8,7 +8,7 @@ PACKAGES = ("scenarios", "twin", "optimiser")
 
 
 def check_not_hidden() -> None:
-    """A module beside the user's script comes first on the path, and would fail later with an obscure error."""
+    """Refuse to run if a module beside the user's script hides one of ours, which would fail obscurely later."""
     root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     for name in PACKAGES:
         if name in sys.modules:

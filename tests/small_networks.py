@@ -12,7 +12,7 @@ from scipy import stats
 from truth import network
 
 import dctwin
-from twin.recourse.flow import allocate
+from twin.recourse.solvers.flow import allocate
 
 KINDS = ("peaks", "correlation", "bernoulli", "heavy tail", "rare outsourcing", "failures", "random costs", "single")
 WIDENING = 1.7  # of the Sobol points' normal scores, so that they reach the tails

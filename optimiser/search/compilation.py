@@ -52,7 +52,7 @@ def compile_kernels(recourse: ConstrainedRecourse, data: Compiled, evaluator: Ev
         has_inbound_lanes=data.upstream.has_lanes,
         has_offers=Feature.RESPONSE in data.features,
         has_changing_costs=Feature.RANDOM_COSTS in data.features or may_have_cost_shocks,
-        packs=Packer.supports(data),
+        packs=Packer.applies_to(data),
         simulates=simulates,
     )
     if needs not in _prepared:

@@ -57,7 +57,7 @@ def _is_close(score: Score, best: Score) -> bool:
 
 
 def refine_winner(spec: SearchSpec, plan: Plan, clock: Clock) -> Plan:
-    """Where demand is volatile, improve the winner's regular sites on a sample much longer than the search's."""
+    """Improve the winner's regular sites on a sample much longer than the search's, if demand is volatile."""
     data = spec.data
     is_quick_and_plain = spec.goal.plain and spec.evaluator.exact_recourse and spec.hindsight.slowdown == 1
     if not is_quick_and_plain or data.max_regular >= data.is_site[plan.sites].sum():

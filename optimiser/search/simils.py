@@ -103,7 +103,7 @@ class SimILS:
         self.samples = StageSamples.of(spec, known[0] if known else None)
         self.scorer = Scorer(spec, self.samples.final_scenarios, "verdict")
         self.sites = SiteSearch(spec.recourse, self.samples.screen, self.rng, self.clock)
-        packs = Packer.supports(self.data)
+        packs = Packer.applies_to(self.data)
         self.short_packer = Packer(self.data, self.samples.short, self.rng) if packs else None
         self.long_packer = Packer(self.data, self.samples.long, self.rng) if packs else None
         self.to_simulate = CandidateQueue()

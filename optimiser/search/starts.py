@@ -97,7 +97,7 @@ def _assigned(spec: SearchSpec, of_groups: Plan, trials: int, clock: Clock) -> P
     sample = spec.sample(ASSIGNMENT_SCENARIOS, "assignment")
     search = spec.regular_search(of_groups, sample, clock)
     state = search.choose()
-    if Packer.supports(spec.data) and len(of_groups.sites) > 1:
+    if Packer.applies_to(spec.data) and len(of_groups.sites) > 1:
         duals = spec.recourse.starting_duals(spec.data.open(of_groups.sites), spec.data.demand.mean)
         packed = Packer(spec.data, sample, spec.rng("packing")).pack(of_groups.sites, duals, state.plan)
         state = min(state, search.state(packed.regular), key=lambda one: one.score)

@@ -23,6 +23,14 @@ class Presentable:
 
     _presenter: ClassVar[Presenter | None] = None
 
+    def __getstate__(self) -> tuple[dict[str, Any], Presenter | None]:
+        """Pickle the presenter too. Unpickling it imports the package that registers it."""
+        return vars(self), self._presenter
+
+    def __setstate__(self, state: tuple[dict[str, Any], Presenter | None]) -> None:
+        attributes, _ = state
+        vars(self).update(attributes)
+
     def frames(self) -> dict[str, Any]:
         """Return the result's tables as pandas DataFrames, under the names of an export's sheets."""
         if self._presenter is None:

@@ -11,7 +11,6 @@ from scenarios.design.constraints import DesignConstraint, FlowConstraint
 from scenarios.design.cost_terms import CostTerm
 from scenarios.design.distance_bands import DistanceBands
 from scenarios.design.features import RANDOMNESS, Feature
-from scenarios.design.features import Part as Part  # TEMPORARY
 from scenarios.design.flow_limits import MET, FlowLimits
 from scenarios.design.meter import Meter
 from scenarios.design.objective import COST, Objective
@@ -364,13 +363,6 @@ class Compiled:
     def _at_cost(self, outsourcing_cost: Floats) -> "Compiled":
         pricing = Pricing.at_cost(outsourcing_cost, self.customer, self.product)
         return replace(self, objective=COST, pricing=pricing, flow_constraints=())
-
-    customer_count = row_count  # TEMPORARY
-    site_count = facility_count  # TEMPORARY
-    owners = owner = customer  # TEMPORARY
-    ceiling = property(lambda self: self.revenue_ceiling)  # TEMPORARY
-    counted = property(lambda self: self.is_site)  # TEMPORARY
-    risky_sites = property(lambda self: self.risks.present)  # TEMPORARY
 
 
 def _greatest_finite(values: Floats) -> float:

@@ -55,5 +55,6 @@ def built_in_terms(fixed_cost: Floats, has_inbound: bool) -> tuple[CostTerm, ...
 
 # Results use these names for other figures.
 RESERVED_NAMES = frozenset(
-    {"fixed", "inbound", "regular", "non_regular", "outsourced", "holding", "backorder", "closing", "lost", "revenue"}
+    {"fixed", "inbound", "regular", "non_regular", "outsourced", "holding", "backorder", "closing"}
+    | {"lost", "revenue", "hindsight", "dispatch"}
 )

@@ -85,5 +85,5 @@ def first_supporting(role: str, candidates: Sequence[type[SomePart]], data: HasF
 
 def in_words(features: frozenset[Feature]) -> str:
     """Return the features as a list in a sentence."""
-    *others, last = sorted(features) or [""]
+    *others, last = sorted(map(str, features)) or [""]
     return f"{', '.join(others)} together with {last}" if others else last

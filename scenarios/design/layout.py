@@ -107,7 +107,7 @@ class Layout:
                 raise InputError(where, cause, fix)
 
     def _check_offers(self, problem: Problem, is_open: Bools, where: object) -> None:
-        """Where demand responds to the offer, require a regular site of every customer that an open site reaches."""
+        """Require a regular site of every customer that an open site reaches, if demand responds to the offer."""
         if problem.given.compiled.pricing.offer is None:
             return
         network = problem.network
@@ -141,11 +141,3 @@ class Layout:
                 if problem.lane_cost[customer_index, site_index] == np.inf and not network.is_chain:
                     cause = f"customer '{customer}' has no usable lane from its regular site '{site}'"
                     raise InputError(where, cause, "Choose another site, add the lane or raise --max-distance.")
-
-
-def __getattr__(name: str) -> object:  # TEMPORARY
-    if name != "Plan":
-        raise AttributeError(name)
-    from scenarios.design.plan import Plan
-
-    return Plan

@@ -237,7 +237,7 @@ class Network:
         """Return whether it has suppliers, products, sizes or customers with outsourcing costs of their own."""
         return self.chain is not None and not self.chain.implied
 
-    def as_chain(self) -> "Network":  # RELEASED ALIAS
+    def as_chain(self) -> "Network":
         """Return the network with a chain that adds nothing to it, as the released `Problem.as_chain` needs."""
         return self if self.chain else replace(self, chain=replace(Chain.bare(self), implied=True))
 

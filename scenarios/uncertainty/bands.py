@@ -155,6 +155,3 @@ def stratified(model: DemandModel, count: int, rng: np.random.Generator) -> Fini
 def _probability_above_edges(count: int) -> Floats:
     """Return the probability that total demand is above each edge of `count` bands, from 1 down to 0."""
     return np.linspace(1, 0, count + 1) ** (1 / NARROWING)
-
-
-represented = stratified_rows  # TEMPORARY

@@ -176,9 +176,3 @@ class Sampler:
             availability=np.tile(states.availability, (len(demand.rows), 1)),
             weight=np.outer(demand.probability, states.probability).ravel(),
         )
-
-    crossed = with_all_failure_states  # TEMPORARY
-    with_tails = importance_batch  # TEMPORARY
-
-
-TILTED_EACH = TILTED_PER_PLAIN  # TEMPORARY

@@ -109,8 +109,6 @@ class SampleSize:
         """Return the number of scenarios for a network with this many customers."""
         return min(max(self.values // customers, self.least), self.most)
 
-    periods = scenarios  # TEMPORARY
-
 
 class BatchPlan(NamedTuple):
     """A sample that is drawn as `batches` equal batches of `size` scenarios."""

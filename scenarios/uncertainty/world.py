@@ -15,7 +15,6 @@ from scenarios.uncertainty.events import (
     Delay,
     Effect,
     Event,
-    LaneClosure,
     SafetyStockChange,
     Target,
     Trend,
@@ -89,11 +88,6 @@ class World:
     def may_hold_stock(self) -> bool:
         """Tell whether sites may hold stock of any kind, as a plugin's event can always make them."""
         return self.has_buffers or self.inventory is not None or any(map(_is_plugin, self.events))
-
-    @property
-    def needs_chain(self) -> bool:  # TEMPORARY
-        """Tell whether only the twin of a supply chain can run it."""
-        return self.inventory is not None or any(isinstance(event, LaneClosure) for event in self.events)
 
     @property
     def carries_over(self) -> bool:

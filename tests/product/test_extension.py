@@ -1,8 +1,8 @@
 """A plugin's flow constraint and cost term, from the command line to the report, against a closed form.
 
-One customer orders 100 units. From `road`, a unit costs 1 and emits 5; from `rail`, it costs 4 and emits 1. A levy of 0.2
-is paid on emissions, so the units cost 2 and 4.2. Each site costs 10. At most 300 may be emitted, so half of the units
-go by rail: 20 + 50 × 1 + 50 × 4 + 60 of levy = 330. Rail alone would cost 430, and road alone breaks the cap.
+One customer orders 100 units. From `road`, a unit costs 1 and emits 5; from `rail`, it costs 4 and emits 1. A levy
+of 0.2 is paid on emissions, so the units cost 2 and 4.2. Each site costs 10. At most 300 may be emitted, so half of
+the units go by rail: 20 + 50 × 1 + 50 × 4 + 60 of levy = 330. Rail alone would cost 430, and road alone breaks the cap.
 """
 
 import json

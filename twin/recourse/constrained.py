@@ -173,7 +173,7 @@ class ConstrainedRecourse(Recourse):
         return outcomes
 
     def _at_best_offers(self, network: OpenNetwork, mean_demand: Floats, start: Floats | None) -> OpenNetwork:
-        """In the relaxation without regular sites, give the least offer to each customer whose demand loses money.
+        """Give the least offer to each customer whose demand loses money, in the relaxation without regular sites.
 
         That can happen only where multipliers charge more for a customer's demand than it brings.
         """

@@ -160,7 +160,3 @@ class HighsEvaluator(RecourseEvaluator):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.compiled, HighsRecourse())
         self.problem = problem
-
-
-plain_periods = unweighted_sample  # TEMPORARY
-solver_of = lambda recourse: recourse.solver  # noqa: E731 TEMPORARY

@@ -4,7 +4,7 @@ from dctwin.reports.content.summary import Fact, Summary
 from scenarios.design.features import Feature
 from scenarios.design.problem import Problem
 from scenarios.model.settings import SCALES
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse, solver_of
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, fastest_recourse
 from twin.recourse.solver import recourse_solvers
 
 RULES_KEY = "rules"
@@ -48,7 +48,7 @@ def add_solver(summary: Summary, problem: Problem, evaluator: Evaluator | None =
         recourse = evaluator.recourse
     else:
         return
-    solver = solver_of(recourse)
+    solver = recourse.solver
     reasons = [str(feature) for feature in DECIDE_THE_SOLVER if feature in problem.compiled.features]
     reason = " and ".join(reasons) or "no limits upstream"
     summary.method.append(Fact("solver", "Solved by", f"{solver.title}; it has {reason}"))

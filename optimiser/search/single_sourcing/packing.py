@@ -32,8 +32,6 @@ class Packer(Part):
         """Return whether the problem has single sourcing, and only features that the packer supports."""
         return super().supports(data) and data.max_regular == 1
 
-    supports = applies_to  # type: ignore[assignment]  # TEMPORARY
-
     def __init__(self, data: Compiled, sample: Sample, rng: np.random.Generator) -> None:
         self.data = data
         self.rng = rng

@@ -45,8 +45,6 @@ class CalibratedEvaluator(RecourseEvaluator):
         self._calibrator = CalibratedEvaluator(other, self.recourse)
         return self
 
-    with_tolls_of = calibrated_on  # TEMPORARY
-
     def network_of(self, plan: Plan) -> OpenNetwork:
         if plan not in self._networks:
             mix = self._calibrator._find_mix(plan) if self.data.flow_constraints else None

@@ -1,2 +1,0 @@
-# TEMPORARY
-from optimiser.feasibility import Unmet as Unmet

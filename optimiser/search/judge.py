@@ -1,3 +1,0 @@
-# TEMPORARY: only so that imports succeed
-# ruff: noqa
-Brief = None

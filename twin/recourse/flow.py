@@ -1,3 +1,0 @@
-# TEMPORARY
-# ruff: noqa
-from twin.recourse.solvers.flow import *
