@@ -105,7 +105,12 @@ class TwinEvaluator(Simulator):
         return self._surrogate.data
 
     def stand_in(self, sample: Sample) -> Sample:
-        return self._surrogate.with_costs(self._surrogate.smoothed(self.outlook(sample)))
+        """Return the sample as the surrogate sees it. Only a world that adds nothing gives the very same object back.
+
+        The surrogate cannot show real inventory, but the search must still know that the recourse misjudges it.
+        """
+        standing_in = self._surrogate.with_costs(self._surrogate.smoothed(self.outlook(sample)))
+        return replace(standing_in) if self.world.inventory else standing_in
 
     def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
         """Return the least half-width for the cost, and the warnings.
