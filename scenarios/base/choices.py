@@ -33,6 +33,11 @@ class MapChoice:
         """Return the keys for which the user must still supply a header. A complete choice has none."""
         return [key for key, name in self.mapping.items() if name == ANY_HEADER]
 
+    @property
+    def confirms(self) -> bool:
+        """Tell whether it accepts an implausible reading, which only the user may do."""
+        return any(key.partition(".")[0] == "confirm" for key in self.mapping)
+
     def __str__(self) -> str:
         return " ".join(_flag(key, name) for key, name in self.mapping.items())
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from textwrap import indent
 
 from scenarios.base.choices import MapChoice, either
 from scenarios.base.location import Location
@@ -17,6 +18,7 @@ class InputError(ValueError):
         location: `where` as data. It has a sheet, row or column if the error was given a `Location` with those.
         choices: the values of `--map` that `fix` offers.
         flags: the other flags that `fix` suggests, such as `--decimal`.
+        draft: the text of a mapping with which the input was read in a trial, or "".
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class InputError(ValueError):
         self.location = Location.of(where)
         self.choices = tuple(choices)
         self.flags = tuple(flags)
+        self.draft = ""
 
     @staticmethod
     def ambiguous(where: object, cause: str, choices: Sequence[MapChoice]) -> "InputError":
@@ -44,8 +47,17 @@ class InputError(ValueError):
         """Return the same fault at another location."""
         return InputError(where, self.cause, self.fix, choices=self.choices, flags=self.flags)
 
+    def advised(self, fix: str) -> "InputError":
+        """Return the same fault with other words on how to put it right."""
+        return InputError(self.location, self.cause, fix, choices=self.choices, flags=self.flags)
+
     def __str__(self) -> str:
-        return f"{self.where}: {self.cause}. {self.fix}".strip()
+        return f"{self.where}: {self.cause}. {self.fix}".strip() + self._draft_paragraph
+
+    @property
+    def _draft_paragraph(self) -> str:
+        opening = "This mapping reads it. Save it as a file for --mapping, or add --write-mapping to check or fit:"
+        return self.draft and f"\n{opening}\n{indent(self.draft.rstrip(), '    ')}"
 
 
 class SeveralErrors(InputError):
@@ -88,7 +100,7 @@ class SeveralErrors(InputError):
         hidden = len(self.errors) - len(lines)
         if hidden:
             lines.append(f"- and {hidden:,} more.")
-        return "\n".join([f"{len(self.errors):,} problems:", *lines])
+        return "\n".join([f"{len(self.errors):,} problems:", *lines]) + self._draft_paragraph
 
 
 class RunError(RuntimeError):

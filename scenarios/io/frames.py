@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from scenarios.base.errors import InputError, nearest
+from scenarios.io.mapping_file import with_mapping_file
 from scenarios.io.network_reader import read_network
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
@@ -47,6 +48,8 @@ def network_from_frames(
         sheets.append(sheet_of_columns("settings", "settings", "settings", ["Setting", "Value"], columns))
     options = options or ReadOptions()
     named = {sheet.name: sheet.name for sheet in sheets}
+    if options.mapping_file:
+        options = with_mapping_file(options.mapping_file, options).options
     return read_network(Book(name, sheets, options.changed(mapping=named | options.mapping), Findings()), name).network
 
 

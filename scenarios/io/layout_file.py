@@ -18,8 +18,10 @@ from scenarios.base.progress import note
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.io.files import read_text, write_text
+from scenarios.io.mapping.entries import overridden
+from scenarios.io.mapping.model import EVERY_STOP
 from scenarios.io.network_reader import Reading
-from scenarios.io.options import ReadOptions
+from scenarios.io.options import NO_MAPPING_FILE, ReadOptions
 from scenarios.io.sources import is_built_in, read_source
 from scenarios.model.network import Network
 from scenarios.model.schema import CHAIN_KEYS
@@ -72,7 +74,7 @@ class StoredLayout:
 
     def reading(self, source: str | None = None, data_dir: Path | None = None, **read_options: Any) -> Reading:
         """Read the network that the file names, or else `source`, with the stored options and any that are given."""
-        options = ReadOptions.parse({**self.read_options, **given(**read_options)}, self.path)
+        options = self._options(given(**read_options), is_own_network=source is None)
         try:
             reading = self._read(source, data_dir, options)
         except InputError:
@@ -84,15 +86,35 @@ class StoredLayout:
             return reading
         return self._as_read_earlier(source, data_dir, options) or reading
 
-    def _as_read_earlier(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading | None:
-        """Return the network as the first release read it, if that is the one whose fingerprint the file has.
+    def _options(self, supplied: dict[str, Any], is_own_network: bool) -> ReadOptions:
+        """Return the stored options with those supplied. A supplied mapping file replaces the stored mapping.
 
-        That release ignored a supply chain's tables, and took any benchmark file for OR-Library's.
+        One beside the data does not, so that editing it never changes what a layout means.
         """
-        without_chain = dict.fromkeys(CHAIN_KEYS, "") | options.mapping
+        stored = ReadOptions.parse(self.read_options, self.path)
+        options = ReadOptions.parse({**self.read_options, **supplied}, self.path)
+        if options.mapping_file:
+            return options.changed(mapping=supplied.get("mapping", {}))
+        mapping_file = NO_MAPPING_FILE if is_own_network or stored.mapping else None
+        return options.changed(mapping=overridden(stored.mapping, options.mapping), mapping_file=mapping_file)
+
+    def _as_read_earlier(self, source: str | None, data_dir: Path | None, options: ReadOptions) -> Reading | None:
+        """Return the network as an earlier release read it, if that is the one whose fingerprint the file has.
+
+        Those stopped at no implausible reading. The first also ignored a supply chain's tables, and took any
+        benchmark file for OR-Library's.
+        """
+        if self.fingerprint is None:
+            return None
+        confirmed = {**options.mapping, f"confirm.{EVERY_STOP}": "yes"}
+        with suppress(InputError):
+            reading = self._read(source, data_dir, options.changed(mapping=confirmed))
+            if reading.network.has_fingerprint(self.fingerprint):
+                return reading
+        without_chain = dict.fromkeys(CHAIN_KEYS, "") | confirmed
         with suppress(InputError):
             reading = self._read(source, data_dir, options.changed(format="orlib", mapping=without_chain))
-            if self.fingerprint is not None and reading.network.has_fingerprint(self.fingerprint):
+            if reading.network.has_fingerprint(self.fingerprint):
                 if "format" not in reading.needed:
                     note(
                         f"{self.path} predates any suppliers, products or prices of its network, so they are not used."

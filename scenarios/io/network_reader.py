@@ -37,6 +37,7 @@ class Reading:
         needed: the names of the `ReadOptions` that made a difference.
         tariff: the `rate`, `inbound_rate` and `road_factor` in force.
         handling: each site's handling cost, which the lanes' costs include.
+        book: the input's tables, with what was decided about each. A benchmark file has none.
     """
 
     network: Network
@@ -45,6 +46,7 @@ class Reading:
     needed: Collection[str] = ()
     tariff: Mapping[str, float] = field(default_factory=dict)
     handling: Floats | None = None
+    book: Book | None = None
 
 
 def read_network(book: Book, name: str) -> Reading:
@@ -129,6 +131,7 @@ class _NetworkReader:
             needed=findings.needed,
             tariff=given(**asdict(self.tariff)),
             handling=handling,
+            book=self.book,
         )
 
     # Demand and its period

@@ -10,6 +10,7 @@ from scenarios.base.params import Flag, Params, Seed, about
 from scenarios.model.settings import Period, Rate, RoadFactor
 
 MAX_PROPOSAL_POINTS = 2_000
+NO_MAPPING_FILE = Path("none")
 
 
 class ReadOptions(Params):
@@ -20,6 +21,11 @@ class ReadOptions(Params):
         about('Name a column or sheet: "sites.capacity=Max units", "lanes=Freight". An empty name means none.'),
         Flag(names=("--map",)),
     ] = Field(default_factory=dict)
+    mapping_file: Annotated[
+        Path | None,
+        about("A mapping, as `check --write-mapping` saves it. `none` passes over the one beside the data."),
+        Flag(names=("--mapping",), default="the one beside the data"),
+    ] = None
     encoding: Annotated[str | None, about("Code page of CSV files that are not Unicode, where it cannot be told.")] = (
         None
     )
@@ -31,7 +37,7 @@ class ReadOptions(Params):
     road_factor: RoadFactor = None
     trust_coordinates: Annotated[bool, about("Accept points that look swapped, or lie at 0, 0.")] = False
     format: Annotated[
-        Literal["orlib", "holmberg", "ufllib", "plc", "cfl", "two-echelon"] | None,
+        Literal["orlib", "holmberg", "ufllib", "plc", "cfl", "two-echelon", "delmaire"] | None,
         about("The format of a benchmark file, where its structure leaves it ambiguous."),
     ] = None
     postcodes: Annotated[Path | None, about("A table of postcodes with their latitude and longitude.")] = None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 from scenarios.base.location import Location
@@ -201,7 +201,7 @@ def _split_at_empty_rows(rows: list[Row]) -> Iterator[list[Row]]:
         if row.follows(above) or at + 1 == len(rows):
             continue
         last_rows = rows[max(first, at - 4) : at]
-        if _starts_table(last_rows, *rows[at : at + 3]):
+        if _starts_table(last_rows, *rows[at : at + 3]) or _starts_titled_table(last_rows, rows[at : at + 6]):
             yield rows[first:at]
             first = at
     yield rows[first:]
@@ -225,6 +225,14 @@ def _starts_table(above: list[Row], row: Row, below: Row, further: Row | None = 
     if is_title:
         return len(_filled(last_data)) > 1 and _could_be_header(below, last_data, further)
     return _could_be_header(row, last_data, below)
+
+
+def _starts_titled_table(above: list[Row], rows: list[Row]) -> bool:
+    """Return whether the `rows` after a gap begin with several titles or captions, and then with a header."""
+    titles = list(takewhile(lambda row: len(_filled(row)) == 1 and is_word(_filled(row)[0]), rows))
+    if len(titles) < 2 or len(rows) < len(titles) + 2 or _REMARK.match(as_text(_filled(rows[0])[0])):
+        return False
+    return _starts_table(above, *rows[len(titles) - 1 : len(titles) + 2])
 
 
 def _could_be_header(row: Row, data: Row, below: Row | None) -> bool:

@@ -13,7 +13,7 @@ from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.location import Location
 from scenarios.io.archives import Member, members
 from scenarios.io.mapping.entries import mapping_of, overridden
-from scenarios.io.mapping.model import TableMapping
+from scenarios.io.mapping.model import ColumnMapping, TableMapping
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.arranging import Arrangement, block_called, network_blocks
@@ -68,18 +68,22 @@ class Book:
         self.unread = [block for block in self.blocks if block.rows]
         self.tables: list[Table] = []
         self._label_uses: dict[Block, Counter[str]] = {}
-        if self.mapping.complete:
-            self._check_columns_exist()
+        self._as_found = list(self.blocks)
 
-    def _check_columns_exist(self) -> None:
-        """Refuse a complete mapping that names a column which its table no longer has."""
-        for block in self.blocks:
+    def stale_columns(self) -> list[InputError]:
+        """Return a fault for each column that a complete mapping names and that its table no longer has."""
+        if not self.mapping.complete:
+            return []
+        faults = []
+        for block in self._as_found:
+            forms = [block, *(one for one in self.blocks if one.label == block.label)]
+            forms += [table.block for table in self.tables if table.block.label == block.label]
             for section in block.sections.values():
                 for role, name in section.headers.items():
-                    if name and column_named(block.header, name, block.left) is None:
+                    if name and all(column_named(form.header, name, form.left) is None for form in forms):
                         cause = f"there is no column '{name}', which {section.key}.{role} names"
-                        self.findings.errors.append(InputError(block.location, cause, nearest(name, block.header)))
-        self.findings.stop_if_faulty()
+                        faults.append(InputError(block.location, cause, nearest(name, filter(None, block.header))))
+        return faults
 
     @classmethod
     def at(cls, path: Path, options: ReadOptions) -> "Book":
@@ -130,6 +134,8 @@ class Book:
         for other in others:
             for kind in _LEAVING_LISTINGS:
                 other.sections.pop(kind, None)
+            dropped = set(block.header) - set(other.header)
+            other.sections.update({kind: _without(section, dropped) for kind, section in other.sections.items()})
         for blocks in (self.blocks, self.unread):
             at = blocks.index(block)
             blocks[at : at + 1] = others
@@ -253,6 +259,12 @@ class Book:
                 table.note(f"{table.gaps:,} empty or n/a cells were read as {TABLES[table.kind].gap}.")
         if self.unused_labels:
             self.findings.note_at(self.location, f"ignored tables: {some(self.unused_labels)}.")
+
+
+def _without(section: TableMapping, headers: set[str]) -> TableMapping:
+    """Return the section for a table that no longer has these columns, so that no column has their roles."""
+    gone = {role: ColumnMapping("") for role, name in section.headers.items() if name in headers}
+    return replace(section, roles=section.roles | gone)
 
 
 def _labels_in(block: Block) -> set[str]:

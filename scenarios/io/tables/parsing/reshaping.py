@@ -158,7 +158,7 @@ class _Reshaping:
         key = self._column(join.key, entry)
         other_key = _column_of(other, join.other_key, f"{self.section.key}.{entry}")
         other_rows = _rows_by_key(other, other_key)
-        added = [column for column in range(len(other.header)) if column != other_key]
+        added = range(len(other.header))
         locations: dict[_RowKey, Location] = {}
         for row in counted(f"Joining {other.label}", self.rows, len(self.rows)):
             text = as_text(row.cells[key])
@@ -176,6 +176,8 @@ class _Reshaping:
             self.header.append(header)
             self.origins.own_headers[header] = name
             self.origins.joined_rows[header] = locations
+            if column == other_key:
+                self.used_headers.add(header)
 
     def _check_joins_matched(self) -> None:
         """Refuse kept rows that found no match. A log may have some, such as guests' orders, and says how many."""

@@ -38,6 +38,8 @@ class Table:
 
     Attributes:
         kind: which of the schema's `TABLES` it is read as.
+        decisions: what the mapping says of it, and what has been decided about it besides its roles.
+        sums: the sum of the finite numbers in each column that has been read.
         mapped: the header that --map gives for a role; "" says that no column has that role.
         roles: the column that plays each role.
         fits: how well that column's header names the role.
@@ -56,10 +58,9 @@ class Table:
         self.location = block.location
         self.header = block.header
         self.rows = block.rows
-        prefix = f"{kind}."
-        self.mapped = {
-            key.removeprefix(prefix): name for key, name in options.mapping.items() if key.startswith(prefix)
-        }
+        self.decisions = block.decisions_as(kind, options.mapping)
+        self.mapped = self.decisions.headers
+        self.sums: dict[int, float] = {}
         self.gaps = 0
         self.form = ""
         self.label_uses: Mapping[str, int] = {}
@@ -117,7 +118,7 @@ class Table:
 
     def choices(self, role: str, columns: Sequence[int]) -> list[MapChoice]:
         """Return, for each of the columns, the value of --map that gives it the role."""
-        return MapChoice.for_each(f"{self.kind}.{role}", [self.name_of(column) for column in columns])
+        return [self.decisions.choice(role, self.name_of(column)) for column in columns]
 
     @property
     def used(self) -> set[int]:
@@ -187,7 +188,7 @@ class Table:
 
     def at(self, row: int, column: int) -> Location:
         """Return the location of a cell."""
-        return self.rows[row].location.at_column(self.header[column] or letters(self.block.left + column))
+        return self.block.locate(self.rows[row], column)
 
     @property
     def header_location(self) -> Location:
@@ -314,6 +315,7 @@ class Table:
                 faults.append(self._fault(row, column, cause, f"Write one with a decimal {mark or 'point'}{other}."))
         SeveralErrors.raise_any(faults)
         self._note_mixed_currencies(cells, column)
+        self.sums[column] = sum(values[np.isfinite(values)].tolist())
         return values
 
     def percentages(self, column: int, blank: float, cells: Sequence[Cell] | None = None) -> Floats:
