@@ -54,8 +54,8 @@ class MappedOptions:
             if table.kind not in headers or table.is_reshaped:
                 continue
             present = set(map(plain, headers[table.kind]))
-            for role, name in table.headers.items():
-                if name and plain(name) not in present and not name.casefold().startswith("column "):
+            for role, name in table.needed_headers.items():
+                if plain(name) not in present and not name.casefold().startswith("column "):
                     cause = f"there is no column '{name}', which {table.key}.{role} names"
                     raise InputError(source, cause, nearest(name, headers[table.kind]))
 

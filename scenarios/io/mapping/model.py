@@ -85,6 +85,11 @@ class TableMapping:
         return {role: source.column for role, source in self.roles.items() if source.column is not None}
 
     @property
+    def needed_headers(self) -> dict[str, str]:
+        """Return the headers that the table must have. A matrix has its ids in its "rows" or "columns" instead."""
+        return {role: name for role, name in self.headers.items() if name not in ("", "rows", "columns")}
+
+    @property
     def is_cut_out(self) -> bool:
         """Tell whether the mapping, and not detection, says where the table and its header lie."""
         return self.range is not None or self.header is not None

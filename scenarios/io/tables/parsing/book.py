@@ -79,8 +79,8 @@ class Book:
             forms = [block, *(one for one in self.blocks if one.label == block.label)]
             forms += [table.block for table in self.tables if table.block.label == block.label]
             for section in block.sections.values():
-                for role, name in section.headers.items():
-                    if name and all(column_named(form.header, name, form.left) is None for form in forms):
+                for role, name in section.needed_headers.items():
+                    if all(column_named(form.header, name, form.left) is None for form in forms):
                         cause = f"there is no column '{name}', which {section.key}.{role} names"
                         faults.append(InputError(block.location, cause, nearest(name, filter(None, block.header))))
         return faults

@@ -96,7 +96,7 @@ class _Reshaping:
             if source.scale is not None or source.unit is not None:
                 self._convert(role, source)
 
-        roles = {role: ColumnMapping("") for role, header in section.headers.items() if not header}
+        roles = {role: ColumnMapping(header) for role, header in section.headers.items()}
         roles |= {role: ColumnMapping(self._name_of(column)) for role, column in self.columns.items()}
         as_seen = TableMapping(section.kind, section.number, section.table, roles=roles, decisions=section.decisions)
         return replace(
@@ -211,7 +211,7 @@ class _Reshaping:
 
     def _place_roles(self) -> None:
         roles = self.section.roles
-        self.columns = {role: self._column(header, role) for role, header in self.section.headers.items() if header}
+        self.columns = {role: self._column(header, role) for role, header in self.section.needed_headers.items()}
         wide = {role: self._wide_columns(role, source.columns) for role, source in roles.items() if source.columns}
         if self.section.headers_as:
             self._unpivot(self.section.headers_as, wide)
