@@ -8,6 +8,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import Cancelled, InputError, SeveralErrors
 from scenarios.base.progress import Watch, check_cancelled, current_watch, phase
 from scenarios.io.mapping.entries import mapping_of, overridden
+from scenarios.io.mapping.model import InputMapping
 from scenarios.io.mapping.toml_form import draft_text
 from scenarios.io.options import ReadOptions, Window
 
@@ -114,10 +116,7 @@ class _Trials:
             faults.append(_reworded(fault, offers, flags))
         advised = SeveralErrors.combine(faults)
         if drafted:
-            remarks = (
-                [f"Check it: {either(drafted.passed_over[:4])} may be right instead."] if drafted.passed_over else []
-            )
-            advised.draft = draft_text(mapping_of(drafted.entries), remarks)
+            advised.draft = draft_text(mapping_of(drafted.entries), _as_mappings(drafted.passed_over))
         return advised
 
     def _offer(self, choice: MapChoice, path: _Path | None, is_only_fault: bool) -> MapChoice | None:
@@ -221,6 +220,15 @@ def _first_that_loads(fault: InputError, paths: Sequence[_Path | None]) -> _Path
             others = [other for other, _ in helpful if other is not choice and not other.keys_to_name]
             return _Path(path.entries, True, [*others, *path.passed_over])
     return None
+
+
+def _as_mappings(choices: Sequence[MapChoice]) -> list[InputMapping]:
+    """Return the choices that make sense by themselves, each as a mapping."""
+    mappings = []
+    for choice in choices:
+        with suppress(InputError):
+            mappings.append(mapping_of(choice.mapping))
+    return mappings
 
 
 def _is_among(fault: InputError, faults: Sequence[InputError]) -> bool:

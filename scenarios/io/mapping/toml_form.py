@@ -11,6 +11,8 @@ from scenarios.io.mapping.entries import Entries, list_text, mapping_of
 from scenarios.io.mapping.keys import LOG_STOPS, NETWORK_STOPS, decisions_of
 from scenarios.io.mapping.model import NO_HEADER, ColumnMapping, InputMapping, TableMapping
 
+DRAFT_LINES = 10
+DRAFT_WIDTH = 100
 MOST_DEPTH = 5  # of nested tables, as in sites.2.capacity.scale
 _SINGLE_ITEM_KEYS = re.compile(r"[^.]+(\.\d+)?\.(keep|drop|join)\..+")  # a lone text under these is one item of a list
 _BARE_KEY = re.compile("[A-Za-z0-9_-]+")
@@ -81,19 +83,26 @@ def mapping_text(mapping: InputMapping, options: Mapping[str, Any], account: Acc
     return "\n".join(lines) + "\n"
 
 
-def draft_text(mapping: InputMapping, remarks: Sequence[str] = ()) -> str:
-    """Return a mapping in as few lines as it takes, which is one for each table unless that would be long."""
+def draft_text(mapping: InputMapping, alternatives: Sequence[InputMapping] = ()) -> str:
+    """Return a mapping in few lines, followed by a comment on each of the `alternatives` to a part of it."""
+    remarks = [_comment(f"or else, if that is right: {'; '.join(_short_lines(one))}") for one in alternatives]
+    lines = _short_lines(mapping)
+    if len(lines) + len(remarks) > DRAFT_LINES and all(table.number == 1 for table in mapping.tables):
+        lines = _opening_lines(mapping, {}) + [f"{table.key} = {_toml(_pairs(table))}" for table in mapping.tables]
+    return "".join(f"{line}\n" for line in (*lines, *remarks[: max(DRAFT_LINES - len(lines), 1)]))
+
+
+def _short_lines(mapping: InputMapping) -> list[str]:
+    """Return a line for each table, or for each key of a table whose line would be long."""
     lines = _opening_lines(mapping, {})
     for table in sorted(mapping.tables, key=lambda table: table.number):
         pairs = _pairs(table)
-        is_inline = len(mapping.of_kind(table.kind)) == 1  # TOML cannot add `sites.2` to an inline `sites`
-        if is_inline and len(pairs) > 1 and len(_toml(pairs)) <= 100:
+        is_alone = len(mapping.of_kind(table.kind)) == 1  # TOML cannot add `sites.2` to an inline `sites`
+        if is_alone and len(pairs) > 1 and len(_toml(pairs)) <= DRAFT_WIDTH:
             lines.append(f"{table.key} = {_toml(pairs)}")
         else:
             lines += [f"{table.key}.{key} = {_toml(value)}" for key, value in pairs.items()]
-    if len(lines) + len(remarks) > 10 and all(table.number == 1 for table in mapping.tables):
-        lines = _opening_lines(mapping, {}) + [f"{table.key} = {_toml(_pairs(table))}" for table in mapping.tables]
-    return "\n".join([*lines, *map(_comment, remarks)]) + "\n"
+    return lines
 
 
 def _opening_lines(mapping: InputMapping, options: Mapping[str, Any]) -> list[str]:
