@@ -1,4 +1,4 @@
-"""Merges the places that a log's orders go to, and puts them on the map."""
+"""Merges the places that a log's orders go to, and finds their centres."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -59,39 +59,3 @@ def centres(place: Ints, points: Floats, weight: Floats, names: Sequence[str], f
             f"add a state column: {some([names[at] for at in scattered])}."
         )
     return found
-
-
-def postcode_points(path: Path, options: ReadOptions, findings: Findings) -> dict[str, Floats]:
-    """Read a table of postcodes, and return their points by `postcode_key`. One in several rows lies at their mean."""
-    sheets = [sheet for member in members(path) for sheet in sheets_of(member, options.encoding) if sheet.rows]
-    for block in (block for sheet in sheets for block in blocks_of(sheet)):
-        table = Table(block, "customers", options.changed(mapping={}), findings)
-        points = read_points(table) if block.rows else None
-        if points is not None:
-            postcodes = table.texts(table.roles.get("postcode", 0), required=False)
-            keys = np.array([postcode_key(text) for text in postcodes])
-            known = ~np.isnan(points[:, 0])
-            distinct, index, counts = np.unique(keys[known], return_inverse=True, return_counts=True)
-            means = np.column_stack([np.bincount(index, axis) / counts for axis in points[known].T])
-            return dict(zip(distinct.tolist(), means, strict=True))
-    raise InputError(path, "it has no table of postcodes", "Give it columns for postcode, latitude and longitude.")
-
-
-def looked_up_points(addresses: Sequence[Address], demand: Floats, findings: Findings) -> Floats | None:
-    """Look up the addresses that have demand. Return NaN for the others and the unknown, or None if all are so."""
-    used = np.flatnonzero(demand)
-    lookup = look_up([addresses[at] for at in used.tolist()])
-    findings.notes += lookup.report(demand[used])
-    points = np.full((len(addresses), 2), np.nan)
-    points[used] = lookup.points
-    return None if np.isnan(points).all() else points
-
-
-def busiest_at_same_point(points: Floats, demand: Floats) -> Ints:
-    """Return for each place the busiest one at its point, so that `Austin, TX` and `Austin, Texas` become one."""
-    first: dict[tuple[float, ...], int] = {}
-    index = np.arange(len(points))
-    for at in np.argsort(-demand, kind="stable").tolist():
-        if not np.isnan(points[at, 0]):
-            index[at] = first.setdefault(tuple(points[at]), at)
-    return index

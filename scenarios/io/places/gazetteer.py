@@ -1,218 +1,211 @@
-"""Finds cities by name, offline.
+"""Puts addresses on the map, offline: by ZIP code, city, state or country, each as the fallback of the one before.
 
-Where a name fits several towns, each gets a weight from its population, from how much of the data lies in its
-country, and from whether it is near other known points. A town is chosen only if it far outweighs the others.
+A ZIP code that agrees with its city leaves the point at the city, so that all of a city's orders share one point.
 """
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache, cached_property
 
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.errors import some
 from scenarios.base.progress import phase
-from scenarios.io.places.atlas import Town, country_codes, name_key, region_codes, towns_called
+from scenarios.io.places import zip_codes
+from scenarios.io.places.address import Address
+from scenarios.io.places.areas import Area, province_seat, states_called
+from scenarios.io.places.atlas import LARGE_TOWNS, Atlas, Town, atlas_of
+from scenarios.io.places.lookup import Level, Lookup, Match, Remark
+from scenarios.io.places.namesakes import SAME_PLACE_KM, Namesakes, km_between, ranked_namesakes
+from scenarios.io.places.stated_areas import StatedArea, stated_areas
+from scenarios.io.places.zip_codes import ZipCode
 from scenarios.model.geography import great_circle_km
 
-DOMINANT = 8  # times the weight of its nearest rival that makes a town the one that is meant
-SAME_PLACE_KM = 25  # within which rivals need not be told apart
-MIN_POPULATION = 1_000  # a smaller town, or one without a figure, weighs as much as this
-OTHER_NAME_WEIGHT = 0.1  # the factor on a town that only also goes by the name
-PRIOR_VOTES = 0.5  # that every country has, before the places vote
-NEAR_KM = 1_500  # from points that are given, within which a town counts in full
-FAR_WEIGHT = 0.01  # the factor on a town that is further away
-MAX_NEAR_POINTS = 200
-KNOWN_REGION_SHARE = 0.9  # of the data's regions that must be those of known countries, for these to be assumed
-AGREEING_SHARE = 0.7  # of a region's unmistakable towns that must lie in one of GeoNames' regions
-CONVINCING_SHARE = 0.8  # of names that must be towns', for mere ids to be taken as cities
+CITY_REACH_KM = 60  # from a town, within which a ZIP code agrees with it
+ZIP_CODE_SHARE = 0.9  # of postcodes without a state or country that must be ZIP codes, for them to be taken as such
+LEAST_SHORT_CODES = 10  # that are needed to take postcodes as ZIP codes if none has five digits
+MAX_COUNTRY_SHARE = 0.2  # of demand that unknown towns may hold, and still go to the centre of their country
 
 
-class Address(NamedTuple):
-    """A city, with its region and country where those are known."""
+def look_up(
+    addresses: Sequence[Address], near: Floats | None = None, demand: Floats | None = None, may_be_us: bool = True
+) -> Lookup:
+    """Find the coordinates of addresses.
 
-    city: str
-    region: str = ""
-    country: str = ""
-
-    @classmethod
-    def of(cls, city: str, region: str = "", country: str = "") -> "Address":
-        """Make an address from parts of which the city may hold the others, as `Portland, OR` or `Lyon, France` do."""
-        city, *rest = (part.strip() for part in city.split(","))
-        if len(rest) > 1:
-            return cls(city, region or rest[0], country or rest[-1])
-        if rest and _is_country(rest[0]):
-            return cls(city, region, country or rest[0])
-        return cls(city, region or "".join(rest), country)
-
-    def __str__(self) -> str:
-        return ", ".join(filter(None, self))
-
-
-def _is_country(name: str) -> bool:
-    """Tell whether a name is a country's and cannot be a state's, as "Georgia" and any two letters can."""
-    key = name_key(name)
-    return len(name) > 2 and key in country_codes() and key not in region_codes()["US"]
-
-
-class _Region(NamedTuple):
-    """A region and its country, either as the data's keys or as GeoNames' codes."""
-
-    country: str
-    region: str
-
-
-class _Candidate(NamedTuple):
-    """A town that an address may mean, and how likely that is beside the others."""
-
-    weight: float
-    town: Town
-
-
-@dataclass(frozen=True)
-class Lookup:
-    """What was found for some addresses.
-
-    Attributes:
-        points: each address's latitude and longitude; NaN if it is ambiguous or unknown.
-        ambiguous: the positions of the addresses that fit several towns about equally well.
-        guessed: by position, the towns that were chosen over smaller namesakes.
+    Args:
+        near: the points of other places in the same data.
+        demand: that of each address. One that has some falls back on its state or country if its town is unknown.
+            Any other address is placed there only if it gives nothing more exact.
+        may_be_us: whether postcodes that come without a state or country may be ZIP codes.
     """
-
-    addresses: Sequence[Address]
-    points: Floats
-    ambiguous: list[int]
-    guessed: dict[int, Town]
-
-    @property
-    def is_convincing(self) -> bool:
-        """Tell whether names that might be mere ids are really those of cities."""
-        known = np.isfinite(self.points[:, 0])
-        known[self.ambiguous] = True
-        return bool(known.mean() >= CONVINCING_SHARE and min(len(one.city) for one in self.addresses) > 2)
-
-    def report(self, demand: Floats) -> list[str]:
-        """Return notes on what was matched, guessed and not found, weighed by each address's `demand`."""
-        matched = np.isfinite(self.points[:, 0])
-        total = demand.sum() or 1.0
-        unknown = sorted(set(np.flatnonzero(~matched).tolist()) - set(self.ambiguous))
-
-        def listed(rows: Sequence[int], names: Sequence[object]) -> str:
-            largest = some([str(names[at]) for at in np.argsort(-demand[list(rows)], kind="stable")], 5)
-            return f"{len(rows):,} with {demand[list(rows)].sum() / total:.1%} of demand ({largest})"
-
-        notes = [
-            f"Places were looked up in GeoNames' gazetteer (geonames.org, CC BY 4.0): {matched.sum():,} of "
-            f"{len(matched):,} were matched, with {demand[matched].sum() / total:.1%} of demand."
-        ]
-        if self.guessed:
-            names = [f"{self.addresses[at].city} in {town.country}" for at, town in self.guessed.items()]
-            notes.append(f"Taken as much the likeliest of their namesakes: {listed(list(self.guessed), names)}.")
-        for rows, what in ((self.ambiguous, "Ambiguous, for want of a state or country"), (unknown, "Unknown")):
-            if rows:
-                notes.append(f"{what}: {listed(rows, [self.addresses[at] for at in rows])}.")
-        return notes
-
-
-def look_up(addresses: Sequence[Address], near: Floats | None = None) -> Lookup:
-    """Find the coordinates of addresses. `near` are the points of other places in the same data."""
+    demand = np.zeros(len(addresses)) if demand is None else demand
     with phase("Looking up places"):
-        keys = [Address(*map(name_key, address)) for address in addresses]
-        by_name = towns_called({key.city for key in keys} - {""})
-        assumed = _countries_of_regions({key.region for key in keys if key.region and not key.country})
-        towns = [_in_stated_area(by_name.get(key.city, []), key, assumed) for key in keys]
-        votes = _country_votes(towns)
-        ranked = [_ranked(own_towns, votes, near) for own_towns in towns]
-        regions = _inferred_regions(keys, ranked)
-    points = np.full((len(keys), 2), np.nan)
-    ambiguous = []
-    guessed: dict[int, Town] = {}
-    for at, (key, candidates) in enumerate(zip(keys, ranked, strict=True)):
-        region = regions.get(_Region(key.country, key.region))
-        if region:
-            candidates = [one for one in candidates if _Region(one.town.country, one.town.region) == region]
-        if not candidates:
-            continue
-        best = candidates[0]
-        rival = _best_rival(candidates)
-        if rival and best.weight < DOMINANT * rival.weight:
-            ambiguous.append(at)
-            continue
-        points[at] = best.town.latitude, best.town.longitude
-        if rival:
-            guessed[at] = best.town
-    return Lookup(addresses, points, ambiguous, guessed)
+        gazetteer = _Gazetteer(addresses, near, may_be_us)
+        matches = [gazetteer.exact_match(address) for address in addresses]
+        unplaced = [at for at, match in enumerate(matches) if match.level is Level.NONE]
+        for at in unplaced:
+            if demand[at] > 0 or not addresses[at].city:
+                matches[at] = gazetteer.at_state(addresses[at], matches[at])
+        unplaced = [at for at in unplaced if matches[at].level is Level.NONE]
+        are_few = demand[unplaced].sum() <= MAX_COUNTRY_SHARE * demand.sum()
+        for at in unplaced:
+            is_country_alone = addresses[at] == Address(country=addresses[at].country)
+            if is_country_alone or (are_few and demand[at] > 0):
+                matches[at] = gazetteer.at_country(addresses[at], matches[at])
+    return Lookup(addresses, [_with_verdict(match) for match in matches])
 
 
-def _countries_of_regions(regions: set[str]) -> set[str]:
-    """Return the countries to which nearly all these regions belong, or none if many are unknown."""
-    known = {country for country, codes in region_codes().items() if regions & codes.keys()}
-    covered = {region for region in regions if any(region in region_codes()[country] for country in known)}
-    return known if len(covered) >= KNOWN_REGION_SHARE * len(regions) else set()
+def km_from_own_city(addresses: Sequence[Address], points: Floats) -> Floats:
+    """Return how far each point lies from the nearest town of its address's name, state and country.
+
+    Only towns of 15,000 people or more are read, which is quick. It is NaN for an address that has none.
+    """
+    atlas = atlas_of({address.city for address in addresses}, LARGE_TOWNS)
+    distance = np.full(len(addresses), np.nan)
+    for at, namesakes in enumerate(ranked_namesakes(addresses, stated_areas(addresses, atlas), atlas, None)):
+        if namesakes.towns:
+            distance[at] = great_circle_km(np.array([town.point for town in namesakes.towns]), points[[at]]).min()
+    return distance
 
 
-def _in_stated_area(towns: list[Town], key: Address, assumed: set[str]) -> list[Town]:
-    """Keep the towns in an address's country and region, as far as those are known or can be `assumed`."""
-    country = country_codes().get(key.country)
-    code_by_country = {one: codes[key.region] for one, codes in region_codes().items() if key.region in codes}
-    if country:
-        towns = [town for town in towns if town.country == country]
-    elif key.region:
-        towns = [town for town in towns if not assumed or town.country in assumed]
-        # A country whose regions are all known, and do not include this one, is ruled out.
-        towns = [town for town in towns if town.country in code_by_country or town.country not in region_codes()]
-    return [town for town in towns if code_by_country.get(town.country, town.region) == town.region]
+def _with_verdict(match: Match) -> Match:
+    return match.remarking(Remark.UNKNOWN) if match.level is Level.NONE and not match.is_ambiguous else match
 
 
-def _size(town: Town) -> float:
-    return max(town.population, MIN_POPULATION) * (1 if town.own_name else OTHER_NAME_WEIGHT)
+def _without_postcode(address: Address) -> Address:
+    """Return the address without its postcode, but with any country that the postcode shows."""
+    return Address(address.city, address.region, address.country or address.country_code)
 
 
-def _country_votes(towns: list[list[Town]]) -> dict[str, float]:
-    """Estimate how much of the data each country holds. Each address shares one vote among its towns, by size."""
-    votes: dict[str, float] = defaultdict(lambda: PRIOR_VOTES)
-    for namesakes in towns:
-        total = sum(map(_size, namesakes))
-        for town in namesakes:
-            votes[town.country] += _size(town) / total
-    return votes
+class _Gazetteer:
+    """What is known of the places that some addresses name. Addresses that differ only in postcode share the work."""
+
+    def __init__(self, addresses: Sequence[Address], near: Floats | None, may_be_us: bool) -> None:
+        self.addresses = addresses
+        self.may_be_us = may_be_us
+        self.places = list(dict.fromkeys(map(_without_postcode, addresses)))
+        regions = {place.region for place in self.places}
+        seats = {province_seat(country, region) for region in regions for country in states_called(region)}
+        unlisted = {place.region for place in self.places if place.country_code not in states_called(place.region)}
+        self.names = {place.city for place in self.places} | seats | unlisted
+        self.centre = cache(lambda area: self.atlas.centre(area))
+        atlas = self.atlas if any(place.city for place in self.places) else Atlas({}, {})
+        areas = stated_areas(self.places, atlas)
+        self.areas = dict(zip(self.places, areas, strict=True))
+        self.namesakes = dict(zip(self.places, ranked_namesakes(self.places, areas, atlas, near), strict=True))
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        """Read the towns, which ZIP codes alone do not need."""
+        return atlas_of(self.names)
+
+    def exact_match(self, address: Address) -> Match:
+        """Place an address by its city and ZIP code."""
+        place = _without_postcode(address)
+        stated = self.areas[place]
+        namesakes = self.namesakes[place]
+        is_settled = stated.state and namesakes.towns and namesakes.towns[0].own_name and not namesakes.has_rival
+        code = None if is_settled else self._zip_code(address, stated)
+        if code is None:
+            return _by_city(address, stated, namesakes)
+        if stated.state and not stated.state.holds(code.area):
+            return _by_city(address, stated, namesakes).remarking(Remark.DISTRUSTED_ZIP)
+        return _by_zip_code(address, stated, namesakes, code)
+
+    def at_state(self, address: Address, failed: Match) -> Match:
+        """Place an address at its state's centre, or at the town after which its province is named, if either is known."""
+        stated = self.areas[_without_postcode(address)]
+        if stated.state is None:
+            return failed
+        seats = self.atlas.towns.get(province_seat(stated.country, address.region), [])
+        seats = [seat for seat in seats if stated.state.holds(seat.area)]
+        point = max(seats, key=lambda seat: seat.population).point if seats else self.centre(stated.state)
+        if point is None:
+            return failed
+        return Match(Level.STATE, tuple(point), (*failed.remarks, Remark.AT_STATE))
+
+    def at_country(self, address: Address, failed: Match) -> Match:
+        """Place an address at its country's centre, unless a state would settle it or has failed to."""
+        stated = self.areas[_without_postcode(address)]
+        if failed.is_ambiguous or stated.state or not stated.country:
+            return failed
+        point = self.centre(Area(stated.country))
+        return failed if point is None else Match(Level.COUNTRY, tuple(point), (*failed.remarks, Remark.AT_COUNTRY))
+
+    def _zip_code(self, address: Address, stated: StatedArea) -> ZipCode | None:
+        """Return an address's ZIP code, if its country has them or there is good reason to think so."""
+        if not address.postcode:
+            return None
+        if stated.country or address.country:
+            code = self._listed(address.postcode) if stated.country in zip_codes.COUNTRIES else None
+            return code if code and stated.country in ("US", code.area.country) else None
+        code = self._listed(address.postcode) if self.may_be_us else None
+        return code if code and (code.serves(address.city) or self._are_zip_codes) else None
+
+    def _listed(self, postcode: str) -> ZipCode | None:
+        return zip_codes.zip_district(postcode) if self._are_districts else zip_codes.zip_code(postcode)
+
+    @cached_property
+    def _are_districts(self) -> bool:
+        """Return whether the postcodes are ZIP codes' first three digits. Puerto Rico's look so, without their zeros."""
+        is_short = all(len(one.postcode) <= 3 for one in self.addresses)
+        return is_short and not all(area.state == Area("PR") or area.country == "PR" for area in self.areas.values())
+
+    @cached_property
+    def _are_zip_codes(self) -> bool:
+        """Return whether the postcodes that come with no country are ZIP codes, and fit the cities beside them."""
+        bare = {one for one in self.addresses if one.postcode and not one.country}
+        codes = {one: self._listed(one.postcode) for one in bare}
+        known = {one: code for one, code in codes.items() if code}
+        fits_city = [code.serves(one.city) for one, code in known.items() if one.city]
+        has_full_code = any(len(zip_codes.zip_digits(one.postcode)) == 5 for one in known)
+        if len(known) < ZIP_CODE_SHARE * len(bare) or 2 * sum(fits_city) < len(fits_city):
+            return False
+        return has_full_code or len(known) >= LEAST_SHORT_CODES
 
 
-def _ranked(towns: list[Town], votes: dict[str, float], near: Floats | None) -> list[_Candidate]:
-    """Weigh the towns that one address may mean, and return them with the likeliest first."""
-    weights = np.array([_size(town) * votes[town.country] for town in towns])
-    if len(towns) > 1 and near is not None and len(near):
-        distance = great_circle_km(_points(towns), near[:MAX_NEAR_POINTS]).min(axis=1)
-        weights *= np.where(distance < NEAR_KM, 1, FAR_WEIGHT)
-    return sorted(map(_Candidate, weights.tolist(), towns), reverse=True)
+def _at_town(town: Town, *remarks: Remark) -> Match:
+    return Match(Level.CITY, town.point, remarks, town.area.country)
 
 
-def _points(towns: Sequence[Town]) -> Floats:
-    return np.array([(town.latitude, town.longitude) for town in towns])
+def _by_zip_code(address: Address, stated: StatedArea, namesakes: Namesakes, code: ZipCode) -> Match:
+    """Place an address whose ZIP code fits its state: at a town that agrees with the code, or else at the code."""
+    agreeing = [town for town in namesakes.towns if km_between(town.point, code.point) <= CITY_REACH_KM]
+    if agreeing:
+        town = min(agreeing, key=lambda one: one.area != code.area)
+        return _at_town(town)._replace(found_in=code.state)
+    if namesakes.is_clear and not code.serves(address.city):
+        return _by_city(address, stated, namesakes).remarking(Remark.DISTRUSTED_ZIP)
+    is_assumed = not stated.country and not code.serves(address.city)
+    return Match(Level.POSTCODE, code.point, (Remark.ASSUMED_ZIP,) if is_assumed else (), code.state)
 
 
-def _best_rival(candidates: list[_Candidate]) -> _Candidate | None:
-    """Return the likeliest candidate that is not in the same place as the first."""
-    if len(candidates) < 2:
-        return None
-    points = _points([one.town for one in candidates])
-    elsewhere = np.flatnonzero(great_circle_km(points, points[:1])[:, 0] > SAME_PLACE_KM)
-    return candidates[elsewhere[0]] if len(elsewhere) else None
+def _by_city(address: Address, stated: StatedArea, namesakes: Namesakes) -> Match:
+    """Place an address by the name of its city."""
+    if not namesakes.towns:
+        return _by_postal_town(address, stated)
+    town = namesakes.towns[0]
+    if stated.state and not stated.state.holds(town.area):
+        return _at_town(town, Remark.ACROSS_BORDER)
+    if not namesakes.has_rival:
+        return _at_town(town)
+    has_unlisted_state = bool(address.region) and not stated.state
+    if namesakes.is_clear:
+        return _at_town(town, Remark.UNLISTED_STATE if has_unlisted_state else Remark.GUESSED)
+    if stated.state and stated.state != Area(stated.country):
+        return _at_town(_main_town(address, stated.state, namesakes.towns), Remark.LARGEST_IN_STATE)
+    return Match(remarks=(Remark.AMBIGUOUS_IN_REGION if has_unlisted_state else Remark.AMBIGUOUS,))
 
 
-def _inferred_regions(keys: list[Address], ranked: list[list[_Candidate]]) -> dict[_Region, _Region]:
-    """Match each of the data's regions with the GeoNames region in which nearly all its unmistakable towns lie."""
-    votes: dict[_Region, Counter[_Region]] = defaultdict(Counter)
-    for key, candidates in zip(keys, ranked, strict=True):
-        if key.region and candidates:
-            best, *others = candidates
-            if not others or best.weight >= DOMINANT * others[0].weight:
-                votes[_Region(key.country, key.region)][_Region(best.town.country, best.town.region)] += 1
-    inferred = {}
-    for stated, counts in votes.items():
-        [(leader, count)] = counts.most_common(1)
-        if count >= max(AGREEING_SHARE * counts.total(), 2):
-            inferred[stated] = leader
-    return inferred
+def _main_town(address: Address, state: Area, towns: list[Town]) -> Town:
+    """Return the one of a state's namesakes that the US postal service knows by that name, or else the likeliest."""
+    codes = zip_codes.postal_town(address.city, state) if state.country in zip_codes.COUNTRIES else []
+    served = (town for town in towns if any(km_between(town.point, code.point) <= SAME_PLACE_KM for code in codes))
+    return next(served, towns[0])
+
+
+def _by_postal_town(address: Address, stated: StatedArea) -> Match:
+    """Place a US village that is too small for the atlas, at the first of its ZIP codes."""
+    if not (address.city and stated.state and stated.state.country in zip_codes.COUNTRIES):
+        return Match()
+    codes = zip_codes.postal_town(address.city, stated.state)
+    return Match(Level.CITY, codes[0].point, (), codes[0].state) if codes else Match()

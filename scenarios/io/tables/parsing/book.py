@@ -21,6 +21,7 @@ from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.roles import column_named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Sheet, as_text, is_word
+from scenarios.io.tables.sheets.geonames import postcode_sheets
 from scenarios.io.tables.sheets.formats import SUFFIXES, sheets_of
 from scenarios.model.headings import plain, words
 from scenarios.model.schema import TABLES
@@ -92,7 +93,7 @@ class Book:
         files = [member for member in members(path) if member.suffix in SUFFIXES]
         sheets = [sheet for member in files for sheet in _read_member(member, len(files) > 1, options, findings)]
         if options.postcodes:
-            sheets += [sheet for member in members(options.postcodes) for sheet in sheets_of(member, options.encoding)]
+            sheets += postcode_sheets(options.postcodes, options.encoding)
         findings.stop_if_faulty()
         return cls(path, sheets, options, findings)
 
