@@ -10,7 +10,8 @@ from scenarios.base.errors import InputError
 from scenarios.io.chains.places import amounts
 from scenarios.io.files import read_text
 from scenarios.io.options import ReadOptions
-from scenarios.io.places.gazetteer import Address, look_up
+from scenarios.io.places.address import Address
+from scenarios.io.places.gazetteer import look_up
 from scenarios.io.tables.detection.discovery import find_listing
 from scenarios.io.tables.detection.entities import Entities, with_ids
 from scenarios.io.tables.loading.figures import current_sites

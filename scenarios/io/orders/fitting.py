@@ -93,6 +93,8 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
             tables["sites"] = sites_table(names, points, customer_demand, proposal, today, rate * road_factor, notes)
         if np.isnan(points).any():
             notes.append("Places that were not matched have empty coordinates: fill them in, or list the lanes.")
+    elif has_sites and log.lookup_failure:
+        raise unplaced_error(log)
     elif has_sites:
         fix = "Add cities, coordinates or --postcodes."
         raise InputError(log.source, "sites cannot be proposed without coordinates", fix, flags=["--postcodes"])
@@ -118,6 +120,8 @@ def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
     if log.points is None or (log.looked_up and not has_sites):
         return places
     unlocated = np.isnan(log.points[places, 0])
+    if unlocated.all() and log.lookup_failure:
+        raise unplaced_error(log)
     if unlocated.all():
         raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
     if unlocated.any():
@@ -125,6 +129,12 @@ def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
         names = [log.places[at] for at in places[unlocated]]
         notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
     return places[~unlocated]
+
+
+def unplaced_error(log: OrderLog) -> InputError:
+    """Return the error for a log of which no place was found."""
+    fix = "Check the spelling, or give states and countries, coordinates, or a table of postcodes with --postcodes."
+    return InputError(log.source, f"none of its places was found: {log.lookup_failure}", fix)
 
 
 def _group_products(log: OrderLog, most: int, notes: list[str]) -> _Products:

@@ -34,6 +34,7 @@ class OrderLog:
         product: each order's index into `products`, if the log has such a column.
         left_out: the number of rows that were not used, by the value of their `Exclusion`.
         looked_up: whether the points come from the gazetteer, and so may be missing for real places.
+        lookup_failure: why the busiest place that the gazetteer did not find has no point.
         notes: what was left out or assumed.
         needed: the `ReadOptions` that settled something.
         table: its header and first rows, with the role of each column.
@@ -52,6 +53,7 @@ class OrderLog:
     products: tuple[str, ...] = ()
     left_out: Mapping[str, int] = field(default_factory=dict)
     looked_up: bool = False
+    lookup_failure: str = ""
     table: Table | None = None
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:

@@ -1,23 +1,14 @@
 """Merges the places that a log's orders go to, and finds their centres."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.base.errors import InputError, some
-from scenarios.io.archives import members
-from scenarios.io.options import ReadOptions
+from scenarios.base.errors import some
 from scenarios.io.orders.order_log import fold_place
-from scenarios.io.places.gazetteer import Address, look_up
-from scenarios.io.places.postcodes import postcode_key
 from scenarios.io.tables.findings import Findings
-from scenarios.io.tables.parsing.blocks import blocks_of
-from scenarios.io.tables.parsing.coordinates import read_points
-from scenarios.io.tables.parsing.table import Table
-from scenarios.io.tables.sheets.formats import sheets_of
 from scenarios.model.geography import EARTH_RADIUS_KM, unit_vectors
 
 SCATTERED_KM = 150  # an order this far from its place's centre suggests that two towns share the name

@@ -14,9 +14,9 @@ from scenarios.io.orders.columns import LogFile
 from scenarios.io.orders.destinations import place_centres, read_coordinates, read_places
 from scenarios.io.orders.exclusions import Exclusion, excluded_rows
 from scenarios.io.orders.lines import OrderLines
+from scenarios.io.orders.locating import Located, locate_places
 from scenarios.io.orders.moments import Moments, in_periods, period_edges
 from scenarios.io.orders.order_log import OrderLog
-from scenarios.io.orders.places import busiest_at_same_point, looked_up_points
 from scenarios.io.orders.roles import find_columns
 from scenarios.io.tables.findings import Findings
 
@@ -58,12 +58,9 @@ def _read(lines: OrderLines, window: Window, locate: bool) -> OrderLog:
 
     # Put the places on the map.
     points = None if coordinates is None else place_centres(lines, places, coordinates)
-    looked_up = locate and points is None and bool(places.addresses)
-    if looked_up:
-        demand = np.bincount(place[rows], quantity[rows], len(places.names)).astype(float)
-        points = looked_up_points(places.addresses, demand, findings)
-        if points is not None:
-            place = busiest_at_same_point(points, demand)[place]
+    located = Located(places.names, points, place[rows])
+    if locate:
+        located = locate_places(places, rows, quantity[rows], points, findings)
 
     if table.ignored:
         ignored = f"{path}: ignored columns: {some(table.ignored)}."
@@ -72,16 +69,17 @@ def _read(lines: OrderLines, window: Window, locate: bool) -> OrderLog:
         source=str(path),
         starts=tuple(map(str, edges[:-1])),
         time=in_periods(moment[rows], edges),
-        place=place[rows],
+        place=located.of_order,
         quantity=quantity[rows],
-        places=tuple(places.names),
-        points=points,
+        places=tuple(located.names),
+        points=located.points,
         notes=tuple(findings.notes),
         needed=frozenset(findings.needed),
         product=None if product is None else product.codes[rows],
         products=() if product is None else tuple(product.values),
         left_out={reason.value: int(marked.sum()) for reason, marked in excluded.items()},
-        looked_up=looked_up,
+        looked_up=locate and points is None and bool(places.addresses),
+        lookup_failure=located.failure,
         table=table,
     )
 

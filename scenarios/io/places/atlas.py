@@ -26,7 +26,15 @@ LEAST_ALIAS = 4  # letters; shorter other names are mostly airport codes
 
 # A remark in brackets, a postal district as in "Dublin 4" or "Paris Cedex 08", or a title.
 _ADDITION = re.compile(r"\s*\(.*\)|( cedex)?( \d{1,2}(e|er)?)?$|^(city of|kota|kab\.) | (city|township|twp)$", re.I)
-_ABBREVIATED = {"n": "north", "s": "south", "e": "east", "w": "west", "spgs": "springs", "hts": "heights", "bch": "beach"}
+_ABBREVIATED = {
+    "n": "north",
+    "s": "south",
+    "e": "east",
+    "w": "west",
+    "spgs": "springs",
+    "hts": "heights",
+    "bch": "beach",
+}
 
 
 class Town(NamedTuple):

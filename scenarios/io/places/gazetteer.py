@@ -112,7 +112,7 @@ class _Gazetteer:
         return _by_zip_code(address, stated, namesakes, code)
 
     def at_state(self, address: Address, failed: Match) -> Match:
-        """Place an address at its state's centre, or at the town after which its province is named, if either is known."""
+        """Place an address at its state's centre, or at the town after which its province is named."""
         stated = self.areas[_without_postcode(address)]
         if stated.state is None:
             return failed
@@ -146,7 +146,7 @@ class _Gazetteer:
 
     @cached_property
     def _are_districts(self) -> bool:
-        """Return whether the postcodes are ZIP codes' first three digits. Puerto Rico's look so, without their zeros."""
+        """Return whether the postcodes are ZIP codes' first three digits. Puerto Rico's only look so."""
         is_short = all(len(one.postcode) <= 3 for one in self.addresses)
         return is_short and not all(area.state == Area("PR") or area.country == "PR" for area in self.areas.values())
 

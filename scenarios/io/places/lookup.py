@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.base.arrays import Floats
+from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import some
 from scenarios.io.places.address import Address
 
@@ -63,6 +63,11 @@ class Match(NamedTuple):
         """Return whether the address fits several towns about equally well."""
         return Remark.AMBIGUOUS in self.remarks or Remark.AMBIGUOUS_IN_REGION in self.remarks
 
+    @property
+    def names_a_town(self) -> bool:
+        """Return whether the address's city exists."""
+        return self.level is Level.CITY or self.is_ambiguous
+
 
 @dataclass(frozen=True)
 class Lookup:
@@ -78,9 +83,18 @@ class Lookup:
 
     @property
     def is_convincing(self) -> bool:
-        """Return whether names that might be mere ids are really those of cities."""
-        known = [match.level <= Level.CITY or match.is_ambiguous for match in self.matches]
-        return bool(np.mean(known) >= CONVINCING_SHARE and min(len(one.city) for one in self.addresses) > 2)
+        """Return whether names that might be mere ids are really those of places."""
+        known = [
+            match.names_a_town if address.city else match.level is not Level.NONE
+            for address, match in zip(self.addresses, self.matches, strict=True)
+        ]
+        is_long = [len(address.city) > 2 for address in self.addresses if address.city]
+        return bool(np.mean(known) >= CONVINCING_SHARE and all(is_long))
+
+    def mostly_names_towns(self, chosen: Bools) -> bool:
+        """Return whether the cities of most of the `chosen` addresses exist. It holds if they give none."""
+        named = [at for at in np.flatnonzero(chosen).tolist() if self.addresses[at].city]
+        return 2 * sum(self.matches[at].names_a_town for at in named) >= len(named)
 
     def failure(self, at: int) -> str:
         """Say why an address has no point."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from scenarios.io.places.address import Address
-from scenarios.io.places.areas import ALWAYS_WITH_STATE, Area, country_called, states_called
+from scenarios.io.places.areas import ALWAYS_WITH_STATE, Area, country_called, is_only_a_country, states_called
 from scenarios.io.places.atlas import Atlas, Town
 
 KNOWN_STATE_SHARE = 0.9  # of the data's states that must be those of its countries, for these to be assumed
@@ -61,6 +61,7 @@ class _Evidence:
         self.atlas = atlas
         self.support = Counter(country for one in addresses for country in self._towns_by_country(one))
         regions = {one.region.casefold() for one in addresses}
+        self.region_count = len(regions)
         self.coverage = Counter(country for region in regions for country in _meanings(region))
         likely = {*ALWAYS_WITH_STATE, *self.support}
         covered = sum(not likely.isdisjoint(_meanings(region)) for region in regions)
@@ -82,9 +83,18 @@ class _Evidence:
             return StatedArea(country, meanings[country])
         if self.atlas.called(address.city):  # it lies elsewhere, which may be a state of this name that is not listed
             meanings = {country: area for country, area in meanings.items() if country in self.assumed}
+        else:
+            meanings = {country: area for country, area in meanings.items() if self._is_likely(country, address.region)}
         ranked = sorted(meanings, key=self._rank, reverse=True)
         is_tied = len(ranked) > 1 and self._rank(ranked[0]) == self._rank(ranked[1])
         return StatedArea() if is_tied or not ranked else StatedArea(ranked[0], meanings[ranked[0]])
+
+    def _is_likely(self, country: str, region: str) -> bool:
+        """Return whether a region that no town bears out is a state of this country, and not a sales area like "NE"."""
+        if country in self.assumed or self.support[country] or is_only_a_country(region):
+            return True
+        share = self.coverage[country] / self.region_count
+        return share > 0.5 if len(region) > 3 else len(region) > 1 and share >= KNOWN_STATE_SHARE
 
     def _rank(self, country: str) -> tuple[int, int, int]:
         """Return a key by which likelier countries are greater."""

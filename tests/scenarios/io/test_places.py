@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dctwin
-from scenarios.io.places.gazetteer import Address, look_up
+from scenarios.io.places.address import Address
+from scenarios.io.places.gazetteer import look_up
 
 POINTS = {
     ("Portland", "OR", "US"): (45.5, -122.7),

@@ -21,8 +21,8 @@ from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.roles import column_named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Sheet, as_text, is_word
-from scenarios.io.tables.sheets.geonames import postcode_sheets
 from scenarios.io.tables.sheets.formats import SUFFIXES, sheets_of
+from scenarios.io.tables.sheets.geonames import postcode_sheets
 from scenarios.model.headings import plain, words
 from scenarios.model.schema import TABLES
 
