@@ -42,7 +42,13 @@ _ADDRESS = {
     ),
 }
 _WHOLE_ADDRESS = Role.of("address, full address, street address, adresse, direccion, endereco", _PLACES, numeric=False)
-_PLACE = {**_POINT, "address": _WHOLE_ADDRESS, "x": Role.of("x, easting", _PLACES), "y": Role.of("y, northing", _PLACES), **_ADDRESS}
+_PLACE = {
+    **_POINT,
+    "address": _WHOLE_ADDRESS,
+    "x": Role.of("x, easting", _PLACES),
+    "y": Role.of("y, northing", _PLACES),
+    **_ADDRESS,
+}
 _DEMAND = Role.of(
     "demand, mean demand, average demand, avg demand, annual demand, volume, quantity, qty, units, mean, "
     "forecast, requirement, orders, sales, nachfrage, bedarf, demanda, demande",

@@ -103,6 +103,8 @@ class _Gazetteer:
         place = _without_postcode(address)
         stated = self.areas[place]
         namesakes = self.namesakes[place]
+        if not (namesakes.towns or address.country_code):
+            stated = self._with_zip_code(address, stated)
         is_settled = stated.state and namesakes.towns and namesakes.towns[0].own_name and not namesakes.has_rival
         code = None if is_settled else self._zip_code(address, stated)
         if code is None:
@@ -130,6 +132,12 @@ class _Gazetteer:
             return failed
         point = self.centre(Area(stated.country))
         return failed if point is None else Match(Level.COUNTRY, tuple(point), (*failed.remarks, Remark.AT_COUNTRY))
+
+    def _with_zip_code(self, address: Address, stated: StatedArea) -> StatedArea:
+        """Return the US state that an address without a country may give, if its ZIP code bears that out."""
+        state = states_called(address.region).get("US")
+        code = self._listed(address.postcode) if state and address.postcode and self.may_be_us else None
+        return StatedArea("US", state) if code and code.area == state else stated
 
     def _zip_code(self, address: Address, stated: StatedArea) -> ZipCode | None:
         """Return an address's ZIP code, if its country has them or there is good reason to think so."""

@@ -112,6 +112,8 @@ def _state_splits(parts: list[str], country: str) -> Iterator[tuple[list[str], s
     for start in range(max(len(words) - MOST_WORDS, 0), len(words)):
         name = " ".join(words[start:]).strip("()")
         states = states_called(name)
+        if start and _STREET_WORD.fullmatch(f" {name}") and not name.isupper():  # "St" is no state, nor "Ct"
+            continue
         if country in states or (states and not country):
             yield ([*parts[:-1], " ".join(words[:start])] if start else parts[:-1]), name
 

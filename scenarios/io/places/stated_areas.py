@@ -4,6 +4,7 @@ Without a country, "PR" may be Puerto Rico, Paraná or Parma. The other addresse
 from each address whose city is found in the state that it would mean there.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from scenarios.io.places.atlas import Atlas, Town
 KNOWN_STATE_SHARE = 0.9  # of the data's states that must be those of its countries, for these to be assumed
 LARGE_CITY = 100_000  # people from which a city is believed, though few other addresses lie in its country
 MINOR_SUPPORT = 0.25  # of the best supported country's, below which a smaller town in another is not believed
+
+_COMPASS_POINT = re.compile(r"(north|south)\W?(east|west)|west coast", re.IGNORECASE)
 
 
 class StatedArea(NamedTuple):
@@ -93,8 +96,8 @@ class _Evidence:
         """Return whether a region that no town bears out is a state of this country, and not a sales area like "NE"."""
         if country in self.assumed or self.support[country] or is_only_a_country(region):
             return True
-        share = self.coverage[country] / self.region_count
-        return share > 0.5 if len(region) > 3 else len(region) > 1 and share >= KNOWN_STATE_SHARE
+        is_name = len(region) > 3 and not _COMPASS_POINT.fullmatch(region)
+        return is_name or (len(region) > 1 and self.coverage[country] >= KNOWN_STATE_SHARE * self.region_count)
 
     def _rank(self, country: str) -> tuple[int, int, int]:
         """Return a key by which likelier countries are greater."""

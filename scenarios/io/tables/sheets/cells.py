@@ -11,6 +11,8 @@ from scenarios.io.tables.sheets.numbers import parse_number
 from scenarios.model.schema import NO_VALUE, UNLIMITED
 
 MAX_ROWS = 12_000_000
+ORIGIN_1900 = datetime(1899, 12, 30)  # day 0 of a spreadsheet's dates
+ORIGIN_1904 = datetime(1904, 1, 1)  # and of those in the date system of early Macs
 
 Cell = str | float | datetime  # the empty string is an empty cell
 
@@ -60,6 +62,8 @@ class Sheet:
         delimiter: what separates the cells of a text file; None for other formats.
         code_page: the code page in which it was read, if it is not Unicode.
         other_names: further names that may tell what it holds.
+        is_hidden: whether its workbook hides it.
+        date_origin: the day from which its workbook counts the serial numbers of dates.
     """
 
     name: str
@@ -69,6 +73,8 @@ class Sheet:
     delimiter: str | None = None
     code_page: str | None = None
     other_names: tuple[str, ...] = ()
+    is_hidden: bool = False
+    date_origin: datetime = ORIGIN_1900
 
 
 def as_text(cell: Cell) -> str:
