@@ -1,7 +1,7 @@
 """Reading a network from its tables: the steps of `tables` and `chains`, in order."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,20 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.reader import ChainReader
+from scenarios.io.plausibility import check_reading
 from scenarios.io.tables.detection.added_sites import add_sites
 from scenarios.io.tables.detection.discovery import find_entities
 from scenarios.io.tables.loading.figures import current_sites, customer_figures, site_figures, statuses
 from scenarios.io.tables.loading.history import History, find_history, period_of
 from scenarios.io.tables.loading.lanes import LaneReader, LanesByRole
+from scenarios.io.tables.loading.missing_demand import join_demand_of_lanes
 from scenarios.io.tables.loading.positions import Positions, read_positions
 from scenarios.io.tables.loading.response import read_response
 from scenarios.io.tables.loading.settings_table import StatedSettings, read_settings
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.units import Converter, multiply_lanes
-from scenarios.model.headings import KM, Units
+from scenarios.model.headings import Units
 from scenarios.model.network import Network, Terms, check_size
 from scenarios.model.terms import as_texts, pairs_in
 
@@ -71,6 +73,8 @@ class _NetworkReader:
         check_size(book.location, len(self.sites.keys), len(self.customers.keys))
         from_options = given(rate=book.options.rate, road_factor=book.options.road_factor)
         self.tariff = replace(self.settings.tariff, **from_options)
+        if book.options.rate is not None:  # it is for the lanes' own unit of distance
+            self.tariff = replace(self.tariff, rate_length=None)
         self.converter = Converter(findings, self._period_of_demand() or Units(period=self.settings.period))
         self.chain = findings.required(
             lambda: ChainReader(book, self.chain_tables, self.sites, self.customers, self.converter, self.tariff)
@@ -81,6 +85,8 @@ class _NetworkReader:
         lanes = self._read_lanes_and_join_tables()
         history = self._read_history()
         product_demand = self.chain.product_demand
+        if not (history or product_demand):
+            join_demand_of_lanes(self.customers, [values.table for values in lanes.values()])
         any_history = history or (product_demand.history if product_demand else None)
         self._choose_period(any_history)
         of_customers = customer_figures(self.customers, self.converter, self._default_demand(history))
@@ -89,7 +95,6 @@ class _NetworkReader:
         positions = self._read_positions(lanes, of_customers.demand)
         findings.stop_if_faulty()
 
-        self._bring_rate_to_unit_of_distances(lanes)
         defaults |= self._response_setting(lanes)
         self._note_unused_rate(lanes)
         distance = self._distances(lanes, positions)
@@ -123,13 +128,19 @@ class _NetworkReader:
         self.book.note_what_was_ignored()
         network = chained or _with_handling(base, handling)
         self._check_added_sites_have_lanes(network)
+        could_compute_lanes = positions.distance is not None and self.tariff.rate is not None
+        check_reading(network, self.sites, self.customers, self.chain.suppliers, could_compute_lanes)
         terms = self._terms(_length_unit(lanes, otherwise="km" if base.is_on_map else None))
         return Reading(
             network=replace(network, notes=tuple(findings.notes), terms=terms),
             tables=self.book.tables,
             listed=tuple(lanes),
             needed=findings.needed,
-            tariff=given(**asdict(self.tariff)),
+            tariff=given(
+                rate=self.tariff.rate_for(_length_unit(lanes)),
+                inbound_rate=None if self.tariff.inbound_rate is None else self.tariff.inbound_rate_for("km"),
+                road_factor=self.tariff.road_factor,
+            ),
             handling=handling,
             book=self.book,
         )
@@ -189,8 +200,8 @@ class _NetworkReader:
         reader = LaneReader(self.book, self.sites, self.customers, known=findings.required(self.chain.last_legs))
         earlier_faults = len(findings.errors)
         findings.attempt(reader.read_declared)
-        self.sites.join(self.customers)
-        self.customers.join(self.sites)
+        findings.required(lambda: self.sites.join(self.customers))
+        findings.required(lambda: self.customers.join(self.sites))
         if len(findings.errors) == earlier_faults:
             have_points = all(one.table_with("latitude", "point", "x") for one in (self.sites, self.customers))
             has_tariff = self.tariff.rate is not None and (have_points or "distance" in reader.found)
@@ -203,14 +214,6 @@ class _NetworkReader:
         weights = np.ones(len(self.customers.keys)) if demand is None else demand
         needed = not (lanes or self.findings.errors)
         return self.findings.required(lambda: read_positions(self.book, self.sites, self.customers, weights, needed))
-
-    def _bring_rate_to_unit_of_distances(self, lanes: LanesByRole) -> None:
-        """Convert a rate that the settings give for a mile or a km. That of --rate is left as it is."""
-        rate = self.settings.tariff.rate
-        rate_length = self.settings.rate_length
-        if rate is not None and rate_length and self.book.options.rate is None:
-            length = _length_unit(lanes) or rate_length
-            self.tariff = replace(self.tariff, rate=rate * (KM[length] / KM[rate_length]))
 
     def _note_unused_rate(self, lanes: LanesByRole) -> None:
         if self.settings.tariff.rate is not None and "cost" in lanes and not self.chain.suppliers:
@@ -237,7 +240,7 @@ class _NetworkReader:
         if distance is None:
             fix = "Add a lanes table, or latitude and longitude for both sites and customers."
             raise InputError(location, "nothing says what shipping costs", fix)
-        rate = self.tariff.rate
+        rate = self.tariff.rate_for(_length_unit(lanes))
         if rate is None:
             fix = "Give the cost per unit and km with --rate, or as `rate` in a settings table."
             raise InputError(location, "there are distances but no lane costs", fix, flags=["--rate"])
@@ -257,7 +260,8 @@ class _NetworkReader:
         """Return the values for `Settings`. Today's sites may come from the settings and from two columns."""
         defaults: dict[str, Any] = {"demand": "bootstrap"} if history else {}
         defaults |= self.settings.defaults
-        defaults |= self.findings.attempt(lambda: statuses(self.sites)) or {}
+        closed = self.chain.sizes.closed if self.chain.sizes else []
+        defaults |= self.findings.attempt(lambda: statuses(self.sites, closed)) or {}
         sizes = set(filter(None, self.chain.sizes.names)) if self.chain.sizes else set()
         marked = self.findings.attempt(lambda: current_sites(self.sites, sizes)) or []
         current = (*self.settings.current, *defaults.pop("current", ()), *marked)

@@ -59,7 +59,14 @@ _PERIODS = _by_word(
 _COUNTS = {"semi": 0.5, "half": 0.5, "bi": 2.0, "two": 2.0, "three": 3.0, "four": 4.0, "five": 5.0, "six": 6.0}
 _OWN_COUNTS = {"biweekly": 2.0, "fortnight": 2.0, "fortnightly": 2.0, "bimonthly": 2.0, "semiannual": 0.5}
 _CURRENCIES = _by_word({"$": "$ usd dollar", "€": "€ eur euro", "£": "£ gbp", "¥": "¥ jpy cny", "₹": "₹ inr"})
-_CURRENCIES |= {code: code.upper() for code in ("chf", "brl", "cad", "aud", "sek", "nok", "dkk", "pln", "mxn")}
+_CURRENCIES |= _by_word({"IDR": "rupiah rp", "₹": "rupee rs", "¥": "yen yuan rmb"})
+_CURRENCIES |= {
+    code: code.upper()
+    for code in words(
+        "chf brl cad aud sek nok dkk pln mxn idr myr thb vnd krw zar ngn aed sar sgd hkd nzd twd czk huf clp egp pkr "
+        "bdt lkr php rub uah"
+    )
+}
 _LENGTHS = _by_word({"km": "km kilometre kilometer", "mile": "mi mile", "metre": "metre meter"})
 KM = {"km": 1.0, "mile": 1.609344, "metre": 0.001}
 _MEASURES = _by_word(
@@ -67,7 +74,7 @@ _MEASURES = _by_word(
     | {
         "cases": "case carton box",
         "parcels": "parcel package",
-        "loads": "truck truckload container trip load",
+        "loads": "truck truckload container trip load vehicle lorry ftl",
         "cwt": "cwt",
     }
 )

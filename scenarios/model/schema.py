@@ -62,7 +62,7 @@ _FIGURES = {
     ),
     "fixed_cost": Role.of(
         "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent, fixed charge, "
-        "set up cost, open cost, lease, overhead, operating cost, facility cost, site cost, warehouse cost, "
+        "set up cost, open cost, lease, overhead, operating cost, operational cost, facility cost, site cost, warehouse cost, "
         "fixkosten, costo fijo, custo fixo, cout fixe",
         f"{_SITES} {_SUPPLIERS} fixed cost charge total operating opening to",
     ),
@@ -87,7 +87,8 @@ _OUTSOURCING = Role.of(
     "unmet demand shortage penalty cost",
 )
 _UNIT_COST = Role.of(
-    "unit cost, cost per unit, production cost, purchase cost, purchase price, unit price, variable cost, price",
+    "unit cost, cost per unit, production cost, purchase cost, purchase price, unit price, variable cost, price, "
+    "var cost, prod cost, manufacturing cost, supply cost, procurement cost",
     f"{_SUPPLIERS} variable production purchase",
 )
 _SELLING = {
@@ -99,8 +100,8 @@ _SELLING = {
 _SELLING["price"] = replace(_SELLING["price"], guessed=False)
 _LEAD_TIME = Role.of("lead time, transit time, transit, lead, delivery time", _SUPPLIERS)
 _LANES = {
-    "site": _ids(SITE_NOUNS, "from, origin, source", f"{_SITES} from origin source"),
-    "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest", f"{_CUSTOMERS} to destination region city demand"),
+    "site": _ids(SITE_NOUNS, "from, origin, source, start", f"{_SITES} from origin source location"),
+    "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest, end", f"{_CUSTOMERS} to destination region city demand location"),
     "cost": Role.of(
         "cost, unit cost, cost per unit, transport cost, shipping cost, freight, freight cost, rate, tariff, "
         "kosten, costo, cout",
@@ -113,9 +114,9 @@ _LANES = {
 }
 _LINKS = {
     "from": _ids(
-        f"from, origin, source, {_SUPPLIER_NOUNS}, {SITE_NOUNS}", "", f"{_SITES} {_SUPPLIERS} from origin source"
+        f"from, origin, source, {_SUPPLIER_NOUNS}, {SITE_NOUNS}", "start", f"{_SITES} {_SUPPLIERS} from origin source location"
     ),
-    "to": _ids(f"to, destination, dest, {CUSTOMER_NOUNS}, {SITE_NOUNS}", "", f"{_CUSTOMERS} {_SITES} to destination"),
+    "to": _ids(f"to, destination, dest, {CUSTOMER_NOUNS}, {SITE_NOUNS}", "end", f"{_CUSTOMERS} {_SITES} to destination location"),
     "cost": replace(_LANES["cost"], beside=_LANES["cost"].beside | vocabulary("inbound direct transfer")),
     "distance": _LANES["distance"],
     "product": _PRODUCT,
@@ -334,9 +335,16 @@ CHAIN_KEYS: tuple[str, ...] = (
 )
 
 # What cells may say.
+ON_WORDS = _names("active, available, enabled, include, included, consider, operational, operating, on")
+OFF_WORDS = _names(
+    "inactive, not active, unavailable, not available, disabled, exclude, excluded, closed, discontinued, suspended, "
+    "blocked, off"
+)
 STATUSES = {
+    **dict.fromkeys(ON_WORDS, "candidate"),
+    **dict.fromkeys(OFF_WORDS, "closed"),
     **dict.fromkeys(_names("open, forced open, must open, required"), "open"),
-    **dict.fromkeys(_names("closed, forced closed, excluded"), "closed"),
+    **dict.fromkeys(_names("closed, forced closed"), "closed"),
     **dict.fromkeys(_names("current, existing"), "current"),
     **dict.fromkeys(("", *_names("candidate, optional, potential")), "candidate"),
 }

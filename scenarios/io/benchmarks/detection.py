@@ -1,6 +1,6 @@
 """Tells benchmark formats apart.
 
-Three of them hold equally many numbers, so only their line breaks can tell. Each format divides the numbers into
+Four of them hold equally many numbers, so only their line breaks can tell. Each format divides the numbers into
 *records*, such as one site's figures or one customer's costs, and a file normally starts each record on a new line.
 """
 
@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
 from scenarios.io.archives import Member
-from scenarios.io.benchmarks.formats import read_cfl, read_holmberg, read_plc, read_ufllib
+from scenarios.io.benchmarks.formats import read_cfl, read_delmaire, read_holmberg, read_numbers, read_plc, read_ufllib
 from scenarios.io.benchmarks.orlib import instances, read_orlib
 from scenarios.io.benchmarks.two_echelon import Sizes, read_two_echelon
 from scenarios.io.files import decode
@@ -24,9 +25,11 @@ READERS: dict[str, Callable[[Path, str], Network]] = {
     "holmberg": read_holmberg,
     "ufllib": read_ufllib,
     "plc": read_plc,
+    "delmaire": read_delmaire,
     "cfl": read_cfl,
     "two-echelon": read_two_echelon,
 }
+CLEARLY_NARROWER = 0.75  # share of the spread under other formats, below which that under one settles the choice
 
 
 class LineFit(IntEnum):
@@ -41,7 +44,13 @@ def read_benchmark(member: Member, format: str | None) -> Network:
     """Read a benchmark file in `format`, or in the format that it is found to have."""
     text = decode(member.read(), member.where).text
     path = Path(member.where).with_name(member.name)
-    return READERS[format or _detect_format(path, text)](path, text)
+    name = format or _detect_format(path, text)
+    network = READERS[name](path, text)
+    is_guess = format is None and name in ("plc", "holmberg", "delmaire") and path.suffix.lower() != ".plc"
+    if is_guess and network.capacity.sum() < network.demand.sum() / 2:
+        cause = f"in the format {name}, most of its demand would have no capacity, so it may be in another"
+        raise InputError(path, cause, f"If that is its format, pass --format {name}.", flags=["--format"])
+    return network
 
 
 def _detect_format(path: Path, text: str) -> str:
@@ -69,6 +78,11 @@ def _format_by_lines(path: Path, text: str, words: list[str], line_ends: list[in
     if not divisions or (path.stem.lower() in instances() and "orlib" in divisions):
         return "orlib"
     fits = {name: max(_line_fit(lengths, line_ends) for lengths in ways) for name, ways in divisions.items()}
+    if "delmaire" in fits:
+        fit = fits.pop("delmaire")
+        fits_best = fit > max(fits.values())
+        if fits_best or (fit == max(fits.values()) and _has_costs_first(read_numbers(path, text))):
+            return "delmaire"
     if "orlib" not in fits and fits["plc"] < LineFit.EVENLY_WRAPPED:
         return "orlib"
     best = [name for name, fit in fits.items() if fit == max(fits.values())]
@@ -102,7 +116,26 @@ def _divisions_into_records(first_size: int, second_size: int, count: int) -> di
             costs_by_site = before_costs + [customers] * sites
             costs_in_one_run = [*before_costs, customers * sites]
             divisions.setdefault("plc", []).extend((costs_by_site, costs_in_one_run))
+    customers = first_size
+    sites = second_size
+    if has_count(sites, customers):
+        after_costs = [customers, sites, sites]
+        divisions["delmaire"] = [[2, *[sites] * customers, *after_costs], [2, customers * sites, *after_costs]]
     return divisions
+
+
+def _has_costs_first(numbers: Floats) -> bool:
+    """Return whether demands, fixed costs and capacities stand after the costs, as each is alike within itself."""
+    customers = int(numbers[0])
+    sites = int(numbers[1])
+    logs = np.log1p(numbers[2:])
+    count = customers + 2 * sites
+
+    def spread(figures: Floats) -> float:
+        parts = np.split(figures, [customers, customers + sites])
+        return float(sum(part.var() * len(part) for part in parts))
+
+    return spread(logs[-count:]) < CLEARLY_NARROWER * min(spread(logs[:count]), logs[-count:].var() * count / 2)
 
 
 def _line_fit(record_lengths: list[int], line_ends: list[int]) -> LineFit:

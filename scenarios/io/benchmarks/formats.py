@@ -158,6 +158,19 @@ def read_plc(path: Path, text: str) -> Network:
     return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=costs.reshape(m, n).T)
 
 
+def read_delmaire(path: Path, text: str) -> Network:
+    """Read the format of Delmaire, Díaz and Fernández.
+
+    It has n and m, each customer's m whole-demand costs, the demands, the fixed costs and the capacities.
+    """
+    numbers = read_numbers(path, text)
+    n, m = _sizes(path, numbers)
+    check_size(path, m, n)
+    check_count(path, text, len(numbers), 2 + n * m + n + 2 * m)
+    costs, demand, fixed_cost, capacity = np.split(numbers[2:], np.cumsum((n * m, n, m)))
+    return _numbered(path, capacity, demand, fixed_cost=fixed_cost, unit_cost=_per_unit(costs.reshape(n, m), demand))
+
+
 def read_cfl(path: Path, text: str) -> Network:
     """Read the format of Klose and Görtz: [DEPOTS], [CUSTOMERS] and a [MATRIX] of whole-demand costs by site."""
     capacity, fixed_cost, handling = _cfl_rows(path, text, "DEPOTS", 3).T

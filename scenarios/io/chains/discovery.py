@@ -7,10 +7,15 @@ listing in its place, which has one row for each.
 from dataclasses import dataclass
 
 from scenarios.base.errors import InputError
-from scenarios.io.chains.reshaping import has_two_ends, split_plants_from_sites, stack_hubs_on_sites, unpivot_products
-from scenarios.io.tables.detection.entities import is_unique, key_column, subject_words, with_ids
+from scenarios.io.chains.reshaping import has_two_ends, split_plants_from_sites, stack_hubs_on_sites, unpivot_numbered_products, unpivot_products
+from scenarios.io.chains.size_columns import unpivot_sizes
+from scenarios.io.tables.detection.entities import is_about_vehicles, is_unique, key_column, subject_words, with_ids
+from scenarios.io.tables.detection.history_shapes import as_history
+from scenarios.io.tables.detection.implied import as_stated
+from scenarios.io.tables.detection.packed_cells import unpack_periodic_demand
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.inactive import mark_column
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
 from scenarios.io.tables.sheets.cells import Cell, Row
@@ -41,10 +46,14 @@ class ChainTables:
     @classmethod
     def of(cls, book: Book) -> "ChainTables":
         """Find the tables, and take them out of the book's unread ones."""
+        unpack_periodic_demand(book)
         split_plants_from_sites(book)
+        unpivot_sizes(book)
         assortment = _find_assortment(book)
         suppliers = _the_one(book, [one for one in book.candidate_tables("suppliers") if _lists_suppliers(book, one)])
         if suppliers:
+            suppliers = as_stated(book, suppliers)
+        if suppliers and suppliers.block in book.unread:
             book.unread.remove(suppliers.block)
         products = _the_one(book, [one for one in book.candidate_tables("products") if _lists_products(book, one)])
         if suppliers:
@@ -79,7 +88,8 @@ def _leave_listing(book: Book, table: Table, key: int, dropped: list[int], deman
 
     Its column of `demand`, if it has one, is all 1s, which demand by product replaces later.
     """
-    kept = [column for column in range(len(table.header)) if column not in dropped]
+    mark = mark_column(table)  # it speaks of one row, and not of all that have its id
+    kept = [column for column in range(len(table.header)) if column not in (*dropped, mark)]
     first_rows: dict[Cell, Row] = {}
     for row in table.rows:
         if row.cells[key] not in first_rows:
@@ -104,7 +114,7 @@ def _is_assortment(book: Book, table: Table) -> bool:
     block = table.block
     pairs_places_with_products = table.fits.get("place") == Fit.EXACT and "product" in table.roles
     lists_lanes = book.table(block, "lanes").has_all("site", "customer") or has_two_ends(book, block)
-    is_named_otherwise = book.is_named(block, *(TABLES.keys() - {"assortment"}))
+    is_named_otherwise = book.is_named(block, *(TABLES.keys() - {"assortment"})) or is_about_vehicles(block)
     has_figures = table.has_any("capacity", "unit_cost")
     return pairs_places_with_products and has_figures and not is_named_otherwise and not lists_lanes
 
@@ -140,7 +150,7 @@ def _lists_suppliers(book: Book, table: Table) -> bool:
     if book.is_declared(table):
         return True
     key = key_column(table)
-    if key is None or not is_unique(table, key) or has_two_ends(book, table.block):
+    if key is None or not is_unique(table, key) or has_two_ends(book, table.block) or is_about_vehicles(table.block):
         return False
     if not table.has_any("capacity", "fixed_cost", "unit_cost", "latitude", "point"):
         is_bare_list = len(table.header) < 3 and book.is_hinted(table.block, "suppliers")
@@ -183,7 +193,7 @@ def _find_sizes(book: Book) -> Table | None:
     sites_have_own_table = any(book.is_named(block, "sites") for block in book.unread if block is not table.block)
     if sites_have_own_table or "site" not in table.roles:
         book.unread.remove(table.block)
-        return table
+        return without_totals(table, table.columns_of("site") or table.columns_of("size"))
     key = table.roles["site"]
     table = without_totals(table, [key])
     _leave_listing(book, table, key, table.columns_of("size", "capacity", "fixed_cost", "handling_cost"))
@@ -194,12 +204,13 @@ def _has_sizes(book: Book, table: Table) -> bool:
     if not ("size" in table.roles and table.has_any(*DEFINING["sites"])):
         return book.is_mapped("sizes")
     repeats_sites = "site" in table.roles and not is_unique(table, table.roles["site"])
-    return book.is_declared(table) or repeats_sites
+    return book.is_declared(table) or (repeats_sites and not is_about_vehicles(table.block))
 
 
 def _find_history_by_product(book: Book) -> Table | None:
     """Return a long history that names products. It need be called one only if the customers have their own demand."""
-    tables = [one for one in book.candidate_tables("history") if one.has_all("period", "customer", "product", "demand")]
+    histories = (as_history(book, block) for block in book.candidates("history"))
+    tables = [one for one in histories if one.has_all("period", "customer", "product", "demand")]
     demand_is_stated = any(
         book.is_hinted(one.block, "customers") and "demand" in one.roles and not _has_periods(book, one.block)
         for one in book.candidate_tables("customers")
@@ -217,7 +228,7 @@ def _find_history_by_product(book: Book) -> Table | None:
 
 
 def _has_periods(book: Book, block: Block) -> bool:
-    return "period" in book.table(block, "history").roles
+    return "period" in as_history(book, block).roles
 
 
 def _find_product_demand(book: Book, products: Table | None, history: Table | None) -> Table | None:
@@ -229,6 +240,9 @@ def _find_product_demand(book: Book, products: Table | None, history: Table | No
     if products and book.options.mapping.get("customers.product") != "":
         for block in other_blocks():
             unpivot_products(book, block, with_ids(products).texts(key_column(products) or 0))
+    if book.options.mapping.get("customers.product") != "" and history is None:
+        for block in other_blocks():
+            unpivot_numbered_products(book, block)
     tables = (book.table(block, "customers") for block in other_blocks())
     table = _the_one(book, [one for one in tables if _is_product_demand(book, one, has_history=history is not None)])
     if table is None:

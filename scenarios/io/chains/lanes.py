@@ -1,6 +1,6 @@
 """Reading a supply chain's lanes: those to sites, those from suppliers to customers, and those that name a product."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
@@ -11,17 +11,23 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, SeveralErrors, nearest
-from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.chains.place_ids import place_ids
+from scenarios.io.tables.detection.entities import Entities, is_row_number
 from scenarios.io.tables.detection.lane_shapes import NOT_COSTS
+from scenarios.io.tables.loading.lane_rows import cheapest_modes, cost_header, unit_costs
 from scenarios.io.tables.loading.lanes import LaneReader
+from scenarios.io.tables.loading.settings_table import Tariff
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOST_UNKNOWN, MOSTLY, Ids, repeats
+from scenarios.io.tables.parsing.inactive import without_inactive
+from scenarios.io.tables.parsing.meanings import could_hold, is_money
+from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
 from scenarios.io.tables.parsing.units import Converter, LaneValues, multiply_lanes
 from scenarios.io.tables.sheets.cells import as_text
-from scenarios.model.headings import words
+from scenarios.model.headings import Units, words
 from scenarios.model.schema import TABLES
 
 ANY_PRODUCT = -1  # in place of a product's index, for a lane that names none
@@ -75,7 +81,7 @@ class _UnknownId(NamedTuple):
 
 
 class ChainLaneReader:
-    """Takes from the book the tables that hold such lanes. `rates` turn distances into costs, where those lack."""
+    """Takes from the book the tables that hold such lanes. The `tariff` turns distances into costs, where those lack."""
 
     def __init__(
         self,
@@ -85,7 +91,7 @@ class ChainLaneReader:
         customers: Entities,
         products: Ids | None,
         converter: Converter,
-        rates: Mapping[Leg, float | None],
+        tariff: Tariff,
     ) -> None:
         self.book = book
         self.suppliers = suppliers
@@ -93,7 +99,7 @@ class ChainLaneReader:
         self.customers = customers
         self.products = products
         self.converter = converter
-        self.rates = rates
+        self.tariff = tariff
         self._places = [*sites.keys, *(suppliers.keys if suppliers else ())]
         self._found: dict[Leg, list[LaneList]] = {leg: [] for leg in Leg}
 
@@ -104,10 +110,10 @@ class ChainLaneReader:
         book = self.book
         spoken_for = [book.chosen("history"), book.chosen("settings")]
         for block in [block for block in book.unread if block not in spoken_for]:
-            mapped = [leg for leg in Leg if book.chosen(leg) is block]
+            mapped = [leg for leg in Leg if book.is_mapped(leg) and block in book.candidates(leg)]
             named = [leg for leg in Leg if book.is_named(block, leg)]
             declared = next(iter(mapped or named), None)
-            is_switched_off = declared is not None and book.options.mapping.get(declared) == ""
+            is_switched_off = (declared is not None and book.is_switched_off(declared)) or (book.mapping.complete and not mapped)
             if not is_switched_off:
                 book.findings.attempt(partial(self._read_block, block, declared))
         return self._found
@@ -134,7 +140,8 @@ class ChainLaneReader:
             self._adopt_mapping_of_lanes(table)
         if not (self._find_ends(table, declared) and self._find_values(table, declared)):
             return False
-        senders = map(self._sender, table.texts(table.roles["from"], required=False))
+        places = self._senders_in(table, declared)
+        senders = map(places.get, table.texts(table.roles["from"], required=False))
         from_suppliers = any(sender is not None and sender >= len(self.sites.keys) for sender in senders)
         target = table.roles["to"]
         to_sites = self.customers.ids.share_of(table, target) < 1 and self.sites.ids.share_of(table, target) > 0
@@ -144,10 +151,19 @@ class ChainLaneReader:
         if not (is_by_product or looks_upstream or is_declared_upstream):
             return False
         ends = table.columns_of("from", "to")
-        table = self.book.claim(without_totals(table, ends, [*self._places, *self.customers.keys]))
+        table = without_inactive(without_totals(table, ends, [*self._places, *self.customers.keys]))
+        table = self.book.claim(cheapest_modes(table, table.columns_of("from", "to", "product")))
         table.form = "long"
-        self._read_long(table, self._routes(table, declared, looks_upstream))
+        if table.rows:
+            self._read_long(table, self._routes(table, places, declared, looks_upstream))
         return True
+
+    def _senders_in(self, table: Table, declared: Leg | None) -> Ids:
+        """Return the look-up for the table's senders. Its header, or its kind, tells a supplier's number from a site's."""
+        usual = "suppliers" if declared in (Leg.INBOUND, Leg.DIRECT) else None
+        if declared == Leg.LAST and any(self.book.is_named(block, "inbound") for block in self.book.blocks):
+            usual = "sites"
+        return place_ids(self.sites, self.suppliers, table, table.roles["from"], usual)
 
     def _adopt_mapping_of_lanes(self, table: Table) -> None:
         """Let what --map says of the columns of `lanes` hold for this reading of the block too."""
@@ -171,7 +187,9 @@ class ChainLaneReader:
             texts = {as_text(cell) for cell in table.sample(column)}
             share = sum(map(is_known, texts)) / max(len(texts), 1)
             has_role = table.roles.get(role) == column
-            return share + has_role / 4 if share >= MOSTLY else -np.inf
+            if share < MOSTLY or (is_money(table.header[column]) and table.is_numeric(column) and not has_role):
+                return -np.inf
+            return share + 1 / 4 if has_role else share - MOSTLY * is_row_number(table, column)
 
         figures = table.columns_of("cost", "distance", "lead_time", "product")
         columns = [column for column in range(len(table.header)) if column not in figures][:8]
@@ -187,15 +205,15 @@ class ChainLaneReader:
         """Take a spare column for costs or distances, if no header names those. Say if the table may be of lanes."""
         if table.has_any("cost", "distance"):
             return True
-        spare = table.spare_numbers
+        spare = [column for column in table.spare_numbers if table.header[column].isdigit() or could_hold("cost", table.header[column]) or self.book.is_hinted(table.block, "distances")]
         said = {*words(table.block.label), *(word for column in spare for word in words(table.header[column]))}
         if not declared and (len(spare) != 1 or said & _NOT_COSTS):
             return False
-        if spare:
+        if len(spare) == 1:
             table.roles["distance" if self.book.is_hinted(table.block, "distances") else "cost"] = spare[0]
         return True
 
-    def _routes(self, table: Table, declared: Leg | None, looks_upstream: bool) -> _Routes:
+    def _routes(self, table: Table, places: Ids, declared: Leg | None, looks_upstream: bool) -> _Routes:
         """Look up both ends of each row. A table that `looks_upstream` may mix lanes to sites and to customers."""
         source = table.roles["from"]
         target = table.roles["to"]
@@ -217,7 +235,7 @@ class ChainLaneReader:
         legs = []
         unknown: dict[str, _UnknownId] = {}
         for row, (origin, destination) in enumerate(zip(table.texts(source), table.texts(target), strict=True)):
-            sender = self._sender(origin)
+            sender = places.get(origin)
             site = None if only_customers else self.sites.ids.get(destination)
             customer = None if only_sites else self.customers.ids.get(destination)
             if sender is None:
@@ -258,7 +276,8 @@ class ChainLaneReader:
                 continue
             _, lane_numbers = np.unique(identities[rows], axis=0, return_inverse=True)
             repeated = rows[repeats(lane_numbers.ravel())].tolist()
-            table.refuse_rows(dict.fromkeys(repeated, "an earlier row has the same lane"), "Keep one row.")
+            causes = dict.fromkeys(repeated, "an earlier row has the same lane")
+            refuse_repeats(table, table.columns_of("from", "to", "product"), causes)
             lanes = LaneList(
                 table=table,
                 sender=routes.sender[rows],
@@ -295,15 +314,16 @@ class ChainLaneReader:
         """Return each row's cost of a unit, which is infinite where it is not given."""
         lengths = np.nan_to_num(distance, nan=np.inf)
         if "cost" not in table.roles and "distance" in table.roles:
-            return self._costs_by_rate(table, leg, lengths)
+            return self._costs_by_rate(table, leg, lengths, table.header[table.roles["distance"]])
         column = table.require("cost")
-        cost = LaneValues(table.numbers(column, blank=np.inf), table, table.header_with_units(column))
+        cost = LaneValues(unit_costs(table, column), table, cost_header(table, column))
         if "distance" not in table.roles:
             return self.converter.lane_cost(cost, None)
         return self.converter.lane_cost(cost, lengths, table.header[table.roles["distance"]])
 
-    def _costs_by_rate(self, table: Table, leg: Leg, distance: Floats) -> Floats:
-        rate = self.rates[leg]
+    def _costs_by_rate(self, table: Table, leg: Leg, distance: Floats, header: str) -> Floats:
+        length = Units.of(header).length
+        rate = self.tariff.inbound_rate_for(length) if leg == Leg.INBOUND else self.tariff.rate_for(length)
         if rate is None:
             name = "inbound_rate" if leg == Leg.INBOUND else "rate"
             raise InputError(table.location, "it has distances but no costs", f"Give `{name}` in a settings table.")
@@ -337,7 +357,7 @@ class ChainLaneReader:
         if role == "cost":
             cost = self.converter.lane_cost(LaneValues(values, table, matrix.header), None)
         else:
-            cost = self._costs_by_rate(table, leg, values)
+            cost = self._costs_by_rate(table, leg, values, matrix.header)
         return LaneList(
             table=table,
             sender=len(self.sites.keys) + supplier,

@@ -9,8 +9,10 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.choices import either
 from scenarios.base.errors import InputError, SeveralErrors
-from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.detection.entities import Entities, take_capacity_from_output
 from scenarios.io.tables.parsing.ids import Ids, repeats
+from scenarios.io.tables.parsing.inactive import inactive_rows
+from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import NO_LIMIT, Table
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import Options
@@ -54,32 +56,31 @@ class SupplierFigures:
         if suppliers is None:
             return cls(**{role: np.zeros(0) for role in blanks})
         table = suppliers.listing
+        take_capacity_from_output(table)
         reads = (lambda role=role: amounts(table, role, blanks[role], converter) for role in blanks)
         figures = dict(zip(blanks, table.findings.all_of(*reads), strict=True))
-        if "capacity" not in table.roles and "capacity" not in table.mapped and table.spare_numbers:
-            choices = table.choices("capacity", table.spare_numbers[:3])
+        if "capacity" not in table.roles and "capacity" not in table.mapped and table.could_hold("capacity"):
+            choices = table.choices("capacity", table.could_hold("capacity")[:3])
             advice = f"If one holds it, pass {either(choices)}."
             text = f"The suppliers have no capacity column, so they are unlimited. {advice}"
             table.findings.note(text, location=table.location, choices=choices)
         return cls(**figures)
 
 
-def check_distinct(suppliers: Entities, sites: Entities) -> None:
-    """Refuse a supplier that has a site's id."""
-    clashes = {row: key for row, key in enumerate(suppliers.keys) if key in sites.ids}
-    causes = {row: f"'{key}' is the id of both a supplier and a site" for row, key in clashes.items()}
-    suppliers.listing.refuse_rows(causes, "Rename one, in its lanes too.")
-
-
 @dataclass(frozen=True)
 class Sizes:
-    """An entry for each size of each site that has sizes. A figure is NaN where the site's own applies."""
+    """An entry for each size of each site that has sizes. A figure is NaN where the site's own applies.
+
+    Attributes:
+        closed: the sites all of whose sizes are marked as off. Other sizes that are off have no entry.
+    """
 
     site: Ints
     names: list[str]
     capacity: Floats
     fixed_cost: Floats
     handling: Floats
+    closed: list[str]
 
     @classmethod
     def read(cls, table: Table, sites: Ids, converter: Converter) -> "Sizes":
@@ -96,11 +97,16 @@ class Sizes:
         else:
             site = np.repeat(np.arange(len(sites.ids)), row_count)
             rows = np.tile(np.arange(row_count), len(sites.ids))
+        is_on = ~inactive_rows(table)[rows]
+        is_closed = ~np.isin(site, site[is_on])
+        closed = [sites.ids[at] for at in np.unique(site[is_closed])]
+        site = site[is_on | is_closed]
+        rows = rows[is_on | is_closed]
         names = [names_by_row[row] for row in rows]
         fix = "Give each of a site's sizes its own name."
         unclear = (table.at(rows[at], name_column) for at in _not_told_apart(site.tolist(), names))
         SeveralErrors.raise_any([InputError(location, "the size is not told apart", fix) for location in unclear])
-        return cls(site, names, capacity[rows], fixed_cost[rows], handling[rows])
+        return cls(site, names, capacity[rows], fixed_cost[rows], handling[rows], closed)
 
     def sites_giving(self, figure: Floats, site_count: int) -> Bools:
         """Mark the sites all of whose sizes give a `figure`, which is one of these arrays."""
@@ -161,7 +167,8 @@ def read_assortment(table: Table, places: Ids, products: Ids, own_cost: Floats, 
             lambda: amounts(table, "unit_cost", np.nan, converter),
         )
     repeated = repeats(place * len(products.ids) + product)
-    table.refuse_rows(dict.fromkeys(repeated, "an earlier row has the same place and product"), "Keep one row.")
+    causes = dict.fromkeys(repeated, "an earlier row has the same place and product")
+    refuse_repeats(table, table.columns_of("place", "product"), causes)
     unit_cost = np.tile(own_cost, (len(products.ids), 1))
     unit_cost[:, place] = np.inf
     unit_cost[product, place] = np.where(np.isnan(cost), own_cost[place], cost)
@@ -174,4 +181,6 @@ def read_assortment(table: Table, places: Ids, products: Ids, own_cost: Floats, 
         table.refuse_cells(column, dict.fromkeys(unclear, "it is neither yes nor no"), "Write one.")
         unavailable = np.isin(answers, NO)
         unit_cost[product[unavailable], place[unavailable]] = np.inf
+    is_off = inactive_rows(table)
+    unit_cost[product[is_off], place[is_off]] = np.inf
     return Assortment(unit_cost, limits)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError
 from scenarios.io.chains.discovery import ChainTables
@@ -13,6 +13,8 @@ from scenarios.io.tables.loading.figures import elasticities, standard_deviation
 from scenarios.io.tables.loading.history import History, long_history
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import Ids, repeats
+from scenarios.io.tables.parsing.inactive import inactive_rows
+from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.chain import check_chain_size
@@ -140,12 +142,30 @@ def read_product_demand(
         elasticity=np.full(len(codes), np.nan),
         history=history,
     )
+    is_off = customers.is_off[from_history.owner]
+    if tables.products:
+        is_off |= inactive_rows(_claimed(book, tables.products))[from_history.product]
     table = tables.product_demand
     if table is None:
-        return from_history
+        return _without_demand(from_history, is_off)
     repeated = dict.fromkeys(repeats(stated_codes), "an earlier row has the same customer and product")
-    table.refuse_rows(repeated, "Merge the rows.")
-    return _with_stated_figures(from_history, table, np.searchsorted(codes, stated_codes), converter)
+    refuse_repeats(table, table.columns_of("id", "product"), repeated)
+    positions = np.searchsorted(codes, stated_codes)
+    is_off[positions] |= inactive_rows(table)
+    return _without_demand(_with_stated_figures(from_history, table, positions, converter), is_off)
+
+
+def _claimed(book: Book, table: Table) -> Table:
+    """Return the table as it was read, which is without its totals."""
+    return next(one for one in book.tables if one.block is table.block and one.kind == table.kind)
+
+
+def _without_demand(pairs: ProductDemand, is_off: Bools) -> ProductDemand:
+    """Return `pairs` with no demand, now or in the past, for those that are off."""
+    if pairs.history:
+        pairs.history.demand[:, is_off] = 0.0
+    demand_sd = None if pairs.demand_sd is None else np.where(is_off, 0.0, pairs.demand_sd)
+    return replace(pairs, demand=np.where(is_off, 0.0, pairs.demand), demand_sd=demand_sd)
 
 
 def _with_stated_figures(pairs: ProductDemand, table: Table, positions: Ints, converter: Converter) -> ProductDemand:

@@ -14,15 +14,16 @@ from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError
 from scenarios.io.chains.discovery import ChainTables, note_unused_without_products
 from scenarios.io.chains.lanes import ANY_PRODUCT, ChainLaneReader, Leg, distance_matrix, lane_matrix, product_costs
-from scenarios.io.chains.places import Assortment, Sizes, SupplierFigures, check_distinct, read_assortment
+from scenarios.io.chains.place_ids import keep_apart_from_sites, place_ids
+from scenarios.io.chains.places import Assortment, Sizes, SupplierFigures, read_assortment
 from scenarios.io.chains.products import ProductDemand, read_product_demand, read_products
 from scenarios.io.tables.detection.entities import Entities, with_ids
+from scenarios.io.tables.detection.implied import implied_suppliers
 from scenarios.io.tables.loading.figures import statuses
 from scenarios.io.tables.loading.lanes import LanesByRole
 from scenarios.io.tables.loading.positions import read_positions
 from scenarios.io.tables.loading.settings_table import Tariff
 from scenarios.io.tables.parsing.book import Book
-from scenarios.io.tables.parsing.ids import Ids
 from scenarios.io.tables.parsing.roles import POINT_ROLES
 from scenarios.io.tables.parsing.units import Converter, LaneValues
 from scenarios.model.chain import Chain, Options, check_chain_size, row_names
@@ -61,19 +62,18 @@ class ChainReader:
         self.customers = customers
         self.converter = converter
         self.tariff = tariff
-        self.suppliers = Entities(book, with_ids(tables.suppliers)) if tables.suppliers else None
+        listing = tables.suppliers or implied_suppliers(book, sites.ids, customers.ids)
+        self.suppliers = Entities(book, with_ids(listing)) if listing else None
         if self.suppliers:
-            check_distinct(self.suppliers, sites)
+            keep_apart_from_sites(self.suppliers, sites)
         self.products = read_products(book, tables, converter)
         self.sizes = Sizes.read(book.claim(tables.sizes), sites.ids, converter) if tables.sizes else None
         self.product_demand: ProductDemand | None = None
         if self.products and (tables.product_demand or tables.history):
             self.product_demand = read_product_demand(book, tables, customers, self.products.ids, converter)
             check_chain_size(book.location, len(self.products.volume), len(self.product_demand.owner), len(sites.keys))
-        self.inbound_rate = tariff.rate if tariff.inbound_rate is None else tariff.inbound_rate
-        rates = {Leg.INBOUND: self.inbound_rate, Leg.DIRECT: tariff.rate, Leg.LAST: tariff.rate}
         product_ids = self.products.ids if self.products else None
-        self.lanes = ChainLaneReader(book, self.suppliers, sites, customers, product_ids, converter, rates).read()
+        self.lanes = ChainLaneReader(book, self.suppliers, sites, customers, product_ids, converter, tariff).read()
 
     @property
     def given_by_sizes(self) -> dict[str, Bools]:
@@ -225,7 +225,7 @@ class ChainReader:
         if not (self.tables.assortment and self.products):
             return Assortment(np.tile(own_cost, (len(chain.products), 1)), chain.limit)
         table = self.book.claim(self.tables.assortment)
-        places = Ids("supplier or site", chain.places)
+        places = place_ids(self.sites, self.suppliers, table, table.require("place"))
         return read_assortment(table, places, self.products.ids, own_cost, self.converter)
 
     def _defaults_with_suppliers(self, base: Network) -> dict[str, Any]:
@@ -261,8 +261,9 @@ class ChainReader:
         if are_listed:
             return _Inbound(cost, distance, positions.sites)
         findings = self.book.findings
-        if positions.distance is not None and self.inbound_rate is not None:
-            cost[:, site_count:] = distance[:, site_count:] * self.inbound_rate
+        inbound_rate = self.tariff.inbound_rate_for("km")
+        if positions.distance is not None and inbound_rate is not None:
+            cost[:, site_count:] = distance[:, site_count:] * inbound_rate
             if self.tariff.inbound_rate is None:
                 findings.note("No inbound_rate is set, so lanes from suppliers cost the same rate as the rest.")
         elif not table.has_any("capacity", "fixed_cost", "unit_cost") and not any(self.lanes.values()):

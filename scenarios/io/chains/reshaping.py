@@ -14,6 +14,8 @@ from scenarios.model.schema import DEFINING, TABLES
 
 _SOURCE_TYPES = vocabulary("plant factory supplier vendor manufacturer")
 _TYPE_HEADERS = vocabulary("type kind role category echelon")
+_NUMBERED_PRODUCT = re.compile(r"(?i)(?<![^\W_])(product|prod|sku|item|commodity)(?:[-_ ]?\d+|[-_ ][a-z])(?![^\W_])")
+_NOT_DEMAND = vocabulary("price cost revenue stock inventory return rating")
 _HUB_NAMES = ("hub", "hubs", "crossdock", "crossdocks")
 
 
@@ -109,6 +111,19 @@ def unpivot_products(book: Book, block: Block, products: list[str]) -> None:
     old_header = [block.header[0] or "Customer", *block.header[1:]]
     header = [*(old_header[c] for c in kept), "Product", *figures]
     book.put_in_place_of(block, block.with_content(header, rows))
+
+
+def unpivot_numbered_products(book: Book, block: Block) -> None:
+    """Turn into rows the columns of a table of demand that are headed like `Product 1` or `SKU B demand`."""
+    if not (book.is_hinted(block, "customers") or TABLES["customers"].hints.intersection(words(block.header[0]))):
+        return
+    table = book.table(block, "customers")
+    names = [match[0] for name in block.header if (match := _NUMBERED_PRODUCT.search(name))]
+    columns = [column for column, name in enumerate(block.header) if _NUMBERED_PRODUCT.search(name)]
+    has_own_demand = "demand" in table.roles and table.roles["demand"] not in columns
+    is_other_figure = _NOT_DEMAND.intersection(words(block.label))
+    if len(set(names)) > 1 and all(map(table.is_numeric, columns)) and not (has_own_demand or is_other_figure or has_two_ends(book, block)):
+        unpivot_products(book, block, list(dict.fromkeys(names)))
 
 
 def _columns_by_product(block: Block, products: list[str], kind: str, default: str) -> dict[str, dict[str, int]]:

@@ -21,7 +21,18 @@ class Decision:
 YES_OR_NO = ("yes", "no")
 
 # Of any table of a network. A name must differ from every role in the schema.
-NETWORK_DECISIONS: dict[str, Decision] = {}
+NETWORK_DECISIONS: dict[str, Decision] = {
+    "active": Decision("the column that marks rows as on or off"),
+    "ids": Decision(
+        "where its ids stand: one in each row, repeated down a column of lanes, or in a matrix's header",
+        ("rows", "distinct", "header"),
+        "rows",
+    ),
+    "both_ways": Decision("whether a pair that is listed once is a lane in both directions", YES_OR_NO, "no"),
+    "vehicle_load": Decision("the column of units in a vehicle, by which a whole vehicle's cost is divided"),
+    "cheapest_of": Decision("the column of modes, of which each lane takes the cheapest"),
+    "located_by": Decision("the column of the listing that names each one's row in this table"),
+}
 
 
 # Of an order log.
@@ -29,7 +40,14 @@ LOG_DECISIONS: dict[str, Decision] = {}
 
 
 # The implausible readings of a network that stop until they are confirmed, and what confirming each accepts.
-NETWORK_STOPS: dict[str, str] = {}
+NETWORK_STOPS: dict[str, str] = {
+    "dropped-demand": "some demand in the input is left out",
+    "few-lanes": "a few listed lanes are the only ones, although positions and a rate could give all",
+    "no-lanes": "most customers have no lane",
+    "short-capacity": "most demand has no capacity",
+    "unused-costs": "a table or column of costs is left out",
+    "cost-per-vehicle": "the cost of a whole vehicle is charged for each unit",
+}
 
 
 # The same, of an order log.

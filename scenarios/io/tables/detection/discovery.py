@@ -11,12 +11,16 @@ from scenarios.io.tables.detection.entities import (
     OTHER_KIND,
     OTHER_SUBJECTS,
     Entities,
+    is_about_vehicles,
     is_unique,
     key_column,
     subject_words,
     take_role_from_name,
     with_ids,
 )
+from scenarios.io.tables.detection.headerless import refuse_without_header
+from scenarios.io.tables.detection.history_shapes import as_history
+from scenarios.io.tables.detection.implied import as_stated, implied_customers, implied_sites, lone_table_choices
 from scenarios.io.tables.parsing.book import Book, Named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Row, as_text, rough_number
@@ -44,9 +48,11 @@ def find_entities(book: Book) -> tuple[Entities, Entities]:
         lambda: find_listing(book, "customers"),
     )
     if customers is None:
-        customers = _customers_of_history(book)
-    if sites is None and customers and _type_column(customers):
+        customers = _customers_of_history(book) or implied_customers(book)
+    if sites is None and customers and _type_column(customers) is not None:
         sites = book.table(customers.block, "sites")
+    if sites is None and customers:
+        sites = implied_sites(book, customers)
     if sites is None:
         raise _missing(book, "sites")
     if customers is None:
@@ -68,12 +74,14 @@ def find_listing(book: Book, kind: str) -> Table | None:
     for table in tables:
         take_role_from_name(table)
     if book.is_mapped(kind):
-        return tables[0] if tables else None
+        return _mapped_listing(book, tables) if tables else None
     evidence = [_evidence(book, table) for table in tables]
     strongest = max(evidence, default=_Evidence.NONE)
     if strongest == _Evidence.NONE:
         return None
     best = [table for table, own in zip(tables, evidence, strict=True) if own == strongest]
+    if len(best) > 1 and strongest == _Evidence.HINT_ALONE:
+        best = [table for table in best if not book.is_hinted(table.block, OTHER_KIND[kind])] or best
     if len(best) == 1:
         return best[0]
     keys = [_keys(table) for table in best]
@@ -83,11 +91,23 @@ def find_listing(book: Book, kind: str) -> Table | None:
         return best[keys.index(longest)]
     have_one_header = all(table.header == best[0].header for table in best)
     if have_one_header and _are_disjoint(keys) and strongest < _Evidence.EXACT_NAME and _same_subject(best):
-        for table in best[1:]:
-            book.unread.remove(table.block)
-        book.findings.note(f"The {kind} are those of {some([table.block.label for table in best])} together.")
-        return best[0].take([row for table in best for row in table.rows])
+        return _stacked(book, best)
     raise book.ambiguity(kind, best)
+
+
+def _mapped_listing(book: Book, tables: list[Table]) -> Table:
+    """Return the first of the tables that the mapping names, with any that continue it. The rest are joined later."""
+    first = as_stated(book, tables[0])
+    parts = [first, *(table for table in tables[1:] if table.header == first.header)]
+    for table in parts:
+        with_ids(table, noting=False)
+    return _stacked(book, parts) if len(parts) > 1 and _are_disjoint([_keys(table) for table in parts]) else first
+
+
+def _stacked(book: Book, tables: list[Table]) -> Table:
+    """Return as one the tables that have the same columns for different ids."""
+    book.findings.note(f"The {tables[0].kind} are those of {some([table.block.label for table in tables])} together.")
+    return tables[0].stacked_on(tables[1:], book.unread)
 
 
 def _evidence(book: Book, table: Table) -> _Evidence:
@@ -108,6 +128,8 @@ def _evidence(book: Book, table: Table) -> _Evidence:
         _lists_lanes(book, table)
         or book.is_named(block, "history", "settings", "orders")
         or subject_words(table, key) & OTHER_SUBJECTS
+        or is_about_vehicles(block)
+        or (repeats_ids and _pairs_ids_with_distances(book, table))
         or (repeats_ids and not is_hinted)
     ):
         return _Evidence.NONE
@@ -137,12 +159,20 @@ def _lists_lanes(book: Book, table: Table) -> bool:
     )
 
 
+def _pairs_ids_with_distances(book: Book, table: Table) -> bool:
+    """Return whether it has a distance, and an end of a lane beside another column of names."""
+    lanes = book.table(table.block, "lanes")
+    names = [column for column in range(len(lanes.header)) if not lanes.is_numeric(column)]
+    has_other_end = len(set(names) - set(lanes.columns_of("product"))) > 1
+    return "distance" in lanes.roles and lanes.has_any("site", "customer") and has_other_end
+
+
 def _is_history(book: Book, table: Table) -> bool:
     """Return whether it lists each customer's demand period by period."""
     key = key_column(table)
     if key is None:
         return False
-    period = book.table(table.block, "history").roles.get("period")
+    period = as_history(book, table.block).roles.get("period")
     return period is not None and "demand" in table.roles and period != key and not is_unique(table, key)
 
 
@@ -170,10 +200,27 @@ def _missing(book: Book, kind: str) -> InputError:
             return InputError(block.location, "there is no data under a header row", f"List the {kind}.")
     if len(book.unread) == 1 and book.table(book.unread[0], "orders").has_all("date", "quantity"):
         return InputError(book.location, "this is not a network", "For an order log use `dctwin fit`.")
+    if choices := lone_table_choices(book):
+        cause = "it has only lanes, and no table of sites or of demand"
+        fix = f"Add those, or give each customer a demand of 1 with {either(choices)}."
+        return InputError(book.location, cause, fix, choices=choices)
     labels = [block.label for block in book.unread]
-    choices = MapChoice.for_each(kind, labels[:6])
+    tables = book.candidate_tables(kind)
+    for table in tables:
+        if book.is_hinted(table.block, kind):
+            refuse_without_header(table)
+    possible = [table.block.label for table in tables if _could_list(book, table)]
+    choices = MapChoice.for_each(kind, possible[:6])
     fix = f"Name a sheet or file '{kind}', or choose one with {either(choices)}." if choices else "Add one."
     return InputError(book.location, f"no table of {kind} among: {some(labels) or 'nothing'}", fix, choices=choices)
+
+
+def _could_list(book: Book, table: Table) -> bool:
+    """Return whether the table has one row for each of some ids, and nothing says that it is of another kind."""
+    key = key_column(table)
+    other_kinds = (OTHER_KIND[table.kind], "settings", "history", "products")
+    is_other = book.is_named(table.block, *other_kinds) or is_about_vehicles(table.block) or _lists_lanes(book, table)
+    return not is_other and (key is None or is_unique(table, key))
 
 
 def _customers_of_history(book: Book) -> Table | None:
@@ -185,7 +232,7 @@ def _customers_of_history(book: Book) -> Table | None:
             first_rows = {row.cells[key]: row for row in reversed(block.rows)}
             rows = sorted(first_rows.values(), key=lambda row: row.number)
             listing = book.table(replace(block, rows=rows), "customers")
-            listing.reserved_columns = [listing.roles.pop("demand"), book.table(block, "history").roles["period"]]
+            listing.reserved_columns = [listing.roles.pop("demand"), as_history(book, block).roles["period"]]
             return listing
     return None
 

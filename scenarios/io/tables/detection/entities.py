@@ -6,21 +6,30 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from scenarios.base.arrays import Bools
+from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, some
 from scenarios.io.places.postcodes import postcode_key
+from scenarios.io.tables.detection.headerless import refuse_without_header
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import Ids
-from scenarios.io.tables.parsing.roles import POINT_ROLES
+from scenarios.io.tables.parsing.inactive import inactive_rows
+from scenarios.io.tables.parsing.meanings import VEHICLES, could_hold
+from scenarios.io.tables.parsing.repeated import refuse_repeats
+from scenarios.io.tables.parsing.roles import POINT_ROLES, column_named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
-from scenarios.io.tables.sheets.cells import Row, as_text, is_word
-from scenarios.model.headings import words
-from scenarios.model.schema import TABLES
+from scenarios.io.tables.sheets.cells import Row, as_text, is_word, rough_number
+from scenarios.model.headings import Fit, plain, words
+from scenarios.model.schema import DEFINING, TABLES
 
 LEAST_USES = 0.7  # other tables in which a column's numbers must stand as labels, on average, for them to be ids
 OTHER_KIND = {"sites": "customers", "customers": "sites"}
-OTHER_SUBJECTS = frozenset(words("supplier vendor product sku vehicle truck carrier result solution output"))
+OTHER_SUBJECTS = VEHICLES | frozenset(words("supplier vendor product sku carrier result solution output"))
+_MEANING_CAPACITY = ("production", "maxproduction", "output", "maxoutput", "availability", "available")
 _NEVER_JOINED = {"id", "status", "product"}
 _NOT_WORTH_A_JOIN = {"city", "region", "country"}
 
@@ -65,19 +74,50 @@ def is_unique(table: Table, column: int) -> bool:
     return len(set(cells)) == len(cells) >= max(len(table.rows) - 1, 1)
 
 
-def with_ids(table: Table) -> Table:
+def with_ids(table: Table, noting: bool = True) -> Table:
     """Give the role "id" to the table's key column, if it has one, and return the table without its totals."""
     key = key_column(table)
     if key is None:
         return table
     table.roles["id"] = key
-    return without_totals(table, [key])
+    return without_totals(table, [key], noting=noting)
 
 
 def subject_words(table: Table, key: int | None) -> set[str]:
     """Return the words that may say what the table lists: those of its label, its title and the header of its ids."""
     key_header = "" if key is None else table.header[key]
     return {*words(table.block.label), *words(table.block.title), *words(key_header)}
+
+
+def is_about_vehicles(block: Block) -> bool:
+    """Return whether the table lists vehicles, whichever site each belongs to."""
+    in_header = any(set(words(name)) - {"id", "type", "name", "no", "code"} <= VEHICLES for name in block.header if VEHICLES.intersection(words(name)) and _holds_names(block, name))
+    return in_header or bool(VEHICLES.intersection(words(block.label)))
+
+
+def _holds_names(block: Block, name: str) -> bool:
+    """Return whether the column comes first, or holds words. A count of a site's trucks does neither."""
+    column = block.header.index(name)
+    return column == 0 or any(is_word(row.cells[column]) for row in block.rows[:5])
+
+
+def is_row_number(table: Table, column: int) -> bool:
+    """Return whether the column only counts the rows."""
+    if len(table.rows) < 2 or as_text(table.rows[0].cells[column]) not in ("0", "1"):
+        return False
+    start = int(as_text(table.rows[0].cells[column]))
+    return all(as_text(row.cells[column]) == str(number) for number, row in enumerate(table.rows, start))
+
+
+def take_capacity_from_output(table: Table) -> None:
+    """Take a column such as `Production` for the capacity, where the table has no other and that is no yes or no."""
+    columns = [column for column in table.spare_numbers if plain(table.header[column]) in _MEANING_CAPACITY]
+    if len(columns) != 1 or "capacity" in table.roles or "capacity" in table.mapped:
+        return
+    is_amount = any((rough_number(cell) or 0) > 1 for cell in table.sample(columns[0]))
+    if is_amount and not table.has_percentages(columns[0]):
+        table.roles["capacity"] = columns[0]
+        table.fits["capacity"] = Fit.LIKELY
 
 
 def take_role_from_name(table: Table) -> None:
@@ -90,10 +130,16 @@ def take_role_from_name(table: Table) -> None:
         if (
             role.numeric
             and name not in table.mapped
+            and (name in ("x", "y") or could_hold(name, table.header[spare[0]]) or _is_any_value(table.header[spare[0]]))
             and (role.fit(table.block.sheet.name) or role.fit(table.block.title))
         ):
             table.roles[name] = spare[0]
             return
+
+
+def _is_any_value(header: str) -> bool:
+    """Return whether the header is only a number, such as a year or the 0 that pandas writes."""
+    return header.isdigit()
 
 
 class Column(NamedTuple):
@@ -110,8 +156,14 @@ class Column(NamedTuple):
 class _Join(NamedTuple):
     """What another table adds to a listing: its row for each id, and the roles that are taken from it."""
 
+    table: Table
     rows: list[Row]
     roles: set[str]
+    is_by_address: bool = False
+
+    def cells(self, role: str) -> list[str]:
+        """Return what it gives each id for a role."""
+        return [as_text(row.cells[self.table.roles[role]]) for row in self.rows]
 
 
 class Entities:
@@ -120,6 +172,7 @@ class Entities:
     Attributes:
         tables: the one that lists them, and then those joined to it. All have a row for each id, in the same order.
         keys: their ids.
+        unmatched: the rows with demand in joined tables whose ids are none of theirs.
         numbered: whether the input has no ids for them, so that they are numbered in its order.
     """
 
@@ -129,8 +182,10 @@ class Entities:
         self.tables = [book.claim(listing)]
         if not listing.rows:
             raise InputError(listing.location, "there is no data under a header row", f"List the {self.kind}.")
+        refuse_without_header(listing)
         self.numbered = not listing.expects("id")
-        self.keys = self._numbers() if self.numbered else listing.ids(listing.require("id"))
+        self.keys = self._numbers() if self.numbered else _distinct_ids(listing)
+        self.unmatched: list[Row] = []
 
     @property
     def listing(self) -> Table:
@@ -157,6 +212,12 @@ class Entities:
         aliases = [table.texts(column, required=False) for column in columns if is_unique(table, column)]
         return Ids(self.kind.removesuffix("s"), self.keys, aliases)
 
+    @cached_property
+    def is_off(self) -> Bools:
+        """Mark those that a column marks as inactive. It is to be asked only once their tables are joined."""
+        with_figures = [table for table in self.tables[1:] if table.has_any(*DEFINING.get(self.kind, ()))]
+        return np.any([inactive_rows(table) for table in (self.listing, *with_figures)], axis=0)
+
     def table_with(self, *roles: str) -> Table | None:
         """Return the first of their tables that has any of these roles."""
         return next((table for table in self.tables if table.has_any(*roles)), None)
@@ -181,21 +242,58 @@ class Entities:
 
         `others` are the customers if these are the sites, and the reverse. One table may be joined to both.
         """
-        for block in self.book.blocks:
-            is_available = block in self.book.unread or any(table.block is block for table in others.tables[1:])
-            if not is_available or self.book.is_named(block, "history", "settings", "orders"):
+        named = self.book.further(self.kind)
+        joins = [join for block in (self._joinable(others) if named is None else named) if (join := self._join_of(block, others, is_named=named is not None))]
+        joins.sort(key=lambda join: join.is_by_address)
+        self._refuse_conflicts([join for join in joins if not join.is_by_address])
+        for join in joins:
+            roles = join.roles & self._lacking_roles(join.table, others)
+            if roles <= _NOT_WORTH_A_JOIN and named is None:
                 continue
-            table = self.book.table(block, self.kind)
-            take_role_from_name(table)
-            lacking = self._lacking_roles(table, others)
-            if lacking <= _NOT_WORTH_A_JOIN:
-                continue
-            join = self._plan_join(table, lacking, others)
-            if join:
-                table = table.take(join.rows)
-                table.roles = {role: column for role, column in table.roles.items() if role in (*join.roles, "id")}
-                table.form = f"joined to {self.listing.block.label}"
-                self.tables.append(self.book.claim(table))
+            table = join.table.take(join.rows)
+            table.roles = {role: column for role, column in table.roles.items() if role in (*roles, "id")}
+            table.form = f"joined to {self.listing.block.label}"
+            self.tables.append(self.book.claim(table))
+            if "demand" in roles:
+                self.unmatched += _rows_left_over(join)
+
+    def _joinable(self, others: "Entities") -> list[Block]:
+        """Return the blocks that may be about them, as far as names tell."""
+        book = self.book
+        available = [*book.unread, *(table.block for table in others.tables[1:])]
+        return [
+            block
+            for block in book.blocks
+            if block in available and not (book.is_named(block, "history", "settings", "orders") or is_about_vehicles(block))
+        ]
+
+    def _join_of(self, block: Block, others: "Entities", is_named: bool) -> _Join | None:
+        """Return what the block adds to them, if it adds anything. One that the mapping names is about them."""
+        if any(table.block is block for table in self.tables) or block.decisions_as(self.kind, self.book.options.mapping).stated.decisions.get("ids", "rows") != "rows":
+            return None
+        table = self.book.table(block, self.kind)
+        take_role_from_name(table)
+        lacking = self._lacking_roles(table, others)
+        if lacking <= _NOT_WORTH_A_JOIN and not is_named:
+            return None
+        return self._plan_join(table, lacking, others, is_named)
+
+    def _refuse_conflicts(self, joins: list[_Join]) -> None:
+        """Refuse tables that give them different values for one figure, since neither has the better claim."""
+        for role, schema in TABLES[self.kind].columns.items():
+            rivals = [join for join in joins if role in join.roles]
+            is_figure = schema.numeric or role in POINT_ROLES
+            if is_figure and any(join.cells(role) != rivals[0].cells(role) for join in rivals):
+                uncontested = [join.table.block.label for join in joins if role not in join.roles]
+                labels = sorted(join.table.block.label for join in rivals)
+                choices = [self._choice_of_tables([label, *uncontested]) for label in labels]
+                cause = f"several tables give the {self.kind}' {role.replace('_', ' ')}: {some(labels)}"
+                raise InputError.ambiguous(self.book.location, cause, choices)
+
+    def _choice_of_tables(self, labels: list[str]) -> MapChoice:
+        """Return the choice that joins just these tables to the listing."""
+        further = {f"{self.kind}.{number}": label for number, label in enumerate(labels, 2)}
+        return MapChoice({self.kind: self.listing.block.label} | further)
 
     def _lacking_roles(self, table: Table, others: "Entities") -> set[str]:
         """Return the roles that `table` has and their own tables lack."""
@@ -206,23 +304,25 @@ class Entities:
         are_axes = {"x", "y"} <= lacking and not others.ids.count(("x", "y"))  # and not ids that head a matrix
         return lacking if are_axes else lacking - {"x", "y"}
 
-    def _plan_join(self, table: Table, lacking: set[str], others: "Entities") -> _Join | None:
-        """Match the table's rows to theirs by position, by id or by address. Return None if it is not about them."""
+    def _plan_join(self, table: Table, lacking: set[str], others: "Entities", is_named: bool) -> _Join | None:
+        """Match the table's rows to theirs by position, id, reference or address. Return None if it is not about them."""
         key = key_column(table)
         has_points = bool(lacking & POINT_ROLES)
         if key is None and "postcode" not in table.roles:
             is_as_long = self.numbered and len(table.rows) == len(self.keys)
             could_place_others = has_points and len(others.keys) == len(self.keys)
-            if is_as_long and self._is_about_them(table, None, others) and not could_place_others:
-                return _Join(table.rows, lacking)
+            if is_as_long and (is_named or (self._is_about_them(table, None, others) and not could_place_others)):
+                return _Join(table, table.rows, lacking)
             return None
+        if has_points and key is not None and (rows := self._rows_by_reference(table, key)):
+            return _Join(table, rows, lacking & POINT_ROLES)
         text_columns = [column for column in table.unused if not table.is_numeric(column)]
         for column in text_columns if key is None else (key, *text_columns):
             rows = self._rows_by_id(table, column)
-            if rows and self._is_about_them(table, column, others):
-                return _Join(rows, lacking)
+            if rows and (is_named or self._is_about_them(table, column, others)):
+                return _Join(table, rows, lacking)
         rows = self._rows_by_address(table, key) if has_points else None
-        return _Join(rows, lacking & POINT_ROLES) if rows else None
+        return _Join(table, rows, lacking & POINT_ROLES, is_by_address=True) if rows else None
 
     def _rows_by_id(self, table: Table, column: int) -> list[Row] | None:
         """Return the table's row for each id, if the column has enough of their ids and repeats none."""
@@ -238,6 +338,24 @@ class Entities:
                 if text not in self.ids and len(table.rows) <= len(self.keys) + 1:
                     self.book.findings.errors.append(self.ids.unknown(text, row.location))
         return [rows.get(at) or _blank_row(table, key) for at, key in enumerate(self.keys)]
+
+    def _rows_by_reference(self, table: Table, key: int) -> list[Row] | None:
+        """Return the table's row for each, if a column of the listing such as `Location` names one for all."""
+        listing = self.listing
+        rows = {as_text(row.cells[key]): row for row in table.rows}
+
+        def guess() -> str:
+            columns = [column for column in listing.unused if "location" in words(listing.header[column])]
+            complete = [column for column in columns if rows.keys() >= set(listing.texts(column, required=False))]
+            return listing.name_of(complete[0]) if complete and len(rows) == len(table.rows) else ""
+
+        name = table.decisions.decide("located_by", guess)
+        column = column_named(listing.header, name, listing.block.left) if name else None
+        if column is None:
+            return None
+        table.roles["id"] = key
+        listing.reserved_columns = [*listing.reserved_columns, column]
+        return [rows.get(text) or _blank_row(table, text) for text in listing.texts(column, required=False)]
 
     def _rows_by_address(self, table: Table, key: int | None) -> list[Row] | None:
         """Return the table's row for each one's postcode or else city, if it has at least half of those."""
@@ -285,3 +403,23 @@ def _label_sets(block: Block) -> Iterator[set[str]]:
     yield {name for name in block.header if name.isdigit()}
     for column in range(min(2, len(block.header))):
         yield {as_text(row.cells[column]) for row in block.rows}
+
+
+def _distinct_ids(listing: Table) -> tuple[str, ...]:
+    """Return the listing's ids, and refuse any that is repeated."""
+    column = listing.require("id")
+    first_rows: dict[str, Row] = {}
+    causes = {}
+    for at, (key, row) in enumerate(zip(listing.texts(column), listing.rows, strict=True)):
+        if first_rows.setdefault(key, row) is not row:
+            causes[at] = f"'{key}' already stands in row {first_rows[key].number}"
+    refuse_repeats(listing, [column], causes, column)
+    return tuple(first_rows)
+
+
+def _rows_left_over(join: _Join) -> list[Row]:
+    """Return the rows of a joined table that have demand and were matched to nobody."""
+    table = join.table
+    matched = {id(row) for row in join.rows}
+    rows = without_totals(table, table.columns_of("id"), noting=False).rows
+    return [row for row in rows if id(row) not in matched and rough_number(row.cells[table.roles["demand"]])]

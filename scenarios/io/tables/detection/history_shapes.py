@@ -8,11 +8,13 @@ from typing import NamedTuple
 from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOSTLY, Ids
 from scenarios.io.tables.parsing.matrices import value_columns
+from scenarios.io.tables.parsing.repeated import telling_column
 from scenarios.io.tables.parsing.table import Table
-from scenarios.model.headings import Fit, Units
+from scenarios.model.headings import Fit, Units, vocabulary, words
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _ANY_PERIOD = re.compile(  # such as Jan 24, 2024-W07, Scenario 3 and 2024-01-31
@@ -24,6 +26,8 @@ _LABELS_OF_PERIOD = {
     "week": r"(?i)(\d{4}[-/ ]?)?(w|wk|week)[-_ ]?\d+([-/ ]\d{2,4})?",
     "quarter": r"(?i)(\d{4}[-/ ]?)?q[1-4]([-/ ]\d{2,4})?",
 }
+_PERIOD_WORDS = vocabulary("year yr quarter period season")
+_BESIDE_PERIODS = vocabulary("time fiscal financial calendar planning id name no number")
 
 
 class HistoryShape(Enum):
@@ -41,6 +45,26 @@ class HistoryTable(NamedTuple):
     shape: HistoryShape
 
 
+def as_history(book: Book, block: Block) -> Table:
+    """Return the block as a history. A column of years gives its periods only if it tells repeated rows apart."""
+    table = book.table(block, "history")
+    if "period" in table.roles or "period" in table.mapped or "demand" not in table.roles:
+        return table
+    said = {column: set(words(table.header[column])) - _BESIDE_PERIODS for column in table.unused}
+    named = [column for column, own in said.items() if own and own <= _PERIOD_WORDS]
+    keys = table.columns_of("customer", "product")
+    period = telling_column(table, keys, named) if named and "customer" in table.roles else None
+    if period is not None:
+        table.roles["period"] = period
+        table.fits["period"] = Fit.EXACT
+    return table
+
+
+def names_periods(labels: Sequence[str]) -> bool:
+    """Return whether all the labels name periods. `W1` and `P1` are more often a warehouse and a plant."""
+    return all(_ANY_PERIOD.fullmatch(label) and not re.fullmatch(r"(?i)[wpmt][-_ ]?\d+", label) for label in labels)
+
+
 def detect_history(book: Book, customers: Entities, sites: Ids) -> HistoryTable | None:
     """Find the history, which may also be columns of the customers' own table.
 
@@ -50,7 +74,7 @@ def detect_history(book: Book, customers: Entities, sites: Ids) -> HistoryTable 
     is_mapped = book.is_mapped("history")
     declared = []
     undeclared = []
-    for table in book.candidate_tables("history"):
+    for table in (as_history(book, block) for block in book.candidates("history")):
         is_declared = book.is_declared(table)
         shape = _shape(table, customers.ids, is_declared)
         if shape and is_declared:

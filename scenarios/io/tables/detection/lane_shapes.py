@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.io.tables.detection.entities import OTHER_SUBJECTS, Entities
+from scenarios.io.tables.detection.entities import OTHER_SUBJECTS, Entities, is_row_number
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOSTLY, Ids
 from scenarios.io.tables.parsing.matrices import value_columns
+from scenarios.io.tables.parsing.meanings import is_money
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import as_text, is_value
 from scenarios.model.headings import Fit, vocabulary
@@ -182,5 +183,9 @@ class LaneShapes:
         is_named_so = has_role and table.fits[role] == Fit.EXACT and self.book.is_named(table.block, table.kind)
         if share < MOSTLY and not is_named_so:
             return -np.inf
+        if not has_role and is_money(table.header[column]) and table.is_numeric(column):
+            return -np.inf
+        if not has_role and is_row_number(table, column):
+            share -= MOSTLY
         covered = ids.count({as_text(cell) for cell in table.sample(column)}) / len(ids.ids)
         return share + has_role / 4 + covered / 8

@@ -11,7 +11,9 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, SeveralErrors, nearest, some
-from scenarios.io.tables.detection.entities import Column, Entities
+from scenarios.io.tables.detection.entities import Column, Entities, is_about_vehicles, take_capacity_from_output
+from scenarios.io.tables.loading.missing_demand import no_demand
+from scenarios.io.tables.parsing.meanings import MONEY, could_hold, is_money
 from scenarios.io.tables.parsing.table import NO_LIMIT, Table
 from scenarios.io.tables.parsing.totals import note_possible_total
 from scenarios.io.tables.parsing.units import Converter
@@ -20,8 +22,7 @@ from scenarios.model.network import MAX_COST_SD
 from scenarios.model.schema import NO, STATUSES, TABLES, YES
 from scenarios.model.terms import with_size
 
-_PAID_ONCE = vocabulary("opening open setup capex investment")
-_MONEY = vocabulary("cost price fee charge money expense opex capex budget investment rent spend")
+_PAID_ONCE = vocabulary("opening open setup capex investment construction build")
 _OPEN_TODAY = (*YES, "current", "existing", "open")
 _NOT_OPEN_TODAY = (*NO, "closed", "new")
 _SETTING_OF_STATUS = {"open": "force_open", "closed": "force_closed", "current": "current"}
@@ -64,7 +65,7 @@ def site_figures(sites: Entities, converter: Converter, given_by_sizes: Mapping[
         if found is None:
             return if_absent(sites)
         table, column = found
-        may_be_empty = zip(table.cells(column), given_by_sizes[role], strict=True)
+        may_be_empty = zip(table.cells(column), given_by_sizes[role] | sites.is_off, strict=True)
         cells = [0.0 if is_optional and cell == "" else cell for cell, is_optional in may_be_empty]
         values = table.numbers(column, words=words, cells=cells)
         return converter.convert(values, table, table.header_with_units(column), per_period=True)
@@ -81,6 +82,8 @@ def site_figures(sites: Entities, converter: Converter, given_by_sizes: Mapping[
         found = sites.find("appeal")
         return factors(found.table, found.column, blank=1.0) if found else None
 
+    if sites.table_with("capacity") is None:
+        take_capacity_from_output(sites.listing)
     for table in sites.tables:
         _tell_opening_from_fixed_cost(table)
     attempt = sites.book.findings.attempt
@@ -105,7 +108,8 @@ def customer_figures(customers: Entities, converter: Converter, default_demand: 
         found = customers.find("sd") or customers.find("cv")
         if found is None or demand is None:
             return None
-        return standard_deviations(found, customers.table_with("demand"), converter, demand)
+        deviations = standard_deviations(found, customers.table_with("demand"), converter, demand)
+        return np.where(customers.is_off, 0.0, deviations)
 
     def elasticity() -> Floats | None:
         found = customers.find("elasticity")
@@ -121,26 +125,28 @@ def customer_figures(customers: Entities, converter: Converter, default_demand: 
 
 
 def _amounts(
-    entities: Entities, role: str, converter: Converter, blank: float | None = None, per_period: bool = False
+    entities: Entities, role: str, converter: Converter, blank: float
 ) -> Floats | None:
     """Return the role's column in common units, or None if there is none."""
     found = entities.find(role)
     if found is None:
         return None
     table, column = found
-    return converter.convert(table.numbers(column, blank), table, table.header_with_units(column), per_period)
+    return converter.convert(table.numbers(column, blank), table, table.header_with_units(column))
 
 
 def _demand(customers: Entities, converter: Converter, default: Floats | None) -> Floats | None:
-    demand = _amounts(customers, "demand", converter, per_period=True)
-    if demand is None:
+    found = customers.find("demand")
+    if found is None:
         if default is None and not customers.book.findings.errors:  # or else a faulty history may be the cause
-            customers.listing.require("demand")
+            raise no_demand(customers)
         return default
-    table = customers.table_with("demand")
-    if table and "id" in table.roles:
-        note_possible_total(table, table.roles["id"], table.roles["demand"])
-    return demand
+    table, column = found
+    cells = [0.0 if is_off else cell for cell, is_off in zip(table.cells(column), customers.is_off, strict=True)]
+    stated = table.numbers(column, cells=cells)
+    if "id" in table.roles:
+        note_possible_total(table, table.roles["id"], column)
+    return converter.convert(stated, table, table.header_with_units(column), per_period=True)
 
 
 def _tell_opening_from_fixed_cost(table: Table) -> None:
@@ -153,7 +159,7 @@ def _tell_opening_from_fixed_cost(table: Table) -> None:
     recurring = []
     for column in (*fixed, *others):
         header = table.header[column]
-        if _PAID_ONCE.intersection(words(header)) and _MONEY.intersection(words(header)):
+        if _PAID_ONCE.intersection(words(header)) and MONEY.intersection(words(header)):
             paid_once.append(column)
         elif TABLES["sites"].columns["fixed_cost"].fit(header):
             recurring.append(column)
@@ -166,7 +172,7 @@ def _tell_opening_from_fixed_cost(table: Table) -> None:
 def _no_capacity(sites: Entities) -> Floats:
     """Return unlimited capacities, and tell the user unless --map asked for that."""
     if "capacity" not in sites.listing.mapped:
-        choices = _choices("capacity", list(sites.spare_numbers())[:4])
+        choices = _choices("capacity", _could_hold(sites, "capacity")[:4])
         advice = f" If an unused column holds it, pass {either(choices)}." if choices else ""
         text = f"No capacity column was found, so every site is uncapacitated.{advice}{_unjoined(sites, 'capacity')}"
         sites.book.findings.note(text, choices=choices)
@@ -175,8 +181,8 @@ def _no_capacity(sites: Entities) -> Floats:
 
 def _no_fixed_cost(sites: Entities) -> Floats:
     """Return fixed costs of 0 and tell the user. Refuse to do so if an unused column holds money."""
-    spare = [] if "fixed_cost" in sites.listing.mapped else list(sites.spare_numbers())
-    in_money = [one for one in spare if _MONEY.intersection(words(one.header)) or Units.of(one.header).currency]
+    spare = [] if "fixed_cost" in sites.listing.mapped else _could_hold(sites, "fixed_cost")
+    in_money = [one for one in spare if is_money(one.header)]
     if in_money:
         choices = _choices("fixed_cost", in_money)
         go_without = MapChoice.of("sites.fixed_cost", "")
@@ -192,6 +198,10 @@ def _no_fixed_cost(sites: Entities) -> Floats:
     return np.zeros(len(sites.keys))
 
 
+def _could_hold(sites: Entities, role: str) -> list[Column]:
+    return [one for one in sites.spare_numbers() if could_hold(role, one.header)]
+
+
 def _choices(role: str, columns: Sequence[Column]) -> list[MapChoice]:
     return [choice for table, column in columns for choice in table.choices(role, [column])]
 
@@ -200,7 +210,7 @@ def _unjoined(sites: Entities, role: str) -> str:
     """Return a sentence on a table that has such a column but could not be joined, or "" if there is none."""
     for block in sites.book.unread:
         table = sites.book.table(block, "sites")
-        if role in table.roles:
+        if role in table.roles and not is_about_vehicles(block):
             header = table.header[table.roles[role]]
             return f" {table.location} has a column '{header}', but does not list the sites' ids."
     return ""
@@ -260,8 +270,19 @@ def current_sites(sites: Entities, sizes: Collection[str]) -> list[str]:
     return current
 
 
-def statuses(places: Entities) -> dict[str, tuple[str, ...]]:
-    """Return the settings `force_open`, `force_closed` and `current`, as a column of statuses gives them.
+def statuses(places: Entities, closed: Collection[str] = ()) -> dict[str, tuple[str, ...]]:
+    """Return the settings `force_open`, `force_closed` and `current`. Those that are off, or `closed`, are closed."""
+    settings = _stated_statuses(places)
+    off = {*closed, *(key for key, is_off in zip(places.keys, places.is_off, strict=True) if is_off)}
+    if not off:
+        return settings
+    off.update(settings.get("force_closed", ()))
+    settings = {setting: tuple(key for key in keys if key not in off) for setting, keys in settings.items()}
+    return settings | {"force_closed": tuple(key for key in places.keys if key in off)}
+
+
+def _stated_statuses(places: Entities) -> dict[str, tuple[str, ...]]:
+    """Return those settings as a column of statuses gives them.
 
     A column with other words is refused if its header is exactly a status's, and is otherwise ignored.
     """

@@ -19,7 +19,9 @@ from scenarios.io.tables.detection.history_shapes import (
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.dates import chronological
 from scenarios.io.tables.parsing.ids import Ids, repeats
+from scenarios.io.tables.parsing.inactive import inactive_rows
 from scenarios.io.tables.parsing.matrices import value_columns, wide_matrix
+from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import names_a_summary, without_totals
 from scenarios.io.tables.sheets.cells import as_text
@@ -74,7 +76,9 @@ def find_history(book: Book, customers: Entities, sites: Ids) -> History | None:
         HistoryShape.BY_PERIOD: _read_by_period,
         HistoryShape.BY_CUSTOMER: _read_by_customer,
     }
-    return readers[found.shape](book, found.table, customers.ids)
+    history = readers[found.shape](book, found.table, customers.ids)
+    history.demand[:, customers.is_off] = 0.0
+    return history
 
 
 def period_of(table: Table) -> str | None:
@@ -96,9 +100,10 @@ def long_history(table: Table, position: Ints, width: int) -> History:
     table.form = HistoryShape.LONG.value
     period = periods.in_column(table, label)
     repeated = dict.fromkeys(repeats(period * width + position), "an earlier row is for the same period and customer")
-    table.refuse_cells(column, repeated, "Keep one row.")
+    refuse_repeats(table, table.columns_of("period", "customer", "product"), repeated, column)
     demand = np.zeros((len(periods.ids), width))
-    demand[period, position] = table.numbers(column, blank=0.0) * Units.of(table.header_with_units(column)).scale
+    stated = np.where(inactive_rows(table), 0.0, table.numbers(column, blank=0.0))
+    demand[period, position] = stated * Units.of(table.header_with_units(column)).scale
     probability = _probabilities(table, table.roles.get("probability"), periods, label)
     return History(demand, tuple(periods.ids), probability, f"{table.header[column]}, {table.header[label]}")
 
@@ -108,7 +113,7 @@ def _put_years_into_labels(table: Table, label: int) -> None:
     years = [column for column in table.unused if words(table.header[column]) in (("year",), ("yr",))]
     if not years:
         return
-    table.reserved_columns = years
+    table.reserved_columns = [*table.reserved_columns, *years]
     table.rows = [row.with_cells(list(row.cells)) for row in table.rows]
     for row in table.rows:
         row.cells[label] = f"{as_text(row.cells[years[0]])}-{as_text(row.cells[label])}"

@@ -1,6 +1,7 @@
 """Choosing and reading the tables that give the costs and distances of lanes from sites to customers."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple
 
@@ -11,9 +12,13 @@ from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.detection.entities import Entities
 from scenarios.io.tables.detection.lane_shapes import DIRECTIONS, NOT_COSTS, VALUE_ROLES, Ends, LaneShapes, Long, Wide
+from scenarios.io.tables.loading.lane_rows import cheapest_modes, cost_header, unit_costs
+from scenarios.io.tables.loading.symmetry import with_both_ways
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.inactive import without_inactive
 from scenarios.io.tables.parsing.matrices import IdColumn, long_matrix, wide_matrix
+from scenarios.io.tables.parsing.meanings import could_hold
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
 from scenarios.io.tables.parsing.units import LaneValues
@@ -111,7 +116,7 @@ class LaneReader:
         if isinstance(shape, Long):
             is_hinted = is_hinted or table.has_any(*VALUE_ROLES.values())
             spare = [column for column in table.spare_numbers if column not in shape.ends]
-            could_be_cost = len(spare) == 1 and NOT_COSTS.isdisjoint(words(table.header[spare[0]]))
+            could_be_cost = len(spare) == 1 and _could_be_value(table.header[spare[0]], VALUE_ROLES[kind])
             is_something_else = is_something_else or not could_be_cost
         if not is_hinted and (has_tariff or (is_something_else and not is_listing)):
             return None
@@ -134,7 +139,9 @@ class LaneReader:
             self._restore_first_lane(table, shape.ends, kind)
             for column, other in permutations(shape.ends):
                 table.fill_down(column, other)
-            table = self._claim(table, shape)
+            table.roles.pop("product", None)
+            table.roles |= {"site": shape.ends.site, "customer": shape.ends.customer}
+            table = self.book.claim(cheapest_modes(without_inactive(self._without_totals(table, shape)), shape.ends))
             read = self._read_long(table, shape)
         else:
             table = self._claim(table, shape)
@@ -142,10 +149,13 @@ class LaneReader:
         for role, values in read.items():
             if role in self.found and self.book.is_named(table.block, kind):
                 raise InputError(table.location, f"the lanes' {role} is given twice", "Keep one table of it.")
-            self.found.setdefault(role, values)
+            self.found.setdefault(role, with_both_ways(values, role, *self.entities))
 
     def _claim(self, table: Table, shape: Wide | Long) -> Table:
-        return self.book.claim(without_totals(table, shape.id_columns, [*self.sites.ids, *self.customers.ids]))
+        return self.book.claim(self._without_totals(table, shape))
+
+    def _without_totals(self, table: Table, shape: Wide | Long) -> Table:
+        return without_totals(table, shape.id_columns, [*self.sites.ids, *self.customers.ids])
 
     def _stacked(self, kind: str, tables: list[Table], shape: Wide | Long) -> Table:
         """Return as one the long tables that have the same header and no lane in common. Refuse any others."""
@@ -155,9 +165,7 @@ class LaneReader:
         lanes = {(row.cells[shape.ends.site], row.cells[shape.ends.customer]) for row in rows}
         if len(lanes) < len(rows):
             raise self.book.ambiguity(kind, tables)
-        for table in tables[1:]:
-            self.book.unread.remove(table.block)
-        return tables[0].take(rows)
+        return tables[0].stacked_on(tables[1:], self.book.unread)
 
     def _restore_first_lane(self, table: Table, ends: Ends, kind: str) -> None:
         """Turn the row that was taken for a header back into data, if it is a lane."""
@@ -173,23 +181,23 @@ class LaneReader:
 
     def _read_long(self, table: Table, shape: Long) -> LanesByRole:
         table.form = "long"
-        table.roles.pop("product", None)
-        table.roles |= {"site": shape.ends.site, "customer": shape.ends.customer}
         roles = [role for role in VALUE_ROLES.values() if table.expects(role)]
         if not roles:
             roles = [VALUE_ROLES[table.kind]]
             _guess_value_column(table, roles[0])
         customers = IdColumn(self.customers, shape.ends.customer)
         sites = IdColumn(self.sites, shape.ends.site)
-        matrices = {role: long_matrix(table, customers, sites, table.require(role), np.inf) for role in roles}
+        matrices = {}
+        for role in roles:
+            column = table.require(role)
+            read_values = partial(unit_costs, table, column) if role == "cost" else partial(table.numbers, column, np.inf)
+            matrices[role] = long_matrix(table, customers, sites, column, read_values)
         rivals = [rival for rival in shape.rivals if self._reads_otherwise(table, rival, shape.ends, matrices.values())]
         if rivals:
             cause = "it is not clear which column has the sites and which the customers"
             raise InputError.ambiguous(table.location, cause, [_choice(table, shape.ends), _choice(table, rivals[0])])
-        return {
-            role: LaneValues(values, table, table.header_with_units(table.roles[role]))
-            for role, values in matrices.items()
-        }
+        headers = {"cost": partial(cost_header, table), "distance": table.header_with_units}
+        return {role: LaneValues(values, table, headers[role](table.roles[role])) for role, values in matrices.items()}
 
     def _reads_otherwise(self, table: Table, rival: Ends, chosen: Ends, matrices: Iterable[Floats]) -> bool:
         """Return whether a rival pair of columns gives other lanes. A name beside a code does not, nor symmetry."""
@@ -238,10 +246,15 @@ def _roles_given(candidate: _Candidate) -> set[str]:
     return by_header or {VALUE_ROLES[table.kind]}
 
 
+def _could_be_value(header: str, role: str) -> bool:
+    """Return whether a header that does not name the lanes' cost or distance might still head it."""
+    return NOT_COSTS.isdisjoint(words(header)) and (header.isdigit() or could_hold(role, header))
+
+
 def _guess_value_column(table: Table, role: str) -> None:
     """Give the role to the table's only spare column of numbers, unless its header says that it is something else."""
     spare = table.spare_numbers
-    if len(spare) == 1 and (NOT_COSTS | {"total"}).isdisjoint(words(table.header[spare[0]])):
+    if len(spare) == 1 and (NOT_COSTS | {"total"}).isdisjoint(words(table.header[spare[0]])) and role not in table.mapped:
         table.roles[role] = spare[0]
         table.fits[role] = Fit.LIKELY
 

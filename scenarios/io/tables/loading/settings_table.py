@@ -12,7 +12,7 @@ from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import as_text
-from scenarios.model.headings import Units, plain
+from scenarios.model.headings import KM, Units, plain
 from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings
 
@@ -21,6 +21,7 @@ _SYNONYMS = {
     "outsourcingcost": "gamma",
     "maxsites": "max_open",
     "inboundcostperkm": "inbound_rate",
+    "inboundcostpermile": "inbound_rate",
     "servicelevel": "service",
     "sellingprice": "price",
     "priceelasticity": "elasticity",
@@ -40,11 +41,30 @@ class Tariff:
         rate: the cost of a unit for each unit of distance.
         inbound_rate: the same for lanes to sites.
         road_factor: the length of a road, as a multiple of the straight line.
+        rate_length, inbound_length: the unit of distance that each rate's row names, as `Cost per mile` does.
     """
 
     rate: float | None = None
     inbound_rate: float | None = None
     road_factor: float | None = None
+    rate_length: str | None = None
+    inbound_length: str | None = None
+
+    def rate_for(self, length: str | None) -> float | None:
+        """Return the rate for distances in this unit. If either unit is not known, they are taken to agree."""
+        return _converted(self.rate, self.rate_length, length)
+
+    def inbound_rate_for(self, length: str | None) -> float | None:
+        """Return the rate of lanes to sites in the same way, which is the general rate unless they have their own."""
+        if self.inbound_rate is None:
+            return self.rate_for(length)
+        return _converted(self.inbound_rate, self.inbound_length, length)
+
+
+def _converted(rate: float | None, own_length: str | None, length: str | None) -> float | None:
+    if rate is None or own_length is None or length is None:
+        return rate
+    return rate * (KM[length] / KM[own_length])
 
 
 @dataclass(frozen=True)
@@ -52,7 +72,6 @@ class StatedSettings:
     """What a table of settings says. Some of it guides the reading, and the rest is passed on.
 
     Attributes:
-        rate_length: the unit of distance that the rate's row names, as `Cost per mile` does.
         current: today's sites.
         defaults: the values for `Settings`, by name.
     """
@@ -61,7 +80,6 @@ class StatedSettings:
     currency: str | None = None
     unit: str | None = None
     tariff: Tariff = Tariff()
-    rate_length: str | None = None
     current: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
 
@@ -116,19 +134,16 @@ def _read(whole: Table) -> StatedSettings:
     table.take(single_valued).ids(label_column)  # refuses one that is repeated
 
     values: dict[str, Any] = {}
-    rate_length = None
+    lengths = {name: Units.of(label).length for name, label in zip(names, labels, strict=True)}
     for row, value in _values_by_row(table, value_column, names).items():
         name = names[row]
         entry = (*values.get(name, ()), value) if TableSettings.is_list(name) else value
         values |= TableSettings.parse({name: entry}, table.at(row, value_column)).model_dump(exclude_unset=True)
-        if name == "rate":
-            rate_length = Units.of(labels[row]).length
     return StatedSettings(
         period=values.pop("period", None),
         currency=values.pop("currency", None),
         unit=values.pop("unit", None),
-        tariff=Tariff(values.pop("rate", None), values.pop("inbound_rate", None), values.pop("road_factor", None)),
-        rate_length=rate_length,
+        tariff=Tariff(values.pop("rate", None), values.pop("inbound_rate", None), values.pop("road_factor", None), lengths.get("rate"), lengths.get("inbound_rate"),),
         current=values.pop("current", ()),
         defaults=values,
     )

@@ -4,7 +4,7 @@ A *long* table has a row for each pair. A *wide* one is a matrix, with one kind 
 its header.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError
 from scenarios.io.tables.parsing.ids import Ids, repeats
+from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import names_a_summary
 from scenarios.io.tables.sheets.cells import as_text
@@ -25,19 +26,19 @@ class IdColumn(NamedTuple):
     column: int
 
 
-def long_matrix(table: Table, down: IdColumn, across: IdColumn, value_column: int, missing: float) -> Floats:
-    """Return the values of a long table as a matrix, which is `missing` for the pairs that have none."""
-    matrix = np.full((len(down.ids.ids), len(across.ids.ids)), missing)
+def long_matrix(table: Table, down: IdColumn, across: IdColumn, value_column: int, read_values: Callable[[], Floats]) -> Floats:
+    """Return the values of a long table as a matrix, which is infinite for the pairs that have none."""
+    matrix = np.full((len(down.ids.ids), len(across.ids.ids)), np.inf)
     i, j, values = table.findings.all_of(
         lambda: down.ids.in_column(table, down.column),
         lambda: across.ids.in_column(table, across.column),
-        lambda: table.numbers(value_column, blank=missing),
+        read_values,
     )
     causes = {
         row: f"'{across.ids.ids[j[row]]}' and '{down.ids.ids[i[row]]}' are already paired in an earlier row"
         for row in repeats(i * matrix.shape[1] + j)
     }
-    table.refuse_cells(value_column, causes, "Keep one row.")
+    refuse_repeats(table, [down.column, across.column], causes, value_column)
     matrix[i, j] = values
     return matrix
 

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from scenarios.io.tables.parsing.meanings import is_money, is_vehicle_size
 from scenarios.io.tables.sheets.cells import letters
-from scenarios.model.headings import Fit, Role, plain
+from scenarios.model.headings import Fit, Role, plain, vocabulary, words
 from scenarios.model.schema import TABLES
 
 POINT_ROLES = frozenset(("latitude", "longitude", "point"))
+_ID_WORDS = vocabulary("id code name no nr number key")
 
 
 @dataclass
@@ -91,6 +93,10 @@ def _matches(kind: str, header: Sequence[str], is_numeric: Callable[[int], bool]
             fit, name_rank = match
             if fit == Fit.LIKELY and not (role.numeric and role.guessed):
                 continue
+            if name == "capacity" and (is_money(text) or is_vehicle_size(text)):
+                continue
+            if name == "product" and fit != Fit.EXACT and _ID_WORDS.isdisjoint(words(text)) and kind != "orders" and is_numeric(column):
+                continue  # `Product 1` heads one product's figures
             if fit == Fit.EXACT or not role.numeric or is_numeric(column):
                 matches.append(_Match(fit, role_rank, name_rank, column, name))
     return sorted(matches)

@@ -19,6 +19,7 @@ from scenarios.base.progress import counted
 from scenarios.io.options import ReadOptions
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.meanings import could_hold
 from scenarios.io.tables.parsing.roles import POINT_ROLES, assign_roles, column_named
 from scenarios.io.tables.sheets.cells import Cell, Percent, Row, Uncalculated, as_text, is_value, is_word, letters
 from scenarios.io.tables.sheets.numbers import evident_mark, parse_number
@@ -48,6 +49,7 @@ class Table:
         label_uses: for each label, how many other tables of the same input have it.
         gaps: how many of the numbers read so far were missing. The user is told of those.
         form: its shape in a few words, for the user.
+        continued_by: further blocks with the same header, whose rows it has too.
     """
 
     def __init__(self, block: Block, kind: str, options: ReadOptions, findings: Findings) -> None:
@@ -63,6 +65,7 @@ class Table:
         self.sums: dict[int, float] = {}
         self.gaps = 0
         self.form = ""
+        self.continued_by: list[Block] = []
         self.label_uses: Mapping[str, int] = {}
         self.reserved_columns: list[int] = []
         assignment = assign_roles(kind, self.header, block.left, self.mapped, self.is_numeric)
@@ -76,6 +79,14 @@ class Table:
         other.rows = rows
         other.roles = dict(self.roles)
         return other
+
+    def stacked_on(self, others: Sequence["Table"], unread: list[Block]) -> "Table":
+        """Return a table that also has the rows of others with its header, whose blocks are taken out of `unread`."""
+        for other in others:
+            unread.remove(other.block)
+        stacked = self.take([row for table in (self, *others) for row in table.rows])
+        stacked.continued_by = [other.block for other in others]
+        return stacked
 
     # Roles and columns
 
@@ -103,7 +114,7 @@ class Table:
         if role not in self.roles:
             if name := self.mapped.get(role):
                 raise InputError(self.location, f"there is no column '{name}'", nearest(name, self.header))
-            spare = self.spare_numbers if TABLES[self.kind].columns[role].numeric else []
+            spare = self.could_hold(role) if TABLES[self.kind].columns[role].numeric else []
             choices = self.choices(role, spare[:4]) or [MapChoice.of(f"{self.kind}.{role}", ANY_HEADER)]
             cause = f"no column for the {wanted} among: {some(self.header, 12)}"
             raise InputError(self.location, cause, f"Add one, or name it with {either(choices)}.", choices=choices)
@@ -134,6 +145,10 @@ class Table:
     def spare_numbers(self) -> list[int]:
         """Return the unused columns that have a header and hold numbers."""
         return [column for column in self.unused if self.header[column] and self.is_numeric(column)]
+
+    def could_hold(self, role: str) -> list[int]:
+        """Return the spare columns of numbers whose headers do not rule out the role."""
+        return [column for column in self.spare_numbers if could_hold(role, self.header[column])]
 
     @property
     def ignored(self) -> list[str]:
@@ -259,7 +274,7 @@ class Table:
         for row, key in enumerate(self.texts(column)):
             if first_row.setdefault(key, row) != row:
                 causes[row] = f"'{key}' already stands in row {self.rows[first_row[key]].number}"
-        self.refuse_cells(column, causes, "Give each its own id, or merge the rows.")
+        self.refuse_cells(column, causes, "Give each its own id, or delete the row that does not apply.")
         return tuple(first_row)
 
     def fill_down(self, column: int, other: int) -> None:

@@ -94,7 +94,7 @@ class Converter:
         values = self.convert(cost.values, table, cost.header)
         if units.measure in ("loads", "pallets", "cwt") and len(self.measures) == 1:
             table.note(f"'{name}' is charged for each unit of demand.")
-        if not units.length or not _PER_LENGTH.search(cost.header):
+        if not units.length or not is_per_length(cost.header):
             return values
         if distance is None:
             cause = f"'{name}' is a cost per {units.length}, but the lanes have no lengths"
@@ -114,6 +114,11 @@ class Converter:
             self.findings.note(
                 f"'{header}' names no period, so it is taken to be for {self.period.span} like the rest."
             )
+
+
+def is_per_length(header: str) -> bool:
+    """Return whether the header gives a cost for each km or mile."""
+    return bool(Units.of(header).length and _PER_LENGTH.search(header))
 
 
 def multiply_lanes(one: Floats, other: Floats | float) -> Floats:
