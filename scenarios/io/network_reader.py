@@ -130,6 +130,7 @@ class _NetworkReader:
         self._check_added_sites_have_lanes(network)
         could_compute_lanes = positions.distance is not None and self.tariff.rate is not None
         check_reading(network, self.sites, self.customers, self.chain.suppliers, could_compute_lanes)
+        self.book.tables = [part for table in self.book.tables for part in table.parts()]
         terms = self._terms(_length_unit(lanes, otherwise="km" if base.is_on_map else None))
         return Reading(
             network=replace(network, notes=tuple(findings.notes), terms=terms),

@@ -97,7 +97,9 @@ def _stop_if_short(network: Network, capacity: float, places: Entities, customer
     if _is_as_in_template(table, header) and plain(demand_header) == "demand" and has_one_measure:
         return
     cause = f"'{header}' adds up to {capacity:,.6g} and the demand to {demand:,.6g}, so most of it would not be served"
-    fix = f"If their units or periods differ, give the factor as {table.decisions.stated.key}.capacity.scale with --map."
+    fix = (
+        f"If their units or periods differ, give the factor as {table.decisions.stated.key}.capacity.scale with --map."
+    )
     choices = [*table.choices("capacity", table.could_hold("capacity")[:3]), table.decisions.choice("capacity", "")]
     stop_unless_confirmed(book.options.mapping, "short-capacity", table.location, cause, fix, choices)
 
@@ -116,7 +118,9 @@ def _check_cost_per_vehicle(book: Book, customers: Entities) -> None:
     for table in book.tables:
         header = table.header[table.roles["cost"]] if "cost" in table.roles else ""
         if Units.of(header).measure == "loads" and not table.decisions.made.get("vehicle_load"):
-            cause = f"'{header}' is for a whole vehicle, but would be charged for each unit of the {customers.kind}' demand"
+            cause = (
+                f"'{header}' is for a whole vehicle, but would be charged for each unit of the {customers.kind}' demand"
+            )
             fix = "Add a column of the units in a vehicle, called `units per truck`."
             choices = [table.decisions.choice("vehicle_load", table.name_of(c)) for c in table.could_hold("demand")[:3]]
             stop_unless_confirmed(book.options.mapping, "cost-per-vehicle", table.location, cause, fix, choices)

@@ -101,7 +101,9 @@ _SELLING["price"] = replace(_SELLING["price"], guessed=False)
 _LEAD_TIME = Role.of("lead time, transit time, transit, lead, delivery time", _SUPPLIERS)
 _LANES = {
     "site": _ids(SITE_NOUNS, "from, origin, source, start", f"{_SITES} from origin source location"),
-    "customer": _ids(CUSTOMER_NOUNS, "to, destination, dest, end", f"{_CUSTOMERS} to destination region city demand location"),
+    "customer": _ids(
+        CUSTOMER_NOUNS, "to, destination, dest, end", f"{_CUSTOMERS} to destination region city demand location"
+    ),
     "cost": Role.of(
         "cost, unit cost, cost per unit, transport cost, shipping cost, freight, freight cost, rate, tariff, "
         "kosten, costo, cout",
@@ -114,9 +116,15 @@ _LANES = {
 }
 _LINKS = {
     "from": _ids(
-        f"from, origin, source, {_SUPPLIER_NOUNS}, {SITE_NOUNS}", "start", f"{_SITES} {_SUPPLIERS} from origin source location"
+        f"from, origin, source, {_SUPPLIER_NOUNS}, {SITE_NOUNS}",
+        "start",
+        f"{_SITES} {_SUPPLIERS} from origin source location",
     ),
-    "to": _ids(f"to, destination, dest, {CUSTOMER_NOUNS}, {SITE_NOUNS}", "end", f"{_CUSTOMERS} {_SITES} to destination location"),
+    "to": _ids(
+        f"to, destination, dest, {CUSTOMER_NOUNS}, {SITE_NOUNS}",
+        "end",
+        f"{_CUSTOMERS} {_SITES} to destination location",
+    ),
     "cost": replace(_LANES["cost"], beside=_LANES["cost"].beside | vocabulary("inbound direct transfer")),
     "distance": _LANES["distance"],
     "product": _PRODUCT,

@@ -7,7 +7,13 @@ listing in its place, which has one row for each.
 from dataclasses import dataclass
 
 from scenarios.base.errors import InputError
-from scenarios.io.chains.reshaping import has_two_ends, split_plants_from_sites, stack_hubs_on_sites, unpivot_numbered_products, unpivot_products
+from scenarios.io.chains.reshaping import (
+    has_two_ends,
+    split_plants_from_sites,
+    stack_hubs_on_sites,
+    unpivot_numbered_products,
+    unpivot_products,
+)
 from scenarios.io.chains.size_columns import unpivot_sizes
 from scenarios.io.tables.detection.entities import is_about_vehicles, is_unique, key_column, subject_words, with_ids
 from scenarios.io.tables.detection.history_shapes import as_history

@@ -113,7 +113,9 @@ class ChainLaneReader:
             mapped = [leg for leg in Leg if book.is_mapped(leg) and block in book.candidates(leg)]
             named = [leg for leg in Leg if book.is_named(block, leg)]
             declared = next(iter(mapped or named), None)
-            is_switched_off = (declared is not None and book.is_switched_off(declared)) or (book.mapping.complete and not mapped)
+            is_switched_off = (declared is not None and book.is_switched_off(declared)) or (
+                book.mapping.complete and not mapped
+            )
             if not is_switched_off:
                 book.findings.attempt(partial(self._read_block, block, declared))
         return self._found
@@ -205,7 +207,13 @@ class ChainLaneReader:
         """Take a spare column for costs or distances, if no header names those. Say if the table may be of lanes."""
         if table.has_any("cost", "distance"):
             return True
-        spare = [column for column in table.spare_numbers if table.header[column].isdigit() or could_hold("cost", table.header[column]) or self.book.is_hinted(table.block, "distances")]
+        spare = [
+            column
+            for column in table.spare_numbers
+            if table.header[column].isdigit()
+            or could_hold("cost", table.header[column])
+            or self.book.is_hinted(table.block, "distances")
+        ]
         said = {*words(table.block.label), *(word for column in spare for word in words(table.header[column]))}
         if not declared and (len(spare) != 1 or said & _NOT_COSTS):
             return False

@@ -16,7 +16,9 @@ def keep_apart_from_sites(suppliers: Entities, sites: Entities) -> None:
     They go by a column of names if they have one, and otherwise as S1, S2 and so on. The numbers still find them.
     """
     own_ids = suppliers.keys
-    clashes = {row: key for row, key in enumerate(own_ids) if key in sites.keys or (key in sites.ids and not key.isdigit())}
+    clashes = {
+        row: key for row, key in enumerate(own_ids) if key in sites.keys or (key in sites.ids and not key.isdigit())
+    }
     if not clashes:
         return
     table = suppliers.listing
@@ -30,7 +32,9 @@ def keep_apart_from_sites(suppliers: Entities, sites: Entities) -> None:
     suppliers.keys = tuple(usable[0])
     suppliers.ids = Ids("supplier", suppliers.keys, [*names, own_ids])
     table.reserved_columns = [*table.reserved_columns, *columns]
-    table.note(f"sites have the same numbers, so the suppliers are called {suppliers.names(list(range(len(own_ids))))}.")
+    table.note(
+        f"sites have the same numbers, so the suppliers are called {suppliers.names(list(range(len(own_ids))))}."
+    )
 
 
 def place_ids(sites: Entities, suppliers: Entities | None, table: Table, column: int, usual: str | None = None) -> Ids:

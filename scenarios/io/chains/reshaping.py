@@ -122,7 +122,11 @@ def unpivot_numbered_products(book: Book, block: Block) -> None:
     columns = [column for column, name in enumerate(block.header) if _NUMBERED_PRODUCT.search(name)]
     has_own_demand = "demand" in table.roles and table.roles["demand"] not in columns
     is_other_figure = _NOT_DEMAND.intersection(words(block.label))
-    if len(set(names)) > 1 and all(map(table.is_numeric, columns)) and not (has_own_demand or is_other_figure or has_two_ends(book, block)):
+    if (
+        len(set(names)) > 1
+        and all(map(table.is_numeric, columns))
+        and not (has_own_demand or is_other_figure or has_two_ends(book, block))
+    ):
         unpivot_products(book, block, list(dict.fromkeys(names)))
 
 

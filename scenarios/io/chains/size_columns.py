@@ -53,7 +53,10 @@ def unpivot_sizes(book: Book) -> None:
     main = capacity.block
     figures = [capacity, *by_role["fixed_cost"], *by_role["handling_cost"][:1]]
     sites = {row.cells[0] for row in main.rows}
-    if any(one.columns.keys() != capacity.columns.keys() or {row.cells[0] for row in one.block.rows} != sites for one in figures):
+    if any(
+        one.columns.keys() != capacity.columns.keys() or {row.cells[0] for row in one.block.rows} != sites
+        for one in figures
+    ):
         return
     unpivoted = {column for figure in figures if figure.block is main for column in figure.columns.values()}
     kept = [column for column in range(len(main.header)) if column not in unpivoted]
@@ -64,7 +67,9 @@ def unpivot_sizes(book: Book) -> None:
     for block in dict.fromkeys(figure.block for figure in figures if figure.block is not main):
         book.unread.remove(block)
     book.put_in_place_of(main, main.with_content([*header, "Size", *(figure.header for figure in figures)], rows))
-    book.findings.note_at(main.location, f"{', '.join(capacity.columns)} are taken as the sizes in which a site may open.")
+    book.findings.note_at(
+        main.location, f"{', '.join(capacity.columns)} are taken as the sizes in which a site may open."
+    )
 
 
 def _rows(main: Block, kept: list[int], figures: list[_Figure]) -> list[Row]:

@@ -31,7 +31,7 @@ OTHER_KIND = {"sites": "customers", "customers": "sites"}
 OTHER_SUBJECTS = VEHICLES | frozenset(words("supplier vendor product sku carrier result solution output"))
 _MEANING_CAPACITY = ("production", "maxproduction", "output", "maxoutput", "availability", "available")
 _NEVER_JOINED = {"id", "status", "product"}
-_NOT_WORTH_A_JOIN = {"city", "region", "country"}
+_NOT_WORTH_A_JOIN = {"city", "region", "country", "address"}
 
 
 def key_column(table: Table) -> int | None:
@@ -42,7 +42,7 @@ def key_column(table: Table) -> int | None:
     id_role = TABLES[table.kind].columns["id"]
     matches = {column: id_role.fit(table.header[column]) for column in (*table.columns_of("id"), *table.unused)}
     by_header = [column for _, column in sorted((match, column) for column, match in matches.items() if match)]
-    places = table.columns_of("city", "postcode", "region", "country")
+    places = table.columns_of("city", "postcode", "region", "country", "address")
     by_uses = sorted(
         (*table.unused[:12], *places), key=lambda column: (-table.uses_elsewhere(column), column in places)
     )
@@ -91,7 +91,11 @@ def subject_words(table: Table, key: int | None) -> set[str]:
 
 def is_about_vehicles(block: Block) -> bool:
     """Return whether the table lists vehicles, whichever site each belongs to."""
-    in_header = any(set(words(name)) - {"id", "type", "name", "no", "code"} <= VEHICLES for name in block.header if VEHICLES.intersection(words(name)) and _holds_names(block, name))
+    in_header = any(
+        set(words(name)) - {"id", "type", "name", "no", "code"} <= VEHICLES
+        for name in block.header
+        if VEHICLES.intersection(words(name)) and _holds_names(block, name)
+    )
     return in_header or bool(VEHICLES.intersection(words(block.label)))
 
 
@@ -130,7 +134,9 @@ def take_role_from_name(table: Table) -> None:
         if (
             role.numeric
             and name not in table.mapped
-            and (name in ("x", "y") or could_hold(name, table.header[spare[0]]) or _is_any_value(table.header[spare[0]]))
+            and (
+                name in ("x", "y") or could_hold(name, table.header[spare[0]]) or _is_any_value(table.header[spare[0]])
+            )
             and (role.fit(table.block.sheet.name) or role.fit(table.block.title))
         ):
             table.roles[name] = spare[0]
@@ -243,7 +249,11 @@ class Entities:
         `others` are the customers if these are the sites, and the reverse. One table may be joined to both.
         """
         named = self.book.further(self.kind)
-        joins = [join for block in (self._joinable(others) if named is None else named) if (join := self._join_of(block, others, is_named=named is not None))]
+        joins = [
+            join
+            for block in (self._joinable(others) if named is None else named)
+            if (join := self._join_of(block, others, is_named=named is not None))
+        ]
         joins.sort(key=lambda join: join.is_by_address)
         self._refuse_conflicts([join for join in joins if not join.is_by_address])
         for join in joins:
@@ -264,12 +274,16 @@ class Entities:
         return [
             block
             for block in book.blocks
-            if block in available and not (book.is_named(block, "history", "settings", "orders") or is_about_vehicles(block))
+            if block in available
+            and not (book.is_named(block, "history", "settings", "orders") or is_about_vehicles(block))
         ]
 
     def _join_of(self, block: Block, others: "Entities", is_named: bool) -> _Join | None:
         """Return what the block adds to them, if it adds anything. One that the mapping names is about them."""
-        if any(table.block is block for table in self.tables) or block.decisions_as(self.kind, self.book.options.mapping).stated.decisions.get("ids", "rows") != "rows":
+        if (
+            any(table.block is block for table in self.tables)
+            or block.decisions_as(self.kind, self.book.options.mapping).stated.decisions.get("ids", "rows") != "rows"
+        ):
             return None
         table = self.book.table(block, self.kind)
         take_role_from_name(table)

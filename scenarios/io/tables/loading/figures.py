@@ -124,9 +124,7 @@ def customer_figures(customers: Entities, converter: Converter, default_demand: 
     )
 
 
-def _amounts(
-    entities: Entities, role: str, converter: Converter, blank: float
-) -> Floats | None:
+def _amounts(entities: Entities, role: str, converter: Converter, blank: float) -> Floats | None:
     """Return the role's column in common units, or None if there is none."""
     found = entities.find(role)
     if found is None:

@@ -190,7 +190,9 @@ class LaneReader:
         matrices = {}
         for role in roles:
             column = table.require(role)
-            read_values = partial(unit_costs, table, column) if role == "cost" else partial(table.numbers, column, np.inf)
+            read_values = (
+                partial(unit_costs, table, column) if role == "cost" else partial(table.numbers, column, np.inf)
+            )
             matrices[role] = long_matrix(table, customers, sites, column, read_values)
         rivals = [rival for rival in shape.rivals if self._reads_otherwise(table, rival, shape.ends, matrices.values())]
         if rivals:
@@ -254,7 +256,11 @@ def _could_be_value(header: str, role: str) -> bool:
 def _guess_value_column(table: Table, role: str) -> None:
     """Give the role to the table's only spare column of numbers, unless its header says that it is something else."""
     spare = table.spare_numbers
-    if len(spare) == 1 and (NOT_COSTS | {"total"}).isdisjoint(words(table.header[spare[0]])) and role not in table.mapped:
+    if (
+        len(spare) == 1
+        and (NOT_COSTS | {"total"}).isdisjoint(words(table.header[spare[0]]))
+        and role not in table.mapped
+    ):
         table.roles[role] = spare[0]
         table.fits[role] = Fit.LIKELY
 

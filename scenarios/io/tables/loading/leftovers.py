@@ -41,7 +41,9 @@ def check_demand_is_used(customers: Entities) -> None:
         return
     if columns := _further_demand_columns(table):
         taken = table.roles["demand"]
-        cause = f"'{table.header[taken]}' is taken as the demand, and {some([table.header[c] for c in columns])} left out"
+        cause = (
+            f"'{table.header[taken]}' is taken as the demand, and {some([table.header[c] for c in columns])} left out"
+        )
         together = table.decisions.choice("demand.columns", list_text(map(table.name_of, sorted([taken, *columns]))))
         stop_unless_confirmed(entries, "dropped-demand", table.location, cause, "", [together])
     for block in [] if book.is_mapped("customers") else book.unread:
@@ -55,13 +57,20 @@ def check_demand_is_used(customers: Entities) -> None:
 def _further_demand_columns(table: Table) -> list[int]:
     """Return the spare columns of demand, beside one whose own header says that it is only a part, as `Demand A`."""
     header = table.header[table.roles["demand"]]
-    if "demand" in table.mapped or table.fits.get("demand") == Fit.EXACT or {"total", "mean", "avg", "average", "expected"} & set(words(header)):
+    if (
+        "demand" in table.mapped
+        or table.fits.get("demand") == Fit.EXACT
+        or {"total", "mean", "avg", "average", "expected"} & set(words(header))
+    ):
         return []
-    shared = TABLES["customers"].columns["demand"].beside.intersection(words(header)) - TABLES["customers"].hints | {"demand"}
+    shared = TABLES["customers"].columns["demand"].beside.intersection(words(header)) - TABLES["customers"].hints | {
+        "demand"
+    }
     return [
         column
         for column in table.could_hold("demand")
-        if shared.intersection(words(table.header[column])) and _NOT_FURTHER_DEMAND.isdisjoint(words(table.header[column]))
+        if shared.intersection(words(table.header[column]))
+        and _NOT_FURTHER_DEMAND.isdisjoint(words(table.header[column]))
         if Units.of(table.header[column]) == Units.of(header)
     ]
 
@@ -71,7 +80,11 @@ def _further_customers(block: Block, customers: Entities) -> list[str]:
     book = customers.book
     table = book.table(block, "customers")
     is_like_listing = book.is_hinted(block, "customers") or block.header == customers.listing.header
-    if not is_like_listing or "demand" not in table.roles or (_RECORDS | OTHER_SUBJECTS).intersection(words(block.label)):
+    if (
+        not is_like_listing
+        or "demand" not in table.roles
+        or (_RECORDS | OTHER_SUBJECTS).intersection(words(block.label))
+    ):
         return []
     table = with_ids(table, noting=False)
     says_demand = "demand" in words(table.header[table.roles["demand"]]) or block.header == customers.listing.header
@@ -139,11 +152,17 @@ def _check_table(block: Block, places: list[Entities], customers: Entities) -> N
     table = book.table(block, "lanes")
     numeric = [column for column in range(len(block.header)) if table.is_numeric(column)]
     is_named_for_costs = (said & COSTS or book.is_hinted(block, "inbound")) and not said & HOLDING
-    if not (any(_is_cost(table, column) for column in numeric) or (is_named_for_costs and _has_amounts(table, numeric))):
+    if not (
+        any(_is_cost(table, column) for column in numeric) or (is_named_for_costs and _has_amounts(table, numeric))
+    ):
         return
     linked = [entities.kind for entities in (*places, customers) if _names(table, entities)]
     is_other_lanes = "customers" in linked and len(linked) > 1
-    if not linked or (is_other_lanes and book.is_mapped("lanes")) or ("customers" not in linked and book.is_mapped("suppliers")):
+    if (
+        not linked
+        or (is_other_lanes and book.is_mapped("lanes"))
+        or ("customers" not in linked and book.is_mapped("suppliers"))
+    ):
         return
     cause = f"it would be left out, but it gives costs for the {' and '.join(linked)}"
     choices = [MapChoice.of("lanes", block.label)] if is_other_lanes else _supplier_choices(book, table, linked)
@@ -176,7 +195,9 @@ def _supplier_choices(book: Book, table: Table, linked: list[str]) -> list[MapCh
     label = table.block.label
     as_inbound = {"inbound": label, "suppliers": label}
     if table.has_all("site", "customer"):
-        return [MapChoice(as_inbound | {"suppliers.ids": "distinct", "suppliers.id": table.name_of(table.roles["site"])})]
+        return [
+            MapChoice(as_inbound | {"suppliers.ids": "distinct", "suppliers.id": table.name_of(table.roles["site"])})
+        ]
     is_matrix = len(table.spare_numbers) > 1 and not any(_is_cost(table, column) for column in table.spare_numbers)
     if not is_matrix or key_column(book.table(table.block, "sites")) is None:
         return []

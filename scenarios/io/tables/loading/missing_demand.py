@@ -28,7 +28,9 @@ def join_demand_of_lanes(customers: Entities, lane_tables: list[Table]) -> None:
             table = table.take([rows[at] for at in range(len(customers.keys))])
             table.roles = {"id": column, "demand": table.roles["demand"]}
             table.form = f"joined to {customers.listing.block.label}"
-            table.note(f"'{table.header[table.roles['demand']]}' is the same on all of a customer's lanes, and is its demand.")
+            table.note(
+                f"'{table.header[table.roles['demand']]}' is the same on all of a customer's lanes, and is its demand."
+            )
             lanes.reserved_columns.append(table.roles["demand"])
             customers.tables.append(book.claim(table))
             return

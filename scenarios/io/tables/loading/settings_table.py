@@ -143,7 +143,13 @@ def _read(whole: Table) -> StatedSettings:
         period=values.pop("period", None),
         currency=values.pop("currency", None),
         unit=values.pop("unit", None),
-        tariff=Tariff(values.pop("rate", None), values.pop("inbound_rate", None), values.pop("road_factor", None), lengths.get("rate"), lengths.get("inbound_rate"),),
+        tariff=Tariff(
+            values.pop("rate", None),
+            values.pop("inbound_rate", None),
+            values.pop("road_factor", None),
+            lengths.get("rate"),
+            lengths.get("inbound_rate"),
+        ),
         current=values.pop("current", ()),
         defaults=values,
     )

@@ -26,7 +26,9 @@ class IdColumn(NamedTuple):
     column: int
 
 
-def long_matrix(table: Table, down: IdColumn, across: IdColumn, value_column: int, read_values: Callable[[], Floats]) -> Floats:
+def long_matrix(
+    table: Table, down: IdColumn, across: IdColumn, value_column: int, read_values: Callable[[], Floats]
+) -> Floats:
     """Return the values of a long table as a matrix, which is infinite for the pairs that have none."""
     matrix = np.full((len(down.ids.ids), len(across.ids.ids)), np.inf)
     i, j, values = table.findings.all_of(

@@ -95,7 +95,13 @@ def _matches(kind: str, header: Sequence[str], is_numeric: Callable[[int], bool]
                 continue
             if name == "capacity" and (is_money(text) or is_vehicle_size(text)):
                 continue
-            if name == "product" and fit != Fit.EXACT and _ID_WORDS.isdisjoint(words(text)) and kind != "orders" and is_numeric(column):
+            if (
+                name == "product"
+                and fit != Fit.EXACT
+                and _ID_WORDS.isdisjoint(words(text))
+                and kind != "orders"
+                and is_numeric(column)
+            ):
                 continue  # `Product 1` heads one product's figures
             if fit == Fit.EXACT or not role.numeric or is_numeric(column):
                 matches.append(_Match(fit, role_rank, name_rank, column, name))

@@ -88,6 +88,25 @@ class Table:
         stacked.continued_by = [other.block for other in others]
         return stacked
 
+    def parts(self) -> list["Table"]:
+        """Return a table for each of the blocks that were stacked to make this one, once it has been read."""
+        if not self.continued_by:
+            return [self]
+        parts = []
+        for block in (self.block, *self.continued_by):
+            own_rows = set(map(id, block.rows))
+            part = self.take([row for row in self.rows if id(row) in own_rows])
+            part.block = block
+            part.location = block.location
+            part.continued_by = []
+            part.sums = {}
+            for column in self.columns_of("demand", "capacity", "fixed_cost"):
+                part.numbers(
+                    column, words=NO_LIMIT, cells=[cell if is_value(cell) else 0.0 for cell in part.cells(column)]
+                )
+            parts.append(part)
+        return parts
+
     # Roles and columns
 
     def has_all(self, *roles: str) -> bool:
