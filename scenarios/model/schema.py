@@ -62,8 +62,8 @@ _FIGURES = {
     ),
     "fixed_cost": Role.of(
         "fixed cost, fixed costs, annual fixed cost, fixed, opening cost, setup cost, rent, fixed charge, "
-        "set up cost, open cost, lease, overhead, operating cost, operational cost, facility cost, site cost, warehouse cost, "
-        "fixkosten, costo fijo, custo fixo, cout fixe",
+        "set up cost, open cost, lease, overhead, operating cost, operational cost, facility cost, "
+        "site cost, warehouse cost, fixkosten, costo fijo, custo fixo, cout fixe",
         f"{_SITES} {_SUPPLIERS} fixed cost charge total operating opening to",
     ),
     "handling_cost": Role.of(

@@ -29,7 +29,7 @@ READERS: dict[str, Callable[[Path, str], Network]] = {
     "cfl": read_cfl,
     "two-echelon": read_two_echelon,
 }
-CLEARLY_NARROWER = 0.75  # share of the spread under other formats, below which that under one settles the choice
+CLEARLY_NARROWER = 0.5  # share of the spread at a file's start, below which that at its end shows that costs come first
 
 
 class LineFit(IntEnum):
@@ -42,7 +42,7 @@ class LineFit(IntEnum):
 
 def read_benchmark(member: Member, format: str | None) -> Network:
     """Read a benchmark file in `format`, or in the format that it is found to have."""
-    text = decode(member.read(), member.where).text
+    text = decode(member.read(), member.where).text.replace("\x1a", "")  # DOS ended its files with that character
     path = Path(member.where).with_name(member.name)
     name = format or _detect_format(path, text)
     network = READERS[name](path, text)
@@ -132,10 +132,12 @@ def _has_costs_first(numbers: Floats) -> bool:
     count = customers + 2 * sites
 
     def spread(figures: Floats) -> float:
+        """Return the share of the figures' variance that is left within the three parts."""
         parts = np.split(figures, [customers, customers + sites])
-        return float(sum(part.var() * len(part) for part in parts))
+        within = sum(part.var() * len(part) for part in parts)
+        return float(within / (figures.var() * count)) if np.ptp(figures) else 1.0
 
-    return spread(logs[-count:]) < CLEARLY_NARROWER * min(spread(logs[:count]), logs[-count:].var() * count / 2)
+    return spread(logs[-count:]) < CLEARLY_NARROWER * spread(logs[:count])
 
 
 def _line_fit(record_lengths: list[int], line_ends: list[int]) -> LineFit:

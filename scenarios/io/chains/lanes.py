@@ -21,7 +21,7 @@ from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOST_UNKNOWN, MOSTLY, Ids, repeats
 from scenarios.io.tables.parsing.inactive import without_inactive
-from scenarios.io.tables.parsing.meanings import could_hold, is_money
+from scenarios.io.tables.parsing.meanings import could_hold, names_a_figure
 from scenarios.io.tables.parsing.repeated import refuse_repeats
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.totals import without_totals
@@ -81,7 +81,7 @@ class _UnknownId(NamedTuple):
 
 
 class ChainLaneReader:
-    """Takes from the book the tables that hold such lanes. The `tariff` turns distances into costs, where those lack."""
+    """Takes from the book the tables that hold such lanes. The `tariff` prices those that have only a distance."""
 
     def __init__(
         self,
@@ -161,7 +161,7 @@ class ChainLaneReader:
         return True
 
     def _senders_in(self, table: Table, declared: Leg | None) -> Ids:
-        """Return the look-up for the table's senders. Its header, or its kind, tells a supplier's number from a site's."""
+        """Return the look-up for the table's senders. Its header or kind tells a supplier from a site."""
         usual = "suppliers" if declared in (Leg.INBOUND, Leg.DIRECT) else None
         if declared == Leg.LAST and any(self.book.is_named(block, "inbound") for block in self.book.blocks):
             usual = "sites"
@@ -189,7 +189,7 @@ class ChainLaneReader:
             texts = {as_text(cell) for cell in table.sample(column)}
             share = sum(map(is_known, texts)) / max(len(texts), 1)
             has_role = table.roles.get(role) == column
-            if share < MOSTLY or (is_money(table.header[column]) and table.is_numeric(column) and not has_role):
+            if share < MOSTLY or (names_a_figure(table.header[column]) and table.is_numeric(column) and not has_role):
                 return -np.inf
             return share + 1 / 4 if has_role else share - MOSTLY * is_row_number(table, column)
 

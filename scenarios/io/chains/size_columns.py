@@ -15,7 +15,8 @@ from scenarios.io.tables.sheets.cells import Cell, Row, as_text
 from scenarios.model.schema import NO_VALUE, TABLES
 
 _SIZE = re.compile(
-    r"(?i)(?<![^\W_])((extra[-_ ]|x)?(small|large)|medium|med|mid|big|low|high|(size|level|tier|option)[-_ ]?\w\d?)(?![^\W_])"
+    r"(?i)(?<![^\W_])((extra[-_ ]|x)?(small|large)|medium|med|mid|big|low|high"
+    r"|(size|level|tier|option)[-_ ]?\w\d?)(?![^\W_])"
     r"|^(xs|s|m|l|xl)$"
 )
 _FIGURES = {role: TABLES["sizes"].columns[role] for role in ("capacity", "fixed_cost", "handling_cost")}

@@ -319,7 +319,7 @@ class Entities:
         return lacking if are_axes else lacking - {"x", "y"}
 
     def _plan_join(self, table: Table, lacking: set[str], others: "Entities", is_named: bool) -> _Join | None:
-        """Match the table's rows to theirs by position, id, reference or address. Return None if it is not about them."""
+        """Match the table's rows to theirs by position, id, reference or address, if it is about them."""
         key = key_column(table)
         has_points = bool(lacking & POINT_ROLES)
         if key is None and "postcode" not in table.roles:

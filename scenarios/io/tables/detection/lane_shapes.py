@@ -10,7 +10,7 @@ from scenarios.io.tables.detection.entities import OTHER_SUBJECTS, Entities, is_
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOSTLY, Ids
 from scenarios.io.tables.parsing.matrices import value_columns
-from scenarios.io.tables.parsing.meanings import is_money
+from scenarios.io.tables.parsing.meanings import names_a_figure
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import as_text, is_value
 from scenarios.model.headings import Fit, vocabulary
@@ -183,7 +183,7 @@ class LaneShapes:
         is_named_so = has_role and table.fits[role] == Fit.EXACT and self.book.is_named(table.block, table.kind)
         if share < MOSTLY and not is_named_so:
             return -np.inf
-        if not has_role and is_money(table.header[column]) and table.is_numeric(column):
+        if not has_role and names_a_figure(table.header[column]) and table.is_numeric(column):
             return -np.inf
         if not has_role and is_row_number(table, column):
             share -= MOSTLY

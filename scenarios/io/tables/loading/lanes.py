@@ -67,7 +67,7 @@ class LaneReader:
 
         `has_tariff` says that a rate and distances can give the costs. Then a table must say that it is for lanes.
         """
-        listings = [entities.listing.block for entities in self.entities]
+        listings = [one.listing.block for one in self.entities if "ids" not in one.listing.decisions.made]
         candidates: dict[str, list[_Candidate]] = {kind: [] for kind in VALUE_ROLES}
         for block in dict.fromkeys([*self.book.unread, *listings]):
             candidate = self._undeclared_candidate(block, block in listings, has_tariff)

@@ -55,7 +55,8 @@ def no_demand(customers: Entities) -> InputError:
         fix = f"{elsewhere[0].location} is about them, but has no column of numbers for it. Add one there."
         return InputError(table.location, cause, fix)
     choices = [table.decisions.choice("demand", ANY_HEADER)]
-    fix = f"Add one, or name it with {either(choices)}. To count all customers alike, pass {table.decisions.choice('demand.value', '1')}."
+    alike = table.decisions.choice("demand.value", "1")
+    fix = f"Add one, or name it with {either(choices)}. To count all customers alike, pass {alike}."
     return InputError(table.location, cause, fix, choices=choices)
 
 

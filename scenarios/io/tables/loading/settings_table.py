@@ -11,7 +11,7 @@ from scenarios.base.errors import InputError, nearest, some
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
-from scenarios.io.tables.sheets.cells import as_text
+from scenarios.io.tables.sheets.cells import as_text, is_value
 from scenarios.model.headings import KM, Units, plain
 from scenarios.model.schema import NO_VALUE
 from scenarios.model.settings import TableSettings
@@ -91,6 +91,7 @@ def read_settings(book: Book) -> StatedSettings:
     ]
     tables = [_as_settings(book, block) for block in blocks if len(block.header) > 1]
     tables = [table for table in tables if any(map(_is_setting, table.texts(table.roles["setting"], required=False)))]
+    tables = [table for table in tables if book.is_declared(table) or _has_values(table)]
     if len(tables) > 1:
         raise book.ambiguity("settings", tables)
     return _read(book.claim(tables[0])) if tables else StatedSettings()
@@ -108,6 +109,11 @@ def _as_settings(book: Book, block: Block) -> Table:
     table.block = block
     table.roles = {"setting": 0, "value": 1} | table.roles
     return table
+
+
+def _has_values(table: Table) -> bool:
+    """Return whether it pairs names with values, and is not a table of other things that begins with such a name."""
+    return len(table.header) == 2 or "value" in table.fits or any(map(is_value, table.cells(table.roles["value"])))
 
 
 def _is_setting(label: str) -> bool:

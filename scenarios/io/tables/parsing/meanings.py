@@ -18,6 +18,9 @@ _NO_AMOUNT = vocabulary(
 )
 _NO_QUANTITY = vocabulary("revenue margin profit distance km mile time lead co2 emission")
 _NO_MONEY = vocabulary("capacity demand quantity qty volume area distance time lead co2 emission employee staff")
+_MEASURED = vocabulary(
+    "factor multiplier uplift share ratio % pct percent rating score rank priority day hour time count quantity qty weight"
+)
 _QUANTITY_ROLES = ("capacity", "demand", "quantity")
 _VEHICLE = "(vehicle|truck|van|lorry|trailer|fleet|wagon|container)"
 _VEHICLE_SIZE = re.compile(
@@ -29,6 +32,12 @@ _VEHICLE_SIZE = re.compile(
 def is_money(header: str) -> bool:
     """Return whether the header names an amount of money."""
     return bool(MONEY.intersection(words(header)) or Units.of(header).currency)
+
+
+def names_a_figure(header: str) -> bool:
+    """Return whether the header names something measured, so that its numbers are no ids even if they match some."""
+    said = set(words(header))
+    return said.isdisjoint(("id", "code")) and (is_money(header) or not said.isdisjoint(_MEASURED))
 
 
 def is_for_each_unit(header: str) -> bool:
