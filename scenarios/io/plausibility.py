@@ -9,7 +9,7 @@ from scenarios.io.tables.detection.entities import Entities, is_about_vehicles
 from scenarios.io.tables.loading.leftovers import check_costs_are_used, check_demand_is_used
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
-from scenarios.model.headings import Units, plain
+from scenarios.model.headings import Units, plain, words
 from scenarios.model.network import Network
 
 MOST = 0.5  # the share of customers, or of demand, beyond which a lack is taken for a misreading
@@ -93,8 +93,7 @@ def _stop_if_short(network: Network, capacity: float, places: Entities, customer
     header = table.header[table.roles["capacity"]]
     demand_table = customers.table_with("demand")
     demand_header = demand_table.header[demand_table.roles["demand"]] if demand_table else "demand"
-    has_one_measure = len({Units.of(header).measure, Units.of(demand_header).measure} - {None}) < 2
-    if _is_as_in_template(table, header) and plain(demand_header) == "demand" and has_one_measure:
+    if _is_as_in_template(table, demand_header):
         return
     cause = f"'{header}' adds up to {capacity:,.6g} and the demand to {demand:,.6g}, so most of it would not be served"
     fix = (
@@ -104,9 +103,16 @@ def _stop_if_short(network: Network, capacity: float, places: Entities, customer
     stop_unless_confirmed(book.options.mapping, "short-capacity", table.location, cause, fix, choices)
 
 
-def _is_as_in_template(table: Table, header: str) -> bool:
-    """Return whether a table and its capacity have the template's own names, so that no guess went into them."""
-    return plain(table.block.sheet.name) == table.kind and plain(header) == "capacity"
+def _is_as_in_template(table: Table, demand_header: str) -> bool:
+    """Return whether the table has the template's own name, and no guess went into comparing capacity and demand."""
+    header = table.header[table.roles["capacity"]]
+    units = Units.of(header)
+    demand_units = Units.of(demand_header)
+    has_two_measures = len({units.measure, demand_units.measure} - {None}) == 2
+    if plain(table.block.sheet.name) != table.kind or "capacity" not in words(header) or has_two_measures:
+        return False
+    are_plain = plain(header) == "capacity" and plain(demand_header) == "demand"
+    return are_plain or "capacity" in table.mapped or bool(units.period and demand_units.period)
 
 
 def _check_cost_per_vehicle(book: Book, customers: Entities) -> None:

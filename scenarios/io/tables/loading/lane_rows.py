@@ -5,16 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.base.arrays import Floats
-from scenarios.base.errors import InputError, nearest
+from scenarios.base.choices import either
+from scenarios.base.errors import InputError, nearest, some
+from scenarios.io.mapping.entries import list_text
 from scenarios.io.tables.parsing.meanings import is_vehicle_size
-from scenarios.io.tables.parsing.repeated import telling_column
+from scenarios.io.tables.parsing.repeated import MOST_VALUES, telling_column
 from scenarios.io.tables.parsing.roles import column_named
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.parsing.units import is_per_length
 from scenarios.model.headings import Units, vocabulary, words
 
 _MODES = vocabulary("mode carrier service method transporter vehicle truck")
-_LIMITS = vocabulary("capacity cap limit min minimum max maximum fixed")
+_BESIDES_COST = vocabulary("capacity cap limit min minimum max maximum fixed co carbon emission day hour time")
 
 
 def unit_costs(table: Table, column: int) -> Floats:
@@ -53,14 +55,15 @@ def load_column(table: Table) -> int | None:
 def cheapest_modes(table: Table, keys: Sequence[int]) -> Table:
     """Return the table with only the cheapest row of each lane, if a column of modes tells its rows apart.
 
-    A mode that has a limit or a minimum cannot simply be taken for the cheapest, so such a table is left alone.
+    Modes that also differ in time, emissions or limits are refused, since the cheapest may then not do.
     """
     if "cost" not in table.roles:
         return table
     load = load_column(table)
     modes = [column for column in table.unused if _MODES.intersection(words(table.header[column]))]
-    has_limits = any(_LIMITS.intersection(words(table.header[column])) for column in table.spare_numbers)
-    telling = telling_column(table, keys, modes) if modes and not has_limits else None
+    telling = telling_column(table, keys, modes) if modes else None
+    if telling is not None and not (table.decisions.complete or "cheapest_of" in table.decisions.stated.decisions):
+        _refuse_if_more_than_cost(table, telling)
     mode = _decided_column(table, "cheapest_of", "" if telling is None or telling == load else table.name_of(telling))
     if mode is None:
         return table
@@ -74,6 +77,20 @@ def cheapest_modes(table: Table, keys: Sequence[int]) -> Table:
         cheapest.setdefault(tuple(table.rows[row].cells[column] for column in keys), row)
     table.note(f"each lane takes its cheapest '{table.header[mode]}'.")
     return table.take([table.rows[row] for row in sorted(cheapest.values())])
+
+
+def _refuse_if_more_than_cost(table: Table, mode: int) -> None:
+    headers = [table.header[column] for column in table.spare_numbers]
+    figures = [header for header in headers if _BESIDES_COST.intersection(words(header))]
+    if not figures:
+        return
+    name = table.name_of(mode)
+    cheapest = table.decisions.choice("cheapest_of", name)
+    modes = list(dict.fromkeys(table.texts(mode, required=False)))[:MOST_VALUES]
+    singly = [table.decisions.choice(f"keep.{name}", list_text([one])) for one in modes]
+    cause = f"a lane has a row for each '{name}', and those differ in more than cost: {some(figures)}"
+    fix = f"Go by cost alone with {cheapest}, or keep one with {either(singly)}."
+    raise InputError(table.location, cause, fix, choices=[cheapest, *singly])
 
 
 def _decided_column(table: Table, decision: str, guess: str) -> int | None:

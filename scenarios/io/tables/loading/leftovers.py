@@ -1,5 +1,7 @@
 """Looking through what a reading left unused, for demand and costs that it should not have left out."""
 
+from dataclasses import replace
+
 from scenarios.base.choices import MapChoice
 from scenarios.base.errors import some
 from scenarios.io.mapping.decisions import stop_unless_confirmed
@@ -24,6 +26,7 @@ _NOT_FURTHER_DEMAND = _RECORDS | vocabulary(
     "forecast unmet met served weight"
 )
 _NOT_FURTHER_COST = _OTHER_TIMES | HOLDING | vocabulary("total sum centre center saving min max current")
+_CONDITIONAL = vocabulary("shortfall overtime penalty expansion extra late construction capex investment opening setup")
 _COST_ROLES = ("cost", "fixed_cost", "handling_cost", "unit_cost", "outsourcing_cost")
 _KINDS_WITH_COSTS = ("sites", "suppliers", "sizes", "assortment", "lanes", "distances", "inbound", "direct")
 
@@ -129,6 +132,8 @@ def _is_cost(table: Table, column: int) -> bool:
 def _ways_to_use(table: Table, column: int) -> list[MapChoice]:
     """Return the choices that make a column of costs count: as a role that is free, or added to one that is not."""
     header = table.header[column]
+    if _CONDITIONAL.intersection(words(header)):
+        return []
     roles = [role for role in _COST_ROLES if role in TABLES[table.kind].columns and could_hold(role, header)]
     if Units.of(header).period and not is_for_each_unit(header):
         roles = [role for role in roles if role == "fixed_cost"]
@@ -136,10 +141,18 @@ def _ways_to_use(table: Table, column: int) -> list[MapChoice]:
     for role in roles:
         if role not in table.roles:
             choices += table.choices(role, [column])
-        elif Units.of(table.header[table.roles[role]]).scale == Units.of(header).scale:
+        elif _can_be_added(table.header[table.roles[role]], header):
             names = list_text([table.name_of(table.roles[role]), table.name_of(column)])
             choices.append(table.decisions.choice(f"{role}.columns", names))
     return choices
+
+
+def _can_be_added(header: str, other: str) -> bool:
+    """Return whether two columns of costs are in the same units, and the other is no fixed one beside a rate."""
+    is_only_other_fixed = "fixed" in words(other) and "fixed" not in words(header)
+    return not is_only_other_fixed and replace(Units.of(header), currency=None) == replace(
+        Units.of(other), currency=None
+    )
 
 
 def _check_table(block: Block, places: list[Entities], customers: Entities) -> None:

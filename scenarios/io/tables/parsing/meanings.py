@@ -19,7 +19,8 @@ _NO_AMOUNT = vocabulary(
 _NO_QUANTITY = vocabulary("revenue margin profit distance km mile time lead co2 emission")
 _NO_MONEY = vocabulary("capacity demand quantity qty volume area distance time lead co2 emission employee staff")
 _MEASURED = vocabulary(
-    "factor multiplier uplift share ratio % pct percent rating score rank priority day hour time count quantity qty weight"
+    "factor multiplier uplift share ratio % pct percent rating score rank priority "
+    "day hour time count quantity qty weight"
 )
 _QUANTITY_ROLES = ("capacity", "demand", "quantity")
 _VEHICLE = "(vehicle|truck|van|lorry|trailer|fleet|wagon|container)"
