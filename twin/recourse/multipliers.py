@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.errors import RunError
 from scenarios.design.flow_limits import FlowLimits, Mix
-from twin.recourse.highs import Programme
+from twin.recourse.highs import Ending, Programme
 from twin.recourse.outcomes import Outcomes
 
 MOST_TRIALS = 40  # for each limit
@@ -139,7 +140,16 @@ def _master_by_lp(trials: list[Trial], limits: FlowLimits) -> _Master:
         objective, matrix, (lower, upper), (np.zeros(len(objective)), np.full(len(objective), np.inf))
     )
     programme.set(presolve="off", primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
-    programme.run()
+    ending = programme.run()
+    if ending is not Ending.OPTIMAL:  # it always has an optimum, so the tolerances were too fine for its figures
+        programme.solver.clearSolver()
+        programme.set(presolve="on", primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)
+        ending = programme.run()
+    if ending is not Ending.OPTIMAL:
+        raise RunError(
+            f"HiGHS could not find the multipliers of the limits on flow ({ending}). "
+            "Figures of very different sizes, such as a vast γ, can cause this."
+        )
     values = np.array(programme.solver.getSolution().col_value)
     multipliers = np.clip(-programme.row_duals[:-1] * money_unit * (1 + 1e-14), 0, limits.max_multiplier)
     return _Master(

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import warnings
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -33,6 +34,9 @@ class _Worker:
     def __init__(self) -> None:
         from loky import ProcessPoolExecutor
 
+        # Loky finds a worker's own children with psutil or pgrep. With neither it warns, and then ends the worker
+        # alone, which is all that is needed. Raised as an error, the warning would leave the worker running.
+        warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
         one_core = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self.pipe, self._far_end = Pipe()
         self.status = ""

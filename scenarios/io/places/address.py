@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from scenarios.io.places.areas import country_called, is_only_a_country
+from scenarios.io.places.areas import country_called, is_only_a_country, states_called
 
 # Forms of postcode that only one country has.
 _OWN_POSTCODES = {
@@ -11,6 +11,8 @@ _OWN_POSTCODES = {
     "CA": re.compile(r"[A-Z]\d[A-Z] ?\d[A-Z]\d", re.IGNORECASE),
     "BR": re.compile(r"\d{5}-\d{3}"),
 }
+_GAPS = frozenset({"null", "none", "nan", "n/a", "#n/a", "-", "--", "\\n", "unknown"})  # not "NA", which is Naples
+_CITY_AND_STATE = re.compile(r"([^,]{3,}?)(?: ?/ ?| - )([A-Za-z]{2})|([^,]*[a-z][^,]*) ([A-Z]{2,3})")
 
 
 class Address(NamedTuple):
@@ -24,12 +26,17 @@ class Address(NamedTuple):
     @classmethod
     def of(cls, city: str = "", region: str = "", country: str = "", postcode: str = "") -> "Address":
         """Make an address from parts of which the city may hold others, as `Portland, OR` or `Lyon, France` do."""
-        city, *rest = (part.strip() for part in city.split(","))
+        city, region, country, postcode = (_given(part) for part in (city, region, country, postcode))
+        name, *rest = (part.strip() for part in _with_comma(city).split(","))
+        if not rest:
+            return cls(city, region, country, postcode)
+        if region and not any(states_called(part) or country_called(part) for part in rest):
+            return cls(city, region, country, postcode)  # a district and its city, of which either may be known
         if len(rest) > 1:
-            return cls(city, region or rest[0], country or rest[-1], postcode)
-        if rest and is_only_a_country(rest[0]):
-            return cls(city, region, country or rest[0], postcode)
-        return cls(city, region or "".join(rest), country, postcode)
+            return cls(name, region or rest[0], country or rest[-1], postcode)
+        if is_only_a_country(rest[0]):
+            return cls(name, region, country or rest[0], postcode)
+        return cls(name, region or rest[0], country, postcode)
 
     @property
     def country_code(self) -> str:
@@ -42,3 +49,16 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return ", ".join(filter(None, (self.city or self.postcode, self.region, self.country)))
+
+
+def _given(part: str) -> str:
+    return "" if part.casefold() in _GAPS else part
+
+
+def _with_comma(city: str) -> str:
+    """Put a comma before a state's abbreviation that follows a city in another way: `Lages - SC`, `Tulsa OK`."""
+    found = _CITY_AND_STATE.fullmatch(city)
+    if not found:
+        return city
+    name, state = filter(None, found.groups())
+    return f"{name}, {state}" if states_called(state) else city

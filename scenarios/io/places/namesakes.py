@@ -83,10 +83,10 @@ def _in_stated_area(address: Address, stated: StatedArea, atlas: Atlas) -> list[
     state = stated.state
     if state is None:
         if stated.country:
-            return [town for town in towns if town.area.country == stated.country]
+            return atlas.called(address.city, Area(stated.country))
         # A state that is not recognised is not in a country whose addresses give well-known ones.
         return [town for town in towns if not address.region or town.area.country not in ALWAYS_WITH_STATE]
-    inside = [town for town in towns if state.holds(town.area)]
+    inside = atlas.called(address.city, state)
     if inside:
         return _in_province(inside, atlas.towns.get(province_seat(stated.country, address.region), []), state)
     if stated.country in ALWAYS_WITH_STATE:

@@ -21,7 +21,7 @@ def postcode_key(text: str) -> str:
 
     It has no spaces or case, nor the four further digits of a US code, nor the leading zeros that spreadsheets drop.
     """
-    text = re.sub(r"^(\d{3,5})-\d{4}$", r"\1", text.strip().lstrip("'"))
+    text = re.sub(r"^(\d{3,5})-\d{4}$", r"\1", text.strip().lstrip("'").removesuffix(".0"))
     return re.sub(r"[\s-]", "", text).upper().lstrip("0")
 
 
@@ -79,7 +79,7 @@ class PostcodeTable:
 
 
 def _compact(text: str) -> str:
-    return re.sub(r"[\s'-]", "", text).upper()
+    return re.sub(r"[\s'-]|\.0$", "", text).upper()
 
 
 def _prefixes(address: Address) -> list[str]:

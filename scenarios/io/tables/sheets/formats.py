@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from scenarios.base.errors import InputError
 from scenarios.base.location import Location
@@ -23,7 +23,7 @@ def sheets_of(member: Member, encoding: str | None) -> list[Sheet]:
         return [delimited.read_delimited(member, encoding)]
     with parquet_file(member) as file:
         table = file.read()
-        columns = [column.to_pylist() for column in table.columns]
+        columns = [python_values(column) for column in table.columns]
     return [sheet_of_columns(Path(member.name).stem, member.name, member.where, table.column_names, columns)]
 
 
@@ -51,6 +51,40 @@ def parquet_file(member: Member) -> Iterator[Any]:
             delimited.check_rows(member.where, metadata.num_rows)
             groups = map(metadata.row_group, range(metadata.num_row_groups))
             check_unpacked_size(member.where, sum(group.total_byte_size for group in groups))
+            check_unpacked_size(member.where, _repeated_bytes(stream, metadata))
             yield file
         except pyarrow.ArrowException as error:
             raise InputError(member.where, f"not a readable Parquet file ({error})", "Export it again.") from None
+
+
+def _repeated_bytes(stream: IO[bytes], metadata: Any) -> int:
+    """Return the bytes of a Parquet file's texts that are stored once and repeated, without making the repeats."""
+    from pyarrow import compute, parquet, types
+
+    if not metadata.num_row_groups:
+        return 0
+    chunks = map(metadata.row_group(0).column, range(metadata.num_columns))
+    paths = [one.path_in_schema for one in chunks if one.physical_type == "BYTE_ARRAY" and one.has_dictionary_page]
+    file = parquet.ParquetFile(stream, metadata=metadata, read_dictionary=paths)
+    size = 0
+    for path in paths:
+        for chunk in (chunk for column in file.read([path]).columns for chunk in column.chunks):
+            if types.is_dictionary(chunk.type):
+                size += compute.sum(compute.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+    return size
+
+
+def python_values(column: Any) -> list[Any]:
+    """Return the values of an Arrow column. Times lose their nanoseconds, for which Arrow would need pandas."""
+    import pyarrow
+
+    kind = column.type
+    if pyarrow.types.is_timestamp(kind):
+        column = column.cast(pyarrow.timestamp("us", kind.tz), safe=False)
+    elif pyarrow.types.is_time64(kind):
+        column = column.cast(pyarrow.time64("us"), safe=False)
+    elif pyarrow.types.is_duration(kind):
+        column = column.cast(pyarrow.duration("us"), safe=False)
+    elif pyarrow.types.is_nested(kind) and "[ns" in str(kind):  # no role takes a list or a record
+        return ["(nested values)"] * len(column)
+    return list(column.to_pylist())
