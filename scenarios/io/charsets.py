@@ -41,8 +41,8 @@ def sure_code_page(data: bytes) -> str | None:
         return None  # partly UTF-8
     western = cells.decode("cp1252", errors="replace") + "\n"
     looks_western = not _NOT_WESTERN.search(western)
-    by_towns = _code_page_of_towns(cells)
-    if by_towns and (looks_western or by_towns != "cp1252"):
+    by_towns = _code_page_of_towns(cells, looks_western)
+    if by_towns:
         return by_towns
     distinct = set(western.split("\n"))
     unlikely = sum(bool(_UNLIKELY_WESTERN.search(cell)) for cell in distinct)
@@ -59,7 +59,7 @@ def sure_code_page(data: bytes) -> str | None:
     return best.encoding if all(one.coherence - one.chaos < best.coherence - MIN_LEAD for one in others) else None
 
 
-def _code_page_of_towns(cells: bytes) -> str | None:
+def _code_page_of_towns(cells: bytes, looks_western: bool) -> str | None:
     """Return the Latin code page that spells all the towns' names that any does, unless others do so differently."""
     sample = cells[:SAMPLE_BYTES]
     whole = [cell.strip(b' "') for cell in sample.split(b"\n")]
@@ -74,4 +74,4 @@ def _code_page_of_towns(cells: bytes) -> str | None:
         return None
     texts = {cells.decode(page, errors="replace") for page in fitting}
     is_sure = len(texts) == 1 and "\ufffd" not in texts.pop()
-    return fitting[0] if is_sure or fitting[0] == "cp1252" else None
+    return fitting[0] if is_sure or (looks_western and fitting[0] == "cp1252") else None

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from scenarios.io.places.areas import country_called, is_only_a_country, states_called
+from scenarios.io.places.areas import ALWAYS_WITH_STATE, country_called, is_only_a_country, states_called
 
 # Forms of postcode that only one country has.
 _OWN_POSTCODES = {
@@ -12,7 +12,8 @@ _OWN_POSTCODES = {
     "BR": re.compile(r"\d{5}-\d{3}"),
 }
 _GAPS = frozenset({"null", "none", "nan", "n/a", "#n/a", "-", "--", "\\n", "unknown"})  # not "NA", which is Naples
-_CITY_AND_STATE = re.compile(r"([^,]{3,}?)(?: ?/ ?| - )([A-Za-z]{2})|([^,]*[a-z][^,]*) ([A-Z]{2,3})")
+_STATE_AFTER_SIGN = re.compile(r"([^,]{3,}?)(?: ?/ ?| - )([A-Za-z]{2})")
+_STATE_AFTER_SPACE = re.compile(r"([^,]*[a-z][^,]*) (?!DC)([A-Z]{2,3})")  # "Reno DC" is a distribution centre
 
 
 class Address(NamedTuple):
@@ -27,7 +28,7 @@ class Address(NamedTuple):
     def of(cls, city: str = "", region: str = "", country: str = "", postcode: str = "") -> "Address":
         """Make an address from parts of which the city may hold others, as `Portland, OR` or `Lyon, France` do."""
         city, region, country, postcode = (_given(part) for part in (city, region, country, postcode))
-        name, *rest = (part.strip() for part in _with_comma(city).split(","))
+        name, *rest = (part.strip() for part in _with_comma(city, region).split(","))
         if not rest:
             return cls(city, region, country, postcode)
         if region and not any(states_called(part) or country_called(part) for part in rest):
@@ -55,10 +56,12 @@ def _given(part: str) -> str:
     return "" if part.casefold() in _GAPS else part
 
 
-def _with_comma(city: str) -> str:
+def _with_comma(city: str, region: str) -> str:
     """Put a comma before a state's abbreviation that follows a city in another way: `Lages - SC`, `Tulsa OK`."""
-    found = _CITY_AND_STATE.fullmatch(city)
-    if not found:
-        return city
-    name, state = filter(None, found.groups())
-    return f"{name}, {state}" if states_called(state) else city
+    found = _STATE_AFTER_SIGN.fullmatch(city)
+    if found and states_called(found[2]):
+        return f"{found[1]}, {found[2]}"
+    found = None if region else _STATE_AFTER_SPACE.fullmatch(city)
+    if found and not states_called(found[2]).keys().isdisjoint(ALWAYS_WITH_STATE):
+        return f"{found[1]}, {found[2]}"
+    return city
