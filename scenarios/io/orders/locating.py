@@ -103,11 +103,11 @@ class _Chart:
         for at, place in enumerate(destinations.place):
             by_place[place].append(at)
         for place, own in by_place.items():
-            self._settle(place, own)
+            self._place(place, own)
         if not places.are_customers:
             self._merge_at_same_point(destinations.demand)
 
-    def _settle(self, place: int, destinations: list[int]) -> None:
+    def _place(self, place: int, destinations: list[int]) -> None:
         """Put a place at its busiest destination that was found exactly, and make new places of those far from it."""
         matches = self.lookup.matches
         exact = [at for at in destinations if matches[at].level <= Level.CITY]

@@ -105,8 +105,8 @@ class _Gazetteer:
         namesakes = self.namesakes[place]
         if not (namesakes.towns or address.country_code):
             stated = self._with_zip_code(address, stated)
-        is_settled = stated.state and namesakes.towns and namesakes.towns[0].own_name and not namesakes.has_rival
-        code = None if is_settled else self._zip_code(address, stated)
+        is_beyond_doubt = stated.state and namesakes.towns and namesakes.towns[0].own_name and not namesakes.has_rival
+        code = None if is_beyond_doubt else self._zip_code(address, stated)
         if code is None:
             return _by_city(address, stated, namesakes)
         if stated.state and not stated.state.holds(code.area):

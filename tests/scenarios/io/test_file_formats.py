@@ -17,6 +17,7 @@ from scenarios.io import files
 from scenarios.io.archives import members
 from scenarios.io.tables.sheets.cells import Percent, Uncalculated
 from scenarios.io.tables.sheets.formats import sheets_of
+from scenarios.io.tables.sheets.numbers import parse_number
 
 # Each workbook has a hidden sheet, and then these cells from B2 on. It counts its dates from 1904.
 CELLS = [(0.05, "0%"), (0.25, "0.0 %"), (5, '0"%"'), ("#DIV/0!", ""), (1 / 3, "0.00%")]
@@ -163,3 +164,8 @@ def test_the_size_of_a_parquet_file_counts_its_repeats(monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 500_000)
     with pytest.raises(dctwin.InputError, match="the limit"):
         read("notes.parquet")
+
+
+@pytest.mark.parametrize(("written", "value"), [("e1", None), ("-E5", None), (".5e1", 5), ("1e1", 10)])
+def test_an_id_is_not_a_bare_exponent(written, value):
+    assert parse_number(written, "point") == value

@@ -9,7 +9,7 @@ _ACCOUNTING = re.compile(r"^\((.+)\)$|^(.+)-$")  # (5) and 5- are negative
 # Digits in groups of three, as in 1,250,000, or in the Indian manner, as in 12,50,000.
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0} '’]\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"
 _FORMS = {
-    mark: re.compile(rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(group)})(?:{point}\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
+    mark: re.compile(rf"[-+]?(?=[.,]?\d)(?:\d*|{_GROUPED.format(group)})(?:{point}\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
     for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 
