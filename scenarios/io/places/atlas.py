@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import resources
@@ -101,8 +101,8 @@ def spellings(name: str) -> tuple[str, ...]:
     return tuple(filter(None, dict.fromkeys(map(name_key, (first, bare, spelled_out, *reversed(others))))))
 
 
-def atlas_of(names: Iterable[str], file: str = TOWNS) -> Atlas:
-    """Read the towns that go by some names.
+def atlas_of(names: Iterable[str], file: str = TOWNS, countries: Collection[str] = ()) -> Atlas:
+    """Read the towns that go by some names, in some `countries` if any are given.
 
     Towns are sifted as the file is parsed, since all of them together would take 400 MB.
     """
@@ -121,7 +121,7 @@ def atlas_of(names: Iterable[str], file: str = TOWNS) -> Atlas:
         return not latin or max(start) < END_OF_LATIN
 
     def sift(city: dict[str, Any]) -> None:
-        if "name" not in city:
+        if "name" not in city or (countries and city["countrycode"] not in countries):
             return
         area = city["countrycode"], city["admin1code"]
         residents[area] += city["latitude"], city["longitude"], city["population"]

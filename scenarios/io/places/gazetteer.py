@@ -12,7 +12,7 @@ from scenarios.base.arrays import Floats
 from scenarios.base.progress import phase
 from scenarios.io.places import zip_codes
 from scenarios.io.places.address import Address
-from scenarios.io.places.areas import Area, province_seat, states_called
+from scenarios.io.places.areas import ALWAYS_WITH_STATE, Area, province_seat, states_called
 from scenarios.io.places.atlas import LARGE_TOWNS, Atlas, Town, atlas_of
 from scenarios.io.places.lookup import Level, Lookup, Match, Remark
 from scenarios.io.places.namesakes import SAME_PLACE_KM, Namesakes, km_between, ranked_namesakes
@@ -59,12 +59,22 @@ def km_from_own_city(addresses: Sequence[Address], points: Floats) -> Floats:
 
     Only towns of 15,000 people or more are read, which is quick. It is NaN for an address that has none.
     """
-    atlas = atlas_of({address.city for address in addresses}, LARGE_TOWNS)
+    atlas = atlas_of({address.city for address in addresses}, LARGE_TOWNS, _possible_countries(addresses))
     distance = np.full(len(addresses), np.nan)
     for at, namesakes in enumerate(ranked_namesakes(addresses, stated_areas(addresses, atlas), atlas, None)):
         if namesakes.towns:
             distance[at] = great_circle_km(np.array([town.point for town in namesakes.towns]), points[[at]]).min()
     return distance
+
+
+def _possible_countries(addresses: Sequence[Address]) -> set[str]:
+    """Return the countries that addresses or their states may mean, or none if any address leaves that open."""
+    countries = {address.country_code for address in addresses}
+    if "" in countries:
+        return set()
+    states = [states_called(region) for region in {address.region for address in addresses}]
+    asked = countries.union(ALWAYS_WITH_STATE)
+    return countries | {area.country for own in states for country, area in own.items() if country in asked}
 
 
 def _with_verdict(match: Match) -> Match:
@@ -96,7 +106,7 @@ class _Gazetteer:
     @cached_property
     def atlas(self) -> Atlas:
         """Read the towns, which ZIP codes alone do not need."""
-        return atlas_of(self.names)
+        return atlas_of(self.names, countries=_possible_countries(self.places))
 
     def exact_match(self, address: Address) -> Match:
         """Place an address by its city and ZIP code."""

@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from scenarios.io.places.areas import Area, states_called
 from scenarios.io.places.names import name_key
 
 COUNTRIES = frozenset({"US", "PR", "GU", "VI", "AS", "MP", "FM", "MH", "PW"})
+MOST_SEARCHES = 500  # for single codes, after which it is quicker to index them all
 
 # Spreadsheets drop up to two leading zeros, from a ZIP+4 without its hyphen too, and some programs add ".0".
-_ZIP_CODE = re.compile(r"'?(\d{3,5})(?:[- ]\d{4}|-|\.0)?|'?(\d{3,5})\d{4}")
+_ZIP_CODE = re.compile(r"'?(\d{3,5})(?:[- ]\d{4}|-|\.0)?|'?(\d{3,5})\d{4}", re.ASCII)
 _FOREIGN_HEADER = re.compile(r"\b(plz|postleitzahl|cep|cap|cp|pin|pincode|(code|c[oó]digo) postal)\b", re.IGNORECASE)
 
 
@@ -54,7 +56,7 @@ def zip_digits(text: str) -> str:
 def zip_code(text: str) -> ZipCode | None:
     """Return the ZIP code that is written, if there is one and it has a place."""
     digits = zip_digits(text)
-    return _by_code().get(digits.zfill(5)) if digits else None
+    return _listed(digits.zfill(5)) if digits else None
 
 
 def zip_district(text: str) -> ZipCode | None:
@@ -74,16 +76,28 @@ def postal_town(city: str, area: Area) -> list[ZipCode]:
 
 
 @cache
+def _listed(code: str) -> ZipCode | None:
+    import zipcodes
+
+    if _listed.cache_info().currsize >= MOST_SEARCHES:
+        return _by_code().get(code)
+    return next(_with_places(zipcodes.matching(code)), None)
+
+
+@cache
 def _by_code() -> dict[str, ZipCode]:
     import zipcodes
 
-    known = {}
-    for listed in zipcodes.filter_by():  # unlike list_all, this keeps no copy
-        point = float(listed["lat"] or 0), float(listed["long"] or 0)
-        if any(point) and listed["zip_code_type"] != "MILITARY":
-            cities = (listed["city"], *listed["acceptable_cities"], *listed["unacceptable_cities"])
-            known[listed["zip_code"]] = ZipCode(listed["zip_code"], listed["state"], point, cities)
-    return known
+    return {one.code: one for one in _with_places(zipcodes.filter_by())}  # unlike list_all, this keeps no copy
+
+
+def _with_places(records: list[dict[str, Any]]) -> Iterator[ZipCode]:
+    """Yield the codes of the package's records, but not those of the armed forces or without coordinates."""
+    for record in records:
+        point = float(record["lat"] or 0), float(record["long"] or 0)
+        if any(point) and record["zip_code_type"] != "MILITARY":
+            cities = (record["city"], *record["acceptable_cities"], *record["unacceptable_cities"])
+            yield ZipCode(record["zip_code"], record["state"], point, cities)
 
 
 @cache
