@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from scenarios.model.headings import CUSTOMER_NOUNS, CUSTOMER_WORDS, SITE_NOUNS, SITE_WORDS, Role, plain, vocabulary
+from scenarios.model.order_columns import ORDER_COLUMNS
 
 _SITES = " ".join(SITE_WORDS)
 _CUSTOMERS = " ".join(CUSTOMER_WORDS)
@@ -297,32 +298,7 @@ TABLES = {
     "orders": TableKind(
         names=_names("orders"),
         hints=vocabulary("order sale transaction"),
-        columns={
-            "date": Role.of(
-                "date, order date, order purchase timestamp, timestamp, order timestamp, datetime, created at, "
-                "ordered at, purchase date, order time, invoice date, time, created, placed, datum, fecha, "
-                "week start, week, month, day",
-                "order purchase date time at on created placed start utc gmt local sale transaction",
-                numeric=False,
-            ),
-            **_ADDRESS,
-            "customer": _ids(CUSTOMER_NOUNS, "", "unique user"),
-            "quantity": Role.of(
-                "quantity, qty, units, order quantity, items, demand, pieces, menge, cantidad",
-                "order ordered line item lineitem product purchased sold total number count quantity",
-            ),
-            "order": Role.of(
-                "order id, order number, order no, order, invoice no, invoice, invoice number, name, order name",
-                "amazon id number no",
-                numeric=False,
-            ),
-            "product": Role.of(
-                "sku, product id, stock code, item code, product, product name, item name, lineitem name, item",
-                "line item lineitem product seller",
-                numeric=False,
-            ),
-            **_POINT,
-        },
+        columns=ORDER_COLUMNS,
     ),
 }
 

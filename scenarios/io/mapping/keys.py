@@ -36,7 +36,37 @@ NETWORK_DECISIONS: dict[str, Decision] = {
 
 
 # Of an order log.
-LOG_DECISIONS: dict[str, Decision] = {}
+LOG_DECISIONS: dict[str, Decision] = {
+    "join_tables": Decision("Whether tables of lines, customers and products are looked for", YES_OR_NO, "yes"),
+    "dates": Decision(
+        "Whether a spreadsheet took the first number of each date for its year, and what the order then was",
+        ("as-written", "rotated-mdy", "rotated-dmy"),
+        "as-written",
+    ),
+    "place": Decision(
+        "What tells one customer from another", ("city", "customer", "postcode", "address", "region", "coordinates")
+    ),
+    **{
+        f"billing_{part}": Decision(f"The {part} of the billing address, for rows without a shipping address")
+        for part in ("city", "region", "country", "postcode", "latitude", "longitude", "point", "address")
+    },
+    "item_columns": Decision("The columns of quantities, where an order's items stand side by side"),
+    "product_name": Decision("The column that names a product which has no code"),
+    "statuses": Decision("The columns whose words may say that an order is cancelled, unpaid or returned"),
+    "cancellations": Decision("The columns that are filled only for a cancelled order"),
+    "returns": Decision("The columns that are filled only for a returned order"),
+    "unpaid": Decision("The statuses of an order that was never paid for"),
+    "requires_shipping": Decision("The column that says whether a line is shipped at all"),
+    "channel": Decision("The column that tells a sale at a till from one to deliver"),
+    "weight_per": Decision("What one cell's weight is that of", ("unit", "line", "order"), "line"),
+    "freight_per": Decision("What one cell's freight was paid for", ("line", "order"), "line"),
+    "weight_unit": Decision(
+        "The unit of weights, in place of any that their header states", ("", "g", "kg", "t", "oz", "lb")
+    ),
+    "size_unit": Decision(
+        "The unit of lengths, in place of any that their headers state", ("", "mm", "cm", "m", "in", "ft")
+    ),
+}
 
 
 # The implausible readings of a network that stop until they are confirmed, and what confirming each accepts.
@@ -51,7 +81,13 @@ NETWORK_STOPS: dict[str, str] = {
 
 
 # The same, of an order log.
-LOG_STOPS: dict[str, str] = {}
+LOG_STOPS: dict[str, str] = {
+    "long-span": "The orders really are spread so thinly over so long a time",
+    "huge-order": "One row really holds most of the units",
+    "undated-rows": "The many rows with a quantity but no date or place are no orders",
+    "unmatched-rows": "The rows that find no partner in a joined table are left out",
+    "unused-lines": "Each row is one unit, although another table has quantities",
+}
 
 
 def decisions_of(kind: str) -> dict[str, Decision]:

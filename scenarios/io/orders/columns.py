@@ -1,269 +1,188 @@
-"""Opens an order log of one or several files, and reads whole columns of it with Arrow."""
+"""Opens an order log of one or several tables as a single table, whose columns can be read whole."""
 
-import csv
-import io
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 from pyarrow import compute
-from pyarrow import csv as arrow_csv
 
 from scenarios.base.arrays import Bools
-from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, nearest, some
 from scenarios.base.location import Location
-from scenarios.base.progress import counted
-from scenarios.io.archives import Member, members
-from scenarios.io.files import unicode_codec
+from scenarios.io.mapping.entries import mapping_of
+from scenarios.io.mapping.model import TableMapping
 from scenarios.io.options import ReadOptions
 from scenarios.io.orders.encoding import ArrowColumn, codes_of
+from scenarios.io.orders.joins import JoinedTables, stated_schema
+from scenarios.io.orders.log_table import LogTable
+from scenarios.io.orders.parts import Part, parts_of, reshaped_parts
+from scenarios.io.orders.relations import Relation, Schema, guess_schema, orders_among
+from scenarios.io.orders.stacks import Stack, StackedColumns, is_called, label_of, stacked
 from scenarios.io.tables.findings import Findings
-from scenarios.io.tables.parsing.blocks import Block, blocks_of
-from scenarios.io.tables.parsing.book import check_mapping, note_code_page
-from scenarios.io.tables.parsing.table import Table
-from scenarios.io.tables.sheets import delimited, workbooks
-from scenarios.io.tables.sheets.cells import Sheet, as_text
-from scenarios.io.tables.sheets.formats import PARQUET, SUFFIXES, parquet_file, sheet_of_columns, sheets_of
+from scenarios.io.tables.parsing.blocks import Block
+from scenarios.io.tables.parsing.book import note_code_page
 from scenarios.model.headings import plain
 from scenarios.model.schema import TABLES
-
-HEAD_BYTES = 300_000  # of text, from which the columns are recognised; a longer file is then read by columns
-HEAD_ROWS = 500  # likewise of a Parquet file
-BLOCK_BYTES = 1 << 22  # read at a time
-
-
-@dataclass(frozen=True)
-class Columns:
-    """Some columns of one part of a log, with a function that gives the location of a row, counted from 0."""
-
-    arrays: list[ArrowColumn]
-    locate: Callable[[int], Location]
-
-
-@dataclass(frozen=True)
-class Part:
-    """One file or sheet of a log. `block` may hold only its first rows, while `read` returns whole columns."""
-
-    block: Block
-    read: Callable[[Sequence[int]], Columns]
-
-
-@dataclass(frozen=True)
-class _ReadPart:
-    """What is kept of a part after reading, so that its columns' memory can be given back."""
-
-    row_count: int
-    locate: Callable[[int], Location]
 
 
 def is_order_log(path: Path) -> bool:
     """Tell whether a path holds dated rows, and no table that is named as part of a network."""
+    options = ReadOptions(encoding="latin-1")
     try:
-        log = LogFile(path, ReadOptions(encoding="latin-1"), Findings())
+        parts = list(parts_of(path, options, Findings(), ()))
+        is_dated = bool(parts) and "date" in orders_among(path, stacked(parts, options, Findings())).table.roles
     except InputError:
         return False
-    named = {plain(part.block.label) for part in log.every_part}
-    return "date" in log.table.roles and named.isdisjoint((*TABLES["sites"].names, *TABLES["history"].names))
+    named = {plain(part.block.label) for part in parts}
+    return is_dated and named.isdisjoint((*TABLES["sites"].names, *TABLES["history"].names))
 
 
 class LogFile:
-    """An open order log. Several files or sheets with one header are one log, whose rows are counted through.
+    """An open order log. Files or sheets with one header are stacked, and other tables are joined to them.
 
     Attributes:
-        every_part: all the tables that were found, of which `parts` hold the orders.
-        table: the header and the first rows.
+        schema: the tables that are read.
+        joined: those tables as one, if there are several.
+        table: the header and some rows.
+        unused_tables: the labels of the other tables.
     """
 
-    def __init__(self, path: Path, options: ReadOptions, findings: Findings) -> None:
-        check_mapping(options)
+    def __init__(self, path: Path, options: ReadOptions, findings: Findings, irregular: Collection[str] = ()) -> None:
         self.path = path
         self.options = options
         self.findings = findings
-        found = members(path)
-        found = [member for member in found if member.suffix in SUFFIXES or len(found) == 1]
-        self.every_part = [part for member in found for part in self._parts(member)]
-        self.parts = self._parts_with_orders(self.every_part)
-        self.table = Table(self.parts[0].block, "orders", options, findings)
-        self._read_parts: list[_ReadPart] = []
-        for part in self.parts:
-            note_code_page(part.block.sheet, options, findings)
+        self.mapping = mapping_of(options.mapping)
+        self._is_reshaped = any(section.changes_rows for section in self.mapping.of_kind("orders"))
+        parts = (
+            reshaped_parts(path, options, findings)
+            if self._is_reshaped
+            else list(parts_of(path, options, findings, irregular))
+        )
+        parts = _with_distinct_labels(parts)
+        self.schema = self._schema(parts)
+        self.joined = JoinedTables(self.schema) if self.schema.links else None
+        self.table = self._table()
+        used = [part for stack in self.schema.stacks for part in stack.parts]
+        unused = [part for part in parts if part not in used]
+        self.unused_tables = [label_of(part) for part in unused]
+        self._rows: StackedColumns | JoinedTables
+        self._note_tables(used, unused)
 
     def read(self, columns: Sequence[int]) -> dict[int, ArrowColumn]:
         """Read whole columns as text, and return them by their positions in the header."""
-        pieces = [part.read(columns) for part in self.parts]
-        self._read_parts = [_ReadPart(len(piece.arrays[0]), piece.locate) for piece in pieces]
-        return {
-            column: pa.chunked_array([chunk for piece in pieces for chunk in piece.arrays[at].chunks], pa.string())
-            for at, column in enumerate(columns)
-        }
+        if self.joined:
+            self._rows = self.joined
+            return {column: self.joined.read(column) for column in columns}
+        self._rows = self.schema.base.read(columns)
+        if not self._rows.part_ends[-1]:
+            raise InputError(self.table.location, "its columns of dates and places are empty", "List the orders.")
+        return self._rows.arrays
 
     def repeated(self, columns: Sequence[ArrowColumn]) -> Bools:
         """Find the rows that an earlier part has too, in all these columns."""
         repeated = np.zeros(len(columns[0]), dtype=bool)
-        if len(self._read_parts) > 1:
+        ends = self._rows.part_ends
+        if len(ends) > 1:
             codes = codes_of(compute.binary_join_element_wise(*columns, "\0"))
-            start = 0
-            for part in self._read_parts:
-                end = start + part.row_count
+            for start, end in zip([0, *ends], ends, strict=False):
                 repeated[start:end] = codes[start:end] <= codes[:start].max(initial=-1)  # new rows get higher codes
-                start = end
         return repeated
 
     def at(self, row: int, column: int | None = None) -> Location:
         """Return the location of a row that was read, counted from 0 through all parts, or of one of its cells."""
-        for part in self._read_parts:
-            if row < part.row_count:
-                location = part.locate(row)
-                return location if column is None else location.at_column(self.table.header[column])
-            row -= part.row_count
-        raise IndexError(row)
+        return self._rows.at(row, column)
 
-    def _parts_with_orders(self, parts: list[Part]) -> list[Part]:
-        """Choose the part that --map names, or else those called "orders", or else those with dates, or else all."""
-        path = self.path
-        name = self.options.mapping.get("orders")
-        if name:
-            named = [part for part in parts if plain(name) in (plain(part.block.label), plain(part.block.sheet.file))]
-            if not named:
-                raise InputError(path, f"there is no table '{name}'", nearest(name, _labels(parts)))
-            return named[:1]
+    def date_origin(self, column: int) -> datetime:
+        """Return the day from which a column's workbook counts the serial numbers of dates."""
+        stack = self.joined.fields[column].stack if self.joined else self.schema.base
+        return stack.table.block.sheet.date_origin
+
+    def _table(self) -> LogTable:
+        """Return the header and some rows of the whole log. The key that joins lines to orders is their order id."""
+        if not self.joined:
+            return LogTable(self.schema.base.table.block, self.options, self.findings)
+        meanings = [field.meaning for field in self.joined.fields]
+        block = replace(self.joined.sample(), sections={"orders": self._section()})
+        table = LogTable(block, self.options, self.findings, meanings)
+        table.reserved_columns += self.joined.key_columns
+        first = self.schema.links[0]
+        if first.relation is Relation.ORDER and "order" not in table.mapped:
+            table.give("order", first.key)
+        return table
+
+    def _section(self) -> TableMapping:
+        """Return what the mapping says of the orders, once any reshaping is done."""
+        return self.schema.base.table.block.sections.get("orders") or self.mapping.first("orders")
+
+    def _schema(self, parts: list[Part]) -> Schema:
+        """Choose the tables and their joins, as the mapping states them or else by guessing."""
         if not parts:
-            raise InputError(path, "there is no data under a header row", "List the orders.")
-        dated = [part for part in parts if "date" in Table(part.block, "orders", self.options, self.findings).roles]
-        chosen = [part for part in dated if plain(part.block.label) == "orders"] or dated or parts
-        if any(part.block.header != chosen[0].block.header for part in chosen):
-            choices = MapChoice.for_each("orders", _labels(chosen))
-            raise InputError.ambiguous(path, "it is not clear which table holds the orders", choices)
-        others = [part for part in parts if part not in chosen]
-        for other in others:
-            if any(_could_continue(part.block, other.block) for part in chosen):
+            raise InputError(self.path, "there is no data under a header row", "List the orders.")
+        stated = self.mapping.first("orders")
+        base = self._stated_base(parts) or self._guessed_base(parts)
+        others = stacked([part for part in parts if part not in base.parts], self.options, self.findings)
+        if stated.joins and not self._is_reshaped:  # reshaping has made the joins already
+            return stated_schema(base, stated.joins, others)
+        if stated.joins or self.mapping.complete or stated.decisions.get("join_tables") == "no":
+            return Schema(base, [])
+        return guess_schema(self.path, base, [one for one in others if one.table.header != base.table.header])
+
+    def _stated_base(self, parts: list[Part]) -> Stack | None:
+        """Return the tables that the mapping names as orders, if it names any."""
+        names = [section.table for section in self.mapping.of_kind("orders") if section.table]
+        chosen = [part for part in parts if "orders" in part.block.sections]
+        for name in [] if chosen else names:
+            named = [part for part in parts if label_of(part) == name] or [one for one in parts if is_called(one, name)]
+            if not named:
+                raise InputError(self.path, f"there is no table '{name}'", nearest(name, map(label_of, parts)))
+            chosen.append(named[0])
+        for part in chosen:
+            if part.block.header != chosen[0].block.header:
+                cause = f"its header differs from that of '{label_of(chosen[0])}'"
+                raise InputError(part.block.location, cause, "Export both with the same columns.")
+        if any(not part.block.rows for part in chosen):
+            raise InputError(self.path, "the mapping leaves no rows of orders", "Check its keep, drop and range.")
+        return Stack(chosen, self.options, self.findings) if chosen else None
+
+    def _guessed_base(self, parts: list[Part]) -> Stack:
+        """Return the dated table. Of several files with its header, one that is called just "orders" stands alone."""
+        base = orders_among(self.path, stacked(parts, self.options, self.findings))
+        exact = [part for part in base.parts if plain(part.block.label) == "orders"]
+        sheets = [part.block.sheet for part in exact]
+        alone = [part for part in base.parts if any(part.block.sheet is sheet for sheet in sheets)]
+        return Stack(alone, self.options, self.findings) if 0 < len(alone) < len(base.parts) else base
+
+    def _note_tables(self, used: list[Part], unused: list[Part]) -> None:
+        """Tell the user which tables are read, and refuse one that may be the rest of a table which is."""
+        is_guess = not self.mapping.first("orders").table
+        for other in unused if is_guess else []:
+            if any(_could_continue(part.block, other.block) for part in used):
                 fix = "Delete the empty row above it if these are orders, or else move them to another sheet."
                 raise InputError(other.block.top.location, "another table seems to begin here", fix)
-        if len(chosen) > 1:
-            self.findings.note(f"The orders are those of {some(_labels(chosen))} together.")
-        if others:
-            self.findings.note_at(Location.of(path), f"ignored tables: {some(_labels(others))}.")
-        return chosen
-
-    def _parts(self, member: Member) -> Iterator[Part]:
-        """Yield the tables of one file. Long, regular text is left to be streamed; the rest is read now."""
-        if member.suffix in PARQUET:
-            yield from _parquet_parts(member)
-            return
-        is_long_text = member.suffix not in workbooks.SUFFIXES and member.size > HEAD_BYTES
-        head = self._head(member) if is_long_text else None
-        if head:
-            yield Part(head, partial(self._stream, member, head))
-        else:
-            yield from map(self._in_memory, _blocks(sheets_of(member, self.options.encoding)))
-
-    def _in_memory(self, block: Block) -> Part:
-        """Make a part of a block that holds all its rows."""
-
-        def read(columns: Sequence[int]) -> Columns:
-            Table(block, "orders", self.options, self.findings).check_widths()
-            texts = ([as_text(row.cells[column]) for row in block.rows] for column in columns)
-            arrays = [pa.chunked_array([one], pa.string()) for one in texts]
-            return Columns(arrays, lambda row: block.rows[row].location)
-
-        return Part(block, read)
-
-    def _head(self, member: Member) -> Block | None:
-        """Return a text file's first rows, if they are one plain table."""
-        data = member.read(HEAD_BYTES)
-        if unicode_codec(data).startswith("utf-8"):
-            data = data.rpartition(b"\n")[0]
-        try:
-            found = _blocks([delimited.read_delimited(member, self.options.encoding, data)])
-        except InputError:  # it was cut within a cell or a character
-            return None
-        return found[0] if len(found) == 1 and not found[0].left else None
-
-    def _stream(self, member: Member, head: Block, columns: Sequence[int]) -> Columns:
-        """Read columns of a text file with Arrow. What that refuses is read row by row, which also names any fault."""
-        names = [str(column) for column in range(len(head.top.cells))]
-        skipped = head.rows[0].number - 1
-        codec = (head.sheet.code_page or unicode_codec(member.read(400))).removesuffix("-sig")
-        wanted = [names[column] for column in columns]
-        reading = arrow_csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=BLOCK_BYTES, encoding=codec)
-        parsing = arrow_csv.ParseOptions(delimiter=head.sheet.delimiter, newlines_in_values=True)
-        converting = arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string()))
-        try:
-            with member.open() as stream:
-                batches = list(counted("Blocks of orders", arrow_csv.open_csv(stream, reading, parsing, converting)))
-            table = pa.Table.from_batches(batches)
-            _check_no_rows_are_swallowed(member, head, codec, len(table))
-        except (pa.ArrowInvalid, UnicodeError, InputError):
-            [block, *_] = _blocks(sheets_of(member, self.options.encoding))
-            note_code_page(block.sheet, self.options, self.findings)
-            return self._in_memory(block).read(columns)
-        delimited.check_rows(member.where, len(table))
-
-        def locate(row: int) -> Location:
-            """Find a row's line by reading the file again, since Arrow does not keep it."""
-            lines = (line for line, cells in _records(member, head, codec) if cells)
-            return Location(member.where, row=next(islice(lines, row, None), None))
-
-        return Columns(list(table.columns), locate)
+        if len(self.schema.base.parts) > 1:
+            self.findings.note(f"The orders are those of {some(self.schema.base.labels)} together.")
+        if self.joined:
+            joins = ", ".join(f"'{join.table}' by '{join.key}'" for join in self.joined.joins)
+            self.findings.note(f"Each row of '{self.schema.base.label}' is joined to {joins}.")
+        if unused and is_guess:
+            self.findings.note_at(Location.of(self.path), f"ignored tables: {some(self.unused_tables)}.")
+        for part in used:
+            note_code_page(part.block.sheet, self.options, self.findings)
 
 
-def _labels(parts: Sequence[Part]) -> list[str]:
-    return [part.block.label for part in parts]
-
-
-def _records(member: Member, head: Block, codec: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line on which each row under the header begins, and its cells."""
-    with member.open() as stream:
-        text = io.TextIOWrapper(io.BufferedReader(stream), codec, "replace")  # type: ignore[type-var]
-        line = 1
-        reader = csv.reader(text, delimiter=head.sheet.delimiter or ",")
-        try:
-            for cells in reader:
-                if line >= head.rows[0].number:
-                    yield line, cells
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise delimited.invalid(member.where, line, error) from None
-
-
-def _check_no_rows_are_swallowed(member: Member, head: Block, codec: str, rows: int) -> None:
-    """Refuse a file in which a stray quotation mark has made one cell of several rows."""
-    with member.open() as stream:
-        lines = sum(chunk.count(b"\n") for chunk in iter(partial(stream.read, BLOCK_BYTES), b""))
-    if lines <= rows + head.rows[0].number:  # every line is a row
-        return
-    for line, cells in _records(member, head, codec):
-        if "\n" in "".join(cells) and delimited.swallows_rows(cells, head.sheet.delimiter or ",", len(head.header)):
-            raise delimited.invalid(member.where, line, delimited.SWALLOWED)
+def _with_distinct_labels(parts: list[Part]) -> list[Part]:
+    """Name a table by its file if another has its label, as the first sheets of several workbooks do."""
+    labels = [label_of(part) for part in parts]
+    files = [part.block.sheet.file for part in parts]
+    renamed = []
+    for part, label, file in zip(parts, labels, files, strict=True):
+        longer = file if files.count(file) == 1 else f"{file}:{label}"
+        renamed.append(replace(part, block=replace(part.block, label=longer)) if labels.count(label) > 1 else part)
+    return renamed
 
 
 def _could_continue(log: Block, other: Block) -> bool:
     """Tell whether another block lies under the log, and is most of its width."""
     return other.sheet is log.sheet and other.left == log.left and sum(map(bool, other.header)) * 2 > len(log.header)
-
-
-def _blocks(sheets: list[Sheet]) -> list[Block]:
-    return [block for sheet in sheets if sheet.rows for block in blocks_of(sheet) if block.rows]
-
-
-def _parquet_parts(member: Member) -> Iterator[Part]:
-    """Yield the one table of a Parquet file, unless it has no rows."""
-    with parquet_file(member) as file:
-        names = file.schema_arrow.names
-        first = next(file.iter_batches(HEAD_ROWS), None)
-        lists = [] if first is None else [column.to_pylist() for column in first.columns]
-    sheet = sheet_of_columns(Path(member.name).stem, member.name, member.where, names, lists)
-
-    def read(columns: Sequence[int]) -> Columns:
-        with parquet_file(member) as file:
-            table = file.read([names[column] for column in columns])
-            texts = [compute.fill_null(compute.cast(column, pa.string()), "") for column in table.columns]
-        return Columns(texts, lambda row: Location(member.where, row=row + 2))  # the header counts as row 1
-
-    if len(sheet.rows) > 1:
-        yield Part(Block(sheet, sheet.name, "", names, sheet.rows[1:], sheet.rows[0]), read)

@@ -102,8 +102,7 @@ def _from_columns(lines: OrderLines) -> Coordinates:
         return file.at(int(first_rows[point]))
 
     for point in np.flatnonzero((np.abs(points) > (90, 180)).any(axis=1)).tolist():
-        date_cell = lines.raw[lines.columns.date][int(first_rows[point])].as_py()
-        if not names_a_summary(date_cell):
+        if not lines.is_total(int(first_rows[point])):
             cause = f"{points[point, 0]:g}, {points[point, 1]:g} is outside ±90 and ±180 degrees"
             raise InputError(location_of(point), cause, "Are latitude and longitude swapped?")
         points[point] = np.nan  # a row of totals adds up the coordinates too

@@ -14,6 +14,11 @@ from scenarios.io.tables.sheets.cells import tidy
 
 ArrowColumn = Any  # a `pyarrow.ChunkedArray` of text; Arrow has no type annotations
 
+# What exports write in an empty cell. "NA" is not among these, since it is also a country and a province.
+EMPTY_MARKS = frozenset(
+    ("", "-", "--", "---", "–", "—", "\\N", "NULL", "null", "(null)", "None", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT")
+)
+
 
 @dataclass(frozen=True)
 class EncodedColumn:
@@ -24,9 +29,10 @@ class EncodedColumn:
 
     @classmethod
     def of(cls, column: ArrowColumn) -> "EncodedColumn":
-        """Encode a column, and tidy its values as those of any table are."""
+        """Encode a column, and tidy its values as those of any table are. Any of `EMPTY_MARKS` becomes empty."""
         encoded = compute.dictionary_encode(column).combine_chunks()
-        return cls(encoded.indices.to_numpy(), [tidy(unguard(text)) for text in encoded.dictionary.to_pylist()])
+        texts = (tidy(unguard(text)) for text in encoded.dictionary.to_pylist())
+        return cls(encoded.indices.to_numpy(), ["" if text in EMPTY_MARKS else text for text in texts])
 
     def where(self, test: Callable[[str], object]) -> Bools:
         """Tell for each row whether its value passes `test`, which runs once for each distinct value."""
@@ -46,6 +52,16 @@ class EncodedColumn:
         other_codes = 0 if other is None else other.codes
         other_values = [""] if other is None else other.values
         return EncodedColumn(np.where(rows, len(self.values) + other_codes, self.codes), [*self.values, *other_values])
+
+    def compacted(self) -> "EncodedColumn":
+        """Return the column without the values that no row has."""
+        used = combinations([self.codes])
+        return EncodedColumn(used.codes, [self.values[code] for code in self.codes[used.first_rows].tolist()])
+
+
+def is_missing(column: ArrowColumn) -> Bools:
+    """Tell for each cell whether it is empty, or has one of `EMPTY_MARKS`."""
+    return np.asarray(compute.is_in(compute.ascii_trim_whitespace(column), pa.array(list(EMPTY_MARKS))).to_numpy())
 
 
 def codes_of(column: ArrowColumn) -> Ints:

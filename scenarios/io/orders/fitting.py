@@ -1,7 +1,7 @@
 """Turns an order log into the tables of a network: customers, their demand history, and candidate sites."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from scenarios.base.arrays import Floats, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.base.notes import Note, Topic
 from scenarios.base.params import given
+from scenarios.io.mapping.account import Account
+from scenarios.io.mapping.model import InputMapping
 from scenarios.io.options import Proposal, ReadOptions, Window
 from scenarios.io.orders.order_log import OTHER, OrderLog, no_product_column
 from scenarios.io.orders.proposals import sites_table
+from scenarios.io.orders.summary import account_of_lines, what_was_read
 from scenarios.io.site_list import SiteList
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.writer import Rows
@@ -29,7 +32,8 @@ class Fit:
 
     Attributes:
         mean_demand: the units a period of all customers together.
-        left_out, log_table: the log's `left_out` and `table`.
+        left_out, log_table, mapping: the log's `left_out`, `table` and `mapping`.
+        account: the log's, in which the rows of places without coordinates are left out too.
     """
 
     tables: dict[str, Rows]
@@ -39,6 +43,8 @@ class Fit:
     notes: tuple[str, ...]
     left_out: Mapping[str, int]
     log_table: Table | None = None
+    account: Account = field(default_factory=Account)
+    mapping: InputMapping = field(default_factory=InputMapping)
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,9 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
     has_sites = bool(proposal.sites or today)
     notes = list(log.notes)
     places = _usable_places(log, has_sites, notes)
+    is_used = np.isin(log.place, places, kind="table")
+    account = account_of_lines(log, is_used)
+    notes += what_was_read(log, account, is_used)
     check_size(log.source, max(1, len(log.starts) // PERIODS_PER_SITE), len(places))
     products = _group_products(log, proposal.products, notes)
     history = _history(log, places, products, check_rows=bool(proposal.products))
@@ -108,7 +117,17 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
         tables["products"] = [("Product", "Volume", "Weight"), *((name, 1, 1) for name in products.names)]
     settings |= given(currency=options.currency, unit=options.unit)
     tables["settings"] = [("Setting", "Value"), *settings.items()]
-    return Fit(tables, len(names), len(log.starts), float(customer_demand.sum()), tuple(notes), log.left_out, log.table)
+    return Fit(
+        tables=tables,
+        customers=len(names),
+        periods=len(log.starts),
+        mean_demand=float(customer_demand.sum()),
+        notes=tuple(notes),
+        left_out=log.left_out,
+        log_table=log.table,
+        account=account,
+        mapping=log.mapping,
+    )
 
 
 def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
@@ -116,7 +135,7 @@ def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
 
     A city that the gazetteer did not find is kept for the user to fill in, unless sites are to be placed now.
     """
-    places = np.unique(log.place)
+    places = np.flatnonzero(np.bincount(log.place))
     if log.points is None or (log.looked_up and not has_sites):
         return places
     unlocated = np.isnan(log.points[places, 0])
@@ -125,9 +144,9 @@ def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
     if unlocated.all():
         raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
     if unlocated.any():
-        orders = np.isin(log.place, places[unlocated]).sum()
+        orders = log.counted(np.isin(log.place, places[unlocated]))
         names = [log.places[at] for at in places[unlocated]]
-        notes.append(f"Left out {orders:,} orders from places that never have coordinates: {some(names)}.")
+        notes.append(f"Left out {orders} from places that never have coordinates: {some(names)}.")
     return places[~unlocated]
 
 

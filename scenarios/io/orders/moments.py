@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +19,8 @@ from scenarios.io.orders.encoding import ArrowColumn, EncodedColumn
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.dates import read_dates
 from scenarios.io.tables.parsing.totals import names_a_summary
+from scenarios.io.tables.sheets.cells import ORIGIN_1900
+from scenarios.model.headings import plain
 
 MAX_PERIODS = 20_000
 # Dates are outliers if a gap parts them from the rest, and they are few.
@@ -30,26 +34,57 @@ NO_SUCH_TIME = -1
 
 Moments = NDArray[np.datetime64]
 
-_ISO = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d"
+_ISO_LENGTH = len("2024-01-31 14:30:00")
 # A time of day, with am or pm as `half`, and the text on either side. Fractions of a second and time zones are dropped.
 _CLOCK = (
     r"^(?P<before>(?:.*?[^\d:])??)T?(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?\s*(?P<half>(?i:[ap]\.?m\b\.?)?)"
     r"\s*(?:(?:UTC|GMT)?\s*[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4}T\b|UTC|Z)?(?:\s*\([^)]*\))?(?P<after>(?:[\s,].*)?)$"
 )
+_SERIAL = re.compile(r"([2-6]\d{4})([.,]\d+)?")  # a spreadsheet's count of days
+# The months in Spanish, Portuguese, French and German, as they are written in full and abbreviated.
+_FOREIGN_MONTHS = {
+    "Jan": "enero ene janeiro janvier janv januar janner",
+    "Feb": "febrero fevereiro fev fevrier fevr februar",
+    "Mar": "marzo marco mars marz mrz",
+    "Apr": "abril abr avril avr",
+    "May": "mayo maio mai",
+    "Jun": "junio junho juin juni",
+    "Jul": "julio julho juillet juil juli",
+    "Aug": "agosto ago aout",
+    "Sep": "septiembre setiembre setembro set septembre",
+    "Oct": "octubre outubro out octobre oktober okt",
+    "Nov": "noviembre novembro novembre",
+    "Dec": "diciembre dic dezembro dez decembre dezember",
+    "": "de del hs h uhr um a as las",
+}
+_ENGLISH_MONTH = {word: month for month, text in _FOREIGN_MONTHS.items() for word in text.split()}
 
 
-def read_moments(
-    column: ArrowColumn, header: str, where: Callable[[int], Location], date_order: str | None, findings: Findings
-) -> Moments:
+@dataclass(frozen=True)
+class DateColumn:
+    """A column of dates as text.
+
+    Attributes:
+        locate: gives the location of a row's cell.
+        origin: the day from which its workbook counts days.
+    """
+
+    texts: ArrowColumn
+    header: str
+    locate: Callable[[int], Location]
+    origin: datetime
+
+
+def read_moments(dates: DateColumn, date_order: str | None, findings: Findings) -> Moments:
     """Read dates and times to the second, with NaT where a cell is empty, repeats the header or labels a total.
 
     The time of day is cut from each date, which leaves few distinct days and times to parse.
     """
-    if compute.all(compute.match_substring_regex(column, _ISO)).as_py():
-        try:
-            return compute.cast(compute.utf8_slice_codeunits(column, 0, 19), pa.timestamp("s")).to_numpy().copy()
-        except pa.ArrowInvalid:
-            pass  # the slower way names the row
+    column = dates.texts
+    header = dates.header
+    where = dates.locate
+    with suppress(pa.ArrowInvalid):  # the slower way reads other spellings, and names a faulty row
+        return _read_iso(column)
     day_chunks = []
     clock_chunks = []
     for chunk in column.chunks:
@@ -59,8 +94,8 @@ def read_moments(
     days = EncodedColumn.of(pa.chunked_array(day_chunks, pa.string()))
     clocks = EncodedColumn.of(pa.chunked_array(clock_chunks, pa.string()))
 
-    dated = [code for code, text in enumerate(days.values) if text and text != header and not names_a_summary(text)]
-    texts = [re.sub(r"(?i)[\s,]*(\bat)?[\s,]*$", "", days.values[code]) for code in dated]
+    dated = [code for code, text in enumerate(days.values) if _may_be_date(text) and text != header]
+    texts = [_in_usual_spelling(days.values[code], dates.origin) for code in dated]
     midnights = np.full(len(days.values), "NaT", dtype="datetime64[s]")
     midnights[dated] = read_dates(texts, lambda at: where(days.first_row(dated[at])), date_order, findings)
 
@@ -70,6 +105,37 @@ def read_moments(
         cause = f"'{clocks.values[code]}' is not a time of day"
         raise InputError(where(clocks.first_row(code)), cause, "Write it as 2024-01-31 14:30.")
     return midnights[days.codes] + np.array(seconds, dtype="timedelta64[s]")[clocks.codes]
+
+
+def _read_iso(column: ArrowColumn) -> Moments:
+    """Read a column whose filled cells all begin as `2024-01-31 14:30:00` does, or raise `ArrowInvalid`."""
+    lengths = compute.binary_length(column)
+    filled = compute.not_equal(lengths, 0)
+    extremes = compute.min_max(lengths.filter(filled))
+    shortest = extremes["min"].as_py() or 0
+    if shortest < _ISO_LENGTH:
+        raise pa.ArrowInvalid("a cell is too short")
+    if extremes["max"].as_py() > _ISO_LENGTH:
+        if any(compute.any(compute.ends_with(column, letter)).as_py() for letter in "mM"):
+            raise pa.ArrowInvalid("a time has am or pm")
+        column = compute.binary_slice(column.cast(pa.binary()), 0, _ISO_LENGTH).cast(pa.string())
+    if not compute.all(filled).as_py():
+        column = compute.if_else(filled, column, None)
+    return np.array(compute.cast(column, pa.timestamp("s")).to_numpy())
+
+
+def _may_be_date(text: str) -> bool:
+    """Tell whether a cell is anything but empty, a database's date of zeros, or the label of a total."""
+    return bool(text) and not text.startswith("0000-00-00") and not names_a_summary(text)
+
+
+def _in_usual_spelling(day: str, origin: datetime) -> str:
+    """Return a day with its month in English, or as a count of days from the origin that most workbooks have."""
+    serial = _SERIAL.fullmatch(day)
+    if serial:
+        return f"{int(serial[1]) + (origin - ORIGIN_1900).days}{serial[2] or ''}"
+    day = re.sub(r"([^\W\d_]+)\.?", lambda word: _ENGLISH_MONTH.get(plain(word[1]), word[0]), day)
+    return re.sub(r"(?i)[\s,]*(\bat)?[\s,]*$", "", day)
 
 
 def _seconds_since_midnight(clock: str) -> int:
@@ -129,6 +195,17 @@ def period_edges(where: object, earliest: np.datetime64, latest: np.datetime64, 
         edges = edges[edges.astype("datetime64[M]") == edges]
     if not 2 <= len(edges) <= MAX_PERIODS:
         cause = f"its orders run from {earliest} to {latest}, which gives {max(0, len(edges) - 1):,} whole"
-        fix = f"Between 1 and {MAX_PERIODS:,} are needed: change --period, --from or --to."
-        raise InputError(where, f"{cause} {window.period}s to use", fix, flags=["--period", "--from", "--to"])
+        cause = f"{cause} {window.period}s to use, where between 1 and {MAX_PERIODS:,} are needed"
+        if len(edges) < 2:
+            raise too_little(where, cause, window, days_would_do=bool(first <= last))
+        raise InputError(where, cause, "Set the span with --from and --to.", flags=["--from", "--to"])
     return edges
+
+
+def too_little(where: object, cause: str, window: Window, days_would_do: bool) -> InputError:
+    """Return the error for periods that hold no orders. It advises on the flags that were given, or that would help."""
+    given = [flag for flag, day in (("--from", window.first_day), ("--to", window.last_day)) if day]
+    sentences = [f"Change {' or '.join(given)}."] if given else []
+    if days_would_do and window.period != "day":
+        return InputError(where, cause, " ".join([*sentences, "Pass --period day."]), flags=[*given, "--period day"])
+    return InputError(where, cause, " ".join(sentences), flags=given)

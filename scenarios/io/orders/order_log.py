@@ -6,10 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from scenarios.base.arrays import Floats, Ints
+from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.choices import ANY_HEADER, MapChoice
 from scenarios.base.errors import InputError, some
 from scenarios.base.location import Location
+from scenarios.io.mapping.account import Account
+from scenarios.io.mapping.model import InputMapping
+from scenarios.io.orders.shipments import Shipments
 from scenarios.io.tables.parsing.ids import Ids
 from scenarios.io.tables.parsing.table import Table
 from scenarios.model.chain import Chain
@@ -38,6 +41,9 @@ class OrderLog:
         notes: what was left out or assumed.
         needed: the `ReadOptions` that settled something.
         table: its header and first rows, with the role of each column.
+        shipments: each line's order, weight, size, freight, service, origin and delivery date.
+        account: the rows, units, columns and tables that were read, and those that were not.
+        mapping: every guess that the reading made, in a form that reads the log so again.
     """
 
     source: str
@@ -55,6 +61,15 @@ class OrderLog:
     looked_up: bool = False
     lookup_failure: str = ""
     table: Table | None = None
+    shipments: Shipments = field(default_factory=Shipments)
+    account: Account = field(default_factory=Account)
+    mapping: InputMapping = field(default_factory=InputMapping)
+
+    def counted(self, lines: Bools) -> str:
+        """Return the number of some lines in words, with that of their orders where the two differ."""
+        rows = int(lines.sum())
+        orders = self.shipments.count_orders(lines) or rows
+        return f"{rows:,} orders" if orders == rows else f"{rows:,} rows, of {orders:,} order{'s' * (orders > 1)},"
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:
         """Return each period's orders, addressed to the rows of a network, and the notes to show with them."""
@@ -63,10 +78,10 @@ class OrderLog:
         if network.chain and network.chain.has_products:
             has_customer = row != UNMATCHED
             row = self._product_rows(network.chain, row)
-            unsold = int((has_customer & (row == UNMATCHED)).sum())
-            if unsold:
+            unsold = has_customer & (row == UNMATCHED)
+            if unsold.any():
                 notes.append(
-                    f"Left out {unsold:,} orders for products that the network lacks, or lacks at their customer."
+                    f"Left out {self.counted(unsold)} for products that the network lacks, or lacks at their customer."
                 )
         kept = row != UNMATCHED
         time = self.time[kept]
@@ -89,16 +104,16 @@ class OrderLog:
             new = np.flatnonzero((of_place == UNMATCHED) & ~np.isnan(self.points[:, 0]))
             _, nearest = KDTree(unit_vectors(network.customer_points)).query(unit_vectors(self.points[new]))
             of_place[new] = nearest
-            moved = int(np.isin(self.place, new).sum())
-            if moved:
-                notes.append(f"{moved:,} orders from places the network lacks went to its nearest customer.")
+            moved = np.isin(self.place, new)
+            if moved.any():
+                notes.append(f"{self.counted(moved)} from places the network lacks went to its nearest customer.")
         customer = of_place[self.place]
         unmatched = customer == UNMATCHED
         if unmatched.all():  # this raises the error that names the customer most like the first place
             Ids("customer", network.customers).find([self.places[self.place[0]]], lambda _: Location(self.source))
         if unmatched.any():
             names = some([self.places[at] for at in np.unique(self.place[unmatched])])
-            notes.append(f"Left out {unmatched.sum():,} orders from unknown places without coordinates: {names}.")
+            notes.append(f"Left out {self.counted(unmatched)} from unknown places without coordinates: {names}.")
         return customer
 
     def _product_rows(self, chain: Chain[Network], customer: Ints) -> Ints:

@@ -7,8 +7,8 @@ import pytest
 from scenarios.base.errors import InputError
 from scenarios.base.notes import Note, Topic
 from scenarios.io.options import Proposal, ReadOptions, Window
-from scenarios.io.orders.columns import HEAD_BYTES
 from scenarios.io.orders.fitting import fit
+from scenarios.io.orders.parts import HEAD_BYTES
 from scenarios.io.orders.reader import read_order_log
 
 DAILY = Window(period="day")

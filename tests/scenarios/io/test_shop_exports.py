@@ -11,7 +11,7 @@ import shapes
 import dctwin
 from scenarios.io import files
 from scenarios.io.options import Window
-from scenarios.io.orders import columns
+from scenarios.io.orders import parts
 from scenarios.io.orders.reader import read_order_log
 
 SHOPIFY = """Name,Financial Status,Created at,Lineitem quantity,Lineitem sku,Lineitem requires shipping,Billing City,\
@@ -57,7 +57,7 @@ def log(text, **window):
 def test_exports(text, copies):
     header, rows = text.split("\n", 1)
     read = log(f"{header}\n{rows * copies}")
-    assert (Path("log.csv").stat().st_size > columns.HEAD_BYTES) == (copies > 1)
+    assert (Path("log.csv").stat().st_size > parts.HEAD_BYTES) == (copies > 1)
     assert shapes.read_log("log.csv") == {key: units * copies for key, units in RIGHT.items()}
     assert read.left_out == {
         "cancelled": 2 * copies,
