@@ -14,6 +14,7 @@ from scenarios.io.chains.reader import ChainReader
 from scenarios.io.plausibility import check_reading
 from scenarios.io.tables.detection.added_sites import add_sites
 from scenarios.io.tables.detection.discovery import find_entities
+from scenarios.io.tables.detection.preferences import note_hidden_sheets, record_early_decisions
 from scenarios.io.tables.loading.figures import current_sites, customer_figures, site_figures, statuses
 from scenarios.io.tables.loading.history import History, find_history, period_of
 from scenarios.io.tables.loading.lanes import LaneReader, LanesByRole
@@ -131,6 +132,8 @@ class _NetworkReader:
         could_compute_lanes = positions.distance is not None and self.tariff.rate is not None
         check_reading(network, self.sites, self.customers, self.chain.suppliers, could_compute_lanes)
         self.book.tables = [part for table in self.book.tables for part in table.parts()]
+        record_early_decisions(self.book)
+        note_hidden_sheets(self.book)
         terms = self._terms(_length_unit(lanes, otherwise="km" if base.is_on_map else None))
         return Reading(
             network=replace(network, notes=tuple(findings.notes), terms=terms),

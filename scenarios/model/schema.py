@@ -114,6 +114,7 @@ _LANES = {
         "distance, km, miles, distance km, distance miles, dist, entfernung, distancia", "road driving"
     ),
     "product": _PRODUCT,
+    "lead_time": _LEAD_TIME,
 }
 _LINKS = {
     "from": _ids(

@@ -19,6 +19,7 @@ from scenarios.io.tables.detection.entities import is_about_vehicles, is_unique,
 from scenarios.io.tables.detection.history_shapes import as_history
 from scenarios.io.tables.detection.implied import as_stated
 from scenarios.io.tables.detection.packed_cells import unpack_periodic_demand
+from scenarios.io.tables.detection.preferences import visible_if_any
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.inactive import mark_column
@@ -83,6 +84,7 @@ def note_unused_without_products(table: Table) -> None:
 
 def _the_one(book: Book, tables: list[Table]) -> Table | None:
     """Return the only table, or the only one that is declared to be of their kind. Refuse several."""
+    tables = visible_if_any(tables, lambda table: table.block)
     tables = [table for table in tables if book.is_declared(table)] or tables
     if len(tables) > 1:
         raise book.ambiguity(tables[0].kind, tables)
@@ -108,10 +110,12 @@ def _leave_listing(book: Book, table: Table, key: int, dropped: list[int], deman
 
 def _find_assortment(book: Book) -> Table | None:
     table = _the_one(book, [one for one in book.candidate_tables("assortment") if _is_assortment(book, one)])
-    if table:
-        book.unread.remove(table.block)
-        return table
-    return None if book.is_mapped("assortment") else _suppliers_by_product(book)
+    if table is None:
+        return None if book.is_mapped("assortment") else _suppliers_by_product(book)
+    if table.block is book.chosen("suppliers"):
+        return _suppliers_by_product(book)
+    book.unread.remove(table.block)
+    return table
 
 
 def _is_assortment(book: Book, table: Table) -> bool:
@@ -129,7 +133,7 @@ def _suppliers_by_product(book: Book) -> Table | None:
     """Return as their assortment a table of suppliers that has a row for each of their products."""
     for block in book.candidates("suppliers"):
         table = book.table(block, "assortment")
-        if book.is_named(block, "suppliers") and table.has_all("place", "product"):
+        if book.is_declared(book.table(block, "suppliers")) and table.has_all("place", "product"):
             key = table.roles["place"]
             table = without_totals(table, [key])
             as_suppliers = book.table(block, "suppliers")
@@ -241,7 +245,8 @@ def _find_product_demand(book: Book, products: Table | None, history: Table | No
     """Return the table with a row for each customer and product. Tables with a column for each are unpivoted."""
 
     def other_blocks() -> list[Block]:
-        return [block for block in book.unread if not (products and block is products.block)]
+        blocks = [block for block in book.unread if block.sections or not book.mapping.complete]
+        return [block for block in blocks if not (products and block is products.block)]
 
     if products and book.options.mapping.get("customers.product") != "":
         for block in other_blocks():

@@ -170,6 +170,8 @@ class ChainLaneReader:
     def _adopt_mapping_of_lanes(self, table: Table) -> None:
         """Let what --map says of the columns of `lanes` hold for this reading of the block too."""
         as_lanes = self.book.table(table.block, "lanes")
+        if self.book.is_declared(as_lanes):
+            table.decisions = as_lanes.decisions
         for lane_role in as_lanes.mapped:
             role = _ROLE_OF_LANE_ROLE.get(lane_role, lane_role)
             table.roles.pop(role, None)
@@ -180,6 +182,8 @@ class ChainLaneReader:
         """Give the roles "from" and "to" to the columns that best hold senders and receivers. Say if two can."""
         if {"from", "to"} <= table.mapped.keys() and table.has_all("from", "to"):
             return True
+        if self.book.mapping.complete:
+            return False
 
         def is_receiver(text: str) -> bool:
             is_site = declared != Leg.DIRECT and text in self.sites.ids
@@ -297,6 +301,9 @@ class ChainLaneReader:
             )
             self._found[leg].append(lanes)
         table.kind = routes.leg[0].value if len(set(routes.leg)) == 1 else Leg.LAST.value
+        if table.kind == Leg.LAST:
+            lane_roles = {role: lane_role for lane_role, role in _ROLE_OF_LANE_ROLE.items()}
+            table.roles = {lane_roles.get(role, role): column for role, column in table.roles.items()}
 
     def _products_of_rows(self, table: Table) -> Ints:
         """Return the index of each row's product, or `ANY_PRODUCT` where it names none."""
@@ -348,7 +355,7 @@ class ChainLaneReader:
         for leg, receivers in ((Leg.INBOUND, self.sites), (Leg.DIRECT, self.customers)):
             if declared not in (None, leg):
                 continue
-            read = LaneReader(self.book, self.suppliers, receivers).read_matrix(block)
+            read = LaneReader(self.book, self.suppliers, receivers).read_matrix(block, leg.value)
             if read:
                 [(role, matrix)] = read.items()
                 self._found[leg].append(self._lanes_of_matrix(leg, role, matrix))

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from scenarios.io.tables.detection.added_sites import stack_sites
 from scenarios.io.tables.detection.entities import key_column, with_ids
+from scenarios.io.tables.detection.preferences import decide_for_kind
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Cell, Row, as_text
 from scenarios.model.headings import plain, vocabulary, words
 from scenarios.model.schema import DEFINING, TABLES
@@ -16,19 +18,25 @@ _SOURCE_TYPES = vocabulary("plant factory supplier vendor manufacturer")
 _TYPE_HEADERS = vocabulary("type kind role category echelon")
 _NUMBERED_PRODUCT = re.compile(r"(?i)(?<![^\W_])(product|prod|sku|item|commodity)(?:[-_ ]?\d+|[-_ ][a-z])(?![^\W_])")
 _NOT_DEMAND = vocabulary("price cost revenue stock inventory return rating")
+_PLANTS_PART = "!plants"  # ends the label of the suppliers that are taken out of a table of facilities
 _HUB_NAMES = ("hub", "hubs", "crossdock", "crossdocks")
 
 
 def has_two_ends(book: Book, block: Block) -> bool:
     """Return whether the block has columns for where something comes from and goes to, as lanes do."""
+    if book.mapping.complete:
+        return not block.sections.keys().isdisjoint(("lanes", "inbound", "direct"))
     return book.table(block, "inbound").has_all("from", "to")
 
 
 def split_plants_from_sites(book: Book) -> None:
     """Make suppliers of the plants in a table of facilities by type, if a lane joins one of them to a site."""
-    if book.is_mapped("suppliers"):
-        return
-    for block in book.candidates("sites"):
+    stated = book.mapping.first("suppliers").table or ""
+    if stated.endswith(_PLANTS_PART):
+        blocks = [block for block in book.unread if block.label + _PLANTS_PART == stated]
+    else:
+        blocks = [] if book.is_mapped("suppliers") else book.candidates("sites")
+    for block in blocks:
         type_column = next((c for c, name in enumerate(block.header) if _TYPE_HEADERS.intersection(words(name))), None)
         if type_column is None:
             continue
@@ -50,7 +58,7 @@ def split_plants_from_sites(book: Book) -> None:
         lanes = (row.cells[:4] for other in book.unread if other is not block for row in other.rows)
         if plant_ids and any(plant_ids.intersection(ends) and site_ids.intersection(ends) for ends in lanes):
             plants = _part(block, plant_rows, without=type_column)
-            suppliers = replace(plants, title="suppliers", label=f"{block.label}!plants")
+            suppliers = replace(plants, title="suppliers", label=block.label + _PLANTS_PART, sections={})
             book.put_in_place_of(block, _part(block, other_rows), suppliers)
             return
 
@@ -65,7 +73,10 @@ def _part(block: Block, rows: list[Row], without: int | None = None) -> Block:
 def stack_hubs_on_sites(book: Book) -> None:
     """Add a table of hubs or cross-docks to the table of sites, if there is just one of those."""
     blocks = book.candidates("sites")
-    hubs = next((block for block in blocks if block.is_first and plain(block.sheet.name) in _HUB_NAMES), None)
+    guessed = sorted(block.label for block in blocks if block.is_first and plain(block.sheet.name) in _HUB_NAMES)
+    stated = book.mapping.first("sites").decisions.get("hubs")
+    label = next(iter(guessed), "") if stated is None else stated
+    hubs = next((block for block in book.unread if block.label == label), None)
     listings = [
         block
         for block in blocks
@@ -74,8 +85,11 @@ def stack_hubs_on_sites(book: Book) -> None:
     if hubs is None or len(listings) != 1:
         return
     site_table = with_ids(book.table(listings[0], "sites"))
-    hub_table = with_ids(book.table(hubs, "sites"))
+    hub_table = with_ids(
+        Table(hubs, "sites", book.options.changed(mapping={}) if stated else book.options, book.findings)
+    )
     if "id" in site_table.roles and "id" in hub_table.roles and hub_table.has_any(*DEFINING["sites"]):
+        decide_for_kind(book, "sites", "hubs", label)
         book.unread.remove(hubs)
         stack_sites(book, site_table, hub_table, same_units=True)
         hub_table.note("the hubs are read as further sites.")
@@ -127,7 +141,8 @@ def unpivot_numbered_products(book: Book, block: Block) -> None:
         and all(map(table.is_numeric, columns))
         and not (has_own_demand or is_other_figure or has_two_ends(book, block))
     ):
-        unpivot_products(book, block, list(dict.fromkeys(names)))
+        if decide_for_kind(book, "customers", "product_columns", "yes") == "yes":
+            unpivot_products(book, block, list(dict.fromkeys(names)))
 
 
 def _columns_by_product(block: Block, products: list[str], kind: str, default: str) -> dict[str, dict[str, int]]:

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 
 from scenarios.io.tables.detection.entities import is_about_vehicles
+from scenarios.io.tables.detection.preferences import decide_for_kind
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.roles import names_clearly
@@ -59,6 +60,8 @@ def unpivot_sizes(book: Book) -> None:
         for one in figures
     ):
         return
+    if decide_for_kind(book, "sizes", "size_columns", "yes") == "no":
+        return
     unpivoted = {column for figure in figures if figure.block is main for column in figure.columns.values()}
     kept = [column for column in range(len(main.header)) if column not in unpivoted]
     header = [main.header[column] for column in kept]
@@ -67,7 +70,9 @@ def unpivot_sizes(book: Book) -> None:
     rows = _rows(main, kept, figures)
     for block in dict.fromkeys(figure.block for figure in figures if figure.block is not main):
         book.unread.remove(block)
-    book.put_in_place_of(main, main.with_content([*header, "Size", *(figure.header for figure in figures)], rows))
+    sizes = main.with_content([*header, "Size", *(figure.header for figure in figures)], rows)
+    book.put_in_place_of(main, sizes)
+    sizes.sections.update(main.sections)  # it has yet to be read as what the mapping calls it
     book.findings.note_at(
         main.location, f"{', '.join(capacity.columns)} are taken as the sizes in which a site may open."
     )

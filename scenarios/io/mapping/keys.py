@@ -31,6 +31,14 @@ NETWORK_DECISIONS: dict[str, Decision] = {
     "both_ways": Decision("whether a pair that is listed once is a lane in both directions", YES_OR_NO, "no"),
     "vehicle_load": Decision("the column of units in a vehicle, by which a whole vehicle's cost is divided"),
     "cheapest_of": Decision("the column of modes, of which each lane takes the cheapest"),
+    "sites_in": Decision("where a matrix has the places that send", ("", "rows", "columns")),
+    "values": Decision("what a matrix's numbers are", ("", "cost", "distance")),
+    "shape": Decision(
+        "whether a history has a row for each pair, period or customer", ("", "long", "by_period", "by_customer")
+    ),
+    "hubs": Decision("a table of further sites, whose columns are matched to these by their roles"),
+    "size_columns": Decision("whether columns such as Small and Large are the sizes", YES_OR_NO, "no"),
+    "product_columns": Decision("whether columns such as Product 1 are the demand for each product", YES_OR_NO, "no"),
     "located_by": Decision("the column of the listing that names each one's row in this table"),
 }
 

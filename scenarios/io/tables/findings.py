@@ -16,12 +16,14 @@ class Findings:
 
     Attributes:
         needed: the names of the `ReadOptions` that made a difference to it.
+        decided: for a kind of table, what was decided about it before its table was found.
     """
 
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.errors: list[InputError] = []
         self.needed: set[str] = set()
+        self.decided: dict[str, dict[str, str]] = {}
 
     def note(
         self,

@@ -76,6 +76,9 @@ def find_listing(book: Book, kind: str) -> Table | None:
     if book.is_mapped(kind):
         return _mapped_listing(book, tables) if tables else None
     evidence = [_evidence(book, table) for table in tables]
+    pairs = list(zip(tables, evidence, strict=True))
+    if any(own >= _Evidence.FIGURES and not table.block.sheet.is_hidden for table, own in pairs):
+        evidence = [_Evidence.NONE if table.block.sheet.is_hidden else own for table, own in pairs]
     strongest = max(evidence, default=_Evidence.NONE)
     if strongest == _Evidence.NONE:
         return None

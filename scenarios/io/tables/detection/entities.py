@@ -249,13 +249,10 @@ class Entities:
         `others` are the customers if these are the sites, and the reverse. One table may be joined to both.
         """
         named = self.book.further(self.kind)
-        joins = [
-            join
-            for block in (self._joinable(others) if named is None else named)
-            if (join := self._join_of(block, others, is_named=named is not None))
-        ]
-        joins.sort(key=lambda join: join.is_by_address)
-        self._refuse_conflicts([join for join in joins if not join.is_by_address])
+        blocks = self._joinable(others, named)
+        joins = [join for block in blocks if (join := self._join_of(block, others, is_named=named is not None))]
+        joins.sort(key=lambda join: (join.is_by_address, join.table.block.sheet.is_hidden))
+        self._refuse_conflicts([join for join in joins if not (join.is_by_address or join.table.block.sheet.is_hidden)])
         for join in joins:
             roles = join.roles & self._lacking_roles(join.table, others)
             if roles <= _NOT_WORTH_A_JOIN and named is None:
@@ -267,24 +264,17 @@ class Entities:
             if "demand" in roles:
                 self.unmatched += _rows_left_over(join)
 
-    def _joinable(self, others: "Entities") -> list[Block]:
-        """Return the blocks that may be about them, as far as names tell."""
+    def _joinable(self, others: "Entities", named: list[Block] | None) -> list[Block]:
+        """Return the blocks that are free to be joined: those that the mapping names, or else any that may be."""
         book = self.book
-        available = [*book.unread, *(table.block for table in others.tables[1:])]
-        return [
-            block
-            for block in book.blocks
-            if block in available
-            and not (book.is_named(block, "history", "settings", "orders") or is_about_vehicles(block))
-        ]
+        available = {*book.unread, *(table.block for table in others.tables[1:])}
+        if named is not None:
+            return [block for block in named if block in available]
+        blocks = [block for block in book.blocks if block in available and not is_about_vehicles(block)]
+        return [block for block in blocks if not book.is_named(block, "history", "settings", "orders")]
 
     def _join_of(self, block: Block, others: "Entities", is_named: bool) -> _Join | None:
         """Return what the block adds to them, if it adds anything. One that the mapping names is about them."""
-        if (
-            any(table.block is block for table in self.tables)
-            or block.decisions_as(self.kind, self.book.options.mapping).stated.decisions.get("ids", "rows") != "rows"
-        ):
-            return None
         table = self.book.table(block, self.kind)
         take_role_from_name(table)
         lacking = self._lacking_roles(table, others)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scenarios.base.choices import MapChoice
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.detection.preferences import visible_if_any
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOSTLY, Ids
@@ -87,7 +88,7 @@ def detect_history(book: Book, customers: Entities, sites: Ids) -> HistoryTable 
             choice = MapChoice.of("history", table.block.label)
             text = f"{table.location} looks like a history of demand. To use it, pass {choice}."
             book.findings.note(text, location=table.location, choices=[choice])
-    found = declared or undeclared
+    found = visible_if_any(declared or undeclared, lambda one: one.table.block)
     if len(found) > 1:
         raise book.ambiguity("history", [one.table for one in found])
     if found:
@@ -106,6 +107,14 @@ def _names_sites(table: Table, sites: Ids) -> bool:
 
 def _shape(table: Table, customers: Ids, is_declared: bool) -> HistoryShape | None:
     """Return the table's shape if it is about the customers, and mark the column that names them."""
+    stated = table.decisions.stated.decisions.get("shape")
+    if stated == "by_customer":
+        table.reserved_columns = [_likeliest_customer_column(table, customers)]
+    if stated == "long":
+        for role in ("period", "customer"):
+            table.require(role)
+    if stated:
+        return HistoryShape[stated.upper()]
     if all(table.fits.get(role) == Fit.EXACT for role in ("period", "customer", "demand")):
         is_about_them = is_declared or customers.share_of(table, table.roles["customer"]) >= MOSTLY
         return HistoryShape.LONG if is_about_them else None

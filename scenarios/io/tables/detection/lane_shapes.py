@@ -63,6 +63,12 @@ class Long:
         return list(self.ends)
 
 
+def _mapped_direction(table: Table) -> bool | None:
+    """Return whether the mapping puts a matrix's sites in its rows, or None if it does not say."""
+    stated = table.decisions.stated.decisions.get("sites_in")
+    return stated == "rows" if stated else None
+
+
 class LaneShapes:
     """Tells the shape of tables whose lanes run between these sites and customers."""
 
@@ -77,7 +83,7 @@ class LaneShapes:
 
         A table that `is_listing` the sites or the customers can only have a matrix among its columns.
         """
-        mapped_columns = {role for role, name in table.mapped.items() if name not in DIRECTIONS}
+        mapped_columns = {role for role, name in table.mapped.items() if name and name not in DIRECTIONS}
         if {"site", "customer"} <= mapped_columns:
             if table.has_all("site", "customer") or (self.book.is_hinted(table.block, table.kind) and not is_listing):
                 return Long(Ends(table.require("site"), table.require("customer")))
@@ -95,7 +101,8 @@ class LaneShapes:
         not_ids = [c for c in free if table.header[c] not in self.sites and table.header[c] not in self.customers]
         labels = not_ids[:4] or [column for column in free[:1] if not table.is_numeric(column)]
         scores: dict[tuple[int, bool], float] = {}
-        for sites_down in (True, False):
+        stated = _mapped_direction(table)
+        for sites_down in (True, False) if stated is None else (stated,):
             for position, label in enumerate(labels):
                 score = self._matrix_score(table, label, sites_down)
                 if score is not None:
@@ -127,6 +134,8 @@ class LaneShapes:
 
     def _stated_direction(self, table: Table, label: int | None) -> bool | None:
         """Return whether the rows are sites, as --map, the table's other use or its corner says. None if none does."""
+        if (stated := _mapped_direction(table)) is not None:
+            return stated
         if table.mapped.get("site") in DIRECTIONS:
             return table.mapped["site"] == "rows"
         listed = [entities.kind for entities in self.entities if entities.listing.block is table.block]

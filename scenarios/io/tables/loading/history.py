@@ -76,6 +76,7 @@ def find_history(book: Book, customers: Entities, sites: Ids) -> History | None:
         HistoryShape.BY_PERIOD: _read_by_period,
         HistoryShape.BY_CUSTOMER: _read_by_customer,
     }
+    found.table.decisions.made["shape"] = found.shape.name.lower()
     history = readers[found.shape](book, found.table, customers.ids)
     history.demand[:, customers.is_off] = 0.0
     return history
@@ -141,7 +142,9 @@ def _read_by_period(book: Book, table: Table, customers: Ids) -> History:
     table = book.claim(without_totals(table, [label]))
     values = value_columns(table, customers, [label, probability_column])
     periods = _period_ids(table, table.texts(label), len(customers.ids))
-    table.roles = {}
+    table.roles = (
+        {"period": label} if probability_column is None else {"period": label, "probability": probability_column}
+    )
     table.reserved_columns = [label, *values]
     table.form = HistoryShape.BY_PERIOD.value
     demand = _demand_matrix(table, label, values, down=periods, across=customers)

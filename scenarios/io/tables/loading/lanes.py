@@ -12,6 +12,7 @@ from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, some
 from scenarios.io.tables.detection.entities import Entities
 from scenarios.io.tables.detection.lane_shapes import DIRECTIONS, NOT_COSTS, VALUE_ROLES, Ends, LaneShapes, Long, Wide
+from scenarios.io.tables.detection.preferences import visible_if_any
 from scenarios.io.tables.loading.lane_rows import cheapest_modes, cost_header, unit_costs
 from scenarios.io.tables.loading.symmetry import with_both_ways
 from scenarios.io.tables.parsing.blocks import Block
@@ -56,11 +57,32 @@ class LaneReader:
             blocks = self.book.candidates(kind)
             is_mapped = self.book.is_mapped(kind)
             tables = [self.book.table(block, kind) for block in blocks if is_mapped or self.book.is_named(block, kind)]
-            candidates = [_Candidate(table, shape) for table in tables if (shape := self.shapes.of(table))]
+            candidates = [_Candidate(table, shape) for table in tables if (shape := self._declared_shape(table))]
+            if not is_mapped and self._has_visible_table(kind):
+                candidates = [one for one in candidates if not one.table.block.sheet.is_hidden]
             if candidates:
                 self._read_one_of(kind, candidates)
-            elif is_mapped and tables:
+            elif is_mapped and any(table.block in self.book.unread for table in tables):
                 raise self._unclear(tables[0])
+
+    def _declared_shape(self, table: Table) -> Wide | Long | None:
+        """Return the shape of a table that is declared to hold lanes, and that nothing else has read as such."""
+        if any(other.block is table.block and other.kind in VALUE_ROLES for other in self.book.tables):
+            return None
+        self._reserve_columns_of_listings(table)
+        return self.shapes.of(table)
+
+    def _reserve_columns_of_listings(self, table: Table) -> None:
+        """Keep out of a matrix the columns that the same block has as a table of sites or customers."""
+        same_block = [own for entities in self.entities for own in entities.tables if own.block is table.block]
+        table.reserved_columns = [column for own in same_block for role, column in own.roles.items() if role != "id"]
+
+    def _has_visible_table(self, kind: str) -> bool:
+        """Return whether some sheets are hidden, and one that is not is named for this kind and has its shape."""
+        blocks = self.book.candidates(kind)
+        visible = [block for block in blocks if not block.sheet.is_hidden]
+        hinted = (self.book.table(block, kind) for block in visible if self.book.is_hinted(block, kind))
+        return len(visible) < len(blocks) and any(map(self.shapes.of, hinted))
 
     def read_undeclared(self, has_tariff: bool) -> None:
         """Read what is still lacking from any table with the right ids.
@@ -78,8 +100,9 @@ class LaneReader:
                 candidates["lanes" if "cost" in lacking else "distances"].append(candidate)
         for kind, role in VALUE_ROLES.items():
             if candidates[kind] and role not in self.found:
-                self._read_one_of(kind, candidates[kind])
-                location = candidates[kind][0].table.location
+                likely = visible_if_any(candidates[kind], lambda candidate: candidate.table.block)
+                self._read_one_of(kind, likely)
+                location = likely[0].table.location
                 text = f"{location} is taken as the {kind}, by the ids that it holds."
                 self.book.findings.note(text, location=location)
 
@@ -87,14 +110,15 @@ class LaneReader:
         """Return a fault for each table called lanes or distances that was not understood, while costs are lacking."""
         for kind, role in VALUE_ROLES.items():
             blocks = [] if role in self.found else self.book.candidates(kind)
-            named = [block for block in blocks if self.book.is_named(block, kind)]
+            named = [block for block in blocks if block in self.book.unread and self.book.is_named(block, kind)]
             if named and "cost" not in self.found:
                 return [self._unclear(self.book.table(block, kind)) for block in named]
         return []
 
-    def read_matrix(self, block: Block) -> LanesByRole | None:
-        """Read the block if it is a matrix of the two kinds of id, and otherwise return None."""
+    def read_matrix(self, block: Block, kind: str) -> LanesByRole | None:
+        """Read the block, as the mapping has it for this kind, if it is a matrix of the two kinds of id."""
         table = self.book.table(block, "distances" if self.book.is_hinted(block, "distances") else "lanes")
+        table.decisions = block.decisions_as(kind, self.book.options.mapping)
         shape = self.shapes.wide(table)
         return self._read_wide(self._claim(table, shape), shape) if shape else None
 
@@ -103,8 +127,7 @@ class LaneReader:
         has_distances = self.book.is_hinted(block, "distances") or Units.of(block.header[0]).length
         kind = "distances" if has_distances else "lanes"
         table = self.book.table(block, kind)
-        same_block = [own for entities in self.entities for own in entities.tables if own.block is block]
-        table.reserved_columns = [column for own in same_block for role, column in own.roles.items() if role != "id"]
+        self._reserve_columns_of_listings(table)
         if block not in self.book.candidates(kind, among=[block]):
             return None
         shape = self.shapes.of(table, is_listing)
@@ -139,7 +162,8 @@ class LaneReader:
             self._restore_first_lane(table, shape.ends, kind)
             for column, other in permutations(shape.ends):
                 table.fill_down(column, other)
-            table.roles.pop("product", None)
+            for role in ("product", "lead_time"):  # only a supply chain's lanes have these
+                table.roles.pop(role, None)
             table.roles |= {"site": shape.ends.site, "customer": shape.ends.customer}
             table = self.book.claim(cheapest_modes(without_inactive(self._without_totals(table, shape)), shape.ends))
             read = self._read_long(table, shape)
@@ -215,7 +239,7 @@ class LaneReader:
         """Read a matrix. If its direction is not known, it must give the same lanes either way."""
         corner = "" if shape.label is None else table.header[shape.label]
         has_distances = table.kind == "distances" or TABLES["lanes"].columns["distance"].fit(corner)
-        role = "distance" if has_distances else "cost"
+        role = table.decisions.stated.decisions.get("values") or ("distance" if has_distances else "cost")
         table.roles = {}
         table.reserved_columns = [*shape.id_columns, *shape.values]
         if not shape.has_header:
@@ -223,9 +247,11 @@ class LaneReader:
         sites_down = shape.sites_down is not False
         matrix = self._matrix(table, shape, sites_down)
         if shape.sites_down is None and not np.array_equal(matrix, self._matrix(table, shape, sites_down=False)):
-            choices = MapChoice.for_each(f"{table.kind}.site", DIRECTIONS)
+            key = "site" if table.decisions.stated.kind in VALUE_ROLES else "sites_in"
+            choices = [table.decisions.choice(key, direction) for direction in DIRECTIONS]
             fix = f"Say where the sites are with {either(choices)}."
             raise InputError(table.location, _UNCLEAR, fix, choices=choices)
+        table.decisions.made |= {"values": role, "sites_in": "rows" if sites_down else "columns"}
         table.form = f"wide, a row of {role}s for each {'site' if sites_down else 'customer'}"
         return {role: LaneValues(matrix, table, " ".join((corner, table.block.title, table.block.sheet.name)))}
 

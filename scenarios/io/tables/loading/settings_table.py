@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.base.errors import InputError, nearest, some
+from scenarios.io.tables.detection.preferences import visible_if_any
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
@@ -92,6 +93,7 @@ def read_settings(book: Book) -> StatedSettings:
     tables = [_as_settings(book, block) for block in blocks if len(block.header) > 1]
     tables = [table for table in tables if any(map(_is_setting, table.texts(table.roles["setting"], required=False)))]
     tables = [table for table in tables if book.is_declared(table) or _has_values(table)]
+    tables = visible_if_any(tables, lambda table: table.block)
     if len(tables) > 1:
         raise book.ambiguity("settings", tables)
     return _read(book.claim(tables[0])) if tables else StatedSettings()
