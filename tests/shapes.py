@@ -132,8 +132,11 @@ def _lanes(rng, pick, sites, customers, cost):
     return [[rng.choice(["", "Customer"]), *sites], *([c, *(cost.get((s, c), "") for s in sites)] for c in customers)]
 
 
-def write_network(seed, folder):
-    """The path, and the truth: each site's capacity and fixed cost, each customer's demand, and each lane's cost."""
+def write_network(seed, folder, alter=None):
+    """The path, and the truth: each site's capacity and fixed cost, each customer's demand, and each lane's cost.
+
+    `alter` is given the tables by name, the sites' ids and the customers', and returns the tables to write instead.
+    """
     rng = random.Random(seed)
 
     def pick(what):
@@ -166,9 +169,64 @@ def write_network(seed, folder):
             width, height = max(map(len, first)) + 1, max(len(first), len(second))
             first, second = ([*rows, *[[]] * (height - len(rows))] for rows in (first, second))
             tables["Data"] = [[*a, *[""] * (width - len(a)), *b] for a, b in zip(first, second, strict=True)]
-    path = Writer(rng).write(folder, dict(rng.sample(list(tables.items()), len(tables))))
+    writer = Writer(rng)
+    tables = dict(rng.sample(list(tables.items()), len(tables)))
+    path = writer.write(folder, alter(tables, sites, customers) if alter else tables)
     of_each = dict(zip(sites, zip(capacity, fixed, strict=True), strict=True))
     return path, (of_each, dict(zip(customers, demand, strict=True)), cost)
+
+
+FURTHER_COLUMNS = (
+    "Truck capacity, Icon, Employees, Transit days, Risk score, Priority, Docks, Holding cost, CO2 (kg), Revenue"
+)
+
+
+def with_unrelated(rng, tables, sites, customers):
+    """The tables with a further column here and there, among others such as a company keeps beside its network."""
+
+    def number():
+        return rng.randint(1, 9)
+
+    def numbered(header, count):
+        return [header, *([row, *(number() for _ in header[1:])] for row in range(1, count + 1))]
+
+    def of_each(header, ids):
+        return [header, *([key, *(number() for _ in header[1:])] for key in ids)]
+
+    def of_pairs(header, share):
+        pairs = [(site, customer) for site in sites for customer in customers]
+        return [header, *([*pair, number()] for pair in rng.sample(pairs, max(int(len(pairs) * share), 2)))]
+
+    others = {
+        "fleet": [["Vehicle", "Depot", "Capacity"], *([f"V{at}", site, number()] for at, site in enumerate(sites))],
+        "trucks": of_each(["Warehouse", "Capacity", "Fixed cost"], sites),
+        "cost adjustments": numbered(["id", "uplift", "extra fee"], 2),
+        "tax rates": numbered(["id", "band", "rate"], 3),
+        "staff": of_each(["Site", "Employees", "Shifts"], sites),
+        "inventory": of_each(["Site", "Quantity", "Reorder point"], sites),
+        "satisfaction": of_each(["Customer", "Score", "Complaints"], customers),
+        "returns": of_each(["Customer", "Units"], customers),
+        "transit times": of_pairs(["From", "To", "Days"], 1),
+        "last plan": of_pairs(["Site", "Customer", "Units"], 0.4),
+        "tolls": of_pairs(["From", "To", "Toll"], 0.2),
+        "emissions": [["", *customers], *([site, *(number() for _ in customers)] for site in sites)],
+        "carriers": of_each(["Carrier", "Cost per km", "Capacity"], ["Swift", "Sure"]),
+        "exchange rates": of_each(["Currency", "Rate"], ["EUR", "GBP", "CHF"]),
+        "holidays": [["Date", "Name"], ["2026-01-01", "New Year"], ["2026-05-01", "May Day"]],
+        "growth scenarios": of_each(["Scenario", "Demand multiplier", "Cost multiplier"], ["Low", "Base", "High"]),
+        "packaging": of_each(["Size", "Volume", "Unit cost"], ["Small", "Large"]),
+    }
+    widened = {}
+    for name, rows in tables.items():
+        is_plain_list = (
+            name != "Data" and len({len(row) for row in rows}) == 1 and not {*rows[0]} & {*sites, *customers}
+        )
+        if is_plain_list and rng.random() < 0.5:
+            header = rng.choice(FURTHER_COLUMNS.split(", "))
+            rows = [[*rows[0], header], *([*row, number()] for row in rows[1:])]
+        widened[name] = rows
+    widened |= rng.sample(list(others.items()), rng.randint(1, 3))
+    return dict(rng.sample(list(widened.items()), len(widened)))
 
 
 def read_network(path):

@@ -14,6 +14,7 @@ from scenarios.io.chains.reader import ChainReader
 from scenarios.io.plausibility import check_reading
 from scenarios.io.tables.detection.added_sites import add_sites
 from scenarios.io.tables.detection.discovery import find_entities
+from scenarios.io.tables.detection.implied import credit_columns_to_lanes
 from scenarios.io.tables.detection.preferences import note_hidden_sheets, record_early_decisions
 from scenarios.io.tables.loading.figures import current_sites, customer_figures, site_figures, statuses
 from scenarios.io.tables.loading.history import History, find_history, period_of
@@ -126,6 +127,7 @@ class _NetworkReader:
         chained = findings.required(lambda: self.chain.add_chain(base, handling, of_customers.outsourcing_cost))
         findings.stop_if_faulty()
         self.converter.note_mixtures()
+        credit_columns_to_lanes(self.book)
         self.book.note_what_was_ignored()
         network = chained or _with_handling(base, handling)
         self._check_added_sites_have_lanes(network)

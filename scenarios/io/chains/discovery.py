@@ -96,12 +96,12 @@ def _leave_listing(book: Book, table: Table, key: int, dropped: list[int], deman
 
     Its column of `demand`, if it has one, is all 1s, which demand by product replaces later.
     """
-    mark = mark_column(table)  # it speaks of one row, and not of all that have its id
-    kept = [column for column in range(len(table.header)) if column not in (*dropped, mark)]
+    kept = [column for column in range(len(table.header)) if column not in dropped]
+    constants: dict[int | None, Cell] = {demand: 1.0, mark_column(table): ""}  # a mark is for one row, not for its id
     first_rows: dict[Cell, Row] = {}
     for row in table.rows:
         if row.cells[key] not in first_rows:
-            first_rows[row.cells[key]] = row.with_cells([1.0 if c == demand else row.cells[c] for c in kept])
+            first_rows[row.cells[key]] = row.with_cells([constants.get(c, row.cells[c]) for c in kept])
     listing = table.block.with_content([table.header[c] for c in kept], list(first_rows.values()))
     book.put_in_place_of(table.block, listing)
     table.form = "by size" if table.kind == "sizes" else "by product"

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
+from scenarios.base.errors import some
 from scenarios.io.tables.detection.added_sites import stack_sites
 from scenarios.io.tables.detection.entities import key_column, with_ids
 from scenarios.io.tables.detection.preferences import decide_for_kind
@@ -136,13 +137,11 @@ def unpivot_numbered_products(book: Book, block: Block) -> None:
     columns = [column for column, name in enumerate(block.header) if _NUMBERED_PRODUCT.search(name)]
     has_own_demand = "demand" in table.roles and table.roles["demand"] not in columns
     is_other_figure = _NOT_DEMAND.intersection(words(block.label))
-    if (
-        len(set(names)) > 1
-        and all(map(table.is_numeric, columns))
-        and not (has_own_demand or is_other_figure or has_two_ends(book, block))
-    ):
-        if decide_for_kind(book, "customers", "product_columns", "yes") == "yes":
-            unpivot_products(book, block, list(dict.fromkeys(names)))
+    if len(set(names)) < 2 or has_own_demand or is_other_figure or has_two_ends(book, block):
+        return
+    if all(map(table.is_numeric, columns)) and decide_for_kind(book, "customers", "product_columns", "yes") == "yes":
+        unpivot_products(book, block, list(dict.fromkeys(names)))
+        table.note(f"the demand is by product: {some(list(dict.fromkeys(names)))}.")
 
 
 def _columns_by_product(block: Block, products: list[str], kind: str, default: str) -> dict[str, dict[str, int]]:

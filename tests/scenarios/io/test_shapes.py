@@ -1,6 +1,8 @@
 """The same numbers in any shape."""
 
+import random
 import tempfile
+from functools import partial
 
 import pytest
 import shapes
@@ -25,3 +27,30 @@ def test_reading_gives_the_same_numbers_or_a_refusal(kind, seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_refusals_are_rare(kind):
     assert sum(outcome(kind, seed) == "right" for seed in range(100)) >= 90
+
+
+def outcome_among_unrelated(seed, rename=None):
+    """The outcome of a random network among unrelated tables, which `rename` may then name and order otherwise."""
+
+    def alter(*network):
+        tables = shapes.with_unrelated(random.Random(seed), *network)
+        return rename(tables) if rename else tables
+
+    with tempfile.TemporaryDirectory() as folder:
+        return shapes.outcome(partial(shapes.write_network, alter=alter), shapes.read_network, seed, folder)
+
+
+def test_unrelated_tables_and_columns_change_nothing_or_stop():
+    outcomes = [outcome_among_unrelated(seed) for seed in range(80)]
+    assert [seed for seed, one in enumerate(outcomes) if one == "wrong"] == []
+    assert outcomes.count("right") >= 60
+
+
+@pytest.mark.parametrize("seed", range(100, 125))
+def test_the_order_of_sheets_and_files_changes_nothing(seed):
+    def numbered(tables, step):
+        return {f"{10 + at} {name}": rows for at, (name, rows) in enumerate(list(tables.items())[::step])}
+
+    forwards = outcome_among_unrelated(seed, partial(numbered, step=1))
+    backwards = outcome_among_unrelated(seed, partial(numbered, step=-1))
+    assert forwards == backwards != "wrong"

@@ -11,9 +11,11 @@ from scenarios.io.tables.detection.entities import (
     OTHER_KIND,
     OTHER_SUBJECTS,
     Entities,
+    counts_other_goods,
     is_about_vehicles,
     is_unique,
     key_column,
+    says_demand,
     subject_words,
     take_role_from_name,
     with_ids,
@@ -85,6 +87,12 @@ def find_listing(book: Book, kind: str) -> Table | None:
     best = [table for table, own in zip(tables, evidence, strict=True) if own == strongest]
     if len(best) > 1 and strongest == _Evidence.HINT_ALONE:
         best = [table for table in best if not book.is_hinted(table.block, OTHER_KIND[kind])] or best
+    if (
+        len(best) == 1
+        and "demand" in best[0].roles
+        and not (says_demand(best[0]) or book.is_hinted(best[0].block, kind))
+    ):
+        best += [table for table, own in pairs if own == _Evidence.FIGURES and says_demand(table)]
     if len(best) == 1:
         return best[0]
     keys = [_keys(table) for table in best]
@@ -132,6 +140,7 @@ def _evidence(book: Book, table: Table) -> _Evidence:
         or book.is_named(block, "history", "settings", "orders")
         or subject_words(table, key) & OTHER_SUBJECTS
         or is_about_vehicles(block)
+        or counts_other_goods(table)
         or (repeats_ids and _pairs_ids_with_distances(book, table))
         or (repeats_ids and not is_hinted)
     ):
@@ -236,6 +245,7 @@ def _customers_of_history(book: Book) -> Table | None:
             rows = sorted(first_rows.values(), key=lambda row: row.number)
             listing = book.table(replace(block, rows=rows), "customers")
             listing.reserved_columns = [listing.roles.pop("demand"), as_history(book, block).roles["period"]]
+            listing.decisions.made |= {"ids": "distinct", "active": ""}
             return listing
     return None
 

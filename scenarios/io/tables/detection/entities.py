@@ -30,6 +30,7 @@ LEAST_USES = 0.7  # other tables in which a column's numbers must stand as label
 OTHER_KIND = {"sites": "customers", "customers": "sites"}
 OTHER_SUBJECTS = VEHICLES | frozenset(words("supplier vendor product sku carrier result solution output"))
 _MEANING_CAPACITY = ("production", "maxproduction", "output", "maxoutput", "availability", "available")
+_OTHER_GOODS = frozenset(words("return refund complaint damage inventory stock packaging"))
 _NEVER_JOINED = {"id", "status", "product"}
 _NOT_WORTH_A_JOIN = {"city", "region", "country", "address"}
 
@@ -97,6 +98,17 @@ def is_about_vehicles(block: Block) -> bool:
         if VEHICLES.intersection(words(name)) and _holds_names(block, name)
     )
     return in_header or bool(VEHICLES.intersection(words(block.label)))
+
+
+def counts_other_goods(table: Table) -> bool:
+    """Return whether its name shows that what looks like a demand is something else, such as returns or stock."""
+    is_vague = "demand" in table.roles and "demand" not in table.mapped and not says_demand(table)
+    return is_vague and not _OTHER_GOODS.isdisjoint(words(table.block.label))
+
+
+def says_demand(table: Table) -> bool:
+    """Return whether its column of demand is called so, and not just `Units` or `Volume`."""
+    return "demand" in table.roles and "demand" in words(table.header[table.roles["demand"]])
 
 
 def _holds_names(block: Block, name: str) -> bool:
@@ -278,7 +290,7 @@ class Entities:
         table = self.book.table(block, self.kind)
         take_role_from_name(table)
         lacking = self._lacking_roles(table, others)
-        if lacking <= _NOT_WORTH_A_JOIN and not is_named:
+        if (lacking <= _NOT_WORTH_A_JOIN or counts_other_goods(table)) and not is_named:
             return None
         return self._plan_join(table, lacking, others, is_named)
 

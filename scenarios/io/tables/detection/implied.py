@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, some
-from scenarios.io.tables.detection.entities import is_unique, key_column, take_capacity_from_output, with_ids
+from scenarios.io.tables.detection.entities import (
+    is_unique,
+    key_column,
+    says_demand,
+    take_capacity_from_output,
+    with_ids,
+)
 from scenarios.io.tables.detection.history_shapes import as_history, names_periods
 from scenarios.io.tables.detection.lane_shapes import NOT_COSTS
 from scenarios.io.tables.parsing.blocks import Block, is_column_name
@@ -59,7 +65,8 @@ def listing_along(book: Book, kind: str, side: Side) -> Table:
     block = side.block
     whole = book.table(block, kind)
     if side.column is None:
-        constants = [whole.roles[role] for role, source in whole.decisions.stated.roles.items() if source.value]
+        sources = block.reshaped_by.roles if block.reshaped_by else {}
+        constants = whole.columns_of(*(role for role, source in sources.items() if source.value))
         names = [block.header[column] for column in constants]
         cells = [block.rows[0].cells[column] for column in constants]
         rows = [block.top.with_cells([key, *cells]) for key in side.ids if key not in names]
@@ -80,6 +87,15 @@ def listing_along(book: Book, kind: str, side: Side) -> Table:
     table.decisions.made["ids"] = "header" if side.column is None else "distinct"
     table.form = "named by the lanes"
     return table
+
+
+def credit_columns_to_lanes(book: Book) -> None:
+    """Count the columns that an implied listing reads as used in the table of lanes too, which has the same ones."""
+    listings = [table for table in book.tables if table.decisions.made.get("ids") == "distinct"]
+    for listing in listings:
+        for table in book.tables:
+            if table.block.label == listing.block.label and table.header == listing.header:
+                table.reserved_columns = [*table.reserved_columns, *listing.roles.values()]
 
 
 def _is_of_id(table: Table, key: int, role: str) -> bool:
@@ -115,7 +131,7 @@ def implied_customers(book: Book) -> Table | None:
 
 
 def _gives_demand(table: Table, key: int) -> bool:
-    return _is_of_id(table, key, "demand") and "demand" in words(table.header[table.roles["demand"]])
+    return says_demand(table) and _is_of_id(table, key, "demand")
 
 
 def implied_suppliers(book: Book, sites: Ids, customers: Ids) -> Table | None:

@@ -14,7 +14,7 @@ from scenarios.io.tables.detection.entities import Entities
 from scenarios.io.tables.detection.lane_shapes import DIRECTIONS, NOT_COSTS, VALUE_ROLES, Ends, LaneShapes, Long, Wide
 from scenarios.io.tables.detection.preferences import visible_if_any
 from scenarios.io.tables.loading.lane_rows import cheapest_modes, cost_header, unit_costs
-from scenarios.io.tables.loading.symmetry import with_both_ways
+from scenarios.io.tables.loading.symmetry import is_half_either_way, with_both_ways
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.inactive import without_inactive
@@ -246,7 +246,7 @@ class LaneReader:
             table.rows = [table.block.top, *table.rows]
         sites_down = shape.sites_down is not False
         matrix = self._matrix(table, shape, sites_down)
-        if shape.sites_down is None and not np.array_equal(matrix, self._matrix(table, shape, sites_down=False)):
+        if shape.sites_down is None and self._direction_matters(table, shape, role, matrix):
             key = "site" if table.decisions.stated.kind in VALUE_ROLES else "sites_in"
             choices = [table.decisions.choice(key, direction) for direction in DIRECTIONS]
             fix = f"Say where the sites are with {either(choices)}."
@@ -254,6 +254,12 @@ class LaneReader:
         table.decisions.made |= {"values": role, "sites_in": "rows" if sites_down else "columns"}
         table.form = f"wide, a row of {role}s for each {'site' if sites_down else 'customer'}"
         return {role: LaneValues(matrix, table, " ".join((corner, table.block.title, table.block.sheet.name)))}
+
+    def _direction_matters(self, table: Table, shape: Wide, role: str, matrix: Floats) -> bool:
+        """Return whether the matrix gives other lanes with its sites across. Half a table of distances does not."""
+        reverse = self._matrix(table, shape, sites_down=False)
+        is_between_towns = role == "distance" and not any(map(str.isdigit, self.sites.ids))
+        return not (np.array_equal(matrix, reverse) or (is_between_towns and is_half_either_way(matrix, reverse)))
 
     def _matrix(self, table: Table, shape: Wide, sites_down: bool) -> Floats:
         """Return the table's numbers as customers by sites. Rows or columns without ids are taken in order."""
@@ -282,11 +288,7 @@ def _could_be_value(header: str, role: str) -> bool:
 def _guess_value_column(table: Table, role: str) -> None:
     """Give the role to the table's only spare column of numbers, unless its header says that it is something else."""
     spare = table.spare_numbers
-    if (
-        len(spare) == 1
-        and (NOT_COSTS | {"total"}).isdisjoint(words(table.header[spare[0]]))
-        and role not in table.mapped
-    ):
+    if len(spare) == 1 and "total" not in words(table.header[spare[0]]) and role not in table.mapped:
         table.roles[role] = spare[0]
         table.fits[role] = Fit.LIKELY
 

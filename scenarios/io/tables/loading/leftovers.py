@@ -6,7 +6,14 @@ from scenarios.base.choices import MapChoice
 from scenarios.base.errors import some
 from scenarios.io.mapping.decisions import stop_unless_confirmed
 from scenarios.io.mapping.entries import list_text
-from scenarios.io.tables.detection.entities import OTHER_SUBJECTS, Entities, is_about_vehicles, key_column, with_ids
+from scenarios.io.tables.detection.entities import (
+    OTHER_SUBJECTS,
+    Entities,
+    is_about_vehicles,
+    key_column,
+    says_demand,
+    with_ids,
+)
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import MOSTLY
@@ -18,7 +25,7 @@ from scenarios.model.schema import TABLES
 
 _OTHER_TIMES = vocabulary("old previous prev prior last past actual historic historical baseline budget target backup")
 _RECORDS = _OTHER_TIMES | vocabulary(
-    "result solution output optimal optimized optimised summary report kpi log history order sale invoice shipment "
+    "return result solution output optimal optimized optimised summary report kpi log history order sale invoice shipment "
     "plan allocation assignment flow scenario benchmark inventory stock"
 )
 _NOT_FURTHER_DEMAND = _RECORDS | vocabulary(
@@ -49,7 +56,7 @@ def check_demand_is_used(customers: Entities) -> None:
         )
         together = table.decisions.choice("demand.columns", list_text(map(table.name_of, sorted([taken, *columns]))))
         stop_unless_confirmed(entries, "dropped-demand", table.location, cause, "", [together])
-    for block in [] if book.is_mapped("customers") else book.unread:
+    for block in [] if book.is_mapped("customers") else _visible_unread(book):
         if unknown := _further_customers(block, customers):
             cause = f"it is left out, but has demand for customers that {table.block.label} lacks: {some(unknown, 4)}"
             both = MapChoice({"customers": table.block.label, "customers.2": block.label})
@@ -57,12 +64,16 @@ def check_demand_is_used(customers: Entities) -> None:
             stop_unless_confirmed(entries, "dropped-demand", block.location, cause, "", choices)
 
 
+def _visible_unread(book: Book) -> list[Block]:
+    return [block for block in book.unread if not block.sheet.is_hidden]
+
+
 def _further_demand_columns(table: Table) -> list[int]:
     """Return the spare columns of demand, beside one whose own header says that it is only a part, as `Demand A`."""
     header = table.header[table.roles["demand"]]
     if (
         "demand" in table.mapped
-        or table.fits.get("demand") == Fit.EXACT
+        or len(words(header)) == 1
         or {"total", "mean", "avg", "average", "expected"} & set(words(header))
     ):
         return []
@@ -90,8 +101,7 @@ def _further_customers(block: Block, customers: Entities) -> list[str]:
     ):
         return []
     table = with_ids(table, noting=False)
-    says_demand = "demand" in words(table.header[table.roles["demand"]]) or block.header == customers.listing.header
-    if "id" not in table.roles or not says_demand:
+    if "id" not in table.roles or not (says_demand(table) or block.header == customers.listing.header):
         return []
     is_of_customers = block.header == customers.listing.header or table.fits.get("id") is not None
     pairs = zip(table.texts(table.roles["id"], required=False), table.cells(table.roles["demand"]), strict=True)
@@ -104,7 +114,7 @@ def check_costs_are_used(book: Book, places: list[Entities], customers: Entities
         return
     book.findings.all_of(
         *(lambda table=table: _check_columns(book, table) for table in book.tables),
-        *(lambda block=block: _check_table(block, places, customers) for block in book.unread),
+        *(lambda block=block: _check_table(block, places, customers) for block in _visible_unread(book)),
     )
 
 
@@ -170,6 +180,8 @@ def _check_table(block: Block, places: list[Entities], customers: Entities) -> N
     ):
         return
     linked = [entities.kind for entities in (*places, customers) if _names(table, entities)]
+    if len(linked) == 1 and book.further(linked[0]) is not None:
+        return
     is_other_lanes = "customers" in linked and len(linked) > 1
     if (
         not linked

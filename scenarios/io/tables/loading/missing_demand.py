@@ -3,7 +3,7 @@
 from scenarios.base.choices import ANY_HEADER, MapChoice, either
 from scenarios.base.errors import InputError, some
 from scenarios.io.mapping.entries import list_text
-from scenarios.io.tables.detection.entities import Entities
+from scenarios.io.tables.detection.entities import Entities, says_demand
 from scenarios.io.tables.detection.implied import Side, listing_along
 from scenarios.io.tables.parsing.ids import MOSTLY
 from scenarios.io.tables.parsing.table import Table
@@ -23,15 +23,13 @@ def join_demand_of_lanes(customers: Entities, lane_tables: list[Table]) -> None:
         column = lanes.roles["customer"]
         table = listing_along(book, "customers", Side(lanes.block, column))
         rows = {customers.ids.get(as_text(row.cells[column])): row for row in table.rows}
-        is_demand = "demand" in table.roles and "demand" in words(table.header[table.roles["demand"]])
-        if is_demand and rows.keys() == set(range(len(customers.keys))):
+        if says_demand(table) and rows.keys() == set(range(len(customers.keys))):
             table = table.take([rows[at] for at in range(len(customers.keys))])
             table.roles = {"id": column, "demand": table.roles["demand"]}
             table.form = f"joined to {customers.listing.block.label}"
             table.note(
                 f"'{table.header[table.roles['demand']]}' is the same on all of a customer's lanes, and is its demand."
             )
-            lanes.reserved_columns.append(table.roles["demand"])
             customers.tables.append(book.claim(table))
             return
 

@@ -37,6 +37,12 @@ def with_both_ways(lanes: LaneValues, role: str, sites: Entities, customers: Ent
     return replace(lanes, values=values)
 
 
+def is_half_either_way(one: Floats, other: Floats) -> bool:
+    """Return whether two readings of a matrix, each the other's reverse, have no lane between places in common."""
+    in_both = np.isfinite(one) & np.isfinite(other) & (one > 0) & (other > 0)
+    return len(one) >= LEAST_PLACES and not in_both.any()
+
+
 def _guess(lanes: LaneValues, role: str, square: Floats, are_just_numbers: bool) -> str:
     """Return "yes" for half a table of distances, and "no" for an ordinary table. Refuse one that may be either."""
     if len(square) < LEAST_PLACES:

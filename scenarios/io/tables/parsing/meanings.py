@@ -60,6 +60,8 @@ def could_hold(role: str, header: str) -> bool:
         return False
     if role in _QUANTITY_ROLES:
         return not (is_money(header) or is_vehicle_size(header) or said & _NO_QUANTITY)
+    if said == {"unit"}:
+        return False
     if role == "distance":
         return not (is_money(header) or said & (_NO_MONEY - {"distance"}))
     if role == "fixed_cost" and (said & (HOLDING - {"storage"}) or is_for_each_unit(header)):
