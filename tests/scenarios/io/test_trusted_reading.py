@@ -162,6 +162,8 @@ READ = {
         {"suppliers": "Supplier,Supply cost ($/unit);Mill,50;Kiln,60", "inbound": INBOUND},
         {"supply": [np.inf] * 2},
     ),
+    "an operating cost for each unit": ({"sites": "Site,Operating cost per unit;A,1;B,2"}, {"fixed": [0, 0]}),
+    "facilities that have only a demand": ({"customers": None, "facilities": CUSTOMERS}, {"demand": [10, 20, 30]}),
     "a holding cost": ({"sites": "Site,Capacity,Holding cost;A,50,1;B,70,2"}, {"fixed": [0, 0]}),
     "millions of rupiah": ({"sites": "Site,fixed_cost_million_idr;A,1;B,2"}, {"fixed": [1e6, 2e6]}),
     "types in the first column": (

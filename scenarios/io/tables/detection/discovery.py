@@ -85,6 +85,8 @@ def find_listing(book: Book, kind: str) -> Table | None:
     if strongest == _Evidence.NONE:
         return None
     best = [table for table, own in zip(tables, evidence, strict=True) if own == strongest]
+    if len(best) > 1 and strongest == _Evidence.EXACT_NAME:
+        best = [table for table in best if not _has_only_figures_of_other_kind(book, table)] or best
     if len(best) > 1 and strongest == _Evidence.HINT_ALONE:
         best = [table for table in best if not book.is_hinted(table.block, OTHER_KIND[kind])] or best
     if (
@@ -103,7 +105,26 @@ def find_listing(book: Book, kind: str) -> Table | None:
     have_one_header = all(table.header == best[0].header for table in best)
     if have_one_header and _are_disjoint(keys) and strongest < _Evidence.EXACT_NAME and _same_subject(best):
         return _stacked(book, best)
-    raise book.ambiguity(kind, best)
+    raise _ambiguity(book, best)
+
+
+def _has_only_figures_of_other_kind(book: Book, table: Table) -> bool:
+    """Return whether it is named for its kind but is of the other, as `facilities` that have only a demand are."""
+    other_kind = OTHER_KIND[table.kind]
+    return not table.has_any(*DEFINING[table.kind]) and book.table(table.block, other_kind).has_any(
+        *DEFINING[other_kind]
+    )
+
+
+def _ambiguity(book: Book, tables: list[Table]) -> InputError:
+    """Return the error that asks which table is the listing. Plants after suppliers may be further sites."""
+    error = book.ambiguity(tables[0].kind, tables)
+    plants = [table.block.label for table in tables if words(table.block.label) == ("plant",)]
+    others = [table.block.label for table in tables if table.block.label not in plants]
+    if len(plants) != 1 or len(others) != 1:
+        return error
+    both = MapChoice({"sites": others[0], "sites.hubs": plants[0]})
+    return InputError.ambiguous(book.location, error.cause, [both, *error.choices])
 
 
 def _mapped_listing(book: Book, tables: list[Table]) -> Table:

@@ -287,7 +287,7 @@ def _could_be_value(header: str, role: str) -> bool:
 
 def _guess_value_column(table: Table, role: str) -> None:
     """Give the role to the table's only spare column of numbers, unless its header says that it is something else."""
-    spare = table.spare_numbers
+    spare = [column for column in table.spare_numbers if _could_be_value(table.header[column], role)]
     if len(spare) == 1 and "total" not in words(table.header[spare[0]]) and role not in table.mapped:
         table.roles[role] = spare[0]
         table.fits[role] = Fit.LIKELY

@@ -25,8 +25,8 @@ from scenarios.model.schema import TABLES
 
 _OTHER_TIMES = vocabulary("old previous prev prior last past actual historic historical baseline budget target backup")
 _RECORDS = _OTHER_TIMES | vocabulary(
-    "return result solution output optimal optimized optimised summary report kpi log history order sale invoice shipment "
-    "plan allocation assignment flow scenario benchmark inventory stock"
+    "return result solution output optimal optimized optimised summary report kpi log history order sale invoice "
+    "shipment plan allocation assignment flow scenario benchmark inventory stock"
 )
 _NOT_FURTHER_DEMAND = _RECORDS | vocabulary(
     "total sum min minimum max maximum peak low high lower upper median variance var dev stdev stddev sigma growth "

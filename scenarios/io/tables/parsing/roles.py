@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from scenarios.io.tables.parsing.meanings import is_money, is_vehicle_size
+from scenarios.io.tables.parsing.meanings import is_for_each_unit, is_money, is_vehicle_size
 from scenarios.io.tables.sheets.cells import letters
 from scenarios.model.headings import Fit, Role, plain, vocabulary, words
 from scenarios.model.schema import TABLES
@@ -93,7 +93,7 @@ def _matches(kind: str, header: Sequence[str], is_numeric: Callable[[int], bool]
             fit, name_rank = match
             if fit == Fit.LIKELY and not (role.numeric and role.guessed):
                 continue
-            if name == "capacity" and (is_money(text) or is_vehicle_size(text)):
+            if _is_ruled_out(name, text):
                 continue
             if (
                 name == "product"
@@ -106,6 +106,13 @@ def _matches(kind: str, header: Sequence[str], is_numeric: Callable[[int], bool]
             if fit == Fit.EXACT or not role.numeric or is_numeric(column):
                 matches.append(_Match(fit, role_rank, name_rank, column, name))
     return sorted(matches)
+
+
+def _is_ruled_out(role: str, header: str) -> bool:
+    """Return whether the header has the role's name but is another sort of figure, as `Truck capacity` is."""
+    if role == "capacity":
+        return is_money(header) or is_vehicle_size(header)
+    return role == "fixed_cost" and is_for_each_unit(header) and "fixed" not in words(header)
 
 
 def _is_rival(kind: str, best: _Match, other: _Match) -> bool:
