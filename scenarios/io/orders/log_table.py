@@ -128,8 +128,8 @@ class LogTable(Table):
         weights = (column for column in range(len(names)) if "weight" in self.words_of(column))
         taken.update(column for column in weights if not self._has_digits(column))  # such as "Weight unit"
         free_names = ["" if column in taken else name for column, name in enumerate(names)]
-        settled = dict.fromkeys((*self.mapped, *self.roles), "")
-        found = assign_roles("orders", free_names, self.block.left, settled, self.is_numeric)
+        given = dict.fromkeys((*self.mapped, *self.roles), "")
+        found = assign_roles("orders", free_names, self.block.left, given, self.is_numeric)
         self.roles |= found.columns
         self.fits |= found.fits
         self.rivals |= found.rivals

@@ -87,10 +87,18 @@ def orders_among(path: Path, stacks: Sequence[Stack]) -> Stack:
     likely = [stack for stack in dated if not stack.subject & _SIDE_WORDS]
     with_lines = [stack for stack in dated if stack.subject & _LINE_WORDS]
     chosen = named or likely or with_lines or dated or [one for one in stacks if "order" in one.subject] or stacks
+    exact = [stack for stack in dated if "orders" in map(plain, stack.labels)]
+    other_logs = [stack for stack in dated if stack not in chosen and _is_log_by_itself(stack)]
+    chosen = exact or [*chosen, *other_logs]
     if len(chosen) > 1:
         choices = MapChoice.for_each("orders", [stack.label for stack in chosen])
         raise InputError.ambiguous(path, "it is not clear which table holds the orders", choices)
     return chosen[0]
+
+
+def _is_log_by_itself(stack: Stack) -> bool:
+    """Tell whether a dated table has quantities and destinations, so that leaving it out might drop demand."""
+    return "quantity" in stack.table.roles and not stack.subject & _OTHER_WORDS and has_destination(stack.table)
 
 
 def guess_schema(path: Path, orders: Stack, others: Sequence[Stack]) -> Schema:

@@ -268,7 +268,8 @@ def _no_place(table: LogTable) -> InputError:
         )[0]
         for column in texts[:MAX_CHOICES]
     ]
-    choices += table.choices("city", table.columns_of("origin_city"))
+    outlets = [one for one in table.columns_of("origin_city") if table.words_of(one) & {"store", "shop", "branch"}]
+    choices += table.choices("city", outlets)  # a chain may be planning the deliveries to its own shops
     choices += table.choices("customer", table.columns_of("country"))
     choices = choices or [MapChoice.of("orders.city", ANY_HEADER)]
     cause = f"no column says where orders go, among: {some(table.header, 12)}"

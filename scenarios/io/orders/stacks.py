@@ -21,6 +21,7 @@ from scenarios.model.headings import plain, vocabulary, words
 _NAME_FILLERS = vocabulary(
     "olist dataset data export table tbl dim fact raw list all df master sample csv xlsx xls ods"
 )
+_OWNERS = vocabulary("customer client user seller supplier vendor store warehouse shipping billing return")
 
 
 class StackedColumns:
@@ -112,8 +113,17 @@ def subject_of(part: Part) -> frozenset[str]:
 
 
 def stacked(parts: Sequence[Part], options: ReadOptions, findings: Findings) -> list[Stack]:
-    """Group the parts that have the same header."""
+    """Group the parts that have the same header. Undated ones, such as customers and sellers, must be named alike."""
     by_header: dict[tuple[str, ...], list[Part]] = {}
     for part in parts:
         by_header.setdefault(tuple(part.block.header), []).append(part)
-    return [Stack(alike, options, findings) for alike in by_header.values()]
+    stacks = []
+    for alike in by_header.values():
+        stack = Stack(alike, options, findings)
+        subjects = dict.fromkeys(subject_of(part) & _OWNERS for part in alike)
+        if "date" in stack.table.roles or len(subjects) == 1:
+            stacks.append(stack)
+            continue
+        for subject in subjects:
+            stacks.append(Stack([part for part in alike if subject_of(part) & _OWNERS == subject], options, findings))
+    return stacks

@@ -25,7 +25,7 @@ _QUALIFIERS = vocabulary(
 )
 _UNMARKED = NO_VALUE | vocabulary("false f no n nat non nein nao falso faux falsch nil") | {"não", "not cancelled"}
 # Zero in any spelling, and the dates that databases write for none.
-_ZERO = re.compile(r"[0.,:/ t+z-]*$|(0001-01-01|1753-01-01|1899-12-3[01]|1900-01-01|1970-01-01|9999-12-31)")
+_ZERO = re.compile(r"0[0.,:/ t+z-]*$|(0001-01-01|1753-01-01|1899-12-3[01]|1900-01-01|1970-01-01|9999-12-31)")
 
 AWAITING_PAYMENT = ("pending payment", "awaiting payment", "unpaid", "pendiente de pago", "aguardando pagamento")
 WOOCOMMERCE_UNPAID = ("pending", "on-hold")

@@ -416,3 +416,22 @@ def test_a_title_midway_loses_no_rows():
     rows = "2025-03-03,Reno,1\n" * (parts.HEAD_BYTES // 15)
     Path("log.csv").write_text(f"date,city,qty\n{rows}\nApril\ndate,city,qty\n2025-03-04,Boise,5\n2025-03-04,Boise,2\n")
     assert outcome(Path("log.csv"))[0] == {"Reno": parts.HEAD_BYTES // 15, "Boise": 7}
+
+
+@pytest.mark.parametrize("total", ["3", ""])
+def test_a_row_that_heads_an_orders_lines_adds_no_units(total):
+    rows = f"1,2025-03-03,A,Z,,{total}\n1,2025-03-03,,,Mug,1\n1,2025-03-03,,,Cap,2\n2,2025-03-03,B,Z,Cap,4\n"
+    assert units(read("Order Number,Sale Date,Post To City,Buyer City,Item Title,Quantity\n" + rows)) == {
+        "A": 3,
+        "B": 4,
+    }
+
+
+def test_customers_and_sellers_with_one_header_stay_apart():
+    orders = "id,date,customer_id,seller_id\n1,2025-03-03,1,1\n"
+    assert units(read({"orders": orders, "customers": "id,city\n1,A\n", "sellers": "id,city\n1,B\n"})) == {"A": 1}
+
+
+def test_a_second_log_is_not_passed_over():
+    tables = {"store_sales": "date,city,qty\n2025-03-03,A,1\n", "web_sales": "city,date,qty\nB,2025-03-03,1\n"}
+    assert offered(tables) == [{"orders": "web_sales"}, {"orders": "store_sales"}]
