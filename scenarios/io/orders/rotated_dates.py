@@ -62,8 +62,9 @@ def _guess(moments: Moments, table: LogTable, locate: Callable[[int], Location])
     untouched = [day for day in days if meant[day] is None]
     restored = [day for day in meant.values() if day]
     if len(restored) > 2 and untouched and all(day.day > 12 for day in untouched):
-        years = range(untouched[0].year - 1, untouched[-1].year + 2)
-        if all(day.year in years for day in restored):
+        begin_together = abs(min(restored).year - untouched[0].year) <= 1
+        end_together = abs(max(restored).year - untouched[-1].year) <= 1
+        if begin_together and end_together:
             return "rotated-mdy"
     day_numbers = {day.day for day in days}
     years_seen = {day.year for day in days}
