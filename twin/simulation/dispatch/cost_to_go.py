@@ -13,7 +13,7 @@ from twin.simulation.network.routes import routes_at
 
 HORIZONS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 48])  # periods over which a backlog may be worked off
 STOCK_SCENARIOS = 32
-WAITING_SCENARIOS = 4  # they are spread evenly among those for stock
+WAITING_SCENARIOS = 4  # spread evenly among those for stock; half as many where each takes an LP
 BACKLOG_STEP = 0.1  # the share of a period's demand by which the backlog must change for waiting to be costed again
 STOCK_DISCOUNT = 0.9  # the share of its worth in the next period that stock is kept for, since that is only a guess
 MARGIN = 1e-4
@@ -80,7 +80,7 @@ class CostToGo:
         # These arrays are horizons by scenarios by rows. Demand is that of a mean period within the horizon.
         lengths = horizons[:, None, None]
         announced = floor.announced_ahead(int(horizons[-1])).cumsum(axis=0)[horizons - 1, None] / lengths
-        step = STOCK_SCENARIOS // WAITING_SCENARIOS
+        step = STOCK_SCENARIOS // WAITING_SCENARIOS * min(self.allocator.slowdown(with_buffers=False), 2)
         deviation = (self._scenarios[step // 2 :: step] - mean) / np.sqrt(lengths)
         demand = (mean + deviation) * announced + backlog / lengths
         charged = []
