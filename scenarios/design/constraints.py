@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from scenarios.base.arrays import Ints
 
 ROUNDING = 1e-9  # the share of a limit by which a sum of weights may pass it
@@ -38,6 +40,11 @@ class DesignConstraint:
     def admits(self, value: Any) -> Any:
         """Return whether a value lies within the limits. An array of values gives an array of answers."""
         return self.admits_some(value, value)
+
+    def violation(self, value: Any) -> Any:
+        """Return how far a value lies outside the limits, in multiples of the greatest weight."""
+        outside = np.maximum(self.least - value, value - self.most)
+        return np.where(self.admits(value), 0.0, outside / (np.abs(self.weight).max() or 1.0))
 
     def admits_some(self, lowest: Any, highest: Any) -> Any:
         """Return whether any value between `lowest` and `highest` lies within the limits."""

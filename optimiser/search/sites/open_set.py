@@ -57,9 +57,17 @@ def fixed_cost_changes(data: Compiled, sites: Ints) -> Floats:
     """Return the *move matrix* of an open set, filled with each move's change in fixed cost, or infinity if illegal.
 
     Its entry [a, j] is for closing `sites[a]` and opening facility j. The last row closes nothing, and the last column
-    opens nothing.
+    opens nothing. Side constraints are left to `side_violations`.
     """
     return np.where(_legal_moves(data, sites), _change_in(data.fixed_cost, sites), np.inf)
+
+
+def side_violations(data: Compiled, sites: Ints) -> Floats:
+    """Return a move matrix of how much the side constraints are broken after each move. Its last entry is for no move."""
+    total = np.zeros((len(sites) + 1, data.facility_count + 1))
+    for constraint in data.side_constraints:
+        total += constraint.violation(constraint.value(sites) + _change_in(constraint.weight, sites))
+    return total
 
 
 def _change_in(figure: Floats, sites: Ints) -> Floats:
@@ -79,6 +87,5 @@ def _legal_moves(data: Compiled, sites: Ints) -> Bools:
     legal[:-1, :-1] |= (data.place[sites, None] == data.place) & data.may_open
     legal[:, sites] = False
     legal[-1, -1] = False
-    for constraint in data.design_constraints:
-        legal &= constraint.admits(constraint.value(sites) + _change_in(constraint.weight, sites))
-    return np.asarray(legal)
+    site_count = data.is_site[sites].sum() + _change_in(data.is_site.astype(float), sites)
+    return np.asarray(legal & (data.min_open <= site_count) & (site_count <= data.max_open))

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimiser.search.sites.covering import Covering, towards
 from optimiser.search.sites.general_moves import GeneralMoves, price_step_changes
-from optimiser.search.sites.open_set import Choice, OpenSet, fixed_cost_changes
+from optimiser.search.sites.open_set import Choice, OpenSet, fixed_cost_changes, side_violations
 from optimiser.search.sites.perturbation import changeable_kinds, perturbed_prices, perturbed_sites
 from optimiser.search.sites.transport_moves import TransportMoves
 from scenarios.base.arrays import Floats, Ints
@@ -30,6 +30,7 @@ HOPELESS = 2e-3  # the share of cost by which a neighbour must lose for its own 
 SWAPS_EACH = 3  # among the neighbours of a set, for each opening and closing
 MOST_FURTHER = 32  # facilities that a roomier set adds, unless the set itself has more
 REPRICING = 0.35  # the chance that a perturbation changes price steps
+GREEDY_REPAIR = 0.7  # the chance that a set which breaks a side constraint is repaired greedily, and not at random
 LEAST_COVERED = 0.5  # the share of demand that a random restart has capacity for
 
 
@@ -64,14 +65,33 @@ class SiteSearch:
     def solve(self, sites: Ints, near: OpenSet | None = None, price_steps: Floats | None = None) -> OpenSet:
         """Return the solved open set, warm-started from a neighbour, whose price steps it keeps unless it is given any.
 
-        A set that breaks a side constraint is replaced by a legal one on the way to it.
+        A set that breaks a side constraint is repaired first.
         """
-        if self.data.feasible_set is not None and not self.data.meets_side_constraints(sites):
-            sites = towards(self.data, self.data.feasible_set, sites, self.rng)
         if price_steps is None:
             price_steps = near.price_steps if near else self._neutral_steps()
-        [open_set] = self._solve_all([Choice.of(sites, price_steps)], near)
+        choice = Choice.of(sites, price_steps)
+        if self.data.feasible_set is not None and not self.data.meets_side_constraints(sites):
+            repaired = self._repaired_greedily(choice, near) if self.rng.random() < GREEDY_REPAIR else None
+            choice = repaired or Choice.of(towards(self.data, self.data.feasible_set, sites, self.rng), price_steps)
+        [open_set] = self._solve_all([choice], near)
         return self._calibrated_if_below(open_set, np.inf)
+
+    def _repaired_greedily(self, choice: Choice, near: OpenSet | None) -> Choice | None:
+        """Return a set near the choice that meets the side constraints, or None if no single move brings that closer.
+
+        Each step makes the move that promises to cost least for each unit of violation that it removes.
+        """
+        while not self.data.meets_side_constraints(choice.sites):
+            near = self._solve_new(choice, near)  # it is illegal, so it must not become known
+            violation = side_violations(self.data, near.sites)
+            removed = violation[-1, -1] - violation
+            change = np.where(removed > TOLERANCE, fixed_cost_changes(self.data, near.sites), np.inf)
+            if self.clock.expired or np.isinf(change).all():
+                return None
+            self.moves.add_bounds(change, near)
+            best = np.argmin(change / np.maximum(removed, TOLERANCE), axis=None, keepdims=True).ravel()
+            [choice] = self._after_moves(near, *np.divmod(best, change.shape[1]))
+        return choice
 
     def _neutral_steps(self) -> Floats | None:
         """Return the price step nearest to 1 for every product, if there is a choice."""
@@ -141,6 +161,8 @@ class SiteSearch:
     def move_matrix(self, current: OpenSet) -> Floats:
         """Return a bound on each move's change in cost, laid out as `fixed_cost_changes` says."""
         change = fixed_cost_changes(self.data, current.sites)
+        if self.data.side_constraints:
+            change[side_violations(self.data, current.sites) > 0] = np.inf
         self.moves.add_bounds(change, self._calibrated_if_below(current, np.inf))
         return change
 
