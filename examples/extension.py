@@ -10,5 +10,5 @@ def green(view):
     """Pay for CO₂, keep the mean delivery short, and spend no more than a budget on sites."""
     co2 = KG_PER_UNIT_AND_KM * view.distance  # rows by facilities
     yield dctwin.CostTerm("carbon", "Carbon at 0.1 a kg", per_unit=0.1 * co2)
-    yield dctwin.FlowConstraint("Mean km", view.distance, most=255, unshipped=1000, per_unit=True)
-    yield dctwin.DesignConstraint("Site budget", view.fixed_cost * view.is_site, most=230_000)
+    yield dctwin.FlowConstraint("Mean km", view.distance, most=275, unshipped=500, as_mean=True)
+    yield dctwin.DesignConstraint("Site budget", view.fixed_cost * view.is_site, most=215_000)

@@ -78,10 +78,10 @@ def solve_exact(
     sample = _model_sample(problem, exact)
     strict.check_capacities(problem, sample)
     searchable = strict.with_outsourcing_as_last_resort(problem)
-    hindsight = RecourseEvaluator(searchable.compiled)
-    compile_kernels(hindsight.recourse, data)
-    check_reachable(searchable, hindsight.recourse)
-    candidates = _Candidates(hindsight, sample, data.strict)
+    recourse_evaluator = RecourseEvaluator(searchable.compiled)
+    compile_kernels(recourse_evaluator.recourse, data)
+    check_reachable(searchable, recourse_evaluator.recourse)
+    candidates = _Candidates(recourse_evaluator, sample, data.strict)
     with keeping_best():
         clock = Clock(exact.time_limit)
         start = None
@@ -94,7 +94,7 @@ def solve_exact(
                 unmet = error
             if start and candidates.add(start) and keep:
                 keep(start.layout(problem))
-        solved = _run_highs(problem, sample, start, hindsight, clock)
+        solved = _run_highs(problem, sample, start, recourse_evaluator, clock)
         if solved.plan:
             candidates.add(solved.plan)
         if not candidates.costs and start and data.features & COUPLING and not (sample.exhaustive or data.strict):
@@ -128,19 +128,19 @@ def solve_exact(
 class _Candidates:
     """These are the feasible plans that were found, with their costs on the model's sample by the recourse solver."""
 
-    def __init__(self, hindsight: RecourseEvaluator, sample: Sample, must_ship_all: bool) -> None:
-        self.hindsight = hindsight
+    def __init__(self, recourse_evaluator: RecourseEvaluator, sample: Sample, must_ship_all: bool) -> None:
+        self.recourse_evaluator = recourse_evaluator
         self.sample = sample
         self.must_ship_all = must_ship_all
         self.costs: dict[Plan, float] = {}
 
     def add(self, plan: Plan, even_if_infeasible: bool = False) -> bool:
         """Keep the plan if it is feasible, and return whether it is."""
-        outcomes = self.hindsight.evaluate(plan, self.sample)
+        outcomes = self.recourse_evaluator.evaluate(plan, self.sample)
         leaves_demand = self.must_ship_all and np.any(outcomes.outsourced_units > UNSERVED * outcomes.demand)
         is_feasible = not (outcomes.penalty or leaves_demand)
         if is_feasible or even_if_infeasible:
-            fixed_cost = float(self.hindsight.data.fixed_cost[plan.sites].sum())
+            fixed_cost = float(self.recourse_evaluator.data.fixed_cost[plan.sites].sum())
             self.costs[plan] = fixed_cost + float(self.sample.weights(plan.sites) @ outcomes.cost)
         return is_feasible
 
@@ -184,14 +184,14 @@ def _check_size(problem: Problem, scenarios: int) -> None:
 
 
 def _run_highs(
-    problem: Problem, sample: Sample, start: Plan | None, hindsight: RecourseEvaluator, clock: Clock
+    problem: Problem, sample: Sample, start: Plan | None, recourse_evaluator: RecourseEvaluator, clock: Clock
 ) -> Solved:
     if clock.stop.is_set():
         return Solved(Ending.INTERRUPTED, None, None)
     with phase("Building the model"):
         model = ExtensiveForm(problem.compiled, sample)
         if start:
-            model.start_from(start, hindsight)
+            model.start_from(start, recourse_evaluator)
     return model.run(clock)
 
 
@@ -232,7 +232,7 @@ def _no_solution(problem: Problem, status: str) -> BaseException:
         return InputError(name, "no feasible layout was found in time", "Raise --time-limit.")
     if status == Ending.INFEASIBLE and data.features & COUPLING:
         aim = f"meets {_flow_limits(problem)}" if data.flow_constraints else "reaches every customer"
-        limits = "the extension's limits" if problem.additions.flow_constraints else "--service"
+        limits = "those limits" if problem.additions.flow_constraints else "--service"
         return InputError(name, f"no layout {aim} in these scenarios", f"Relax {limits}, --max-open or --policy.")
     if status == Ending.INFEASIBLE and data.strict:
         return strict.infeasibility(problem)

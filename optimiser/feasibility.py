@@ -49,7 +49,7 @@ def check_reachable(problem: Problem, recourse: Recourse) -> None:
     if not data.flow_constraints or data.pricing.is_elastic:
         return
     has_sizes = len(data.first_facilities) < data.facility_count
-    if has_sizes and not all(constraint.built_in for constraint in data.flow_constraints):
+    if has_sizes and not all(constraint.is_service_level for constraint in data.flow_constraints):
         return  # an extension's coefficients may favour a smaller size
     last_of_each_place = np.append(data.first_facilities[1:], data.facility_count) - 1
     largest = np.lexsort((data.capacity, data.place))[last_of_each_place]
@@ -60,7 +60,7 @@ def check_reachable(problem: Problem, recourse: Recourse) -> None:
     plan = Plan.relaxed(data.row_count, sites)
     first_look = CalibratedEvaluator(problem, recourse, FIRST_LOOK).mix_of(plan)
     if first_look and first_look.shortfall.sum() > (MET if data.certain else FIRST_LOOK_LEEWAY):
-        _refuse_if_short(problem, CalibratedEvaluator(problem, recourse), plan, "With every site open")
+        _refuse_if_short(problem, CalibratedEvaluator(problem, recourse), plan, "With every site open", "more capacity")
 
 
 def check_met(problem: Problem, plan: Plan, evaluator: Evaluator | None, was_cut_short: bool) -> None:
@@ -72,10 +72,15 @@ def check_met(problem: Problem, plan: Plan, evaluator: Evaluator | None, was_cut
         raise Unmet(problem.network.name, cause, "Relax --max-open, add lanes, or pass --max-distance.")
     if data.flow_constraints:
         calibrated = evaluator if isinstance(evaluator, CalibratedEvaluator) else CalibratedEvaluator(problem)
-        _refuse_if_short(problem, calibrated, plan, f"In the nearest layout that the search found{in_time}")
+        _refuse_if_short(
+            problem, calibrated, plan, f"In the nearest layout that the search found{in_time}", "more sites or capacity"
+        )
 
 
-def _refuse_if_short(problem: Problem, evaluator: CalibratedEvaluator, plan: Plan, circumstances: str) -> None:
+def _refuse_if_short(
+    problem: Problem, evaluator: CalibratedEvaluator, plan: Plan, circumstances: str, remedy: str
+) -> None:
+    """Raise `Unmet` with the nearest values, if the plan misses a limit by more than the sample's error."""
     mix = evaluator.mix_of(plan)
     is_exact = evaluator.cases(plan.sites) is not None
     if mix is None or mix.shortfall.sum() <= (MET if is_exact else SAMPLING_LEEWAY):
@@ -88,18 +93,20 @@ def _refuse_if_short(problem: Problem, evaluator: CalibratedEvaluator, plan: Pla
     for limit, shortfall in enumerate(mix.shortfall.tolist()):
         constraint = data.flow_constraints[limits.constraint[limit]]
         # Values are rounded away from the limit, so that they can be asked for.
-        if constraint.built_in:
-            share = limits.nearest_value(limit, shortfall, units, per_unit=True)
+        if constraint.is_service_level:
+            share = limits.nearest_value(limit, shortfall, units, as_mean=True)
             nearest.append(NearestValue(constraint, math.floor(steps * (share + MET / 2)) / steps))
         elif shortfall > MET:
-            value = limits.nearest_value(limit, shortfall, units, constraint.per_unit)
+            value = limits.nearest_value(limit, shortfall, units, constraint.as_mean)
             nearest.append(NearestValue(constraint, _rounded(value, steps, up=limits.scale[limit] > 0)))
-    are_service_levels = all(one.constraint.built_in for one in nearest)
-    subject, figure = ("the service level", "share") if are_service_levels else ("the limits on flow", "that holds")
+    are_service_levels = all(one.constraint.is_service_level for one in nearest)
+    subject, figure = (
+        ("the service level", "best share") if are_service_levels else ("the limits on flow", "nearest value")
+    )
     values = " and ".join(one.constraint.describe(one.value) for one in nearest)
     requests = (" " if are_service_levels else " and ").join(one.constraint.request(one.value) for one in nearest)
-    cause = f"{subject} cannot be met. {circumstances}, the best {figure} is {values}"
-    error = Unmet(problem.network.name, cause, f"Ask for {requests}, or allow more sites or capacity.")
+    cause = f"{subject} cannot be met. {circumstances}, the {figure} is {values}"
+    error = Unmet(problem.network.name, cause, f"Ask for {requests}, or allow {remedy}.")
     error.nearest = nearest
     raise error
 
@@ -119,7 +126,7 @@ def nearest_miss(problem: Problem, error: Unmet, design: Callable[[Problem], Pla
     targets = pairs_in(problem.settings.service)
 
     def shares(error: Unmet) -> list[float]:
-        return [one.value for one in error.nearest if one.constraint.built_in]
+        return [one.value for one in error.nearest if one.constraint.is_service_level]
 
     for _ in range(ATTEMPTS if problem.compiled.pricing.is_elastic else 0):
         if not shares(error):

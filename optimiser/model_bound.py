@@ -29,13 +29,13 @@ def model_bound(data: Compiled, plan: Plan, cost: float, clock: Clock) -> float:
     """Return a bound on what the solvers minimise, given a good plan and its value of that."""
     if data.risks.cost_sd.any():  # a recourse could meet the constraints in the cheap scenarios, so they are dropped
         data = replace(data, flow_constraints=())
-    hindsight = RecourseEvaluator(data)
-    sample = easier_sample(hindsight.recourse, plan, cost)
+    recourse_evaluator = RecourseEvaluator(data)
+    sample = easier_sample(recourse_evaluator.recourse, plan, cost)
     affordable = min(NONZEROS_PER_SECOND * max(clock.limit, LEAST_SECONDS), MOST_NONZEROS)
     if ExtensiveForm.count_nonzeros(data, len(sample)) > affordable:
         candidates = np.flatnonzero(data.may_open)
         sample = data.sampler.with_all_failure_states(Finite.of(data.demand.mean[None]), candidates[:0])
         sample = replace(sample, weight=sample.weights(candidates) * data.risks.least_cost_factor(candidates))
     model = ExtensiveForm(data, sample)
-    model.start_from(plan, hindsight)
+    model.start_from(plan, recourse_evaluator)
     return max(model.run(clock).bound or 0.0, 0.0)

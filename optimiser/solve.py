@@ -115,16 +115,16 @@ def _solve(
     keep: Callable[[Layout], object] | None = None,
 ) -> Result:
     _check_searchable(problem, search)
-    hindsight = RecourseEvaluator(problem.compiled, recourse)
-    evaluator = evaluator or hindsight
+    recourse_evaluator = RecourseEvaluator(problem.compiled, recourse)
+    evaluator = evaluator or recourse_evaluator
     check_evaluator(evaluator, problem.compiled)
     twin = stock_evaluator(evaluator) if search.tune_safety_stock else None
-    compile_kernels(hindsight.recourse, problem.compiled, evaluator)
-    check_reachable(problem, hindsight.recourse)
+    compile_kernels(recourse_evaluator.recourse, problem.compiled, evaluator)
+    check_reachable(problem, recourse_evaluator.recourse)
     with keeping_best():
         clock = Clock(search.time_limit or math.inf)
-        schedule = Schedule.of(evaluator, hindsight, search)
-        spec = SearchSpec.of(hindsight.recourse, search, goal, schedule.evaluator, schedule.most_scenarios)
+        schedule = Schedule.of(evaluator, recourse_evaluator, search)
+        spec = SearchSpec.of(recourse_evaluator.recourse, search, goal, schedule.evaluator, schedule.most_scenarios)
         starts = _run_all_starts(spec, replace(clock, limit=schedule.search_seconds), observer, executor, checkpoint)
 
         closing_seconds = max(clock.remaining, schedule.closing_seconds)

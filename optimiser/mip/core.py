@@ -22,9 +22,9 @@ MOST_LANES = 4_000
 MOST_NODES = 300
 
 
-def solve_core(hindsight: RecourseEvaluator, start: Plan, open_sets: list[Ints], clock: Clock) -> Plan | None:
+def solve_core(recourse_evaluator: RecourseEvaluator, start: Plan, open_sets: list[Ints], clock: Clock) -> Plan | None:
     """Optimise over the facilities of `open_sets`, with each row's cheapest lanes and those of `start`."""
-    data = hindsight.data
+    data = recourse_evaluator.data
     lanes = useful_lanes(data)
     in_core = data.may_open
     if data.certain:
@@ -45,5 +45,5 @@ def solve_core(hindsight: RecourseEvaluator, start: Plan, open_sets: list[Ints],
         lanes &= is_wanted & in_core
     model = ExtensiveForm(data, sample, lanes)
     model.restrict(data.must_open, in_core)
-    model.start_from(start, hindsight)
+    model.start_from(start, recourse_evaluator)
     return model.run(clock, mip_max_nodes=MOST_NODES).plan

@@ -101,13 +101,13 @@ class ExtensiveForm(Part):
 
     # Starting from a plan
 
-    def start_from(self, plan: Plan, hindsight: RecourseEvaluator) -> None:
+    def start_from(self, plan: Plan, recourse_evaluator: RecourseEvaluator) -> None:
         """Give HiGHS a plan as its first solution, unless the plan is infeasible."""
         self.start = plan
         if self.data.features & COUPLING:
             self.start_cost = self._complete_by_lp(plan)
         else:
-            self._complete_by_recourse(plan, hindsight)
+            self._complete_by_recourse(plan, recourse_evaluator)
 
     def _decisions_of(self, plan: Plan) -> Bools:
         """Return the values that a plan gives the `decisions`."""
@@ -125,7 +125,7 @@ class ExtensiveForm(Part):
             return np.zeros(self.p.shape, dtype=bool)
         return np.asarray(plan.price_steps[:, None] == self.data.pricing.steps)
 
-    def _complete_by_recourse(self, plan: Plan, hindsight: RecourseEvaluator) -> None:
+    def _complete_by_recourse(self, plan: Plan, recourse_evaluator: RecourseEvaluator) -> None:
         """Suggest the plan with the flows that the recourse solver finds, scenario by scenario."""
         v = self.variables
         network = self.data.open_plan(plan)
@@ -137,7 +137,7 @@ class ExtensiveForm(Part):
         shipped = np.zeros(self.data.lane_cost.shape)
         for scenario, demand in enumerate(self.sample.demand):
             flows = network.blank_flows()
-            hindsight.evaluate(plan, self.sample.take(slice(scenario, scenario + 1)), flows=flows)
+            recourse_evaluator.evaluate(plan, self.sample.take(slice(scenario, scenario + 1)), flows=flows)
             to_customers, inbound = network.split_flows(flows)
             shipped[:, plan.sites] = to_customers[:, :-1]
             shares = shipped[lanes] / np.where(demand > 0, demand, 1.0)[v.lane_row]

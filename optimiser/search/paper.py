@@ -50,12 +50,12 @@ class PaperSimILS(Part):
     def _assign(self, sites: Ints) -> tuple[Plan, float]:
         """Allocate mean demand exactly. A customer's regular sites are those that it uses most, then the cheapest."""
         data = self.data
-        hindsight = self.spec.hindsight
+        recourse_evaluator = self.spec.recourse_evaluator
         sites = np.sort(sites)
-        flows = hindsight.mean_flows(Plan.relaxed(data.row_count, sites), self.mean_demand)
+        flows = recourse_evaluator.mean_flows(Plan.relaxed(data.row_count, sites), self.mean_demand)
         order = np.lexsort((data.lane_cost[:, sites], -flows[:, :-1]))
         plan = Plan(sites, np.ascontiguousarray(order.argsort() < data.max_regular))
-        return plan, data.fixed_cost[sites].sum() + hindsight.evaluate(plan, self.mean_demand).cost[0]
+        return plan, data.fixed_cost[sites].sum() + recourse_evaluator.evaluate(plan, self.mean_demand).cost[0]
 
     def _local_search(self, sites: Ints) -> tuple[Plan, float]:
         """Return the best plan that random moves reach, and its cost at mean demand."""

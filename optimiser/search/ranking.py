@@ -59,12 +59,12 @@ def _is_close(score: Score, best: Score) -> bool:
 def refine_winner(spec: SearchSpec, plan: Plan, clock: Clock) -> Plan:
     """Improve the winner's regular sites on a sample much longer than the search's, if demand is volatile."""
     data = spec.data
-    is_quick_and_plain = spec.goal.plain and spec.evaluator.exact_recourse and spec.hindsight.slowdown == 1
+    is_quick_and_plain = spec.goal.plain and spec.evaluator.exact_recourse and spec.recourse_evaluator.slowdown == 1
     if not is_quick_and_plain or data.max_regular >= data.is_site[plan.sites].sum():
         return plan
     probe = spec.sample(RANKING.least, "volatility")
     if as_finite(data.demand) or Finite.of(probe.demand, probe.weight).volatility < VOLATILE or clock.expired:
         return plan
-    with phase("Settling the regular sites"):
+    with phase("Refining the regular sites"):
         search = spec.regular_search(plan, spec.sample(LAST_REFINEMENT.scenarios(data.row_count), "settling"), clock)
         return search.descend(search.state(plan.regular), LAST_TRIALS).plan

@@ -65,7 +65,7 @@ class StageSamples:
             return cls(screen, spec.sample(sizes.short, "short"), long, sizes.final, is_volatile, True)
 
         rng = spec.rng("rungs")  # the names of streams are part of the stored formats
-        slowdown = spec.hindsight.slowdown
+        slowdown = spec.recourse_evaluator.slowdown
         history_size = data.demand.rows.size if isinstance(data.demand, Finite) else None
         has_time = spec.most_scenarios == sys.maxsize or slowdown == 1
         uses_whole_history = history_size is not None and history_size * slowdown <= WHOLE_HISTORY_LONG and has_time
@@ -112,7 +112,7 @@ class _Sizes:
             short = max(short, LEAST_HISTORY_SAMPLE)
         if not (spec.goal.plain and spec.evaluator.exact_recourse):
             short = max(short, long // 2)
-        slowdown = spec.hindsight.slowdown
+        slowdown = spec.recourse_evaluator.slowdown
         if slowdown > 1:
             long = min(max(long // slowdown, LONG.least), spec.most_scenarios)
             short = min(max(short // slowdown, SHORT.least), long)

@@ -291,7 +291,7 @@ class SimILS:
             short = self.samples.short
             design.plan = plan
             design.final_score = final_score
-            design.short_score = self.spec.score(plan, short, self.spec.hindsight.evaluate(plan, short))
+            design.short_score = self.spec.score(plan, short, self.spec.recourse_evaluator.evaluate(plan, short))
         self.elite = sorted(dict.fromkeys([*self.elite, design]), key=lambda one: one.final_score)
         while len(self.elite) > ELITE:
             del self.refinements[self.elite.pop()]
@@ -404,7 +404,9 @@ class SimILS:
         is_at_bound = sets_are_bounded and self.best.final_score < leading[0].bound * (1 + WORTH_POLISH)
         if self.clock.expired or is_at_bound:
             return None
-        plan = solve_core(self.spec.hindsight, self.best.plan, [open_set.sites for open_set in leading], self.clock)
+        plan = solve_core(
+            self.spec.recourse_evaluator, self.best.plan, [open_set.sites for open_set in leading], self.clock
+        )
         if plan is None:
             return None
         score = self.scorer.value(plan)

@@ -143,7 +143,7 @@ def _search(spec: SearchSpec, clock: Clock, observer: Observer | None, checkpoin
 def _patience(spec: SearchSpec) -> int:
     """Return the iterations without a gain after which a search by the recourse stops."""
     data = spec.data
-    is_laborious = spec.hindsight.slowdown > 1 and data.lane_cost.size > LARGE_LP
+    is_laborious = spec.recourse_evaluator.slowdown > 1 and data.lane_cost.size > LARGE_LP
     has_choice = bool(np.any(data.may_open & ~data.must_open)) or len(data.pricing.steps) > 1
     decisions = data.facility_count + len(data.volume) * len(data.pricing.steps)
     return PATIENCE + (decisions if has_choice and not is_laborious else 0)

@@ -12,7 +12,7 @@ from scenarios.design.problem import Problem
 
 @dataclass(frozen=True)
 class _PartialExtension:
-    """This extension yields the cost terms of another, and only some kinds of its constraints."""
+    """This extension yields the cost terms and service levels of another, and only some of its other constraints."""
 
     name: str
     whole: Extension
@@ -22,6 +22,7 @@ class _PartialExtension:
     def __call__(self, view: ModelView) -> Iterator[CostTerm | DesignConstraint | FlowConstraint]:
         parts = Additions.of({self.name: self.whole}, view)
         yield from parts.cost_terms
+        yield from parts.service_levels
         if self.keeps_design_constraints:
             yield from parts.design_constraints
         if self.keeps_flow_constraints:

@@ -59,3 +59,30 @@ class Outcomes:
     @classmethod
     def of_chain(cls: Any, periods: int, sites: int, products: int, meter: Any = None) -> Any:
         return cls.blank(periods, sites, meter, 1 + products)
+
+
+class Routes:
+    """These are the released names of a floor's `routes`."""
+
+    table = _renamed("unit_cost")
+
+
+class Ledger:
+    """These are the released names of a replay's `ledger`, which could be unpacked as a pair."""
+
+    def __iter__(self: Any) -> Any:
+        return iter((self.figures, self.sites))
+
+
+class Impact:
+    """These are the released names of a stress test's impacts."""
+
+    @classmethod
+    def of(cls: Any, name: str, shocked: Any, calm: Any) -> Any:
+        return cls.against(name, shocked, calm)
+
+
+class StressTest:
+    """These are the released names of what `dctwin.stress` returns."""
+
+    calm = _renamed("baseline")

@@ -9,10 +9,10 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.constraints import DesignConstraint, FlowConstraint
 from scenarios.design.cost_terms import CostTerm
+from scenarios.design.counters import FlowCounters
 from scenarios.design.distance_bands import DistanceBands
 from scenarios.design.features import RANDOMNESS, Feature
 from scenarios.design.flow_limits import MET, FlowLimits
-from scenarios.design.meter import Meter
 from scenarios.design.objective import COST, Objective
 from scenarios.design.open_network import OpenNetwork
 from scenarios.design.pricing import Pricing
@@ -58,6 +58,8 @@ class Compiled:
         place: the place of each facility, ascending. At most one of a place's facilities is open.
         place_needed: whether each facility's place must be open, in some size.
         must_open, may_open: whether each facility has no alternative to being open, and whether it may be.
+        cost_terms: the named components of the cost, in the order of reports.
+        flow_constraints: the limits on expected flow. The `service_levels` stand first, each with a single limit.
         design_constraints: the first limits the number of open sites. The others are the `side_constraints`.
         feasible_set: facilities that may be open together under all the design constraints, if there are side ones.
     """
@@ -232,10 +234,15 @@ class Compiled:
         for measure, constraint in zip(measures, self.flow_constraints, strict=False):
             measure[:, :-1] = constraint.coefficient
             measure[:, -1] = constraint.unshipped
-        for measure, term in zip(measures[len(self.flow_constraints) :], self.lane_terms, strict=True):
+        for measure, term in zip(measures[self.lane_term_measures], self.lane_terms, strict=True):
             measure[:, :-1] = term.per_unit
         measures *= self.units[:, None]
         return measures
+
+    @property
+    def lane_term_measures(self) -> slice:
+        """Return where the `lane_terms` stand among the `measures`."""
+        return slice(len(self.flow_constraints), None)
 
     # Constraints
 
@@ -243,6 +250,10 @@ class Compiled:
     def flow_limits(self) -> FlowLimits:
         dearest_unit = self._dearest_unit if self.flow_constraints else 0.0
         return FlowLimits.of(self.flow_constraints, self.measures, self.units, self.lane_cost, dearest_unit)
+
+    @property
+    def service_levels(self) -> tuple[FlowConstraint, ...]:
+        return tuple(constraint for constraint in self.flow_constraints if constraint.is_service_level)
 
     @property
     def min_open(self) -> int:
@@ -328,12 +339,14 @@ class Compiled:
             return network.sales.price
         return np.asarray(network.sales.price + network.multipliers @ self.flow_limits.allowance)
 
-    def metered(self, network: OpenNetwork) -> OpenNetwork:
-        """Return the network with a meter, if the problem has anything to measure beyond cost."""
+    def with_counters(self, network: OpenNetwork) -> OpenNetwork:
+        """Return the network with counters, if the problem has anything to measure beyond cost."""
         if not (self.distance_bands or self.objective.counts_revenue or len(self.measures)):
             return network
-        meter = Meter.of(self.distance_bands, network.sites, network.regular, self.units, network.sales, self.measures)
-        return replace(network, meter=meter)
+        counters = FlowCounters.of(
+            self.distance_bands, network.sites, network.regular, self.units, network.sales, self.measures
+        )
+        return replace(network, meter=counters)
 
     # Simpler problems
 

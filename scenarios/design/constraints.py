@@ -19,7 +19,7 @@ class DesignConstraint:
         name: what results call it.
         weight: an array with a number for each facility.
         offset: a constant that is added to the weights.
-        built_in: whether it comes from a setting, in which case results already speak of it in their own way.
+        built_in: whether it is the limit on sites or on changes, which results mention only if it is broken.
     """
 
     name: str
@@ -57,13 +57,14 @@ class DesignConstraint:
 class FlowConstraint:
     """A weighted sum of the expected units on the lanes to customers must lie between `least` and `most`.
 
-    It binds the expectation over all scenarios, not each scenario on its own.
+    It binds the expectation over all scenarios, not each scenario on its own, and its limits do not depend on which
+    facilities are open.
 
     Attributes:
         name: what results call it.
         coefficient: an array of rows by facilities: what a unit on that lane adds to the sum.
         unshipped: an array of rows: what a unit adds if it is outsourced or lost.
-        per_unit: whether the limits are on the sum divided by all units of demand, as those of a share or a mean are.
+        as_mean: whether the limits are on the sum divided by all units of demand, as those of a share or a mean are.
             Otherwise they are on the sum in a period.
     """
 
@@ -72,9 +73,9 @@ class FlowConstraint:
     least: float = -math.inf
     most: float = math.inf
     unshipped: Any = field(default=0.0, kw_only=True)
-    per_unit: bool = field(default=False, kw_only=True)
+    as_mean: bool = field(default=False, kw_only=True)
 
-    built_in: ClassVar[bool] = False
+    is_service_level: ClassVar[bool] = False
 
     @property
     def label(self) -> str:
@@ -91,11 +92,11 @@ class FlowConstraint:
 
 @dataclass(frozen=True, eq=False)
 class ServiceLevel(FlowConstraint):
-    """At least a share of all units must ship over lanes no longer than `distance`."""
+    """At least a share of all units must ship over lanes no longer than `distance`. Results have words for it."""
 
     distance: float = field(kw_only=True)
 
-    built_in: ClassVar[bool] = True
+    is_service_level: ClassVar[bool] = True
 
     def describe(self, value: float) -> str:
         return f"{100 * value:g}% within {self.distance:,g}"

@@ -1,4 +1,4 @@
-"""Cost terms and constraints that code outside the package adds to the model."""
+"""Cost terms and constraints that are added to the paper's model, by a setting or by code outside the package."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.registry import Registry
-from scenarios.design.constraints import DesignConstraint, FlowConstraint
+from scenarios.design.constraints import DesignConstraint, FlowConstraint, ServiceLevel
 from scenarios.design.cost_terms import RESERVED_NAMES, CostTerm
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
@@ -50,25 +50,28 @@ extensions: Registry[Extension] = Registry("extension")
 
 @dataclass(frozen=True, eq=False)
 class Additions:
-    """The additions are all that a problem's extensions yield, checked and with their arrays at full size.
+    """The additions are all that a problem's extensions yield, built in or not, checked and broadcast to full size.
 
     Attributes:
         functions: the extensions by name. They travel with the problem to workers that have not loaded the plugin.
+        service_levels: the flow constraints for which results have words of their own.
+        flow_constraints: all the others.
     """
 
     functions: Mapping[str, Extension]
     cost_terms: list[CostTerm]
+    service_levels: list[ServiceLevel]
     flow_constraints: list[FlowConstraint]
     design_constraints: list[DesignConstraint]
 
     @classmethod
     def none(cls) -> "Additions":
-        return cls({}, [], [], [])
+        return cls({}, [], [], [], [])
 
     @classmethod
     def of(cls, functions: Mapping[str, Extension], view: ModelView) -> "Additions":
         """Run the extensions and gather their parts."""
-        additions = cls(functions, [], [], [])
+        additions = cls(functions, [], [], [], [])
         for name, function in functions.items():
             where = f"extension '{name}'"
             try:
@@ -102,11 +105,11 @@ class _Checker:
 
     def limits(self, constraint: DesignConstraint | FlowConstraint) -> None:
         try:
-            sound = -math.inf < constraint.most >= constraint.least < math.inf
-            sound = sound and (math.isfinite(constraint.least) or math.isfinite(constraint.most))
+            has_a_limit = math.isfinite(constraint.least) or math.isfinite(constraint.most)
+            is_usable = has_a_limit and constraint.least <= constraint.most
         except TypeError:
-            sound = False
-        if not sound:
+            is_usable = False
+        if not is_usable:
             fix = "Give it a number as `least` or `most`, and if both then in that order."
             raise InputError(self.where, f"'{constraint.name}' has no usable limit", fix)
 
@@ -156,6 +159,11 @@ def _add_flow_constraint(constraint: FlowConstraint, additions: Additions, check
     coefficient = check.array(constraint.coefficient, f"the coefficient of '{constraint.name}'", "rows", "facilities")
     unshipped = check.array(constraint.unshipped, f"`unshipped` of '{constraint.name}'", "rows")
     additions.flow_constraints.append(replace(constraint, coefficient=coefficient, unshipped=unshipped))
+
+
+@_add.register
+def _add_service_level(level: ServiceLevel, additions: Additions, check: _Checker) -> None:
+    additions.service_levels.append(level)
 
 
 @_add.register

@@ -30,13 +30,13 @@ class Mix:
     Attributes:
         multipliers: allocations by limits: those at which each allocation is the cheapest.
         shares: the weight of each allocation.
-        shadow_prices: the optimal multiplier of each limit.
+        optimal_multipliers: the optimal multiplier of each limit.
         shortfall: the share of demand by which each limit cannot be met.
     """
 
     multipliers: Floats
     shares: Floats
-    shadow_prices: Floats
+    optimal_multipliers: Floats
     shortfall: Floats
 
 
@@ -75,20 +75,34 @@ class FlowLimits:
         dearest_unit: float,
     ) -> "FlowLimits":
         """Return the inequalities, scaled so that a unit's usage lies between 0 and 1."""
-        table = []
+        numbers = []
+        scales = []
+        shifts = []
+        scaled_limits = []
+        finest_differences = []
         for number, constraint in enumerate(constraints):
             values = _distinct_coefficients(constraint, np.isfinite(lane_cost))
             spread = float(values[-1] - values[0]) or 1.0
-            finest = max(float(np.diff(values).min(initial=spread)) / spread, FINEST_USAGE)
             for sign, limit in ((-1, constraint.least), (1, constraint.most)):
                 if np.isfinite(limit):
                     scale = sign / spread
-                    shift = -float((scale * values).min())
-                    bounds = (scale * limit, 0.0) if constraint.per_unit else (0.0, scale * limit)
-                    table.append((number, scale, shift, *bounds, MAX_MULTIPLIER * (dearest_unit or 1.0) / finest))
-        numbers, scales, shifts, bound_per_unit, constant, most = np.array(table, dtype=float).reshape(-1, 6).T
-        typical = np.full(len(table), _typical_lane_cost(lane_cost, units) if table else 1.0)
-        return cls(numbers.astype(int), scales, shifts, bound_per_unit, constant, measures, units, typical, most)
+                    numbers.append(number)
+                    scales.append(scale)
+                    shifts.append(-(scale * values).min())
+                    scaled_limits.append(scale * limit)
+                    finest_differences.append(np.diff(values).min(initial=spread) / spread)
+        as_mean = np.array([constraints[number].as_mean for number in numbers], dtype=bool)
+        return cls(
+            constraint=np.array(numbers, dtype=int),
+            scale=np.array(scales),
+            shift=np.array(shifts),
+            bound_per_unit=np.where(as_mean, scaled_limits, 0.0),
+            constant=np.where(as_mean, 0.0, scaled_limits),
+            measures=measures,
+            units=units,
+            typical_multiplier=np.full(len(numbers), _typical_lane_cost(lane_cost, units) if numbers else 1.0),
+            max_multiplier=MAX_MULTIPLIER * (dearest_unit or 1.0) / np.maximum(finest_differences, FINEST_USAGE),
+        )
 
     def __len__(self) -> int:
         return len(self.constraint)
@@ -121,9 +135,9 @@ class FlowLimits:
         allowed = np.multiply.outer(units, self.bound_per_unit) + self.constant
         return np.asarray(measured[..., self.constraint] * self.scale - allowed)
 
-    def nearest_value(self, limit: int, shortfall: float, units: float, per_unit: bool) -> float:
+    def nearest_value(self, limit: int, shortfall: float, units: float, as_mean: bool) -> float:
         """Return the value of the constrained figure at which an inequality is missed by this share of `units`."""
-        if per_unit:
+        if as_mean:
             return float((self.bound_per_unit[limit] + shortfall) / self.scale[limit])
         return float((self.constant[limit] + shortfall * units) / self.scale[limit])
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.released import with_released_names
+from scenarios.design.counters import FlowCounters
 from scenarios.design.features import Feature
 from scenarios.design.flow_limits import Mix
-from scenarios.design.meter import Meter
 from scenarios.design.pricing import Sales
 from scenarios.design.upstream import Upstream
 from scenarios.uncertainty.sampling import Sample
@@ -28,7 +28,7 @@ class OpenNetwork:
         unit_cost: the cost of each lane under the policy, with a last column for not shipping. It is infinite where
             shipping is not allowed.
         fixed_cost: the fixed cost of all the open facilities together.
-        meter: if there is one, a solver fills in its outcomes' `readings` and `measured`.
+        meter: the released name of `counters`.
         upstream: how goods reach the open facilities.
         sales: each row's price, and the factor on its demand.
         flat_cost: the part of `unit_cost` that no cost factor changes, if there is any.
@@ -42,7 +42,7 @@ class OpenNetwork:
     unit_cost: Floats
     capacity: Floats
     fixed_cost: float
-    meter: Meter | None = field(default=None, kw_only=True)
+    meter: FlowCounters | None = field(default=None, kw_only=True)
     upstream: Upstream = field(default=None, kw_only=True)  # type: ignore[assignment]
     sales: Sales = field(default=None, kw_only=True)  # type: ignore[assignment]
     flat_cost: Floats | None = field(default=None, kw_only=True)
@@ -56,6 +56,11 @@ class OpenNetwork:
             object.__setattr__(self, "upstream", trivial.among(np.arange(len(self.sites))))
         if self.sales is None:
             object.__setattr__(self, "sales", Sales.at_cost(self.unit_cost[:, -1]))
+
+    @property
+    def counters(self) -> FlowCounters | None:
+        """Return the counters from which a solver fills in its outcomes' `readings` and `measured`, if any."""
+        return self.meter
 
     @property
     def features(self) -> frozenset[Feature]:

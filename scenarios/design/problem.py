@@ -13,6 +13,7 @@ from scenarios.base.params import given
 from scenarios.base.released import with_released_names
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiler.assembly import compile_problem
+from scenarios.design.compiler.built_in import BUILT_IN
 from scenarios.design.compiler.lanes import GAMMA_MARKUP, derived_gamma, lane_lengths, per_unit_of, usable_lanes
 from scenarios.design.compiler.selling import check_selling
 from scenarios.design.distance_bands import DistanceBands
@@ -200,9 +201,10 @@ def _forced_sites(network: Network, settings: Settings) -> tuple[Bools, Bools]:
 
 
 def _run_extensions(network: Network, settings: Settings, known: Mapping[str, Extension]) -> Additions:
-    if not settings.extension:
+    if not settings.widens_model:
         return Additions.none()
-    functions = {name: known.get(name) or extensions.find(name, "--extension") for name in settings.extension}
+    functions = {flag: known.get(flag, built_in) for flag, built_in in BUILT_IN.items()}
+    functions |= {name: known.get(name) or extensions.find(name, "--extension") for name in settings.extension}
     options = network.options
     chain = network.chain
     length = lane_lengths(network)

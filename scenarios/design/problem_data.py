@@ -20,7 +20,7 @@ class ProblemData:
             supply chain, it is the least over the customer's products.
         must_open, may_open: whether each site is forced open, and whether it is not forced closed.
         min_open, max_open: the limits on the number of open sites.
-        additions: the cost terms and constraints of its extensions.
+        additions: the cost terms and constraints of its settings and extensions.
     """
 
     network: Network

@@ -11,7 +11,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design import meter
+from scenarios.design import counters
 from scenarios.design.compiled import Compiled
 from scenarios.design.features import first_supporting
 from scenarios.design.flow_limits import Mix
@@ -32,7 +32,10 @@ THIN_BY = 24  # ... that has this many times fewer
 
 
 class ConstrainedRecourse(Recourse):
-    """This is a problem with its solver. The outcomes' `penalty` is for constraints that a plan cannot keep."""
+    """This wraps a solver to follow a problem's prices, and to meet its flow constraints by Lagrangian relaxation.
+
+    The outcomes' `penalty` is for constraints that a plan cannot keep.
+    """
 
     def __init__(self, data: Compiled, solver: Recourse) -> None:
         """Refuse a solver that lacks one of the problem's features."""
@@ -50,7 +53,7 @@ class ConstrainedRecourse(Recourse):
 
     def starting_duals(self, network: OpenNetwork, demand: Floats) -> Floats:
         if network.mix is not None:
-            network = self.data.at_multipliers(network, network.mix.shadow_prices)
+            network = self.data.at_multipliers(network, network.mix.optimal_multipliers)
         return self.solver.starting_duals(network, demand * network.sales.demand_factor)
 
     def lower_bounds(self, network: OpenNetwork, sample: Sample, duals: Floats) -> Floats | None:
@@ -63,7 +66,7 @@ class ConstrainedRecourse(Recourse):
     def solve(self, network: OpenNetwork, sample: Sample, start: Floats | None, flows: Floats | None) -> Outcomes:
         if network.multipliers is not None or not self.data.flow_constraints:
             outcomes = self._solve_lagrangian(network, sample, start, flows)
-            return outcomes if network.meter is None else self._as_paid(outcomes, None)
+            return outcomes if network.counters is None else self._as_paid(outcomes, None)
         if network.mix is None and flows is None:
             return self.outcomes_of(self.calibrated(network, sample, start))
         return self._solve_mix(network, network.mix or self.reusable_mix(network, sample, start), sample, start, flows)
@@ -72,7 +75,7 @@ class ConstrainedRecourse(Recourse):
         self, network: OpenNetwork, mix: Mix, sample: Sample, start: Floats | None, flows: Floats | None
     ) -> Outcomes:
         """Solve the sample at each of the mix's multipliers, and combine the allocations."""
-        network = self.data.metered(network)
+        network = self.data.with_counters(network)
         parts = []
         for multipliers, share in zip(mix.multipliers, mix.shares, strict=True):
             own_flows = None if flows is None else np.zeros_like(flows)
@@ -132,14 +135,14 @@ class ConstrainedRecourse(Recourse):
         is_long = len(sample) > LONG_SAMPLE
         if guess is None and is_long:
             guess = self.calibrated(network, _thinned(sample, weight), start).best.multipliers
-        network = self.data.metered(network)
+        network = self.data.with_counters(network)
 
         def attempt(multipliers: Floats) -> Trial:
             relaxed = self._at_best_offers(self.data.at_multipliers(network, charged(multipliers)), mean_demand, start)
             own_start = self.starting_duals(relaxed, mean_demand) if is_long and multipliers.any() else start
             outcomes = self._solve_lagrangian(relaxed, sample, own_start, None)
-            readings, measured = _metered(outcomes)
-            units = meter.all_units(readings)
+            readings, measured = _counted(outcomes)
+            units = counters.all_units(readings)
             excess = weight @ limits.excess(measured.sum(axis=2), units)
             value = weight @ outcomes.cost + (multipliers - charged(multipliers)) @ excess
             return Trial(multipliers, outcomes, float(value), excess, float(weight @ units))
@@ -164,9 +167,9 @@ class ConstrainedRecourse(Recourse):
         outcomes.totals[:, COST] += data.revenue_ceiling - np.einsum("si,i->s", sample.demand, data.credit(network))
         if network.multipliers is not None:
             outcomes.totals[:, COST] -= network.multipliers @ data.flow_limits.constant
-        if data.objective.counts_revenue and network.meter is not None:
-            readings, _ = _metered(outcomes)
-            revenue = np.einsum("si,i->s", sample.demand, network.sales.price) - readings[:, meter.LOST_VALUE]
+        if data.objective.counts_revenue and network.counters is not None:
+            readings, _ = _counted(outcomes)
+            revenue = np.einsum("si,i->s", sample.demand, network.sales.price) - readings[:, counters.LOST_VALUE]
             outcomes = replace(outcomes, revenue=revenue)
         if network.sales.stranded:
             outcomes = replace(outcomes, penalty=float(data.penalty(network.sales.stranded)))
@@ -181,31 +184,31 @@ class ConstrainedRecourse(Recourse):
         if sales.least_demand_factor is None or network.multipliers is None or not network.multipliers.any():
             return network
         data = self.data
-        price = Supply.of(network.upstream, None if start is None else network.charges(start)[None]).price[0]
-        cheapest_shipment = (network.unit_cost[:, :-1] + price[data.product]).min(axis=1)
+        supply_cost = Supply.of(network.upstream, None if start is None else network.charges(start)[None]).cost[0]
+        cheapest_shipment = (network.unit_cost[:, :-1] + supply_cost[data.product]).min(axis=1)
         paid = np.minimum(cheapest_shipment, network.unit_cost[:, -1])
         margin = np.add.reduceat(mean_demand * sales.demand_factor * (data.credit(network) - paid), data.first_rows)
         factor = np.where(margin[data.customer] < 0, sales.least_demand_factor, sales.demand_factor)
         return replace(network, sales=replace(sales, demand_factor=factor))
 
     def _as_paid(self, outcomes: Outcomes, multipliers: Floats | None) -> Outcomes:
-        """Return metered outcomes with only freight and outsourcing in their accounts, and no multipliers in the cost.
+        """Return counted outcomes with only freight and outsourcing in their accounts, and no multipliers in the cost.
 
         The solver counts lost revenue as outsourcing, and the multipliers and the added cost terms as freight.
         """
         data = self.data
         if not (data.objective.counts_revenue or len(data.measures)):
             return outcomes
-        readings, measured = _metered(outcomes)
+        readings, measured = _counted(outcomes)
         totals = outcomes.totals.copy()
-        totals[:, OUTSOURCED_COST] -= readings[:, meter.LOST_VALUE]
-        totals[:, OVERFLOW_COST] -= measured[:, len(data.flow_constraints) :, meter.ON_NON_REGULAR].sum(axis=1)
+        totals[:, OUTSOURCED_COST] -= readings[:, counters.LOST_VALUE]
+        totals[:, OVERFLOW_COST] -= measured[:, data.lane_term_measures, counters.ON_NON_REGULAR].sum(axis=1)
         if multipliers is not None and multipliers.any():
             limits = data.flow_limits
-            charged = limits.used(measured.transpose(0, 2, 1), meter.by_channel(readings)) @ multipliers
-            totals[:, OVERFLOW_COST] -= charged[:, meter.ON_NON_REGULAR]
-            totals[:, OUTSOURCED_COST] -= charged[:, meter.UNSHIPPED]
-            totals[:, COST] -= limits.excess(measured.sum(axis=2), meter.all_units(readings)) @ multipliers
+            charged = limits.used(measured.transpose(0, 2, 1), counters.by_channel(readings)) @ multipliers
+            totals[:, OVERFLOW_COST] -= charged[:, counters.ON_NON_REGULAR]
+            totals[:, OUTSOURCED_COST] -= charged[:, counters.UNSHIPPED]
+            totals[:, COST] -= limits.excess(measured.sum(axis=2), counters.all_units(readings)) @ multipliers
         return replace(outcomes, totals=totals)
 
 
@@ -218,7 +221,7 @@ def _thinned(sample: Sample, weight: Floats) -> Sample:
     return replace(few, demand=mean_matched(Finite.of(few.demand), weight @ sample.demand).rows)
 
 
-def _metered(outcomes: Outcomes) -> tuple[Floats, Floats]:
+def _counted(outcomes: Outcomes) -> tuple[Floats, Floats]:
     """Return the readings and the measured totals, or refuse the solver that left them out."""
     if outcomes.readings is None or outcomes.measured is None:
         cause = "this solver does not report its flows, which service levels, profit and extensions need"

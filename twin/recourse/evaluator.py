@@ -58,6 +58,11 @@ class Simulator(Evaluator):
     def typical(self) -> Compiled:
         """Return the problem at the simulation's mean costs and capacities."""
 
+    @property
+    def is_misjudged(self) -> bool:
+        """Return whether it has costs that the recourse cannot show even on the scenarios of `stand_in`."""
+        return False
+
     @abstractmethod
     def stand_in(self, sample: Sample) -> Sample:
         """Return scenarios on which the recourse of `typical` costs about what the sample does in the simulation."""
@@ -91,7 +96,7 @@ def check_evaluator(evaluator: Evaluator, data: Compiled) -> None:
     """Refuse an evaluator from outside the package on a problem with features that it cannot know of."""
     name = type(evaluator).__name__
     known = TRANSPORTATION | {Feature.STRICT}
-    if isinstance(evaluator, RecourseEvaluator):  # a subclass has a built-in solver, but is not metered or calibrated
+    if isinstance(evaluator, RecourseEvaluator):  # a subclass has a built-in solver, but is not counted or calibrated
         known |= SUPPLY_CHAIN
     is_built_in = is_plain_recourse(evaluator) or isinstance(evaluator, Simulator)
     if not is_built_in and (unknown := data.features - known):

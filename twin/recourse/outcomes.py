@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.base.released import with_released_names
-from scenarios.design.meter import CHANNELS, Meter
+from scenarios.design.counters import CHANNELS, FlowCounters
 from scenarios.design.open_network import OpenNetwork
 
 # These are the columns of `Outcomes.totals`. The costs in the others are parts of the first.
@@ -29,8 +29,8 @@ class Outcomes:
         load: scenarios by open facilities: the volume that leaves.
         price: the released name of `dual`.
         carrying: under the twin, scenarios by `CARRYING`: the parts of `cost` that are not for shipping.
-        readings, measured: each scenario's reading and measured totals, if the network has a meter.
-        revenue: each scenario's revenue, under profit and with a meter.
+        readings, measured: each scenario's reading and measured totals, if the network has counters.
+        revenue: each scenario's revenue, under profit and with counters.
         penalty: what a search adds to the mean cost for a constraint that is broken.
     """
 
@@ -44,8 +44,8 @@ class Outcomes:
     measured: Floats | None = None
 
     @classmethod
-    def blank(cls, periods: int, sites: int, meter: Meter | None = None, dual_blocks: int = 1) -> "Outcomes":
-        """Return zeros for so many scenarios and open facilities."""
+    def blank(cls, periods: int, sites: int, meter: FlowCounters | None = None, dual_blocks: int = 1) -> "Outcomes":
+        """Return zeros for so many scenarios and open facilities. `meter` is the released name for counters."""
         outcomes = cls(
             totals=np.zeros((periods, len(COLUMNS))),
             load=np.zeros((periods, sites)),
@@ -58,15 +58,15 @@ class Outcomes:
     @classmethod
     def blank_for(cls, network: OpenNetwork, scenarios: int) -> "Outcomes":
         """Return zeros for so many scenarios of an open network."""
-        return cls.blank(scenarios, len(network.sites), network.meter, network.upstream.dual_blocks)
+        return cls.blank(scenarios, len(network.sites), network.counters, network.upstream.dual_blocks)
 
-    def _make_room_for(self, meter: Meter) -> tuple[Floats, Floats]:
-        """Return the arrays that the meter is read into, which are made if they are not there yet."""
+    def _make_room_for(self, counters: FlowCounters) -> tuple[Floats, Floats]:
+        """Return the arrays that the counters fill, which are made if they are not there yet."""
         readings = self.readings
         measured = self.measured
         if readings is None or measured is None:
-            readings = np.zeros((len(self.totals), meter.width))
-            measured = np.zeros((len(self.totals), len(meter.measures), len(CHANNELS)))
+            readings = np.zeros((len(self.totals), counters.width))
+            measured = np.zeros((len(self.totals), len(counters.measures), len(CHANNELS)))
             vars(self).update(readings=readings, measured=measured)
         return readings, measured
 
@@ -126,10 +126,10 @@ class Outcomes:
         totals[OUTSOURCED_UNITS] = volume @ is_outsourced
         totals[OUTSOURCED_COST] = spent @ is_outsourced
         totals[DIVERTED] = len(np.unique(rows[is_overflow | is_outsourced]))
-        if network.meter is not None:
-            readings, measured = self._make_room_for(network.meter)
-            readings[scenario] = network.meter.read(rows, columns, volume)
-            measured[scenario] = network.meter.measure(rows, columns, volume)
+        if network.counters is not None:
+            readings, measured = self._make_room_for(network.counters)
+            readings[scenario] = network.counters.read(rows, columns, volume)
+            measured[scenario] = network.counters.measure(rows, columns, volume)
 
     @property
     def dual(self) -> Floats:

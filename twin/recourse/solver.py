@@ -1,4 +1,4 @@
-"""The seam behind which a scenario's demand is split among the open facilities at least cost."""
+"""The interface of recourse solvers, which split a scenario's demand among the open facilities at least cost."""
 
 from typing import ClassVar
 

@@ -1,6 +1,6 @@
 """What a replication records: a row of figures for each period, and on request a flat log of shipments."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum, auto
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.base.released import with_released_names
 
 
 class Figure(IntEnum):
@@ -55,7 +56,7 @@ CHANNEL_COSTS = {
     Figure.OUTSOURCED: Figure.OUTSOURCED_COST,
     Figure.LOST: Figure.LOST_REVENUE,
 }
-CHANNELS = list(CHANNEL_COSTS)
+OUTCOME_FIGURES = list(CHANNEL_COSTS)
 # These costs come from carrying stock or orders from one period to the next. Each is a cause of dispatch cost.
 CARRYING_CAUSES = {
     Figure.HOLDING_COST: Figure.HOLDING,
@@ -122,6 +123,7 @@ def _absent() -> Floats:
     return np.zeros(0)
 
 
+@with_released_names
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """A ledger is the record of one replication. Those of several are stacked along a new first axis.
@@ -130,16 +132,13 @@ class Ledger:
         figures: periods by `Figure`.
         sites: periods by layers by open facilities. The layers are each `SiteFigure`, then any products' `StockFigure`.
         by_band: periods by bands of distance: the units shipped. There are no bands if lanes have no lengths.
-        measured: periods by the problem's measures by the meter's channels. Older checkpoints lack these last two.
+        measured: periods by the problem's measures by the counters' channels. Older checkpoints lack these last two.
     """
 
     figures: Floats
     sites: Floats
     by_band: Floats = field(default_factory=_absent)
     measured: Floats = field(default_factory=_absent)
-
-    def __iter__(self) -> Iterator[Floats]:  # RELEASED ALIAS: a ledger unpacked into these two
-        return iter((self.figures, self.sites))
 
     @classmethod
     def joined(cls, ledgers: Sequence["Ledger"], join: Callable[[list[Floats]], Floats]) -> "Ledger":
@@ -159,7 +158,7 @@ class Ledger:
 
     @property
     def readings(self) -> Floats:
-        """Return the readings that a meter would give, but with all lanes as regular, and units for volume."""
+        """Return the readings that counters would give, but with all lanes as regular, and units for volume."""
         figures = self.figures
         by_band = self.by_band
         if not by_band.size:
@@ -170,7 +169,7 @@ class Ledger:
     @property
     def units(self) -> Floats:
         """Return the units that were shipped, outsourced or lost in each period."""
-        return np.asarray(self.figures[..., CHANNELS].sum(axis=-1))
+        return np.asarray(self.figures[..., OUTCOME_FIGURES].sum(axis=-1))
 
     @property
     def cost(self) -> Floats:

@@ -16,12 +16,12 @@ from twin.simulation.accounting.journal import Journal
 from twin.simulation.dispatch.priced import Priced
 from twin.simulation.floor import Floor
 from twin.simulation.hindsight.recourse import Hindsight
-from twin.simulation.ledger import CHANNELS, Figure, Ledger, ShipmentLog, SiteFigure
+from twin.simulation.initial_state import InitialState
+from twin.simulation.ledger import OUTCOME_FIGURES, Figure, Ledger, ShipmentLog, SiteFigure
 from twin.simulation.network.costs import CostTable
 from twin.simulation.network.depots import Depots
 from twin.simulation.network.multipliers import Multipliers
 from twin.simulation.network.routes import Routes, routes_at
-from twin.simulation.opening import Opening
 from twin.simulation.orders.order import Order
 from twin.simulation.orders.sample_path import Period, SamplePath, Span
 from twin.simulation.setup import Setup
@@ -43,10 +43,10 @@ def simulate(setup: Setup, replication: int, sample: Sample | None = None, log: 
     There is no hindsight under real inventory.
     """
     sample_path = SamplePath(setup, replication, sample)
-    opening = _warmed_up(sample_path)
-    simulation = Simulation(sample_path, opening, log)
+    initial_state = _warmed_up(sample_path)
+    simulation = Simulation(sample_path, initial_state, log)
     if setup.with_hindsight and setup.world.inventory is None:
-        hindsight = Hindsight(sample_path, opening)
+        hindsight = Hindsight(sample_path, initial_state)
         simulation.run(hindsight.add)
         simulation.books.compare_with(hindsight.books())
     else:
@@ -55,7 +55,7 @@ def simulate(setup: Setup, replication: int, sample: Sample | None = None, log: 
     return simulation.books.ledger
 
 
-def _warmed_up(sample_path: SamplePath) -> Opening:
+def _warmed_up(sample_path: SamplePath) -> InitialState:
     """Return the state at time 0, after the warm-up if there is one. With real inventory there always is.
 
     The warm-up is dispatched by `Priced`, so that every dispatcher and hindsight start from one state. Under real
@@ -71,9 +71,9 @@ def _warmed_up(sample_path: SamplePath) -> Opening:
         warm_setup = setup.warming_up(Priced, setup.warm_up)
         inventory = None
     else:
-        return Opening.fresh(sample_path)
+        return InitialState.fresh(sample_path)
     warm_path = SamplePath(warm_setup, sample_path.replication, paths=sample_path.paths)
-    warm_up = Simulation(warm_path, Opening.fresh(warm_path, inventory))
+    warm_up = Simulation(warm_path, InitialState.fresh(warm_path, inventory))
     warm_up.run()
     return warm_up.hand_over()
 
@@ -81,16 +81,16 @@ def _warmed_up(sample_path: SamplePath) -> Opening:
 class Simulation:
     """A simulation runs one sample path. Orders reach the dispatcher when placed, and conditions change on time."""
 
-    def __init__(self, sample_path: SamplePath, opening: Opening, log: ShipmentLog | None = None) -> None:
+    def __init__(self, sample_path: SamplePath, initial_state: InitialState, log: ShipmentLog | None = None) -> None:
         setup = sample_path.setup
         self.sample_path = sample_path
-        self.opening = opening
+        self.initial_state = initial_state
         self.data = setup.problem.compiled
         self._units: list[float] = self.data.units.tolist()
         self.operations = setup.world.operations
         self.env = simpy.Environment()
         self.conditions = sample_path.timeline.at(0)
-        self.depots = Depots(sample_path.resources, setup.buffers, opening.buffers)
+        self.depots = Depots(sample_path.resources, setup.buffers, initial_state.buffers)
         self.books = Books(sample_path)
         self.journal = Journal(sample_path, self.books, log)
         self.multipliers = Multipliers(setup.problem, setup.plan, setup.periods) if self.data.flow_constraints else None
@@ -104,8 +104,8 @@ class Simulation:
     def _sourcing(self) -> Sourcing:
         parts = (self.env, self.sample_path, self.depots, self.journal, self.multipliers)
         stock_plan = self.sample_path.setup.stock_plan
-        if stock_plan and self.opening.inventory:
-            return StockSourcing(*parts, stock_plan, self.opening.inventory)
+        if stock_plan and self.initial_state.inventory:
+            return StockSourcing(*parts, stock_plan, self.initial_state.inventory)
         return first_supporting("the twin", [Sourcing, UpstreamSourcing], self.sample_path.resources)(*parts)
 
     def _floor(self) -> Floor:
@@ -117,7 +117,7 @@ class Simulation:
         floor.orders_are_real = setup.recorded is not None
         floor.announcements = lambda: sample_path.timeline.announcements
         floor.periods = math.inf if setup.warm_up else sample_path.length
-        floor.backlog = list(self.opening.backlog)
+        floor.backlog = list(self.initial_state.backlog)
         return floor
 
     def run(self, watcher: Callable[[Period], None] | None = None) -> None:
@@ -125,24 +125,24 @@ class Simulation:
         opening_value = self.sourcing.stock_value()
         with phase("Period", self.sample_path.length) as progress:
             self.env.run(self.env.process(self._periods(watcher, progress)))
-        self.opening.charge_closing(self.books, self.floor.backlog, self.depots.owed, self.outsourcing_rate)
+        self.initial_state.charge_closing(self.books, self.floor.backlog, self.depots.owed, self.outsourcing_rate)
         self.books.ledger.figures[-1, Figure.CLOSING_COST] += opening_value - self.sourcing.stock_value()
         for order in self.floor.backlog:
-            self.journal.log_backlog(order, self.opening.costs_of(order))
+            self.journal.log_backlog(order, self.initial_state.costs_of(order))
 
-    def hand_over(self) -> Opening:
+    def hand_over(self) -> InitialState:
         """Return the state in which this warm-up has ended, with its clock set back to 0."""
         length = self.sample_path.length
         for order in self.floor.backlog:
             order.number = -order.number
             order.placed -= length
             order.waiting_since = 0.0
-        if self.opening.inventory:
-            self.opening.inventory.restart_clock(length)
-        return Opening(
+        if self.initial_state.inventory:
+            self.initial_state.inventory.restart_clock(length)
+        return InitialState(
             baseline_costs=self.sample_path.baseline_costs,
             buffers=self.depots.buffer_state,
-            inventory=self.opening.inventory,
+            inventory=self.initial_state.inventory,
             backlog=self.floor.backlog,
             outsourcing_rate=self.outsourcing_rate,
         )
@@ -187,7 +187,7 @@ class Simulation:
         """Give waiting orders the lanes that are open now. They keep the costs of the time when they were placed."""
         known: dict[CostTable, Routes] = {}
         for order in orders:
-            costs = self.opening.costs_of(order)
+            costs = self.initial_state.costs_of(order)
             if costs not in known:
                 known[costs] = routes_at(costs.with_closures(self.conditions.closures), self.multipliers)
             order.routes = known[costs]
@@ -234,6 +234,7 @@ class Simulation:
                 delay = time - now if time > now else 0.0
                 yield timeout(delay)
                 now += delay
+                # The arguments are positional, since this line runs for every order and keywords are slower.
                 order = Order(number, row, time, volume, volume, handling_time, 0, 0.0, routes, False, product)
                 sourcing.in_hand = order
                 receive(order)
@@ -269,7 +270,7 @@ class Simulation:
     def _check_nothing_is_dropped(self, period: int, carried_in: float) -> None:
         figures = self.books.ledger.figures[period].tolist()
         due = figures[Figure.ORDERED] + carried_in
-        placed = sum(figures[channel] for channel in CHANNELS) + figures[Figure.BACKLOG]
+        placed = sum(figures[channel] for channel in OUTCOME_FIGURES) + figures[Figure.BACKLOG]
         if abs(due - placed) > UNACCOUNTED * due:
             raise InputError(
                 f"dispatcher {type(self.dispatcher).__name__}",

@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError
-from scenarios.design import meter
+from scenarios.design import counters
 from scenarios.design.features import Feature, Part, first_supporting
 from scenarios.design.fixing import fix_prices_and_demand
 from scenarios.design.open_network import OpenNetwork
@@ -24,8 +24,8 @@ MAX_ORDERS_A_PERIOD = 20_000_000
 MAX_RECORDED_VALUES = 200_000_000
 
 
-class Twin(Part):
-    """The twin as a part. Each feature is named here once the twin replays it rightly, and any other is refused."""
+class TwinFeatures(Part):
+    """These are the features that the twin replays rightly. It refuses a problem with any other."""
 
     handles = frozenset(
         {
@@ -70,7 +70,7 @@ class Setup:
     with_hindsight: bool = True
 
     def __post_init__(self) -> None:
-        first_supporting("the twin", [Twin], self.problem.given.compiled)
+        first_supporting("the twin", [TwinFeatures], self.problem.given.compiled)
         object.__setattr__(self, "problem", fix_prices_and_demand(self.problem, self.plan))
 
     def check(self, replications: int) -> None:
@@ -81,7 +81,7 @@ class Setup:
         if self.orders_a_period > MAX_ORDERS_A_PERIOD:
             cause = f"{self.orders_a_period:,} orders a period is past the limit of {MAX_ORDERS_A_PERIOD:,}"
             raise InputError(self.world.source, cause, "Lower `orders` under [operations].")
-        measured = len(self.problem.compiled.measures) * len(meter.CHANNELS)
+        measured = len(self.problem.compiled.measures) * len(counters.CHANNELS)
         values_a_period = len(Figure) + self.band_count + measured + self.site_layers * len(self.plan.sites)
         if (self.periods * replications + self.warm_up) * values_a_period > MAX_RECORDED_VALUES:
             fix = "Lower --periods, --replications or --warm-up."

@@ -67,7 +67,7 @@ class Pilot:
         surrogate = Surrogate(setup.problem, setup.world, periods, VARIETY)
         sample = _with_carrying_as_capacity(setup, surrogate.with_amounts(batch.sample.take(whole_runs)))
         evaluator = RecourseEvaluator(surrogate.data)
-        if data.flow_constraints or data.objective.counts_revenue:  # those need multipliers, or a meter
+        if data.flow_constraints or data.objective.counts_revenue:  # those need multipliers, or counters
             evaluator = CalibratedEvaluator(setup.problem, size=PILOT)
         outcomes = evaluator.evaluate(setup.plan, surrogate.with_costs(sample, moving=False))
         weight = batch.weights(setup.plan.sites)[whole_runs].reshape(-1, periods)

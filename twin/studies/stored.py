@@ -6,12 +6,12 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.progress import note
-from scenarios.design import meter
+from scenarios.design import counters
 from twin.simulation.accounting.books import Books
 from twin.simulation.hindsight.recourse import Hindsight
+from twin.simulation.initial_state import InitialState
 from twin.simulation.ledger import CAUSES, Figure, Ledger, SiteFigure
 from twin.simulation.network.depots import Depots
-from twin.simulation.opening import Opening
 from twin.simulation.orders.sample_path import SamplePath
 from twin.simulation.setup import Setup
 
@@ -40,12 +40,12 @@ def _from_second_release(setup: Setup, stored: Ledger) -> Ledger:
 def _measured_service(setup: Setup, ledger: Ledger) -> Floats:
     """Return the measures of the service levels, which were the only flow constraints, with all lanes as regular."""
     data = setup.problem.compiled
-    measured = np.zeros((len(ledger.figures), len(data.measures), len(meter.CHANNELS)))
+    measured = np.zeros((len(ledger.figures), len(data.measures), len(counters.CHANNELS)))
     if data.distance_bands:
         bands = data.distance_bands.bands_of(data.distance_bands.length)
         for number, level in enumerate(data.flow_constraints):
             near_bands = np.unique(bands[level.coefficient > 0])
-            measured[:, number, meter.ON_REGULAR] = ledger.by_band[:, near_bands].sum(axis=1)
+            measured[:, number, counters.ON_REGULAR] = ledger.by_band[:, near_bands].sum(axis=1)
     return measured
 
 
@@ -57,19 +57,19 @@ def _from_first_release(sample_path: SamplePath, stored: Ledger) -> Ledger | Non
     periods = list(sample_path.periods())
     if sample_path.setup.world.operations.backorder_cost is not None or any(len(one.spans) > 1 for one in periods):
         return None
-    opening = Opening.fresh(sample_path)
+    initial_state = InitialState.fresh(sample_path)
     books = Books(sample_path)
     ledger = books.ledger
     ledger.figures[:, : stored.figures.shape[1]] = stored.figures
     ledger.sites[:, : stored.sites.shape[1]] = stored.sites
-    hindsight = Hindsight(sample_path, opening)
-    depots = Depots(sample_path.resources, sample_path.setup.buffers, opening.buffers)
+    hindsight = Hindsight(sample_path, initial_state)
+    depots = Depots(sample_path.resources, sample_path.setup.buffers, initial_state.buffers)
     for period in periods:
         hindsight.add(period)
         depots.open_period(period.spans[0].conditions)
         depots.shipped[:] = ledger.sites[period.number, SiteFigure.SHIPPED].tolist()
         depots.close_period()
-    opening.charge_closing(books, (), depots.owed, periods[-1].outsourcing_rate)
+    initial_state.charge_closing(books, (), depots.owed, periods[-1].outsourcing_rate)
     books.compare_with(hindsight.books())
     ledger.figures[:, [Figure.LENGTH, *CAUSES]] = np.nan
     ledger.sites[:, SiteFigure.DISPATCH_COST] = np.nan

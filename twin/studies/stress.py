@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.base.arrays import Bools
 from scenarios.base.errors import InputError
 from scenarios.base.presenting import Presentable
+from scenarios.base.released import with_released_names
 from scenarios.design.layout import Layout
 from scenarios.design.plan import Plan
 from scenarios.design.problem import Problem
@@ -31,6 +32,7 @@ STRESS_REPLICATIONS = 10
 RECOVERED = 0.01  # the share of the baseline's cost, mean demand and buffer within which a period counts as normal
 
 
+@with_released_names
 @dataclass(frozen=True)
 class Impact:
     """An impact sets a run with shocks against its baseline, the same run without them.
@@ -70,13 +72,9 @@ class Impact:
             lowest_fill_rate=float(fill_rates.min()),
             time_to_recover=_time_to_recover(shocked, baseline),
             closing=over_the_run(differences["closing_cost"]),
-            service=flow_values[: len(shocked.setup.problem.settings.service)],  # they are the first flow constraints
+            service=flow_values[: len(shocked.setup.problem.compiled.service_levels)],
             flow_values=flow_values,
         )
-
-    @classmethod
-    def of(cls, name: str, shocked: Replay, calm: Replay) -> "Impact":  # RELEASED ALIAS
-        return cls.against(name, shocked, calm)
 
 
 def _worst_flow_values(replay: Replay) -> tuple[float, ...]:
@@ -84,7 +82,7 @@ def _worst_flow_values(replay: Replay) -> tuple[float, ...]:
     units = replay.ledger.units.mean(axis=0)
     worst = []
     for constraint, values in zip(replay.setup.problem.compiled.flow_constraints, measured.T, strict=False):
-        if constraint.per_unit:
+        if constraint.as_mean:
             values = np.divide(values, units, out=np.zeros_like(units), where=units > 0)
         past_limits = np.maximum(constraint.least - values, values - constraint.most)
         worst.append(float(values[past_limits.argmax()]))
@@ -141,6 +139,7 @@ def impact(
     return Impact.against("shocks", shocked, baseline)
 
 
+@with_released_names
 @dataclass(frozen=True)
 class StressTest(Presentable):
     """A stress test has the run without shocks, and the impacts of the battery's shocks, most damaging first."""
@@ -148,10 +147,6 @@ class StressTest(Presentable):
     baseline: Replay
     impacts: tuple[Impact, ...]
     weak_points: tuple[WeakPoint, ...]
-
-    @property
-    def calm(self) -> Replay:  # RELEASED ALIAS
-        return self.baseline
 
 
 def battery(layout: Layout, world: World) -> list[Event]:

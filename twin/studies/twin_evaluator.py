@@ -104,13 +104,14 @@ class TwinEvaluator(Simulator):
     def typical(self) -> Compiled:
         return self._surrogate.data
 
-    def stand_in(self, sample: Sample) -> Sample:
-        """Return the sample as the surrogate sees it. Only a world that adds nothing gives the very same object back.
+    @property
+    def is_misjudged(self) -> bool:
+        """Return whether there is real inventory, which the surrogate cannot show."""
+        return self.world.inventory is not None
 
-        The surrogate cannot show real inventory, but the search must still know that the recourse misjudges it.
-        """
-        standing_in = self._surrogate.with_costs(self._surrogate.smoothed(self.outlook(sample)))
-        return replace(standing_in) if self.world.inventory else standing_in
+    def stand_in(self, sample: Sample) -> Sample:
+        """Return the sample as the surrogate sees it. A world that adds nothing gives the very same object back."""
+        return self._surrogate.with_costs(self._surrogate.smoothed(self.outlook(sample)))
 
     def review(self, plan: Plan, outcomes: Outcomes, seed: int) -> tuple[float, list[str]]:
         """Return the least half-width for the cost, and the warnings.

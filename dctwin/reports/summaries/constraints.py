@@ -59,7 +59,7 @@ def constraint_statuses(problem: Problem, plan: Plan, flow_results: Sequence[Flo
     on_flow = [
         _status("flow", result.constraint, result.value, result.met)
         for result in flow_results
-        if not result.constraint.built_in
+        if not result.constraint.is_service_level
     ]
     return on_design + on_flow
 

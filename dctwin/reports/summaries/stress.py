@@ -79,7 +79,7 @@ def _shock_listing(test: StressTest) -> Listing:
     for number, level in enumerate(baseline.delivery.levels if baseline.delivery else []):
         columns[Column(f"Lowest within {level.distance:,g}", "share")] = [impact.service[number] for impact in impacts]
     for number, constraint in enumerate(baseline.setup.problem.compiled.flow_constraints):
-        if not constraint.built_in:
+        if not constraint.is_service_level:
             worst_values = [impact.flow_values[number] for impact in impacts]
             columns[Column(f"{constraint.label}, at worst", "figure")] = worst_values
     if _has_closing_charge(test):

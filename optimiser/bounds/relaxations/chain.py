@@ -78,7 +78,7 @@ class ChainRelaxation(Relaxation):
         is_up = self.arrays.availability[:, None, sites] > 0
         charges = np.where(is_up, data.open(sites).charges(self.plan_duals), np.inf)
         factors = self.arrays.factor[:, sites]
-        leaving_prices = Supply.of(data.upstream.among(sites), charges, factors).price
+        leaving_prices = Supply.of(data.upstream.among(sites), charges, factors).cost
         prices = []
         for leaving, factor in zip(leaving_prices, factors, strict=True):
             paid = (data.lane_cost[:, sites] * factor + leaving[data.product]).min(axis=1)

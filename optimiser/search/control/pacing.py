@@ -101,15 +101,15 @@ class Schedule:
     most_scenarios: int = sys.maxsize
 
     @classmethod
-    def of(cls, evaluator: Evaluator, hindsight: RecourseEvaluator, search: Search) -> "Schedule":
-        """Return the schedule for an evaluator, where `hindsight` has the solver of the search's inner loops."""
+    def of(cls, evaluator: Evaluator, recourse_evaluator: RecourseEvaluator, search: Search) -> "Schedule":
+        """Return the schedule for an evaluator, where `recourse_evaluator` has the inner loops' solver."""
         limit = search.time_limit
         if limit is None:
             return cls(evaluator, Pace(), math.inf, math.inf)
-        slowest = max(evaluator, hindsight, key=lambda one: one.slowdown)
+        slowest = max(evaluator, recourse_evaluator, key=lambda one: one.slowdown)
         if slowest.slowdown == 1:
             return cls(evaluator, Pace(), (1 - CLOSING_SHARE) * limit, max(CLOSING_SHARE * limit, LEAST_CLOSING))
-        pace = Pace.measured(slowest, hindsight.data, limit)
+        pace = Pace.measured(slowest, recourse_evaluator.data, limit)
         if isinstance(evaluator, TwinEvaluator) and not search.tune_safety_stock:
             evaluator = evaluator.shortened(pace.scenarios_in(CALL_SHARE * limit, 1))
         shortest_call = pace.seconds(evaluator.horizon)
@@ -118,9 +118,9 @@ class Schedule:
         least_needed = LEAST_CALLS * shortest_call
         if least_needed <= (1 - LEAST_SEARCH_SHARE) * limit:
             return cls(evaluator, pace, limit - closing - max(CALL_SHARE * limit, shortest_call), closing, scenarios)
-        if is_plain_recourse(evaluator) and hindsight.slowdown == 1:
+        if is_plain_recourse(evaluator) and recourse_evaluator.slowdown == 1:
             note("This evaluator is too slow for the time limit, so the fastest solver of the same recourse stands in.")
-            return cls.of(hindsight, hindsight, search)
+            return cls.of(recourse_evaluator, recourse_evaluator, search)
         fix = "Raise --time-limit or lower --periods." if evaluator.horizon > 1 else "Raise --time-limit."
         note(f"This evaluator needs about {least_needed:.1f} s for the least that gives an interval. {fix}")
         return cls(evaluator, pace, pace.seconds(1) + OVERRUN_SEARCH_SHARE * limit, closing, scenarios)

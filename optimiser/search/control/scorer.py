@@ -41,7 +41,9 @@ class Scorer:
 
     @cached_property
     def _large_control(self) -> Sample:
-        return self.spec.sample(max(self.scenarios // self.spec.hindsight.slowdown, self.size), f"{self.label} control")
+        return self.spec.sample(
+            max(self.scenarios // self.spec.recourse_evaluator.slowdown, self.size), f"{self.label} control"
+        )
 
     @cached_property
     def _small_control(self) -> Sample:
@@ -58,13 +60,17 @@ class Scorer:
         outcomes = spec.evaluator.evaluate(plan, sample)
         above_control = 0.0
         if self.uses_control:
-            score = spec.score(plan, self._large_control, spec.hindsight.evaluate(plan, self._large_control))
-            above_control = float(np.mean(outcomes.cost - spec.hindsight.evaluate(plan, self._small_control).cost))
+            score = spec.score(plan, self._large_control, spec.recourse_evaluator.evaluate(plan, self._large_control))
+            above_control = float(
+                np.mean(outcomes.cost - spec.recourse_evaluator.evaluate(plan, self._small_control).cost)
+            )
         else:
             if spec.data.features & COUPLING and not spec.evaluator.exact_recourse:
                 # Only the recourse can tell whether a plan is able to keep the constraints.
-                outcomes = replace(outcomes, penalty=spec.hindsight.evaluate(plan, self._large_control).penalty)
+                outcomes = replace(
+                    outcomes, penalty=spec.recourse_evaluator.evaluate(plan, self._large_control).penalty
+                )
             score = spec.score(plan, sample, outcomes)
-        # A simulator's typical problem adds an estimate of holding costs to the fixed ones, and its outcomes have them.
+        # The inner loops add an estimate of holding cost to the fixed costs, and a simulated cost has the real one.
         counted_twice = float((spec.data.fixed_cost - spec.given.fixed_cost)[plan.sites].sum())
         return replace(score, value=score.value + above_control - counted_twice)

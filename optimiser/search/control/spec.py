@@ -69,7 +69,7 @@ class SearchSpec:
         return self.recourse.data
 
     @cached_property
-    def hindsight(self) -> RecourseEvaluator:
+    def recourse_evaluator(self) -> RecourseEvaluator:
         """Return the evaluator that solves the recourse with the inner loops' solver."""
         return RecourseEvaluator(self.data, self.recourse)
 
@@ -119,6 +119,8 @@ class SearchSpec:
     @cached_property
     def has_events(self) -> bool:
         """Return whether the evaluator changes the problem's scenarios by events or operations of its own."""
+        if isinstance(self.evaluator, Simulator) and self.evaluator.is_misjudged:
+            return True
         probe = self.data.sampler.plain(self._whole_runs(1), 0, "probe")
         return self.stand_in(probe) is not probe
 

@@ -70,9 +70,9 @@ class OfferSwaps(SingleSwaps):
             best_sets[is_better] = sets[is_better]
         return best_sets
 
-    def _shortlist(self, is_regular: Bools, prices: Floats) -> Ints:
+    def _shortlist(self, is_regular: Bools, supply_costs: Floats) -> Ints:
         """Return each customer's regular sites, extreme offers and most profitable sites, with the best offer first."""
-        margin = self.revenue[:, None] - self._customer_costs(prices, self.weight)
+        margin = self.revenue[:, None] - self._customer_costs(supply_costs, self.weight)
         priority = np.nan_to_num(self.offer * margin, nan=-np.inf)
         customers = np.arange(len(priority))
         spare_count = 3 if self.set_size <= 4 else 1
@@ -87,9 +87,9 @@ class OfferSwaps(SingleSwaps):
 
     def gains(self, regular: Bools, duals: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """Return customers by sets by sites, and gain[customer, 0, b] of taking set b. Set 0 is the present one."""
-        prices = self._prices(duals)
+        supply_costs = self._supply_costs(duals)
         is_regular = self.for_customers(regular)
-        listed = self._shortlist(is_regular, prices)
+        listed = self._shortlist(is_regular, supply_costs)
         # The following arrays are customers by sets, and some then by positions in the shortlist.
         offers = np.take_along_axis(self.offer, listed, axis=1)[:, None]
         present = np.take_along_axis(is_regular, listed, axis=1)[:, None]
@@ -101,11 +101,11 @@ class OfferSwaps(SingleSwaps):
         is_full[:, 0] = True
         is_tried = np.isfinite(least_offer) & is_full
         members = np.where(sets & is_tried[..., None], listed[:, None], NO_SITE)
-        earnings = np.where(is_tried, least_offer, 0.0) * self._margins(members, prices, weight)
+        earnings = np.where(is_tried, least_offer, 0.0) * self._margins(members, supply_costs, weight)
         is_a_change = is_tried & is_tried[:, :1] & (sets != present).any(axis=2)
         return members, np.where(is_a_change, earnings - earnings[:, :1], 0.0)[:, None]
 
-    def _margins(self, members: Ints, prices: Floats, weight: Floats | None) -> Floats:
+    def _margins(self, members: Ints, supply_costs: Floats, weight: Floats | None) -> Floats:
         """Return customers by sets: the mean margin at an offer of 1, if that set were regular."""
         data = self.data
         margin = np.zeros((data.row_count, members.shape[1]))
@@ -119,7 +119,7 @@ class OfferSwaps(SingleSwaps):
                 self.credit[rows],
                 members[data.customer[rows]],
                 self._scenarios(rows, weight),
-                np.ascontiguousarray(prices[:, product].T),
+                np.ascontiguousarray(supply_costs[:, product].T),
                 of_product,
             )
             margin[rows] = of_product

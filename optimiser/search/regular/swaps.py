@@ -12,7 +12,7 @@ from scenarios.design.compiled import Compiled
 from scenarios.design.features import FIXED_DEMAND, Feature, Part
 from scenarios.design.open_network import OpenNetwork
 from scenarios.uncertainty.sampling import Sample
-from twin.recourse.kernels.supply import Supply, mean_price
+from twin.recourse.kernels.supply import Supply, mean_cost
 
 SHORTLIST = 12  # sites, beyond its regular ones, that a customer may switch to
 TIE = 1e-9  # the share of a cost within which two options count as equal
@@ -74,7 +74,7 @@ class SingleSwaps(Part):
         self.site_count = int(data.is_site[sites].sum())
         self.regular_count = min(data.max_regular, self.site_count)
         self.has_choice = self.regular_count < self.site_count
-        self._latest_prices: tuple[Floats, Floats] | None = None
+        self._latest_supply: tuple[Floats, Floats] | None = None
 
     @cached_property
     def _demand_by_row(self) -> Floats:
@@ -84,12 +84,12 @@ class SingleSwaps(Part):
         factor = np.ascontiguousarray(self.factor.T)
         return Scenarios(self._demand_by_row[rows], factor, self.weight if weight is None else weight)
 
-    def _prices(self, duals: Floats, scenarios: Ints | slice = slice(None)) -> Floats:
+    def _supply_costs(self, duals: Floats, scenarios: Ints | slice = slice(None)) -> Floats:
         """Return scenarios by products by open facilities: what goods cost as they leave, or infinity for none."""
-        if self._latest_prices is None or self._latest_prices[0] is not duals:
+        if self._latest_supply is None or self._latest_supply[0] is not duals:
             charges = np.where(self.is_down[scenarios, None], np.inf, self.network.charges(duals))
-            self._latest_prices = duals, Supply.of(self.network.upstream, charges, self.factor[scenarios]).price
-        return self._latest_prices[1]
+            self._latest_supply = duals, Supply.of(self.network.upstream, charges, self.factor[scenarios]).cost
+        return self._latest_supply[1]
 
     def by_customer(self, of_rows: Floats) -> Floats:
         """Return each customer's total of an array whose first axis is of rows."""
@@ -110,10 +110,10 @@ class SingleSwaps(Part):
         """Return customers by open sites from a plan's `regular`."""
         return regular[self.data.first_rows, : self.site_count]
 
-    def _customer_costs(self, prices: Floats, weight: Floats) -> Floats:
+    def _customer_costs(self, supply_costs: Floats, weight: Floats) -> Floats:
         """Return customers by open sites: the mean cost of all of a customer's demand from that site."""
         data = self.data
-        cost = self.lanes[:, : self.site_count] + mean_price(prices, weight)[data.product, : self.site_count]
+        cost = self.lanes[:, : self.site_count] + mean_cost(supply_costs, weight)[data.product, : self.site_count]
         cost = np.minimum(cost, data.outsourcing[:, None]) + DEAR_LANE_WEIGHT * np.minimum(cost, 1e3 * data.gamma)
         return self.by_customer(cost * np.maximum(data.demand.mean, 1e-200)[:, None])
 
@@ -122,7 +122,7 @@ class SingleSwaps(Part):
         flows = self.by_customer(flows)
         share = flows[:, : self.site_count] / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)
         weight = np.full(len(scenarios), 1 / len(scenarios))
-        return Preferences(share, self._customer_costs(self._prices(duals, scenarios), weight))
+        return Preferences(share, self._customer_costs(self._supply_costs(duals, scenarios), weight))
 
     def favourites(self, preferences: Preferences) -> Bools:
         """Return customers by open sites: each customer's R most used sites, and of equals the cheapest."""
@@ -134,8 +134,8 @@ class SingleSwaps(Part):
     def gains(self, regular: Bools, duals: Floats, weight: Floats | None = None) -> tuple[Ints, Floats]:
         """Return each customer's shortlist, and gain[customer, a, b]: the most that this `swap_at` can save."""
         data = self.data
-        prices = self._prices(duals)
-        cost = np.where(self.for_customers(regular), -np.inf, self._customer_costs(prices, self.weight))
+        supply_costs = self._supply_costs(duals)
+        cost = np.where(self.for_customers(regular), -np.inf, self._customer_costs(supply_costs, self.weight))
         shortlist = np.argsort(cost, axis=1, kind="stable")[:, : self.regular_count + SHORTLIST]
         # Suppliers' direct lanes are options too, so the kernel sees them after the shortlist.
         direct = self.site_count + np.flatnonzero(np.isfinite(self.lanes[:, self.site_count :]).any(axis=0))
@@ -151,7 +151,7 @@ class SingleSwaps(Part):
                 np.ascontiguousarray(options[data.customer[rows]]),
                 self._scenarios(rows, weight),
                 np.minimum(self.network.capacity, self.network.upstream.product_limit[product]),
-                np.ascontiguousarray(prices[:, product].T),
+                np.ascontiguousarray(supply_costs[:, product].T),
                 of_product,
             )
             gain[rows] = of_product
@@ -167,18 +167,18 @@ class SingleSwaps(Part):
 
     def exchange(self, network: OpenNetwork, swaps: list[Swap], duals: Floats) -> tuple[OpenNetwork, Bools]:
         """Return the network after the swaps, and the scenarios in which, by the duals, they may have an effect."""
-        prices = self._prices(duals)
+        supply_costs = self._supply_costs(duals)
         regular = network.regular.copy()
         unit_cost = network.unit_cost.copy()
-        is_affected = np.zeros(len(prices), dtype=bool)
+        is_affected = np.zeros(len(supply_costs), dtype=bool)
         for swap in swaps:
             for row in self.rows_of(swap.customer):
-                price = prices[:, self.data.product[row]]
-                paid = (unit_cost[row, :-1] * self.factor + price).min(axis=1)
+                supply_cost = supply_costs[:, self.data.product[row]]
+                paid = (unit_cost[row, :-1] * self.factor + supply_cost).min(axis=1)
                 paid = np.minimum(paid, self.data.outsourcing[row]) * (1 + TIE)
                 has_demand = self.sample.demand[:, row] > 0
                 for site in swap.leaving ^ swap.entering:
-                    is_cheapest = self.lanes[row, site] * self.factor[:, site] + price[:, site] <= paid
+                    is_cheapest = self.lanes[row, site] * self.factor[:, site] + supply_cost[:, site] <= paid
                     is_affected |= is_cheapest & has_demand
                     regular[row, site] = site in swap.entering
                     unit_cost[row, site] = (self.lanes if site in swap.entering else self.overflow)[row, site]

@@ -16,7 +16,7 @@ from scenarios.design.compiled import Compiled
 from scenarios.design.features import COUPLING, FIXED_DEMAND, Part
 from scenarios.design.open_network import OpenNetwork
 from scenarios.uncertainty.sampling import Sample
-from twin.recourse.kernels.supply import Supply, mean_price
+from twin.recourse.kernels.supply import Supply, mean_cost
 
 DEMAND_SHIFT = 0.05  # the share of demand by which a move may come nearer to a flow limit as it changes offers
 NO_OFFER = -1.0  # ranks below every real offer
@@ -44,8 +44,8 @@ class GeneralMoves(Part):
         bounds = self._frozen_bounds(network)
         bounds.add_to(change, current.sites, network.charges(current.duals))
         if data.pricing.offer is not None:
-            price = mean_price(_supply_prices(network, self.sample, current), self.sample.weights(current.sites))
-            _add_response(change, data, network, data.pricing.offer, bounds.data.lane_cost, price)
+            supply_cost = mean_cost(_supply_costs(network, self.sample, current), self.sample.weights(current.sites))
+            _add_response(change, data, network, data.pricing.offer, bounds.data.lane_cost, supply_cost)
         if data.flow_constraints or data.pricing.must_cover.any():
             change += data.penalty(self._certain_shortfall(network)) - current.penalty
 
@@ -100,12 +100,12 @@ def _least_total(figure: Floats, otherwise: Floats, sites: Ints, weight: Floats)
     return totals
 
 
-def _supply_prices(network: OpenNetwork, sample: Sample, current: OpenSet) -> Floats:
+def _supply_costs(network: OpenNetwork, sample: Sample, current: OpenSet) -> Floats:
     """Return scenarios by products by open facilities: what goods cost as they leave, with the duals' charges."""
     charges = network.charges(current.duals)
     if sample.availability is not None:
         charges = np.where(sample.availability[:, None, network.sites] > 0, charges, np.inf)
-    return Supply.of(network.upstream, charges).price
+    return Supply.of(network.upstream, charges).cost
 
 
 def price_step_changes(data: Compiled, sample: Sample, current: OpenSet) -> Floats:
@@ -117,8 +117,8 @@ def price_step_changes(data: Compiled, sample: Sample, current: OpenSet) -> Floa
     pricing = data.pricing
     sales = network.sales
     steps_now = np.ones(len(data.volume)) if sales.price_steps is None else sales.price_steps
-    supply_prices = _supply_prices(network, sample, current)
-    shipping = np.array([(network.unit_cost[:, :-1] + price[data.product]).min(axis=1) for price in supply_prices])
+    supply_costs = _supply_costs(network, sample, current)
+    shipping = np.array([(network.unit_cost[:, :-1] + cost[data.product]).min(axis=1) for cost in supply_costs])
     charge_if_unshipped = 0.0 if network.flat_cost is None else network.flat_cost[:, -1]
     allowance = data.credit(network) - sales.price
     offer = sales.demand_factor * steps_now[data.product] ** pricing.elasticity
@@ -136,11 +136,11 @@ def price_step_changes(data: Compiled, sample: Sample, current: OpenSet) -> Floa
 
 
 def _add_response(
-    change: Floats, data: Compiled, network: OpenNetwork, offer: Floats, lane_cost: Floats, supply_price: Floats
+    change: Floats, data: Compiled, network: OpenNetwork, offer: Floats, lane_cost: Floats, supply_cost: Floats
 ) -> None:
     """Add to a move matrix the margin on the demand that each move wins or loses by changing customers' best offers.
 
-    `lane_cost` includes the multipliers' charges, and `supply_price` is the mean over the scenarios.
+    `lane_cost` includes the multipliers' charges, and `supply_cost` is the mean over the scenarios.
     """
     least_offer = data.pricing.least_offer
     open_offers = np.nan_to_num(offer[:, network.sites], nan=NO_OFFER)
@@ -155,7 +155,7 @@ def _add_response(
     cheapest_inbound = np.where(upstream.is_source, 0.0, upstream.inbound_cost[:, :, network.sites].min(axis=2))
     new_cost = np.pad(lane_cost + cheapest_inbound[data.product], ((0, 0), (0, 1)), constant_values=np.inf)
     open_costs = network.unit_cost.copy()
-    open_costs[:, :-1] += supply_price[data.product]
+    open_costs[:, :-1] += supply_cost[data.product]
     demand = data.demand.mean * data.pricing.at_steps(network.sales.price_steps).demand_factor
     credit = data.credit(network)
 

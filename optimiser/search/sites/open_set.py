@@ -33,6 +33,10 @@ class OpenSet:
     is_calibrated: bool = True
     next_downhill: "OpenSet | None" = None
 
+    def update_from(self, solved_again: "OpenSet") -> None:
+        """Take over a newer solution in place, since queues and tables know an open set by its identity."""
+        vars(self).update(vars(solved_again))
+
     def network(self, data: Compiled) -> OpenNetwork:
         """Return its open network with every lane regular, at its multipliers."""
         return data.at_multipliers(data.open(self.sites, None, self.price_steps), self.multipliers)
@@ -63,7 +67,7 @@ def fixed_cost_changes(data: Compiled, sites: Ints) -> Floats:
 
 
 def side_violations(data: Compiled, sites: Ints) -> Floats:
-    """Return a move matrix of how much the side constraints are broken after each move. Its last entry is for no move."""
+    """Return a move matrix of the side constraints' violation after each move. Its last entry is for no move."""
     total = np.zeros((len(sites) + 1, data.facility_count + 1))
     for constraint in data.side_constraints:
         total += constraint.violation(constraint.value(sites) + _change_in(constraint.weight, sites))

@@ -109,7 +109,7 @@ class SiteSearch:
         """Finish the search for a set's multipliers, if it was cut short and the set may yet cost less than this."""
         if not open_set.is_calibrated and open_set.bound < to_beat:
             choice = Choice(open_set.sites, open_set.price_steps)
-            vars(open_set).update(vars(self._solved(choice, open_set.typical_duals, open_set.multipliers, np.inf)))
+            open_set.update_from(self._solved(choice, open_set.typical_duals, open_set.multipliers, np.inf))
         return open_set
 
     def _solve_new(self, choice: Choice, near: OpenSet | None) -> OpenSet:

@@ -6,7 +6,7 @@ from scenarios.base.arrays import Floats
 from scenarios.design.compiled import Compiled
 from scenarios.design.compiler.arrays import NetworkArrays
 from scenarios.design.compiler.design_limits import design_constraints
-from scenarios.design.compiler.selling import compile_pricing, service_levels
+from scenarios.design.compiler.selling import compile_pricing
 from scenarios.design.cost_terms import built_in_terms
 from scenarios.design.distance_bands import DistanceBands
 from scenarios.design.objective import Objective
@@ -15,7 +15,7 @@ from scenarios.uncertainty.demand import scaled_model
 
 
 def compile_problem(
-    problem: ProblemData, objective: Objective, bands: DistanceBands | None, fixed_steps: Floats | None
+    problem: ProblemData, objective: Objective, distance_bands: DistanceBands | None, fixed_steps: Floats | None
 ) -> Compiled:
     """Return the problem as arrays. With `fixed_steps`, a plan has already decided its prices and demand."""
     settings = problem.settings
@@ -50,6 +50,6 @@ def compile_problem(
         cost_terms=cost_terms,
         design_constraints=on_designs,
         feasible_set=feasible_set,
-        flow_constraints=(*service_levels(settings, bands), *problem.additions.flow_constraints),
-        distance_bands=bands,
+        flow_constraints=(*problem.additions.service_levels, *problem.additions.flow_constraints),
+        distance_bands=distance_bands,
     )

@@ -6,8 +6,6 @@ from scenarios.base.arrays import Floats
 from scenarios.base.errors import InputError, some
 from scenarios.design.compiler.arrays import NetworkArrays
 from scenarios.design.compiler.lanes import lane_lengths
-from scenarios.design.constraints import ServiceLevel
-from scenarios.design.distance_bands import DistanceBands
 from scenarios.design.pricing import Pricing
 from scenarios.design.problem_data import ProblemData
 from scenarios.model.network import Network
@@ -56,18 +54,6 @@ def elasticities(network: Network, settings: Settings) -> Floats:
 def _own_or_setting(network: Network, own: Floats | None, setting: float | None) -> Floats:
     usual = np.full(len(network.rows.customers), np.nan if setting is None else setting)
     return usual if own is None else np.where(np.isnan(own), usual, own)
-
-
-def service_levels(settings: Settings, bands: DistanceBands | None) -> list[ServiceLevel]:
-    """Return the flow constraint of each service level. Its coefficient is 1 on the lanes that are short enough."""
-    if bands is None:
-        return []
-    return [
-        ServiceLevel(
-            f"Share within {distance:,g}", bands.length <= distance, least=share, per_unit=True, distance=distance
-        )
-        for distance, share in pairs_in(settings.service).items()
-    ]
 
 
 def compile_pricing(problem: ProblemData, arrays: NetworkArrays, fixed_steps: Floats | None) -> Pricing:

@@ -5,7 +5,7 @@ import pytest
 from chain_truth import INF, random_layout
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from trade_truth import layout_net_cost, least_net_cost, random_extras, random_shop
+from selling_truth import layout_net_cost, least_net_cost, random_extras, random_shop
 
 import dctwin
 

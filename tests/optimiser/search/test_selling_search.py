@@ -12,7 +12,7 @@ import pytest
 from chain_truth import INF, open_sets, random_layout
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from trade_truth import layout_net_cost, least_net_cost, net_cost, random_shop
+from selling_truth import layout_net_cost, least_net_cost, net_cost, random_shop
 
 import dctwin
 

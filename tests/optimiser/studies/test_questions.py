@@ -5,7 +5,7 @@ from dataclasses import replace
 import chain_truth
 import numpy as np
 import pytest
-import trade_truth
+import selling_truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from truth import brute_force, changed, layout_cost, random_problem
@@ -100,7 +100,7 @@ def test_today_and_changes_in_a_chain(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_sheet_adds_up_to_the_headline(seed):
-    shop = trade_truth.random_shop(seed, ["response", "steps"] if seed % 2 else ["profit"], failures=seed > 1)
+    shop = selling_truth.random_shop(seed, ["response", "steps"] if seed % 2 else ["profit"], failures=seed > 1)
     for problem in (shop.problem(), shop.spec.problem(demand="lognormal", kappa=0.4), random_problem(seed)):
         assessment = dctwin.solve(problem, dctwin.Search(iterations=0, samples=200)).assessment
         frames = assessment.frames()

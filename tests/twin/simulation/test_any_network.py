@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from chain_run_truth import least_net_cost
 from chain_truth import INF, Spec, opened_by, random_layout
-from trade_truth import Extras, FlowRule, Shop, random_extras, random_shop
+from selling_truth import Extras, FlowRule, Shop, random_extras, random_shop
 from twin_worlds import DISPATCHERS, logged
 
 import dctwin
@@ -236,9 +236,9 @@ def on_lanes(**by_site):
     ("more", "value"),
     [
         ({"service": {100: 0.7}}, 0.7),
-        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(near=1), 0, 70, INF, per_unit=False)])}, 70),
-        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(far=30, near=10), 30, -INF, 16, per_unit=True)])}, 16),
-        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(far=2), 2, 40, 60, per_unit=False)]), "volume": 3}, 60),
+        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(near=1), 0, 70, INF, as_mean=False)])}, 70),
+        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(far=30, near=10), 30, -INF, 16, as_mean=True)])}, 16),
+        ({"extras": Extras(flow_rules=[FlowRule(on_lanes(far=2), 2, 40, 60, as_mean=False)]), "volume": 3}, 60),
     ],
 )
 def test_any_flow_constraint_steers_any_dispatcher(dispatch, inventory, more, value):
@@ -264,7 +264,7 @@ def test_batch_mixes_the_allocations_that_tie_at_a_multiplier(waves):
 
 
 def test_a_limit_on_a_total_holds_over_a_run_with_a_surge():
-    shop, layout = near_and_far(extras=Extras(flow_rules=[FlowRule(on_lanes(far=1), 1, -INF, 30, per_unit=False)]))
+    shop, layout = near_and_far(extras=Extras(flow_rules=[FlowRule(on_lanes(far=1), 1, -INF, 30, as_mean=False)]))
     world = World((Surge(factor=2, start=2, duration=2),), Operations(orders=100))
     result = dctwin.replay(shop.problem(), layout, Run(periods=8, replications=1, dispatch="greedy"), world)
     assert result.flow_results[0].value.mean == pytest.approx(30, rel=0.02)
@@ -284,7 +284,7 @@ def test_a_cost_term_is_paid_booked_and_seen(dispatch):
 
 
 def test_the_twin_as_an_evaluator_measures_constraints_and_terms():
-    rule = FlowRule(on_lanes(near=1), 0, 70, INF, per_unit=False)
+    rule = FlowRule(on_lanes(near=1), 0, 70, INF, as_mean=False)
     extras = Extras(on_lanes(near=2), {("far", ""): 11, ("near", ""): 0}, [rule])
     shop, layout = near_and_far(extras=extras)
     problem = shop.problem()

@@ -179,7 +179,7 @@ def _network(problem: Problem, plan: Plan, evaluator: Evaluator) -> OpenNetwork:
 
 
 def for_estimates(problem: Problem, evaluator: Evaluator) -> Evaluator:
-    """Return the evaluator for reported figures: a recourse is metered and calibrated, and any other stays as it is."""
+    """Return the evaluator for reported figures: a recourse is counted and calibrated, and any other stays as it is."""
     if not is_plain_recourse(evaluator) or isinstance(evaluator, CalibratedEvaluator):
         return evaluator
     return CalibratedEvaluator(problem, evaluator.recourse)

@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.base.presenting import Presentable
-from scenarios.design import meter
+from scenarios.design import counters
 from scenarios.design.cost_terms import Account, CostTerm
 from scenarios.design.flow_limits import MET, Mix
 from scenarios.design.plan import Plan
@@ -183,7 +183,7 @@ class Assessment(Presentable):
         data = self.problem.compiled
         if self._all.measured is None:
             return {}
-        totals = self._all.measured[:, len(data.flow_constraints) :].sum(axis=2)
+        totals = self._all.measured[:, data.lane_term_measures].sum(axis=2)
         return {term: self._mean(total) for term, total in zip(data.lane_terms, totals.T, strict=True)}
 
     # Constraints
@@ -199,7 +199,7 @@ class Assessment(Presentable):
         if self._all.measured is None or self._all.readings is None:
             return []
         totals = self._all.measured.sum(axis=2)
-        units = meter.all_units(self._all.readings)
+        units = counters.all_units(self._all.readings)
         return flow_results(self.problem.compiled, totals, units, self._evidence.estimate, bool(self.mix))
 
     @cached_property
@@ -219,9 +219,9 @@ class Assessment(Presentable):
         """Return what the last percentage point of each service level costs, or None if the layout misses a limit."""
         if self.mix is None or self.mix.shortfall.sum() > MET:
             return None
-        if not self.mix.shadow_prices[: len(self.levels)].any():
+        if not self.mix.optimal_multipliers[: len(self.levels)].any():
             return [0.0] * len(self.levels)
-        return CalibratedEvaluator(self.problem, size=LAST_POINT_SAMPLE).last_points(self.plan)
+        return CalibratedEvaluator(self.problem, size=LAST_POINT_SAMPLE).savings_per_point_of_service(self.plan)
 
     # Flows and loads
 
@@ -240,7 +240,7 @@ class Assessment(Presentable):
         delivered = total - unshipped if self.problem.compiled.upstream.has_lanes else self.shipped.sum()
         lost = {}
         if self._all.revenue is not None and self._all.readings is not None:
-            lost["lost"] = share(self._mean(self._all.readings[:, meter.LOST_VOLUME]), total)
+            lost["lost"] = share(self._mean(self._all.readings[:, counters.LOST_VOLUME]), total)
         return {
             "regular": share(delivered - overflow, total),
             "non_regular": share(overflow, total),

@@ -1,4 +1,4 @@
-"""The recourse as results need it: metered, and with a plan's flow constraints met in the same way on every sample."""
+"""The recourse as results need it: counted, and with a plan's flow constraints met in the same way on every sample."""
 
 from dataclasses import replace
 
@@ -48,7 +48,7 @@ class CalibratedEvaluator(RecourseEvaluator):
     def network_of(self, plan: Plan) -> OpenNetwork:
         if plan not in self._networks:
             mix = self._calibrator._find_mix(plan) if self.data.flow_constraints else None
-            self._networks[plan] = self.data.metered(replace(super().network_of(plan), mix=mix))
+            self._networks[plan] = self.data.with_counters(replace(super().network_of(plan), mix=mix))
         return self._networks[plan]
 
     def mix_of(self, plan: Plan) -> Mix | None:
@@ -60,14 +60,14 @@ class CalibratedEvaluator(RecourseEvaluator):
         most = listable_cases(self.problem, self.slowdown) if self.size is CALIBRATION else self.scenario_count
         return self.data.sampler.every_case(sites, most)
 
-    def last_points(self, plan: Plan) -> list[float]:
+    def savings_per_point_of_service(self, plan: Plan) -> list[float]:
         """Return what the plan would save if each service level in turn were one percentage point lower."""
         network = self.data.open_plan(plan)
         sample = self._calibration_sample(plan.sites)
         start = self._start(network)
         as_it_is = self.recourse.calibrated(network, sample, start).best
         savings = []
-        for number, level in enumerate(self.data.flow_constraints[: len(self.problem.settings.service)]):
+        for number, level in enumerate(self.data.service_levels):
             if not as_it_is.multipliers[number]:
                 savings.append(0.0)
                 continue

@@ -7,7 +7,7 @@ from math import isnan
 import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
-from scenarios.design import meter
+from scenarios.design import counters
 from scenarios.design.compiled import Compiled
 from scenarios.design.constraints import DesignConstraint, FlowConstraint
 from scenarios.design.flow_limits import MET, Mix
@@ -20,8 +20,14 @@ CALIBRATION_WIDENING = 1.7  # widens a constrained figure's interval, since its 
 Estimator = Callable[[Floats], Estimate]  # gives the mean of a figure that each scenario has
 
 
-def _half_width_or_zero(estimate: Estimate) -> float:
-    return 0.0 if isnan(estimate.half_width) else estimate.half_width
+def _widened(value: Estimate, calibrated: bool) -> Estimate:
+    return value.no_surer_than(value.half_width * CALIBRATION_WIDENING) if calibrated else value
+
+
+def _reaches(value: Estimate, least: float, most: float, rounding: float) -> bool:
+    """Return whether a value's interval reaches the limits."""
+    leeway = rounding + (0.0 if isnan(value.half_width) else value.half_width)
+    return bool(least - leeway <= value.mean <= most + leeway)
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Level:
     @property
     def met(self) -> bool:
         """Return whether the share's interval reaches the target."""
-        return self.share.mean + _half_width_or_zero(self.share) >= self.target - MET
+        return _reaches(self.share, self.target, np.inf, MET)
 
 
 @dataclass(frozen=True)
@@ -73,13 +79,11 @@ def flow_results(
     results = []
     for number, constraint in enumerate(data.flow_constraints):
         total = measured[:, number]
-        value = ratio(total, units, estimate) if constraint.per_unit else estimate(total)
-        value = value.no_surer_than(value.half_width * CALIBRATION_WIDENING * calibrated)
+        value = ratio(total, units, estimate) if constraint.as_mean else estimate(total)
+        value = _widened(value, calibrated)
         spread = 1 / np.abs(limits.scale[limits.constraint == number][0])
-        rounding = MET * spread * (1 if constraint.per_unit else estimate(units).mean)
-        leeway = _half_width_or_zero(value) + rounding
-        met = constraint.least - leeway <= value.mean <= constraint.most + leeway
-        results.append(FlowResult(constraint, value, bool(met)))
+        rounding = MET * spread * (1 if constraint.as_mean else estimate(units).mean)
+        results.append(FlowResult(constraint, value, _reaches(value, constraint.least, constraint.most, rounding)))
     return results
 
 
@@ -94,7 +98,7 @@ def ratio(part: Floats, whole: Floats, estimate: Estimator) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """This gives the figures that follow from a meter's `readings`. Its shares are of all units of demand."""
+    """This gives the figures that follow from the counters' `readings`. Its shares are of all units of demand."""
 
     problem: Problem
     readings: Floats
@@ -102,7 +106,7 @@ class Delivery:
     mix: Mix | None = None
 
     def _share(self, units: Floats) -> Estimate:
-        return ratio(units, meter.all_units(self.readings), self.estimate)
+        return ratio(units, counters.all_units(self.readings), self.estimate)
 
     @property
     def _edges(self) -> list[float]:
@@ -112,35 +116,34 @@ class Delivery:
     @property
     def bands(self) -> dict[float, Estimate]:
         """Return each band's share by the distance at which it ends. There are none if distances are not known."""
-        by_band = meter.by_band(self.readings)
+        by_band = counters.by_band(self.readings)
         return {edge: self._share(by_band[:, band]) for band, edge in enumerate(self._edges)}
 
     @property
     def units(self) -> float:
         """Return the mean units of demand."""
-        return self.estimate(meter.all_units(self.readings)).mean
+        return self.estimate(counters.all_units(self.readings)).mean
 
     @property
     def mean_distance(self) -> Estimate:
         """Return the mean length of the last leg of the units that ship."""
-        return ratio(self.readings[:, meter.LENGTH], meter.by_band(self.readings).sum(axis=1), self.estimate)
+        return ratio(self.readings[:, counters.LENGTH], counters.by_band(self.readings).sum(axis=1), self.estimate)
 
     @property
     def lost(self) -> Estimate:
         """Return the share of units whose sale is lost."""
-        return self._share(self.readings[:, meter.LOST])
+        return self._share(self.readings[:, counters.LOST])
 
     @property
     def lost_revenue(self) -> float:
-        return self.estimate(self.readings[:, meter.LOST_VALUE]).mean
+        return self.estimate(self.readings[:, counters.LOST_VALUE]).mean
 
     @property
     def levels(self) -> list[Level]:
         """Return each service level with the share that ships within its distance."""
-        by_band = meter.by_band(self.readings)
+        by_band = counters.by_band(self.readings)
         levels = []
         for distance, target in pairs_in(self.problem.settings.service).items():
             share = self._share(by_band[:, : self._edges.index(distance) + 1].sum(axis=1))
-            widened = share.no_surer_than(share.half_width * CALIBRATION_WIDENING * bool(self.mix))
-            levels.append(Level(distance, target, widened))
+            levels.append(Level(distance, target, _widened(share, self.mix is not None)))
         return levels

@@ -99,7 +99,7 @@ def _unit_figures(data: Compiled, network: OpenNetwork) -> Iterator[Floats]:
     Demand times such a figure is close to the scenario's own, and its mean is known, so it is a good control variate.
     """
     rows = np.arange(len(network.unit_cost))
-    charged = data.at_multipliers(network, network.mix.shadow_prices if network.mix else None)
+    charged = data.at_multipliers(network, network.mix.optimal_multipliers if network.mix else None)
     cheapest = charged.unit_cost.argmin(axis=1)
     is_sold = (cheapest < len(network.sites)) | ~network.sales.lost
     yield np.where(is_sold, network.unit_cost[rows, cheapest], 0.0)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.meter import (
+from scenarios.design.counters import (
     LENGTH,
     LOST,
     LOST_VALUE,
@@ -25,7 +25,7 @@ from scenarios.design.meter import (
     ON_REGULAR,
     OUTSOURCED,
     UNSHIPPED,
-    Meter,
+    FlowCounters,
 )
 from twin.recourse.outcomes import (
     COST,
@@ -383,32 +383,34 @@ def add_flows(initial: InitialAssignment, flow: Flow, flows: Floats) -> None:
 
 
 @step
-def read_meter(initial: InitialAssignment, flow: Flow, meter: Meter, reading: Floats, measured: Floats) -> None:
+def update_counters(
+    initial: InitialAssignment, flow: Flow, counters: FlowCounters, reading: Floats, measured: Floats
+) -> None:
     """Add every path flow to a scenario's reading and to its measured totals."""
     for i in range(len(initial.node)):
-        _read(meter, i, initial.node[i], flow.amount[i], reading, measured)
+        _read(counters, i, initial.node[i], flow.amount[i], reading, measured)
     for node in range(len(flow.first_moved)):
         path_flow = flow.first_moved[node]
         while path_flow != NONE:
-            _read(meter, flow.customer[path_flow], node, flow.amount[path_flow], reading, measured)
+            _read(counters, flow.customer[path_flow], node, flow.amount[path_flow], reading, measured)
             path_flow = flow.next_moved[path_flow]
 
 
 @step
-def _read(meter: Meter, i: int, node: int, volume: float, reading: Floats, measured: Floats) -> None:
-    slot = meter.slot[i, node]
-    units = volume * meter.units[i]
-    end = meter.width
+def _read(counters: FlowCounters, i: int, node: int, volume: float, reading: Floats, measured: Floats) -> None:
+    slot = counters.slot[i, node]
+    units = volume * counters.units[i]
+    end = counters.width
     reading[slot] += units
     channel = UNSHIPPED
     if slot < end + OUTSOURCED:
-        reading[end + LENGTH] += units * meter.value[i, node]
+        reading[end + LENGTH] += units * counters.value[i, node]
         channel = ON_REGULAR if 2 * slot < end + OUTSOURCED else ON_NON_REGULAR
     elif slot == end + LOST:
-        reading[end + LOST_VALUE] += volume * meter.value[i, node]
+        reading[end + LOST_VALUE] += volume * counters.value[i, node]
         reading[end + LOST_VOLUME] += volume
-    for measure in range(len(meter.measures)):
-        measured[measure, channel] += volume * meter.measures[measure, i, node]
+    for measure in range(len(counters.measures)):
+        measured[measure, channel] += volume * counters.measures[measure, i, node]
 
 
 @step

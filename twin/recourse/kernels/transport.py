@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.meter import Meter
+from scenarios.design.counters import FlowCounters
 from twin.recourse.kernels.path_flows import (
     BALANCE_TOLERANCE,
     EDGE_EPSILON,
@@ -24,9 +24,9 @@ from twin.recourse.kernels.path_flows import (
     list_diverted,
     move,
     new_flow,
-    read_meter,
     record_totals,
     reset_to_initial,
+    update_counters,
 )
 from twin.recourse.outcomes import TOTAL_DEMAND
 from twin.runtime.jit import kernel, step
@@ -52,7 +52,7 @@ class Results(NamedTuple):
     load: Floats  # scenarios by sites
     dual: Floats  # scenarios by sites
     flows: Floats  # customers by nodes: the shipments of all scenarios are added to it
-    meter: Meter  # what is to be added to `readings` and `measured`
+    counters: FlowCounters  # what is to be added to `readings` and `measured`
     readings: Floats
     measured: Floats
     product: Ints  # of each customer, for `product_loads`
@@ -64,7 +64,7 @@ def solve_scenarios(
     cost: Floats, regular: Bools, start_dual: Floats, demand: Floats, capacity: Floats, results: Results
 ) -> None:
     """Solve the scenario in each row of `demand`. `capacity` has one row, or one for each scenario."""
-    totals, load, dual, flows, meter, readings, measured, product, product_loads = results
+    totals, load, dual, flows, counters, readings, measured, product, product_loads = results
     n, nodes = cost.shape
     initial = assign_initially(cost, start_dual)
     flow = new_flow(n, nodes, nodes)
@@ -90,8 +90,8 @@ def solve_scenarios(
         totals[s, TOTAL_DEMAND] = total
         if len(flows):
             add_flows(initial, flow, flows)
-        if meter.width:
-            read_meter(initial, flow, meter, readings[s], measured[s])
+        if counters.width:
+            update_counters(initial, flow, counters, readings[s], measured[s])
         if len(product):
             add_product_loads(initial, flow, regular, product, product_loads[s])
 
@@ -111,7 +111,7 @@ def solve_scenarios_at_own_costs(
 
     `flat_cost`, unless it is empty, is the part of `cost` that stays as it is.
     """
-    totals, load, dual, flows, meter, readings, measured, product, product_loads = results
+    totals, load, dual, flows, counters, readings, measured, product, product_loads = results
     n, nodes = cost.shape
     scaled = np.empty((n, nodes))
     for s in range(len(demand)):
@@ -129,7 +129,7 @@ def solve_scenarios_at_own_costs(
             load[only],
             dual[only],
             flows,
-            meter,
+            counters,
             readings[only],
             measured[only],
             product,

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design.meter import Meter
+from scenarios.design.counters import FlowCounters
 from twin.recourse.kernels.path_flows import (
     BALANCE_TOLERANCE,
     EDGE_EPSILON,
@@ -27,9 +27,9 @@ from twin.recourse.kernels.path_flows import (
     list_diverted,
     move,
     new_flow,
-    read_meter,
     record_totals,
     reset_to_initial,
+    update_counters,
 )
 from twin.recourse.kernels.supply import UNREACHED, find_supply
 from twin.recourse.outcomes import COST, INBOUND_COST, TOTAL_DEMAND
@@ -67,7 +67,7 @@ class Results(NamedTuple):
     dual: Floats  # scenarios by facilities
     flows: Floats  # customers by nodes: the shipments of all scenarios are added to it
     inbound_flows: Floats  # receivers by senders, likewise
-    meter: Meter  # what is to be added to `readings` and `measured`
+    counters: FlowCounters  # what is to be added to `readings` and `measured`
     readings: Floats
     measured: Floats
 
@@ -117,8 +117,8 @@ def solve_product(
         _record_upstream(flow, lanes, results, s)
         if len(results.flows):
             add_flows(initial, flow, results.flows)
-        if results.meter.width:
-            read_meter(initial, flow, results.meter, results.readings[s], results.measured[s])
+        if results.counters.width:
+            update_counters(initial, flow, results.counters, results.readings[s], results.measured[s])
 
 
 @step

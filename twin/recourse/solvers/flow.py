@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
+from scenarios.design.counters import NO_COUNTERS, FlowCounters
 from scenarios.design.features import Feature
-from scenarios.design.meter import NO_METER, Meter
 from scenarios.design.open_network import OpenNetwork
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.kernels.supply import Supply
@@ -41,7 +41,7 @@ def allocate(
     *,
     cost_factor: Floats | None = None,
     flat_cost: Floats | None = None,
-    meter: Meter | None = None,
+    counters: FlowCounters | None = None,
     product: Ints = _NO_PRODUCTS,
     product_loads: Floats = _NO_LOADS,
 ) -> Outcomes:
@@ -55,7 +55,7 @@ def allocate(
     site_count = unit_cost.shape[1] - 1
     if regular is None:
         regular = np.ones((customer_count, site_count), dtype=bool)
-    outcomes = Outcomes.blank(scenario_count, site_count, meter)
+    outcomes = Outcomes.blank(scenario_count, site_count, counters)
 
     def solve(part: slice) -> None:
         own_capacity = capacity[part] if len(capacity) > 1 else capacity
@@ -64,7 +64,7 @@ def allocate(
             outcomes.load[part],
             outcomes.dual[part],
             NO_MATRIX if flows is None else flows,
-            NO_METER if meter is None else meter,
+            NO_COUNTERS if counters is None else counters,
             NO_MATRIX if outcomes.readings is None else outcomes.readings[part],
             NO_MEASURED if outcomes.measured is None else outcomes.measured[part],
             product,
@@ -115,9 +115,9 @@ class FoldedChain:
         supply = Supply.of(network.upstream)
         self.network = network
         self.supplier = supply.parent[0]
-        self.supply_cost = np.where(np.isinf(supply.price[0]), 0.0, supply.price[0])
+        self.supply_cost = np.where(np.isinf(supply.cost[0]), 0.0, supply.cost[0])
         self.unit_cost = network.unit_cost.copy()
-        self.unit_cost[:, :-1] += supply.price[0][network.upstream.product]
+        self.unit_cost[:, :-1] += supply.cost[0][network.upstream.product]
 
     def unfolded(self, last_legs: Outcomes, product_loads: Floats, inbound_flows: Floats | None) -> Outcomes:
         """Return the chain's outcomes, given those of `allocate`. Its upstream flows are added to `inbound_flows`."""
@@ -165,7 +165,7 @@ class FlowRecourse(Recourse):
                 self.threads or cores(),
                 cost_factor=None if sample.cost_factor is None else sample.cost_factor.take(network.sites, axis=1),
                 flat_cost=network.flat_cost,
-                meter=network.meter,
+                counters=network.counters,
                 product=product,
                 product_loads=product_loads,
             )

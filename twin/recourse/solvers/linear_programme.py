@@ -62,7 +62,7 @@ class RecourseProgramme:
 
         supply = Supply.of(network.upstream, None if start is None else network.charges(start)[None])
         full_cost = network.unit_cost.copy()
-        full_cost[:, :-1] += supply.price[0][network.upstream.product]
+        full_cost[:, :-1] += supply.cost[0][network.upstream.product]
         self.all_rows = np.arange(len(full_cost))
         self.home = full_cost.argmin(axis=1)
         self.is_known = np.zeros(full_cost.shape, dtype=bool)
@@ -182,7 +182,7 @@ class RecourseProgramme:
             gain = np.zeros(len(demand))
             best_option = np.zeros(len(demand), dtype=np.int64)
             if network.unit_cost.size > ALL_SHIFTS:
-                price = Supply.of(network.upstream, network.charges(duals)[None]).price[0]
+                price = Supply.of(network.upstream, network.charges(duals)[None]).cost[0]
                 _price_shifts(network.unit_cost, network.upstream.product, price, self.is_known, gain, best_option)
             rows = np.flatnonzero((gain > TOLERANCE * self.money_unit) & (demand > 0))
             if not len(rows):

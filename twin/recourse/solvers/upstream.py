@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.base.arrays import Floats
+from scenarios.design.counters import NO_COUNTERS
 from scenarios.design.features import Feature
-from scenarios.design.meter import NO_METER
 from scenarios.design.open_network import OpenNetwork
 from scenarios.uncertainty.sampling import Sample
 from twin.recourse.kernels.upstream import Results, solve_product
@@ -70,7 +70,7 @@ class UpstreamRecourse(FlowRecourse):
         unit_cost = network.unit_cost[rows]
         regular = network.regular[rows]
         demand = np.ascontiguousarray(demand[:, rows])
-        meter = NO_METER if network.meter is None else network.meter.take(rows)
+        counters = NO_COUNTERS if network.counters is None else network.counters.take(rows)
         own = Outcomes.blank(len(demand), count)
         to_customers = NO_MATRIX if flows is None else np.zeros_like(unit_cost)
         inbound = NO_MATRIX if flows is None else np.zeros((count, count))
@@ -82,7 +82,7 @@ class UpstreamRecourse(FlowRecourse):
                 own.dual[part],
                 to_customers,
                 inbound,
-                meter,
+                counters,
                 NO_MATRIX if outcomes.readings is None else outcomes.readings[part],
                 NO_MEASURED if outcomes.measured is None else outcomes.measured[part],
             )

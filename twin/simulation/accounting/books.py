@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
-from scenarios.design import meter
+from scenarios.design import counters
 from scenarios.uncertainty.orders import Arrivals
 from twin.simulation.ledger import (
     CARRYING_CAUSES,
     CAUSES,
     CHANNEL_COSTS,
-    CHANNELS,
+    OUTCOME_FIGURES,
     SHIPPING_CAUSES,
     Figure,
     Ledger,
@@ -22,9 +22,9 @@ from twin.simulation.ledger import (
 from twin.simulation.network.costs import CostTable
 from twin.simulation.orders.sample_path import SamplePath
 
-OUTSOURCED = CHANNELS.index(Figure.OUTSOURCED)
-LOST = CHANNELS.index(Figure.LOST)
-_UNIT_COLUMNS = np.array(CHANNELS)
+OUTSOURCED = OUTCOME_FIGURES.index(Figure.OUTSOURCED)
+LOST = OUTCOME_FIGURES.index(Figure.LOST)
+_UNIT_COLUMNS = np.array(OUTCOME_FIGURES)
 _COST_COLUMNS = np.array(list(CHANNEL_COSTS.values()))
 
 
@@ -103,7 +103,7 @@ class Books:
             figures=np.zeros((periods, len(Figure))),
             sites=np.zeros((periods, setup.site_layers, self.facility_count)),
             by_band=np.zeros((periods, setup.band_count)),
-            measured=np.zeros((periods, len(self.data.measures), len(meter.CHANNELS))),
+            measured=np.zeros((periods, len(self.data.measures), len(counters.CHANNELS))),
         )
         self._product_layers = self.ledger.stock
         own_fixed_cost = setup.plan.fixed_cost(setup.problem.network)
@@ -119,7 +119,7 @@ class Books:
         figures[Figure.REVENUE] += orders.quantity.dot(self.network.sales.price[orders.customer])
 
     def enter_shipments(self, period: int, shipments: Shipments) -> Ints:
-        """Enter the units, costs and premiums of shipments, and return the position of each in `CHANNELS`."""
+        """Enter the units, costs and premiums of shipments, and return the position of each in `OUTCOME_FIGURES`."""
         figures = self.ledger.figures[period]
         row = shipments.row
         volume = shipments.volume
@@ -132,8 +132,8 @@ class Books:
             flat_cost = self.network.flat_cost[row, shipments.option]
             figures[Figure.EXTENSION_COST] += volume @ flat_cost
             last_leg = last_leg - flat_cost
-        figures[_UNIT_COLUMNS] += np.bincount(channel, volume * self.data.units[row], len(CHANNELS))
-        cost = np.bincount(channel, volume * last_leg, len(CHANNELS))
+        figures[_UNIT_COLUMNS] += np.bincount(channel, volume * self.data.units[row], len(OUTCOME_FIGURES))
+        cost = np.bincount(channel, volume * last_leg, len(OUTCOME_FIGURES))
         figures[_COST_COLUMNS] += cost
         figures[Figure.REVENUE] -= cost[LOST]
         by_path = np.bincount(shipments.path, volume, len(self.paths)).astype(float)

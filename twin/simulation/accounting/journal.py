@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.base.arrays import Floats, Ints
 from twin.simulation.accounting.books import LOST, Books, Shipments
-from twin.simulation.ledger import CHANNELS, Figure, Shipment, ShipmentLog
+from twin.simulation.ledger import OUTCOME_FIGURES, Figure, Shipment, ShipmentLog
 from twin.simulation.network.costs import CostTable
 from twin.simulation.orders.order import DUST, Order
 from twin.simulation.orders.sample_path import SamplePath
@@ -142,7 +142,7 @@ class Journal:
         network = self.setup.problem.network
         row_names = network.rows.customers
         site_names = [*self.setup.plan.site_ids(network), ""]
-        channel_names = [figure.name.lower() for figure in CHANNELS]
+        channel_names = [figure.name.lower() for figure in OUTCOME_FIGURES]
         return map(
             Shipment,
             [self.replication + 1] * len(entries),

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.base.arrays import Floats
-from twin.simulation.opening import Opening
+from twin.simulation.initial_state import InitialState
 from twin.simulation.orders.sample_path import Period
 
 # Each of these groups has a column for each period and resource. Two columns for each resource follow: what its buffer
-# owes in the end, up to as much as at the opening, and beyond that.
+# owes in the end, up to as much as at the start, and beyond that.
 DRAWN, REFILLED, RELEASED, HELD, FROM_CAPACITY = GROUPS = range(5)
 ROUNDING = 1e-12
 
@@ -28,13 +28,18 @@ class BufferRules:
     """
 
     def __init__(
-        self, periods: list[Period], budgets: Floats, usual_buffers: Floats, opening: Opening, holding_cost: float
+        self,
+        periods: list[Period],
+        budgets: Floats,
+        usual_buffers: Floats,
+        initial_state: InitialState,
+        holding_cost: float,
     ) -> None:
         self.period_count, self.resource_count = budgets.shape
         self.facility_count = len(usual_buffers)
-        stock = self._widened(opening.buffers.stock)
-        refills = self._widened(opening.buffers.refills)
-        owed = self._widened(opening.buffers.owed)
+        stock = self._widened(initial_state.buffers.stock)
+        refills = self._widened(initial_state.buffers.refills)
+        owed = self._widened(initial_state.buffers.owed)
 
         # Events may change a buffer's size from span to span.
         sizes = [
@@ -54,7 +59,10 @@ class BufferRules:
         self.upper = np.append(upper, [np.maximum(owed, 0), np.full(self.resource_count, np.inf)])
         cost = np.zeros(upper.shape)
         cost[HELD] = holding_cost
-        owing_rates = [opening.outsourcing_rate, max(opening.outsourcing_rate, periods[-1].outsourcing_rate)]
+        owing_rates = [
+            initial_state.outsourcing_rate,
+            max(initial_state.outsourcing_rate, periods[-1].outsourcing_rate),
+        ]
         self.cost = np.append(cost, np.repeat(owing_rates, self.resource_count))
 
         self.matrix = self._constraints(lead_time=len(refills))

@@ -14,11 +14,11 @@ from twin.simulation.accounting.books import Books, Shipments
 from twin.simulation.hindsight.buffers import BufferRules
 from twin.simulation.hindsight.lots import Block, Lots
 from twin.simulation.hindsight.programme import MultiPeriodProgramme, Solution
+from twin.simulation.initial_state import InitialState
 from twin.simulation.ledger import Figure
 from twin.simulation.network.allocation import Lines
 from twin.simulation.network.costs import CostTable
 from twin.simulation.network.timeline import Closures
-from twin.simulation.opening import Opening
 from twin.simulation.orders.order import Order
 from twin.simulation.orders.sample_path import Period, SamplePath, Span
 
@@ -37,9 +37,9 @@ class Hindsight:
     It is free of the flow constraints, so no dispatcher can pay less, whether or not that one meets them.
     """
 
-    def __init__(self, sample_path: SamplePath, opening: Opening) -> None:
+    def __init__(self, sample_path: SamplePath, initial_state: InitialState) -> None:
         self.sample_path = sample_path
-        self.opening = opening
+        self.initial_state = initial_state
         self.data = sample_path.setup.problem.compiled
         self.operations = sample_path.setup.world.operations
         self.resources = sample_path.resources
@@ -76,7 +76,7 @@ class Hindsight:
         """Return the closed books, once every period has been added."""
         if self._linked:
             owed = self._book_together(self._linked)
-            self.opening.charge_closing(self._books, (), owed, self._linked[-1].period.outsourcing_rate)
+            self.initial_state.charge_closing(self._books, (), owed, self._linked[-1].period.outsourcing_rate)
         return self._books
 
     def _book_together(self, solved: list[Solved]) -> Floats:
@@ -90,7 +90,7 @@ class Hindsight:
             allocator=self.allocator,
         )
         usual_buffers = self.sample_path.setup.buffers
-        rules = BufferRules(periods, budgets, usual_buffers, self.opening, self.operations.holding_cost)
+        rules = BufferRules(periods, budgets, usual_buffers, self.initial_state, self.operations.holding_cost)
         solution = MultiPeriodProgramme(lots, rules, budgets, np.array([one.duals for one in solved])).solve()
         self._book_orders(periods, lots, solution)
         for period, stock in zip(periods, rules.held(solution.buffers), strict=True):
@@ -103,8 +103,8 @@ class Hindsight:
         patience = self.operations.max_wait if may_wait else 0
         last_period = len(periods) - 1
         waiting: dict[tuple[CostTable, int], list[Order]] = defaultdict(list)
-        for order in self.opening.first_backlog:
-            waiting[self.opening.costs_of(order), math.floor(order.placed)].append(order)
+        for order in self.initial_state.first_backlog:
+            waiting[self.initial_state.costs_of(order), math.floor(order.placed)].append(order)
         for (costs, placed), orders in waiting.items():
             rows = np.array([order.customer for order in orders])
             volume = np.array([order.remaining for order in orders])

@@ -177,7 +177,7 @@ class UpstreamAllocator(Allocator):
         detours = replace(costs.network.upstream, inbound_cost=costs.detour_cost)
         cheapest = Supply.of(detours, charges[None])
         surcharge = np.zeros(costs.path.shape)
-        surcharge[:, :-1] = cheapest.price[0]
+        surcharge[:, :-1] = cheapest.cost[0]
         return PathChoice(costs.paths.of_trees(cheapest.parent[0]), surcharge)
 
     def path_flows(self, lines: Lines, allocation: Allocation) -> PathFlows:

@@ -43,7 +43,7 @@ class CostTable:
             self.supply_cost[:, :-1] = stock_cost
         elif not upstream.is_source.all():
             cheapest = Supply.of(upstream)
-            self.supply_cost[:, :-1] = cheapest.price[0]
+            self.supply_cost[:, :-1] = cheapest.cost[0]
             self.path = paths.of_trees(cheapest.parent[0])
         self.unit_cost = network.unit_cost
         if self.supply_cost.any():

@@ -19,10 +19,10 @@ MOST_EXPONENT = 50
 
 
 @lru_cache(maxsize=8)
-def _shadow_prices(problem: Problem, plan: Plan) -> Floats:
+def _optimal_multipliers(problem: Problem, plan: Plan) -> Floats:
     """Return the multipliers at which the recourse meets the flow limits."""
     mix = CalibratedEvaluator(problem, size=CALIBRATION).mix_of(plan)
-    return mix.shadow_prices if mix else np.zeros(0)
+    return mix.optimal_multipliers if mix else np.zeros(0)
 
 
 class Multipliers:
@@ -48,7 +48,7 @@ class Multipliers:
         self._mean_units = float(data.demand.mean @ data.units) or 1.0
         self.leeway = float(np.clip(LEEWAY * periods, LEAST_LEEWAY, MOST_LEEWAY)) * self._mean_units
         self._offset = FIRST_RISE * self.limits.typical_multiplier
-        self._start = _shadow_prices(problem, plan) + self._offset
+        self._start = _optimal_multipliers(problem, plan) + self._offset
         self._values: Floats | None = None
         self._total_left = self.limits.constant * periods
         self._total_per_unit = np.zeros(len(self.limits))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from scenarios.base.arrays import Floats
+from scenarios.base.released import with_released_names
 from twin.simulation.network.costs import CostTable
 from twin.simulation.network.multipliers import Multipliers
 
@@ -26,6 +27,7 @@ class Computed(Sequence[Item]):
         return [self._item_at(at) for at in chosen] if isinstance(chosen, range) else self._item_at(chosen)
 
 
+@with_released_names
 class Routes:
     """Routes give the cost of each option of each row: the open facilities and, last, not shipping.
 
@@ -42,10 +44,6 @@ class Routes:
     def unit_cost(self) -> Floats:
         """Return rows by options: the unit costs, which are infinite where shipping is not allowed."""
         return self.costs.unit_cost
-
-    @property
-    def table(self) -> Floats:  # RELEASED ALIAS
-        return self.unit_cost
 
     @cached_property
     def cost(self) -> Sequence[list[float]]:

@@ -25,7 +25,7 @@ class FlowRule:
     unshipped: float
     least: float
     most: float
-    per_unit: bool
+    as_mean: bool
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Extras:
         if self.per_facility:
             yield dctwin.CostTerm("licence", per_facility=on_facilities(self.per_facility))
         for at, rule in enumerate(self.flow_rules):
-            how = {"unshipped": rule.unshipped, "per_unit": rule.per_unit}
+            how = {"unshipped": rule.unshipped, "as_mean": rule.as_mean}
             yield dctwin.FlowConstraint(f"flow {at}", on_lanes(rule.on_lane), rule.least, rule.most, **how)
         for at, (weights, least, most) in enumerate(self.site_rules):
             yield dctwin.DesignConstraint(f"sites {at}", on_facilities(weights), least, most)
@@ -134,11 +134,11 @@ def random_extras(spec, seed):
     if rng.random() < 0.4:
         extras.per_facility = {facility: rng.choice([0, 10, 40]) for facility in facilities}
     for _ in range(rng.choice([0, 1, 1, 2])):
-        scale, per_unit, middle = rng.choice([0.01, 1, 300]), rng.random() < 0.5, rng.uniform(0.5, 2)
+        scale, as_mean, middle = rng.choice([0.01, 1, 300]), rng.random() < 0.5, rng.uniform(0.5, 2)
         least, most = rng.choice([(-INF, middle), (middle, INF), (middle - 0.3, middle + 0.3)])
-        whole = scale * (1 if per_unit else units)
+        whole = scale * (1 if as_mean else units)
         on_lane = {lane: scale * rng.choice([-1, 0, 1, 2.5, 4]) for lane in lanes}
-        extras.flow_rules.append(FlowRule(on_lane, scale * rng.choice([0, 1]), least * whole, most * whole, per_unit))
+        extras.flow_rules.append(FlowRule(on_lane, scale * rng.choice([0, 1]), least * whole, most * whole, as_mean))
     if rng.random() < 0.4 or extras == Extras():
         weights = {facility: rng.choice([-1, 0, 1, 2.5]) for facility in facilities}
         extras.site_rules.append((weights, *rng.choice([(-INF, 1.5), (2, INF), (1, 2.5)])))
@@ -176,7 +176,7 @@ def net_cost(shop, opened, regular, steps, factor=None):
             equal[case, customer, name][len(costs)], sides[case, customer, name] = 1, units
             for rule, side, sign, limit in limits:
                 within[side][len(costs)] = sign * chance * rule.unshipped
-                sides[side] = sides.get(side, 0) + sign * chance * limit * units if rule.per_unit else sign * limit
+                sides[side] = sides.get(side, 0) + sign * chance * limit * units if rule.as_mean else sign * limit
             costs.append(chance * (min(gamma - price, 0) if shop.prices else gamma))
             for far, share in shop.service.items():
                 sides[far] = sides.get(far, 0) - share * chance * units

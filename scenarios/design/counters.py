@@ -1,6 +1,6 @@
 """Measuring a scenario's shipments beyond their cost: how far they go, what is lost, and the problem's own measures.
 
-A solver that is given a `Meter` fills in two arrays for each scenario:
+A solver that is given `FlowCounters` fills in two arrays for each scenario:
 
 - The *reading* has the units in each distance band on regular lanes, the same on other lanes, and then the five totals
   that are named below. Checkpoints of the twin store readings, so their order is fixed.
@@ -22,8 +22,8 @@ OUTSOURCED, LOST, LENGTH, LOST_VALUE, LOST_VOLUME = TOTALS = range(-5, 0)
 ON_REGULAR, ON_NON_REGULAR, UNSHIPPED = CHANNELS = range(3)
 
 
-class Meter(NamedTuple):
-    """A meter tells a solver how to count each lane of an open network. It is a tuple so that kernels can take it.
+class FlowCounters(NamedTuple):
+    """The counters tell a solver how to count each lane of an open network. They are a tuple, which kernels can take.
 
     Attributes:
         slot: shaped like the network's `unit_cost`: the position in a reading to which the lane's units are added.
@@ -42,8 +42,8 @@ class Meter(NamedTuple):
     @classmethod
     def of(
         cls, bands: DistanceBands | None, sites: Ints, regular: Bools, units: Floats, sales: Sales, measures: Floats
-    ) -> "Meter":
-        """Return the meter for some open facilities, given the `measures` of all facilities."""
+    ) -> "FlowCounters":
+        """Return the counters for some open facilities, given the `measures` of all facilities."""
         band_count = 1 + (len(bands.edges) if bands else 0)
         shape = (len(units), len(sites) + 1)
         slot = np.zeros(shape, np.int8)
@@ -56,10 +56,10 @@ class Meter(NamedTuple):
         value[:, -1] = sales.price
         return cls(slot, value, units, 2 * band_count + len(TOTALS), measures.take(np.append(sites, -1), axis=2))
 
-    def take(self, rows: Ints | slice) -> "Meter":
-        """Return the meter for some of the rows."""
+    def take(self, rows: Ints | slice) -> "FlowCounters":
+        """Return the counters for some of the rows."""
         measures = np.ascontiguousarray(self.measures[:, rows])
-        return Meter(self.slot[rows], self.value[rows], self.units[rows], self.width, measures)
+        return FlowCounters(self.slot[rows], self.value[rows], self.units[rows], self.width, measures)
 
     def read(self, rows: Ints, columns: Ints, volume: Floats) -> Floats:
         """Return the reading of one scenario, in which each of these lanes carries its `volume`."""
@@ -81,7 +81,7 @@ class Meter(NamedTuple):
         return np.asarray((self.measures[:, rows, columns] * volume) @ (channel[:, None] == np.array(CHANNELS)))
 
 
-NO_METER = Meter(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros(0), 0, np.zeros((0, 0, 0)))
+NO_COUNTERS = FlowCounters(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros(0), 0, np.zeros((0, 0, 0)))
 
 
 def by_band(readings: Floats) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from trade_truth import layout_net_cost, random_shop
+from selling_truth import layout_net_cost, random_shop
 
 import dctwin
 from scenarios.io.tables.writer import write_tables

@@ -16,8 +16,8 @@ from twin.simulation.sourcing.shelves import InventoryState
 
 
 @dataclass
-class Opening:
-    """An opening is the state at time 0. A run takes over its `backlog` and `inventory`, and changes them.
+class InitialState:
+    """This is the state at time 0. A run takes over its `backlog` and `inventory`, and changes them.
 
     Attributes:
         baseline_costs: what an order pays if it has no routes of its own.
@@ -37,7 +37,7 @@ class Opening:
         self.first_backlog = [replace(order) for order in self.backlog]
 
     @classmethod
-    def fresh(cls, sample_path: SamplePath, inventory: InventoryState | None = None) -> "Opening":
+    def fresh(cls, sample_path: SamplePath, inventory: InventoryState | None = None) -> "InitialState":
         """Return the state with full buffers and nothing waiting."""
         setup = sample_path.setup
         stock = sample_path.timeline.at(0).buffers(setup.buffers)
