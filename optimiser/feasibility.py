@@ -71,10 +71,9 @@ def check_met(problem: Problem, plan: Plan, evaluator: Evaluator | None, was_cut
         cause = f"demand responds to the offer, but no layout that was found{in_time} has a lane to every customer"
         raise Unmet(problem.network.name, cause, "Relax --max-open, add lanes, or pass --max-distance.")
     if data.flow_constraints:
+        remedy = "more time, sites or capacity" if was_cut_short else "more sites or capacity"
         calibrated = evaluator if isinstance(evaluator, CalibratedEvaluator) else CalibratedEvaluator(problem)
-        _refuse_if_short(
-            problem, calibrated, plan, f"In the nearest layout that the search found{in_time}", "more sites or capacity"
-        )
+        _refuse_if_short(problem, calibrated, plan, f"In the nearest layout that the search found{in_time}", remedy)
 
 
 def _refuse_if_short(

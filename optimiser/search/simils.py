@@ -401,8 +401,9 @@ class SimILS:
         leading = heapq.nsmallest(CORE_SETS, self.sites.known.values(), key=lambda open_set: open_set.bound)
         # With both of these, a set's cost with every lane regular is only an estimate of its least cost.
         sets_are_bounded = not {Feature.FLOW_CONSTRAINTS, Feature.RESPONSE} <= self.data.features
+        may_have_missed_sets = not all(constraint.built_in for constraint in self.data.side_constraints)
         is_at_bound = sets_are_bounded and self.best.final_score < leading[0].bound * (1 + WORTH_POLISH)
-        if self.clock.expired or is_at_bound:
+        if self.clock.expired or (is_at_bound and not may_have_missed_sets):
             return None
         plan = solve_core(
             self.spec.recourse_evaluator, self.best.plan, [open_set.sites for open_set in leading], self.clock

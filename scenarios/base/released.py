@@ -86,3 +86,11 @@ class StressTest:
     """These are the released names of what `dctwin.stress` returns."""
 
     calm = _renamed("baseline")
+
+
+class World:
+    """These are the released names of `dctwin.World`."""
+
+    @property
+    def needs_chain(self: Any) -> bool:
+        return False  # one twin runs every world

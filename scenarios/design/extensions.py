@@ -42,6 +42,14 @@ class ModelView:
     demand: Floats
     distance: Floats | None
 
+    def __post_init__(self) -> None:
+        """Make the arrays read-only, since they are the network's own."""
+        for name in ("is_site", "capacity", "fixed_cost", "demand", "distance"):
+            if getattr(self, name) is not None:
+                read_only = getattr(self, name).view()
+                read_only.flags.writeable = False
+                object.__setattr__(self, name, read_only)
+
 
 Extension = Callable[[ModelView], Iterable[CostTerm | FlowConstraint | DesignConstraint]]
 
@@ -110,11 +118,14 @@ class _Checker:
         except TypeError:
             is_usable = False
         if not is_usable:
-            fix = "Give it a number as `least` or `most`, and if both then in that order."
+            fix = "Give `least` or `most` as a number and leave the other out, or give both with `least` no higher."
             raise InputError(self.where, f"'{constraint.name}' has no usable limit", fix)
 
     def array(self, values: Any, what: str, *axes: str, least: float = -math.inf) -> Floats:
         """Return the values spread over the axes, each of which is "rows" or "facilities"."""
+        if isinstance(values, Mapping) or hasattr(values, "loc"):  # pandas labels would be dropped without a word
+            fix = "Put its numbers in the order of the view's ids, as `.loc[list(view.facilities)].to_numpy()` does."
+            raise InputError(self.where, f"{what} has labels, but is read by position", fix)
         lengths = {"rows": len(self.view.customers), "facilities": len(self.view.facilities)}
         shape = tuple(lengths[axis] for axis in axes)
         try:

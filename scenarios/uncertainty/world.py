@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import Params, about
+from scenarios.base.released import with_released_names
 from scenarios.model.network import Network
 from scenarios.uncertainty.events import (
     CostShock,
@@ -53,6 +54,7 @@ class Operations(Params):
         return self
 
 
+@with_released_names
 @dataclass(frozen=True)
 class World:
     """The conditions under which the twin runs a layout.

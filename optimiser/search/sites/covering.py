@@ -6,8 +6,10 @@ import numpy as np
 
 from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.design.compiled import Compiled
+from scenarios.design.feasible_sets import feasible_set
 
 MOST_SWAPPED_IN = 4  # facilities whose swaps are tried on the way to a set that breaks a side constraint
+MOST_NODES = 50  # of the integer programme that finds a legal set near another
 
 
 class Covering:
@@ -85,6 +87,16 @@ class _GrowingSet:
         self.place_is_open[place] = True
         self.site_count += is_site
         return True
+
+
+def projected(data: Compiled, target: Ints, noise: float, rng: np.random.Generator) -> Ints | None:
+    """Return a legal set near `target`, or None if none is found soon. With more `noise`, it may be further away.
+
+    An integer programme finds it, so it can differ from every known legal set by many facilities at once.
+    """
+    preference = rng.normal(1, noise, data.facility_count)
+    preference[target] -= 2
+    return feasible_set(preference, data.design_constraints, data.place, data.place_needed, data.may_open, MOST_NODES)
 
 
 def towards(data: Compiled, origin: Ints, target: Ints, rng: np.random.Generator) -> Ints:

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from optimiser.search.sites.covering import Covering, towards
+from optimiser.search.sites.covering import Covering, projected, towards
 from optimiser.search.sites.general_moves import GeneralMoves, price_step_changes
 from optimiser.search.sites.open_set import Choice, OpenSet, fixed_cost_changes, side_violations
 from optimiser.search.sites.perturbation import changeable_kinds, perturbed_prices, perturbed_sites
@@ -31,6 +31,7 @@ SWAPS_EACH = 3  # among the neighbours of a set, for each opening and closing
 MOST_FURTHER = 32  # facilities that a roomier set adds, unless the set itself has more
 REPRICING = 0.35  # the chance that a perturbation changes price steps
 GREEDY_REPAIR = 0.7  # the chance that a set which breaks a side constraint is repaired greedily, and not at random
+PROJECTION_NOISE = (0.3, 1.0, 5.0)  # for a legal set near a given one, further off, and almost anywhere
 LEAST_COVERED = 0.5  # the share of demand that a random restart has capacity for
 
 
@@ -71,10 +72,20 @@ class SiteSearch:
             price_steps = near.price_steps if near else self._neutral_steps()
         choice = Choice.of(sites, price_steps)
         if self.data.feasible_set is not None and not self.data.meets_side_constraints(sites):
-            repaired = self._repaired_greedily(choice, near) if self.rng.random() < GREEDY_REPAIR else None
-            choice = repaired or Choice.of(towards(self.data, self.data.feasible_set, sites, self.rng), price_steps)
+            choice = self._repaired(choice, near, self.data.feasible_set)
         [open_set] = self._solve_all([choice], near)
         return self._calibrated_if_below(open_set, np.inf)
+
+    def _repaired(self, choice: Choice, near: OpenSet | None, feasible_set: Ints) -> Choice:
+        """Return a set near the choice that meets the side constraints, and if possible one that is not yet known."""
+        repaired = self._repaired_greedily(choice, near) if self.rng.random() < GREEDY_REPAIR else None
+        repaired = repaired or Choice.of(towards(self.data, feasible_set, choice.sites, self.rng), choice.price_steps)
+        # Moves can reach every set within a limit on changes. Under other constraints, legal sets may lie far apart.
+        moves_suffice = all(constraint.built_in for constraint in self.data.side_constraints)
+        if moves_suffice or repaired.key not in self.known:
+            return repaired
+        sites = projected(self.data, choice.sites, self.rng.choice(PROJECTION_NOISE), self.rng)
+        return repaired if sites is None else Choice.of(sites, choice.price_steps)
 
     def _repaired_greedily(self, choice: Choice, near: OpenSet | None) -> Choice | None:
         """Return a set near the choice that meets the side constraints, or None if no single move brings that closer.

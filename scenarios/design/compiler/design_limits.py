@@ -8,6 +8,7 @@ from scenarios.base.arrays import Bools, Ints
 from scenarios.base.errors import InputError, some
 from scenarios.design.compiler.arrays import NetworkArrays
 from scenarios.design.constraints import DesignConstraint
+from scenarios.design.feasible_sets import feasible_set
 from scenarios.design.problem_data import ProblemData
 from scenarios.design.today import place_and_size
 
@@ -18,15 +19,15 @@ def design_constraints(problem: ProblemData, arrays: NetworkArrays) -> tuple[tup
     constraints = [
         DesignConstraint("Open sites", is_site.astype(float), problem.min_open, problem.max_open, built_in=True)
     ]
-    feasible_set = None
+    legal_set = None
     if problem.settings.max_changes is not None:
         changes = _change_limit(problem, arrays, problem.settings.max_changes)
-        feasible_set = _nearest_to_today(problem, arrays, changes)
+        legal_set = _nearest_to_today(problem, arrays, changes)
         constraints.append(changes)
     if added := problem.additions.design_constraints:
         constraints += added
-        feasible_set = _nearest_feasible_set(problem, arrays, constraints, feasible_set)
-    return tuple(constraints), feasible_set
+        legal_set = _nearest_feasible_set(problem, arrays, constraints, legal_set)
+    return tuple(constraints), legal_set
 
 
 def _todays_sizes(problem: ProblemData) -> dict[str, str | None]:
@@ -76,26 +77,12 @@ def _nearest_to_today(problem: ProblemData, arrays: NetworkArrays, changes: Desi
 def _nearest_feasible_set(
     problem: ProblemData, arrays: NetworkArrays, constraints: Sequence[DesignConstraint], like: Ints | None
 ) -> Ints:
-    """Return a set that meets all the constraints, by a small integer programme that keeps what it can of `like`."""
-    from scipy import optimize, sparse  # these are slow to import, and most problems do not need them
-
+    """Return a set that meets all the constraints, and keeps what it can of the set `like`."""
     place = problem.network.options.place
-    facilities = np.arange(len(place))
-    place_needed = np.bincount(place, arrays.place_needed) > 0
-    one_size = optimize.LinearConstraint(sparse.csr_array((np.ones(len(place)), (place, facilities))), place_needed, 1)
-    limits = [
-        optimize.LinearConstraint(one.weight[None], one.least - one.offset, one.most - one.offset)
-        for one in constraints
-    ]
-    solution = optimize.milp(
-        np.where(np.isin(facilities, () if like is None else like), -1.0, 1.0),
-        constraints=[one_size, *limits],
-        integrality=np.ones(len(place)),
-        bounds=optimize.Bounds(0, arrays.may_open.astype(float)),
-        options={"mip_rel_gap": 0.5},  # any set will do
-    )
-    if solution.x is None:
+    preference = np.where(np.isin(np.arange(len(place)), () if like is None else like), -1.0, 1.0)
+    sites = feasible_set(preference, constraints, place, arrays.place_needed, arrays.may_open)
+    if sites is None:
         names = some([constraint.label for constraint in constraints])
         cause = f"no set of sites meets the forced sites and these constraints together: {names}"
         raise InputError("--extension", cause, "Relax one of them.")
-    return np.flatnonzero(solution.x > 0.5)
+    return sites

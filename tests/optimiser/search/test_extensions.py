@@ -1,6 +1,9 @@
 """Cost terms and constraints from outside the package, against enumeration over one LP for all periods."""
 
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 from chain_truth import INF, random_layout
 from hypothesis import given, settings
@@ -106,12 +109,40 @@ def test_a_limit_out_of_reach_is_refused_with_one_that_holds(monkeypatch):
         (dctwin.FlowConstraint("cap", 1), "no usable limit"),
         (dctwin.FlowConstraint("cap", 1, least=2, most=1), "no usable limit"),
         (dctwin.DesignConstraint("budget", [1, 1], most=1), "no set of sites meets .* budget"),
+        (dctwin.CostTerm("levy", per_unit=pd.Series({"far": 0, "near": 10})), "has labels"),
         ("levy", "it gave a str"),
     ],
 )
 def test_a_faulty_part_is_refused_with_its_cause(monkeypatch, part, words):
     with pytest.raises(dctwin.InputError, match=words):
         dctwin.solve(two_sites(monkeypatch, lambda view: [part]))
+
+
+def test_an_extension_cannot_change_the_network(monkeypatch):
+    def careless(view):
+        view.fixed_cost[:] *= 2
+        return []
+
+    with pytest.raises(dctwin.InputError, match="read-only"):
+        two_sites(monkeypatch, careless)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_narrow_budget_whose_sets_are_several_moves_apart(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    lanes, fixed_cost, spend = rng.uniform(1, 20, (4, 8)), rng.uniform(10, 60, 8), rng.integers(20, 100, 8)
+    middle = spend[rng.permutation(8)[:3]].sum()
+    monkeypatch.setitem(
+        dctwin.extensions.entries,
+        "band",
+        lambda view: [dctwin.DesignConstraint("spend", spend, middle - 4, middle + 4)],
+    )
+    ids = {"sites": tuple("ABCDEFGH"), "customers": tuple("wxyz")}
+    network = dctwin.Network(**ids, capacity=[np.inf] * 8, fixed_cost=fixed_cost, demand=[5] * 4, unit_cost=lanes)
+    legal = [list(mask) for mask in product([False, True], repeat=8) if abs(spend @ mask - middle) <= 4]
+    least = min(fixed_cost @ mask + 5 * lanes[:, mask].min(axis=1).sum() for mask in legal)
+    found = dctwin.solve(dctwin.Problem.of(network, kappa=0.2, extension="band"), dctwin.Search(samples=200))
+    assert found.assessment.cost.mean == pytest.approx(least, rel=0.003)
 
 
 def test_a_problem_keeps_its_extension_where_the_plugin_is_not_loaded(monkeypatch):
