@@ -1,4 +1,4 @@
-"""Cost terms and constraints that code outside the package adds to the model."""
+"""Cost terms and constraints that are added to the paper's model, by a setting or by code outside the package."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.base.arrays import Bools, Floats
 from scenarios.base.errors import InputError, some
 from scenarios.base.registry import Registry
-from scenarios.design.constraints import DesignConstraint, FlowConstraint
+from scenarios.design.constraints import DesignConstraint, FlowConstraint, ServiceLevel
 from scenarios.design.cost_terms import RESERVED_NAMES, CostTerm
 from scenarios.model.network import Network
 from scenarios.model.settings import Settings
@@ -42,6 +42,14 @@ class ModelView:
     demand: Floats
     distance: Floats | None
 
+    def __post_init__(self) -> None:
+        """Make the arrays read-only, since they are the network's own."""
+        for name in ("is_site", "capacity", "fixed_cost", "demand", "distance"):
+            if getattr(self, name) is not None:
+                read_only = getattr(self, name).view()
+                read_only.flags.writeable = False
+                object.__setattr__(self, name, read_only)
+
 
 Extension = Callable[[ModelView], Iterable[CostTerm | FlowConstraint | DesignConstraint]]
 
@@ -50,25 +58,28 @@ extensions: Registry[Extension] = Registry("extension")
 
 @dataclass(frozen=True, eq=False)
 class Additions:
-    """The additions are all that a problem's extensions yield, checked and with their arrays at full size.
+    """The additions are all that a problem's extensions yield, built in or not, checked and broadcast to full size.
 
     Attributes:
         functions: the extensions by name. They travel with the problem to workers that have not loaded the plugin.
+        service_levels: the flow constraints for which results have words of their own.
+        flow_constraints: all the others.
     """
 
     functions: Mapping[str, Extension]
     cost_terms: list[CostTerm]
+    service_levels: list[ServiceLevel]
     flow_constraints: list[FlowConstraint]
     design_constraints: list[DesignConstraint]
 
     @classmethod
     def none(cls) -> "Additions":
-        return cls({}, [], [], [])
+        return cls({}, [], [], [], [])
 
     @classmethod
     def of(cls, functions: Mapping[str, Extension], view: ModelView) -> "Additions":
         """Run the extensions and gather their parts."""
-        additions = cls(functions, [], [], [])
+        additions = cls(functions, [], [], [], [])
         for name, function in functions.items():
             where = f"extension '{name}'"
             try:
@@ -102,16 +113,19 @@ class _Checker:
 
     def limits(self, constraint: DesignConstraint | FlowConstraint) -> None:
         try:
-            sound = -math.inf < constraint.most >= constraint.least < math.inf
-            sound = sound and (math.isfinite(constraint.least) or math.isfinite(constraint.most))
+            has_a_limit = math.isfinite(constraint.least) or math.isfinite(constraint.most)
+            is_usable = has_a_limit and constraint.least <= constraint.most
         except TypeError:
-            sound = False
-        if not sound:
-            fix = "Give it a number as `least` or `most`, and if both then in that order."
+            is_usable = False
+        if not is_usable:
+            fix = "Give `least` or `most` as a number and leave the other out, or give both with `least` no higher."
             raise InputError(self.where, f"'{constraint.name}' has no usable limit", fix)
 
     def array(self, values: Any, what: str, *axes: str, least: float = -math.inf) -> Floats:
         """Return the values spread over the axes, each of which is "rows" or "facilities"."""
+        if isinstance(values, Mapping) or hasattr(values, "loc"):  # pandas labels would be dropped without a word
+            fix = "Put its numbers in the order of the view's ids, as `.loc[list(view.facilities)].to_numpy()` does."
+            raise InputError(self.where, f"{what} has labels, but is read by position", fix)
         lengths = {"rows": len(self.view.customers), "facilities": len(self.view.facilities)}
         shape = tuple(lengths[axis] for axis in axes)
         try:
@@ -156,6 +170,11 @@ def _add_flow_constraint(constraint: FlowConstraint, additions: Additions, check
     coefficient = check.array(constraint.coefficient, f"the coefficient of '{constraint.name}'", "rows", "facilities")
     unshipped = check.array(constraint.unshipped, f"`unshipped` of '{constraint.name}'", "rows")
     additions.flow_constraints.append(replace(constraint, coefficient=coefficient, unshipped=unshipped))
+
+
+@_add.register
+def _add_service_level(level: ServiceLevel, additions: Additions, check: _Checker) -> None:
+    additions.service_levels.append(level)
 
 
 @_add.register
