@@ -268,4 +268,7 @@ def place_centres(lines: OrderLines, places: Places, coordinates: Coordinates) -
     pairs = combinations([places.of_row + 1, coordinates.codes])  # adding 1 makes a code of NOWHERE
     points = coordinates.values[coordinates.codes[pairs.first_rows]]
     row_counts = np.bincount(pairs.codes).astype(float)
-    return centres(places.of_row[pairs.first_rows], points, row_counts, places.names, findings)
+    found = centres(places.of_row[pairs.first_rows], points, row_counts, places.names, findings)
+    if _uses_postcode_table(lines):
+        findings.note(f"The table of postcodes locates {np.isfinite(found[:, 0]).sum():,} of {len(found):,} places.")
+    return found

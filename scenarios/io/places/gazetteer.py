@@ -188,13 +188,14 @@ def _at_town(town: Town, *remarks: Remark) -> Match:
 def _by_zip_code(address: Address, stated: StatedArea, namesakes: Namesakes, code: ZipCode) -> Match:
     """Place an address whose ZIP code fits its state: at a town that agrees with the code, or else at the code."""
     agreeing = [town for town in namesakes.towns if km_between(town.point, code.point) <= CITY_REACH_KM]
-    if agreeing:
-        town = min(agreeing, key=lambda one: one.area != code.area)
-        return _at_town(town)._replace(found_in=code.state)
+    if namesakes.is_clear and namesakes.towns[0] in agreeing:
+        return _at_town(namesakes.towns[0])
     if namesakes.is_clear and not code.serves(address.city):
         return _by_city(address, stated, namesakes).remarking(Remark.DISTRUSTED_ZIP)
+    if agreeing:
+        return _at_town(min(agreeing, key=lambda town: town.area != code.area))
     is_assumed = not stated.country and not code.serves(address.city)
-    return Match(Level.POSTCODE, code.point, (Remark.ASSUMED_ZIP,) if is_assumed else (), code.state)
+    return Match(Level.POSTCODE, code.point, (Remark.ASSUMED_ZIP,) if is_assumed else ())
 
 
 def _by_city(address: Address, stated: StatedArea, namesakes: Namesakes) -> Match:
@@ -226,4 +227,4 @@ def _by_postal_town(address: Address, stated: StatedArea) -> Match:
     if not (address.city and stated.state and stated.state.country in zip_codes.COUNTRIES):
         return Match()
     codes = zip_codes.postal_town(address.city, stated.state)
-    return Match(Level.CITY, codes[0].point, (), codes[0].state) if codes else Match()
+    return Match(Level.CITY, codes[0].point) if codes else Match()

@@ -46,13 +46,13 @@ class Match(NamedTuple):
     """Where an address lies.
 
     Attributes:
-        found_in: a short name for the area of the point, which tells it from its namesakes.
+        country: the code of its town's country, which tells that from namesakes abroad.
     """
 
     level: Level = Level.NONE
     point: tuple[float, float] = (np.nan, np.nan)
     remarks: tuple[Remark, ...] = ()
-    found_in: str = ""
+    country: str = ""
 
     def remarking(self, remark: Remark) -> "Match":
         """Return the match with one more remark."""
@@ -136,7 +136,7 @@ class Lookup:
                 continue
             listed = names(rows)
             if remark is Remark.GUESSED:
-                countries = {str(self.addresses[at]): self.matches[at].found_in for at in rows}
+                countries = {str(self.addresses[at]): self.matches[at].country for at in rows}
                 listed = [f"{name} in {countries[name]}" for name in listed]
             share = demand[rows].sum() / total
             notes.append(f"{remark.value}: {count(rows):,} with {share:.1%} of demand ({some(listed, MOST_NAMED)}).")

@@ -146,6 +146,8 @@ def _by_postcode(entities: Entities, postcodes: PostcodeTable, joined: Floats | 
     if np.isnan(points).all():
         return None
     entities.book.findings.needed.add("postcodes")
+    placed = np.isfinite(points[:, 0]).sum()
+    entities.book.findings.note(f"The table of postcodes locates {placed:,} of {len(points):,} {entities.kind}.")
     return points
 
 
