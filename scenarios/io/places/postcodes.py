@@ -9,9 +9,12 @@ import numpy as np
 
 from scenarios.base.arrays import Floats
 from scenarios.io.places.address import Address
-from scenarios.io.places.areas import Area, states_called
+from scenarios.io.places.areas import Area, country_called, states_called
+from scenarios.io.places.names import name_key
+from scenarios.model.geography import great_circle_km
 
 FIVE_DIGITS = ("US", "DE", "FR", "ES", "IT", "MX", "FI")  # where a postcode of four digits has lost a leading zero
+MAX_SPREAD_KM = 500  # from the mean of a postcode's rows to the nearest, beyond which they are of different places
 
 _BRITISH_SECTOR = re.compile(r"[A-Z]{1,2}\d[A-Z\d]? \d", re.IGNORECASE)
 
@@ -26,7 +29,7 @@ def postcode_key(text: str) -> str:
 
 
 class ListedPostcode(NamedTuple):
-    """A row of a table of postcodes. `country` is a two-letter code, or empty if the table gives none."""
+    """A row of a table of postcodes. `country` is a two-letter code, or else the `name_key` of what is given."""
 
     postcode: str
     country: str
@@ -65,12 +68,15 @@ class PostcodeTable:
         return rows
 
     def points(self, addresses: Sequence[Address]) -> Floats:
-        """Return the point of each address's postcode, or NaN if it is not listed or may be in several countries."""
+        """Return the point of each address's postcode, or NaN if it is not listed or is in several places."""
         points = np.full((len(addresses), 2), np.nan)
         for at, address in enumerate(addresses):
             rows = self.rows_for(address)
             if rows:
                 points[at] = [sum(axis) / len(rows) for axis in zip(*(row.point for row in rows), strict=True)]
+            if len(rows) > 1:
+                nearest_km = great_circle_km(np.array([row.point for row in rows]), points[[at]]).min()
+                points[at] = np.nan if nearest_km > MAX_SPREAD_KM else points[at]
         return points
 
     def _lost_a_zero(self, row: ListedPostcode, address: Address) -> bool:
@@ -99,15 +105,18 @@ def _prefixes(address: Address) -> list[str]:
 
 def _in_own_country(rows: list[ListedPostcode], address: Address) -> list[ListedPostcode]:
     """Keep the rows that do not contradict an address's country or state. Keep none if they leave the country open."""
-    country = address.country_code
     states = states_called(address.region)
-    if country:
-        territory = states[country].country if country in states else country
-        rows = [row for row in rows if row.country in ("", country, territory)]
+    rows = [row for row in rows if not _in_another_state(row, states)]
+    country = address.country_code or name_key(address.country)
+    territory = states[country].country if country in states else country
+    own = [row for row in rows if country and row.country in (country, territory)]
+    if own:
+        return own
+    if address.country_code:  # a name that is not recognised may be this country's in another language
+        rows = [row for row in rows if not country_called(row.country)]
     elif len({row.country for row in rows}) > 1:
         rows = [row for row in rows if row.country in states]
-    rows = [row for row in rows if not _in_another_state(row, states)]
-    return rows if country or len({row.country for row in rows}) == 1 else []
+    return rows if len({row.country for row in rows}) == 1 else []
 
 
 def _in_another_state(row: ListedPostcode, states: dict[str, Area]) -> bool:

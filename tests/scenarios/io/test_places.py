@@ -155,6 +155,12 @@ def test_a_table_of_postcodes_respects_countries_and_matches_districts():
     assert np.nan_to_num(table.points(list(expected))[:, 0], nan=-1).tolist() == list(expected.values())
 
 
+@pytest.mark.parametrize(("countries", "latitude"), [(("FR", "amerika"), 48.9), (("", ""), np.nan)])
+def test_a_postcode_of_two_continents_is_never_at_their_mean(countries, latitude):
+    table = PostcodeTable(map(ListedPostcode, ["75002"] * 2, countries, [(48.9, 2.3), (33.1, -96.6)]))
+    assert table.points([Address(country="France", postcode="75002")])[0, 0] == pytest.approx(latitude, nan_ok=True)
+
+
 def logged(text, **options):
     """Return the units and latitude of each place in a day's log."""
     header, *rows = text.splitlines()

@@ -9,6 +9,7 @@ from scenarios.base.errors import InputError
 from scenarios.io.archives import members
 from scenarios.io.options import ReadOptions
 from scenarios.io.places.areas import country_called
+from scenarios.io.places.names import name_key
 from scenarios.io.places.postcodes import ListedPostcode, PostcodeTable
 from scenarios.io.tables.findings import Findings
 from scenarios.io.tables.parsing.blocks import blocks_of
@@ -45,4 +46,4 @@ def _listed(table: Table) -> Iterator[ListedPostcode]:
         postcodes, texts("country"), points.tolist(), texts("region"), strict=True
     ):
         if not np.isnan(point[0]):
-            yield ListedPostcode(postcode, country_called(country), tuple(point), region)
+            yield ListedPostcode(postcode, country_called(country) or name_key(country), tuple(point), region)
