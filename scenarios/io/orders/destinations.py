@@ -220,7 +220,7 @@ def _place_names(addresses: list[Address], main_role: str, has_points: bool) -> 
 
     Where postcodes are what names places, one has its country beside it only if it occurs in several.
     """
-    countries = defaultdict(set)
+    countries: dict[str, set[str]] = defaultdict(set)
     if main_role == "postcode":
         for address in addresses:
             countries[address.postcode] |= {address.country_code} - {""}

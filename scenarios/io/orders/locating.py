@@ -87,7 +87,8 @@ def _destinations(places: Places, rows: Ints, quantity: Floats) -> _Destinations
             Address(one.city, one.region, one.country, text) for one, text in zip(addresses, texts, strict=True)
         ]
     of_order = destination_of_pair[pair]
-    return _Destinations(addresses, pair_place[kept].tolist(), np.bincount(of_order, quantity), of_order)
+    demand = np.bincount(of_order, quantity).astype(float)
+    return _Destinations(addresses, pair_place[kept].tolist(), demand, of_order)
 
 
 class _Chart:

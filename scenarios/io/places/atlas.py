@@ -70,13 +70,14 @@ class Atlas:
                 return towns
         return []
 
-    def centre(self, area: Area) -> Floats | None:
+    def centre(self, area: Area) -> tuple[float, float] | None:
         """Return an area's centre of population, which is the weighted mean of its towns, or None if it has none."""
         towns = self._within(area)
         if not len(towns):
             return None
         x, y, z = np.maximum(towns[:, 2], 1) @ unit_vectors(towns[:, :2])
-        return np.asarray(np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(4))
+        latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(4).tolist()
+        return latitude, longitude
 
     def km_to(self, area: Area, town: Town) -> float:
         """Return how far a town lies from the nearest town of an area."""

@@ -133,7 +133,7 @@ class _Gazetteer:
         point = max(seats, key=lambda seat: seat.population).point if seats else self.centre(stated.state)
         if point is None:
             return failed
-        return Match(Level.STATE, tuple(point), (*failed.remarks, Remark.AT_STATE))
+        return Match(Level.STATE, point, (*failed.remarks, Remark.AT_STATE))
 
     def at_country(self, address: Address, failed: Match) -> Match:
         """Place an address at its country's centre, unless a state would settle it or has failed to."""
@@ -141,7 +141,7 @@ class _Gazetteer:
         if failed.is_ambiguous or stated.state or not stated.country:
             return failed
         point = self.centre(Area(stated.country))
-        return failed if point is None else Match(Level.COUNTRY, tuple(point), (*failed.remarks, Remark.AT_COUNTRY))
+        return failed if point is None else Match(Level.COUNTRY, point, (*failed.remarks, Remark.AT_COUNTRY))
 
     def _with_zip_code(self, address: Address, stated: StatedArea) -> StatedArea:
         """Return the US state that an address without a country may give, if its ZIP code bears that out."""
