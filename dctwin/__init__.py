@@ -109,6 +109,7 @@ __all__ = [
     "solve_exact",
     "stress",
     "sweep",
+    "write_mapping",
 ]
 
 check_not_hidden()

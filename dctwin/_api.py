@@ -26,6 +26,7 @@ from scenarios.io.benchmarks.generate import generate
 from scenarios.io.cases_file import load_cases
 from scenarios.io.frames import network_from_frames
 from scenarios.io.layout_file import load_layout, save_layout
+from scenarios.io.mapping_writer import write_mapping
 from scenarios.io.options import Blueprint, ReadOptions
 from scenarios.io.points import load_demand
 from scenarios.io.sources import load_network

@@ -4,6 +4,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Annotated, Any
 
 import typer
@@ -41,7 +42,9 @@ def build(command: Command, find_job: JobFinder = job_of) -> Any:
     callback.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.command(command.name, cls=_SectionedHelp, help=command.summary, epilog=_examples(command))(callback)
-    return typer.main.get_command(app)
+    built: Any = typer.main.get_command(app)
+    built.values_alone = {name: option.flag.alone for option in options if option.flag.alone for name in option.names}
+    return built
 
 
 def _parameter(option: Option) -> inspect.Parameter:
@@ -75,7 +78,21 @@ def _examples(command: Command) -> str:
 
 
 class _SectionedHelp(TyperCommand):
-    """This command's help shows the examples first, and then the flags under their headings."""
+    """This command's help shows the examples first, and then the flags under their headings.
+
+    Attributes:
+        values_alone: for each flag whose TOML file may be left out, the value that it then has.
+    """
+
+    values_alone: dict[str, str]
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse the arguments, after giving its value to each flag that stands alone."""
+        completed = []
+        for argument, following in zip_longest(args, args[1:], fillvalue=""):
+            stands_alone = argument in self.values_alone and not following.lower().endswith(".toml")
+            completed.append(f"{argument}={self.values_alone[argument]}" if stands_alone else argument)
+        return super().parse_args(ctx, completed)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Examples"):

@@ -116,8 +116,11 @@ COMMANDS = (
         "check",
         "data",
         "Say how a network's columns were understood and what is wrong.",
-        {'network.xlsx --map "sites.capacity=Max units"': "name a column"},
-        "--map",
+        {
+            'network.xlsx --map "sites.capacity=Max units"': "name a column",
+            "network.xlsx --write-mapping": "keep how it is read",
+        },
+        "--map --mapping --write-mapping",
     ),
     Command(
         "fit",

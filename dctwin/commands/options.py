@@ -55,6 +55,8 @@ class Option:
         """Return what stands for the value in help, such as PATH."""
         if self.container is dict:
             return "NAME=VALUE"
+        if self.flag.alone:
+            return "[PATH]"
         return "|".join(choices(self.declared.annotation)) or _PLACEHOLDERS[self.scalar]
 
     @property

@@ -5,6 +5,7 @@ from pathlib import Path
 from dctwin.jobs import unused_options
 from dctwin.jobs.answers import Answer, job, paths
 from dctwin.jobs.loading import read_problem
+from dctwin.jobs.mappings import how_to_apply, mapping_destination, saving_draft
 from dctwin.jobs.requests import CheckRequest, FitRequest, GenerateRequest, InitRequest, InstancesRequest
 from dctwin.jobs.site_lists import is_file
 from dctwin.jobs.unused_options import note_unused
@@ -13,6 +14,10 @@ from scenarios.base.errors import InputError
 from scenarios.base.progress import phase
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import generate as generating
+from scenarios.io.files import write_text
+from scenarios.io.log_source import read_log
+from scenarios.io.mapping_file import with_mapping_file
+from scenarios.io.mapping_writer import log_mapping, network_mapping
 from scenarios.io.orders import fitting
 from scenarios.io.orders.fitting import Fit
 from scenarios.io.site_list import SiteList, read_site_list
@@ -32,13 +37,20 @@ def init(request: InitRequest) -> Answer[None]:
 @job
 def check(request: CheckRequest) -> Answer[Problem]:
     """Read a network, say how it was understood, and write it in that form if asked."""
-    reading, problem = read_problem(request)
+    mapping_path = mapping_destination(request, request.network)
+    with saving_draft(mapping_path):
+        reading, problem = read_problem(request)
     if request.out:
         if request.out.resolve() == Path(problem.network.source or "").resolve():
             raise InputError(request.out, "it is the network itself", "Choose another name.")
         check_destination(request.out, request.overwrite)
         write_tables(request.out, cleaned_tables(reading, problem.settings))
-    return Answer(problem, inputs.summarise_check(reading, problem), paths(request.out))
+    if mapping_path:
+        write_text(mapping_path, network_mapping(reading).text, backup=True)
+    written = paths(request.out, mapping_path)
+    return Answer(
+        problem, inputs.summarise_check(reading, problem), written, how_to_apply(mapping_path, request.network)
+    )
 
 
 def _todays_sites(request: FitRequest) -> SiteList | None:
@@ -60,20 +72,24 @@ def fit(request: FitRequest) -> Answer[Fit]:
     if request.out.resolve() == request.orders.resolve():
         raise InputError(request.out, "it is the order log", "Choose another name.")
     check_destination(request.out, request.overwrite)
-    from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
-
+    mapping_path = mapping_destination(request, request.orders)
     today = _todays_sites(request)
-    log = read_order_log(request.orders, request.window, request.reading, locate=True)
+    with saving_draft(mapping_path):
+        log = read_log(request.orders, request.window, request.reading, locate=True)
+    options = with_mapping_file(request.orders, request.reading, is_log=True).options
     unused_options.check_window(request.window, log)
     unused_options.check_reading(request.reading, None, log)
     if not (request.proposal.sites or today):
         why = "no sites are proposed. Add --sites N"
         note_unused(request.proposal.supplied, ["capacity", "fixed_cost"], why, needs=["--sites"])
     with phase("Fitting"):
-        fitted = fitting.fit(log, request.window, request.proposal, request.reading, today)
+        fitted = fitting.fit(log, request.window, request.proposal, options, today)
     with phase(f"Writing {request.out}"):
         write_tables(request.out, fitted.tables)
-    return Answer(fitted, inputs.summarise_fit(fitted, request.window.period, request.out))
+    if mapping_path:
+        write_text(mapping_path, log_mapping(log, request.window, options).text, backup=True)
+    summary = inputs.summarise_fit(fitted, request.window.period, request.out)
+    return Answer(fitted, summary, paths(mapping_path), how_to_apply(mapping_path, request.orders))
 
 
 @job

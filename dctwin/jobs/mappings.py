@@ -1,4 +1,4 @@
-"""This module saves the mapping that --write-mapping asks for: the one that was detected, or else an error's draft."""
+"""This module finds and saves the mapping of an input: the one that was detected, or else an error's draft."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +8,10 @@ from dctwin.jobs.requests import BESIDE_THE_DATA, CheckRequest, FitRequest
 from scenarios.base.errors import InputError
 from scenarios.base.progress import note
 from scenarios.io.files import check_writable, write_text
-from scenarios.io.mapping_file import beside
-from scenarios.io.mapping_writer import default_path
+from scenarios.io.log_source import read_log
+from scenarios.io.mapping_file import beside, with_mapping_file
+from scenarios.io.mapping_writer import DetectedMapping, default_path, log_mapping, network_mapping
+from scenarios.io.network_reader import Reading
 
 
 def mapping_destination(request: CheckRequest | FitRequest, source: str | Path) -> Path | None:
@@ -36,6 +38,15 @@ def saving_draft(path: Path | None) -> Iterator[None]:
             write_text(path, error.draft, backup=True)
             note(f"Wrote the mapping that is drafted below to {path}. Check it, and then run the command again.")
         raise
+
+
+def mapping_detected(fitted_by: FitRequest | None, reading: Reading) -> DetectedMapping:
+    """Return the mapping of what the user gave: the order log, if the network was fitted to one, or else the network."""
+    if fitted_by is None:
+        return network_mapping(reading)
+    options = with_mapping_file(fitted_by.orders, fitted_by.reading, is_log=True).options
+    log = read_log(fitted_by.orders, fitted_by.window, options, locate=True)
+    return log_mapping(log, fitted_by.window, options)
 
 
 def how_to_apply(path: Path | None, source: str | Path) -> str:

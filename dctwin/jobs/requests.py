@@ -343,11 +343,20 @@ class InitRequest(Request):
     overwrite: Overwrite = False
 
 
+BESIDE_THE_DATA = Path("beside-the-data")
+WriteMapping = Annotated[
+    Path | None,
+    about("Save how the input was read, as a mapping to edit and keep: beside the data, or in this .toml file."),
+    Flag(alone=str(BESIDE_THE_DATA)),
+]
+
+
 class CheckRequest(NetworkRequest):
     """This request asks how a network is understood."""
 
     out: Annotated[Path | None, about("Write the network as it was understood: a .xlsx workbook, or a folder.")] = None
     overwrite: Overwrite = False
+    write_mapping: WriteMapping = None
 
 
 class FitRequest(Request):
@@ -359,6 +368,7 @@ class FitRequest(Request):
     proposal: Proposal = Proposal()
     window: WindowSection = Window()
     reading: Annotated[ReadOptions, Flag(section=INPUT, without=("format", "add_sites"))] = ReadOptions()
+    write_mapping: WriteMapping = None
 
 
 class GenerateRequest(Request):

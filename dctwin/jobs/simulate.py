@@ -13,6 +13,7 @@ from dctwin.reports.summaries.stress import summarise_stress
 from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.base.progress import note, phase
+from scenarios.io.log_source import read_log
 from scenarios.io.orders.order_log import OrderLog
 from scenarios.model.network import Network
 from twin.runtime.jit import announcing_compilation
@@ -40,9 +41,7 @@ def _order_log(request: ReplayRequest, network: Network) -> OrderLog | None:
         if window.supplied.get("period", network.period) != network.period:
             raise InputError("--period", f"the network's period is a {network.period}", "Drop --period, or fit again.")
         window = window.changed(period=network.period)
-    from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
-
-    return read_order_log(request.orders, window, request.reading, locate=network.customer_points is not None)
+    return read_log(request.orders, window, request.reading, locate=network.customer_points is not None)
 
 
 @job

@@ -16,6 +16,7 @@ from scenarios.io.layout_file import StoredLayout
 from scenarios.io.network_reader import Reading
 from scenarios.io.options import ReadOptions, Window
 from scenarios.io.orders.order_log import OrderLog
+from scenarios.model.schema import TABLES
 from scenarios.uncertainty.world import World
 from twin.recourse.estimation.assessment import Assessment
 from twin.recourse.evaluator import Evaluator
@@ -66,7 +67,7 @@ def check_reading(options: ReadOptions, reading: Reading | None, log: OrderLog |
             note_unused(options.supplied, [name], why)
     for key, column in options.mapping.items():
         kind = key.split(".")[0]
-        if column and kind not in kinds_read:
+        if column and kind in TABLES and kind not in kinds_read:
             _note(f'--map "{key}=..." has no effect: no table of {kind} is read.')
     if reading:
         _check_tariff(options.supplied, reading)

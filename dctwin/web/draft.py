@@ -12,6 +12,11 @@ from dctwin.web import forms
 from dctwin.web.project import files_of, is_inside, write_for_command
 from scenarios.base.errors import InputError
 from scenarios.base.params import Params
+from scenarios.io.mapping.account import Account
+from scenarios.io.mapping.entries import mapping_of
+from scenarios.io.mapping.toml_form import mapping_text
+from scenarios.io.mapping_file import KEPT_OPTIONS, kept_options
+from scenarios.io.options import ReadOptions
 from scenarios.io.safe_csv import SafeWriter
 from scenarios.io.sources import DEMO, is_built_in
 
@@ -51,7 +56,7 @@ class Draft(Params):
     Attributes:
         source: the network or order log, as a command names it.
         upload: the folder that holds `source` or is it, if it was uploaded.
-        mapping: the entries of --map.
+        mapping: the mapping, as the entries of --map.
         forms: by form, the values that were entered.
         places: the open sites and suppliers; None for today's.
         pins: places that a search must open (True) or close (False).
@@ -117,6 +122,22 @@ class Draft(Params):
             texts = [flags["current"]] if isinstance(flags["current"], str) else flags["current"]
             flags["current"] = [path_of(text) if is_path(text) else text for text in texts]
         return flags | {"mapping": [f"{key}={name}" for key, name in self.mapping.items()]}
+
+    @property
+    def mapping_text(self) -> str:
+        """Return the mapping, with the reading options that it can keep, as the text of a mapping file."""
+        options = {name: value for name, value in self.form(self.reading_form).items() if name in KEPT_OPTIONS}
+        try:
+            return mapping_text(mapping_of(self.mapping), options, Account(), title="")
+        except InputError:  # the entries contradict each other, and the user needs to see them to mend that
+            return tomli_w.dumps(options | self.mapping)
+
+    def with_mapping_of(self, options: ReadOptions) -> "Draft":
+        """Return the draft with the mapping, and the reading options that a mapping can keep, of `options`."""
+        name = self.reading_form
+        offered = {key: value for key, value in kept_options(options).items() if key in forms.options_in(name)}
+        form = self.form(name, without=KEPT_OPTIONS) | offered
+        return self.changed(mapping=options.mapping, forms=self.forms | {name: form})
 
     def added_file(self, folder: Path) -> str | None:
         """Write any candidates into the folder as a table for --add-sites, and return its path."""

@@ -9,15 +9,20 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ConfigDict, validate_call
 
+from dctwin.jobs.mappings import mapping_detected
 from dctwin.jobs.sketching import order_logs_in
 from dctwin.web import forms, saved
 from dctwin.web.draft import Candidate, Draft
 from dctwin.web.forms import Entered
-from dctwin.web.project import ACCEPTED, copy_files, files_of, fresh_name, upload_folder
+from dctwin.web.project import ACCEPTED, MAPPING_SUFFIX, copy_files, files_of, fresh_name, upload_folder
 from dctwin.web.study import Study, listed
 from scenarios.base.errors import InputError, nearest
 from scenarios.base.params import given
 from scenarios.base.progress import note
+from scenarios.io.files import read_text
+from scenarios.io.mapping.entries import entries_of, overridden
+from scenarios.io.mapping_file import options_in_text
+from scenarios.io.options import ReadOptions
 from scenarios.io.tables.sheets.cells import tidy
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -65,16 +70,32 @@ def use_upload(study: Study, batch: str, keep: bool = False) -> Draft:
     """
     folder = upload_folder(batch)
     draft = study.draft
+    mappings = _take_mappings(folder)
+    if mappings and not files_of(folder):
+        return draft.with_mapping_of(mappings[0])
     names = {file.name for file in files_of(folder)}
     present = draft.files or files_of(draft.source)
     replaces_some = any(file.name in names for file in present)
     if keep or (replaces_some and len(names) == 1):
-        copy_files([file for file in present if file.name not in names and file.suffix.lower() in ACCEPTED], folder)
+        kept = [file for file in present if file.name not in names and file.suffix.lower() in ACCEPTED]
+        copy_files(kept, folder)
     elif not replaces_some:
         if draft.places or draft.events or draft.form("model"):
             note("This is a new network, so the design and settings start afresh. Undo brings the others back.")
         draft = Draft()
-    return _reading_folder(draft, folder)
+    draft = _reading_folder(draft, folder)
+    return draft.with_mapping_of(mappings[0]) if mappings else draft
+
+
+def _take_mappings(folder: Path) -> list[ReadOptions]:
+    """Take any mapping file out of a batch of uploads, and return what it says, since the draft keeps that itself."""
+    files = [file for file in files_of(folder) if file.suffix.lower() == MAPPING_SUFFIX]
+    if len(files) > 1:
+        raise InputError("The upload", "it has several mappings", "Give one.")
+    mappings = [options_in_text(read_text(file), file.name) for file in files]
+    for file in files:
+        file.unlink()
+    return mappings
 
 
 @edit
@@ -96,7 +117,7 @@ def read_as(study: Study, value: Literal["network", "orders"]) -> Draft:
 
 
 def _with_mapping(study: Study, entries: Mapping[str, str]) -> Draft:
-    return study.draft.changed(mapping={**study.draft.mapping, **entries})
+    return study.draft.changed(mapping=overridden(study.draft.mapping, entries))
 
 
 @edit
@@ -120,6 +141,20 @@ def read_column(study: Study, kind: str, column: str, was: str, value: str) -> D
     if value:
         entries[f"{kind}.{value}"] = column
     return _with_mapping(study, entries)
+
+
+@edit
+def set_mapping(study: Study, value: str) -> Draft:
+    """Replace the mapping by one that is written as a mapping file is."""
+    return study.draft.with_mapping_of(options_in_text(value, "The mapping"))
+
+
+@edit
+def use_detected_mapping(study: Study) -> Draft:
+    """Make a mapping of all that was detected, so that nothing is guessed from now on."""
+    loaded = study.loaded
+    detected = mapping_detected(loaded.fit.command.request() if loaded.fit else None, loaded.opened.reading)
+    return study.draft.with_mapping_of(detected.options.changed(mapping=entries_of(detected.mapping)))
 
 
 @edit

@@ -16,6 +16,7 @@ from dctwin.jobs.site_lists import TODAY, is_file
 from scenarios.base.errors import InputError
 from scenarios.io.archives import MOST_MEMBERS
 from scenarios.io.files import make_folder, read_bytes, replacing, write_text
+from scenarios.io.mapping_file import beside
 from scenarios.io.sources import is_built_in
 from scenarios.io.tables.sheets.formats import SUFFIXES
 
@@ -23,7 +24,8 @@ UPLOADS = Path("uploads")
 WORK = Path("work")
 SAVED = Path("saved")
 SCRATCH = WORK / "scratch"  # emptied at each start
-ACCEPTED = (*SUFFIXES, ".zip", ".gz", ".dat", ".plc", ".cfl", "")
+MAPPING_SUFFIX = ".toml"
+ACCEPTED = (*SUFFIXES, ".zip", ".gz", ".dat", ".plc", ".cfl", MAPPING_SUFFIX, "")
 LONGEST_NAME = 150  # bytes of a file's name
 LONGEST_LIST = 400  # characters of a list of sites that stands in a command
 
@@ -68,16 +70,26 @@ def files_of(source: str | Path) -> list[Path]:
     return [file for file in sorted(path.iterdir()) if file.is_file() and not file.name.startswith((".", "~$"))]
 
 
+def own_mapping(source: str) -> Path | None:
+    """Return the mapping file that lies with the source, if there is one."""
+    path = beside(Path(source))
+    return path if files_of(source) and path.is_file() else None
+
+
+def _with_own_mapping(source: str) -> list[Path]:
+    return list(dict.fromkeys(filter(None, (*files_of(source), own_mapping(source)))))
+
+
 def stamp(source: str) -> list[tuple[str, int, int]]:
     """Return the name, size and time of each of the source's files, which change when a file does."""
     try:
-        return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(source)]
+        return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in _with_own_mapping(source)]
     except OSError:  # as while a spreadsheet program saves
         return []
 
 
 def content_hashes(source: str) -> list[str]:
-    return [hashlib.sha256(read_bytes(file)).hexdigest() for file in files_of(source)]
+    return [hashlib.sha256(read_bytes(file)).hexdigest() for file in _with_own_mapping(source)]
 
 
 def copy_files(files: Sequence[Path], folder: Path) -> None:
@@ -94,7 +106,8 @@ def copy_network(source: str, folder: Path) -> str:
     path = Path(source)
     copy = folder / path.resolve().name
     tables = [file for file in files_of(path) if file == path or file.suffix.lower() in (*SUFFIXES, ".gz")]
-    copy_files(tables, copy if path.is_dir() else folder)
+    mappings = list(filter(None, [own_mapping(source)]))
+    copy_files([*tables, *mappings], copy if path.is_dir() else folder)
     return copy.as_posix()
 
 

@@ -14,7 +14,7 @@ from dctwin.reports.graphics.scenes import scene_of
 from dctwin.reports.summaries.kpis import design_kpis
 from dctwin.web import forms
 from dctwin.web.draft import ONE_OFF_COSTS, TODAY_SETTINGS, Draft, FoundLayout
-from dctwin.web.project import WORK, Launch, digest, site_list, stamp
+from dctwin.web.project import WORK, Launch, digest, own_mapping, site_list, stamp
 from dctwin.web.results import CommandRun, FinalDesign, Layer, LoadedNetwork, ShownDesign
 from dctwin.web.tasks import Task, Tasks
 from scenarios.base.errors import InputError
@@ -64,6 +64,11 @@ class Study:
         """Return whether the network's files or a plugin have changed since the study was made."""
         network_changed = stamp(self.draft.upload or self.draft.source) != self.stamp
         return network_changed or self.launch.plugin_stamps() != self.plugin_stamps
+
+    @property
+    def own_mapping(self) -> Path | None:
+        """Return the mapping file that lies with the draft's source, if there is one."""
+        return own_mapping(self.draft.source)
 
     @property
     def started(self) -> list[Task[Any]]:

@@ -6,6 +6,8 @@ from math import inf
 from pathlib import Path
 
 from dctwin.reports.content.formatting import show
+from dctwin.reports.content.listing import Listing
+from dctwin.reports.summaries.account import account_listing
 from dctwin.reports.summaries.inputs import MOST_COLUMNS
 from dctwin.web.results import LoadedNetwork, ShownDesign
 from dctwin.web.saved import DESCRIBING_ROWS, SavedScenario
@@ -15,6 +17,7 @@ from scenarios.base.errors import some
 from scenarios.base.location import Location
 from scenarios.base.notes import Note, Topic
 from scenarios.io.tables.parsing.table import Table
+from scenarios.io.tables.record import account_of
 from scenarios.io.tables.sheets import workbooks
 from scenarios.model.schema import TABLES
 from scenarios.model.terms import with_size
@@ -136,6 +139,14 @@ def read_by(loaded: LoadedNetwork) -> list[Table]:
     return [*logs, *loaded.opened.reading.tables]
 
 
+def account(loaded: LoadedNetwork) -> Listing | None:
+    """Return the account of the user's own input, which is the order log if the network was fitted to one."""
+    if loaded.fit:
+        return account_listing(loaded.fit.result.account)
+    book = loaded.opened.reading.book
+    return account_listing(account_of(book)) if book else None
+
+
 def within_upload(location: Location, upload: str | None) -> Location:
     """Return the location without the folder of the upload, which the user has never seen."""
     return replace(location, source=location.source.removeprefix(f"{upload}/")) if upload else location
@@ -184,10 +195,12 @@ class MapOffer:
 
     Attributes:
         mappings: the choices that are complete, among which the user picks.
+        confirmations: the choices that accept a reading at which the program stopped.
         keys_to_name: the keys for which the user must type a column's header.
     """
 
     mappings: list[dict[str, str]]
+    confirmations: list[dict[str, str]]
     keys_to_name: list[str]
 
     @property
@@ -197,8 +210,9 @@ class MapOffer:
 
 
 def map_offer(choices: Sequence[MapChoice]) -> MapOffer:
-    mappings = [dict(choice.mapping) for choice in choices if not choice.keys_to_name]
-    return MapOffer(mappings, [key for choice in choices for key in choice.keys_to_name])
+    mappings = [dict(choice.mapping) for choice in choices if not (choice.keys_to_name or choice.confirms)]
+    confirmations = [dict(choice.mapping) for choice in choices if choice.confirms]
+    return MapOffer(mappings, confirmations, [key for choice in choices for key in choice.keys_to_name])
 
 
 def _in_words(mapping: Mapping[str, str]) -> str:

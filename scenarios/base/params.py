@@ -19,6 +19,7 @@ class Flag:
         default: words for a default that is worked out later.
         section: the heading it stands under in help and forms.
         positional: whether it is an argument and not a flag.
+        alone: for a flag that names a TOML file, the value that it has if no such name follows it.
         without: of a parameter set, the fields that are not offered.
     """
 
@@ -27,6 +28,7 @@ class Flag:
     section: str = ""
     positional: bool = False
     without: tuple[str, ...] = ()
+    alone: str = ""
 
 
 def about(description: str, **limits: Any) -> Any:

@@ -18,6 +18,7 @@ from scenarios.base.progress import Watch, check_cancelled, current_watch, phase
 from scenarios.io.mapping.entries import mapping_of, overridden
 from scenarios.io.mapping.model import InputMapping
 from scenarios.io.mapping.toml_form import draft_text
+from scenarios.io.mapping_file import kept_options
 from scenarios.io.options import ReadOptions, Window
 
 T = TypeVar("T")
@@ -116,7 +117,8 @@ class _Trials:
             faults.append(_reworded(fault, offers, flags))
         advised = SeveralErrors.combine(faults)
         if drafted:
-            advised.draft = draft_text(mapping_of(drafted.entries), _as_mappings(drafted.passed_over))
+            alternatives = _as_mappings(drafted.passed_over)
+            advised.draft = draft_text(mapping_of(drafted.entries), kept_options(self.options), alternatives)
         return advised
 
     def _offer(self, choice: MapChoice, path: _Path | None, is_only_fault: bool) -> MapChoice | None:

@@ -1,5 +1,6 @@
 """The file in which a user keeps a mapping: where it lies, and how it is applied."""
 
+import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -91,6 +92,15 @@ def with_mapping_file(source: Path, options: ReadOptions, is_log: bool = False) 
         merged = overridden(stored.mapping, options.mapping)
         return MappedOptions(plain_options.changed(**changes, mapping=merged), path)
     return MappedOptions(plain_options)
+
+
+def options_in_text(text: str, where: object) -> ReadOptions:
+    """Return the reading options, mapping included, that the text of a mapping file holds."""
+    try:
+        document = tomllib.loads(text.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(where, f"not valid TOML: {error}", "Correct that line.") from None
+    return options_in(document, where)
 
 
 def options_in(document: dict[str, Any], where: object) -> ReadOptions:

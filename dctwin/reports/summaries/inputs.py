@@ -8,11 +8,14 @@ import numpy as np
 from dctwin.reports.content.formatting import heading, show
 from dctwin.reports.content.listing import Column, Listing
 from dctwin.reports.content.summary import Fact, Summary
+from dctwin.reports.summaries.account import account_data, account_listing
 from dctwin.reports.summaries.rules import add_solver, rules_fact
 from scenarios.design.problem import Problem
 from scenarios.io.benchmarks import orlib
+from scenarios.io.mapping.account import Account
 from scenarios.io.network_reader import Reading
 from scenarios.io.orders.fitting import Fit
+from scenarios.io.tables.record import account_of
 from scenarios.model.network import Network
 
 MOST_COLUMNS = 20  # that are shown of one of the user's tables
@@ -35,11 +38,12 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
         "mean_lane_cost": float(problem.lane_cost[usable].mean()) if usable.any() else 0.0,
     }
     contents = ", ".join(_counted(count, name.replace("_", " ")) for name, count in counts.items())
+    account = account_of(reading.book) if reading.book else Account()
     summary = Summary(
         title=network.name,
         answer=f"The network is usable: {contents}.",
         facts=[*(Fact(name, heading(name), show(total)) for name, total in totals.items()), rules_fact(problem)],
-        listings=[_column_listing(reading)] if reading.tables else [],
+        listings=[_column_listing(reading), account_listing(account)] if reading.tables else [],
         notes=problem.warnings(),
         data={
             **counts,
@@ -50,6 +54,7 @@ def summarise_check(reading: Reading, problem: Problem) -> Summary:
                 {"kind": table.kind, "where": str(table.location), "rows": len(table.rows), "form": table.form}
                 for table in reading.tables
             ],
+            "read": account_data(account),
             "warnings": problem.warnings(),
         },
     )

@@ -63,9 +63,7 @@ def _text_of(value: Any) -> str:
 
 def mapping_text(mapping: InputMapping, options: Mapping[str, Any], account: Account, title: str) -> str:
     """Return the text of a mapping file: the reading `options`, and a section for each table, with comments."""
-    lines = [_comment(title), "# Edit it, or delete `complete` to have what it leaves out detected again."]
-    if not mapping.complete:
-        lines.pop()
+    lines = [_comment(title)] if title else []
     lines += _opening_lines(mapping, options)
     accounts = {(table.kind, table.table): table for table in account.tables}
     for table in mapping.tables:
@@ -80,21 +78,21 @@ def mapping_text(mapping: InputMapping, options: Mapping[str, Any], account: Acc
             lines.append(f"{key} = {_toml(value)}{remark}")
     if account.unused_tables:
         lines += ["", _comment(f"Unused tables: {some(account.unused_tables, 20)}")]
-    return "\n".join(lines) + "\n"
+    return "".join(f"{line}\n" for line in lines).lstrip()
 
 
-def draft_text(mapping: InputMapping, alternatives: Sequence[InputMapping] = ()) -> str:
+def draft_text(mapping: InputMapping, options: Mapping[str, Any], alternatives: Sequence[InputMapping] = ()) -> str:
     """Return a mapping in few lines, followed by a comment on each of the `alternatives` to a part of it."""
-    remarks = [_comment(f"or else, if that is right: {'; '.join(_short_lines(one))}") for one in alternatives]
-    lines = _short_lines(mapping)
+    remarks = [_comment(f"or else, if that is right: {'; '.join(_short_lines(one, {}))}") for one in alternatives]
+    lines = _short_lines(mapping, options)
     if len(lines) + len(remarks) > DRAFT_LINES and all(table.number == 1 for table in mapping.tables):
-        lines = _opening_lines(mapping, {}) + [f"{table.key} = {_toml(_pairs(table))}" for table in mapping.tables]
+        lines = _opening_lines(mapping, options) + [f"{table.key} = {_toml(_pairs(table))}" for table in mapping.tables]
     return "".join(f"{line}\n" for line in (*lines, *remarks[: max(DRAFT_LINES - len(lines), 1)]))
 
 
-def _short_lines(mapping: InputMapping) -> list[str]:
+def _short_lines(mapping: InputMapping, options: Mapping[str, Any]) -> list[str]:
     """Return a line for each table, or for each key of a table whose line would be long."""
-    lines = _opening_lines(mapping, {})
+    lines = _opening_lines(mapping, options)
     for table in sorted(mapping.tables, key=lambda table: table.number):
         pairs = _pairs(table)
         is_alone = len(mapping.of_kind(table.kind)) == 1  # TOML cannot add `sites.2` to an inline `sites`
@@ -106,7 +104,11 @@ def _short_lines(mapping: InputMapping) -> list[str]:
 
 
 def _opening_lines(mapping: InputMapping, options: Mapping[str, Any]) -> list[str]:
-    lines = ["complete = true  # nothing is guessed: what is not named here is unused"] if mapping.complete else []
+    lines = (
+        ["complete = true  # what is not named here is unused; delete this line to have it detected"]
+        if mapping.complete
+        else []
+    )
     lines += [f"{name} = {_toml(value)}" for name, value in options.items()]
     if mapping.confirmed:
         meanings = NETWORK_STOPS | LOG_STOPS

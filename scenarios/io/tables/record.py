@@ -9,6 +9,8 @@ from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.table import Table
 
 SUMMED_ROLES = ("demand", "capacity", "fixed_cost")
+NOT_DATA = "totals, not in use, or about something else"
+_LEAVING_A_LISTING = ("by size", "by product")  # the forms of a table from which a plain listing is made
 
 
 def mapping_read(book: Book) -> InputMapping:
@@ -23,34 +25,38 @@ def mapping_read(book: Book) -> InputMapping:
 
 def account_of(book: Book) -> Account:
     """Return the rows and totals that were read of each table, and the columns and tables that were not."""
-    accounts = []
-    for (kind, _), tables in _by_kind_and_label(book).items():
-        main = max(tables, key=lambda table: len(table.rows))
-        block = main.block
-        same_source = [table for table in book.tables if table.block.label == block.label]
-        used = {table.header[column] for table in same_source for column in _columns_in_use(book, table, same_source)}
-        totals = {role: main.sums[main.roles[role]] for role in SUMMED_ROLES if main.roles.get(role) in main.sums}
-        left_out = dict(block.rows_left_out)
-        is_listed_once = len(same_source) == len(tables) and not main.form.startswith("joined")
-        if is_listed_once and len(main.rows) < len(block.rows):
-            left_out["totals, or marked as not in use"] = len(block.rows) - len(main.rows)
-        account = TableAccount(
-            table=_source_name(main),
-            kind=kind,
-            rows=sum(1 for row in main.rows if row.origin.missing_id is None),
-            columns={role: table.header[column] for table in tables for role, column in table.roles.items()},
-            totals=totals,
-            unused_columns=[name for name in main.header if name and name not in used],
-            rows_left_out=left_out,
-        )
-        accounts.append(account)
-    return Account(accounts, book.unused_labels)
+    return Account([table_account(book, tables[0]) for tables in _by_kind_and_label(book).values()], book.unused_labels)
+
+
+def table_account(book: Book, claimed: Table) -> TableAccount:
+    """Return what was read of a claimed table, together with any other form in which it was read as the same kind."""
+    same_source = [table for table in book.tables if table.block.label == claimed.block.label]
+    forms = [table for table in same_source if table.kind == claimed.kind]
+    main = max(forms, key=lambda table: (table.form in _LEAVING_A_LISTING, len(table.rows)))
+    used = {table.header[column] for table in same_source for column in _columns_in_use(book, table, same_source)}
+    is_derived = main.form not in _LEAVING_A_LISTING and any(one.form in _LEAVING_A_LISTING for one in same_source)
+    summed = [] if is_derived else [role for role in SUMMED_ROLES if main.roles.get(role) in main.sums]
+    rows = sum(1 for row in main.rows if row.origin.missing_id is None)
+    left_out = dict(main.block.rows_left_out)
+    if len(same_source) == len(forms) and rows < len(main.block.rows):
+        left_out[NOT_DATA] = len(main.block.rows) - rows
+    return TableAccount(
+        table=_source_name(main),
+        kind=main.kind,
+        rows=rows,
+        columns={role: table.header[column] for table in forms for role, column in table.roles.items()},
+        totals={role: main.sums[main.roles[role]] for role in summed},
+        unused_columns=[name for name in main.header if name and name not in used],
+        rows_left_out=left_out,
+    )
 
 
 def _columns_in_use(book: Book, table: Table, same_source: list[Table]) -> set[int]:
     """Return the columns that the table uses. Those that it only leaves to a listing made of it do not count."""
-    leaves_a_listing = table.form in ("by size", "by product") and len(same_source) > 1
-    return set(table.roles.values()) if leaves_a_listing else book.used_columns(table.block)
+    if table.form in _LEAVING_A_LISTING and len(same_source) > 1:
+        by_mapping = {column for column, name in enumerate(table.header) if name in table.block.headers_used}
+        return by_mapping | set(table.roles.values())
+    return book.used_columns(table.block)
 
 
 def _by_kind_and_label(book: Book) -> dict[tuple[str, str], list[Table]]:
