@@ -41,7 +41,7 @@ def saving_draft(path: Path | None) -> Iterator[None]:
 
 
 def mapping_detected(fitted_by: FitRequest | None, reading: Reading) -> DetectedMapping:
-    """Return the mapping of what the user gave: the order log, if the network was fitted to one, or else the network."""
+    """Return the mapping of what the user gave: any order log to which the network was fitted, or else the network."""
     if fitted_by is None:
         return network_mapping(reading)
     options = with_mapping_file(fitted_by.orders, fitted_by.reading, is_log=True).options

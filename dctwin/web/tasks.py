@@ -18,7 +18,8 @@ USUALLY_KEPT = 2  # of any other kind
 class Task(Generic[T]):
     """A task runs in a thread of its own. When it is `done` it has a `result`, or `faults`, or was cancelled.
 
-    Code tells tasks apart by their `kind`, and the user by their `title`.
+    Code tells tasks apart by their `kind`, and the user by their `title`. `draft` is any mapping with which a
+    reading that failed would succeed.
     """
 
     def __init__(self, kind: str, title: str, work: Callable[[], T]) -> None:
@@ -28,6 +29,7 @@ class Task(Generic[T]):
         self.done = threading.Event()
         self.result: T | None = None
         self.faults: list[InputError] = []
+        self.draft = ""
         self.cancelled = False
         threading.Thread(target=self._run, args=(work,), daemon=True, name=title).start()
 
@@ -38,6 +40,7 @@ class Task(Generic[T]):
         except Cancelled:
             self.cancelled = True
         except InputError as error:
+            self.draft = error.draft
             self.faults = error.faults
         except RunError as error:
             self.faults = [InputError(self.title, str(error).removesuffix("."))]
@@ -59,7 +62,10 @@ class Task(Generic[T]):
             check_cancelled()
         if self.cancelled or self.watch.abandoned:
             raise Cancelled
-        SeveralErrors.raise_any(self.faults)
+        if self.faults:
+            error = SeveralErrors.combine(self.faults)
+            error.draft = self.draft
+            raise error
         return self.result  # type: ignore[return-value]
 
 

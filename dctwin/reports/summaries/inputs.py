@@ -109,12 +109,14 @@ def summarise_fit(fitted: Fit, period: str, out: Path) -> Summary:
     return Summary(
         title="fit",
         answer=f"Wrote {out}: {contents}, with a mean demand of {show(fitted.mean_demand)} a {period}.",
+        listings=[account_listing(fitted.account)],
         notes=list(fitted.notes),
         data={
             "customers": fitted.customers,
             "periods": fitted.periods,
             "mean_demand": fitted.mean_demand,
             "left_out": fitted.left_out,
+            "read": account_data(fitted.account),
             "notes": fitted.notes,
         },
     )
