@@ -128,7 +128,8 @@ def _run(command: Command, find_job: JobFinder, options: list[Option], typed: di
         with watching as watch, ending_on_signals():
             answer = find_job(command)(request)
     except (InputError, RunError) as error:
-        say(f"Error: {error}", "bold red")
+        for line in f"Error: {error}".split("\n"):
+            say(line, "bold red")
         return BAD_INPUT if isinstance(error, InputError) else FAILED_RUN
     except MemoryError:
         say("Error: out of memory. Use fewer samples, periods or scenarios, or group customers.", "bold red")

@@ -78,9 +78,9 @@ def _read_book(book: Book, name: str) -> Reading:
         reading = read_network(book, name)
     except InputError as error:
         if any(fault.location.row is None for fault in error.faults):
-            SeveralErrors.raise_any(book.stale_columns())
+            SeveralErrors.raise_any(book.stale_entries())
         raise
-    SeveralErrors.raise_any(book.stale_columns())
+    SeveralErrors.raise_any(book.stale_entries())
     return reading
 
 

@@ -103,7 +103,7 @@ def test_the_three_forms_of_a_mapping_say_the_same():
         "sites.header": "none",
         "sites.names": 'x,"y, z",é',
         "sites.join.other.csv": "x,key",
-        "sites.keep.Mode. of travel": '"road, fast",""',
+        "sites.keep.Mode. of travel": '"road, fast",',
         "sites.capacity": "y, z",
         "sites.capacity.scale": "0.001",
         "sites.2": "more",
@@ -187,7 +187,7 @@ def test_a_flag_wins_over_the_file_and_a_layout_needs_neither(run):
     problem = dctwin.Problem.of(dctwin.load_network("net", mapping="m.toml"))
     dctwin.save_layout("best.json", problem, dctwin.Layout(["Ashby"], {"Dunmow": ["Ashby"], "Elvet": ["Ashby"]}))
     Path("m.toml").unlink()
-    network("sites.capacity.value = 99")
+    Path("net/mapping.toml").write_text("sites.capacity.value = 99")
     assert dctwin.load_layout("best.json").network().capacity.tolist() == [320, 240]
     assert "m.toml" not in json.dumps(json.loads(Path("best.json").read_text()))
 

@@ -71,11 +71,17 @@ class Book:
         self._label_uses: dict[Block, Counter[str]] = {}
         self._as_found = list(self.blocks)
 
-    def stale_columns(self) -> list[InputError]:
-        """Return a fault for each column that a complete mapping names and that its table no longer has."""
+    def stale_entries(self) -> list[InputError]:
+        """Return a fault for each table and column that a complete mapping names and that the input no longer has."""
         if not self.mapping.complete:
             return []
         faults = []
+        for section in self.mapping.tables:
+            try:
+                if section.kind in _NETWORK_KINDS:
+                    self._block_of(section)
+            except InputError as error:
+                faults.append(error)
         for block in self._as_found:
             forms = [block, *(one for one in self.blocks if one.label == block.label)]
             forms += [table.block for table in self.tables if table.block.label == block.label]
