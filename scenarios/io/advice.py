@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from scenarios.base.choices import MapChoice, either
@@ -78,12 +78,14 @@ class _Path:
     Attributes:
         entries: the mapping at its end, with the choices of later errors that were followed.
         loads: whether that mapping reads the input.
+        needs_rate: whether it does so only once the user gives a rate.
         passed_over: other choices that got further too, on the way.
     """
 
     entries: Mapping[str, str]
     loads: bool
-    passed_over: Sequence[MapChoice] = field(default_factory=tuple)
+    passed_over: Sequence[MapChoice] = ()
+    needs_rate: bool = False
 
 
 class _Trials:
@@ -119,6 +121,8 @@ class _Trials:
         if drafted:
             alternatives = _as_mappings(drafted.passed_over)
             advised.draft = draft_text(mapping_of(drafted.entries), kept_options(self.options), alternatives)
+            if drafted.needs_rate:
+                advised.draft += "# It also needs your cost for a unit and km, as --rate.\n"
         return advised
 
     def _offer(self, choice: MapChoice, path: _Path | None, is_only_fault: bool) -> MapChoice | None:
@@ -179,6 +183,8 @@ class _Trials:
         faults = self._faults_with(self.options.changed(mapping=changed), self.window)
         if not faults:
             return _Path(changed, loads=True)
+        if all(one.flags == ("--rate",) for one in faults) and self._loads_with_a_rate(changed):
+            return _Path(changed, loads=True, needs_rate=True)
         new_faults = [one for one in faults if not _is_among(one, earlier)]
         if _is_among(fault, faults) or _is_wrong_column(choice, new_faults):
             return None
@@ -196,6 +202,9 @@ class _Trials:
         ways_on = [path for one, path in zip(following.choices, paths, strict=True) if path and not one.confirms]
         is_dead_end = not (ways_on or following.flags) and following in new_faults
         return None if is_dead_end and _is_caused_by(choice, following) else stuck
+
+    def _loads_with_a_rate(self, entries: Mapping[str, str]) -> bool:
+        return not self._faults_with(self.options.changed(mapping=entries, rate=1), self.window)
 
     def _flag_helps(self, flag: str, fault: InputError) -> bool:
         """Tell whether some value of a flag removes the fault. One that needs the user's own figure is not tried."""
@@ -220,7 +229,7 @@ def _first_that_loads(fault: InputError, paths: Sequence[_Path | None]) -> _Path
     for choice, path in helpful:
         if path.loads:
             others = [other for other, _ in helpful if other is not choice and not other.keys_to_name]
-            return _Path(path.entries, True, [*others, *path.passed_over])
+            return replace(path, passed_over=[*others, *path.passed_over])
     return None
 
 
