@@ -31,7 +31,7 @@ def totals_text(table: TableAccount) -> str:
 
 def unused_text(table: TableAccount) -> str:
     """Return in words the columns and rows of the table that were not read."""
-    parts = [f"columns {some(table.unused_columns)}"] if table.unused_columns else []
+    parts = [f"columns: {some(table.unused_columns)}"] if table.unused_columns else []
     for reason, count in table.rows_left_out.items():
         if count:
             parts.append(f"{count:,} {'row' if count == 1 else 'rows'} ({reason})")

@@ -61,6 +61,6 @@ def stop_unless_confirmed(
         return
     others = list(choices)
     confirmation = MapChoice.of(f"confirm.{stop}", "yes")
-    sentences = [fix, f"Read it otherwise with {either(others)}." if others else ""]
+    sentences = [fix, f"Another reading is {either(others)}." if others else ""]
     sentences.append(f"If this reading is right, confirm it with {confirmation}.")
     raise InputError(where, cause, " ".join(filter(None, sentences)), choices=[*others, confirmation])

@@ -168,7 +168,8 @@ class Book:
     @property
     def unused_labels(self) -> list[str]:
         """Return the labels of the tables, and of the parts of tables, that nothing has read."""
-        return [*(block.label for block in self.unread), *self._arrangement.passed_over]
+        labels = [f"{block.label} (hidden)" if block.sheet.is_hidden else block.label for block in self.unread]
+        return [*labels, *self._arrangement.passed_over]
 
     def named(self, block: Block, kind: str) -> Named:
         """Return how surely the block's title, or its sheet's name if it is the first there, gives it this kind."""
