@@ -101,7 +101,7 @@ class _Trials:
 
     def advise(self, error: InputError) -> InputError:
         """Return the error with the offers that help, and with the mapping that reads the input if one was found."""
-        faults = []
+        faults: list[InputError] = []
         drafted: _Path | None = None
         for fault in error.faults:
             try:
@@ -274,12 +274,12 @@ def _reworded(fault: InputError, offers: Sequence[MapChoice | None], flags: Sequ
     if offer_for:
         any_choice = "|".join(map(re.escape, sorted(offer_for, key=len, reverse=True)))
 
-        def set_aside(run: re.Match[str]) -> str:
+        def take_out(run: re.Match[str]) -> str:
             kept = [offer for text in re.findall(any_choice, run[0]) if (offer := offer_for[text])]
             runs.append(either(kept))
             return _OFFER
 
-        fix = re.sub(f"(?:{any_choice})(?: or (?:{any_choice}))*", set_aside, fix)
+        fix = re.sub(f"(?:{any_choice})(?: or (?:{any_choice}))*", take_out, fix)
     failed_flags = [flag for flag in fault.flags if flag not in flags]
     sentences = []
     for sentence in re.split(r"(?<=[.?]) (?=[A-Z])", fix):
