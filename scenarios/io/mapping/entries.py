@@ -156,6 +156,8 @@ def _check(table: TableMapping) -> None:
     if table.headers_as and not has_wide_columns:
         fix = 'List them for the role of their values, as in demand.columns = ["North", "South"].'
         raise InputError("--map", f"{table.key}.headers_as has no columns to turn into rows", fix)
+    if table.headers_as in table.roles and table.roles[table.headers_as] != ColumnMapping(""):
+        raise InputError("--map", f"{table.key}.{table.headers_as} is given by `headers_as` too", "Keep one.")
     if table.labels and not table.headers_as:
         raise InputError("--map", f"{table.key}.labels has no role", "Give it as `headers_as`.")
 

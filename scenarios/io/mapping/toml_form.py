@@ -35,7 +35,7 @@ def _flattened(key: str, value: Any, where: object, depth: int) -> Iterator[tupl
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _flattened(f"{key}.{name}", inner, where, depth + 1)
-    elif depth == 1 and isinstance(value, list) and all(isinstance(item, dict) for item in value):
+    elif depth == 1 and isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         for number, item in enumerate(value, 1):
             yield from _flattened(key if number == 1 else f"{key}.{number}", item, where, depth + 1)
     else:
@@ -49,6 +49,8 @@ def _entries_for(key: str, value: Any, where: object) -> Entries:
     texts = [_text_of(item) for item in items]
     if key == "confirm":
         return {f"confirm.{stop}": "yes" for stop in texts}
+    if not items:
+        raise InputError(where, f"{key} is an empty list", "Fill it, or remove the key.")
     if _SINGLE_ITEM_KEYS.fullmatch(key):
         return {key: list_text(str(item).lower() if isinstance(item, bool) else _text_of(item) for item in items)}
     key = re.sub(r"^([^.]+(\.\d+)?)\.table$", r"\1", key)

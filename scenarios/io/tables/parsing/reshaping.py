@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, SeveralErrors, nearest, some
 from scenarios.base.location import Location
 from scenarios.base.progress import counted
@@ -28,6 +29,14 @@ FILTERED = "filtered out by the mapping"
 _COMPARISON = re.compile(r"(<=|>=|<|>)\s*(-?\d+(?:\.\d+)?|\d{4}-\d\d-\d\d)")
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _WIDE_COLUMN = re.compile(r"(?i)([A-Z]{1,3}):([A-Z]{1,3})")
+# For each kind of table that may be a matrix, the roles that its headers may play.
+_MATRIX_HEADERS = {
+    "lanes": ("customer", "site"),
+    "distances": ("customer", "site"),
+    "inbound": ("to", "from"),
+    "direct": ("to", "from"),
+    "history": ("period", "customer"),
+}
 
 _RowKey = tuple[int, str | None]  # a row's number, and its sheet column if its table lies on its side
 
@@ -301,10 +310,26 @@ class _Reshaping:
 
     # Scales and units
 
+    def _detected_column(self, role: str) -> int:
+        """Return the column of a role that is only given a scale or unit. A matrix has none until it becomes rows."""
+        table = self._table(self._block())
+        key = self.section.key
+        numeric = [column for column in table.spare_numbers if column > 0]
+        if role in table.roles or len(numeric) < 2 or self.section.kind not in _MATRIX_HEADERS:
+            return table.require(role)
+        span = ":".join(letters(self.source.left + column) for column in (numeric[0], numeric[-1]))
+        choices = [
+            MapChoice({f"{key}.headers_as": header_role, f"{key}.{role}.columns": span})
+            for header_role in _MATRIX_HEADERS[self.section.kind]
+        ]
+        cause = f"{key}.{role} has a scale or unit, but no one column holds it"
+        fix = f"Name its column, or turn a matrix into rows with {either(choices)}."
+        raise InputError(self.source.location, cause, fix, choices=choices)
+
     def _convert(self, role: str, source: ColumnMapping) -> None:
         """Multiply a role's numbers by its scale, and put its unit in the header, where the readers look for it."""
         if role not in self.columns:
-            self.columns[role] = self._table(self._block()).require(role)
+            self.columns[role] = self._detected_column(role)
         column = self.columns[role]
         if list(self.columns.values()).count(column) > 1:  # the other role keeps the column as it stands
             own_header = self.header[column]
