@@ -79,6 +79,7 @@ class _Path:
         entries: the mapping at its end, with the choices of later errors that were followed.
         loads: whether that mapping reads the input.
         needs_rate: whether it does so only once the user gives a rate.
+        new_faults: how many faults it brings that were not there before, if it does not load.
         passed_over: other choices that got further too, on the way.
     """
 
@@ -86,6 +87,7 @@ class _Path:
     loads: bool
     passed_over: Sequence[MapChoice] = ()
     needs_rate: bool = False
+    new_faults: int = 0
 
 
 class _Trials:
@@ -162,6 +164,8 @@ class _Trials:
         for at, choice in enumerate(fault.choices):  # every first step is tried before any is followed further
             if steps > 1 and paths[at] and not any(path and path.loads for path in paths[:at]):
                 paths[at] = self._follow(choice, fault, faults, entries, steps)
+        if any(path and path.loads for path in paths):  # one new fault may be a slip in the right column
+            return [path if path and path.new_faults <= 1 else None for path in paths]
         return paths
 
     def _follow(
@@ -188,7 +192,7 @@ class _Trials:
         new_faults = [one for one in faults if not _is_among(one, earlier)]
         if _is_among(fault, faults) or _is_wrong_column(choice, new_faults):
             return None
-        stuck = _Path(changed, loads=False)
+        stuck = _Path(changed, loads=False, new_faults=len(new_faults))
         following = next((one for one in faults if one.choices), faults[0])
         if steps == 1 and following.choices:
             return stuck

@@ -54,6 +54,7 @@ def _entries_for(key: str, value: Any, where: object) -> Entries:
     if _SINGLE_ITEM_KEYS.fullmatch(key):
         return {key: list_text(str(item).lower() if isinstance(item, bool) else _text_of(item) for item in items)}
     key = re.sub(r"^([^.]+(\.\d+)?)\.table$", r"\1", key)
+    key = re.sub(r"^([^.]+(\.\d+)?\.[^.]+)\.column$", r"\1", key)
     return {key: list_text(texts) if isinstance(value, list) else texts[0]}
 
 
