@@ -20,9 +20,12 @@ from scenarios.design.extensions import extensions
 from scenarios.design.layout import Layout
 from scenarios.design.problem import Problem
 from scenarios.design.today import place_and_size
+from scenarios.io.archives import members
 from scenarios.io.network_reader import Reading
+from scenarios.io.options import ReadOptions
 from scenarios.io.places.atlas import nearest_cities
 from scenarios.io.site_list import SiteList
+from scenarios.io.tables.findings import Findings
 from scenarios.model.headings import plain
 from scenarios.model.schema import TABLES
 from scenarios.uncertainty.demand import demand_models
@@ -117,6 +120,19 @@ def order_logs_in(files: Sequence[Path]) -> list[Path]:
     if len(files) > 1 and stems & network_tables:
         return []
     return [file for file in files if is_order_log(file)]
+
+
+def holds_log_in_several_tables(folder: Path) -> bool:
+    """Return whether a folder's files are one order log, whose lines or customers have tables of their own."""
+    from scenarios.io.orders.columns import LogFile, is_order_log  # Arrow is slow to import
+
+    stems = [plain(member.name.partition(".")[0]) for member in members(folder)]
+    if len(stems) < 2 or not set(stems).isdisjoint(TABLES["lanes"].names) or not is_order_log(folder):
+        return False
+    try:
+        return LogFile(folder, ReadOptions(encoding="latin-1"), Findings()).joined is not None
+    except InputError:  # reading the whole folder shows the user what is in doubt
+        return True
 
 
 @job

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import ConfigDict, validate_call
 
 from dctwin.jobs.mappings import mapping_detected
-from dctwin.jobs.sketching import order_logs_in
+from dctwin.jobs.sketching import holds_log_in_several_tables, order_logs_in
 from dctwin.web import forms, saved
 from dctwin.web.draft import Candidate, Draft
 from dctwin.web.forms import Entered
@@ -43,9 +43,11 @@ def _without(entries: Mapping[str, V], key: str) -> dict[str, V]:
 
 
 def starting_with(source: str) -> Draft:
-    """Return a fresh draft of a network, or of a single order log."""
+    """Return a fresh draft of a network, or of an order log."""
     files = files_of(source)
-    return Draft(source=source, is_orders=len(files) == 1 and bool(order_logs_in(files)))
+    if len(files) > 1:
+        return Draft(source=source, is_orders=holds_log_in_several_tables(Path(source)))
+    return Draft(source=source, is_orders=bool(files and order_logs_in(files)))
 
 
 def _reading_folder(draft: Draft, folder: Path, is_orders: bool | None = None) -> Draft:
@@ -53,7 +55,7 @@ def _reading_folder(draft: Draft, folder: Path, is_orders: bool | None = None) -
     files = files_of(folder)
     if not files:
         raise InputError("The upload", "it has no files", "Choose some.")
-    logs = order_logs_in(files)
+    logs = files if holds_log_in_several_tables(folder) else order_logs_in(files)
     if is_orders is None:
         is_orders = bool(logs)
     to_read = logs if is_orders and logs else files

@@ -109,7 +109,6 @@ def summarise_fit(fitted: Fit, period: str, out: Path) -> Summary:
     return Summary(
         title="fit",
         answer=f"Wrote {out}: {contents}, with a mean demand of {show(fitted.mean_demand)} a {period}.",
-        listings=[account_listing(fitted.account)],
         notes=list(fitted.notes),
         data={
             "customers": fitted.customers,

@@ -44,6 +44,20 @@ def test_a_dropped_mapping_is_applied_and_a_stop_is_confirmed():
         assert "confirm = [" in mapping_shown(client)
 
 
+def test_an_export_in_several_tables_is_one_log():
+    days = range(3, 17)
+    files = {
+        "orders.csv": "order_id,order_date,customer_id\n"
+        + "".join(f"o{day},2025-03-{day:02},c{day % 2}\n" for day in days),
+        "order_lines.csv": "order_id,sku,quantity\n" + "".join(f"o{day},tea,3\n" for day in days),
+        "customers.csv": "customer_id,latitude,longitude\nc0,49.4,1.1\nc1,43.7,7.3\n",
+    }
+    with served() as client:
+        client.at("data").upload(files).set("orders", sites="1")
+        assert "a mean demand of 21" in client.text("under")
+        assert "order_lines" in mapping_shown(client.do("use_detected_mapping"))
+
+
 def test_a_saved_scenario_keeps_the_mapping_beside_its_data():
     folder_of(FILES | {"customers.csv": BY_YEAR, "mapping.toml": "customers.keep.Year = 2025"})
     with served("net") as client:
