@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from openpyxl import Workbook
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from pyarrow import parquet
 
 from scenarios.base.errors import InputError
@@ -435,3 +436,24 @@ def test_customers_and_sellers_with_one_header_stay_apart():
 def test_a_second_log_is_not_passed_over():
     tables = {"store_sales": "date,city,qty\n2025-03-03,A,1\n", "web_sales": "city,date,qty\nB,2025-03-03,1\n"}
     assert offered(tables) == [{"orders": "web_sales"}, {"orders": "store_sales"}]
+
+
+def test_a_mapping_filters_rows_and_gives_constants_and_units():
+    text = "date,city,kind,Weight\n2025-03-03,A,web,2\n2025-03-03,B,test,2\n"
+    log = read(text, {"orders.keep.kind": "web", "orders.quantity.value": "6", "orders.weight_unit": "lb"})
+    assert (units(log), log.shipments.weight.unit) == ({"A": 6}, "lb")
+
+
+def test_a_mapping_filters_joined_tables():
+    tables = {"orders": ORDERS, "lines": "order_id,sku,qty\n1,x,3\n1,y,5\n2,x,4\n"}
+    mapping = {"orders": "lines", "orders.join.orders": "order_id", "orders.drop.sku": "y"}
+    assert units(read(tables, mapping)) == {"A": 3, "B": 4}
+
+
+def test_serial_dates_count_from_their_workbooks_origin():
+    book = Workbook()
+    book.epoch = CALENDAR_MAC_1904
+    book.active.append(["date", "city"])
+    book.active.append([(date(2025, 3, 3) - date(1904, 1, 1)).days, "A"])
+    book.save("log.xlsx")
+    assert read_order_log(Path("log.xlsx"), DAILY, ReadOptions()).starts == ("2025-03-03",)
