@@ -13,7 +13,11 @@ from scenarios.design.problem import Problem
 from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.products import read_product_demand, read_products
 from scenarios.io.files import read_text
+from scenarios.io.log_source import read_log
+from scenarios.io.mapping.entries import mapping_of
+from scenarios.io.mapping_file import with_mapping_file
 from scenarios.io.options import ReadOptions, Window
+from scenarios.io.orders.headers import in_english
 from scenarios.io.sources import DATA, DEMOS, load_network
 from scenarios.io.tables.detection.discovery import find_listing
 from scenarios.io.tables.detection.entities import Entities, with_ids
@@ -24,7 +28,7 @@ from scenarios.io.tables.parsing.book import Book
 from scenarios.io.tables.parsing.ids import Ids
 from scenarios.io.tables.parsing.units import Converter
 from scenarios.model.demand_points import DemandPoints
-from scenarios.model.headings import Units
+from scenarios.model.headings import Units, words
 
 
 def load_demand(source: str | Path = "demo", options: ReadOptions | None = None) -> DemandPoints:
@@ -41,10 +45,25 @@ def load_demand(source: str | Path = "demo", options: ReadOptions | None = None)
         network = load_network(source, options=options)
         if network.customer_points is not None:
             return DemandPoints.of(network, Problem.of(network).demand.mean)
-    book = Book.at(path, options)
-    if len(book.unread) == 1 and "date" in book.table(book.unread[0], "orders").roles:
+    if mapping_of(with_mapping_file(path, options, is_log=True).options.mapping).of_kind("orders"):
         return _from_order_log(path, options)
-    return _from_customer_table(path, book)
+    book = Book.at(path, with_mapping_file(path, options).options)
+    return _from_order_log(path, options) if _holds_orders(path, book) else _from_customer_table(path, book)
+
+
+def _holds_orders(path: Path, book: Book) -> bool:
+    """Tell whether an input is one dated table, or an export in several of which one is named for orders."""
+    if len(book.unread) == 1 and "date" in book.table(book.unread[0], "orders").roles:
+        return True
+    if len(book.unread) > 1 and not any("order" in words(in_english(block.label)) for block in book.blocks):
+        return False
+    if any(
+        book.table(block, "customers").has_any("demand") for block in book.unread if book.is_named(block, "customers")
+    ):
+        return False
+    from scenarios.io.orders.columns import is_order_log  # Arrow is slow to import
+
+    return is_order_log(path)
 
 
 def _bare_rows(path: Path) -> Floats | None:
@@ -53,9 +72,9 @@ def _bare_rows(path: Path) -> Floats | None:
         return None
     lines = [(number, line.split()) for number, line in enumerate(read_text(path).splitlines(), 1) if line.strip()]
     rows: list[tuple[float, float, float]] = []
-    for number, words in lines:
+    for number, fields in lines:
         try:
-            x, y, weight = map(float, words)
+            x, y, weight = map(float, fields)
         except ValueError:
             if not rows:
                 return None
@@ -99,9 +118,7 @@ def _mean_demand(book: Book, chain_tables: ChainTables, customers: Entities) -> 
 
 def _from_order_log(path: Path, options: ReadOptions) -> DemandPoints:
     """Make a customer of each place of an order log that has coordinates, with its mean units a day."""
-    from scenarios.io.orders.reader import read_order_log  # Arrow is slow to import
-
-    log = read_order_log(path, Window(period="day"), options, locate=True)
+    log = read_log(path, Window(period="day"), options, locate=True)
     if log.points is None:
         fix = "Add them, or pass --postcodes."
         raise InputError(path, "its orders have no cities or coordinates", fix, flags=["--postcodes"])

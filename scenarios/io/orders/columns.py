@@ -147,7 +147,16 @@ class LogFile:
         return Stack(chosen, self.options, self.findings) if chosen else None
 
     def _guessed_base(self, parts: list[Part]) -> Stack:
-        """Return the dated table. Of several files with its header, one that is called just "orders" stands alone."""
+        """Return the dated table. Of several files with its header, one that is called just "orders" stands alone.
+
+        A hidden sheet counts only if no visible one is dated, or as a further part of that one.
+        """
+        shown = [part for part in parts if not part.block.sheet.is_hidden]
+        visible = stacked(shown, self.options, self.findings) if len(shown) < len(parts) else []
+        if any("date" in stack.table.roles for stack in visible):
+            header = orders_among(self.path, visible).table.header
+            further = [one for one in parts if one.block.header == header and plain(one.block.label) != "orders"]
+            parts = [part for part in parts if part in shown or part in further]
         base = orders_among(self.path, stacked(parts, self.options, self.findings))
         exact = [part for part in base.parts if plain(part.block.label) == "orders"]
         sheets = [part.block.sheet for part in exact]

@@ -19,6 +19,7 @@ from scenarios.io.options import Proposal, ReadOptions, Window
 from scenarios.io.orders import parts
 from scenarios.io.orders.fitting import fit
 from scenarios.io.orders.reader import read_order_log
+from scenarios.io.points import load_demand
 
 DAILY = Window(period="day")
 
@@ -457,3 +458,19 @@ def test_serial_dates_count_from_their_workbooks_origin():
     book.active.append([(date(2025, 3, 3) - date(1904, 1, 1)).days, "A"])
     book.save("log.xlsx")
     assert read_order_log(Path("log.xlsx"), DAILY, ReadOptions()).starts == ("2025-03-03",)
+
+
+def test_a_hidden_sheet_gives_way_to_a_visible_one():
+    book = Workbook()
+    for sheet, city in ((book.active, "A"), (book.create_sheet("Orders"), "B")):
+        sheet.append(["date", "city"])
+        sheet.append(["2025-03-03", city])
+    book["Orders"].sheet_state = "hidden"
+    book.save("log.xlsx")
+    assert units(read_order_log(Path("log.xlsx"), DAILY, ReadOptions())) == {"A": 1}
+
+
+def test_demand_points_come_from_an_export_in_several_tables():
+    orders = "order_id,date,lat,lon\n1,2025-03-03,48.85,2.35\n"
+    read({"orders": orders, "lines": "order_id,sku,qty\n1,x,3\n1,y,4\n"})
+    assert load_demand("export").demand.tolist() == [7]
