@@ -285,6 +285,13 @@ def test_the_first_offer_gives_the_stated_numbers(case):
     assert_figures(read(caught.value.choices[0].mapping).network, right)
 
 
+@pytest.mark.parametrize("text", ["", "Site,Capacity,Fixed cost"])
+def test_an_empty_table_of_sites_is_not_made_up_from_the_lanes(text):
+    write({"sites": text})
+    with pytest.raises(dctwin.InputError, match=r"no data|no table of sites"):
+        read()
+
+
 def test_only_columns_that_could_be_demand_are_offered():
     write({"customers": "Customer,Icon,Zip,Spend ($),People;p,7,101,5,10;q,7,102,5,20;r,7,103,5,30"})
     with pytest.raises(dctwin.InputError) as caught:

@@ -1,10 +1,12 @@
 """Listings that no table gives, but that a table of lanes implies by the ids along one of its sides."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.base.choices import MapChoice, either
 from scenarios.base.errors import InputError, some
+from scenarios.io.archives import members
 from scenarios.io.tables.detection.entities import (
     is_unique,
     key_column,
@@ -189,6 +191,8 @@ def _listing_of(book: Book, kind: str, sides: list[Side]) -> Table | None:
     """Return the table that lists the ids of `sides`, or else a listing made of them. Return None if they differ."""
     if book.is_mapped(kind) or len({frozenset(side.ids) for side in sides}) != 1:
         return None
+    if _has_empty_table(book, kind):
+        return None
     side = min(sides, key=lambda one: (book.is_hinted(one.block, "distances"), one.ids))
     ids = Ids(kind, side.ids)
     lane_blocks = [one.block for one in sides]
@@ -210,6 +214,16 @@ def _listing_of(book: Book, kind: str, sides: list[Side]) -> Table | None:
     choices = MapChoice.for_each(kind, labels)
     cause = f"the {kind} of {side.block.label} also stand in {some(labels)}, whose columns are not understood"
     raise InputError(book.location, cause, f"Name their table with {either(choices)}.", choices=choices)
+
+
+def _has_empty_table(book: Book, kind: str) -> bool:
+    """Return whether a table or file is named for the kind and gave no rows, as a failed export does."""
+    path = Path(book.location.source)
+    files = [Path(member.name).stem for member in members(path)] if path.is_dir() or path.suffix == ".zip" else []
+    with_rows = {block.sheet.name for block in book.blocks if block.rows}
+    with_rows.update(Path(block.sheet.file).stem for block in book.blocks if block.rows)
+    names = {*files, *(block.sheet.name for block in book.blocks)}
+    return any(TABLES[kind].hints.intersection(words(name)) for name in names - with_rows)
 
 
 def _is_matrix_of_lanes(book: Book, table: Table, kind: str) -> bool:

@@ -16,8 +16,8 @@ _NO_AMOUNT = vocabulary(
     "lon lng longitude x y date opened built founded age factor multiplier uplift share ratio % pct percent "
     "utilisation utilization probability sd std cv unnamed"
 )
-_NO_QUANTITY = vocabulary("revenue margin profit distance km mile time lead co2 emission")
-_NO_MONEY = vocabulary("capacity demand quantity qty volume area distance time lead co2 emission employee staff")
+_NO_QUANTITY = vocabulary("revenue margin profit distance km mile time lead co emission employee staff")
+_NO_MONEY = vocabulary("capacity demand quantity qty volume area distance time lead co emission employee staff")
 _MEASURED = vocabulary(
     "factor multiplier uplift share ratio % pct percent rating score rank priority "
     "day hour time count quantity qty weight"
