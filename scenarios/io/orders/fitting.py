@@ -200,7 +200,8 @@ def _history(log: OrderLog, places: Ints, products: _Products, check_rows: bool)
         check_chain_size(log.source, product_count, row_count, 1)
 
     width = row_count + 1  # with one last column for the extra customer, which is then dropped
-    row_of_order = np.minimum(np.searchsorted(pairs, pair_of_order), row_count)
+    row_of_pair = np.minimum(np.searchsorted(pairs, np.arange(pairs[-1] + 1)), row_count)
+    row_of_order = row_of_pair[pair_of_order]
     cell_of_order = log.time.astype(int) * width + row_of_order
     units = np.bincount(cell_of_order, log.quantity, len(log.starts) * width).reshape(-1, width)
     return _History(customer, product, units[:, :-1].astype(float, copy=False))

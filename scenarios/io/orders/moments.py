@@ -31,6 +31,7 @@ FEW_SHARE = 0.002  # of the rows, where that is more than FEW_ROWS
 MAX_OUTLIER_SHARE = 0.1  # of the rows, however short the log is
 
 NO_SUCH_TIME = -1
+SECONDS_A_DAY = 86_400
 
 Moments = NDArray[np.datetime64]
 
@@ -159,8 +160,11 @@ def outlying_dates(moments: Moments, window: Window) -> Bools:
     dated = ~np.isnat(moments)
     if not dated.any():
         return outlying
-    days = moments[dated].astype("datetime64[D]").astype(int)
-    distinct, counts = np.unique(days, return_counts=True)
+    days = moments[dated].astype("datetime64[s]", copy=False).view(np.int64) // SECONDS_A_DAY
+    days -= days.min()
+    rows_by_day = np.bincount(days)
+    distinct = np.flatnonzero(rows_by_day)
+    counts = rows_by_day[distinct]
     # The core is the distinct days that remain when a few rows are taken from each end.
     few = min(max(FEW_ROWS, FEW_SHARE * len(days)), MAX_OUTLIER_SHARE * len(days))
     core_start = int(np.searchsorted(counts.cumsum(), few, side="right"))

@@ -33,6 +33,7 @@ from scenarios.io.tables.sheets.cells import Row, Sheet, as_text, is_word
 from scenarios.io.tables.sheets.formats import PARQUET, SUFFIXES, parquet_file, sheet_of_columns, sheets_of
 
 HEAD_BYTES = 300_000  # of text, from which the columns are recognised; a longer file is then read by columns
+HEAD_LINES = 2_000  # that are enough of those bytes
 HEAD_ROWS = 500  # likewise of a Parquet file
 BLOCK_BYTES = 1 << 22  # read at a time
 
@@ -132,6 +133,8 @@ def _head(member: Member, options: ReadOptions) -> Block | None:
     data = member.read(HEAD_BYTES)
     if unicode_codec(data).startswith("utf-8"):
         data = data.rpartition(b"\n")[0]
+        if data.isascii() and b'"' not in data:  # then no code page is to be told, and each line is a row
+            data = b"\n".join(data.split(b"\n")[:HEAD_LINES])
     try:
         found = _blocks([delimited.read_delimited(member, options.encoding, data)])
     except InputError:  # it was cut within a cell or a character

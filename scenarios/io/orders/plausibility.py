@@ -8,7 +8,7 @@ from scenarios.base.arrays import Bools, Floats, Ints
 from scenarios.base.choices import MapChoice
 from scenarios.io.mapping.decisions import stop_unless_confirmed
 from scenarios.io.orders.lines import OrderLines
-from scenarios.io.orders.moments import Moments
+from scenarios.io.orders.moments import SECONDS_A_DAY, Moments
 
 YEAR = 365  # days
 LEAST_ROWS = 20  # from which a rate of orders can be judged
@@ -24,7 +24,7 @@ def check_span(lines: OrderLines, rows: Ints, moment: Moments) -> None:
     """Refuse orders that leave most of their span empty, or nearly so. `rows` are those in use, in time order."""
     if len(rows) < LEAST_ROWS:
         return
-    day = (moment[rows] - moment[rows[0]]).astype(int) // 86_400
+    day = (moment[rows] - moment[rows[0]]).astype(int) // SECONDS_A_DAY
     span = int(day[-1]) + 1
     if span <= YEAR:
         return

@@ -88,8 +88,9 @@ def _greedy_medians(points: Floats, demand: Floats, count: int, existing: Floats
     candidates = candidates[to_nearest[candidates] > SAME_PLACE_KM]
     distance = great_circle_km(points, points[candidates])
     chosen: list[int] = []
+    to_nearest_with = np.empty_like(distance)  # for each candidate, the distances if it were added
     for _ in range(min(count, len(candidates))):
-        unit_km = demand @ np.minimum(distance, to_nearest[:, None])
+        unit_km = demand @ np.minimum(distance, to_nearest[:, None], out=to_nearest_with)
         unit_km[chosen] = np.inf
         chosen.append(int(unit_km.argmin()))
         to_nearest = np.minimum(to_nearest, distance[:, chosen[-1]])
