@@ -34,9 +34,7 @@ class _Worker:
     def __init__(self) -> None:
         from loky import ProcessPoolExecutor
 
-        # Loky finds a worker's own children with psutil or pgrep. With neither it warns, and then ends the worker
-        # alone, which is all that is needed. Raised as an error, the warning would leave the worker running.
-        warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
+        _let_loky_kill_unaided()
         one_core = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self.pipe, self._far_end = Pipe()
         self.status = ""
@@ -188,6 +186,27 @@ def _signals_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _let_loky_kill_unaided() -> None:
+    """Make sure that loky can end a worker where there is neither psutil nor pgrep.
+
+    It wants one of them to find a worker's own children. Without, it warns and then kills the worker alone, which is
+    all that is needed here, but by a method that some of its versions lack.
+    """
+    warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
+    if os.name == "posix":
+        from loky.backend.popen_loky_posix import Popen
+
+        if not hasattr(Popen, "kill"):
+            Popen.kill = _kill_process
+
+
+def _kill_process(process: Any) -> None:
+    """Kill one of loky's processes, unless it has ended."""
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.kill(process.pid, signal.SIGKILL)
 
 
 def _start_trackers() -> None:
