@@ -1,7 +1,6 @@
 """How goods reach the facilities that deliver them: sources, inbound lanes and limits by product."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -48,10 +47,11 @@ class Upstream:
             has_product_duals=False,
         )
 
-    @cached_property
+    @property
     def is_trivial(self) -> bool:
         """Return whether there is one product, which every facility has in any amount at no cost."""
-        return not (self.has_lanes or self.has_product_duals) and bool(self.is_source.all())
+        # Sites stand first, and are sources only if there are no suppliers.
+        return not (self.has_lanes or self.has_product_duals) and bool(self.is_source[0])
 
     @property
     def product_count(self) -> int:

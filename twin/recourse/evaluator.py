@@ -63,6 +63,10 @@ class Simulator(Evaluator):
         """Return whether it has costs that the recourse cannot show even on the scenarios of `stand_in`."""
         return False
 
+    def shortened(self, periods: int) -> "Simulator":
+        """Return the same simulator with runs of at most so many periods, if that leaves its results as they are."""
+        return self
+
     @abstractmethod
     def stand_in(self, sample: Sample) -> Sample:
         """Return scenarios on which the recourse of `typical` costs about what the sample does in the simulation."""

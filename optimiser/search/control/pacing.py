@@ -13,9 +13,8 @@ from scenarios.base.progress import note, phase
 from scenarios.design.compiled import Compiled
 from scenarios.design.plan import Plan
 from scenarios.uncertainty.sampling import MIN_BATCHES
-from twin.recourse.evaluator import Evaluator, RecourseEvaluator, is_plain_recourse
+from twin.recourse.evaluator import Evaluator, RecourseEvaluator, Simulator, is_plain_recourse
 from twin.runtime.stopping import Clock
-from twin.studies.twin_evaluator import TwinEvaluator
 
 # These are shares of the time limit.
 CLOSING_SHARE = 0.12  # kept for re-ranking and the final estimate ...
@@ -110,7 +109,7 @@ class Schedule:
         if slowest.slowdown == 1:
             return cls(evaluator, Pace(), (1 - CLOSING_SHARE) * limit, max(CLOSING_SHARE * limit, LEAST_CLOSING))
         pace = Pace.measured(slowest, recourse_evaluator.data, limit)
-        if isinstance(evaluator, TwinEvaluator) and not search.tune_safety_stock:
+        if isinstance(evaluator, Simulator) and not search.tune_safety_stock:
             evaluator = evaluator.shortened(pace.scenarios_in(CALL_SHARE * limit, 1))
         shortest_call = pace.seconds(evaluator.horizon)
         scenarios = pace.scenarios_in(CALL_SHARE * limit, evaluator.horizon)

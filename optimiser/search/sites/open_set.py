@@ -43,18 +43,17 @@ class OpenSet:
 
 
 class Choice(NamedTuple):
-    """A choice is an open set before it is solved."""
+    """A choice is an open set before it is solved. Equal choices have the same `key`."""
 
     sites: Ints
     price_steps: Floats | None
+    key: bytes
 
     @classmethod
-    def of(cls, sites: Ints, price_steps: Floats | None) -> "Choice":
-        return cls(np.sort(sites).astype(np.int64), price_steps)
-
-    @property
-    def key(self) -> bytes:
-        return self.sites.tobytes() + (b"" if self.price_steps is None else self.price_steps.tobytes())
+    def of(cls, sites: Ints | list[int], price_steps: Floats | None) -> "Choice":
+        ordered = np.array(sites, dtype=np.int64)
+        ordered.sort()
+        return cls(ordered, price_steps, ordered.tobytes() + (b"" if price_steps is None else price_steps.tobytes()))
 
 
 def fixed_cost_changes(data: Compiled, sites: Ints) -> Floats:
@@ -76,20 +75,26 @@ def side_violations(data: Compiled, sites: Ints) -> Floats:
 
 def _change_in(figure: Floats, sites: Ints) -> Floats:
     """Return a move matrix of the change in a total over the open facilities."""
-    figure = np.append(figure, 0)
-    return np.asarray(figure - figure[np.append(sites, -1), None])
+    gained = np.zeros(len(figure) + 1)
+    gained[:-1] = figure
+    lost = np.zeros((len(sites) + 1, 1))
+    lost[:-1, 0] = figure[sites]
+    return gained - lost
 
 
 def _legal_moves(data: Compiled, sites: Ints) -> Bools:
     """Return which moves are legal. A site is swapped for a site or resized, and a supplier only for a supplier."""
     place_is_open = np.zeros(data.place[-1] + 1, dtype=bool)
     place_is_open[data.place[sites]] = True
-    may_enter = np.append(data.may_open & ~place_is_open[data.place], True)
-    may_leave = np.append(~data.place_needed[sites], True)
-    legal = may_leave[:, None] & may_enter
-    legal[:-1, :-1] &= data.is_site[sites, None] == data.is_site
-    legal[:-1, :-1] |= (data.place[sites, None] == data.place) & data.may_open
+    may_enter = data.may_open & ~place_is_open[data.place]
+    may_leave = ~data.place_needed[sites]
+    is_site = data.is_site[sites]
+    site_count = np.count_nonzero(is_site)
+    is_swap = may_leave[:, None] & may_enter & (is_site[:, None] == data.is_site)
+    is_resizing = (data.place[sites, None] == data.place) & data.may_open
+    legal = np.zeros((len(sites) + 1, data.facility_count + 1), dtype=bool)
+    legal[:-1, :-1] = is_swap | is_resizing
+    legal[-1, :-1] = may_enter & (~data.is_site | (site_count < data.max_open))
+    legal[:-1, -1] = may_leave & (~is_site | (site_count > data.min_open))
     legal[:, sites] = False
-    legal[-1, -1] = False
-    site_count = data.is_site[sites].sum() + _change_in(data.is_site.astype(float), sites)
-    return np.asarray(legal & (data.min_open <= site_count) & (site_count <= data.max_open))
+    return legal

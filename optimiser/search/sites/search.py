@@ -54,6 +54,7 @@ class SiteSearch:
         self.typical_scenario = int(np.abs(sample.demand.sum(axis=1) - self.mean_demand.sum()).argmin())
         self.moves = first_supporting("the search", SITE_MOVES, data)(data, sample)
         self.covering = Covering(data, self.mean_demand)
+        self._first_supplier = np.count_nonzero(data.is_site)  # suppliers are the last facilities
         self.known: dict[bytes, OpenSet] = {}
         self.bound_error = np.zeros((data.facility_count + 1, data.facility_count + 1))
 
@@ -111,15 +112,16 @@ class SiteSearch:
 
     def _solve_all(self, choices: Sequence[Choice], near: OpenSet | None) -> list[OpenSet]:
         new = {choice.key: choice for choice in choices if choice.key not in self.known}
-        run = in_threads if len(new) > 1 else map
-        self.known.update(zip(new, run(lambda choice: self._solve_new(choice, near), new.values()), strict=True))
+        if new:
+            run = in_threads if len(new) > 1 else map
+            self.known.update(zip(new, run(lambda choice: self._solve_new(choice, near), new.values()), strict=True))
         to_beat = near.bound if near else np.inf
         return [self._calibrated_if_below(self.known[choice.key], to_beat) for choice in choices]
 
     def _calibrated_if_below(self, open_set: OpenSet, to_beat: float) -> OpenSet:
         """Finish the search for a set's multipliers, if it was cut short and the set may yet cost less than this."""
         if not open_set.is_calibrated and open_set.bound < to_beat:
-            choice = Choice(open_set.sites, open_set.price_steps)
+            choice = Choice.of(open_set.sites, open_set.price_steps)
             open_set.update_from(self._solved(choice, open_set.typical_duals, open_set.multipliers, np.inf))
         return open_set
 
@@ -147,7 +149,16 @@ class SiteSearch:
             typical_duals = self.recourse.starting_duals(network, self.mean_demand)
         else:
             typical_duals = outcomes.dual[self.typical_scenario]
-        return OpenSet(*choice, cost, outcomes.dual, typical_duals, multipliers, outcomes.penalty, is_calibrated)
+        return OpenSet(
+            choice.sites,
+            choice.price_steps,
+            cost,
+            outcomes.dual,
+            typical_duals,
+            multipliers,
+            outcomes.penalty,
+            is_calibrated,
+        )
 
     def _warm_duals(self, sites: Ints, near: OpenSet) -> Floats:
         """Return a guess at the duals of `sites` from a neighbour's. On a large network, the moves may refine it."""
@@ -158,11 +169,15 @@ class SiteSearch:
         """Return another open set's duals for `sites`. A facility that it lacks gets the mean of those of its kind."""
         blocks = other_duals.reshape(-1, len(other_sites))
         of_all = np.zeros((len(blocks), self.data.facility_count))
-        for kind in (self.data.is_site, ~self.data.is_site):
-            if (of_kind := kind[other_sites]).any():
-                of_all[:, kind] = blocks[:, of_kind].mean(axis=1, keepdims=True)
+        site_count = other_sites.searchsorted(self._first_supplier)
+        for kind, of_kind in (
+            (slice(self._first_supplier), blocks[:, :site_count]),
+            (slice(self._first_supplier, None), blocks[:, site_count:]),
+        ):
+            if of_kind.size:
+                of_all[:, kind] = of_kind.sum(axis=1, keepdims=True) / of_kind.shape[1]
         of_all[:, other_sites] = blocks
-        return of_all[:, sites].ravel()
+        return of_all.take(sites, axis=1).ravel()
 
     def _is_large(self, sites: Ints) -> bool:
         return len(sites) * self.sample.demand.size > LARGE
@@ -179,11 +194,12 @@ class SiteSearch:
 
     def _after_moves(self, current: OpenSet, rows: Ints, columns: Ints) -> Iterator[Choice]:
         """Yield the choice that each move leads to, given its row and column in the move matrix."""
+        open_sites = current.sites.tolist()
         for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
-            sites = [site for position, site in enumerate(current.sites.tolist()) if position != row]
+            sites = open_sites[:row] + open_sites[row + 1 :]
             if column < self.data.facility_count:
                 sites.append(column)
-            yield Choice.of(np.array(sites), current.price_steps)
+            yield Choice.of(sites, current.price_steps)
 
     def _repricings(self, current: OpenSet, below: float) -> list[Choice]:
         """Return the changes of one price step that promise a change in cost below this, the most promising first."""
@@ -195,7 +211,7 @@ class SiteSearch:
             product, step = divmod(int(position), change.shape[1])
             price_steps = current.price_steps.copy()
             price_steps[product] = self.data.pricing.steps[step]
-            choices.append(Choice(current.sites, price_steps))
+            choices.append(Choice.of(current.sites, price_steps))
         return choices
 
     def _solve_lazily(self, choices: Iterable[Choice], current: OpenSet) -> Iterator[OpenSet]:
