@@ -1,6 +1,6 @@
 """Choosing and reading the tables that give the costs and distances of lanes from sites to customers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import permutations
 from typing import NamedTuple
@@ -222,7 +222,10 @@ class LaneReader:
         if rivals:
             cause = "it is not clear which column has the sites and which the customers"
             raise InputError.ambiguous(table.location, cause, [_choice(table, shape.ends), _choice(table, rivals[0])])
-        headers = {"cost": partial(cost_header, table), "distance": table.header_with_units}
+        headers: dict[str, Callable[[int], str]] = {
+            "cost": partial(cost_header, table),
+            "distance": table.header_with_units,
+        }
         return {role: LaneValues(values, table, headers[role](table.roles[role])) for role, values in matrices.items()}
 
     def _reads_otherwise(self, table: Table, rival: Ends, chosen: Ends, matrices: Iterable[Floats]) -> bool:
