@@ -11,7 +11,7 @@ from scenarios.base.errors import InputError
 from scenarios.base.params import given
 from scenarios.io.chains.discovery import ChainTables
 from scenarios.io.chains.reader import ChainReader
-from scenarios.io.plausibility import check_reading
+from scenarios.io.plausibility import check_one_weight, check_reading
 from scenarios.io.tables.detection.added_sites import add_sites
 from scenarios.io.tables.detection.discovery import find_entities
 from scenarios.io.tables.detection.implied import credit_columns_to_lanes
@@ -126,6 +126,7 @@ class _NetworkReader:
         handling = of_sites.handling
         chained = findings.required(lambda: self.chain.add_chain(base, handling, of_customers.outsourcing_cost))
         findings.stop_if_faulty()
+        check_one_weight(self.book, self.converter.measures)
         self.converter.note_mixtures()
         credit_columns_to_lanes(self.book)
         self.book.note_what_was_ignored()

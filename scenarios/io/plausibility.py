@@ -1,5 +1,7 @@
 """Stopping a reading of a network that is more likely a misreading, until the user confirms it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from scenarios.base.choices import MapChoice
@@ -14,6 +16,7 @@ from scenarios.model.network import Network
 
 MOST = 0.5  # the share of customers, or of demand, beyond which a lack is taken for a misreading
 _LANE_KINDS = ("lanes", "distances")
+_WEIGHTS = ("tonnes", "kg", "pounds", "cwt")
 
 
 def check_reading(
@@ -33,6 +36,15 @@ def check_reading(
         lambda: _check_cost_per_vehicle(book, customers),
         lambda: check_costs_are_used(book, places, customers),
     )
+
+
+def check_one_weight(book: Book, header_of_measure: Mapping[str, str]) -> None:
+    """Stop if headers state different units of weight, such as demand in kg beside a cost for each tonne."""
+    headers = [header for measure, header in header_of_measure.items() if measure in _WEIGHTS]
+    if len(headers) > 1:
+        cause = f"these are in different units of weight, and would not be converted: {some(headers)}"
+        fix = "Give them in one unit, or give a column a `scale` and a `unit` in a mapping."
+        stop_unless_confirmed(book.options.mapping, "mixed-weights", book.location, cause, fix)
 
 
 def _check_lanes(book: Book, network: Network, could_compute_lanes: bool) -> None:

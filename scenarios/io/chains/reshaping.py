@@ -10,6 +10,7 @@ from scenarios.io.tables.detection.entities import key_column, with_ids
 from scenarios.io.tables.detection.preferences import decide_for_kind
 from scenarios.io.tables.parsing.blocks import Block
 from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.inactive import mark_column
 from scenarios.io.tables.parsing.table import Table
 from scenarios.io.tables.sheets.cells import Cell, Row, as_text
 from scenarios.model.headings import plain, vocabulary, words
@@ -92,7 +93,9 @@ def stack_hubs_on_sites(book: Book) -> None:
     if "id" in site_table.roles and "id" in hub_table.roles and hub_table.has_any(*DEFINING["sites"]):
         decide_for_kind(book, "sites", "hubs", label)
         book.unread.remove(hubs)
-        stack_sites(book, site_table, hub_table, same_units=True)
+        marks = mark_column(hub_table)
+        spare = [column for column in hub_table.unused if hubs.header[column] and column != marks]
+        stack_sites(book, site_table, hub_table, same_units=True, further=spare)
         hub_table.note("the hubs are read as further sites.")
 
 

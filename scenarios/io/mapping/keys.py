@@ -85,6 +85,7 @@ NETWORK_STOPS: dict[str, str] = {
     "short-capacity": "most demand has no capacity",
     "unused-costs": "a table or column of costs is left out",
     "cost-per-vehicle": "the cost of a whole vehicle is charged for each unit",
+    "mixed-weights": "figures in different units of weight are used as they stand",
 }
 
 
@@ -95,6 +96,7 @@ LOG_STOPS: dict[str, str] = {
     "undated-rows": "The many rows with a quantity but no date or place are no orders",
     "unmatched-rows": "The rows that find no partner in a joined table are left out",
     "unused-lines": "Each row is one unit, although another table has quantities",
+    "unplaced-orders": "The many orders whose places have no coordinates are left out",
 }
 
 

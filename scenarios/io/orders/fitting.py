@@ -10,6 +10,7 @@ from scenarios.base.errors import InputError, some
 from scenarios.base.notes import Note, Topic
 from scenarios.base.params import given
 from scenarios.io.mapping.account import Account
+from scenarios.io.mapping.decisions import stop_unless_confirmed
 from scenarios.io.mapping.model import InputMapping
 from scenarios.io.options import Proposal, ReadOptions, Window
 from scenarios.io.orders.order_log import OTHER, OrderLog, no_product_column
@@ -24,6 +25,10 @@ from scenarios.model.network import check_size
 PLACEHOLDER_RATE = 0.01  # per unit and km
 ROAD_FACTOR = 1.3
 PERIODS_PER_SITE = 100  # in the check of a network's size, this many periods of history count as one site's lanes
+MOST_UNPLACED = 0.25  # the share of units that may be left out for want of coordinates, without a confirmation
+_HOW_TO_PLACE = (
+    "Check the spelling, or give states and countries, coordinates, or a table of postcodes with --postcodes."
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
     """Make a customer of each of the log's places, and list today's sites and those that `proposal` asks for."""
     has_sites = bool(proposal.sites or today)
     notes = list(log.notes)
-    places = _usable_places(log, has_sites, notes)
+    places = _usable_places(log, has_sites, options, notes)
     is_used = np.isin(log.place, places, kind="table")
     account = account_of_lines(log, is_used)
     notes += what_was_read(log, account, is_used)
@@ -130,7 +135,7 @@ def fit(log: OrderLog, window: Window, proposal: Proposal, options: ReadOptions,
     )
 
 
-def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
+def _usable_places(log: OrderLog, has_sites: bool, options: ReadOptions, notes: list[str]) -> Ints:
     """Return the places that have orders, without those that lack coordinates where others have them.
 
     A city that the gazetteer did not find is kept for the user to fill in, unless sites are to be placed now.
@@ -144,16 +149,20 @@ def _usable_places(log: OrderLog, has_sites: bool, notes: list[str]) -> Ints:
     if unlocated.all():
         raise InputError(log.source, "none of its places has coordinates", "Fill them in, or remove their columns.")
     if unlocated.any():
-        orders = log.counted(np.isin(log.place, places[unlocated]))
+        is_left_out = np.isin(log.place, places[unlocated])
+        orders = log.counted(is_left_out)
         names = [log.places[at] for at in places[unlocated]]
+        share = log.quantity[is_left_out].sum() / log.quantity.sum()
+        if share > MOST_UNPLACED:
+            cause = f"{share:.0%} of its units would be left out, since their places have no coordinates: {some(names)}"
+            stop_unless_confirmed(options.mapping, "unplaced-orders", log.source, cause, _HOW_TO_PLACE)
         notes.append(f"Left out {orders} from places that never have coordinates: {some(names)}.")
     return places[~unlocated]
 
 
 def unplaced_error(log: OrderLog) -> InputError:
     """Return the error for a log of which no place was found."""
-    fix = "Check the spelling, or give states and countries, coordinates, or a table of postcodes with --postcodes."
-    return InputError(log.source, f"none of its places was found: {log.lookup_failure}", fix)
+    return InputError(log.source, f"none of its places was found: {log.lookup_failure}", _HOW_TO_PLACE)
 
 
 def _group_products(log: OrderLog, most: int, notes: list[str]) -> _Products:

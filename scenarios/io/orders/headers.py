@@ -76,6 +76,8 @@ _ENGLISH = _glossary(
         "method": "metodo medio forma methode",
         "carrier": "transportista transportadora transporteur",
         "channel": "canal kanal",
+        "type": "tipo typ",
+        "transaction": "transaccion transacao transaktion",
     }
 )
 # These are translated only beside a word above, since each is also an English word or abbreviation.
@@ -95,12 +97,19 @@ _PIECES = frozenset(_ENGLISH) | vocabulary(
     "price cost freight weight method mode via sale sold purchase invoice created at art detail warehouse origin"
 )
 _WHOLE_WORDS = vocabulary("lineitem datetime")
+# Phrases that cannot be translated word by word. Amazon's "procedencia" is the buyer's address.
+_PHRASES = {
+    r"(?i)^post(?=[ _-]to[ _-])": "ship",
+    r"(?i)procedencia del pedido": "pedido",
+    r"(?i)comunidad aut[oó]noma": "provincia",
+}
 
 
 @lru_cache(maxsize=10_000)
 def in_english(header: str) -> str:
     """Return `Date_Commande` as "date order", and `QUANTITYORDERED` as "quantity ordered". Plain English stays."""
-    header = re.sub(r"(?i)^post(?=[ _-]to[ _-])", "ship", header)
+    for phrase, meaning in _PHRASES.items():
+        header = re.sub(phrase, meaning, header)
     own_words = list(words(header))
     pieces = [piece for word in own_words for piece in _split_compound(word)]
     if any(piece in _ENGLISH for piece in pieces):

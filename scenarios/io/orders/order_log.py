@@ -69,7 +69,8 @@ class OrderLog:
         """Return the number of some lines in words, with that of their orders where the two differ."""
         rows = int(lines.sum())
         orders = self.shipments.count_orders(lines) or rows
-        return f"{rows:,} orders" if orders == rows else f"{rows:,} rows, of {orders:,} order{'s' * (orders > 1)},"
+        in_words = f"{orders:,} order{'s' * (orders != 1)}"
+        return in_words if orders == rows else f"{rows:,} rows, of {in_words},"
 
     def arrivals(self, network: Network) -> tuple[tuple[Arrivals, ...], list[str]]:
         """Return each period's orders, addressed to the rows of a network, and the notes to show with them."""

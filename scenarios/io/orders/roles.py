@@ -24,7 +24,7 @@ _FILLERS = frozenset(("at", "on", "date", "is", "order", "flag", "and", "time"))
 _COUNT_WORDS = vocabulary("quantity qty unit count piece pcs amount volume")
 _NO_COUNT_WORDS = OTHER_AMOUNTS | vocabulary(
     "number no total year month week day hour quarter age rating score rank line row index sale revenue profit fee "
-    "zip pin phone key percent % $ € £ shipping freight distance km"
+    "zip pin phone key percent % $ € £ shipping freight cargo charge distance km"
 )
 _NO_ORDER_DATE_WORDS = vocabulary(
     "birth dob due expiry expiration updated modified cancel cancelled canceled return returned refund signup "

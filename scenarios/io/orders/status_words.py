@@ -11,7 +11,8 @@ CANCELLED = vocabulary(
 )
 RETURNED = vocabulary(
     "returned return returning refunded refund restocked devuelto devuelta reembolsado reembolsada devolvido "
-    "estornado rembourse remboursee retourne retournee erstattet ruckerstattet retourniert retoure"
+    "estornado rembourse remboursee retourne retournee erstattet ruckerstattet retourniert retoure "
+    "reembolso estorno devolucion devolucao remboursement erstattung ruckerstattung"
 )
 _OTHER_STATUSES = vocabulary(
     "shipped delivered complete completed processing pending paid closed open enviado enviada entregado entregada "
@@ -19,15 +20,34 @@ _OTHER_STATUSES = vocabulary(
     "empaquetado enviar faturado livre livree expedie expediee paye payee terminee attente cours versendet geliefert"
 )
 # An order that is partly refunded, or whose return is only asked for, was still delivered.
+# "Contra reembolso" and "contre remboursement" mean cash on delivery.
 _QUALIFIERS = vocabulary(
     "partially partial partly not no requested denied parcial parcialmente partiel partiellement "
-    "teilweise nao non nicht"
+    "teilweise nao non nicht solicitado solicitada demande demandee angefordert beantragt contra contre"
 )
 _UNMARKED = NO_VALUE | vocabulary("false f no n nat non nein nao falso faux falsch nil") | {"não", "not cancelled"}
 # Zero in any spelling, and the dates that databases write for none.
 _ZERO = re.compile(r"0[0.,:/ t+z-]*$|(0001-01-01|1753-01-01|1899-12-3[01]|1900-01-01|1970-01-01|9999-12-31)")
 
-AWAITING_PAYMENT = ("pending payment", "awaiting payment", "unpaid", "pendiente de pago", "aguardando pagamento")
+AWAITING_PAYMENT = (
+    "pending payment",
+    "awaiting payment",
+    "unpaid",
+    "pendiente de pago",
+    "aguardando pagamento",
+    "en attente de paiement",
+    "en attente de virement bancaire",
+    "en attente du paiement par chèque",
+    "awaiting bank wire payment",
+    "awaiting check payment",
+    "zahlung ausstehend",
+    "payment error",
+    "erreur de paiement",
+    "error en pago",
+    "error en el pago",
+    "erro no pagamento",
+    "zahlungsfehler",
+)
 WOOCOMMERCE_UNPAID = ("pending", "on-hold")
 _WOOCOMMERCE = frozenset(
     map(plain, (*WOOCOMMERCE_UNPAID, "pending payment", "processing", "completed", "cancelled", "refunded", "failed"))

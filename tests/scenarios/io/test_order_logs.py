@@ -50,7 +50,7 @@ def test_fit_then_replay_the_real_orders(run):
     flags = ("--sites", 2, "--capacity", 100, "--fixed-cost", 0, "--rate", 1)
     notes = " ".join(run.json("fit", "log.csv", "--to", "2024-01-21", *flags)["notes"])
     assert "2 of the file's 7 rows have no coordinates" in notes
-    assert "Left out 1 orders from places that never have coordinates: Nowhere, ME" in notes
+    assert "Left out 1 order from places that never have coordinates: Nowhere, ME" in notes
     made = dctwin.load_network("fitted")
     assert made.customers == ("Portland, OR", "Portland, ME")
     assert made.history.tolist() == [[5, 1], [0, 0], [0, 5]]

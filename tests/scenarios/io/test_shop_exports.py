@@ -175,3 +175,31 @@ def test_guests_go_to_their_postcodes():
 def test_coordinates_of_another_address_are_not_used():
     rows = "".join(f"2025-03-03,Caguas,18.25,-66.03,{city}\n" for city in ("Paris", "Madrid"))
     assert log("date,Customer City,Latitude,Longitude,Order City\n" + rows).points is None
+
+
+@pytest.mark.parametrize(
+    ("header", "sold", "not_sold"),
+    [
+        ("Datum,Typ,Menge,Ort der Bestellung", "Bestellung", "Erstattung"),
+        ("fecha,tipo,cantidad,ciudad de procedencia del pedido", "Pedido", "Reembolso"),
+        ("fecha,tipo,cantidad,ciudad", "Contra reembolso", "Devolución"),
+        ("date,type,quantité,ville de la commande", "Commande", "Remboursement"),
+        ("data,tipo de transação,quantidade,cidade", "Pedido", "Estorno"),
+        ("Date,État,Quantité,Ville", "Livré", "Erreur de paiement"),
+    ],
+)
+def test_refunds_and_failed_payments_in_other_languages(header, sold, not_sold):
+    rows = [f"2025-03-03,{sold},2,Madrid", f"2025-03-03,{not_sold},7,Madrid", f"2025-03-04,{sold},3,Madrid"]
+    read = log("\n".join((header, *rows)))
+    assert read.places == ("Madrid",)
+    assert read.quantity.tolist() == [2, 3]
+
+
+def test_fit_stops_when_much_demand_has_no_coordinates(run):
+    Path("log.csv").write_text("Date,City,Quantity\n2025-03-03,Cairo,1\n2025-03-03,Qqqxzzy,9\n")
+    command = ("fit", "log.csv", "--period", "day", "--sites", 1)
+    stopped = run.error(*command)
+    assert "90% of its units" in stopped
+    assert "confirm.unplaced-orders=yes" in stopped
+    run(*command, "--map", "confirm.unplaced-orders=yes")
+    assert dctwin.load_network("fitted").demand.tolist() == [1]

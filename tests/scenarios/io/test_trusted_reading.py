@@ -225,6 +225,14 @@ def test_the_mapping_overrules_a_guess(case):
     assert_figures(read(mapping).network, right)
 
 
+KG_AND_TONNES = {
+    "customers": CUSTOMERS.replace("Demand", "Demand (kg)"),
+    "lanes": LANES.replace("Cost", "Cost per tonne"),
+}
+WITH_HUBS = {
+    "suppliers": "Supplier,Capacity;Mill,100;Kiln,100",
+    "inbound": INBOUND + ";Mill,G,1;Mill,H,1;G,A,1;H,A,1",
+}
 STOPS = [
     ("dropped-demand", {"customers": "Customer,Demand A,Demand B;p,4,6;q,20,0;r,1,29"}),
     ("dropped-demand", {"customers": "Customer;p;q;r", "needs": CUSTOMERS + ";s,5"}),
@@ -241,6 +249,8 @@ STOPS = [
         "cost-per-vehicle",
         {"customers": CUSTOMERS.replace("Demand", "Demand (kg)"), "lanes": LANES.replace("Cost", "Cost per truck")},
     ),
+    ("mixed-weights", KG_AND_TONNES),
+    ("unused-costs", WITH_HUBS | {"hubs": "Hub,Capacity,Handling cost,Energy cost;G,500,1,9;H,500,1,8"}),
 ]
 
 
@@ -250,6 +260,26 @@ def test_an_implausible_reading_stops_until_it_is_confirmed(stop, tables):
     with pytest.raises(dctwin.InputError, match=f"confirm.{stop}=yes"):
         read()
     read({f"confirm.{stop}": "yes"})
+
+
+def test_a_mapping_brings_weights_to_one_unit():
+    write(KG_AND_TONNES)
+    made = read({"customers.demand.scale": "0.001", "customers.demand.unit": "tonnes"}).network
+    assert_figures(made, {"demand": [0.01, 0.02, 0.03], "costs": COSTS})
+
+
+@pytest.mark.parametrize(
+    ("sites", "hubs", "closed"),
+    [
+        (SITES, "Hub,Capacity,Active;G,500,0;H,500,1", {"G"}),
+        (with_column(SITES, "Active", "x", ""), "Hub,Capacity;G,500;H,500", {"B"}),
+        (with_column(SITES, "Active", "no", "yes"), "Hub,Capacity,Excluded;G,500,no;H,500,yes", {"A", "H"}),
+        (with_column(SITES, "Excluded", 0, 0), "Hub,Capacity,Available;G,500,0;H,500,1", {"G"}),
+    ],
+)
+def test_sites_and_hubs_keep_their_own_marks(sites, hubs, closed):
+    write(WITH_HUBS | {"sites": sites, "hubs": hubs})
+    assert set(read().network.defaults["force_closed"]) == closed
 
 
 ASKED = {

@@ -1,5 +1,6 @@
 """Putting further sites under those of the main table, before anything is loaded."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,10 @@ from scenarios.io.options import ReadOptions
 from scenarios.io.tables.detection.discovery import find_listing
 from scenarios.io.tables.detection.entities import with_ids
 from scenarios.io.tables.parsing.book import Book
+from scenarios.io.tables.parsing.inactive import mark_column, marked_off
 from scenarios.io.tables.parsing.table import NO_LIMIT, Table
 from scenarios.io.tables.sheets.cells import Cell, Row, as_text
-from scenarios.model.headings import Units
+from scenarios.model.headings import Units, plain
 from scenarios.model.schema import DEFINING
 
 _WITHOUT_A_COLUMN: dict[str, Cell] = {"capacity": "unlimited", "fixed_cost": 0.0}
@@ -35,11 +37,11 @@ def add_sites(book: Book) -> tuple[str, ...]:
     return tuple(added.texts(added.roles["id"], required=False)) if "id" in added.roles else ()
 
 
-def stack_sites(book: Book, main: Table, more: Table, same_units: bool) -> None:
+def stack_sites(book: Book, main: Table, more: Table, same_units: bool, further: Iterable[int] = ()) -> None:
     """Replace the main table of sites by one that also has the rows of `more`. Columns are matched by their roles.
 
     Figures are taken to be in the main table's units. The headers must agree on those if `same_units` is asked for, or
-    if the main table's are scaled.
+    if the main table's are scaled. `further` lists columns of `more` that have no role, but are to be accounted for.
     """
     for role in sorted(DEFINING["sites"] & main.roles.keys() & more.roles.keys()):
         main_header = main.header[main.roles[role]]
@@ -47,18 +49,44 @@ def stack_sites(book: Book, main: Table, more: Table, same_units: bool) -> None:
         if Units.of(main_header) != Units.of(more_header) and (same_units or Units.of(main_header).scale != 1):
             cause = f"'{more_header}' and the sites' '{main_header}' differ in units"
             raise InputError(more.location, cause, "Give both alike.")
-    new_roles = [role for role in more.roles if role not in main.roles]
-    header = [*main.header, *(more.header[more.roles[role]] for role in new_roles)]
-    columns = main.roles | {role: len(main.header) + at for at, role in enumerate(new_roles)}
+    header = list(main.header)
 
-    def stacked_row(table: Table, row: Row) -> Row:
+    def new_column(name: str) -> int:
+        header.append(name)
+        return len(header) - 1
+
+    columns = dict(main.roles)
+    for role, column in more.roles.items():
+        if role not in columns:
+            columns[role] = new_column(more.header[column])
+    main_marks = mark_column(main)
+    more_marks = mark_column(more)
+    marks = main_marks
+    if marks is None and more_marks is not None:
+        marks = new_column(more.header[more_marks])
+    spare_of_main = {plain(main.header[column]): column for column in main.unused}
+    further_places = {}
+    for column in further:
+        name = more.header[column]
+        further_places[column] = spare_of_main[plain(name)] if plain(name) in spare_of_main else new_column(name)
+
+    def stacked_row(table: Table, row: Row, is_off: bool) -> Row:
         cells = row.cells[: len(main.header)] if table is main else []
         cells += [""] * (len(header) - len(cells))
         for role, column in columns.items():
             cells[column] = row.cells[table.roles[role]] if role in table.roles else _WITHOUT_A_COLUMN.get(role, "")
+        if table is more:
+            for column, place in further_places.items():
+                cells[place] = row.cells[column]
+        if marks is not None:  # the two tables may mark their rows in different ways
+            cells[marks] = "inactive" if is_off else ""
         return row.with_cells(cells)
 
-    rows = [stacked_row(table, row) for table in (main, more) for row in table.rows]
+    rows = [
+        stacked_row(table, row, bool(is_off))
+        for table, own_marks in ((main, main_marks), (more, more_marks))
+        for row, is_off in zip(table.rows, marked_off(table, own_marks), strict=True)
+    ]
     book.put_in_place_of(main.block, main.block.with_content(header, rows))
 
 

@@ -24,8 +24,7 @@ def inactive_rows(table: Table) -> Bools:
     if column not in table.reserved_columns:
         table.reserved_columns = [*table.reserved_columns, column]
     header = table.header[column]
-    answers = [_answer(text) for text in table.texts(column, required=False)]
-    is_off = np.isin(answers, _answers_meaning_off(header, set(answers)))
+    is_off = marked_off(table, column)
     ignore = table.decisions.choice("active", "")
     if is_off.all() and table.kind in ("sites", "customers", "suppliers"):
         cause = f"'{header}' marks every row as off"
@@ -35,6 +34,14 @@ def inactive_rows(table: Table) -> Bools:
         text = f"{table.location}: off, as '{header}' marks them: row {numbers}. To use them, pass {ignore}."
         table.findings.note(text, location=table.location, choices=[ignore])
     return is_off
+
+
+def marked_off(table: Table, column: int | None) -> Bools:
+    """Mark the rows that a column of marks switches off. Without a column, none is off."""
+    if column is None:
+        return np.zeros(len(table.rows), dtype=bool)
+    answers = [_answer(text) for text in table.texts(column, required=False)]
+    return np.isin(answers, _answers_meaning_off(table.header[column], set(answers)))
 
 
 def without_inactive(table: Table) -> Table:
