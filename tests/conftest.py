@@ -15,6 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 gc.set_threshold(cli.YOUNG_OBJECTS)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 
 SHARED = Path(os.environ.get("DCTWIN_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 

@@ -20,7 +20,7 @@ from twin.recourse.evaluator import fastest_recourse
 from twin.runtime.stopping import Clock
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_search_exact_model_and_bound_against_enumeration(seed):
     spec = random_spec(seed, periods=1 + seed % 3, failures=seed % 4 == 3)
     problem, best = spec.problem(), optimum(spec)

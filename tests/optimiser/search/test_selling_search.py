@@ -5,7 +5,6 @@ import json
 import math
 import subprocess
 import sys
-from itertools import product
 
 import numpy as np
 import pytest
@@ -134,14 +133,14 @@ def test_the_worst_period_of_profit_can_be_the_goal():
     assert [(one.layout.open, one.assessment.cvar(0.5)) for one in found] == [(("large",), -100), (("small",), 90)]
 
 
-@pytest.mark.parametrize(
-    ("case", "command"), list(product(["service", "profit", "response", "prices", "everything"], ["optimise", "exact"]))
-)
-def test_the_shared_cases(run, shared, case, command):
+@pytest.mark.parametrize("case", ["service", "profit", "response", "prices", "everything"])
+def test_the_shared_cases(run, shared, case):
+    """The search runs first, so that none of the exact model's time goes on compiling kernels for its warm start."""
     with (shared / "cases" / "answers.csv").open() as file:
         row = next(row for row in csv.DictReader(file) if row["case"] == f"commerce/{case}")
     folder, right = shared / "cases" / "commerce" / case, pytest.approx(float(row["value"]), rel=1e-5)
-    assert run.json(command, folder, *(("--time-limit", 4) if command == "exact" else ()))[row["figure"]] == right
     referee = [sys.executable, shared / "chain_referee.py", folder, "--layout", "best.json"]
-    assert json.loads(subprocess.check_output(referee))[row["figure"]] == right
+    for command in (["optimise"], ["exact", "--time-limit", 12]):
+        assert run.json(*command, folder)[row["figure"]] == right
+        assert json.loads(subprocess.check_output(referee))[row["figure"]] == right
     assert run.json("evaluate")[row["figure"]] == right

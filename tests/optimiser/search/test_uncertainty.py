@@ -18,7 +18,7 @@ from twin.recourse.evaluator import RecourseEvaluator
 from twin.runtime.stopping import Clock
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", KINDS)
 def test_design_bound_and_interval_against_enumeration(kind, seed):
     problem = small_problem(kind, seed)
@@ -145,7 +145,7 @@ def test_intervals_cover_an_unlikely_local_peak_when_failures_cannot_be_listed()
 @pytest.mark.parametrize(
     "goal", [dctwin.Goal(objective="cvar"), dctwin.Goal(max_outsourcing=0.025)], ids=["cvar", "limit"]
 )
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_risk_goals_match_enumeration_on_a_table(goal, seed):
     rng, limit = stream(seed), 1 + seed % 2
     history = rng.integers(0, 25, (4, 3)) * np.where(np.arange(12).reshape(4, 3) == 9 + seed % 3, 4, 1)

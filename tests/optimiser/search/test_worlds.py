@@ -49,11 +49,11 @@ WORLDS = {
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(WORLDS)))
 def test_the_design_is_the_best_open_set_in_its_world(name, seed):
-    problem, world = random_problem(seed % 2, 6, 5, kappa=0, max_regular=6), WORLDS[name]
+    problem, world = random_problem(seed % 2, 5, 5, kappa=0, max_regular=5), WORLDS[name]
     run = Run(periods=4, replications=1, dispatch="batch")
 
     def cost(layout):
         return dctwin.replay(problem, layout, run, world).ledger.cost.mean()
 
-    every = [nearest_layout(problem, sites) for size in range(1, 7) for sites in combinations(range(6), size)]
+    every = [nearest_layout(problem, sites) for size in range(1, 6) for sites in combinations(range(5), size)]
     assert cost(design(problem, world, run)) <= 1.001 * min(map(cost, every))

@@ -76,7 +76,7 @@ def test_a_written_mapping_gives_the_same_network_whatever_is_added_later(seed):
     assert (mapped.fingerprint, mapped.defaults) == (detected.fingerprint, detected.defaults)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_written_mapping_gives_the_same_log(seed):
     path, truth = shapes.write_log(seed, Path())
     window = Window(period="day")

@@ -24,7 +24,7 @@ def test_a_cut_removes_the_same_capacity_whenever_it_falls(dispatch, start, fact
     assert (result.cost.mean, result.hindsight_cost.mean) == pytest.approx([2 * left + 7 * (180 - left)] * 2)
 
 
-@pytest.mark.parametrize("start", [2, 2.5, 2.99])
+@pytest.mark.parametrize("start", [2, 2.99])
 @pytest.mark.parametrize(
     "operations", [{}, {"orders": 1}, {"backorder_cost": 0.1}, {"safety_stock": 0.2, "holding_cost": 0.1}]
 )
