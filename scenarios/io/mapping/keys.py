@@ -96,7 +96,7 @@ LOG_STOPS: dict[str, str] = {
     "undated-rows": "The many rows with a quantity but no date or place are no orders",
     "unmatched-rows": "The rows that find no partner in a joined table are left out",
     "unused-lines": "Each row is one unit, although another table has quantities",
-    "unplaced-orders": "The many orders whose places have no coordinates are left out",
+    "unplaced-orders": "The many orders whose places were not found are left out",
 }
 
 

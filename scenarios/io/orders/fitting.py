@@ -25,7 +25,7 @@ from scenarios.model.network import check_size
 PLACEHOLDER_RATE = 0.01  # per unit and km
 ROAD_FACTOR = 1.3
 PERIODS_PER_SITE = 100  # in the check of a network's size, this many periods of history count as one site's lanes
-MOST_UNPLACED = 0.25  # the share of units that may be left out for want of coordinates, without a confirmation
+MOST_UNPLACED = 0.25  # the share of units whose places a look-up may fail to find, without a confirmation
 _HOW_TO_PLACE = (
     "Check the spelling, or give states and countries, coordinates, or a table of postcodes with --postcodes."
 )
@@ -153,8 +153,8 @@ def _usable_places(log: OrderLog, has_sites: bool, options: ReadOptions, notes: 
         orders = log.counted(is_left_out)
         names = [log.places[at] for at in places[unlocated]]
         share = log.quantity[is_left_out].sum() / log.quantity.sum()
-        if share > MOST_UNPLACED:
-            cause = f"{share:.0%} of its units would be left out, since their places have no coordinates: {some(names)}"
+        if log.looked_up and share > MOST_UNPLACED:
+            cause = f"{share:.0%} of its units would be left out, since their places were not found: {some(names)}"
             stop_unless_confirmed(options.mapping, "unplaced-orders", log.source, cause, _HOW_TO_PLACE)
         notes.append(f"Left out {orders} from places that never have coordinates: {some(names)}.")
     return places[~unlocated]
