@@ -15,7 +15,7 @@ except ImportError as error:  # a file of the user's hides one of our packages
     raise SystemExit(f"Error: {error}") from None
 
 HELP_WIDTH = 110
-YOUNG_OBJECTS = 50_000  # between garbage collections; at Python's 700 they are a tenth of start-up
+YOUNG_OBJECTS = 200_000  # between garbage collections; at Python's 700 they are a tenth of start-up
 
 
 def _job_of(command: Command) -> Any:

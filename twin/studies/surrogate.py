@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from scenarios.base.arrays import Floats, Ints
 from scenarios.design.compiled import Compiled
@@ -251,6 +250,7 @@ class Surrogate:
             peak_left = min(peak_left, 2 * operations.backorder_cost / self.data.gamma)
         if not bridged_periods or self.world.inventory:
             return sample
+        from scipy import ndimage  # it is slow to import, and most runs do not need it
 
         def levelled(values: Floats) -> Floats:
             finite = np.nan_to_num(values, posinf=0.0)
